@@ -1,0 +1,1 @@
+"""The bundled tables. Load them through `pycoclust.datasets`."""

@@ -1,0 +1,39 @@
+"""Model-based co-clustering of mixed-type tables with missing cells.
+
+The public interface is what `__all__` lists here and in `datasets`, `metrics` and `simulate`.
+"""
+
+from pycoclust import datasets, metrics, simulate
+from pycoclust._errors import CoclustWarning, FitError, FormulaError, InputError, SavedFitError
+from pycoclust.models._coclust import coclust
+from pycoclust.models._parameter_wise import parameter_wise
+from pycoclust.results._document import Summary
+from pycoclust.results._load import load
+from pycoclust.results._result import CoclustResult
+from pycoclust.tables._sets import Binary, Gaussian, Nominal, Ordinal, Poisson
+from pycoclust.tables._sources import Ratings, from_long
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Binary",
+    "CoclustResult",
+    "CoclustWarning",
+    "FitError",
+    "FormulaError",
+    "Gaussian",
+    "InputError",
+    "Nominal",
+    "Ordinal",
+    "Poisson",
+    "Ratings",
+    "SavedFitError",
+    "Summary",
+    "coclust",
+    "datasets",
+    "from_long",
+    "load",
+    "metrics",
+    "parameter_wise",
+    "simulate",
+]

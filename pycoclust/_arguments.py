@@ -1,0 +1,81 @@
+"""Checks of the arguments that all models share."""
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from pycoclust._errors import InputError, listed, shown, suggestion
+
+Clusters: TypeAlias = int | float | Iterable[int] | None
+Seed: TypeAlias = int | float | np.random.Generator | np.random.RandomState | None
+
+MOST_CHOICES = 100_000
+
+
+def whole(value: Any, name: str, least: int | None = 1) -> int:
+    """`3.0` counts as 3, because that is how R passes it."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    is_whole = is_number and (
+        isinstance(value, numbers.Integral) or (math.isfinite(value) and value == int(value))
+    )
+    if not is_whole or (least is not None and value < least):
+        bound = "" if least is None else f" of at least {least}"
+        raise InputError(f"{name} must be a whole number{bound}, not {shown(value)}.")
+    return int(value)
+
+
+def flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {shown(value)}.")
+    return bool(value)
+
+
+def one_of(value: Any, name: str, known: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in known:
+        hint = suggestion(str(value), known)
+        raise InputError(f"{name} must be one of {listed(known)}, not {shown(value)}.{hint}")
+    return value
+
+
+def is_many(value: Any) -> bool:
+    is_scalar = isinstance(value, str | bytes | Mapping) or getattr(value, "ndim", None) == 0
+    return isinstance(value, Iterable) and not is_scalar
+
+
+def cluster_choices(value: Any, name: str) -> tuple[int, ...] | None:
+    """The allowed numbers of clusters in rising order, or None for a free choice."""
+    if value is None:
+        return None
+    if not is_many(value):
+        return (whole(value, name),)
+    choices: set[int] = set()
+    for seen, item in enumerate(value):
+        if seen >= MOST_CHOICES:
+            raise InputError(f"{name} lists too many numbers. Pass None to choose freely.")
+        choices.add(whole(item, f"Each value of {name}"))
+    if not choices:
+        raise InputError(f"{name} is empty. Give a number, several numbers, or None.")
+    return tuple(sorted(choices))
+
+
+def seed_from(random_state: Seed) -> int:
+    """One integer that decides every draw, so that any fit can be repeated."""
+    if random_state is None:
+        random_state = np.random.default_rng()
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**31 - 1))
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**31 - 1))
+    return whole(random_state, "random_state", least=0)
+
+
+def job_count(n_jobs: Any) -> int:
+    jobs = 1 if n_jobs is None else whole(n_jobs, "n_jobs", least=None)
+    if jobs == 0:
+        raise InputError("n_jobs cannot be 0. Pass a number of workers, or -1 for every core.")
+    return jobs

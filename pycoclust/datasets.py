@@ -1,0 +1,59 @@
+"""Small real tables that come with the package."""
+
+from dataclasses import dataclass
+from importlib import resources
+
+import pandas as pd
+
+from pycoclust._arguments import one_of
+
+__all__ = ["classes", "describe", "load", "names"]
+
+
+@dataclass(frozen=True)
+class _Dataset:
+    class_column: str
+    index: str | None = None
+
+
+_DATASETS = {
+    "anes96": _Dataset("vote"),
+    "digits": _Dataset("digit"),
+    "house_votes": _Dataset("party"),
+    "soybean": _Dataset("disease"),
+    "zoo": _Dataset("type", index="animal"),
+}
+_ORDERED_IN_SOYBEAN = ("plant.stand", "precip", "temp", "germ", "leaf.size")
+
+
+def names() -> list[str]:
+    """The names that `load` accepts."""
+    return list(_DATASETS)
+
+
+def _read(name: str) -> pd.DataFrame:
+    dataset = _DATASETS[one_of(name, "name", names())]
+    with resources.files("pycoclust._data").joinpath(f"{name}.csv").open("rb") as file:
+        return pd.read_csv(file, index_col=dataset.index)
+
+
+def load(name: str) -> pd.DataFrame:
+    """A table, without the column that `classes` gives."""
+    frame = _read(name).drop(columns=_DATASETS[name].class_column)
+    if name == "soybean":  # its numbers are codes
+        for column in frame:
+            codes = sorted(map(int, frame[column].dropna().unique()))
+            frame[column] = pd.Categorical(frame[column], codes, column in _ORDERED_IN_SOYBEAN)
+    return frame
+
+
+def classes(name: str) -> pd.Series:
+    """The rows' known classes, to compare with the row clusters."""
+    return _read(name)[_DATASETS[name].class_column]
+
+
+def describe(name: str) -> str:
+    """What a table holds, who made it, and its terms of use."""
+    heading = f"## {one_of(name, 'name', names())}\n"
+    text = resources.files("pycoclust._data").joinpath("README.md").read_text(encoding="utf-8")
+    return text.partition(heading)[2].partition("\n## ")[0].strip()

@@ -1,0 +1,1 @@
+"""Sums over partitions, and the algorithms that work on them. Private."""

@@ -1,0 +1,98 @@
+"""Memberships: arrays (..., clusters, items) whose columns sum to 1, one-hot for hard labels."""
+
+import math
+
+import numpy as np
+
+from pycoclust._typing import Array, Grid
+
+_LOWEST_SCORE = -100.0  # exp is slow where it underflows
+
+
+def one_hot(labels: Array, n_clusters: int) -> Array:
+    return (labels[..., None, :] == np.arange(n_clusters)[:, None]).astype(float)
+
+
+def hardened(membership: Array) -> Array:
+    return one_hot(membership.argmax(axis=-2), membership.shape[-2])
+
+
+def softmax(scores: Array, axis: int = -2) -> tuple[Array, Array]:
+    """Probabilities from log-scores, and the log of what they were divided by."""
+    top = scores.max(axis=axis, keepdims=True)
+    weights = scores - top
+    np.exp(np.maximum(weights, _LOWEST_SCORE, out=weights), out=weights)
+    total = weights.sum(axis=axis, keepdims=True)
+    weights /= total
+    return weights, (top + np.log(total)).squeeze(axis)
+
+
+def draw(probabilities: Array, rng: np.random.Generator) -> Array:
+    """One label for each item, all at once."""
+    remaining = rng.random(probabilities.shape[1])
+    labels = np.zeros(len(remaining), dtype=np.intp)
+    for share in probabilities[:-1]:
+        remaining -= share
+        labels += remaining >= 0
+    return labels
+
+
+def entropy(membership: Array) -> float:
+    return -float((membership * np.log(np.maximum(membership, 1e-300))).sum())
+
+
+def along(array: Array, grid: Grid, slot: int) -> Array:
+    """(..., K, items) as (..., clusters of earlier slots, of this slot, of later slots, items)."""
+    shape = math.prod(grid[:slot]), grid[slot], math.prod(grid[slot + 1 :])
+    return array.reshape(*array.shape[:-2], *shape, array.shape[-1])
+
+
+def margin(membership: Array, grid: Grid, slot: int) -> Array:
+    """The membership in one of a side's partitions."""
+    return membership if len(grid) == 1 else along(membership, grid, slot).sum(axis=(-4, -2))
+
+
+def resized(grid: Grid, slot: int, n_clusters: int) -> Grid:
+    return (*grid[:slot], n_clusters, *grid[slot + 1 :])
+
+
+def slot_counts(labels: Array, grid: Grid) -> list[Array]:
+    """The cluster sizes of each of a side's partitions."""
+    if len(grid) == 1:
+        return [np.bincount(labels, minlength=grid[0])]
+    table = np.bincount(labels, minlength=math.prod(grid)).reshape(grid)
+    return [table.sum(axis=1), table.sum(axis=0)]
+
+
+def has_empty(labels: Array, grid: Grid) -> bool:
+    return not all(counts.all() for counts in slot_counts(labels, grid))
+
+
+def largest_first(labels: Array) -> Array:
+    """The occupied clusters by falling size. Of two equal ones, the first to occur comes first."""
+    clusters, first, counts = np.unique(labels, return_index=True, return_counts=True)
+    return clusters[np.lexsort((first, -counts))]
+
+
+def flat_order(orders: list[Array], grid: Grid) -> Array:
+    """The order of the combined clusters that follows from an order for each partition."""
+    return np.arange(math.prod(grid)).reshape(grid)[np.ix_(*orders)].ravel()
+
+
+def best_match(overlap: Array) -> Array:
+    """For each row of a square table, its column in the matching with the most overlap."""
+    nearest = overlap.argmax(axis=1)
+    if len(set(nearest.tolist())) == len(nearest):
+        return nearest
+    from scipy.optimize import linear_sum_assignment
+
+    return linear_sum_assignment(overlap, maximize=True)[1]
+
+
+def aligned(membership: Array, reference: Array, grid: Grid) -> Array:
+    """The same partition, with its clusters numbered as in `reference`."""
+    orders = [
+        best_match(margin(reference, grid, slot) @ margin(membership, grid, slot).T)
+        for slot in range(len(grid))
+    ]
+    return membership[orders[0] if len(grid) == 1 else flat_order(orders, grid)]

@@ -1,0 +1,101 @@
+"""One side, given the others: a plain mixture model whose observations are small sums."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pycoclust._typing import Array, Grid
+from pycoclust.engine._labels import one_hot, softmax
+from pycoclust.engine._model import ROWS, Model, Part
+
+
+@dataclass(frozen=True)
+class Term:
+    """One set's statistics for each item, summed over each cluster of the opposite side."""
+
+    part: Part
+    sums: Array  # (S, opposite clusters, items)
+    opposite: Grid
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Memberships may have one leading axis of candidates, which are then fitted at once."""
+
+    model: Model
+    side: int
+    grid: Grid
+    terms: tuple[Term, ...]
+
+    def with_grid(self, grid: Grid) -> "Mixture":
+        return dataclasses.replace(self, grid=grid)
+
+    def _to_blocks(self, batched: bool) -> tuple[int, ...]:
+        """The axes of (..., own clusters, S, opposite clusters) in the order (S, ..., G, H)."""
+        if self.side == ROWS:
+            return (2, 0, 1, 3) if batched else (1, 0, 2)
+        return (2, 0, 3, 1) if batched else (1, 2, 0)
+
+    def block_sums(self, membership: Array) -> list[Array]:
+        n_items, axes = membership.shape[-1], self._to_blocks(membership.ndim == 3)
+        flat = membership.reshape(-1, n_items)
+        return [
+            (flat @ term.sums.reshape(-1, n_items).T)
+            .reshape(*membership.shape[:-1], *term.sums.shape[:2])
+            .transpose(axes)
+            for term in self.terms
+        ]
+
+    def estimate(self, block_sums: Sequence[Array]) -> list[Array]:
+        return [
+            term.part.estimate(sums, term.opposite if self.side == ROWS else self.grid)
+            for term, sums in zip(self.terms, block_sums, strict=True)
+        ]
+
+    def proportions(self, membership: Array) -> Array:
+        return self.model.proportions(self.side, membership.sum(axis=-1), self.grid)
+
+    def scores_at(self, naturals: Sequence[Array], proportions: Array) -> Array:
+        """log(proportion) + log f(item's cells | cluster), up to a constant for each item."""
+        axes = self._to_blocks(proportions.ndim == 2)
+        back = [axes.index(axis) for axis in range(len(axes))]
+        scores = np.log(proportions).reshape(-1, 1)
+        for term, natural in zip(self.terms, naturals, strict=True):
+            sums = term.sums.reshape(-1, term.sums.shape[-1])
+            own = natural.transpose(back).reshape(-1, len(sums)) @ sums
+            scores = np.add(own, scores, out=own)
+        return scores.reshape(*proportions.shape, -1)
+
+    def naturals(self, params: Sequence[Array]) -> list[Array]:
+        return [term.part.family.natural(own) for term, own in zip(self.terms, params, strict=True)]
+
+    def scores(self, membership: Array) -> Array:
+        """An M step for `membership`, then the scores of every item in every cluster."""
+        naturals = self.naturals(self.estimate(self.block_sums(membership)))
+        return self.scores_at(naturals, self.proportions(membership))
+
+    def best_after_em(self, candidates: Array, n_steps: int) -> tuple[int, Array, Array]:
+        """Which candidate is best after some EM steps, its membership, and all log-likelihoods."""
+        for _ in range(n_steps):
+            candidates, log_totals = softmax(self.scores(candidates))
+        logliks = log_totals.sum(axis=-1)
+        best = int(logliks.argmax())
+        return best, candidates[best].copy(), logliks
+
+    def profiles(self, labels: Array, slot: int) -> Array:
+        """How each item departs from its own cluster, in about standard units: (features, items)."""
+        features = []
+        membership = one_hot(labels, int(labels.max()) + 1)
+        for term in self.terms:
+            pooled = term.part.filled(term.sums @ membership.T)
+            residuals = term.part.family.residuals(term.sums, (pooled / pooled[0])[..., labels])
+            if len(self.grid) > 1:
+                residuals = residuals[slot : slot + 1]
+            # Mean residuals, shrunk for items with less than the usual exposure.
+            exposure = np.maximum(term.sums[0], 0)
+            usual = exposure.mean(axis=1, keepdims=True) + 1e-12
+            scaled = residuals * (1.5 * np.sqrt(usual) / (exposure + usual / 2))
+            features.append(scaled.reshape(-1, len(labels)))
+        return np.concatenate(features)

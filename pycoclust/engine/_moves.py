@@ -1,0 +1,137 @@
+"""Splits, merges and restarts of one side. They work on its mixture and never touch the data."""
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+
+from pycoclust._typing import Array
+from pycoclust.engine._labels import along, margin, one_hot, resized, softmax
+from pycoclust.engine._mixture import Mixture
+from pycoclust.engine._starts import seeded_memberships
+from pycoclust.engine._state import State
+
+_SHORTLIST = 3
+_STEPS = 4
+_CELLS_IN_A_BATCH = 200_000
+
+
+def _batch_size(membership: Array, most: int) -> int:
+    return int(np.clip(_CELLS_IN_A_BATCH // membership.size, 2, most))
+
+
+def _halves(mixture: Mixture, membership: Array, slot: int, rng: np.random.Generator) -> Array:
+    """Ways to cut every cluster in two, (ways, items): across its main axis, and at random."""
+    labels = membership.argmax(axis=0)
+    profiles = mixture.profiles(labels, slot)
+    own = np.unravel_index(labels, mixture.grid)[slot]
+    halves = np.zeros((_batch_size(membership, 3), len(labels)), dtype=bool)
+    for cluster in np.unique(own):
+        members = np.flatnonzero(own == cluster)
+        points = profiles[:, members] - profiles[:, members].mean(axis=1, keepdims=True)
+        directions = points[:, rng.integers(len(members), size=len(halves))].T
+        for _ in range(5):
+            directions[0] = points @ (directions[0] @ points)
+            directions[0] /= np.linalg.norm(directions[0]) + 1e-100
+        positions = directions @ points + 1e-9 * rng.standard_normal(len(members))
+        # The last way cuts off one end, which finds a small cluster beside a large one.
+        positions[-1] -= positions[-1].max() / 2
+        halves[:, members] = positions > 0
+    return halves
+
+
+def split(
+    mixture: Mixture, membership: Array, slot: int, rng: np.random.Generator, at_random: bool
+) -> tuple[Array, int]:
+    """A membership with one more cluster, numbered last, and the cluster that it came from.
+
+    All clusters are split at once, each item staying within its own pair, to rank the splits.
+    """
+    grid, n_items = mixture.grid, membership.shape[1]
+    k = grid[slot]
+    doubled = mixture.with_grid(resized(grid, slot, 2 * k))
+    parents = along(membership, grid, slot)[:, :, None]  # earlier, k, half, later, items
+    halves = _halves(mixture, membership, slot, rng)
+    shares = np.stack([~halves, halves], axis=1)[:, None, None, :, None]
+    for _ in range(_STEPS):
+        children = parents * shares
+        scores = doubled.scores(children.reshape(len(halves), -1, n_items))
+        shares, log_totals = softmax(scores.reshape(children.shape), axis=3)
+    before = along(mixture.scores(membership), grid, slot)
+    gains = (parents[:, :, 0] * (log_totals - before)).sum(axis=(1, 3, 4))  # way, cluster
+    is_divisible = margin(membership, grid, slot).sum(axis=1) > 1.5
+    ranked = np.argsort(-np.where(is_divisible, gains.max(axis=0), -np.inf))
+    shortlist = ranked[: min(_batch_size(membership, _SHORTLIST), max(is_divisible.sum(), 1))]
+    if at_random:
+        shortlist = ranked[[min(rng.geometric(0.3) - 1, max(is_divisible.sum() - 1, 0))]]
+
+    candidates = []
+    for cluster in shortlist:
+        pair = parents[:, cluster] * shares[gains[:, cluster].argmax(), :, cluster]
+        candidate = np.concatenate([parents[:, :, 0], pair[:, 1:]], axis=1)
+        candidate[:, cluster] = pair[:, 0]
+        candidates.append(candidate.reshape(-1, n_items))
+    grown = mixture.with_grid(resized(grid, slot, k + 1))
+    best, membership, _ = grown.best_after_em(np.array(candidates), _STEPS)
+    return membership, int(shortlist[best])
+
+
+def merge(mixture: Mixture, membership: Array, slot: int, spare: Collection[int] = ()) -> Array:
+    """A membership with one cluster fewer: its items go to the clusters that suit them next best."""
+    grid, n_items = mixture.grid, membership.shape[1]
+    scores = along(mixture.scores(membership), grid, slot)
+    own = scores.max(axis=(0, 2))
+    second, first = np.partition(own, -2, axis=0)[-2:]
+    losses = np.bincount(own.argmax(axis=0), np.logaddexp(0, first - second), grid[slot])
+    # The others' proportions grow, which gives back about one nat for each item set free.
+    losses -= margin(membership, grid, slot).sum(axis=1)
+    ranked = [cluster for cluster in np.argsort(losses) if cluster not in spare]
+    without = [np.delete(scores, cluster, axis=1) for cluster in ranked[: _batch_size(own, 4)]]
+    candidates = softmax(np.reshape(without, (len(without), -1, n_items)))[0]
+    shrunk = mixture.with_grid(resized(grid, slot, grid[slot] - 1))
+    return shrunk.best_after_em(candidates, _STEPS)[1]
+
+
+def swap(
+    mixture: Mixture, membership: Array, slot: int, rng: np.random.Generator, at_random: bool
+) -> Array:
+    """Split one cluster and dissolve another, which leaves their number as it was."""
+    k = mixture.grid[slot]
+    grown, parent = split(mixture, membership, slot, rng, at_random)
+    return merge(mixture.with_grid(resized(mixture.grid, slot, k + 1)), grown, slot, (parent, k))
+
+
+def improved(state: State, side: int, rng: np.random.Generator) -> State:
+    """The state after the best of some restarts and swaps of one side, if any of them gains."""
+    mixture, membership = state.mixture(side), state.memberships[side]
+    if len(membership) == 1:
+        return state
+    candidates = [membership, *seeded_memberships(mixture, _batch_size(membership, 8), rng)]
+    for slot, k in enumerate(mixture.grid):
+        if k > 1:
+            candidates.append(swap(mixture, membership, slot, rng, at_random=False))
+    best, better, logliks = mixture.best_after_em(np.array(candidates), 2 * _STEPS)
+    return state.moved(side, better) if logliks[best] > logliks[0] + 0.5 else state
+
+
+def resize(state: State, side: int, slot: int, target: int, rng: np.random.Generator) -> State:
+    """Split or merge until one partition has `target` clusters."""
+    mixture, membership = state.mixture(side), state.memberships[side]
+    while (k := mixture.grid[slot]) != target:
+        if k < target:
+            membership = split(mixture, membership, slot, rng, at_random=False)[0]
+        else:
+            membership = merge(mixture, membership, slot)
+        mixture = mixture.with_grid(resized(mixture.grid, slot, k + (1 if k < target else -1)))
+    return state.moved(side, membership, mixture.grid)
+
+
+def halve_largest(state: State, side: int, slot: int, rng: np.random.Generator) -> State:
+    """Cut the largest cluster across its main axis, whether or not the data supports that."""
+    grid, labels = state.size[side], state.labels[side]
+    slots = list(np.unravel_index(labels, grid))
+    is_cut = _halves(state.mixture(side), state.memberships[side], slot, rng)[0]
+    is_cut &= slots[slot] == np.bincount(slots[slot]).argmax()
+    slots[slot] = np.where(is_cut, grid[slot], slots[slot])
+    grid = resized(grid, slot, grid[slot] + 1)
+    return state.moved(side, one_hot(np.ravel_multi_index(slots, grid), math.prod(grid)), grid)

@@ -1,0 +1,115 @@
+"""SEM-Gibbs: draw each side's labels in turn, with an M step before every draw."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pycoclust._typing import Array, Grid
+from pycoclust.engine._labels import (
+    aligned,
+    draw,
+    hardened,
+    has_empty,
+    one_hot,
+    slot_counts,
+    softmax,
+)
+from pycoclust.engine._model import ROWS
+from pycoclust.engine._solution import Estimates, Solution, Totals, Trace, solution_from
+from pycoclust.engine._state import State
+
+_RESAMPLED_SHARE = 0.2  # as in Selosse et al.
+
+
+@dataclass(frozen=True)
+class Schedule:
+    n_iter: int  # burn-in included
+    burn_in: int
+    resample: bool = False  # answer an empty cluster in the burn-in as Selosse et al. do
+
+
+def _partly_resampled(labels: Array, n_clusters: int, rng: np.random.Generator) -> Array:
+    is_redrawn = rng.random(len(labels)) < _RESAMPLED_SHARE
+    return np.where(is_redrawn, rng.integers(n_clusters, size=len(labels)), labels)
+
+
+def _refilled(labels: Array, probabilities: Array, grid: Grid) -> Array:
+    """Give each empty cluster the item that suits it best, so that its parameters exist."""
+    slots = list(np.unravel_index(labels, grid))
+    table = probabilities.reshape(*grid, -1)
+    for slot, counts in enumerate(slot_counts(labels, grid)):
+        for cluster in np.flatnonzero(counts == 0):
+            suits = table.take(cluster, axis=slot).reshape(-1, len(labels)).sum(axis=0)
+            item = np.where(counts[slots[slot]] > 1, suits, -1).argmax()
+            counts[slots[slot][item]] -= 1
+            slots[slot][item], counts[cluster] = cluster, 1
+    return np.ravel_multi_index(slots, grid)
+
+
+def sweep(
+    state: State,
+    rng: np.random.Generator,
+    resample: bool = False,
+    references: list[Array] | None = None,
+) -> State:
+    """One iteration. With `references`, clusters keep the numbers that they have there."""
+    for side, grid in enumerate(state.size):
+        old = state.memberships[side]
+        if len(old) == 1:
+            continue
+        probabilities = softmax(state.mixture(side).scores(old))[0]
+        labels = draw(probabilities, rng)
+        if resample and has_empty(labels, grid):
+            labels = _partly_resampled(labels, len(old), rng)
+        if has_empty(labels, grid):
+            labels = _refilled(labels, probabilities, grid)
+        new = one_hot(labels, len(old))
+        if not np.array_equal(new, old):
+            state = state.moved(side, aligned(new, references[side], grid) if references else new)
+    return state
+
+
+def label_probabilities(
+    state: State, estimates: Estimates, n_sweeps: int, rng: np.random.Generator
+) -> list[Array]:
+    """Gibbs sampling at fixed parameters. Averaging conditionals beats counting the draws."""
+    naturals = estimates.naturals(state.model)
+    totals = [np.zeros_like(membership) for membership in state.memberships]
+    warm_up = n_sweeps // 10
+    for iteration in range(warm_up + n_sweeps):
+        for side, proportions in enumerate(estimates.proportions):
+            own = naturals if side == ROWS else naturals[side - 1 : side]
+            probabilities = softmax(state.mixture(side).scores_at(own, proportions))[0]
+            state = state.moved(side, one_hot(draw(probabilities, rng), len(proportions)))
+            if iteration >= warm_up:
+                totals[side] += probabilities
+    return [total / n_sweeps for total in totals]
+
+
+def run(
+    state: State, schedule: Schedule, rng: np.random.Generator, tick: Callable[[], None]
+) -> Solution:
+    model, size = state.model, state.size
+    for side, membership in enumerate(state.memberships):
+        state = state.moved(side, one_hot(draw(membership, rng), len(membership)))
+    history: list[Totals] = []
+    references: list[Array] | None = None
+    for iteration in range(schedule.n_iter):
+        previous = state
+        state = sweep(state, rng, schedule.resample and iteration < schedule.burn_in, references)
+        history.append(history[-1] if history and state is previous else Totals.of(state))
+        if references:
+            for reference, membership in zip(references, state.memberships, strict=True):
+                reference += membership
+        elif iteration >= schedule.burn_in:
+            references = [hardened(membership) for membership in state.memberships]
+        tick()
+    chain = Totals.stacked(history)
+    # Averaging the sums, not the parameters, also serves a discrete one such as a BOS mode.
+    estimates = chain.mean_from(schedule.burn_in).estimates(model, size)
+    n_sweeps = max((schedule.n_iter - schedule.burn_in) // 2, 10)
+    probabilities = label_probabilities(state, estimates, n_sweeps, rng)
+    path = chain.estimates(model, size)
+    trace = Trace(chain.complete_loglik(model, path), "complete_loglik", schedule.burn_in, path)
+    return solution_from(model, size, probabilities, estimates, trace)

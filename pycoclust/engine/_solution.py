@@ -1,0 +1,131 @@
+"""A fitted latent block model, in the engine's own terms."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pycoclust._typing import Array
+from pycoclust.engine._labels import flat_order, hardened, has_empty, largest_first
+from pycoclust.engine._model import ROWS, Model, Size
+from pycoclust.engine._state import State
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """One value of every parameter, or with an axis of iterations before the clusters."""
+
+    proportions: tuple[Array, ...]  # for each side, (..., K)
+    params: tuple[Array, ...]  # for each set, (P, ..., G, H)
+
+    def naturals(self, model: Model) -> list[Array]:
+        return [p.family.natural(own) for p, own in zip(model.parts, self.params, strict=True)]
+
+    def reordered(self, orders: Sequence[Array]) -> "Estimates":
+        kept = [own[..., order] for own, order in zip(self.proportions, orders, strict=True)]
+        return Estimates(
+            tuple(own / own.sum(axis=-1, keepdims=True) for own in kept),
+            tuple(
+                own[..., orders[ROWS][:, None], order]
+                for own, order in zip(self.params, orders[1:], strict=True)
+            ),
+        )
+
+
+@dataclass(frozen=True)
+class Totals:
+    """The sufficient statistics of the complete data, with the same optional axis."""
+
+    counts: tuple[Array, ...]  # for each side, (..., K)
+    sums: tuple[Array, ...]  # for each set, (S, ..., G, H)
+
+    @classmethod
+    def of(cls, state: State) -> "Totals":
+        sums = state.mixture(ROWS).block_sums(state.memberships[ROWS])
+        return cls(tuple(own.sum(axis=1) for own in state.memberships), tuple(sums))
+
+    @classmethod
+    def stacked(cls, history: Sequence["Totals"]) -> "Totals":
+        counts = zip(*(totals.counts for totals in history), strict=True)
+        sums = zip(*(totals.sums for totals in history), strict=True)
+        return cls(tuple(map(np.stack, counts)), tuple(np.stack(own, axis=1) for own in sums))
+
+    def mean_from(self, first: int) -> "Totals":
+        return Totals(
+            tuple(own[first:].mean(axis=0) for own in self.counts),
+            tuple(own[:, first:].mean(axis=1) for own in self.sums),
+        )
+
+    def estimates(self, model: Model, size: Size) -> Estimates:
+        return Estimates(
+            tuple(map(model.proportions, model.sides, self.counts, size)),
+            tuple(
+                p.estimate(*pair) for p, *pair in zip(model.parts, self.sums, size[1:], strict=True)
+            ),
+        )
+
+    def complete_loglik(self, model: Model, estimates: Estimates) -> Array:
+        """log p(observed cells, labels; estimates)."""
+        loglik = np.asarray(model.log_base)
+        for counts, proportions in zip(self.counts, estimates.proportions, strict=True):
+            loglik = loglik + (counts * np.log(proportions)).sum(axis=-1)
+        for sums, natural in zip(self.sums, estimates.naturals(model), strict=True):
+            loglik = loglik + (sums * natural).sum(axis=(0, -2, -1))
+        return loglik
+
+
+@dataclass(frozen=True)
+class Trace:
+    objective: Array  # (iterations,)
+    objective_name: str
+    burn_in: int
+    estimates: Estimates
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Clusters are numbered largest first, and each one is some item's most probable."""
+
+    size: Size
+    probabilities: tuple[Array, ...]  # for each side, (K, items)
+    estimates: Estimates
+    complete_loglik: float
+    icl: float
+    n_parameters: int
+    trace: Trace
+
+    @property
+    def labels(self) -> tuple[Array, ...]:
+        return tuple(own.argmax(axis=0) for own in self.probabilities)
+
+
+def at_modal_labels(state: State) -> State:
+    for side, membership in enumerate(state.memberships):
+        state = state.moved(side, hardened(membership), tolerance=1e-12)
+    return state
+
+
+def lacks_clusters(state: State) -> bool:
+    return any(map(has_empty, state.labels, state.size))
+
+
+def solution_from(
+    model: Model, size: Size, probabilities: Sequence[Array], estimates: Estimates, trace: Trace
+) -> Solution:
+    """Drop the clusters that no item prefers, renumber the rest, and score the labels afresh."""
+    slots = [
+        [largest_first(labels) for labels in np.unravel_index(own.argmax(axis=0), grid)]
+        for own, grid in zip(probabilities, size, strict=True)
+    ]
+    orders = list(map(flat_order, slots, size))
+    size = tuple(tuple(map(len, own)) for own in slots)
+    kept = [own[order] for own, order in zip(probabilities, orders, strict=True)]
+    kept = [own / own.sum(axis=0) for own in kept]
+    estimates = estimates.reordered(orders)
+    totals = Totals.of(State.of(model, size, [hardened(own) for own in kept]))
+    loglik = float(totals.complete_loglik(model, estimates))
+    trace = Trace(
+        trace.objective, trace.objective_name, trace.burn_in, trace.estimates.reordered(orders)
+    )
+    icl = loglik - model.penalty(size)
+    return Solution(size, tuple(kept), estimates, loglik, icl, model.n_parameters(size), trace)

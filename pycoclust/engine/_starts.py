@@ -1,0 +1,109 @@
+"""Starting points: k-means++ on a randomised SVD for the rows, then the columns given those."""
+
+import math
+
+import numpy as np
+
+from pycoclust._typing import Array
+from pycoclust.engine._labels import one_hot
+from pycoclust.engine._mixture import Mixture, Term
+from pycoclust.engine._model import ROWS, Model, Part, Size
+from pycoclust.engine._state import State
+
+_POWER_STEPS = 4
+_MOST_DIMENSIONS = 20
+
+
+class _Residuals:
+    """A set's standardised residuals as a rows x (D x columns) matrix that is never formed."""
+
+    def __init__(self, part: Part, n_rows: int, n_columns: int) -> None:
+        self.part = part
+        totals = part.over_rows.sums(np.ones((1, n_rows)))[:, 0]
+        by_row = part.over_columns.sums(np.ones((1, n_columns)))[0, 0]
+        # Regularised, so that a row or column with little in it cannot take over a dimension.
+        padded = totals + 0.2 * totals[0].mean() * part.typical[:, None]
+        basis = np.broadcast_to(np.eye(len(totals))[:, :, None], (len(totals), *totals.shape))
+        contrasts = part.family.residuals(basis, (padded / padded[0])[:, None])  # (D, S, p)
+        contrasts[:, 0] -= (contrasts * totals).sum(axis=1) / np.maximum(totals[0], 1e-12)
+        self.contrasts = contrasts / np.sqrt(padded[0] / n_rows)
+        self.row_scale = 1 / np.sqrt(np.maximum(by_row, 0) / by_row.mean() + 0.2)
+
+    def gram(self, vectors: Array) -> Array:
+        """vectors @ R @ R.T, for vectors (r, rows)."""
+        sums = self.part.over_rows.sums(vectors * self.row_scale)
+        loadings = np.einsum("dsj,srj->drj", self.contrasts, sums)
+        weights = np.einsum("dsj,drj->srj", self.contrasts, loadings)
+        return self.part.over_columns.sums(weights).sum(axis=0) * self.row_scale
+
+
+def embed_rows(model: Model, n_clusters: int, rng: np.random.Generator) -> Array:
+    """The rows' leading principal coordinates, (dimensions, rows)."""
+    n = model.n_items[ROWS]
+    if n_clusters == 1:
+        return np.zeros((1, n))
+    sets = [_Residuals(part, n, p) for part, p in zip(model.parts, model.n_items[1:], strict=True)]
+    image = rng.standard_normal((min(min(n_clusters, _MOST_DIMENSIONS) + 5, n), n))
+    for _ in range(_POWER_STEPS):
+        basis = np.linalg.qr(image.T)[0].T
+        image = np.sum([residuals.gram(basis) for residuals in sets], axis=0)
+    values, vectors = np.linalg.eigh(image @ basis.T)
+    # Projecting the image instead of the basis gains one more power step.
+    values = np.maximum(values, 1e-9 * values[-1] + 1e-100)
+    return np.ascontiguousarray((vectors.T @ image / np.sqrt(values)[:, None])[::-1])
+
+
+def kmeans(points: Array, k: int, n_runs: int, n_steps: int, rng: np.random.Generator) -> Array:
+    """Labels (runs, items) from several k-means++ runs at once, on points (features, items)."""
+    n = points.shape[1]
+    norms = (points**2).sum(axis=0)
+    # A hair of noise breaks ties, which would leave duplicated seeds without members.
+    jitter = 1e-9 * (norms.mean() + 1e-100) * rng.random((k, n))
+    distances = np.empty((n_runs, k, n))
+    nearest = np.ones((n_runs, n))
+    for cluster in range(k):
+        cumulative = nearest.cumsum(axis=1)
+        seeds = (cumulative < cumulative[:, -1:] * rng.random((n_runs, 1))).sum(axis=1)
+        own = np.maximum(norms + norms[seeds, None] - 2 * points[:, seeds].T @ points, 0)
+        distances[:, cluster] = own = own + jitter[cluster]
+        nearest = np.minimum(nearest, own) if cluster else own
+    labels = distances.argmin(axis=1)
+    for _ in range(n_steps):
+        membership = one_hot(labels, k)
+        centres = membership @ points.T / np.maximum(membership.sum(axis=2, keepdims=True), 1)
+        distances = (centres**2).sum(axis=2, keepdims=True) - 2 * centres @ points + jitter
+        labels = distances.argmin(axis=1)
+    return labels
+
+
+def seeded_memberships(mixture: Mixture, n_runs: int, rng: np.random.Generator) -> Array:
+    """Fresh partitions (runs, clusters, items) of one side, given the others."""
+    labels = np.zeros((n_runs, mixture.model.n_items[mixture.side]), dtype=np.intp)
+    for slot, k in enumerate(mixture.grid):
+        labels = labels * k + kmeans(mixture.profiles(labels[0], slot), k, n_runs, 2, rng)
+    return one_hot(labels, math.prod(mixture.grid))
+
+
+def spectral_start(model: Model, size: Size, embedding: Array, rng: np.random.Generator) -> State:
+    (n_clusters,) = size[ROWS]
+    # Starts differ in how many dimensions they use, and in whether only directions count.
+    points = embedding[: rng.integers(max(n_clusters // 2, 1), n_clusters + 1)]
+    if len(points) > 1 and rng.random() < 0.5:
+        points = points / (np.linalg.norm(points, axis=0) + 1e-100)
+    memberships = [one_hot(kmeans(points, n_clusters, 1, 5, rng)[0], n_clusters)]
+    by_row, by_column = [], []
+    for side, part in enumerate(model.parts, start=1):
+        by_column.append(part.over_rows.sums(memberships[ROWS]))
+        mixture = Mixture(model, side, size[side], (Term(part, by_column[-1], size[ROWS]),))
+        memberships.append(mixture.best_after_em(seeded_memberships(mixture, 3, rng), 2)[1])
+        by_row.append(part.over_columns.sums(memberships[-1]))
+    return State(model, size, tuple(memberships), tuple(by_row), tuple(by_column))
+
+
+def random_start(model: Model, size: Size, rng: np.random.Generator) -> State:
+    """Labels at random, with no cluster empty."""
+    labels = [
+        np.ravel_multi_index([rng.permutation(n) % k for k in grid], grid)
+        for grid, n in zip(size, model.n_items, strict=True)
+    ]
+    return State.of_labels(model, size, labels)

@@ -1,0 +1,76 @@
+"""The only two operations that touch the data: sums over row clusters and over column clusters."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pycoclust._typing import Array
+from pycoclust.families._family import Family
+from pycoclust.tables._cells import Cells, CellValues
+
+# Past this share of moved items, a whole product is cheaper than picking them out.
+_MOST_MOVED = 0.2
+
+
+@dataclass(frozen=True)
+class _Statistic:
+    """The matrix outer(left, right) + stored, summed over its first axis."""
+
+    left: Array | None
+    right: Array
+    stored: Any  # dense, CSR or None
+
+    def summed(self, weights: Array, among: Array | None) -> Array | float:
+        total: Array | float = 0.0
+        if self.stored is not None:
+            total = weights @ (self.stored if among is None else self.stored[among])
+        if self.left is not None:
+            left = self.left if among is None else self.left[among]
+            total = total + (weights @ left)[:, None] * self.right
+        return total
+
+
+@dataclass(frozen=True)
+class Summer:
+    """Sums a set's statistics over one side's items, for each item of the other side."""
+
+    statistics: tuple[_Statistic, ...]
+
+    def sums(self, weights: Array, among: Array | None = None) -> Array:
+        """(S, K, other items), for weights (K, items) or one such array for each statistic."""
+        n_others = len(self.statistics[0].right)
+        sums = np.empty((len(self.statistics), weights.shape[-2], n_others))
+        for s, statistic in enumerate(self.statistics):
+            sums[s] = statistic.summed(weights if weights.ndim == 2 else weights[s], among)
+        return sums
+
+    def updated(self, sums: Array, old: Array, new: Array, moved: Array) -> Array:
+        """The sums for `new` weights, which differ from `old` at the `moved` items only."""
+        if len(moved) > _MOST_MOVED * new.shape[1]:
+            return self.sums(new)
+        return sums + self.sums(new[:, moved] - old[:, moved], moved)
+
+
+def _both_ways(values: CellValues, rows: Array, columns: Array) -> tuple[_Statistic, _Statistic]:
+    """rows[i] x columns[j] x values[i, j], laid out to sum over rows and over columns."""
+    stored, right = values.matrix, columns * values.background
+    is_sparse = sparse.issparse(stored)
+    if stored is not None and ((rows != 1).any() or (columns != 1).any()):
+        stored = stored * rows[:, None] * columns
+    transposed = None if stored is None else stored.T
+    if is_sparse:
+        stored, transposed = sparse.csr_array(stored), sparse.csr_array(transposed)
+    if not right.any():
+        return _Statistic(None, right, stored), _Statistic(None, rows, transposed)
+    return _Statistic(rows, right, stored), _Statistic(right, rows, transposed)
+
+
+def summers(family: Family, cells: Cells, effects: tuple[Array, Array]) -> tuple[Summer, Summer]:
+    """A set's summers over rows and over columns."""
+    ones = np.ones(cells.shape[0]), np.ones(cells.shape[1])
+    pairs = [_both_ways(cells.observed, *effects)]
+    pairs += [_both_ways(cells.apply(function), *ones) for function in family.statistics()]
+    over_rows, over_columns = zip(*pairs, strict=True)
+    return Summer(over_rows), Summer(over_columns)

@@ -1,0 +1,36 @@
+"""Variational EM, the optimiser behind every start, move and candidate."""
+
+import numpy as np
+
+from pycoclust.engine._labels import entropy, softmax
+from pycoclust.engine._model import ROWS
+from pycoclust.engine._state import State
+
+# Leaving the settled items alone makes late sweeps cost far less than a pass over the data.
+_SETTLED = 1e-3
+
+
+def sweep(state: State, tolerance: float = 0.0) -> tuple[State, float]:
+    """Update each set's columns and then the rows. Also returns the variational lower bound."""
+    bound = state.model.log_base
+    for side in state.model.sides[1:]:
+        mixture = state.mixture(side)
+        if len(state.memberships[side]) > 1:
+            columns = softmax(mixture.scores(state.memberships[side]))[0]
+            state = state.moved(side, columns, tolerance=tolerance)
+            columns = state.memberships[side]
+            bound += columns.sum(axis=1) @ np.log(mixture.proportions(columns)) + entropy(columns)
+    rows, log_totals = softmax(state.mixture(ROWS).scores(state.memberships[ROWS]))
+    return state.moved(ROWS, rows, tolerance=tolerance), float(bound + log_totals.sum())
+
+
+def converge(state: State, most_sweeps: int = 100, to_beat: float = -np.inf) -> tuple[State, float]:
+    """Sweep until the gain is too small to matter, or to reach the bound `to_beat` soon."""
+    least_gain = 0.01 + 5e-5 * sum(state.model.n_items)
+    bound = -np.inf
+    for _ in range(most_sweeps):
+        previous_state, previous = state, bound
+        state, bound = sweep(state, _SETTLED)
+        if state is previous_state or bound - previous < max(least_gain, (to_beat - bound) / 20):
+            break
+    return state, bound

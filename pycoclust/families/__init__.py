@@ -1,0 +1,1 @@
+"""One module for each distribution of a block. Private."""

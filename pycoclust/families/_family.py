@@ -1,0 +1,100 @@
+"""What the engine needs to know about a distribution.
+
+Within a block, log f(x) = natural(params) . t(x) + log_base(x). The first statistic in t is the
+cell's exposure: 1 if it is observed, times any row and column effects. A missing cell has t = 0.
+
+`sums` are totals of t with the statistic first, (S, ..., G, H), and `params` are (P, ..., G, H).
+Axes in between hold candidates that are fitted at once.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from pycoclust._typing import Array, Grid
+from pycoclust.tables._cells import CellFunction, Cells
+
+# A level or a count that a block never saw stays possible.
+SMALLEST_PROBABILITY = 1e-10
+
+
+class Family(ABC):
+    """Subclasses are frozen dataclasses of numbers and arrays, which the stored form keeps."""
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def statistics(self) -> list[CellFunction]:
+        """The statistics after the exposure."""
+
+    def effects(self, cells: Cells) -> tuple[Array, Array]:
+        """The row and column factors of the exposure, for the fitted rows or for new ones."""
+        return np.ones(cells.shape[0]), np.ones(cells.shape[1])
+
+    def predictive_effects(self, cells: Cells) -> tuple[Array, Array]:
+        """The same factors for cells that were not observed."""
+        return self.effects(cells)
+
+    def log_base(self, cells: Cells, effects: tuple[Array, Array]) -> float:
+        """The part of the log-likelihood that no parameter or label changes."""
+        return 0.0
+
+    @abstractmethod
+    def estimate(self, sums: Array, grid: Grid) -> Array:
+        """The M step. `grid` is the shape of the column clusters that the last axis flattens."""
+
+    @abstractmethod
+    def natural(self, params: Array) -> Array:
+        """The coefficient of each statistic in the log-density."""
+
+    @abstractmethod
+    def residuals(self, sums: Array, means: Array) -> Array:
+        """Departures (D, ...) of `sums` from the statistics' `means` for unit exposure.
+
+        Linear in `sums`, with variance near the exposure. They guide starts and splits only. In
+        a family with one partition for each parameter, residual d responds to parameter d.
+        """
+
+    @abstractmethod
+    def n_free(self, grid: Grid) -> int:
+        """The free block parameters of one row cluster."""
+
+    def n_parameters(self, n_row_clusters: int, grid: Grid) -> int:
+        return n_row_clusters * self.n_free(grid)
+
+    @abstractmethod
+    def report(self, params: Array, levels: list[object]) -> dict[str, Array]:
+        """The parameters by name, in the data's units."""
+
+    @abstractmethod
+    def expectations(self, params: Array) -> Array:
+        """The quantities (M, G, H) that are averaged over uncertain labels to impute a cell."""
+
+    @abstractmethod
+    def best_guess(self, expected: Array, columns: Array, exposure: Array) -> Array:
+        """A value for each cell from its averaged `expectations`, (M, cells)."""
+
+    @abstractmethod
+    def draw(
+        self,
+        params: Array,
+        blocks: Array,
+        columns: Array,
+        exposure: Array,
+        rng: np.random.Generator,
+    ) -> Array:
+        """A random value for each cell. `params` is (P, blocks), and `blocks` indexes it."""
+
+
+def by_partition(sums: Array, grid: Grid) -> Array:
+    """Give each column partition an axis of its own."""
+    return sums.reshape(*sums.shape[:-1], *grid)
+
+
+def combined(first: Array, second: Array, grid: Grid) -> Array:
+    """Two parameters, (..., H1) and (..., H2), spread over all H1 x H2 combinations."""
+    params = np.empty((2, *first.shape[:-1], *grid))
+    params[0], params[1] = first[..., :, None], second[..., None, :]
+    return params.reshape(*params.shape[:-2], math.prod(grid))

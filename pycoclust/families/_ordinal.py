@@ -1,0 +1,95 @@
+"""Ordinal blocks: the mode and the precision of a BOS law."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from pycoclust._typing import Array, Grid
+from pycoclust.families._bos import bos_probabilities
+from pycoclust.families._discrete import DiscreteFamily, level_counts
+from pycoclust.families._family import SMALLEST_PROBABILITY, by_partition, combined
+
+_STEPS = 128
+
+
+def _precision_at(step: Array) -> Array:
+    # The steps shorten towards 1, where the log-likelihood bends most.
+    return np.sin(step * (np.pi / 2 / _STEPS))
+
+
+def _log_probabilities(n_levels: int, mode: Array, precision: Array) -> Array:
+    return np.log(np.maximum(bos_probabilities(n_levels, mode, precision), SMALLEST_PROBABILITY))
+
+
+@cache
+def _log_table(n_levels: int) -> Array:
+    """log P(level | mode, precision), as (level, mode, step)."""
+    modes, precisions = np.arange(n_levels)[:, None], _precision_at(np.arange(_STEPS + 1))
+    return np.ascontiguousarray(_log_probabilities(n_levels, modes, precisions))
+
+
+def _peak(curves: Array) -> tuple[Array, Array]:
+    """The best curve and precision of log-likelihoods laid end to end in rows, (blocks, ...)."""
+    best = curves.argmax(axis=1)
+    curve, step = np.divmod(best, _STEPS + 1)
+    # A parabola through three neighbouring steps locates the maximum between them.
+    middle = np.minimum(np.maximum(step, 1), _STEPS - 1)
+    around = best + middle - step + np.array([[-1], [0], [1]])
+    before, at, after = curves[np.arange(len(best)), around]
+    vertex = middle + (after - before) / np.maximum(4 * at - 2 * (before + after), 1e-300)
+    between = np.where(
+        step < _STEPS - 1, np.minimum(np.maximum(vertex, step - 0.5), step + 0.5), step
+    )
+    return curve, _precision_at(np.maximum(between, 0))
+
+
+@dataclass(frozen=True)
+class OrdinalFamily(DiscreteFamily):
+    name = "ordinal"
+
+    def _mode_and_precision(self, counts: Array) -> Array:
+        m = self.n_levels
+        curves = counts.reshape(m, -1).T @ _log_table(m).reshape(m, -1)
+        return np.array(_peak(curves)).reshape(2, *counts.shape[1:])
+
+    def estimate(self, sums: Array, grid: Grid) -> Array:
+        if len(grid) == 2:
+            return self._estimate_parameter_wise(by_partition(level_counts(sums), grid), grid)
+        return self._mode_and_precision(level_counts(sums))
+
+    def _estimate_parameter_wise(self, counts: Array, grid: Grid) -> Array:
+        """Alternate the best precisions given the modes with the best modes given those."""
+        m, modes = self.n_levels, np.arange(self.n_levels)
+        mode = self._mode_and_precision(counts.sum(axis=-1))[0]
+        for _ in range(20):
+            by_mode = np.einsum("x...ab,...ak->...bxk", counts, mode[..., None] == modes)
+            curves = by_mode.reshape(-1, m * m) @ _log_table(m).reshape(m * m, -1)
+            precision = _peak(curves)[1].reshape(by_mode.shape[:-2])
+            logs = _log_probabilities(m, modes, precision[..., None])
+            previous, mode = mode, np.einsum("x...ab,x...bk->...ak", counts, logs).argmax(axis=-1)
+            if np.array_equal(mode, previous):
+                break
+        return combined(mode, precision, grid)
+
+    def probabilities(self, params: Array) -> Array:
+        return bos_probabilities(self.n_levels, params[0].astype(int), params[1])
+
+    def residuals(self, sums: Array, means: Array) -> Array:
+        """Of the level's rank, and of its distance from the commonest level."""
+        expected, counts = np.maximum(level_counts(means), 0), level_counts(sums)
+        ranks = np.arange(self.n_levels).reshape(-1, *[1] * (expected.ndim - 1))
+        residuals = []
+        for score in (ranks, np.sqrt(np.abs(ranks - expected.argmax(axis=0)))):
+            centred = score - (score * expected).sum(axis=0)
+            variance = (centred**2 * expected).sum(axis=0) + 1e-4
+            residuals.append((centred * counts).sum(axis=0) / np.sqrt(variance))
+        return np.array(residuals)
+
+    def n_free(self, grid: Grid) -> int:
+        return grid[0] + grid[-1]
+
+    def report(self, params: Array, levels: list[object]) -> dict[str, Array]:
+        are_numbers = all(isinstance(level, int | float) for level in levels)
+        values = np.array(levels, dtype=float) if are_numbers else np.arange(1.0, len(levels) + 1)
+        return {"mode": values[params[0].astype(int)], "precision": params[1]}

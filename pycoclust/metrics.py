@@ -1,0 +1,83 @@
+"""Agreement between partitions.
+
+Labels may be numbers or text. Two Series with the same unique names are matched by name.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycoclust._errors import InputError
+from pycoclust._typing import Array
+
+__all__ = ["ari", "coclustering_ari", "confusion", "match_labels"]
+
+
+def _paired(a: Any, b: Any) -> tuple[pd.Series, pd.Series]:
+    if np.ndim(a) != 1 or np.ndim(b) != 1:
+        raise InputError("Labels must be one-dimensional, with one label for each item.")
+    first, second = pd.Series(a), pd.Series(b)
+    if len(first) != len(second) or not len(first):
+        raise InputError(
+            f"The partitions have {len(first)} and {len(second)} labels. Give both the same items."
+        )
+    if first.isna().any() or second.isna().any():
+        raise InputError("Some labels are missing. Drop those items from both partitions.")
+    are_named = isinstance(a, pd.Series) and isinstance(b, pd.Series)
+    if are_named and a.index.is_unique and b.index.is_unique and a.index.isin(b.index).all():
+        second = second.reindex(first.index)
+    return first, second
+
+
+def confusion(a: Any, b: Any) -> pd.DataFrame:
+    """How many items each cluster of `a` (rows) shares with each cluster of `b` (columns)."""
+    (i, rows), (j, columns) = (pd.factorize(labels, sort=True) for labels in _paired(a, b))
+    counts = np.bincount(i * len(columns) + j, minlength=len(rows) * len(columns))
+    return pd.DataFrame(counts.reshape(len(rows), -1), rows, columns)
+
+
+def _square_sums(a: Any, b: Any) -> Array:
+    counts = confusion(a, b).to_numpy(dtype=float)
+    parts = counts, counts.sum(axis=1), counts.sum(axis=0), counts.sum()
+    return np.array([*(np.sum(part**2) for part in parts), counts.sum()])
+
+
+def _adjusted(square_sums: Array) -> float:
+    together, in_a, in_b, in_all = (square_sums[:4] - square_sums[4]) / 2  # pairs of items
+    expected = in_a * in_b / max(in_all, 1)
+    room = (in_a + in_b) / 2 - expected
+    return 1.0 if together == in_a == in_b else float((together - expected) / room)
+
+
+def ari(a: Any, b: Any) -> float:
+    """The adjusted Rand index of Hubert and Arabie: 1 for equal partitions, 0 by chance."""
+    return _adjusted(_square_sums(a, b))
+
+
+def coclustering_ari(rows_a: Any, columns_a: Any, rows_b: Any, columns_b: Any) -> float:
+    """The adjusted Rand index between two partitions of a table's cells into blocks.
+
+    The blocks' confusion table is the Kronecker product of the rows' and the columns', so no
+    cell is visited.
+    """
+    return _adjusted(_square_sums(rows_a, rows_b) * _square_sums(columns_a, columns_b))
+
+
+def match_labels(labels: Any, reference: Any) -> Any:
+    """`labels`, renamed to agree with `reference` on as many items as possible.
+
+    Clusters left over get the next whole numbers, or "unmatched 1" and so on if the reference
+    has text. A Series gives a Series, and anything else an array.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    table = confusion(labels, reference)
+    own, theirs = linear_sum_assignment(table.to_numpy(), maximize=True)
+    names = dict(zip(table.index[own], table.columns[theirs], strict=True))
+    is_numeric = table.columns.dtype.kind in "iuf"
+    for number, label in enumerate(table.index.delete(own), start=1):
+        names[label] = table.columns.max() + number if is_numeric else f"unmatched {number}"
+    series = pd.Series(labels)
+    renamed = pd.Series([names[label] for label in series], series.index, name=series.name)
+    return renamed if isinstance(labels, pd.Series) else renamed.to_numpy()

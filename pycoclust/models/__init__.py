@@ -1,0 +1,1 @@
+"""The models, and the search over numbers of clusters. Private: import from `pycoclust`."""

@@ -1,0 +1,93 @@
+"""Fitting one candidate of a search, and keeping the best fit of every size."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+
+from pycoclust._errors import FitError
+from pycoclust._typing import Array
+from pycoclust.engine._model import Model, Size
+from pycoclust.engine._moves import resize
+from pycoclust.engine._optimise import polished, shaken, short_run
+from pycoclust.engine._solution import Solution, Totals, at_modal_labels, lacks_clusters
+from pycoclust.engine._state import State
+from pycoclust.engine._variational import converge
+from pycoclust.engine._workers import Workers
+
+# How to reach a state of some size from a random stream.
+Recipe: TypeAlias = Callable[[np.random.Generator], State]
+
+EMPTY = "empty cluster"
+
+
+@dataclass(frozen=True)
+class Candidate:
+    size: Size
+    status: str
+    icl: float = -np.inf
+    labels: tuple[Array, ...] = ()
+    solution: Solution | None = None
+
+    @classmethod
+    def fitted(cls, solution: Solution) -> "Candidate":
+        return cls(solution.size, "fitted", solution.icl, solution.labels, solution)
+
+
+def fresh(
+    model: Model, size: Size, embedding: Array, n_starts: int, rng: np.random.Generator
+) -> State:
+    starts = [short_run(model, size, embedding, rng) for _ in range(n_starts)]
+    labels = max(starts, key=lambda start: start[0])[1]
+    return polished(State.of_labels(model, size, labels), rng)[0]
+
+
+def warm(model: Model, size: Size, parent: Candidate, rng: np.random.Generator) -> State:
+    state = State.of_labels(model, parent.size, parent.labels)
+    for side, grid in enumerate(size):
+        for slot, k in enumerate(grid):
+            if state.size[side][slot] != k:
+                state = resize(state, side, slot, k, rng)
+    return converge(state)[0]
+
+
+def reworked(model: Model, parent: Candidate, patience: int, rng: np.random.Generator) -> State:
+    return shaken(State.of_labels(model, parent.size, parent.labels), patience, rng)[0]
+
+
+def failure(size: Size, error: Exception) -> Candidate:
+    return Candidate(size, f"failed: {type(error).__name__}: {error}")
+
+
+def _screen(size: Size, recipe: Recipe, rng: np.random.Generator) -> Candidate:
+    """The ICL-BIC of a variational optimum: close to the chain's, at a fraction of its cost."""
+    try:
+        state = recipe(rng)
+        estimates = Totals.of(state).estimates(state.model, size)
+        loglik = Totals.of(at_modal_labels(state)).complete_loglik(state.model, estimates)
+        if not np.isfinite(loglik):
+            raise FloatingPointError("the log-likelihood is not finite")
+    except Exception as error:  # one failure must not cost the user the whole search
+        return failure(size, error)
+    status = EMPTY if lacks_clusters(state) else "screened"
+    labels = tuple(own.astype(np.int32) for own in state.labels)
+    return Candidate(size, status, float(loglik) - state.model.penalty(size), labels)
+
+
+class Candidates(dict[Size, Candidate]):
+    """The best fit of each size, in the order first tried."""
+
+    def screen(self, recipes: Sequence[tuple[Size, Recipe]], workers: Workers) -> list[Candidate]:
+        results = workers.map([partial(_screen, *recipe) for recipe in recipes])
+        for result in results:
+            if result.size not in self or result.icl > self[result.size].icl:
+                self[result.size] = result
+        return results
+
+    def best(self) -> Candidate:
+        best = max(self.values(), key=lambda candidate: candidate.icl)
+        if not best.labels:
+            raise FitError(f"No model could be fitted. The first one {best.status}")
+        return best

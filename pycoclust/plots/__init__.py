@@ -1,0 +1,1 @@
+"""The figures behind `fit.plot()`. Private."""

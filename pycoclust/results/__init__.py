@@ -1,0 +1,1 @@
+"""Results, their summaries and their stored form. Private: import from `pycoclust`."""

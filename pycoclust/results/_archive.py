@@ -1,0 +1,65 @@
+"""A stored form on disk: a zip of one JSON document and its arrays. Nothing in it can run."""
+
+import io
+import json
+import zipfile
+from typing import Any
+
+import numpy as np
+
+from pycoclust._errors import SavedFitError
+from pycoclust._files import as_path, replacing
+
+_DOCUMENT = "fit.json"
+
+
+def write_archive(form: dict[str, Any], path: Any) -> None:
+    # Arrays of one dtype share a file, so that a wide table does not make thousands of them.
+    pools: dict[str, list[np.ndarray]] = {}
+    sizes: dict[str, int] = {}
+
+    def reference(array: Any) -> dict[str, Any]:
+        if not isinstance(array, np.ndarray) or array.dtype.kind not in "biufc":
+            raise TypeError(f"{type(array).__name__} is not part of the stored form")
+        name = f"{array.dtype.name}.npy"
+        start = sizes.get(name, 0)
+        pools.setdefault(name, []).append(array.ravel())
+        sizes[name] = start + array.size
+        return {"$array": name, "start": start, "shape": list(array.shape)}
+
+    document = json.dumps(form, default=reference)
+    with (
+        replacing(path) as file,
+        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        archive.writestr(_DOCUMENT, document)
+        for name, arrays in pools.items():
+            with archive.open(name, "w", force_zip64=True) as member:
+                np.save(member, np.concatenate(arrays), allow_pickle=False)
+
+
+def read_archive(path: Any) -> Any:
+    with open(as_path(path), "rb") as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                return _read(archive)
+        except Exception as error:  # zipfile, zlib, json and NumPy each have their own
+            raise SavedFitError(
+                f"{str(path)!r} is damaged, or is not a saved fit ({error}). Restore it from a "
+                "copy, or fit and save again."
+            ) from error
+
+
+def _read(archive: zipfile.ZipFile) -> Any:
+    pools: dict[str, np.ndarray] = {}
+
+    def resolved(item: dict[str, Any]) -> Any:
+        if "$array" not in item:
+            return item
+        name, start, shape = item["$array"], item["start"], item["shape"]
+        if name not in pools:
+            # Reading the whole member is what checks its checksum.
+            pools[name] = np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
+        return pools[name][start : start + int(np.prod(shape))].reshape(shape)
+
+    return json.loads(archive.read(_DOCUMENT), object_hook=resolved)

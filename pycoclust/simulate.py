@@ -1,0 +1,289 @@
+"""Tables with planted co-clusters: your own designs, and those of the papers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycoclust._arguments import Seed, one_of, seed_from, whole
+from pycoclust._errors import InputError, listed
+from pycoclust._typing import Array
+from pycoclust.families._bos import bos_probabilities
+from pycoclust.tables._formula import write_set
+from pycoclust.tables._scales import MOST_ORDINAL_LEVELS
+from pycoclust.tables._sets import SET_TYPES
+
+__all__ = ["Blocks", "Simulated", "gallaugher", "latent_blocks", "selosse"]
+
+# Each family's parameters, with the interval that they lie in.
+_PARAMETERS: dict[str, dict[str, tuple[float, float]]] = {
+    "gaussian": {"mean": (-np.inf, np.inf), "variance": (0, np.inf)},
+    "binary": {"probability": (0, 1)},
+    "nominal": {"probability": (0, 1)},
+    "ordinal": {"mode": (1, MOST_ORDINAL_LEVELS), "precision": (0, 1)},
+    "poisson": {"rate": (0, np.inf)},
+}
+
+
+def _shares(proportions: Any, k: int, name: str) -> Array:
+    shares = np.ones(k) if proportions is None else np.asarray(proportions, dtype=float)
+    if shares.shape != (k,) or not (np.isfinite(shares).all() and (shares > 0).all()):
+        raise InputError(f"{name} must be {k} positive numbers, one for each cluster.")
+    return shares / shares.sum()
+
+
+def _labels(shares: Array, n_items: int, rng: np.random.Generator) -> Array:
+    """Shuffled labels whose counts are the shares', as in the papers' designs."""
+    ends = np.round(shares.cumsum() * n_items)
+    return rng.permutation(np.searchsorted(ends, np.arange(n_items), side="right"))
+
+
+class Blocks:
+    """The design of one column set.
+
+    Parameters
+    ----------
+    family : {"gaussian", "binary", "nominal", "ordinal", "poisson"}
+    n_columns : int
+    proportions : sequence, optional
+        The column clusters' shares, equal by default. A dict by parameter, such as
+        ``{"mean": [0.4, 0.6], "variance": None}``, gives each parameter a partition of its own.
+    n_levels : int
+        For an ordinal set, whose levels run from 1.
+    name : str, optional
+        The set's name, and the stem of its column names. It defaults to the family's.
+    **params : arrays (row clusters, column clusters)
+        `mean` and `variance`; `probability`, with a last axis of levels for a nominal set; `mode`
+        and `precision`; or `rate`, the mean count.
+    """
+
+    def __init__(
+        self,
+        family: str,
+        n_columns: int,
+        *,
+        proportions: Any = None,
+        n_levels: int | None = None,
+        name: str | None = None,
+        **params: Any,
+    ) -> None:
+        limits = _PARAMETERS[one_of(family, "family", list(_PARAMETERS))]
+        if params.keys() != limits.keys():
+            raise InputError(f"A {family} set takes {listed(limits)}, not {listed(params)}.")
+        self._family, self._name = family, name or family
+        self._n_columns = whole(n_columns, "n_columns")
+        self._params = {key: np.array(params[key], dtype=float) for key in limits}
+        for key, values in self._params.items():
+            low, high = limits[key]
+            if values.ndim != (3 if family == "nominal" else 2):
+                levels = " by levels" if family == "nominal" else ""
+                raise InputError(f"{key} must be row clusters by column clusters{levels}.")
+            if not (np.isfinite(values) & (low <= values) & (values <= high)).all():
+                raise InputError(f"{key} must be finite, and lie between {low} and {high}.")
+        if family == "nominal" and not np.allclose(self._params["probability"].sum(axis=2), 1):
+            raise InputError("Each block's probabilities must sum to 1.")
+        self._n_levels = whole(n_levels, "n_levels") if family == "ordinal" else 0
+        if family == "ordinal" and not (
+            np.isin(self._params["mode"], range(self._n_levels + 1)).all()
+            and self._n_levels <= MOST_ORDINAL_LEVELS
+        ):
+            raise InputError(
+                f"Each mode must be a level from 1 to n_levels <= {MOST_ORDINAL_LEVELS}."
+            )
+        sizes = {key: values.shape[1] for key, values in self._params.items()}
+        if (
+            isinstance(proportions, Mapping)
+            and len(sizes) == 2
+            and proportions.keys() == sizes.keys()
+        ):
+            self._shares = {
+                key: _shares(proportions[key], k, "proportions") for key, k in sizes.items()
+            }
+        elif len(set(sizes.values())) > 1 or isinstance(proportions, Mapping):
+            raise InputError(
+                f"Give {listed(sizes)} one shape, or give proportions as a dict with those keys."
+            )
+        else:
+            self._shares = {"column": _shares(proportions, max(sizes.values()), "proportions")}
+
+    def _draw(
+        self, rows: Array, is_missing: Array, rng: np.random.Generator
+    ) -> tuple[pd.DataFrame, dict[str, Array]]:
+        labels = {
+            key: _labels(shares, self._n_columns, rng) for key, shares in self._shares.items()
+        }
+        by_cluster = [
+            v[:, labels.get(key, labels.get("column"))] for key, v in self._params.items()
+        ]
+        names = [f"{self._name}{j}" for j in range(1, self._n_columns + 1)]
+        first, last = by_cluster[0], by_cluster[-1]
+        if self._family in ("nominal", "ordinal"):
+            if self._family == "ordinal":
+                first = np.moveaxis(
+                    bos_probabilities(self._n_levels, first.astype(int) - 1, last), 0, -1
+                )
+            codes = (rng.random((*is_missing.shape, 1)) >= first.cumsum(axis=2)[rows, :, :-1]).sum(
+                axis=2
+            )
+            dtype = pd.CategoricalDtype(range(1, first.shape[2] + 1), self._family == "ordinal")
+            columns = [
+                pd.Categorical.from_codes(c, dtype=dtype) for c in np.where(is_missing, -1, codes).T
+            ]
+            return pd.DataFrame(dict(zip(names, columns, strict=True))), labels
+        if self._family == "gaussian":
+            values = rng.normal(first[rows], np.sqrt(last[rows]))
+        else:
+            values = (
+                rng.poisson(first[rows])
+                if self._family == "poisson"
+                else rng.binomial(1, first[rows])
+            )
+        return pd.DataFrame(
+            np.where(is_missing, np.nan, values) if is_missing.any() else values, columns=names
+        ), labels
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """A simulated table and its truth. Labels number the rows and columns of the parameters.
+
+    Attributes
+    ----------
+    data : DataFrame
+    formula : str
+        The table's sets, without their numbers of clusters.
+    row_labels, column_labels, column_sets : Series
+    parameter_labels : dict of Series
+        The labels by "mean", "variance", "mode" or "precision", in parameter-wise sets.
+    params : dict
+        The block parameters, by set and then by name.
+    """
+
+    data: pd.DataFrame
+    formula: str
+    row_labels: pd.Series
+    column_labels: pd.Series
+    column_sets: pd.Series
+    parameter_labels: dict[str, pd.Series]
+    params: dict[str, dict[str, Array]]
+
+
+def latent_blocks(
+    n_rows: int,
+    sets: Blocks | Sequence[Blocks],
+    *,
+    row_proportions: Any = None,
+    missing: float = 0.0,
+    random_state: Seed = None,
+) -> Simulated:
+    """Draw a table from a multiple latent block model.
+
+    Parameters
+    ----------
+    n_rows : int
+    sets : Blocks, or a list of them
+    row_proportions : sequence, optional
+        The row clusters' shares, equal by default. Cluster sizes are fixed by the shares.
+    missing : float
+        Each cell's probability of being missing.
+    """
+    sets = [sets] if isinstance(sets, Blocks) else list(sets)
+    heights = {len(values) for own in sets for values in own._params.values()}
+    if len(heights) != 1 or len({own._name for own in sets}) < len(sets):
+        raise InputError("Give every set its own name, and the same number of row clusters.")
+    if not 0 <= missing < 1:
+        raise InputError(f"missing must be a probability under 1, not {missing}.")
+    rng = np.random.default_rng(seed_from(random_state))
+    shares = _shares(row_proportions, heights.pop(), "row_proportions")
+    rows = _labels(shares, whole(n_rows, "n_rows"), rng)
+    frames, terms, combined, set_names = [], [], [], []
+    by_parameter: dict[str, list[pd.Series]] = {}
+    for own in sets:
+        frame, labels = own._draw(rows, rng.random((len(rows), own._n_columns)) < missing, rng)
+        frames.append(frame)
+        spec = SET_TYPES[own._family](name=None if own._name == own._family else own._name)
+        terms.append(write_set(spec, range(own._n_columns), list(frame.columns)))
+        combined.append(
+            np.ravel_multi_index(list(labels.values()), [len(s) for s in own._shares.values()])
+        )
+        set_names += [own._name] * own._n_columns
+        for key in (key for key in labels if key != "column"):
+            by_parameter.setdefault(key, []).append(pd.Series(labels[key], frame.columns))
+    data = pd.concat(frames, axis=1)
+    return Simulated(
+        data,
+        " + ".join(terms),
+        pd.Series(rows, name="row_cluster"),
+        pd.Series(np.concatenate(combined), data.columns, name="column_cluster"),
+        pd.Series(set_names, data.columns, name="set"),
+        {key: pd.concat(series) for key, series in by_parameter.items()},
+        {own._name: dict(own._params) for own in sets},
+    )
+
+
+def selosse(
+    n_rows: int = 100,
+    n_columns: int | None = None,
+    *,
+    missing: float = 0.0,
+    epsilon: float | None = None,
+    random_state: Seed = None,
+) -> Simulated:
+    """The design of Selosse, Jacques and Biernacki: four sets, and three clusters everywhere.
+
+    Parameters
+    ----------
+    n_columns : int, optional
+        The columns of each set. By default there are as many as rows.
+    epsilon : float, optional
+        Use the overlapping Gaussian blocks: mean `epsilon` on the diagonal, 0 off it, variance 1.
+    """
+    p = n_rows if n_columns is None else n_columns
+    mean: Any = [[100, 0.5, -90], [10, -15, -95], [-20, -30, 500]]
+    spread: Any = [[1, 5, 5], [4, 1, 1], [1, 3, 4]]
+    if epsilon is not None:
+        mean, spread = epsilon * np.eye(3), np.ones((3, 3))
+    percentages = [
+        [[5, 5, 80, 5, 5], [10, 25, 30, 30, 5], [10, 20, 40, 20, 10]],
+        [[5, 10, 70, 10, 5], [80, 5, 5, 5, 5], [40, 5, 10, 5, 40]],
+        [[20, 50, 20, 5, 5], [80, 5, 5, 5, 5], [5, 80, 5, 5, 5]],
+    ]
+    mode = [[3, 1, 3], [2, 3, 2], [2, 1, 2]]
+    precision = [[0.4, 0.2, 0.7], [0.1, 0.5, 0.8], [0.5, 0.8, 0.2]]
+    rate = [[1.2, 5.5, 1.2], [8.3, 5.5, 0.5], [1.3, 1.3, 3.5]]
+    sets = [
+        Blocks("nominal", p, proportions=[25, 30, 45], probability=np.divide(percentages, 100)),
+        Blocks("gaussian", p, proportions=[20, 35, 45], mean=mean, variance=np.square(spread)),
+        Blocks("ordinal", p, proportions=[25, 35, 40], n_levels=3, mode=mode, precision=precision),
+        Blocks("poisson", p, proportions=[25, 35, 40], rate=rate),
+    ]
+    return latent_blocks(
+        n_rows, sets, row_proportions=[2, 3, 5], missing=missing, random_state=random_state
+    )
+
+
+_CLOSE_MEANS = [[1, 1.25, 0], [2, 1.2, 1], [1.5, 1.9, 0.5]]
+_THREE_VARIANCES = [[1, 0.5, 0.25], [2, 1.75, 0.5], [1.5, 2.25, 1]]
+# Rows, columns, means with their shares, variances with their shares.
+_GALLAUGHER: dict[int, tuple[Any, ...]] = {
+    1: (1000, 100, [[1, -1], [2, -2], [3, -3]], [4, 6],
+        [[1, 0.5, 0.75], [2, 1.75, 0.25], [1.5, 2.25, 2.5]], [3, 3, 4]),
+    2: (200, 500, _CLOSE_MEANS, [3, 5, 2], [[1, 0.5], [2, 1.75], [1.5, 2.25]], [4, 6]),
+    3: (2000, 500, _CLOSE_MEANS, [3, 4, 3], _THREE_VARIANCES, [4, 3, 3]),
+    4: (100, 200, [[1, -0.25, 0.3, -1], [1.25, 0, 0.1, -0.3], [0.5, -1, 0, 0.1]],
+        [20, 30, 25, 25], _THREE_VARIANCES, [2, 1, 1]),
+}  # fmt: skip
+
+
+def gallaugher(simulation: int, *, missing: float = 0.0, random_state: Seed = None) -> Simulated:
+    """Simulation 1, 2, 3 or 4 of Gallaugher, Biernacki and McNicholas."""
+    if whole(simulation, "simulation") not in _GALLAUGHER:
+        raise InputError(f"simulation must be 1, 2, 3 or 4, not {simulation}.")
+    n, p, mean, by_mean, variance, by_variance = _GALLAUGHER[int(simulation)]
+    shares = {"mean": by_mean, "variance": by_variance}
+    design = Blocks("gaussian", p, proportions=shares, mean=mean, variance=variance)
+    return latent_blocks(
+        n, design, row_proportions=[3, 3, 4], missing=missing, random_state=random_state
+    )

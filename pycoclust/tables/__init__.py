@@ -1,0 +1,1 @@
+"""From a user's table to typed column sets. Private: import from `pycoclust`."""

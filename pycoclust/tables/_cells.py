@@ -1,0 +1,129 @@
+"""The numbers of one column set, dense or sparse, behind one interface."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from pycoclust._typing import Array
+
+# Maps cell values and their column positions, which broadcast together, to one number a cell.
+CellFunction: TypeAlias = Callable[[Array, Array], Array]
+
+
+@dataclass(frozen=True)
+class CellValues:
+    """A number for every cell: `background[j] + matrix[i, j]`, so that sparse stays sparse."""
+
+    n_rows: int
+    background: Array  # (p,)
+    matrix: Any = None  # (n, p) dense or CSR; None means all zero
+
+    def column_totals(self) -> Array:
+        stored = 0 if self.matrix is None else self.matrix.sum(axis=0)
+        return self.n_rows * self.background + stored
+
+    def row_totals(self, column_weights: Array | None = None) -> Array:
+        weights = np.ones(len(self.background)) if column_weights is None else column_weights
+        stored = np.zeros(self.n_rows) if self.matrix is None else self.matrix @ weights
+        return self.background @ weights + stored
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Values, or level codes from 0, with NaN for a missing cell."""
+
+    stored: Any  # (n, p) dense or CSR
+    absent: float = np.nan  # the value of a cell that a sparse matrix does not list
+
+    @classmethod
+    def from_entries(
+        cls, rows: Array, columns: Array, values: Array, shape: tuple[int, int]
+    ) -> "Cells":
+        """Cells that are missing wherever they are not listed. Listed zeros are kept."""
+        order = np.lexsort((columns, rows))
+        starts = np.append(0, np.bincount(rows, minlength=shape[0]).cumsum())
+        return cls(sparse.csr_array((values[order], columns[order], starts), shape))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.stored.shape
+
+    @property
+    def is_sparse(self) -> bool:
+        return bool(sparse.issparse(self.stored))
+
+    @property
+    def listed(self) -> Array:
+        """The values held in memory."""
+        return self.stored.data if self.is_sparse else self.stored
+
+    def locate(self, flags: Array) -> tuple[Array, Array]:
+        """The rows and columns of the cells flagged in an array shaped like `listed`."""
+        if not self.is_sparse:
+            rows, columns = np.nonzero(flags)
+            return rows, columns
+        entries = np.flatnonzero(flags)
+        rows = np.searchsorted(self.stored.indptr, entries, side="right") - 1
+        return rows, self.stored.indices[entries]
+
+    def with_listed(self, values: Array, absent: float) -> "Cells":
+        return Cells(self._like_stored(values), absent)
+
+    def _like_stored(self, values: Array) -> Any:
+        if not self.is_sparse:
+            return values
+        return sparse.csr_array((values, self.stored.indices, self.stored.indptr), self.shape)
+
+    def apply(self, function: CellFunction) -> CellValues:
+        """`function` of every observed cell, and zero at every missing one."""
+        n, p = self.shape
+        columns = self.stored.indices if self.is_sparse else np.arange(p)
+        values = np.asarray(function(self.listed, columns), dtype=float)
+        missing = np.isnan(self.listed)
+        if missing.any():
+            values = np.where(missing, 0.0, values)
+        background = np.zeros(p)
+        if self.is_sparse and not np.isnan(self.absent):
+            background = background + function(np.full(p, self.absent), np.arange(p))
+            values = values - background[columns]
+        return CellValues(n, background, self._like_stored(values))
+
+    @cached_property
+    def observed(self) -> CellValues:
+        has_gaps = (self.is_sparse and np.isnan(self.absent)) or np.isnan(self.listed).any()
+        if has_gaps:
+            return self.apply(lambda x, _: np.ones_like(x))
+        return CellValues(self.shape[0], np.ones(self.shape[1]))
+
+    def column_means(self, function: CellFunction) -> Array:
+        """Over observed cells; 0 for a column that has none."""
+        return self.apply(function).column_totals() / np.maximum(self.observed.column_totals(), 1)
+
+    @cached_property
+    def column_moments(self) -> tuple[Array, Array]:
+        """Each column's mean and standard deviation, which is exactly 0 for a constant one."""
+        mean = self.column_means(lambda x, _: x)
+        # The second pass removes the rounding error of the first.
+        error = self.column_means(lambda x, j: x - mean[j])
+        variance = self.column_means(lambda x, j: (x - mean[j]) ** 2) - error**2
+        spread = np.sqrt(np.maximum(variance, 0))
+        return mean + error, np.where(spread > 1e-15 * np.abs(mean), spread, 0)
+
+    def observed_values(self, most: int) -> Array:
+        """Up to `most` observed values, spread evenly, and the absent value if it counts."""
+        values = self.listed.ravel(order="K")
+        values = np.append(values[:: max(values.size // most, 1)], self.absent)
+        return values[~np.isnan(values)]
+
+    def entries(self) -> tuple[Array, Array, Array]:
+        """The row, column and value of every listed cell that is not missing."""
+        seen = ~np.isnan(self.listed)
+        return *self.locate(seen), self.listed[seen]
+
+
+def dense_cells(columns: Sequence[Array]) -> Cells:
+    return Cells(np.array(columns, dtype=float).T)

@@ -1,0 +1,138 @@
+"""What one column holds, whatever its dtype."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from pycoclust._typing import Array
+
+Kind = Literal["number", "boolean", "text", "category", "ordered", "date", "other"]
+Levels = tuple[Hashable, ...]
+
+_KIND_OF_OBJECTS: dict[str, Kind] = {
+    **dict.fromkeys(["integer", "floating", "mixed-integer-float", "decimal", "empty"], "number"),
+    **dict.fromkeys(["string", "mixed", "mixed-integer"], "text"),
+    **dict.fromkeys(["datetime64", "datetime", "date", "time", "period"], "date"),
+    **dict.fromkeys(["timedelta64", "timedelta"], "date"),
+    "boolean": "boolean",
+}
+
+
+def plain_number(value: float) -> int | float:
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value
+
+
+@dataclass(frozen=True)
+class Column:
+    kind: Kind
+    values: Array  # floats with NaN: the numbers themselves, or else positions in `labels`
+    labels: Levels = ()
+    zeros: int = 0  # how many more cells hold a zero that sparse storage leaves out
+
+    @cached_property
+    def tally(self) -> tuple[Array, Array]:
+        """The distinct observed `values`, in rising order, and how often each occurs."""
+        seen = self.values[~np.isnan(self.values)]
+        distinct, counts = np.unique(np.append(seen, 0) if self.zeros else seen, return_counts=True)
+        return distinct, counts + (distinct == 0) * max(self.zeros - 1, 0)
+
+    @cached_property
+    def level_counts(self) -> dict[Hashable, int]:
+        """Every level in order, with the declared ones that never occur."""
+        distinct, counts = (array.tolist() for array in self.tally)
+        if self.kind == "number":
+            return dict(zip(map(plain_number, distinct), counts, strict=True))
+        seen = {self.labels[int(code)]: count for code, count in zip(distinct, counts, strict=True)}
+        return dict.fromkeys(self.labels, 0) | seen
+
+    @property
+    def levels(self) -> Levels:
+        return tuple(self.level_counts)
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.zeros and bool(np.isnan(self.values).all())
+
+    @cached_property
+    def is_whole(self) -> bool:
+        return self.kind == "number" and not (np.floor(self.values) < self.values).any()
+
+    def label(self, value: float) -> Hashable:
+        return plain_number(float(value)) if self.kind == "number" else self.labels[int(value)]
+
+
+def level_codes(values: Sequence[Hashable], levels: Levels) -> Array:
+    """Each value's position among the levels, or -1. The text "1" matches the number 1."""
+    by_value = {level: code for code, level in enumerate(levels)}
+    by_text = {str(level): code for code, level in enumerate(levels)}
+    return np.array([by_value.get(v, by_text.get(str(v), -1)) for v in values], dtype=float)
+
+
+def _coded(kind: Kind, codes: Array, labels: Sequence[Hashable]) -> Column:
+    return Column(kind, np.where(codes < 0, np.nan, codes), tuple(labels))
+
+
+def is_plain_number(dtype: Any) -> bool:
+    return isinstance(dtype, np.dtype) and dtype.kind in "iuf"
+
+
+def read_column(series: pd.Series) -> Column:
+    dtype = series.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        kind: Kind = "ordered" if dtype.ordered else "category"
+        return _coded(kind, series.array.codes, dtype.categories.tolist())
+    if isinstance(dtype, pd.SparseDtype):
+        return read_column(series.sparse.to_dense())
+    if types.is_bool_dtype(dtype):
+        kind = "boolean"
+    elif types.is_numeric_dtype(dtype):
+        kind = "other" if types.is_complex_dtype(dtype) else "number"
+    else:
+        series = series.astype(object)
+        kind = _KIND_OF_OBJECTS.get(types.infer_dtype(series.dropna()), "other")
+    if kind in ("number", "boolean"):
+        values = series.to_numpy(dtype=float, na_value=np.nan)
+        return Column(kind, values, (False, True) if kind == "boolean" else ())
+    if kind == "text":
+        try:
+            codes, labels = pd.factorize(series)
+        except TypeError:  # cells that hold lists and the like
+            return Column("other", np.zeros(len(series)))
+        order = sorted(range(len(labels)), key=lambda code: str(labels[code]))
+        ranks = np.append(np.argsort(order), -1)
+        return _coded(kind, ranks[codes], labels[order].tolist())
+    return Column(kind, np.zeros(len(series)))
+
+
+def restored(values: Array, levels: Levels | None, dtype: Any) -> Any:
+    """Numbers or level codes as an array of the user's dtype, widened only where it must be."""
+    if isinstance(dtype, pd.SparseDtype):
+        dtype = dtype.subtype
+    if levels is not None:
+        return _typed(list(levels), dtype).take(values.astype(int))
+    if types.is_integer_dtype(dtype) or types.is_bool_dtype(dtype):
+        values = np.round(values)
+    return _typed(values, dtype)
+
+
+def _typed(values: Any, dtype: Any) -> Any:
+    if isinstance(dtype, pd.CategoricalDtype):
+        # Columns of one scale share its levels, so a level may be new to this column.
+        if not set(values) <= set(dtype.categories):
+            dtype = pd.CategoricalDtype(values, dtype.ordered)
+        return pd.Categorical(values, dtype=dtype)
+    plain = pd.Series(values)
+    try:
+        with np.errstate(invalid="ignore", over="ignore"):
+            typed = plain.astype(dtype)
+    except (ValueError, TypeError, OverflowError):
+        return plain.array
+    may_wrap = types.is_integer_dtype(dtype) or types.is_bool_dtype(dtype)
+    if may_wrap and types.is_numeric_dtype(plain.dtype) and (typed != plain).any():
+        return plain.array
+    return typed.array

@@ -1,0 +1,237 @@
+"""Tables as plain data (arrays, text, numbers, lists and dicts) and back, with their dtypes."""
+
+import datetime
+import decimal
+import uuid
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pycoclust._errors import warn
+from pycoclust.tables._sources import FrameSource, Ratings, Source, SparseSource
+
+Plain = dict[str, Any]
+
+# Subclasses come before their parents.
+_TEXT_FORMS: dict[str, tuple[Any, Callable[[Any], str], Callable[[str], Any]]] = {
+    "na": (type(pd.NA), str, lambda _: pd.NA),
+    "nat": (type(pd.NaT), str, lambda _: pd.NaT),
+    "float": (float, repr, float),
+    "timestamp": (pd.Timestamp, pd.Timestamp.isoformat, pd.Timestamp),
+    "datetime": (datetime.datetime, datetime.datetime.isoformat, datetime.datetime.fromisoformat),
+    "date": (datetime.date, datetime.date.isoformat, datetime.date.fromisoformat),
+    "time": (datetime.time, datetime.time.isoformat, datetime.time.fromisoformat),
+    "timedelta": (datetime.timedelta, lambda value: str(pd.Timedelta(value)), pd.Timedelta),
+    "decimal": (decimal.Decimal, str, decimal.Decimal),
+    "complex": (complex, repr, complex),
+    "bytes": (bytes, bytes.hex, bytes.fromhex),
+    "uuid": (uuid.UUID, str, uuid.UUID),
+}
+
+
+def plain_value(value: Any) -> Any:
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        value = pd.Series([value])[0]
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if (
+        value is None
+        or isinstance(value, str | int)
+        or (isinstance(value, float) and np.isfinite(value))
+    ):
+        return value
+    if isinstance(value, tuple | list):
+        return {
+            "type": "list" if isinstance(value, list) else "tuple",
+            "items": [plain_value(item) for item in value],
+        }
+    if isinstance(value, dict):
+        return {"type": "dict", "items": [plain_value(pair) for pair in value.items()]}
+    if isinstance(value, pd.Interval):
+        return {
+            "type": "interval",
+            "items": [plain_value(v) for v in (value.left, value.right, value.closed)],
+        }
+    if isinstance(value, pd.Period):
+        return {"type": "period", "items": [str(value), value.freqstr]}
+    for name, (kind, write, _) in _TEXT_FORMS.items():
+        if isinstance(value, kind):
+            return {"type": name, "text": write(value)}
+    warn(f"Values of type {type(value).__name__} are saved as their text.")
+    return str(value)
+
+
+def value_from(plain: Any) -> Any:
+    if not isinstance(plain, dict):
+        return plain
+    if "text" in plain:
+        return _TEXT_FORMS[plain["type"]][2](plain["text"])
+    items = [value_from(item) for item in plain["items"]]
+    if plain["type"] in ("interval", "period"):
+        return (pd.Interval if plain["type"] == "interval" else pd.Period)(*items)
+    return {"tuple": tuple, "list": list, "dict": dict}[plain["type"]](items)
+
+
+def _dtype_name(dtype: Any) -> str:
+    if isinstance(dtype, pd.ArrowDtype) and str(dtype) == "string[pyarrow]":
+        return "utf8[pyarrow]"  # under its own name pandas would read it as another dtype
+    return str(dtype)
+
+
+def plain_vector(vector: pd.Series | pd.Index) -> Plain:
+    dtype, array = vector.dtype, vector.array
+    if isinstance(dtype, pd.CategoricalDtype):
+        categories = plain_vector(dtype.categories)
+        return {
+            "type": "categorical",
+            "codes": np.array(array.codes),
+            "categories": categories,
+            "ordered": bool(dtype.ordered),
+        }
+    if isinstance(dtype, pd.SparseDtype):
+        return {
+            "type": "sparse",
+            "length": len(array),
+            "positions": array.sp_index.to_int_index().indices,
+            "values": plain_vector(pd.Series(array.sp_values, dtype=dtype.subtype)),
+            "fill": plain_value(dtype.fill_value),
+        }
+    if isinstance(dtype, np.dtype) and dtype.kind in "biufc":
+        return {"type": "numbers", "values": vector.to_numpy()}
+    if isinstance(dtype, pd.DatetimeTZDtype) or (
+        isinstance(dtype, np.dtype) and dtype.kind in "mM"
+    ):
+        zone = getattr(dtype, "tz", None)
+        ticks = (array if zone is None else array.tz_convert(None)).to_numpy()
+        zone_name = None if zone is None else str(getattr(zone, "key", zone))
+        return {
+            "type": "times",
+            "ticks": ticks.view(np.int64),
+            "dtype": str(ticks.dtype),
+            "zone": zone_name,
+        }
+    if getattr(dtype, "kind", "O") in "biuf":
+        values = vector.to_numpy(
+            dtype=dtype.numpy_dtype, na_value=False if dtype.kind == "b" else 0
+        )
+        return {
+            "type": "masked",
+            "values": values,
+            "missing": np.asarray(vector.isna()),
+            "dtype": str(dtype),
+        }
+    objects = array.tolist()
+    if not isinstance(dtype, np.dtype):
+        objects = [None if gap else v for v, gap in zip(objects, vector.isna(), strict=True)]
+    return {
+        "type": "objects",
+        "values": [plain_value(v) for v in objects],
+        "dtype": _dtype_name(dtype),
+    }
+
+
+def _as_dtype(series: pd.Series, name: str) -> pd.Series:
+    """The named dtype where this installation has it, and otherwise the values as they are."""
+    try:
+        return series.astype(name).mask(series.isna()) if name != "object" else series
+    except (TypeError, ValueError, ImportError, NotImplementedError):
+        return series
+
+
+def vector_from(plain: Plain) -> pd.Series:
+    match plain["type"]:
+        case "categorical":
+            categories = pd.Index(vector_from(plain["categories"]))
+            return pd.Series(
+                pd.Categorical.from_codes(plain["codes"], categories, plain["ordered"])
+            )
+        case "sparse":
+            values, fill = vector_from(plain["values"]), value_from(plain["fill"])
+            dense = np.full(
+                plain["length"], fill, np.result_type(values.dtype, np.min_scalar_type(fill))
+            )
+            dense[plain["positions"]] = values
+            return pd.Series(pd.arrays.SparseArray(dense, dtype=pd.SparseDtype(values.dtype, fill)))
+        case "numbers":
+            return pd.Series(plain["values"])
+        case "times":
+            times = pd.Series(plain["ticks"].view(plain["dtype"]))
+            return (
+                times
+                if plain["zone"] is None
+                else times.dt.tz_localize("UTC").dt.tz_convert(plain["zone"])
+            )
+        case "masked":
+            return _as_dtype(
+                pd.Series(pd.array(plain["values"])).mask(plain["missing"]), plain["dtype"]
+            )
+    return _as_dtype(
+        pd.Series([value_from(v) for v in plain["values"]], dtype=object), plain["dtype"]
+    )
+
+
+def _plain_index(index: pd.Index) -> Plain:
+    names = [plain_value(name) for name in index.names]
+    if isinstance(index, pd.RangeIndex):
+        return {"names": names, "range": [int(index.start), int(index.stop), int(index.step)]}
+    levels = [plain_vector(index.get_level_values(level)) for level in range(index.nlevels)]
+    plain = {"names": names, "levels": levels, "multi": isinstance(index, pd.MultiIndex)}
+    return plain | {"frequency": getattr(index, "freqstr", None)}
+
+
+def _index_from(plain: Plain) -> pd.Index:
+    names: list[Hashable] = [value_from(name) for name in plain["names"]]
+    if "range" in plain:
+        return pd.RangeIndex(*plain["range"], name=names[0])
+    levels = [vector_from(level) for level in plain["levels"]]
+    if plain["multi"]:
+        return pd.MultiIndex.from_arrays(levels, names=names)
+    index = pd.Index(levels[0], dtype=levels[0].dtype, name=names[0], tupleize_cols=False)
+    if plain["frequency"] and isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
+        index.freq = index.inferred_freq
+    return index
+
+
+def plain_frame(frame: pd.DataFrame) -> Plain:
+    return {
+        "index": _plain_index(frame.index),
+        "columns": _plain_index(frame.columns),
+        "values": [plain_vector(series) for _, series in frame.items()],
+    }
+
+
+def frame_from(plain: Plain) -> pd.DataFrame:
+    frame = pd.DataFrame(dict(enumerate(map(vector_from, plain["values"]))))
+    frame.index, frame.columns = _index_from(plain["index"]), _index_from(plain["columns"])
+    return frame
+
+
+def plain_source(source: Source) -> Plain:
+    if isinstance(source, FrameSource):
+        return {"form": "array" if source.is_array else "frame", "frame": plain_frame(source.frame)}
+    if isinstance(source, Ratings):
+        return {"form": "long", "frame": plain_frame(source._long)}
+    assert isinstance(source, SparseSource)
+    matrix = source.like_input(source._matrix)
+    return {
+        "form": "sparse",
+        "shape": [int(size) for size in matrix.shape],
+        "values": matrix.data,
+        "columns": matrix.indices,
+        "row_starts": matrix.indptr,
+    }
+
+
+def source_from(plain: Plain) -> Source:
+    if plain["form"] == "sparse":
+        arrays = plain["values"], plain["columns"], plain["row_starts"]
+        matrix = sparse.csr_array(arrays, tuple(plain["shape"]))
+        matrix.check_format(full_check=True)  # SciPy trusts the indices from here on
+        return SparseSource(matrix)
+    frame = frame_from(plain["frame"])
+    return (
+        Ratings(frame) if plain["form"] == "long" else FrameSource(frame, plain["form"] == "array")
+    )

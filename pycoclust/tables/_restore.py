@@ -1,0 +1,118 @@
+"""From numbers and level codes back to a table in the user's own form and dtypes."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pycoclust._typing import Array
+from pycoclust.tables._cells import Cells
+from pycoclust.tables._columns import restored
+from pycoclust.tables._sources import FrameSource, Ratings, SparseSource
+from pycoclust.tables._table import Table, TypedSet
+
+
+class Entries(NamedTuple):
+    """Some cells of one set. `columns` counts within the set."""
+
+    typed: TypedSet
+    rows: Array
+    columns: Array
+    values: Array
+
+    @property
+    def positions(self) -> Array:
+        return np.array(self.typed.positions)[self.columns]
+
+    def restored(self, dtype: Any) -> Any:
+        """For the sparse forms, whose columns share their dtype and their levels."""
+        return restored(self.values, self.typed.common_levels, dtype)
+
+
+def _with_values(series: pd.Series, rows: Array, values: Any) -> Any:
+    """The column with some cells replaced, in its own dtype wherever that can hold them."""
+    if isinstance(series.dtype, pd.SparseDtype):
+        dense = _with_values(series.sparse.to_dense(), rows, values)
+        return pd.arrays.SparseArray(dense, fill_value=series.dtype.fill_value)
+    if isinstance(series.dtype, pd.CategoricalDtype) and values.dtype != series.dtype:
+        series = series.cat.set_categories(values.categories.append(series.cat.categories).unique())
+        values = values.set_categories(series.cat.categories)
+    elif series.dtype != object and pd.Series(values).dtype != series.dtype:
+        series = series.astype(object)
+    series = series.copy()
+    series.iloc[rows] = values
+    return series
+
+
+def filled(table: Table, guesses: Sequence[Entries]) -> Any:
+    """A copy of a frame, an array or a sparse matrix, with some of its cells replaced."""
+    source = table.source
+    if isinstance(source, SparseSource):
+        matrix = source._matrix.copy()
+        for own in guesses:
+            if len(own.rows):
+                matrix[own.rows, own.positions] = np.asarray(own.restored(float))
+        return source.like_input(matrix)
+    assert isinstance(source, FrameSource)
+    columns = [series.reset_index(drop=True) for _, series in source.frame.items()]
+    for typed, rows, within, values in guesses:
+        order = np.argsort(within, kind="stable")
+        present, starts = np.unique(within[order], return_index=True)
+        for j, chosen in zip(present, np.split(order, starts)[1:], strict=True):
+            position, levels = typed.positions[j], typed.levels and typed.levels[j]
+            own = restored(values[chosen], levels, source._dtype(position))
+            columns[position] = _with_values(columns[position], rows[chosen], own)
+    return _frame_like(source, columns, source.rows, source.columns)
+
+
+def _frame_like(
+    source: FrameSource, columns: Sequence[Any], rows: pd.Index, names: pd.Index
+) -> Any:
+    frame = pd.DataFrame(dict(enumerate(columns)))
+    frame.index, frame.columns = rows, names
+    return frame.to_numpy(copy=True) if source.is_array else frame
+
+
+def long_frame(source: Ratings, row_names: pd.Index, entries: Sequence[Entries]) -> pd.DataFrame:
+    row, column, value = source._long.columns
+    parts = [
+        pd.DataFrame(
+            {
+                row: row_names[own.rows],
+                column: source.columns[own.positions],
+                value: own.restored(source._dtype(0)),
+            }
+        )
+        for own in entries
+    ]
+    return pd.concat(parts, ignore_index=True)
+
+
+def rebuilt(table: Table, rows: pd.Index, cells: Sequence[Cells]) -> Any:
+    """A new table of the modelled columns, in the form that the fitted one came in."""
+    source = table.source
+    if isinstance(source, Ratings):
+        entries = [Entries(t, *own.entries()) for t, own in zip(table.sets, cells, strict=True)]
+        return Ratings(long_frame(source, rows, entries))
+    positions = np.concatenate([typed.positions for typed in table.sets])
+    order = np.argsort(positions)
+    matrices, columns = [], []
+    for typed, own in zip(table.sets, cells, strict=True):
+        if own.is_sparse:
+            values = np.asarray(restored(own.listed, typed.common_levels, float))
+            matrices.append(own.with_listed(values, 0.0).stored)
+        if isinstance(source, FrameSource):
+            by_column = matrices[-1].tocsc() if own.is_sparse else None
+            for j, position in enumerate(typed.positions):
+                if by_column is None:
+                    levels, dtype = typed.levels and typed.levels[j], source._dtype(position)
+                    columns.append(pd.Series(restored(own.stored[:, j], levels, dtype)))
+                else:
+                    dense = by_column[:, [j]].toarray().ravel()
+                    columns.append(pd.arrays.SparseArray(dense, fill_value=0))
+    if isinstance(source, SparseSource):
+        return source.like_input(sparse.hstack(matrices, format="csr")[:, order])
+    assert isinstance(source, FrameSource)
+    return _frame_like(source, [columns[j] for j in order], rows, source.columns[positions[order]])
