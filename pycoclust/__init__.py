@@ -7,6 +7,7 @@ from pycoclust import datasets, metrics, simulate
 from pycoclust._errors import CoclustWarning, FitError, FormulaError, InputError, SavedFitError
 from pycoclust.models._coclust import coclust
 from pycoclust.models._parameter_wise import parameter_wise
+from pycoclust.results._compare import Comparison, compare
 from pycoclust.results._document import Summary
 from pycoclust.results._load import load
 from pycoclust.results._result import CoclustResult
@@ -19,6 +20,7 @@ __all__ = [
     "Binary",
     "CoclustResult",
     "CoclustWarning",
+    "Comparison",
     "FitError",
     "FormulaError",
     "Gaussian",
@@ -30,6 +32,7 @@ __all__ = [
     "SavedFitError",
     "Summary",
     "coclust",
+    "compare",
     "datasets",
     "from_long",
     "load",

@@ -57,6 +57,9 @@ class Mixture:
     def proportions(self, membership: Array) -> Array:
         return self.model.proportions(self.side, membership.sum(axis=-1), self.grid)
 
+    def log_prior(self, membership: Array) -> Array:
+        return self.model.log_prior(self.proportions(membership), self.grid)
+
     def scores_at(self, naturals: Sequence[Array], proportions: Array) -> Array:
         """log(proportion) + log f(item's cells | cluster), up to a constant for each item."""
         axes = self._to_blocks(proportions.ndim == 2)
@@ -79,8 +82,9 @@ class Mixture:
     def best_after_em(self, candidates: Array, n_steps: int) -> tuple[int, Array, Array]:
         """Which candidate is best after some EM steps, its membership, and all log-likelihoods."""
         for _ in range(n_steps):
-            candidates, log_totals = softmax(self.scores(candidates))
-        logliks = log_totals.sum(axis=-1)
+            previous = candidates
+            candidates, log_totals = softmax(self.scores(previous))
+        logliks = log_totals.sum(axis=-1) + self.log_prior(previous)
         best = int(logliks.argmax())
         return best, candidates[best].copy(), logliks
 

@@ -3,6 +3,7 @@
 A *side* is what a partition divides: side 0 is the rows, and side d + 1 the columns of set d.
 """
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,7 +13,7 @@ import numpy as np
 
 from pycoclust._typing import Array, Grid
 from pycoclust.engine._sums import Summer, summers
-from pycoclust.families._family import Family
+from pycoclust.families._family import Family, by_partition
 from pycoclust.tables._cells import Cells
 
 ROWS = 0
@@ -58,6 +59,8 @@ class Model:
     n_items: tuple[int, ...]  # for each side
     # Proportions that are held, by side, instead of estimated.
     held: dict[int, Array] = field(default_factory=dict)
+    # Added to every cluster's size: the M step under a Dirichlet(1 + pseudo_count) prior.
+    pseudo_count: float = 0.0
 
     @classmethod
     def of(cls, families: Sequence[Family], cells: Sequence[Cells]) -> "Model":
@@ -76,13 +79,35 @@ class Model:
         """The M step for the cluster sizes `counts`, (..., K)."""
         if side in self.held:
             return np.broadcast_to(self.held[side], counts.shape)
-        shares = (counts + 1e-12) / self.n_items[side]
+
+        def shares(sizes: Array) -> Array:
+            extra = self.pseudo_count + 1e-12
+            return (sizes + extra) / (self.n_items[side] + extra * sizes.shape[-1])
+
         if len(grid) == 1:
-            return shares
+            return shares(counts)
         # A column's two labels are independent a priori.
-        table = shares.reshape(*shares.shape[:-1], *grid)
-        product = table.sum(axis=-1, keepdims=True) * table.sum(axis=-2, keepdims=True)
-        return product.reshape(shares.shape)
+        table = by_partition(counts, grid)
+        first, second = shares(table.sum(axis=-1)), shares(table.sum(axis=-2))
+        return (first[..., :, None] * second[..., None, :]).reshape(counts.shape)
+
+    def log_prior(self, proportions: Array, grid: Grid) -> Array:
+        """Of one side's proportions, up to a constant."""
+        if len(grid) == 1:
+            return self.pseudo_count * np.log(proportions).sum(axis=-1)
+        table = by_partition(proportions, grid)
+        return self.pseudo_count * sum(np.log(table.sum(axis)).sum(axis=-1) for axis in (-1, -2))
+
+    def steered(self) -> "Model":
+        """The model that starts, moves and chains work on.
+
+        Where clusters overlap, maximum likelihood lets one shrink to a few outliers. A
+        Dirichlet(4) prior on the proportions prevents that. Reported estimates do without it.
+        """
+        return dataclasses.replace(self, pseudo_count=3.0)
+
+    def unsteered(self) -> "Model":
+        return dataclasses.replace(self, pseudo_count=0.0)
 
     def _parameter_counts(self, size: Size) -> list[tuple[int, int]]:
         """Each group of free parameters, with the number of observations that inform it."""

@@ -106,7 +106,9 @@ def improved(state: State, side: int, rng: np.random.Generator) -> State:
     mixture, membership = state.mixture(side), state.memberships[side]
     if len(membership) == 1:
         return state
-    candidates = [membership, *seeded_memberships(mixture, _batch_size(membership, 8), rng)]
+    candidates = [membership]
+    if membership.size * 8 <= _CELLS_IN_A_BATCH:
+        candidates += list(seeded_memberships(mixture, 8, rng))
     for slot, k in enumerate(mixture.grid):
         if k > 1:
             candidates.append(swap(mixture, membership, slot, rng, at_random=False))
@@ -114,16 +116,17 @@ def improved(state: State, side: int, rng: np.random.Generator) -> State:
     return state.moved(side, better) if logliks[best] > logliks[0] + 0.5 else state
 
 
-def resize(state: State, side: int, slot: int, target: int, rng: np.random.Generator) -> State:
+def resized_to(
+    mixture: Mixture, membership: Array, slot: int, target: int, rng: np.random.Generator
+) -> tuple[Mixture, Array]:
     """Split or merge until one partition has `target` clusters."""
-    mixture, membership = state.mixture(side), state.memberships[side]
     while (k := mixture.grid[slot]) != target:
         if k < target:
             membership = split(mixture, membership, slot, rng, at_random=False)[0]
         else:
             membership = merge(mixture, membership, slot)
         mixture = mixture.with_grid(resized(mixture.grid, slot, k + (1 if k < target else -1)))
-    return state.moved(side, membership, mixture.grid)
+    return mixture, membership
 
 
 def halve_largest(state: State, side: int, slot: int, rng: np.random.Generator) -> State:

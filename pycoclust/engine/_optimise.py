@@ -25,10 +25,12 @@ def short_run(
     return bound, state.labels
 
 
-def polished(state: State, rng: np.random.Generator) -> tuple[State, float]:
+def polished(
+    state: State, rng: np.random.Generator, most_rounds: int = _MOST_ROUNDS
+) -> tuple[State, float]:
     """Converge, and repair one side at a time until none gains."""
     state, bound = converge(state)
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(most_rounds):
         trial = state
         for side in reversed(state.model.sides):
             trial = improved(trial, side, rng)

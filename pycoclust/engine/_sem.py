@@ -90,7 +90,7 @@ def label_probabilities(
 def run(
     state: State, schedule: Schedule, rng: np.random.Generator, tick: Callable[[], None]
 ) -> Solution:
-    model, size = state.model, state.size
+    model, size = state.model.unsteered(), state.size
     for side, membership in enumerate(state.memberships):
         state = state.moved(side, one_hot(draw(membership, rng), len(membership)))
     history: list[Totals] = []

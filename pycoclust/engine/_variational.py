@@ -19,9 +19,13 @@ def sweep(state: State, tolerance: float = 0.0) -> tuple[State, float]:
             columns = softmax(mixture.scores(state.memberships[side]))[0]
             state = state.moved(side, columns, tolerance=tolerance)
             columns = state.memberships[side]
-            bound += columns.sum(axis=1) @ np.log(mixture.proportions(columns)) + entropy(columns)
-    rows, log_totals = softmax(state.mixture(ROWS).scores(state.memberships[ROWS]))
-    return state.moved(ROWS, rows, tolerance=tolerance), float(bound + log_totals.sum())
+            proportions = mixture.proportions(columns)
+            bound += columns.sum(axis=1) @ np.log(proportions) + entropy(columns)
+            bound += float(state.model.log_prior(proportions, mixture.grid))
+    mixture, rows = state.mixture(ROWS), state.memberships[ROWS]
+    new_rows, log_totals = softmax(mixture.scores(rows))
+    bound += log_totals.sum() + mixture.log_prior(rows)
+    return state.moved(ROWS, new_rows, tolerance=tolerance), float(bound)
 
 
 def converge(state: State, most_sweeps: int = 100, to_beat: float = -np.inf) -> tuple[State, float]:

@@ -9,13 +9,16 @@ import numpy as np
 
 from pycoclust._errors import FitError
 from pycoclust._typing import Array
+from pycoclust.engine._labels import hardened
+from pycoclust.engine._mixture import Mixture
 from pycoclust.engine._model import Model, Size
-from pycoclust.engine._moves import resize
+from pycoclust.engine._moves import resized_to
 from pycoclust.engine._optimise import polished, shaken, short_run
 from pycoclust.engine._solution import Solution, Totals, at_modal_labels, lacks_clusters
-from pycoclust.engine._state import State
+from pycoclust.engine._state import State, replaced
 from pycoclust.engine._variational import converge
 from pycoclust.engine._workers import Workers
+from pycoclust.models._space import Axis
 
 # How to reach a state of some size from a random stream.
 Recipe: TypeAlias = Callable[[np.random.Generator], State]
@@ -41,7 +44,7 @@ def fresh(
 ) -> State:
     starts = [short_run(model, size, embedding, rng) for _ in range(n_starts)]
     labels = max(starts, key=lambda start: start[0])[1]
-    return polished(State.of_labels(model, size, labels), rng)[0]
+    return polished(State.of_labels(model, size, labels), rng, most_rounds=2)[0]
 
 
 def warm(model: Model, size: Size, parent: Candidate, rng: np.random.Generator) -> State:
@@ -49,7 +52,34 @@ def warm(model: Model, size: Size, parent: Candidate, rng: np.random.Generator) 
     for side, grid in enumerate(size):
         for slot, k in enumerate(grid):
             if state.size[side][slot] != k:
-                state = resize(state, side, slot, k, rng)
+                mixture, new = resized_to(
+                    state.mixture(side), state.memberships[side], slot, k, rng
+                )
+                state = state.moved(side, new, mixture.grid)
+    return converge(state)[0]
+
+
+def _side_icl(state: State, mixture: Mixture, membership: Array) -> float:
+    """The ICL-BIC with one side changed, up to terms that the other sides fix."""
+    penalty = state.model.penalty(replaced(state.size, mixture.side, mixture.grid))
+    return float((mixture.scores(membership) * hardened(membership)).sum()) - penalty
+
+
+def with_best_columns(recipe: Recipe, axes: Sequence[Axis], rng: np.random.Generator) -> State:
+    """Given the rows the sets are independent, so each finds its own number of clusters."""
+    state = recipe(rng)
+    for axis in axes:
+        for step in (1, -1):
+            best = state.mixture(axis.side), state.memberships[axis.side]
+            size = state.size
+            while (target := axis.of(size := axis.stepped(size, step))) != best[0].grid[axis.slot]:
+                trial = resized_to(*best, axis.slot, target, rng)
+                if _side_icl(state, *trial) <= _side_icl(state, *best):
+                    break
+                best = trial
+            if best[0].grid != state.size[axis.side]:
+                state = state.moved(axis.side, best[1], best[0].grid)
+                break
     return converge(state)[0]
 
 
@@ -65,7 +95,8 @@ def _screen(size: Size, recipe: Recipe, rng: np.random.Generator) -> Candidate:
     """The ICL-BIC of a variational optimum: close to the chain's, at a fraction of its cost."""
     try:
         state = recipe(rng)
-        estimates = Totals.of(state).estimates(state.model, size)
+        size = state.size
+        estimates = Totals.of(state).estimates(state.model.unsteered(), state.size)
         loglik = Totals.of(at_modal_labels(state)).complete_loglik(state.model, estimates)
         if not np.isfinite(loglik):
             raise FloatingPointError("the log-likelihood is not finite")
@@ -86,8 +117,12 @@ class Candidates(dict[Size, Candidate]):
                 self[result.size] = result
         return results
 
+    def leader(self) -> Candidate:
+        return max(self.values(), key=lambda candidate: candidate.icl)
+
     def best(self) -> Candidate:
-        best = max(self.values(), key=lambda candidate: candidate.icl)
+        """The leader, which must not be a failure."""
+        best = self.leader()
         if not best.labels:
             raise FitError(f"No model could be fitted. The first one {best.status}")
         return best

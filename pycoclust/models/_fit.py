@@ -91,6 +91,8 @@ def _selection(model: Model, space: Space, tried: Candidates, chosen: Solution) 
 def fit(model: Model, space: Space, plan: Plan, workers: Workers) -> tuple[Solution, pd.DataFrame]:
     """The best solution, and the table of the models tried."""
     tried = Candidates()
+    if plan.init != "random":
+        model = model.steered()
     if space.open_axes:
         embedding = embed_rows(model, space.axes[0].choices[-1], workers.rng())
         search = Search(model, space, embedding, plan.n_init, workers, tried)

@@ -8,13 +8,21 @@ from functools import partial
 from pycoclust._typing import Array
 from pycoclust.engine._model import ROWS, Model, Size
 from pycoclust.engine._workers import Workers
-from pycoclust.models._candidates import Candidate, Candidates, Recipe, fresh, reworked, warm
+from pycoclust.models._candidates import (
+    Candidate,
+    Candidates,
+    Recipe,
+    fresh,
+    reworked,
+    warm,
+    with_best_columns,
+)
 from pycoclust.models._space import Axis, Space
 
 SEARCHES = ("split_merge", "greedy", "exhaustive")
 
 _LEAST_GAIN = 0.5
-_LADDER = ((1, 2, 3), (4, 6), (8, 11), (15, 20), (27, 36))
+_LADDER = ((2, 3), (4, 6), (9, 13), (19, 28), (40,))
 
 Move = tuple[Axis, int]
 
@@ -46,21 +54,23 @@ class Search:
 
     def _screen(self, recipes: Sequence[tuple[Size, Recipe]]) -> list[Candidate]:
         if self.tried:
-            leader = max(self.tried.values(), key=lambda candidate: candidate.icl)
-            numbers = ", ".join(str(axis.of(leader.size)) for axis in self.space.axes)
+            numbers = ", ".join(str(axis.of(self.tried.leader().size)) for axis in self.space.axes)
             self.workers.announce(f"Searching, best so far ({numbers})")
         return self.tried.screen(recipes, self.workers)
 
     def _gains(self, recipes: Sequence[tuple[Size, Recipe]], over: Candidate) -> bool:
         self._screen(recipes)
-        return self.tried.best().icl > over.icl + _LEAST_GAIN
+        # On a large table some rerun always gains a little, which is not worth another round.
+        return self.tried.best().icl > over.icl + _LEAST_GAIN + 1e-3 * sum(self.model.n_items)
 
     def split_merge(self) -> None:
         """Find the rough scale from fresh starts, then climb by splits and merges."""
+        rows = self.space.axes[0]
+        self._screen([self._fresh(self.space.nearest(1))])
         for rungs in _LADDER:
-            sizes = dict.fromkeys(map(self.space.nearest, rungs))
-            self._screen([self._fresh(size) for size in sizes if size not in self.tried])
-            if self.tried.best().size != self.space.nearest(rungs[-1]):
+            self._screen([self._rung(size) for size in dict.fromkeys(map(self._near_best, rungs))])
+            top = rows.nearest(rungs[-1])
+            if top == rows.choices[-1] or rows.of(self.tried.leader().size) < top:
                 break
         while True:
             self._climb()
@@ -68,19 +78,33 @@ class Search:
             if not self._gains(self._long_shots(best), best):
                 return
 
+    def _near_best(self, n_row_clusters: int) -> Size:
+        """A size to start from, with a few more column clusters than the best so far has."""
+        leader = self.tried.leader().size
+        return self.space.size(
+            axis.nearest(
+                n_row_clusters if axis.side == ROWS else min(n_row_clusters, axis.of(leader) + 2)
+            )
+            for axis in self.space.axes
+        )
+
+    def _rung(self, size: Size) -> tuple[Size, Recipe]:
+        columns = [axis for axis in self.space.open_axes if axis.side != ROWS]
+        return size, partial(with_best_columns, self._fresh(size)[1], columns)
+
     def _climb(self) -> None:
         every_move = [(axis, step) for axis in self.space.open_axes for step in (1, -1)]
         moves = every_move
         while True:
             best = self.tried.best()
             targets = {_after(best.size, [move]): move for move in moves}
-            sizes = [*targets, *([] if moves is every_move else [_after(best.size, moves)])]
-            sizes = [size for size in dict.fromkeys(sizes) if size != best.size]
-            results = self._screen([self._warm(size, best) for size in sizes])
+            # What has just paid is also tried all at once, and three times over.
+            bolder = [] if moves is every_move else [moves, moves * 3]
+            sizes = dict.fromkeys([*targets, *(_after(best.size, both) for both in bolder)])
+            results = self._screen([self._warm(size, best) for size in sizes if size != best.size])
             gaining = [result.size for result in results if result.icl > best.icl + _LEAST_GAIN]
             if not gaining and moves is every_move:
                 return
-            # What has just paid is tried again, singly and all at once, before anything else.
             moves = [targets[size] for size in gaining if size in targets] or every_move
 
     def _long_shots(self, best: Candidate) -> list[tuple[Size, Recipe]]:

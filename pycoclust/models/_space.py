@@ -72,7 +72,8 @@ class Space:
                 end, beyond = ("most", "more") if k == axis.choices[-1] else ("fewest", "fewer")
                 notes.append(
                     f"The best model lies on the edge of the range: {k} is the {end} "
-                    f"{axis.wording} tried, and {beyond} may fit better. Give a wider range."
+                    f"{axis.wording} tried, and {beyond} may fit better. To try {beyond}, give a "
+                    "wider range of numbers."
                 )
         return notes
 

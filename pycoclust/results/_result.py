@@ -187,14 +187,17 @@ class CoclustResult:
         """What was found, for printing or for a notebook."""
         return summarise(self._fitted)
 
-    def plot(self, kind: str = "table", *, path: str | os.PathLike[str] | None = None) -> "Figure":
+    def plot(
+        self, kind: str | None = None, *, path: str | os.PathLike[str] | None = None
+    ) -> "Figure":
         """Draw the fit, and return the matplotlib figure.
 
         Parameters
         ----------
         kind : {"table", "params", "trace", "selection", "partitions"}
             The reordered table; the block parameters; the chain; the ICL over the search; or
-            for parameter-wise sets the data beside each of its column orders.
+            for parameter-wise sets the data beside each of its column orders. The default is
+            the last if every set is parameter-wise, and otherwise the first.
         path : path, optional
             Write the figure there, in the format of its suffix, instead of showing it.
         """

@@ -1,0 +1,73 @@
+"""The chain, and the criterion over the search."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from pycoclust.plots._style import distinct_colours, panel_grid, shortened
+from pycoclust.results._fitted import Fitted
+from pycoclust.results._frames import parameter_paths, proportion_paths
+
+
+def plot_trace(fitted: Fitted, is_shown: bool) -> Figure:
+    trace = fitted.solution.trace
+    objective = (
+        "complete-data log-likelihood"
+        if trace.objective_name == "complete_loglik"
+        else "lower bound"
+    )
+    panels = {objective: trace.objective, "row proportions": trace.estimates.proportions[0]}
+    for side, own in enumerate(fitted.sets, start=1):
+        paths = parameter_paths(fitted, side)
+        if own.family.name == "nominal":
+            paths = {"probability": np.stack(list(paths.values()), axis=-1)}
+        for name, path in (proportion_paths(fitted, side) | paths).items():
+            panels[f"{side}. {shortened(own.name)}: {name.replace('_', ' ')}"] = path
+    figure, grid = panel_grid(len(panels), 3.7, 2.1, is_shown)
+    iterations = np.arange(1, len(trace.objective) + 1)
+    for axes, (title, path) in zip(grid, panels.items(), strict=True):
+        lines = path.reshape(len(iterations), -1)
+        axes.set_prop_cycle(color=distinct_colours(lines.shape[1]))
+        axes.plot(iterations, lines, linewidth=0.8, marker="." if len(iterations) < 15 else "")
+        axes.set_title(title.partition(". ")[2] or title)
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        axes.margins(x=0)
+        if trace.burn_in:
+            axes.axvspan(1, trace.burn_in, color="0.92", zorder=0)
+    figure.supxlabel("Iteration" + (" (burn-in shaded)" if trace.burn_in else ""), fontsize=9)
+    return figure
+
+
+def plot_selection(fitted: Fitted, is_shown: bool) -> Figure:
+    scored = fitted.selection.dropna(subset="icl")
+    numbers = list(scored.columns[: scored.columns.get_loc("icl")])
+    varied = [name for name in numbers if scored[name].nunique() > 1] or numbers[:1]
+    figure, grid = panel_grid(len(varied), 3.9, 3.0, is_shown)
+    chosen, (blue, orange) = scored[scored.selected], distinct_colours(2)
+    # The worst models lie so far down that a linear scale would hide the contest at the top.
+    gap = scored.icl.max() - scored.icl
+    for axes, name in zip(grid, varied, strict=True):
+        axes.set_yscale("function", functions=(np.arcsinh, np.sinh))
+        axes.plot(scored[name], gap, ".", color="0.7", label="a model tried")
+        axes.plot(
+            gap.groupby(scored[name]).min(),
+            "o-",
+            color=blue,
+            markersize=3,
+            linewidth=1,
+            label="best for that number",
+        )
+        axes.plot(chosen[name], gap[chosen.index], "*", color=orange, markersize=13, label="chosen")
+        ticks = [0, *10 ** np.arange(1, np.log10(max(gap.max(), 10)) + 0.01).astype(int)]
+        axes.set_yticks(ticks, [f"{tick:,}" for tick in ticks])
+        kind, _, own = name.removeprefix("n_").partition("[")
+        axes.set_xlabel(
+            kind.replace("_", " ").capitalize() + (f": {shortened(own[:-1])}" if own else "")
+        )
+        axes.set_ylim(2 * max(gap.max(), 10), -0.6)
+        axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
+    figure.supylabel("ICL-BIC below the best", fontsize=9)
+    figure.legend(
+        *grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, columnspacing=1
+    )
+    return figure

@@ -1,0 +1,55 @@
+"""The look that all figures share."""
+
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.figure import Figure
+
+MISSING = "#8c8c8c"
+LINE = "#111111"
+
+# Names are the user's text: a $ in one is a dollar sign.
+STYLE: dict[Any, Any] = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+    "axes.formatter.useoffset": False,
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.grid": False,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+}
+
+# Okabe and Ito's colours, which readers with a colour deficiency can tell apart.
+_DISTINCT = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442"]
+
+
+def distinct_colours(n: int) -> list[Any]:
+    if n <= len(_DISTINCT):
+        return list(_DISTINCT[:n])
+    return list(mpl.colormaps["turbo"](np.linspace(0.03, 0.97, n)))
+
+
+def shortened(name: object, most: int = 24) -> str:
+    text = " ".join(str(name).split())
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def new_figure(width: float, height: float, is_shown: bool) -> Figure:
+    """A figure for a file needs no window, so it is kept out of pyplot."""
+    if not is_shown:
+        return Figure((width, height), layout="constrained")
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=(width, height), layout="constrained")
+
+
+def panel_grid(
+    n_panels: int, width: float, height: float, is_shown: bool
+) -> tuple[Figure, list[Any]]:
+    n_across = n_panels if n_panels <= 3 else 2 if n_panels == 4 else 3
+    n_down = -(-n_panels // n_across)
+    figure = new_figure(width * n_across, height * n_down, is_shown)
+    return figure, [figure.add_subplot(n_down, n_across, k + 1) for k in range(n_panels)]

@@ -1,0 +1,121 @@
+"""Two fits of one table, side by side."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pycoclust._errors import InputError
+from pycoclust.metrics import ari, confusion
+from pycoclust.results._document import Section, Summary
+from pycoclust.results._result import CoclustResult
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """What `compare` returns. Print it, or read its parts.
+
+    Attributes
+    ----------
+    criteria : DataFrame
+        One line for each fit, "a" and "b": `icl`, `complete_loglik`, `n_parameters`,
+        `n_row_clusters` and `n_column_clusters` (of all sets together).
+    agreement : DataFrame
+        One line for each pair of partitions: their names `a` and `b`, `n_items` and `ari`.
+    tables : dict
+        The cross-table of each pair, by its two names.
+    notes : tuple of str
+    """
+
+    criteria: pd.DataFrame
+    agreement: pd.DataFrame
+    tables: dict[tuple[str, str], pd.DataFrame]
+    notes: tuple[str, ...]
+
+    def summary(self) -> Summary:
+        """The comparison, for printing or for a notebook."""
+        criteria = self.criteria.map(lambda x: f"{x:,.1f}".removesuffix(".0"))
+        sections = [Section("Comparison of two fits", table=criteria)]
+        for a, b, index in self.agreement[["a", "b", "ari"]].itertuples(index=False):
+            caption = f"Adjusted Rand index {index:.3f}"
+            sections.append(
+                Section(f"a: {a} against b: {b}", caption=caption, table=self.tables[a, b])
+            )
+        return Summary(sections, self.notes)
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+
+def _column_partitions(fit: CoclustResult) -> dict[str, pd.Series]:
+    partitions = {}
+    for own in fit._fitted.sets:
+        columns = own.columns.to_flat_index()
+        partitions[f"{own.name} columns"] = pd.Series(own.labels, columns)
+        for name, labels in own.partitions.items():
+            partitions[f"{own.name} columns by {name}"] = pd.Series(labels[own.labels], columns)
+    return partitions
+
+
+def _cells_modelled(fit: CoclustResult) -> dict[str, tuple[bool, float]]:
+    """What must match for criteria to be comparable: a density is not a probability."""
+    return {
+        str(name): (own.family.name == "gaussian", count)
+        for own in fit._fitted.sets
+        for name, count in zip(own.columns, own.cells().observed.column_totals(), strict=True)
+    }
+
+
+def compare(fit_a: CoclustResult, fit_b: CoclustResult) -> Comparison:
+    """Compare two fits of one table: their criteria, and how far their partitions agree.
+
+    Rows and columns are matched by name. Every column partition of one fit is crossed with every
+    one of the other that shares columns with it.
+    """
+    fits = {"a": fit_a, "b": fit_b}
+    if not all(isinstance(fit, CoclustResult) for fit in fits.values()):
+        raise InputError("compare takes two fits. For plain labels, use pycoclust.metrics.")
+    rows_a, rows_b = fit_a.row_labels, fit_b.row_labels
+    same_rows = rows_a.index.equals(rows_b.index)
+    if not same_rows:
+        shared = rows_a.index.intersection(rows_b.index)
+        if not (len(shared) and rows_a.index.is_unique and rows_b.index.is_unique):
+            raise InputError("The fits' rows cannot be matched by name. Compare fits of one table.")
+        same_rows = len(shared) == len(rows_a) == len(rows_b)
+        rows_a, rows_b = rows_a.loc[shared], rows_b.loc[shared]
+    pairs = {("rows", "rows"): (rows_a, rows_b)}
+    for name_a, a in _column_partitions(fit_a).items():
+        for name_b, b in _column_partitions(fit_b).items():
+            if (shared := a.index.isin(b.index)).any():
+                pairs[name_a, name_b] = a[shared], b[b.index.isin(a.index)]
+
+    criteria = pd.DataFrame(
+        [
+            (
+                fit.icl,
+                fit.complete_loglik,
+                fit.n_parameters,
+                fit.n_row_clusters,
+                sum(fit.n_column_clusters.values()),
+            )
+            for fit in fits.values()
+        ],
+        list(fits),
+        ["icl", "complete_loglik", "n_parameters", "n_row_clusters", "n_column_clusters"],
+    )
+    agreement = pd.DataFrame(
+        [(*names, len(pair[0]), ari(*pair)) for names, pair in pairs.items()],
+        columns=["a", "b", "n_items", "ari"],
+    )
+    tables = {
+        names: confusion(*pair).rename_axis(index="a", columns="b") for names, pair in pairs.items()
+    }
+    notes = []
+    if not same_rows or _cells_modelled(fit_a) != _cells_modelled(fit_b):
+        notes.append(
+            "The fits model different cells, or one treats as continuous what the other treats "
+            "as discrete, so their criteria cannot be compared."
+        )
+    return Comparison(criteria, agreement, tables, tuple(notes))
