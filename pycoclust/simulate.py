@@ -132,6 +132,7 @@ class Blocks:
                 pd.Categorical.from_codes(c, dtype=dtype) for c in np.where(is_missing, -1, codes).T
             ]
             return pd.DataFrame(dict(zip(names, columns, strict=True))), labels
+        values: Array
         if self._family == "gaussian":
             values = rng.normal(first[rows], np.sqrt(last[rows]))
         else:

@@ -29,8 +29,8 @@ def softmax(scores: Array, axis: int = -2) -> tuple[Array, Array]:
 
 def draw(probabilities: Array, rng: np.random.Generator) -> Array:
     """One label for each item, all at once."""
-    remaining = rng.random(probabilities.shape[1])
-    labels = np.zeros(len(remaining), dtype=np.intp)
+    remaining = rng.random(probabilities.shape[1:])
+    labels = np.zeros(remaining.shape, dtype=np.intp)
     for share in probabilities[:-1]:
         remaining -= share
         labels += remaining >= 0

@@ -89,7 +89,7 @@ class Mixture:
         return best, candidates[best].copy(), logliks
 
     def profiles(self, labels: Array, slot: int) -> Array:
-        """How each item departs from its own cluster, in about standard units: (features, items)."""
+        """How each item departs from its cluster, in about standard units: (features, items)."""
         features = []
         membership = one_hot(labels, int(labels.max()) + 1)
         for term in self.terms:

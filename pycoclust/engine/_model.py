@@ -96,7 +96,8 @@ class Model:
         if len(grid) == 1:
             return self.pseudo_count * np.log(proportions).sum(axis=-1)
         table = by_partition(proportions, grid)
-        return self.pseudo_count * sum(np.log(table.sum(axis)).sum(axis=-1) for axis in (-1, -2))
+        first, second = (np.log(table.sum(axis)).sum(axis=-1) for axis in (-1, -2))
+        return self.pseudo_count * (first + second)
 
     def steered(self) -> "Model":
         """The model that starts, moves and chains work on.

@@ -77,7 +77,7 @@ def split(
 
 
 def merge(mixture: Mixture, membership: Array, slot: int, spare: Collection[int] = ()) -> Array:
-    """A membership with one cluster fewer: its items go to the clusters that suit them next best."""
+    """A membership with one cluster fewer: its items go to those that suit them next best."""
     grid, n_items = mixture.grid, membership.shape[1]
     scores = along(mixture.scores(membership), grid, slot)
     own = scores.max(axis=(0, 2))

@@ -7,7 +7,7 @@ import numpy as np
 
 from pycoclust._typing import Array
 from pycoclust.engine._labels import flat_order, hardened, has_empty, largest_first
-from pycoclust.engine._model import ROWS, Model, Size
+from pycoclust.engine._model import ROWS, Model, Part, Size
 from pycoclust.engine._state import State
 
 
@@ -59,9 +59,7 @@ class Totals:
     def estimates(self, model: Model, size: Size) -> Estimates:
         return Estimates(
             tuple(map(model.proportions, model.sides, self.counts, size)),
-            tuple(
-                p.estimate(*pair) for p, *pair in zip(model.parts, self.sums, size[1:], strict=True)
-            ),
+            tuple(map(Part.estimate, model.parts, self.sums, size[1:])),
         )
 
     def complete_loglik(self, model: Model, estimates: Estimates) -> Array:

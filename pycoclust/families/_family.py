@@ -9,6 +9,7 @@ Axes in between hold candidates that are fitted at once.
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -20,6 +21,7 @@ from pycoclust.tables._cells import CellFunction, Cells
 SMALLEST_PROBABILITY = 1e-10
 
 
+@dataclass(frozen=True)
 class Family(ABC):
     """Subclasses are frozen dataclasses of numbers and arrays, which the stored form keeps."""
 

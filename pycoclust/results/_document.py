@@ -56,7 +56,8 @@ class Summary:
             parts.append(f"<{tag}>{html.escape(section.heading)}</{tag}>")
             if section.entries:
                 rows = "".join(
-                    f"<tr><th {cell} nowrap>{html.escape(label)}</th><td {cell}>{html.escape(text)}</td></tr>"
+                    f"<tr><th {cell} nowrap>{html.escape(label)}</th>"
+                    f"<td {cell}>{html.escape(text)}</td></tr>"
                     for label, text in section.entries
                 )
                 parts.append(f"<table>{rows}</table>")

@@ -9,9 +9,9 @@ import pandas as pd
 from pycoclust._arguments import Seed, seed_from, whole
 from pycoclust.results import _frames, _predictive
 from pycoclust.results._archive import write_archive
+from pycoclust.results._document import Summary
 from pycoclust.results._fitted import Fitted, FittedSet
 from pycoclust.results._stored import stored_form
-from pycoclust.results._document import Summary
 from pycoclust.results._summary import summarise
 from pycoclust.tables._new_data import new_rows
 

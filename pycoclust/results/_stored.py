@@ -31,7 +31,7 @@ VERSION = 1
 
 
 def _plain_set(typed: TypedSet, family: Family) -> Plain:
-    scales = {levels: None for levels in typed.levels or ()}
+    scales = dict.fromkeys(typed.levels or ())
     numbers = {levels: number for number, levels in enumerate(scales)}
     return {
         "name": typed.name,

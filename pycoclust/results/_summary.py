@@ -1,6 +1,6 @@
 """What a fit found, in words and small tables."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
@@ -32,7 +32,7 @@ def block_texts(own: FittedSet) -> tuple[str, Array]:
     """What is shown of each block, and that as text, (G, H)."""
     reported, levels, spec = own.reported, own.levels, own.typed.spec
 
-    def texts(write: object, *arrays: Array) -> Array:
+    def texts(write: Callable[..., str], *arrays: Array) -> Array:
         return np.vectorize(write, otypes=[object])(*arrays)
 
     if "mean" in reported:
@@ -91,7 +91,8 @@ def _set_section(own: FittedSet) -> Section:
         pd.DataFrame(texts, dtype=object).add_prefix("rows ", axis=0).add_prefix("columns ", axis=1)
     )
     family = "" if own.name == own.family.name else f"{own.family.name}, "
-    heading = f"Set {own.name}: {family}{counted(len(own.labels), 'column')} in {counted(own.n_clusters, 'cluster')}"
+    sizes = f"{counted(len(own.labels), 'column')} in {counted(own.n_clusters, 'cluster')}"
+    heading = f"Set {own.name}: {family}{sizes}"
     return Section(heading, entries + _level_entries(own), f"{caption}:", table)
 
 
@@ -131,7 +132,8 @@ def summarise(fitted: Fitted) -> Summary:
         ("ICL-BIC", f"{solution.icl:,.1f} (higher is better)"),
         (
             "Log-likelihood",
-            f"{solution.complete_loglik:,.1f} (complete data), {counted(solution.n_parameters, 'parameter')}",
+            f"{solution.complete_loglik:,.1f} (complete data), "
+            + counted(solution.n_parameters, "parameter"),
         ),
         (
             "Algorithm",

@@ -79,8 +79,9 @@ def positions_of(names: pd.Index, known: pd.Index, side: str, argument: str) -> 
         )
     positions = known.get_indexer(names)
     if (positions < 0).any():
+        unknown = listed(names[positions < 0].unique())
         raise InputError(
-            f"{argument} has {side}s that were not fitted: {listed(names[positions < 0].unique())}. "
+            f"{argument} has {side}s that were not fitted: {unknown}. "
             "Drop them, or fit with them present and their cells missing."
         )
     return positions

@@ -45,7 +45,12 @@ def _belongs(
     if group[0].kind == "boolean":
         return False
     is_numeric = group[0].kind == "number"
-    if is_numeric and levels[0] not in (0, 1) and levels[0] != scale[0] and min(scale) >= 0:
+    if (
+        is_numeric
+        and levels[0] not in (0, 1)
+        and levels[0] != scale[0]
+        and np.min(np.array(scale)) >= 0
+    ):
         return True  # scales start at 0 or 1
     # If the scale's own columns come close to lacking these levels, others will by chance.
     uses = [sum(host.level_counts.get(level, 0) for level in lacking) for host in hosts]
