@@ -14,7 +14,7 @@ from pycoclust.engine._model import Model
 from pycoclust.engine._state import State
 from pycoclust.families._registry import family_for
 from pycoclust.metrics import ari
-from pycoclust.tables._table import read
+from pycoclust.tables._checked import read
 
 
 def _mean_aris(setting, n_tables, **design):

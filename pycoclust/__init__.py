@@ -5,13 +5,14 @@ The public interface is what `__all__` lists here and in `datasets`, `metrics` a
 
 from pycoclust import datasets, metrics, simulate
 from pycoclust._errors import CoclustWarning, FitError, FormulaError, InputError, SavedFitError
+from pycoclust.families._conjugate import Priors
 from pycoclust.models._coclust import coclust
 from pycoclust.models._parameter_wise import parameter_wise
 from pycoclust.results._compare import Comparison, compare
 from pycoclust.results._document import Summary
 from pycoclust.results._load import load
 from pycoclust.results._result import CoclustResult
-from pycoclust.tables._sets import Binary, Gaussian, Nominal, Ordinal, Poisson
+from pycoclust.tables._sets import Binary, Gaussian, Multinomial, Nominal, Ordinal, Poisson
 from pycoclust.tables._sources import Ratings, from_long
 
 __version__ = "0.1.0"
@@ -25,9 +26,11 @@ __all__ = [
     "FormulaError",
     "Gaussian",
     "InputError",
+    "Multinomial",
     "Nominal",
     "Ordinal",
     "Poisson",
+    "Priors",
     "Ratings",
     "SavedFitError",
     "Summary",

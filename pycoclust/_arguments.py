@@ -29,6 +29,21 @@ def whole(value: Any, name: str, least: int | None = 1) -> int:
     return int(value)
 
 
+def number(value: Any, name: str, above: float | None = 0) -> float:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_number or not abs(value) < 1e300 or (above is not None and value <= above):
+        bound = "" if above is None else f" above {above}"
+        raise InputError(f"{name} must be a finite number{bound}, not {shown(value)}.")
+    return float(value)
+
+
+def prior_parameter(value: Any, name: str) -> float:
+    """Of a Dirichlet prior whose mode is the estimate."""
+    if number(value, name) < 1:
+        raise InputError(f"{name} must be at least 1, which means no prior, not {shown(value)}.")
+    return float(value)
+
+
 def flag(value: Any, name: str) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False, not {shown(value)}.")

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from tables import assert_same_fit, fit_3_by_2
 
 import pycoclust as pcc
-from pycoclust.tables._table import read
+from pycoclust.tables._checked import read
 
 NAMES = ["id", "q1", "q2", "q3", "net income", "a.b", "größe"]
 FRAME = pd.DataFrame(np.random.default_rng(0).integers(1, 4, (30, 7)), columns=NAMES)

@@ -21,7 +21,7 @@ from pycoclust.engine._starts import random_start
 from pycoclust.engine._state import State
 from pycoclust.families._bos import bos_probabilities
 from pycoclust.families._registry import family_for
-from pycoclust.tables._table import read
+from pycoclust.tables._checked import read
 
 GRIDS = [(family, (2,)) for family in DESIGNS] + [("gaussian", (2, 2)), ("ordinal", (2, 2))]
 

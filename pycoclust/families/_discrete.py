@@ -21,6 +21,12 @@ def level_counts(sums: Array) -> Array:
     return counts
 
 
+def against_first(log_probabilities: Array) -> Array:
+    """The natural parameters, in place."""
+    log_probabilities[1:] -= log_probabilities[0]
+    return log_probabilities
+
+
 @dataclass(frozen=True)
 class DiscreteFamily(Family):
     n_levels: int
@@ -33,23 +39,16 @@ class DiscreteFamily(Family):
         return [partial(_is_level, level) for level in range(1, self.n_levels)]
 
     def natural(self, params: Array) -> Array:
-        logs = np.log(np.maximum(self.probabilities(params), SMALLEST_PROBABILITY))
-        logs[1:] -= logs[0]
-        return logs
+        return against_first(np.log(np.maximum(self.probabilities(params), SMALLEST_PROBABILITY)))
 
     def expectations(self, params: Array) -> Array:
         return self.probabilities(params)
 
-    def best_guess(self, expected: Array, columns: Array, exposure: Array) -> Array:
+    def best_guess(self, expected: Array, columns: Array, sizes: Array) -> Array:
         return expected.argmax(axis=0).astype(float)
 
     def draw(
-        self,
-        params: Array,
-        blocks: Array,
-        columns: Array,
-        exposure: Array,
-        rng: np.random.Generator,
+        self, params: Array, blocks: Array, columns: Array, sizes: Array, rng: np.random.Generator
     ) -> Array:
         uniform, codes = rng.random(blocks.shape), np.zeros(blocks.shape)
         for threshold in self.probabilities(params).cumsum(axis=0)[:-1]:

@@ -15,6 +15,7 @@ from typing import ClassVar
 import numpy as np
 
 from pycoclust._typing import Array, Grid
+from pycoclust.families._conjugate import Conjugate, Priors
 from pycoclust.tables._cells import CellFunction, Cells
 
 # A level or a count that a block never saw stays possible.
@@ -26,6 +27,10 @@ class Family(ABC):
     """Subclasses are frozen dataclasses of numbers and arrays, which the stored form keeps."""
 
     name: ClassVar[str]
+
+    def subset(self, rows: Array | slice, columns: Array | slice) -> "Family":
+        """The same family for some of its rows and columns."""
+        return self
 
     @abstractmethod
     def statistics(self) -> list[CellFunction]:
@@ -39,6 +44,11 @@ class Family(ABC):
         """The same factors for cells that were not observed."""
         return self.effects(cells)
 
+    def sizes(self, cells: Cells, rows: Array, columns: Array) -> Array:
+        """What a guess or a draw of these cells is scaled by."""
+        row_effects, column_effects = self.predictive_effects(cells)
+        return row_effects[rows] * column_effects[columns]
+
     def log_base(self, cells: Cells, effects: tuple[Array, Array]) -> float:
         """The part of the log-likelihood that no parameter or label changes."""
         return 0.0
@@ -46,6 +56,14 @@ class Family(ABC):
     @abstractmethod
     def estimate(self, sums: Array, grid: Grid) -> Array:
         """The M step. `grid` is the shape of the column clusters that the last axis flattens."""
+
+    def log_prior(self, params: Array) -> float:
+        """What the M step adds to the log-likelihood, up to a constant."""
+        return 0.0
+
+    @abstractmethod
+    def conjugate(self, priors: Priors, pilot: Array) -> Conjugate:
+        """The prior of Bayesian models, scaled to the block sums `pilot` of a rough fit."""
 
     @abstractmethod
     def natural(self, params: Array) -> Array:
@@ -75,17 +93,12 @@ class Family(ABC):
         """The quantities (M, G, H) that are averaged over uncertain labels to impute a cell."""
 
     @abstractmethod
-    def best_guess(self, expected: Array, columns: Array, exposure: Array) -> Array:
+    def best_guess(self, expected: Array, columns: Array, sizes: Array) -> Array:
         """A value for each cell from its averaged `expectations`, (M, cells)."""
 
     @abstractmethod
     def draw(
-        self,
-        params: Array,
-        blocks: Array,
-        columns: Array,
-        exposure: Array,
-        rng: np.random.Generator,
+        self, params: Array, blocks: Array, columns: Array, sizes: Array, rng: np.random.Generator
     ) -> Array:
         """A random value for each cell. `params` is (P, blocks), and `blocks` indexes it."""
 

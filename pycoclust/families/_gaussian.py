@@ -1,15 +1,69 @@
 """Gaussian blocks. Statistics: observed, u and u², where u = (x - centre) / unit."""
 
+import dataclasses
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from pycoclust._typing import Array, Grid
+from pycoclust.families._conjugate import Conjugate, Priors
 from pycoclust.families._family import Family, by_partition, combined
 from pycoclust.tables._cells import CellFunction, Cells
 
 _ROUNDING = 1e-13  # a variance this far below the mean square is rounding error
 _FEWEST_CELLS = 2.5  # fewer than three, allowing for soft labels
+
+
+def _natural(mean: Array, variance: Array) -> Array:
+    slope = mean / variance
+    return np.array([-0.5 * (np.log(variance) + mean * slope), slope, -0.5 / variance])
+
+
+@dataclass(frozen=True)
+class _NormalGamma(Conjugate):
+    """precision ~ Gamma(degrees / 2, squares / 2), and mean ~ N(mean, variance / count)."""
+
+    mean: float
+    count: float
+    degrees: float
+    squares: float
+
+    def _posterior(self, sums: Array) -> tuple[Array, Array, Array, Array]:
+        n, total, squares = sums
+        count = self.count + np.maximum(n, 0)
+        total = self.count * self.mean + total
+        deviations = squares + self.count * self.mean**2 - total**2 / count
+        degrees = count + (self.degrees - self.count)
+        return total / count, count, degrees, self.squares + np.maximum(deviations, 0)
+
+    def log_marginal(self, sums: Array) -> Array:
+        from scipy.special import gammaln
+
+        def log_normaliser(count: Any, degrees: Any, squares: Any) -> Array:
+            return gammaln(degrees / 2) - (degrees * np.log(squares / 2) + np.log(count)) / 2
+
+        before = log_normaliser(self.count, self.degrees, self.squares)
+        return log_normaliser(*self._posterior(sums)[1:]) - before
+
+    def expected_natural(self, sums: Array) -> Array:
+        from scipy.special import digamma
+
+        mean, count, degrees, squares = self._posterior(sums)
+        natural = _natural(mean, squares / degrees)
+        natural[0] += (digamma(degrees / 2) - np.log(degrees / 2) - 1 / count) / 2
+        return natural
+
+    def drawn_natural(self, sums: Array, rng: np.random.Generator) -> Array:
+        mean, count, degrees, squares = self._posterior(sums)
+        variance = squares / np.maximum(rng.chisquare(degrees), 1e-100)
+        return _natural(
+            mean + np.sqrt(variance / count) * rng.standard_normal(mean.shape), variance
+        )
+
+    def point(self, sums: Array) -> Array:
+        mean, _, degrees, squares = self._posterior(sums)
+        return np.array([mean, squares / degrees])
 
 
 @dataclass(frozen=True)
@@ -18,11 +72,12 @@ class GaussianFamily(Family):
     unit: Array
     is_scaled: bool
     smallest_variance: float
+    common_variance: bool = False
 
     name = "gaussian"
 
     @classmethod
-    def for_cells(cls, cells: Cells, scale: bool) -> "GaussianFamily":
+    def for_cells(cls, cells: Cells, scale: bool, common_variance: bool) -> "GaussianFamily":
         means, spreads = cells.column_moments
         values = np.unique(cells.observed_values(20_000))
         step = np.diff(values).min() if len(values) > 1 else 0.0
@@ -35,7 +90,14 @@ class GaussianFamily(Family):
             centre, unit = np.full_like(means, middle), np.full_like(means, spread or 1.0)
         # At this variance a value recorded to the nearest `step` has probability 1.
         smallest = (step / unit.max()) ** 2 / (2 * np.pi) if step else 1.0
-        return cls(centre, unit, scale, float(np.clip(smallest, _ROUNDING, 1.0)))
+        return cls(centre, unit, scale, float(np.clip(smallest, _ROUNDING, 1.0)), common_variance)
+
+    def subset(self, rows: Array | slice, columns: Array | slice) -> Family:
+        return dataclasses.replace(self, centre=self.centre[columns], unit=self.unit[columns])
+
+    @property
+    def _reported_scale(self) -> tuple[float, float]:
+        return (0.0, 1.0) if self.is_scaled else (self.centre[0], self.unit[0])
 
     def _standardised(self, x: Array, columns: Array) -> Array:
         return (x - self.centre[columns]) / self.unit[columns]
@@ -48,6 +110,11 @@ class GaussianFamily(Family):
 
     def _variance(self, count: Array, deviations: Array, squares: Array) -> Array:
         """deviations / count, except where that would let the likelihood grow without bound."""
+        if self.common_variance:
+            pooled = deviations.sum(axis=(-2, -1), keepdims=True) / count.sum(
+                axis=(-2, -1), keepdims=True
+            )
+            return np.maximum(pooled, self.smallest_variance) * np.ones_like(count)
         variance = deviations / count
         has_enough = count > _FEWEST_CELLS
         is_sound = has_enough & (deviations > _ROUNDING * (squares + count))
@@ -81,9 +148,22 @@ class GaussianFamily(Family):
         return combined(mean, variance, grid)
 
     def natural(self, params: Array) -> Array:
-        mean, variance = params
-        slope = mean / variance
-        return np.array([-0.5 * (np.log(variance) + mean * slope), slope, -0.5 / variance])
+        return _natural(*params)
+
+    def conjugate(self, priors: Priors, pilot: Array) -> Conjugate:
+        centre, unit = self._reported_scale
+        count, total, squares = pilot.sum(axis=(1, 2))
+        mean = total / count if priors.mean is None else (priors.mean - centre) / unit
+        if priors.variance is None:
+            logs = np.log(self.estimate(pilot, pilot.shape[-1:])[1])
+            variance = float(np.exp(np.average(logs, weights=pilot[0])))
+        else:
+            variance = priors.variance / unit**2
+        spread = max(squares / count - (total / count) ** 2, variance)
+        degrees = priors.variance_count
+        return _NormalGamma(
+            mean, priors.mean_count or variance / spread, degrees, degrees * variance
+        )
 
     def residuals(self, sums: Array, means: Array) -> Array:
         count, total, squares = sums
@@ -95,25 +175,23 @@ class GaussianFamily(Family):
         )
 
     def n_free(self, grid: Grid) -> int:
-        return grid[0] + grid[-1]
+        return grid[0] + (0 if self.common_variance else grid[-1])
+
+    def n_parameters(self, n_row_clusters: int, grid: Grid) -> int:
+        return super().n_parameters(n_row_clusters, grid) + self.common_variance
 
     def report(self, params: Array, levels: list[object]) -> dict[str, Array]:
-        centre, unit = (0.0, 1.0) if self.is_scaled else (self.centre[0], self.unit[0])
+        centre, unit = self._reported_scale
         return {"mean": centre + unit * params[0], "variance": unit**2 * params[1]}
 
     def expectations(self, params: Array) -> Array:
         return params[:1]
 
-    def best_guess(self, expected: Array, columns: Array, exposure: Array) -> Array:
+    def best_guess(self, expected: Array, columns: Array, sizes: Array) -> Array:
         return self.centre[columns] + self.unit[columns] * expected[0]
 
     def draw(
-        self,
-        params: Array,
-        blocks: Array,
-        columns: Array,
-        exposure: Array,
-        rng: np.random.Generator,
+        self, params: Array, blocks: Array, columns: Array, sizes: Array, rng: np.random.Generator
     ) -> Array:
         mean, variance = params[:, blocks]
         return self.centre[columns] + self.unit[columns] * rng.normal(mean, np.sqrt(variance))

@@ -5,16 +5,46 @@ from dataclasses import dataclass
 import numpy as np
 
 from pycoclust._typing import Array, Grid
-from pycoclust.families._discrete import DiscreteFamily, level_counts
+from pycoclust.families._conjugate import Conjugate, Dirichlet, Priors
+from pycoclust.families._discrete import DiscreteFamily, against_first, level_counts
+
+
+def most_probable_shares(counts: Array, prior: float) -> Array:
+    """The posterior mode under a Dirichlet prior, which for `prior` = 1 is the plain share."""
+    counts = np.maximum(counts, 0) + (prior - 1)
+    return counts / counts.sum(axis=0)
+
+
+def level_log_prior(params: Array, prior: float) -> float:
+    return (prior - 1) * float(np.log(params).sum()) if prior > 1 else 0.0
+
+
+def level_report(params: Array, levels: list[object]) -> dict[str, Array]:
+    return {f"probability[{level}]": own for level, own in zip(levels, params, strict=True)}
+
+
+class _LevelDirichlet(Dirichlet):
+    def _counts(self, sums: Array) -> Array:
+        return level_counts(sums)
+
+    def _natural(self, log_probabilities: Array) -> Array:
+        return against_first(log_probabilities)
 
 
 @dataclass(frozen=True)
 class NominalFamily(DiscreteFamily):
+    prior: float = 1.0
+
     name = "nominal"
 
     def estimate(self, sums: Array, grid: Grid) -> Array:
-        counts = np.maximum(level_counts(sums), 0)
-        return counts / counts.sum(axis=0)
+        return most_probable_shares(level_counts(sums), self.prior)
+
+    def log_prior(self, params: Array) -> float:
+        return level_log_prior(params, self.prior)
+
+    def conjugate(self, priors: Priors, pilot: Array) -> Conjugate:
+        return _LevelDirichlet(priors.level_count)
 
     def probabilities(self, params: Array) -> Array:
         return params
@@ -27,4 +57,4 @@ class NominalFamily(DiscreteFamily):
         return (self.n_levels - 1) * grid[0]
 
     def report(self, params: Array, levels: list[object]) -> dict[str, Array]:
-        return {f"probability[{level}]": own for level, own in zip(levels, params, strict=True)}
+        return level_report(params, levels)

@@ -7,7 +7,8 @@ import numpy as np
 
 from pycoclust._typing import Array, Grid
 from pycoclust.families._bos import bos_probabilities
-from pycoclust.families._discrete import DiscreteFamily, level_counts
+from pycoclust.families._conjugate import Conjugate, Priors
+from pycoclust.families._discrete import DiscreteFamily, against_first, level_counts
 from pycoclust.families._family import SMALLEST_PROBABILITY, by_partition, combined
 
 _STEPS = 128
@@ -44,6 +45,45 @@ def _peak(curves: Array) -> tuple[Array, Array]:
     return curve, _precision_at(np.maximum(between, 0))
 
 
+class _GridPrior(Conjugate):
+    """Uniform over the modes and the precisions, on every other step of the table."""
+
+    def __init__(self, n_levels: int) -> None:
+        self._precisions = _precision_at(np.arange(1, _STEPS, 2))
+        self._naturals = against_first(_log_table(n_levels)[:, :, 1::2].copy()).reshape(
+            n_levels, -1
+        )
+        widths = np.diff(_precision_at(np.arange(0, _STEPS + 1, 2)))
+        self._log_prior = np.tile(np.log(widths / n_levels), n_levels)
+
+    def _posterior(self, sums: Array) -> tuple[Array, Array]:
+        """Each block's weights on the grid, and their log total."""
+        scores = sums.reshape(len(sums), -1).T @ self._naturals + self._log_prior
+        top = scores.max(axis=1, keepdims=True)
+        weights = np.exp(np.maximum(scores - top, -100))
+        total = weights.sum(axis=1, keepdims=True)
+        return weights / total, top + np.log(total)
+
+    def log_marginal(self, sums: Array) -> Array:
+        return self._posterior(sums)[1].reshape(sums.shape[1:])
+
+    def expected_natural(self, sums: Array) -> Array:
+        return (self._naturals @ self._posterior(sums)[0].T).reshape(sums.shape)
+
+    def drawn_natural(self, sums: Array, rng: np.random.Generator) -> Array:
+        below = self._posterior(sums)[0].cumsum(axis=1)[:, :-1]
+        drawn = (below <= rng.random((len(below), 1))).sum(axis=1)
+        return self._naturals[:, drawn].reshape(sums.shape)
+
+    def point(self, sums: Array) -> Array:
+        """The most probable mode, and the mean precision given it."""
+        weights = self._posterior(sums)[0].reshape(-1, len(sums), len(self._precisions))
+        mode = weights.sum(axis=2).argmax(axis=1)
+        given = weights[np.arange(len(mode)), mode]
+        precision = given @ self._precisions / given.sum(axis=1)
+        return np.array([mode, precision]).reshape(2, *sums.shape[1:])
+
+
 @dataclass(frozen=True)
 class OrdinalFamily(DiscreteFamily):
     name = "ordinal"
@@ -71,6 +111,9 @@ class OrdinalFamily(DiscreteFamily):
             if np.array_equal(mode, previous):
                 break
         return combined(mode, precision, grid)
+
+    def conjugate(self, priors: Priors, pilot: Array) -> Conjugate:
+        return _GridPrior(self.n_levels)
 
     def probabilities(self, params: Array) -> Array:
         return bos_probabilities(self.n_levels, params[0].astype(int), params[1])

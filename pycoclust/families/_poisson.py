@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pycoclust._typing import Array, Grid
+from pycoclust.families._conjugate import Conjugate, Priors, log_gammas
 from pycoclust.families._family import SMALLEST_PROBABILITY, Family
 from pycoclust.tables._cells import CellFunction, Cells
+from pycoclust.tables._sets import Poisson
 
 
 def _count(x: Array, columns: Array) -> Array:
@@ -14,32 +16,85 @@ def _count(x: Array, columns: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class PoissonFamily(Family):
-    """With margins, the exposure is row total x column total / `total`.
+class _Gamma(Conjugate):
+    count: float
+    exposure: float
 
-    That is the count expected under independence, so rates are near 1 inside the engine.
+    def _posterior(self, sums: Array) -> tuple[Array, Array]:
+        return self.count + np.maximum(sums[1], 0), self.exposure + np.maximum(sums[0], 0)
+
+    def log_marginal(self, sums: Array) -> Array:
+        from scipy.special import gammaln
+
+        count, exposure = self._posterior(sums)
+        before = gammaln(self.count) - self.count * np.log(self.exposure)
+        return gammaln(count) - count * np.log(exposure) - before
+
+    def expected_natural(self, sums: Array) -> Array:
+        from scipy.special import digamma
+
+        count, exposure = self._posterior(sums)
+        return np.array([-count / exposure, digamma(count) - np.log(exposure)])
+
+    def drawn_natural(self, sums: Array, rng: np.random.Generator) -> Array:
+        count, exposure = self._posterior(sums)
+        log_rate = log_gammas(count, rng) - np.log(exposure)
+        return np.array([-np.exp(log_rate), log_rate])
+
+    def point(self, sums: Array) -> Array:
+        return np.divide(*self._posterior(sums))[None]
+
+
+@dataclass(frozen=True)
+class PoissonFamily(Family):
+    """The exposure is row effect x column effect / `total`, which keeps it near the counts' scale.
+
+    With margins the effects are the totals, so the exposure is the count under independence.
     """
 
     column_totals: Array | None
     total: float
+    row_effects: Array | None = None  # those that the user gave
+    column_effects: Array | None = None
 
     name = "poisson"
 
     @classmethod
-    def for_cells(cls, cells: Cells, margins: bool) -> "PoissonFamily":
+    def for_cells(cls, cells: Cells, spec: Poisson) -> "PoissonFamily":
+        if spec.row_effects or spec.column_effects:
+            given = [
+                np.array(own) if own else None for own in (spec.row_effects, spec.column_effects)
+            ]
+            return cls(
+                None, float(np.prod([own.mean() for own in given if own is not None])), *given
+            )
         totals = cells.shape[0] * cells.column_means(_count)
-        if not margins or not totals.any():
+        if spec.margins is False or not totals.any():
             return cls(None, 1.0)
         is_seen = cells.observed.column_totals() > 0
         totals = np.where(is_seen, totals, totals[is_seen].mean())
         return cls(totals, float(totals.sum()))
+
+    def subset(self, rows: Array | slice, columns: Array | slice) -> Family:
+        def kept(values: Array | None, where: Array | slice) -> Array | None:
+            return None if values is None else values[where]
+
+        return PoissonFamily(
+            kept(self.column_totals, columns),
+            self.total,
+            kept(self.row_effects, rows),
+            kept(self.column_effects, columns),
+        )
 
     def statistics(self) -> list[CellFunction]:
         return [_count]
 
     def effects(self, cells: Cells) -> tuple[Array, Array]:
         if self.column_totals is None:
-            return super().effects(cells)
+            rows, columns = super().effects(cells)
+            rows = rows if self.row_effects is None else self.row_effects
+            columns = columns if self.column_effects is None else self.column_effects
+            return rows, columns / self.total
         shares = self.column_totals / self.total
         # A row with holes has its total scaled up by the share of the columns that it has.
         covered, counted = cells.observed.row_totals(shares), cells.apply(_count).row_totals()
@@ -48,8 +103,10 @@ class PoissonFamily(Family):
         return np.where(is_known, totals, totals[is_known].mean() if is_known.any() else 1), shares
 
     def predictive_effects(self, cells: Cells) -> tuple[Array, Array]:
-        # A total of zero would make every unseen count impossible, so it counts as a half.
         rows, columns = self.effects(cells)
+        if self.column_totals is None:
+            return rows, columns
+        # A total of zero would make every unseen count impossible, so it counts as a half.
         return np.maximum(rows, 0.5), np.maximum(columns, 0.5 / self.total)
 
     def log_base(self, cells: Cells, effects: tuple[Array, Array]) -> float:
@@ -64,6 +121,11 @@ class PoissonFamily(Family):
 
     def estimate(self, sums: Array, grid: Grid) -> Array:
         return np.maximum(sums[1:] / sums[0], 0)
+
+    def conjugate(self, priors: Priors, pilot: Array) -> Conjugate:
+        exposure, count = pilot.sum(axis=(1, 2))
+        rate = max(count, 0.5) / exposure if priors.rate is None else priors.rate * self.total
+        return _Gamma(priors.rate_count, priors.rate_count / rate)
 
     def natural(self, params: Array) -> Array:
         return np.array([-params[0], np.log(np.maximum(params[0], SMALLEST_PROBABILITY))])
@@ -80,15 +142,10 @@ class PoissonFamily(Family):
     def expectations(self, params: Array) -> Array:
         return params
 
-    def best_guess(self, expected: Array, columns: Array, exposure: Array) -> Array:
-        return np.round(expected[0] * exposure)
+    def best_guess(self, expected: Array, columns: Array, sizes: Array) -> Array:
+        return np.round(expected[0] * sizes)
 
     def draw(
-        self,
-        params: Array,
-        blocks: Array,
-        columns: Array,
-        exposure: Array,
-        rng: np.random.Generator,
+        self, params: Array, blocks: Array, columns: Array, sizes: Array, rng: np.random.Generator
     ) -> Array:
-        return rng.poisson(params[0, blocks] * exposure).astype(float)
+        return rng.poisson(params[0, blocks] * sizes).astype(float)

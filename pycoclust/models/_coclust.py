@@ -22,7 +22,7 @@ from pycoclust.models._search import SEARCHES
 from pycoclust.models._space import Choices, space_for
 from pycoclust.results._fitted import Fitted
 from pycoclust.results._result import CoclustResult
-from pycoclust.tables._table import read
+from pycoclust.tables._checked import read
 
 
 def checked_plan(search: Any, init: Any, n_init: Any, n_iter: Any, burn_in: Any) -> Plan:

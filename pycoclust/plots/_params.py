@@ -27,7 +27,7 @@ def _heat_map(axes: Any, own: FittedSet, name: str, values: Array) -> None:
     if name in own.partitions:
         values = values[:, np.unique(own.partitions[name], return_index=True)[1]]
         across = f"Cluster by {name}"
-    if name == "rate" and getattr(own.typed.spec, "margins", False):
+    if name == "rate" and getattr(own.typed.spec, "_uses_totals", False):
         values, title = own.params[0], "rate × total count"
     limits = {"vmin": 0, "vmax": 1} if name in ("probability", "precision") else {}
     image = axes.imshow(values, _COLOURS.get(name, "Purples"), aspect="auto", **limits)

@@ -42,7 +42,7 @@ def block_texts(own: FittedSet) -> tuple[str, Array]:
         modes = texts(lambda mode, precision: f"{levels[int(mode)]} ({precision:.2f})", *own.params)
         return "Mode (precision)", modes
     if "rate" in reported:
-        has_margins = getattr(spec, "margins", False)
+        has_margins = getattr(spec, "_uses_totals", False)
         caption = (
             "Count relative to what row and column totals predict" if has_margins else "Mean count"
         )

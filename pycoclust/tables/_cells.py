@@ -36,7 +36,7 @@ class CellValues:
 class Cells:
     """Values, or level codes from 0, with NaN for a missing cell."""
 
-    stored: Any  # (n, p) dense or CSR
+    stored: Any  # (n, p) dense or CSR, or dense (n, p, m) if the cells are vectors
     absent: float = np.nan  # the value of a cell that a sparse matrix does not list
 
     @classmethod
@@ -44,13 +44,17 @@ class Cells:
         cls, rows: Array, columns: Array, values: Array, shape: tuple[int, int]
     ) -> "Cells":
         """Cells that are missing wherever they are not listed. Listed zeros are kept."""
+        if values.ndim == 2:
+            vectors = np.full((*shape, values.shape[1]), np.nan)
+            vectors[rows, columns] = values
+            return cls(vectors)
         order = np.lexsort((columns, rows))
         starts = np.append(0, np.bincount(rows, minlength=shape[0]).cumsum())
         return cls(sparse.csr_array((values[order], columns[order], starts), shape))
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.stored.shape
+        return self.stored.shape[:2]
 
     @property
     def is_sparse(self) -> bool:
@@ -61,8 +65,16 @@ class Cells:
         """The values held in memory."""
         return self.stored.data if self.is_sparse else self.stored
 
+    @cached_property
+    def is_missing(self) -> Array:
+        """One flag for each listed cell."""
+        return np.isnan(self.listed[..., 0] if self.listed.ndim == 3 else self.listed)
+
+    def rows(self, chosen: Array) -> "Cells":
+        return Cells(self.stored[chosen], self.absent)
+
     def locate(self, flags: Array) -> tuple[Array, Array]:
-        """The rows and columns of the cells flagged in an array shaped like `listed`."""
+        """The rows and columns of the cells flagged in an array shaped like `is_missing`."""
         if not self.is_sparse:
             rows, columns = np.nonzero(flags)
             return rows, columns
@@ -83,9 +95,8 @@ class Cells:
         n, p = self.shape
         columns = self.stored.indices if self.is_sparse else np.arange(p)
         values = np.asarray(function(self.listed, columns), dtype=float)
-        missing = np.isnan(self.listed)
-        if missing.any():
-            values = np.where(missing, 0.0, values)
+        if self.is_missing.any():
+            values = np.where(self.is_missing, 0.0, values)
         background = np.zeros(p)
         if self.is_sparse and not np.isnan(self.absent):
             background = background + function(np.full(p, self.absent), np.arange(p))
@@ -94,9 +105,9 @@ class Cells:
 
     @cached_property
     def observed(self) -> CellValues:
-        has_gaps = (self.is_sparse and np.isnan(self.absent)) or np.isnan(self.listed).any()
+        has_gaps = (self.is_sparse and np.isnan(self.absent)) or self.is_missing.any()
         if has_gaps:
-            return self.apply(lambda x, _: np.ones_like(x))
+            return self.apply(lambda x, _: np.ones(x.shape[:2]))
         return CellValues(self.shape[0], np.ones(self.shape[1]))
 
     def column_means(self, function: CellFunction) -> Array:
@@ -121,9 +132,9 @@ class Cells:
 
     def entries(self) -> tuple[Array, Array, Array]:
         """The row, column and value of every listed cell that is not missing."""
-        seen = ~np.isnan(self.listed)
+        seen = ~self.is_missing
         return *self.locate(seen), self.listed[seen]
 
 
 def dense_cells(columns: Sequence[Array]) -> Cells:
-    return Cells(np.array(columns, dtype=float).T)
+    return Cells(np.array(columns, dtype=float).swapaxes(0, 1))

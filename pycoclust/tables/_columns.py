@@ -11,7 +11,7 @@ from pandas.api import types
 
 from pycoclust._typing import Array
 
-Kind = Literal["number", "boolean", "text", "category", "ordered", "date", "other"]
+Kind = Literal["number", "boolean", "text", "category", "ordered", "vector", "date", "other"]
 Levels = tuple[Hashable, ...]
 
 _KIND_OF_OBJECTS: dict[str, Kind] = {
@@ -31,6 +31,7 @@ def plain_number(value: float) -> int | float:
 class Column:
     kind: Kind
     values: Array  # floats with NaN: the numbers themselves, or else positions in `labels`
+    # A column of vectors has one line of `values` for each cell, and a label for each place.
     labels: Levels = ()
     zeros: int = 0  # how many more cells hold a zero that sparse storage leaves out
 
@@ -81,6 +82,21 @@ def is_plain_number(dtype: Any) -> bool:
     return isinstance(dtype, np.dtype) and dtype.kind in "iuf"
 
 
+def _read_vectors(series: pd.Series) -> Column:
+    """Cells that are lists of numbers, all of one length."""
+    is_seen = series.notna().to_numpy()
+    try:
+        seen = np.array(series[is_seen].tolist(), dtype=float)
+    except (TypeError, ValueError):
+        return Column("other", np.zeros(len(series)))
+    if seen.ndim != 2 or not seen.size:
+        return Column("other", np.zeros(len(series)))
+    values = np.full((len(series), seen.shape[1]), np.nan)
+    values[is_seen] = seen
+    values[np.isnan(values).any(axis=1)] = np.nan
+    return Column("vector", values, tuple(range(1, seen.shape[1] + 1)))
+
+
 def read_column(series: pd.Series) -> Column:
     dtype = series.dtype
     if isinstance(dtype, pd.CategoricalDtype):
@@ -94,7 +110,10 @@ def read_column(series: pd.Series) -> Column:
         kind = "other" if types.is_complex_dtype(dtype) else "number"
     else:
         series = series.astype(object)
-        kind = _KIND_OF_OBJECTS.get(types.infer_dtype(series.dropna()), "other")
+        seen = series.dropna()
+        if len(seen) and isinstance(seen.iloc[0], list | tuple | np.ndarray):
+            return _read_vectors(series)
+        kind = _KIND_OF_OBJECTS.get(types.infer_dtype(seen), "other")
     if kind in ("number", "boolean"):
         values = series.to_numpy(dtype=float, na_value=np.nan)
         return Column(kind, values, (False, True) if kind == "boolean" else ())
@@ -111,6 +130,8 @@ def read_column(series: pd.Series) -> Column:
 
 def restored(values: Array, levels: Levels | None, dtype: Any) -> Any:
     """Numbers or level codes as an array of the user's dtype, widened only where it must be."""
+    if values.ndim == 2:
+        return pd.Series(values.astype(int).tolist(), dtype=object).array
     if isinstance(dtype, pd.SparseDtype):
         dtype = dtype.subtype
     if levels is not None:

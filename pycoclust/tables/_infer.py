@@ -18,6 +18,9 @@ def reason_to_leave_out(column: Column, name: str) -> str | None:
         return "dates"
     if column.kind == "other":
         return "neither numbers nor categories"
+    if column.kind == "vector":
+        x = column.values
+        return "lists, but not of counts" if ((x < 0) | (np.floor(x) < x)).any() else None
     if column.kind == "number" and not column.is_whole:
         return None
     distinct, counts = column.tally
@@ -88,6 +91,8 @@ def infer_families(columns: Sequence[Column]) -> list[tuple[str, Levels | None]]
     for j, column in filled.items():
         if j in counts:
             found[j] = "poisson", None
+        elif column.kind == "vector":
+            found[j] = "multinomial", column.labels
         elif column.kind == "number" and not (column.is_whole and _is_short_scale(column)):
             found[j] = "gaussian", None
         elif column.kind in ("number", "ordered") and len(column.labels) <= MOST_ORDINAL_LEVELS:

@@ -8,8 +8,9 @@ import pandas as pd
 from pycoclust._errors import InputError, listed
 from pycoclust._typing import Array
 from pycoclust.tables._cells import Cells
+from pycoclust.tables._encode import encode
 from pycoclust.tables._sources import FrameSource, Ratings, Source, SparseSource, as_source
-from pycoclust.tables._table import Table, encode
+from pycoclust.tables._table import Table
 
 
 def _has_names(source: Source) -> bool:
@@ -51,7 +52,8 @@ def _cells(table: Table, source: Source, may_lack: bool) -> list[Cells]:
         shape = (source.shape[0], len(own))
         if not len(present):
             nothing = np.zeros(0, dtype=int)
-            matched.append(Cells.from_entries(nothing, nothing, nothing.astype(float), shape))
+            values = np.zeros((0, *table.cells(typed).stored.shape[2:]))
+            matched.append(Cells.from_entries(nothing, nothing, values, shape))
             continue
         levels = typed.levels and [typed.levels[j] for j in present]
         cells = encode(source, own[present].tolist(), levels, typed.spec.family)

@@ -41,9 +41,9 @@ def _with_values(series: pd.Series, rows: Array, values: Any) -> Any:
         values = values.set_categories(series.cat.categories)
     elif series.dtype != object and pd.Series(values).dtype != series.dtype:
         series = series.astype(object)
-    series = series.copy()
-    series.iloc[rows] = values
-    return series
+    array = series.array.copy()
+    array[rows] = values
+    return pd.Series(array, dtype=series.dtype)
 
 
 def filled(table: Table, guesses: Sequence[Entries]) -> Any:
@@ -72,7 +72,13 @@ def _frame_like(
 ) -> Any:
     frame = pd.DataFrame(dict(enumerate(columns)))
     frame.index, frame.columns = rows, names
-    return frame.to_numpy(copy=True) if source.is_array else frame
+    if not source.is_array:
+        return frame
+    return (
+        np.array(frame.to_numpy().tolist())
+        if source._column(0).kind == "vector"
+        else frame.to_numpy(copy=True)
+    )
 
 
 def long_frame(source: Ratings, row_names: pd.Index, entries: Sequence[Entries]) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from pycoclust._arguments import cluster_choices, flag, is_many
+from pycoclust._arguments import cluster_choices, flag, is_many, number, prior_parameter
 from pycoclust._errors import InputError, listed, shown
 
 
@@ -29,6 +29,23 @@ def _checked_levels(value: Any) -> tuple[Hashable, ...] | None:
     return levels
 
 
+class Effects(tuple[float, ...]):
+    """Known effects, with their names if they came as a Series."""
+
+    names: pd.Index | None = None
+
+
+def _checked_effects(value: Any, name: str) -> Effects | None:
+    if value is None or isinstance(value, Effects):
+        return value
+    values = value if is_many(value) else [value]
+    effects = Effects(number(_plain(own), f"Each value of {name}") for own in values)
+    if not effects:
+        raise InputError(f"{name} is empty. Give one number for each, or leave it out.")
+    effects.names = value.index if isinstance(value, pd.Series) else None
+    return effects
+
+
 @dataclass(frozen=True)
 class ColumnSet:
     """Columns that share a family, and that may be clustered together.
@@ -41,12 +58,15 @@ class ColumnSet:
         The number of column clusters: fixed, chosen among these, or left to the model.
     name : str, optional
         The set's name in results. It defaults to the family's.
+    weight : float
+        What the set's log-likelihood counts for in the row clusters and in the search.
     """
 
     columns: Any = None
     _: KW_ONLY
     k: Any = None
     name: str | None = None
+    weight: float = 1.0
 
     family: ClassVar[str]
     # The parameters that can each have a column partition of their own, as `k_<parameter>`.
@@ -73,7 +93,11 @@ class ColumnSet:
             raise InputError(f"A set's name must be text, not {shown(value)}.")
         if field.name == "levels":
             return _checked_levels(value)
-        if isinstance(field.default, bool):
+        if field.name.endswith("_effects"):
+            return _checked_effects(value, field.name)
+        if field.name in ("weight", "prior"):
+            return (number if field.name == "weight" else prior_parameter)(value, field.name)
+        if isinstance(field.default, bool) or (field.name == "margins" and value is not None):
             return flag(value, field.name)
         return value
 
@@ -88,14 +112,22 @@ class Gaussian(ColumnSet):
         Standardise each column first. Parameters are then in standard deviations.
     k_mean, k_variance : int, sequence of int, or None
         Give either to cluster the columns twice, by mean and by variance.
+    common_variance : bool
+        Give all blocks one variance.
     """
 
     scale: bool = False
     k_mean: Any = None
     k_variance: Any = None
+    common_variance: bool = False
 
     family = "gaussian"
     _separable = ("mean", "variance")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.common_variance and (self.k_mean or self.k_variance):
+            raise InputError("common_variance leaves only the means to cluster by. Give k instead.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,9 +138,15 @@ class Binary(ColumnSet):
     ----------
     levels : list of two values, optional
         By default a categorical column's own order, or else sorted order.
+    common_dispersion : bool
+        All blocks depart from their commoner level with one probability.
+    prior : float
+        Estimate by the posterior mode under a Beta(prior, prior) prior.
     """
 
     levels: Any = None
+    common_dispersion: bool = False
+    prior: float = 1.0
 
     family = "binary"
 
@@ -128,11 +166,32 @@ class Nominal(ColumnSet):
     ----------
     levels : list, optional
         All the levels, shared by the set's columns.
+    prior : float
+        Estimate by the posterior mode under a symmetric Dirichlet prior with this parameter.
     """
 
     levels: Any = None
+    prior: float = 1.0
 
     family = "nominal"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Multinomial(ColumnSet):
+    """Cells that are lists of counts: each block has a probability for each place in the list.
+
+    Parameters
+    ----------
+    levels : list, optional
+        Names for the places, which by default count from 1.
+    prior : float
+        As in `Nominal`.
+    """
+
+    levels: Any = None
+    prior: float = 1.0
+
+    family = "multinomial"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -161,17 +220,32 @@ class Poisson(ColumnSet):
 
     Parameters
     ----------
-    margins : bool
-        False drops the totals, so that the rate is the block's mean count.
+    margins : bool, optional
+        False drops the totals, so that the rate is the block's mean count. That is the default in
+        `multi_view` alone.
+    row_effects, column_effects : sequence or Series, optional
+        Known effects to use instead of the totals, in the table's order or by name. If one is
+        given, the other defaults to 1.
     """
 
-    margins: bool = True
+    margins: bool | None = None
+    row_effects: Any = None
+    column_effects: Any = None
 
     family = "poisson"
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.margins and (self.row_effects or self.column_effects):
+            raise InputError("Known effects replace the margins. Remove margins=True.")
+
+    @property
+    def _uses_totals(self) -> bool:
+        return self.margins is not False and not (self.row_effects or self.column_effects)
+
 
 SET_TYPES: dict[str, type[ColumnSet]] = {
-    kind.family: kind for kind in (Gaussian, Binary, Nominal, Ordinal, Poisson)
+    kind.family: kind for kind in (Gaussian, Binary, Nominal, Ordinal, Poisson, Multinomial)
 }
 
 

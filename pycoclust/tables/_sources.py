@@ -206,6 +206,10 @@ class Ratings(_ListedCells):
                 "more than once. Keep one value, for instance with drop_duplicates or groupby."
             )
         column = read_column(long.iloc[:, 2])
+        if column.kind == "vector":
+            raise InputError(
+                "from_long takes one value a line. Put lists of counts in a DataFrame."
+            )
         self._matrix = Cells.from_entries(i, j, column.values, self.shape).stored
         self._pooled = Column(column.kind, self._matrix.data, column.labels)
 
@@ -270,6 +274,8 @@ def _array_source(data: Any) -> FrameSource:
         raise InputError("The rows of data differ in length. Pass a rectangular table.") from None
     if array.dtype.names and array.ndim == 1:
         return FrameSource(pd.DataFrame(array, copy=True))
+    if array.ndim == 3 and array.dtype.kind in "iuf":
+        return FrameSource(pd.DataFrame(array.tolist()), is_array=True)
     if array.ndim != 2:
         found = f"{array.ndim}-dimensional" if array.ndim else f"a {type(data).__name__}"
         raise InputError(

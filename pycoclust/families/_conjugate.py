@@ -1,0 +1,121 @@
+"""Conjugate priors on a block's parameters, for the Bayesian models and the exact ICL."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pycoclust._arguments import number
+from pycoclust._errors import InputError, shown
+from pycoclust._typing import Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class Priors:
+    """The priors on block parameters. Whatever is left as None is scaled to the data.
+
+    Parameters
+    ----------
+    mean, mean_count : float, optional
+        A Gaussian block's mean is normal about `mean`, with the block's variance over
+        `mean_count`. By default block means spread as the set's cells do.
+    variance, variance_count : float
+        Its variance is scaled inverse chi-squared about `variance`, with `variance_count` degrees
+        of freedom. The default is the typical variance within the blocks of a quick pilot fit.
+    rate, rate_count : float
+        A Poisson block's rate is gamma, with mean `rate` and shape `rate_count`. The default is
+        the whole set's rate.
+    level_count : float
+        The Dirichlet parameter of each level, in binary, nominal and multinomial blocks. An
+        ordinal block's mode and precision are always uniform.
+    """
+
+    mean: float | None = None
+    mean_count: float | None = None
+    variance: float | None = None
+    variance_count: float = 1.0
+    rate: float | None = None
+    rate_count: float = 1.0
+    level_count: float = 1.0
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if value is not None or field.default is not None:
+                above = None if field.name == "mean" else 0
+                object.__setattr__(self, field.name, number(value, field.name, above))
+
+
+def checked_priors(priors: Any) -> Priors:
+    """A dict does too, which is what a list from R becomes."""
+    names = [field.name for field in dataclasses.fields(Priors)]
+    if priors is None or (isinstance(priors, dict) and set(priors) <= set(names)):
+        return Priors(**(priors or {}))
+    if not isinstance(priors, Priors):
+        raise InputError(f"priors must be Priors({', '.join(names)}), not {shown(priors)}.")
+    return priors
+
+
+class Conjugate(ABC):
+    """Every method takes sums (S, ...), and answers for each block's own posterior."""
+
+    @abstractmethod
+    def log_marginal(self, sums: Array) -> Array:
+        """The log-likelihood with the parameters integrated out, less the family's `log_base`."""
+
+    @abstractmethod
+    def expected_natural(self, sums: Array) -> Array:
+        """The posterior mean of the natural parameters."""
+
+    @abstractmethod
+    def drawn_natural(self, sums: Array, rng: np.random.Generator) -> Array:
+        """The natural parameters of one posterior draw."""
+
+    @abstractmethod
+    def point(self, sums: Array) -> Array:
+        """The parameters to report."""
+
+
+def log_gammas(shape: Array, rng: np.random.Generator) -> Array:
+    """The logs of gamma draws, which for a small shape would underflow before the log."""
+    return np.log(rng.gamma(shape + 1)) - rng.standard_exponential(np.shape(shape)) / shape
+
+
+@dataclass(frozen=True)
+class Dirichlet(Conjugate):
+    """For sums that are the counts of each category."""
+
+    count: float
+
+    def _counts(self, sums: Array) -> Array:
+        return sums
+
+    def _natural(self, log_probabilities: Array) -> Array:
+        return log_probabilities
+
+    def _posterior(self, sums: Array) -> Array:
+        return np.maximum(self._counts(sums), 0) + self.count
+
+    def log_marginal(self, sums: Array) -> Array:
+        from scipy.special import gammaln
+
+        posterior = self._posterior(sums)
+        prior = len(posterior) * gammaln(self.count) - gammaln(len(posterior) * self.count)
+        return gammaln(posterior).sum(axis=0) - gammaln(posterior.sum(axis=0)) - prior
+
+    def expected_natural(self, sums: Array) -> Array:
+        from scipy.special import digamma
+
+        posterior = self._posterior(sums)
+        return self._natural(digamma(posterior) - digamma(posterior.sum(axis=0)))
+
+    def drawn_natural(self, sums: Array, rng: np.random.Generator) -> Array:
+        logs = log_gammas(self._posterior(sums), rng)
+        logs -= logs.max(axis=0)
+        return self._natural(logs - np.log(np.exp(logs).sum(axis=0)))
+
+    def point(self, sums: Array) -> Array:
+        posterior = self._posterior(sums)
+        return posterior / posterior.sum(axis=0)

@@ -1,0 +1,80 @@
+"""A set's cells as numbers, refusing any that its family cannot hold."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pycoclust._errors import InputError, counted, listed, shown
+from pycoclust.tables._cells import Cells, dense_cells
+from pycoclust.tables._columns import Column, Levels
+from pycoclust.tables._sources import Source
+
+LARGEST_VALUE = 1e150  # its square must be a float too
+
+
+def _vectors(source: Source, positions: Sequence[int], length: int) -> Cells:
+    columns = []
+    for j in positions:
+        column, shape = source._column(j), (source.shape[0], length)
+        if not column.is_empty and column.values.shape != shape:
+            raise InputError(
+                f"Column {shown(source.columns[j])} holds lists of {len(column.labels)} counts, "
+                f"but its set has {length} levels. Give every cell one count for each level."
+            )
+        columns.append(np.full(shape, np.nan) if column.is_empty else column.values)
+    return dense_cells(columns)
+
+
+def encode(
+    source: Source, positions: Sequence[int], levels: Sequence[Levels] | None, family: str
+) -> Cells:
+    for j in positions:
+        check_kind(source._column(j), source.columns[j], family, is_discrete=levels is not None)
+    if levels and family == "multinomial":
+        cells, levels = _vectors(source, positions, len(levels[0])), None
+    else:
+        cells = source._cells(positions, levels)
+    x = cells.listed
+
+    def refuse(flags: Any, problem: str) -> None:
+        if flags.any():
+            rows, columns = cells.locate(flags.any(axis=2) if flags.ndim == 3 else flags)
+            i, j = rows[0], positions[columns[0]]
+            known = f" {listed(levels[columns[0]], most=12)}" if levels else ""
+            others = f" ({counted(len(rows), 'such cell')} in all)" if len(rows) > 1 else ""
+            raise InputError(
+                f"Row {shown(source.rows[i])}, column {shown(source.columns[j])} holds "
+                f"{shown(source._value(i, j))}{others}, {problem.format(known)}"
+            )
+
+    if levels is not None:
+        refuse(x < 0, "which is not among its levels{}. Correct it, or fit with it in levels=.")
+        if cells.absent < 0:
+            raise InputError("An absent cell of a sparse matrix is 0, so levels= must include 0.")
+        return cells
+    refuse(np.abs(x) > LARGEST_VALUE, "which is too large to model. Use NaN for a missing cell.")
+    if family in ("poisson", "multinomial"):
+        refuse(
+            (x < 0) | (np.floor(x) < x),
+            "but a count is a whole number from 0. Correct it, or use a gaussian set.",
+        )
+    return cells
+
+
+def check_kind(column: Column, name: Any, family: str, is_discrete: bool) -> None:
+    if family == "multinomial" and column.kind != "vector" and not column.is_empty:
+        raise InputError(
+            f"A multinomial set needs cells that are lists of counts, all of one length, and those "
+            f"of column {shown(name)} are not. For single counts use a poisson set."
+        )
+    if column.kind in ("date", "other") or (column.kind == "vector" and family != "multinomial"):
+        content = "dates" if column.kind == "date" else "neither numbers nor categories"
+        raise InputError(f"Column {shown(name)} holds {content}. Convert it, or leave it out.")
+    if not is_discrete and column.kind not in ("number", "boolean") and not column.is_empty:
+        words = [x for x in column.labels if not str(x).lstrip("+-").replace(".", "", 1).isdigit()]
+        raise InputError(
+            f"Column {shown(name)} holds text or categories, such as "
+            f"{shown((words or column.labels)[0])}, but a {family} set needs numbers. Convert it "
+            "with pandas.to_numeric, or put it in a nominal set."
+        )
