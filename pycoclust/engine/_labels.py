@@ -68,6 +68,22 @@ def has_empty(labels: Array, grid: Grid) -> bool:
     return not all(counts.all() for counts in slot_counts(labels, grid))
 
 
+def refilled(labels: Array, probabilities: Array, grid: Grid, pinned: Array) -> Array:
+    """Give each empty cluster the item that suits it best, so that its parameters exist."""
+    if not has_empty(labels, grid):
+        return labels
+    slots = list(np.unravel_index(labels, grid))
+    table = probabilities.reshape(*grid, -1)
+    for slot, counts in enumerate(slot_counts(labels, grid)):
+        for cluster in np.flatnonzero(counts == 0):
+            suits = table.take(cluster, axis=slot).reshape(-1, len(labels)).sum(axis=0)
+            suits[pinned] = -0.5
+            item = np.where(counts[slots[slot]] > 1, suits, -1).argmax()
+            counts[slots[slot][item]] -= 1
+            slots[slot][item], counts[cluster] = cluster, 1
+    return np.ravel_multi_index(slots, grid)
+
+
 def largest_first(labels: Array) -> Array:
     """The occupied clusters by falling size. Of two equal ones, the first to occur comes first."""
     clusters, first, counts = np.unique(labels, return_index=True, return_counts=True)

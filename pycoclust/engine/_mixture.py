@@ -10,6 +10,8 @@ from pycoclust._typing import Array, Grid
 from pycoclust.engine._labels import one_hot, softmax
 from pycoclust.engine._model import ROWS, Model, Part
 
+_IMPOSSIBLE = -1e30
+
 
 @dataclass(frozen=True)
 class Term:
@@ -28,6 +30,7 @@ class Mixture:
     side: int
     grid: Grid
     terms: tuple[Term, ...]
+    is_pinned: bool = True  # whether known labels hold
 
     def with_grid(self, grid: Grid) -> "Mixture":
         return dataclasses.replace(self, grid=grid)
@@ -67,9 +70,17 @@ class Mixture:
         scores = np.log(proportions).reshape(-1, 1)
         for term, natural in zip(self.terms, naturals, strict=True):
             sums = term.sums.reshape(-1, term.sums.shape[-1])
-            own = natural.transpose(back).reshape(-1, len(sums)) @ sums
+            own = natural.transpose(back).reshape(-1, len(sums)) * self._weight(term) @ sums
             scores = np.add(own, scores, out=own)
-        return scores.reshape(*proportions.shape, -1)
+        scores = scores.reshape(*proportions.shape, -1)
+        if self.is_pinned and (known := self.model.known.get(self.side)):
+            is_other = np.arange(proportions.shape[-1])[:, None] != known.classes
+            scores[..., known.items] += _IMPOSSIBLE * is_other
+        return scores
+
+    def _weight(self, term: Term) -> float:
+        """A set's own columns are unaffected by its weight, which multiplies all their terms."""
+        return term.part.weight if self.side == ROWS else 1.0
 
     def naturals(self, params: Sequence[Array]) -> list[Array]:
         return [term.part.family.natural(own) for term, own in zip(self.terms, params, strict=True)]
@@ -100,6 +111,8 @@ class Mixture:
             # Mean residuals, shrunk for items with less than the usual exposure.
             exposure = np.maximum(term.sums[0], 0)
             usual = exposure.mean(axis=1, keepdims=True) + 1e-12
-            scaled = residuals * (1.5 * np.sqrt(usual) / (exposure + usual / 2))
+            scaled = residuals * (
+                1.5 * np.sqrt(usual * self._weight(term)) / (exposure + usual / 2)
+            )
             features.append(scaled.reshape(-1, len(labels)))
         return np.concatenate(features)

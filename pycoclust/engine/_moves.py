@@ -1,5 +1,6 @@
 """Splits, merges and restarts of one side. They work on its mixture and never touch the data."""
 
+import dataclasses
 import math
 from collections.abc import Collection
 
@@ -49,7 +50,7 @@ def split(
     """
     grid, n_items = mixture.grid, membership.shape[1]
     k = grid[slot]
-    doubled = mixture.with_grid(resized(grid, slot, 2 * k))
+    doubled = dataclasses.replace(mixture, grid=resized(grid, slot, 2 * k), is_pinned=False)
     parents = along(membership, grid, slot)[:, :, None]  # earlier, k, half, later, items
     halves = _halves(mixture, membership, slot, rng)
     shares = np.stack([~halves, halves], axis=1)[:, None, None, :, None]
@@ -85,7 +86,8 @@ def merge(mixture: Mixture, membership: Array, slot: int, spare: Collection[int]
     losses = np.bincount(own.argmax(axis=0), np.logaddexp(0, first - second), grid[slot])
     # The others' proportions grow, which gives back about one nat for each item set free.
     losses -= margin(membership, grid, slot).sum(axis=1)
-    ranked = [cluster for cluster in np.argsort(losses) if cluster not in spare]
+    free = [c for c in np.argsort(losses) if c >= mixture.model.n_classes(mixture.side)]
+    ranked = [cluster for cluster in free if cluster not in spare] or free
     without = [np.delete(scores, cluster, axis=1) for cluster in ranked[: _batch_size(own, 4)]]
     candidates = softmax(np.reshape(without, (len(without), -1, n_items)))[0]
     shrunk = mixture.with_grid(resized(grid, slot, grid[slot] - 1))
@@ -135,6 +137,7 @@ def halve_largest(state: State, side: int, slot: int, rng: np.random.Generator) 
     slots = list(np.unravel_index(labels, grid))
     is_cut = _halves(state.mixture(side), state.memberships[side], slot, rng)[0]
     is_cut &= slots[slot] == np.bincount(slots[slot]).argmax()
+    is_cut[state.model.pinned_items(side)] = False
     slots[slot] = np.where(is_cut, grid[slot], slots[slot])
     grid = resized(grid, slot, grid[slot] + 1)
     return state.moved(side, one_hot(np.ravel_multi_index(slots, grid), math.prod(grid)), grid)

@@ -1,50 +1,29 @@
 """SEM-Gibbs: draw each side's labels in turn, with an M step before every draw."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
-from pycoclust._typing import Array, Grid
+from pycoclust._typing import Array
 from pycoclust.engine._labels import (
     aligned,
     draw,
     hardened,
     has_empty,
     one_hot,
-    slot_counts,
+    refilled,
     softmax,
 )
 from pycoclust.engine._model import ROWS
-from pycoclust.engine._solution import Estimates, Solution, Totals, Trace, solution_from
+from pycoclust.engine._solution import Estimates, Schedule, Solution, Totals, Trace, solution_from
 from pycoclust.engine._state import State
 
 _RESAMPLED_SHARE = 0.2  # as in Selosse et al.
 
 
-@dataclass(frozen=True)
-class Schedule:
-    n_iter: int  # burn-in included
-    burn_in: int
-    resample: bool = False  # answer an empty cluster in the burn-in as Selosse et al. do
-
-
 def _partly_resampled(labels: Array, n_clusters: int, rng: np.random.Generator) -> Array:
     is_redrawn = rng.random(len(labels)) < _RESAMPLED_SHARE
     return np.where(is_redrawn, rng.integers(n_clusters, size=len(labels)), labels)
-
-
-def _refilled(labels: Array, probabilities: Array, grid: Grid) -> Array:
-    """Give each empty cluster the item that suits it best, so that its parameters exist."""
-    slots = list(np.unravel_index(labels, grid))
-    table = probabilities.reshape(*grid, -1)
-    for slot, counts in enumerate(slot_counts(labels, grid)):
-        for cluster in np.flatnonzero(counts == 0):
-            suits = table.take(cluster, axis=slot).reshape(-1, len(labels)).sum(axis=0)
-            item = np.where(counts[slots[slot]] > 1, suits, -1).argmax()
-            counts[slots[slot][item]] -= 1
-            slots[slot][item], counts[cluster] = cluster, 1
-    return np.ravel_multi_index(slots, grid)
 
 
 def sweep(
@@ -62,8 +41,7 @@ def sweep(
         labels = draw(probabilities, rng)
         if resample and has_empty(labels, grid):
             labels = _partly_resampled(labels, len(old), rng)
-        if has_empty(labels, grid):
-            labels = _refilled(labels, probabilities, grid)
+        labels = refilled(labels, probabilities, grid, state.model.pinned_items(side))
         new = one_hot(labels, len(old))
         if not np.array_equal(new, old):
             state = state.moved(side, aligned(new, references[side], grid) if references else new)

@@ -1,5 +1,6 @@
 """A fitted latent block model, in the engine's own terms."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,8 +8,16 @@ import numpy as np
 
 from pycoclust._typing import Array
 from pycoclust.engine._labels import flat_order, hardened, has_empty, largest_first
-from pycoclust.engine._model import ROWS, Model, Part, Size
+from pycoclust.engine._model import ROWS, Known, Model, Part, Size
 from pycoclust.engine._state import State
+
+
+@dataclass(frozen=True)
+class Schedule:
+    n_iter: int  # burn-in included
+    burn_in: int
+    resample: bool = False  # answer an empty cluster in the burn-in as Selosse et al. do
+    algorithm: str = "sem"
 
 
 @dataclass(frozen=True)
@@ -62,14 +71,21 @@ class Totals:
             tuple(map(Part.estimate, model.parts, self.sums, size[1:])),
         )
 
+    def side_logliks(self, model: Model, estimates: Estimates) -> Array:
+        """For each side, log p(its labels) and then the log-density of its set's cells."""
+        terms = np.array(
+            [
+                (counts * np.log(proportions)).sum(axis=-1)
+                for counts, proportions in zip(self.counts, estimates.proportions, strict=True)
+            ]
+        )
+        for d, natural in enumerate(estimates.naturals(model)):
+            terms[d + 1] += (self.sums[d] * natural).sum(axis=(0, -2, -1)) + model.parts[d].log_base
+        return terms
+
     def complete_loglik(self, model: Model, estimates: Estimates) -> Array:
         """log p(observed cells, labels; estimates)."""
-        loglik = np.asarray(model.log_base)
-        for counts, proportions in zip(self.counts, estimates.proportions, strict=True):
-            loglik = loglik + (counts * np.log(proportions)).sum(axis=-1)
-        for sums, natural in zip(self.sums, estimates.naturals(model), strict=True):
-            loglik = loglik + (sums * natural).sum(axis=(0, -2, -1))
-        return loglik
+        return self.side_logliks(model, estimates).sum(axis=0)
 
 
 @dataclass(frozen=True)
@@ -90,7 +106,7 @@ class Solution:
     complete_loglik: float
     icl: float
     n_parameters: int
-    trace: Trace
+    trace: Trace | None
 
     @property
     def labels(self) -> tuple[Array, ...]:
@@ -107,13 +123,30 @@ def lacks_clusters(state: State) -> bool:
     return any(map(has_empty, state.labels, state.size))
 
 
+def numbered(labels: Array, known: Known | None) -> Array:
+    """The occupied clusters in their reported order."""
+    if known is None:
+        return largest_first(labels)
+    order = [cluster for cluster in largest_first(labels) if cluster >= known.n_classes]
+    for cluster, number in enumerate(known.numbers or range(known.n_classes)):
+        order.insert(number, cluster)
+    return np.array(order)
+
+
 def solution_from(
-    model: Model, size: Size, probabilities: Sequence[Array], estimates: Estimates, trace: Trace
+    model: Model,
+    size: Size,
+    probabilities: Sequence[Array],
+    estimates: Estimates,
+    trace: Trace | None = None,
 ) -> Solution:
     """Drop the clusters that no item prefers, renumber the rest, and score the labels afresh."""
     slots = [
-        [largest_first(labels) for labels in np.unravel_index(own.argmax(axis=0), grid)]
-        for own, grid in zip(probabilities, size, strict=True)
+        [
+            numbered(labels, model.known.get(side))
+            for labels in np.unravel_index(own.argmax(axis=0), size[side])
+        ]
+        for side, own in enumerate(probabilities)
     ]
     orders = list(map(flat_order, slots, size))
     size = tuple(tuple(map(len, own)) for own in slots)
@@ -122,8 +155,7 @@ def solution_from(
     estimates = estimates.reordered(orders)
     totals = Totals.of(State.of(model, size, [hardened(own) for own in kept]))
     loglik = float(totals.complete_loglik(model, estimates))
-    trace = Trace(
-        trace.objective, trace.objective_name, trace.burn_in, trace.estimates.reordered(orders)
-    )
+    if trace:
+        trace = dataclasses.replace(trace, estimates=trace.estimates.reordered(orders))
     icl = loglik - model.penalty(size)
     return Solution(size, tuple(kept), estimates, loglik, icl, model.n_parameters(size), trace)

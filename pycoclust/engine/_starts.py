@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.engine._labels import one_hot
+from pycoclust.engine._labels import best_match, one_hot
 from pycoclust.engine._mixture import Mixture, Term
 from pycoclust.engine._model import ROWS, Model, Part, Size
 from pycoclust.engine._state import State
@@ -33,7 +33,7 @@ class _Residuals:
         """vectors @ R @ R.T, for vectors (r, rows)."""
         sums = self.part.over_rows.sums(vectors * self.row_scale)
         loadings = np.einsum("dsj,srj->drj", self.contrasts, sums)
-        weights = np.einsum("dsj,drj->srj", self.contrasts, loadings)
+        weights = np.einsum("dsj,drj->srj", self.contrasts, loadings) * self.part.weight
         return self.part.over_columns.sums(weights).sum(axis=0) * self.row_scale
 
 
@@ -76,12 +76,23 @@ def kmeans(points: Array, k: int, n_runs: int, n_steps: int, rng: np.random.Gene
     return labels
 
 
+def pinned(model: Model, side: int, membership: Array) -> Array:
+    """Renumbered to suit the known labels, and then made to obey them."""
+    if (known := model.known.get(side)) is None:
+        return membership
+    given = one_hot(known.classes, len(membership))
+    membership = membership[best_match(given @ membership[:, known.items].T)]
+    membership[:, known.items] = given
+    return membership
+
+
 def seeded_memberships(mixture: Mixture, n_runs: int, rng: np.random.Generator) -> Array:
     """Fresh partitions (runs, clusters, items) of one side, given the others."""
     labels = np.zeros((n_runs, mixture.model.n_items[mixture.side]), dtype=np.intp)
     for slot, k in enumerate(mixture.grid):
         labels = labels * k + kmeans(mixture.profiles(labels[0], slot), k, n_runs, 2, rng)
-    return one_hot(labels, math.prod(mixture.grid))
+    memberships = one_hot(labels, math.prod(mixture.grid))
+    return np.array([pinned(mixture.model, mixture.side, own) for own in memberships])
 
 
 def spectral_start(model: Model, size: Size, embedding: Array, rng: np.random.Generator) -> State:
@@ -90,7 +101,9 @@ def spectral_start(model: Model, size: Size, embedding: Array, rng: np.random.Ge
     points = embedding[: rng.integers(max(n_clusters // 2, 1), n_clusters + 1)]
     if len(points) > 1 and rng.random() < 0.5:
         points = points / (np.linalg.norm(points, axis=0) + 1e-100)
-    memberships = [one_hot(kmeans(points, n_clusters, 1, 5, rng)[0], n_clusters)]
+    memberships = [
+        pinned(model, ROWS, one_hot(kmeans(points, n_clusters, 1, 5, rng)[0], n_clusters))
+    ]
     by_row, by_column = [], []
     for side, part in enumerate(model.parts, start=1):
         by_column.append(part.over_rows.sums(memberships[ROWS]))
@@ -106,4 +119,5 @@ def random_start(model: Model, size: Size, rng: np.random.Generator) -> State:
         np.ravel_multi_index([rng.permutation(n) % k for k in grid], grid)
         for grid, n in zip(size, model.n_items, strict=True)
     ]
-    return State.of_labels(model, size, labels)
+    hard = map(one_hot, labels, map(math.prod, size))
+    return State.of(model, size, [pinned(model, side, own) for side, own in enumerate(hard)])

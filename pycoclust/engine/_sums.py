@@ -31,6 +31,11 @@ class _Statistic:
             total = total + (weights @ left)[:, None] * self.right
         return total
 
+    def kept(self, items: Array | slice, others: Array | slice) -> "_Statistic":
+        stored = None if self.stored is None else self.stored[items][:, others]
+        left = None if self.left is None else self.left[items]
+        return _Statistic(left, self.right[others], stored)
+
 
 @dataclass(frozen=True)
 class Summer:
@@ -45,6 +50,9 @@ class Summer:
         for s, statistic in enumerate(self.statistics):
             sums[s] = statistic.summed(weights if weights.ndim == 2 else weights[s], among)
         return sums
+
+    def kept(self, items: Array | slice, others: Array | slice) -> "Summer":
+        return Summer(tuple(statistic.kept(items, others) for statistic in self.statistics))
 
     def updated(self, sums: Array, old: Array, new: Array, moved: Array) -> Array:
         """The sums for `new` weights, which differ from `old` at the `moved` items only."""

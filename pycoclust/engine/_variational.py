@@ -20,8 +20,9 @@ def sweep(state: State, tolerance: float = 0.0) -> tuple[State, float]:
             state = state.moved(side, columns, tolerance=tolerance)
             columns = state.memberships[side]
             proportions = mixture.proportions(columns)
-            bound += columns.sum(axis=1) @ np.log(proportions) + entropy(columns)
-            bound += float(state.model.log_prior(proportions, mixture.grid))
+            own = columns.sum(axis=1) @ np.log(proportions) + entropy(columns)
+            own += state.model.log_prior(proportions, mixture.grid)
+            bound += state.model.parts[side - 1].weight * own
     mixture, rows = state.mixture(ROWS), state.memberships[ROWS]
     new_rows, log_totals = softmax(mixture.scores(rows))
     bound += log_totals.sum() + mixture.log_prior(rows)

@@ -9,6 +9,7 @@ import numpy as np
 
 from pycoclust._errors import FitError
 from pycoclust._typing import Array
+from pycoclust.engine._finish import working_labels
 from pycoclust.engine._labels import hardened
 from pycoclust.engine._mixture import Mixture
 from pycoclust.engine._model import Model, Size
@@ -18,6 +19,7 @@ from pycoclust.engine._solution import Solution, Totals, at_modal_labels, lacks_
 from pycoclust.engine._state import State, replaced
 from pycoclust.engine._variational import converge
 from pycoclust.engine._workers import Workers
+from pycoclust.models._criteria import Criterion
 from pycoclust.models._space import Axis
 
 # How to reach a state of some size from a random stream.
@@ -30,13 +32,17 @@ EMPTY = "empty cluster"
 class Candidate:
     size: Size
     status: str
+    score: float = -np.inf  # by the search's criterion
     icl: float = -np.inf
     labels: tuple[Array, ...] = ()
     solution: Solution | None = None
 
     @classmethod
-    def fitted(cls, solution: Solution) -> "Candidate":
-        return cls(solution.size, "fitted", solution.icl, solution.labels, solution)
+    def fitted(cls, model: Model, solution: Solution, criterion: Criterion) -> "Candidate":
+        state = State.of(model, solution.size, solution.probabilities)
+        terms = criterion.by_side(state, Totals.of(at_modal_labels(state)), solution.estimates)
+        score, labels = float(model.weights @ terms), tuple(working_labels(model, solution))
+        return cls(solution.size, "fitted", score, solution.icl, labels, solution)
 
 
 def fresh(
@@ -91,34 +97,40 @@ def failure(size: Size, error: Exception) -> Candidate:
     return Candidate(size, f"failed: {type(error).__name__}: {error}")
 
 
-def _screen(size: Size, recipe: Recipe, rng: np.random.Generator) -> Candidate:
-    """The ICL-BIC of a variational optimum: close to the chain's, at a fraction of its cost."""
+def _screen(
+    criterion: Criterion, size: Size, recipe: Recipe, rng: np.random.Generator
+) -> Candidate:
+    """The score of a variational optimum: close to the chain's, at a fraction of its cost."""
     try:
         state = recipe(rng)
         size = state.size
         estimates = Totals.of(state).estimates(state.model.unsteered(), state.size)
-        loglik = Totals.of(at_modal_labels(state)).complete_loglik(state.model, estimates)
-        if not np.isfinite(loglik):
+        modal = Totals.of(at_modal_labels(state))
+        loglik = modal.complete_loglik(state.model, estimates)
+        score = float(state.model.weights @ criterion.by_side(state, modal, estimates))
+        if not np.isfinite(loglik + score):
             raise FloatingPointError("the log-likelihood is not finite")
     except Exception as error:  # one failure must not cost the user the whole search
         return failure(size, error)
     status = EMPTY if lacks_clusters(state) else "screened"
     labels = tuple(own.astype(np.int32) for own in state.labels)
-    return Candidate(size, status, float(loglik) - state.model.penalty(size), labels)
+    return Candidate(size, status, score, float(loglik) - state.model.penalty(size), labels)
 
 
 class Candidates(dict[Size, Candidate]):
     """The best fit of each size, in the order first tried."""
 
-    def screen(self, recipes: Sequence[tuple[Size, Recipe]], workers: Workers) -> list[Candidate]:
-        results = workers.map([partial(_screen, *recipe) for recipe in recipes])
+    def screen(
+        self, recipes: Sequence[tuple[Size, Recipe]], criterion: Criterion, workers: Workers
+    ) -> list[Candidate]:
+        results = workers.map([partial(_screen, criterion, *recipe) for recipe in recipes])
         for result in results:
-            if result.size not in self or result.icl > self[result.size].icl:
+            if result.size not in self or result.score > self[result.size].score:
                 self[result.size] = result
         return results
 
     def leader(self) -> Candidate:
-        return max(self.values(), key=lambda candidate: candidate.icl)
+        return max(self.values(), key=lambda candidate: candidate.score)
 
     def best(self) -> Candidate:
         """The leader, which must not be a failure."""

@@ -1,21 +1,23 @@
 """Fitting a latent block model to a checked table: search, then the chain for the best sizes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from pycoclust._typing import Array
 from pycoclust.engine._finish import finish
 from pycoclust.engine._model import Model, Size
 from pycoclust.engine._optimise import best_optimum
-from pycoclust.engine._sem import Schedule
-from pycoclust.engine._solution import Solution
+from pycoclust.engine._solution import Schedule, Solution
 from pycoclust.engine._starts import embed_rows, random_start
 from pycoclust.engine._state import State
 from pycoclust.engine._variational import converge
 from pycoclust.engine._workers import Workers
 from pycoclust.models._candidates import EMPTY, Candidate, Candidates, failure
+from pycoclust.models._criteria import Criterion
 from pycoclust.models._search import Search
 from pycoclust.models._space import Space
 
@@ -44,10 +46,15 @@ def _fit_one_size(model: Model, size: Size, plan: Plan, workers: Workers) -> Sol
     return finish(state, plan.schedule, workers.rng(), workers.tick)
 
 
-def _run_chains(
-    model: Model, space: Space, tried: Candidates, schedule: Schedule, workers: Workers
+def refit(
+    model: Model, size: Size, labels: Sequence[Array], schedule: Schedule, rng: np.random.Generator
 ) -> Solution:
+    return finish(converge(State.of_labels(model, size, labels))[0], schedule, rng)
+
+
+def _run_chains(search: Search, schedule: Schedule) -> Solution:
     """Run the chain for the leading candidate, until the leader is one whose chain has run."""
+    model, space, tried, workers = search.model, search.space, search.tried, search.workers
     workers.announce("Fitting the best models")
     while True:
         has_fit = any(c.solution and c.size in space for c in tried.values())
@@ -60,47 +67,58 @@ def _run_chains(
         if leader.solution:
             return leader.solution
         try:
-            state = converge(State.of_labels(model, leader.size, leader.labels))[0]
-            solution = finish(state, schedule, workers.rng(), workers.tick)
+            solution = refit(model, leader.size, leader.labels, schedule, workers.rng())
         except Exception as error:  # as in screening
             tried[leader.size] = failure(leader.size, error)
             continue
-        rival = tried.get(solution.size)
+        rival, fitted = (
+            tried.get(solution.size),
+            Candidate.fitted(model, solution, search.criterion),
+        )
         tried[leader.size] = Candidate(leader.size, EMPTY)
-        if rival is None or rival is leader or rival.status == EMPTY or solution.icl > rival.icl:
-            tried[solution.size] = Candidate.fitted(solution)
+        if rival is None or rival is leader or rival.status == EMPTY or fitted.score > rival.score:
+            tried[solution.size] = fitted
 
 
-def _selection(model: Model, space: Space, tried: Candidates, chosen: Solution) -> pd.DataFrame:
+def _selection(
+    model: Model, space: Space, tried: Candidates, chosen: Solution, criterion: Criterion
+) -> pd.DataFrame:
     rows = []
     for size, candidate in tried.items():
-        icl = candidate.icl if candidate.labels and candidate.status != EMPTY else np.nan
+        is_scored = candidate.labels and candidate.status != EMPTY
+        icl, score = (
+            (candidate.icl, criterion.shown(candidate.score)) if is_scored else (np.nan,) * 2
+        )
         rows.append(
             {axis.heading: axis.of(size) for axis in space.axes}
             | {
                 "icl": icl,
+                criterion.heading: score,
                 "complete_loglik": icl + model.penalty(size),
                 "n_parameters": model.n_parameters(size),
                 "status": candidate.status,
                 "selected": candidate.solution is chosen,
             }
         )
-    return pd.DataFrame(rows)
+    is_plain = (model.weights == 1).all()
+    return pd.DataFrame(rows).drop(columns=[Criterion.heading] * int(is_plain), errors="ignore")
 
 
-def fit(model: Model, space: Space, plan: Plan, workers: Workers) -> tuple[Solution, pd.DataFrame]:
+def fit(
+    model: Model, space: Space, plan: Plan, criterion: Criterion, workers: Workers
+) -> tuple[Solution, pd.DataFrame]:
     """The best solution, and the table of the models tried."""
     tried = Candidates()
     if plan.init != "random":
         model = model.steered()
     if space.open_axes:
         embedding = embed_rows(model, space.axes[0].choices[-1], workers.rng())
-        search = Search(model, space, embedding, plan.n_init, workers, tried)
+        search = Search(model, space, embedding, plan.n_init, criterion, workers, tried)
         getattr(search, plan.search)()
-        solution = _run_chains(model, space, tried, plan.schedule, workers)
+        solution = _run_chains(search, plan.schedule)
     else:
         (size,) = space
         solution = _fit_one_size(model, size, plan, workers)
         tried[size] = Candidate(size, EMPTY)
-        tried[solution.size] = Candidate.fitted(solution)
-    return solution, _selection(model, space, tried, solution)
+        tried[solution.size] = Candidate.fitted(model, solution, criterion)
+    return solution, _selection(model, space, tried, solution, criterion)

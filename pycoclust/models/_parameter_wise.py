@@ -3,7 +3,8 @@
 from typing import Any
 
 from pycoclust._arguments import Clusters, Seed, cluster_choices
-from pycoclust.models._coclust import checked_plan, fit_blocks
+from pycoclust.models._common import Resources
+from pycoclust.models._latent_block import Request, checked_plan, fit_blocks
 from pycoclust.results._result import CoclustResult
 
 
@@ -14,13 +15,16 @@ def parameter_wise(
     n_row_clusters: Clusters = None,
     n_mean_clusters: Clusters = None,
     n_variance_clusters: Clusters = None,
+    algorithm: str = "sem",
     search: str | None = None,
+    criterion: str = "icl",
+    row_labels: Any = None,
     init: str = "spectral",
     n_init: int | None = None,
     n_iter: int | None = None,
     burn_in: int | None = None,
     random_state: Seed = None,
-    n_jobs: int | None = None,
+    n_jobs: Any = None,
     progress: bool | None = None,
 ) -> CoclustResult:
     """Cluster the rows once and the Gaussian columns twice, by mean and by variance.
@@ -31,9 +35,11 @@ def parameter_wise(
         As in `coclust`, but without a formula every numeric column is Gaussian. A Gaussian set
         with a `k` of its own keeps one partition.
     n_row_clusters, n_mean_clusters, n_variance_clusters : int, sequence of int, or None
-        Fixed, chosen among these by ICL-BIC, or chosen freely. The last two apply to each Gaussian
+        Fixed, chosen among these, or chosen freely. The last two apply to each Gaussian
         set that has no `k_mean` or `k_variance` of its own.
-    search, init, n_init, n_iter, burn_in, random_state, n_jobs, progress
+    algorithm, search, criterion, row_labels, init, n_init, n_iter, burn_in
+        As in `coclust`.
+    random_state, n_jobs, progress
         As in `coclust`.
 
     Returns
@@ -41,17 +47,16 @@ def parameter_wise(
     CoclustResult
         With `mean_labels`, `variance_labels`, and their occupied combinations as `column_labels`.
     """
-    return fit_blocks(
-        data,
-        formula,
-        checked_plan(search, init, n_init, n_iter, burn_in),
+    request = Request(
         cluster_choices(n_row_clusters, "n_row_clusters"),
-        None,
-        {
+        by_parameter={
             "mean": cluster_choices(n_mean_clusters, "n_mean_clusters"),
             "variance": cluster_choices(n_variance_clusters, "n_variance_clusters"),
         },
-        random_state,
-        n_jobs,
-        progress,
+        criterion=criterion,
+        row_labels=row_labels,
+    )
+    plan = checked_plan(algorithm, search, init, n_init, n_iter, burn_in)
+    return fit_blocks(
+        data, formula, request, plan, Resources.checked(random_state, n_jobs, progress)
     )

@@ -17,6 +17,7 @@ from pycoclust.models._candidates import (
     warm,
     with_best_columns,
 )
+from pycoclust.models._criteria import Criterion
 from pycoclust.models._space import Axis, Space
 
 SEARCHES = ("split_merge", "greedy", "exhaustive")
@@ -39,6 +40,7 @@ class Search:
     space: Space
     embedding: Array
     n_init: int
+    criterion: Criterion
     workers: Workers
     tried: Candidates = field(default_factory=Candidates)
 
@@ -56,12 +58,12 @@ class Search:
         if self.tried:
             numbers = ", ".join(str(axis.of(self.tried.leader().size)) for axis in self.space.axes)
             self.workers.announce(f"Searching, best so far ({numbers})")
-        return self.tried.screen(recipes, self.workers)
+        return self.tried.screen(recipes, self.criterion, self.workers)
 
     def _gains(self, recipes: Sequence[tuple[Size, Recipe]], over: Candidate) -> bool:
         self._screen(recipes)
         # On a large table some rerun always gains a little, which is not worth another round.
-        return self.tried.best().icl > over.icl + _LEAST_GAIN + 1e-3 * sum(self.model.n_items)
+        return self.tried.best().score > over.score + _LEAST_GAIN + 1e-3 * sum(self.model.n_items)
 
     def split_merge(self) -> None:
         """Find the rough scale from fresh starts, then climb by splits and merges."""
@@ -102,7 +104,7 @@ class Search:
             bolder = [] if moves is every_move else [moves, moves * 3]
             sizes = dict.fromkeys([*targets, *(_after(best.size, both) for both in bolder)])
             results = self._screen([self._warm(size, best) for size in sizes if size != best.size])
-            gaining = [result.size for result in results if result.icl > best.icl + _LEAST_GAIN]
+            gaining = [result.size for result in results if result.score > best.score + _LEAST_GAIN]
             if not gaining and moves is every_move:
                 return
             moves = [targets[size] for size in gaining if size in targets] or every_move
@@ -122,7 +124,7 @@ class Search:
         ]
 
     def greedy(self) -> None:
-        """From the smallest size, add the one cluster that raises the ICL most, while any does."""
+        """From the smallest size, add the cluster that raises the score most, while any does."""
         axes = self.space.open_axes
         self._screen([self._fresh(self.space.nearest(1), self.n_init)])
         while True:
@@ -158,5 +160,5 @@ class Search:
             beside = [axis.stepped(size, step) for axis in self.space.open_axes]
             parents = [self.tried[s] for s in beside if s != size and self.tried[s].labels]
             if parents:
-                recipes.append(self._warm(size, max(parents, key=lambda parent: parent.icl)))
+                recipes.append(self._warm(size, max(parents, key=lambda parent: parent.score)))
         return recipes

@@ -1,6 +1,7 @@
 """The sizes that a search may try."""
 
 import bisect
+import dataclasses
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -8,7 +9,7 @@ from dataclasses import dataclass
 
 from pycoclust._errors import InputError, counted
 from pycoclust.engine._labels import resized
-from pycoclust.engine._model import ROWS, Size
+from pycoclust.engine._model import ROWS, Known, Size
 from pycoclust.engine._state import replaced
 from pycoclust.tables._table import Table, TypedSet
 
@@ -29,6 +30,7 @@ class Axis:
     wording: str
     n_items: int
     choices: tuple[int, ...]
+    fewest: int = 1  # that the known labels allow
 
     def of(self, size: Size) -> int:
         return size[self.side][self.slot]
@@ -68,7 +70,7 @@ class Space:
         notes = []
         for axis in self.open_axes:
             k = axis.of(size)
-            if k == axis.choices[-1] < axis.n_items or k == axis.choices[0] > 1:
+            if k == axis.choices[-1] < axis.n_items or k == axis.choices[0] > axis.fewest:
                 end, beyond = ("most", "more") if k == axis.choices[-1] else ("fewest", "fewer")
                 notes.append(
                     f"The best model lies on the edge of the range: {k} is the {end} "
@@ -91,12 +93,30 @@ def _column_requests(
     return [("column", spec.k or n_column_clusters)]
 
 
+def _obeying(axis: Axis, known: Known) -> Axis:
+    """Each class is a cluster, and a further cluster needs an item without a label."""
+    if axis.slot:
+        raise InputError(f"column_labels cannot fix the {axis.wording}. Give the set k instead.")
+    most = known.n_classes + axis.n_items - len(known.items)
+    choices = tuple(k for k in axis.choices if known.n_classes <= k <= most)
+    if not choices and axis.choices == tuple(range(1, MOST_FREE_CLUSTERS + 1)):
+        choices = (known.n_classes,)
+    if not choices:
+        allowed = f"{known.n_classes} to {most}" if most > known.n_classes else str(most)
+        raise InputError(
+            f"The known labels have {known.n_classes} different values, so they allow {allowed} "
+            f"{axis.wording}. Ask for such a number."
+        )
+    return dataclasses.replace(axis, choices=choices, n_items=most, fewest=known.n_classes)
+
+
 def space_for(
     table: Table,
     search: str,
     n_row_clusters: Choices,
     n_column_clusters: Choices,
     by_parameter: dict[str, Choices] | None,
+    known: dict[int, Known],
     notes: list[str],
 ) -> Space:
     most_free = MOST_FREE_CLUSTERS_IN_A_GRID if search == "exhaustive" else MOST_FREE_CLUSTERS
@@ -131,6 +151,7 @@ def space_for(
             "parameter_wise needs a gaussian set with no k of its own, and the sets are "
             f"{table.formula}. Add one, or use coclust."
         )
+    axes = [_obeying(axis, known[axis.side]) if axis.side in known else axis for axis in axes]
     if search == "exhaustive":
         _check_grid(axes)
     return Space(tuple(axes))

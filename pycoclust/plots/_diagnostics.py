@@ -8,9 +8,17 @@ from pycoclust.plots._style import distinct_colours, panel_grid, shortened
 from pycoclust.results._fitted import Fitted
 from pycoclust.results._frames import parameter_paths, proportion_paths
 
+_CRITERIA = {
+    "perplexity": "Held-out perplexity above the best, per thousand",
+    "exact_icl": "Exact ICL below the best",
+    "weighted_icl": "Weighted ICL-BIC below the best",
+    "icl": "ICL-BIC below the best",
+}
+
 
 def plot_trace(fitted: Fitted, is_shown: bool) -> Figure:
     trace = fitted.solution.trace
+    assert trace is not None
     objective = (
         "complete-data log-likelihood"
         if trace.objective_name == "complete_loglik"
@@ -18,10 +26,10 @@ def plot_trace(fitted: Fitted, is_shown: bool) -> Figure:
     )
     panels = {objective: trace.objective, "row proportions": trace.estimates.proportions[0]}
     for side, own in enumerate(fitted.sets, start=1):
-        paths = parameter_paths(fitted, side)
-        if own.family.name == "nominal":
+        paths = parameter_paths(fitted, trace, side)
+        if own.has_level_probabilities:
             paths = {"probability": np.stack(list(paths.values()), axis=-1)}
-        for name, path in (proportion_paths(fitted, side) | paths).items():
+        for name, path in (proportion_paths(fitted, trace, side) | paths).items():
             panels[f"{side}. {shortened(own.name)}: {name.replace('_', ' ')}"] = path
     figure, grid = panel_grid(len(panels), 3.7, 2.1, is_shown)
     iterations = np.arange(1, len(trace.objective) + 1)
@@ -39,13 +47,16 @@ def plot_trace(fitted: Fitted, is_shown: bool) -> Figure:
 
 
 def plot_selection(fitted: Fitted, is_shown: bool) -> Figure:
-    scored = fitted.selection.dropna(subset="icl")
+    scored = fitted.tables["selection"].dropna(subset="icl")
     numbers = list(scored.columns[: scored.columns.get_loc("icl")])
+    criterion = next(name for name in _CRITERIA if name in scored)
     varied = [name for name in numbers if scored[name].nunique() > 1] or numbers[:1]
     figure, grid = panel_grid(len(varied), 3.9, 3.0, is_shown)
     chosen, (blue, orange) = scored[scored.selected], distinct_colours(2)
     # The worst models lie so far down that a linear scale would hide the contest at the top.
-    gap = scored.icl.max() - scored.icl
+    gap = scored[criterion].max() - scored[criterion]
+    if criterion == "perplexity":
+        gap = 1000 * (scored.perplexity / scored.perplexity.min() - 1)
     for axes, name in zip(grid, varied, strict=True):
         axes.set_yscale("function", functions=(np.arcsinh, np.sinh))
         axes.plot(scored[name], gap, ".", color="0.7", label="a model tried")
@@ -66,7 +77,7 @@ def plot_selection(fitted: Fitted, is_shown: bool) -> Figure:
         )
         axes.set_ylim(2 * max(gap.max(), 10), -0.6)
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
-    figure.supylabel("ICL-BIC below the best", fontsize=9)
+    figure.supylabel(_CRITERIA[criterion], fontsize=9)
     figure.legend(
         *grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, columnspacing=1
     )

@@ -75,7 +75,7 @@ def plot_params(fitted: Fitted, is_shown: bool) -> Figure:
     panels = [
         (own, name)
         for own in fitted.sets
-        for name in ([None] if own.family.name == "nominal" else own.reported)
+        for name in ([None] if own.has_level_probabilities else own.reported)
     ]
     figure, grid = panel_grid(len(panels), 4.2, 3.1, is_shown)
     for axes, (own, name) in zip(grid, panels, strict=True):

@@ -9,7 +9,10 @@ import numpy as np
 
 from pycoclust._errors import SavedFitError
 from pycoclust._files import as_path, replacing
+from pycoclust._memory import memory_size
 
+MOST_BYTES = 64 * 10**9
+MOST_DOCUMENT_BYTES = 2 * 10**9
 _DOCUMENT = "fit.json"
 
 
@@ -18,14 +21,18 @@ def write_archive(form: dict[str, Any], path: Any) -> None:
     pools: dict[str, list[np.ndarray]] = {}
     sizes: dict[str, int] = {}
 
+    written: dict[int, dict[str, Any]] = {}
+
     def reference(array: Any) -> dict[str, Any]:
         if not isinstance(array, np.ndarray) or array.dtype.kind not in "biufc":
             raise TypeError(f"{type(array).__name__} is not part of the stored form")
-        name = f"{array.dtype.name}.npy"
-        start = sizes.get(name, 0)
-        pools.setdefault(name, []).append(array.ravel())
-        sizes[name] = start + array.size
-        return {"$array": name, "start": start, "shape": list(array.shape)}
+        if id(array) not in written:
+            name = f"{array.dtype.name}.npy"
+            start = sizes.get(name, 0)
+            pools.setdefault(name, []).append(array.ravel())
+            sizes[name] = start + array.size
+            written[id(array)] = {"$array": name, "start": start, "shape": list(array.shape)}
+        return written[id(array)]
 
     document = json.dumps(form, default=reference)
     with (
@@ -42,12 +49,29 @@ def read_archive(path: Any) -> Any:
     with open(as_path(path), "rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
+                _check_size(archive, path)
                 return _read(archive)
+        except SavedFitError:
+            raise
         except Exception as error:  # zipfile, zlib, json and NumPy each have their own
             raise SavedFitError(
                 f"{str(path)!r} is damaged, or is not a saved fit ({error}). Restore it from a "
                 "copy, or fit and save again."
             ) from error
+
+
+def _check_size(archive: zipfile.ZipFile, path: Any) -> None:
+    # zipfile never unpacks more than the size that a member declares.
+    sizes = [
+        (sum(member.file_size for member in archive.infolist()), min(MOST_BYTES, memory_size())),
+        (archive.getinfo(_DOCUMENT).file_size, MOST_DOCUMENT_BYTES),
+    ]
+    for size, limit in sizes:
+        if size > limit:
+            raise SavedFitError(
+                f"{str(path)!r} unpacks to {size / 1e9:,.1f} GB, and the limit here is "
+                f"{limit / 1e9:,.1f} GB. Open it on a machine with more memory, if you trust it."
+            )
 
 
 def _read(archive: zipfile.ZipFile) -> Any:

@@ -18,6 +18,39 @@ class Section:
     table: pd.DataFrame | None = None  # of text, already formatted
 
 
+def formatted(frame: pd.DataFrame) -> pd.DataFrame:
+    """Each number as text, with about three digits that matter."""
+
+    def text(value: object) -> str:
+        if not isinstance(value, float):
+            return str(value)
+        return "" if value != value else f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+    return frame.astype(object).map(text)
+
+
+_LATEX = {sign: f"\\{sign}" for sign in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+}
+
+
+def _latex(text: object) -> str:
+    return " ".join(str(text).split()).translate(str.maketrans(_LATEX))
+
+
+def _tabular(layout: str, lines: Sequence[Sequence[object]]) -> str:
+    body = "".join(" & ".join(map(_latex, line)) + " \\\\\n" for line in lines)
+    return f"\\noindent\\begin{{tabular}}{{{layout}}}\n{body}\\end{{tabular}}"
+
+
 def _wrapped(text: str, first: str, rest: str) -> str:
     return textwrap.fill(
         text, _WIDTH, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False
@@ -25,7 +58,7 @@ def _wrapped(text: str, first: str, rest: str) -> str:
 
 
 class Summary:
-    """Print it, show it in a notebook, or call `as_text` or `as_html`."""
+    """Print it, show it in a notebook, or call `as_text`, `as_html` or `as_latex`."""
 
     def __init__(self, sections: Sequence[Section], notes: Sequence[str] = ()) -> None:
         numbered = [(f"[{number}]", note) for number, note in enumerate(notes, start=1)]
@@ -65,6 +98,18 @@ class Summary:
                 parts.append(f"<p>{html.escape(section.caption)}</p>")
                 parts.append(section.table.to_html(border=0, escape=True))
         return "\n".join([*parts, "</div>"])
+
+    def as_latex(self) -> str:
+        """The summary as a LaTeX fragment that needs no package, with every name escaped."""
+        parts = []
+        for number, section in enumerate(self._sections):
+            parts.append(f"\\{'sub' * bool(number)}section*{{{_latex(section.heading)}}}")
+            if section.entries:
+                parts.append(_tabular(r"lp{0.7\linewidth}", section.entries))
+            if (table := section.table) is not None:
+                lines = [["", *table.columns], *table.itertuples()]
+                parts += [_latex(section.caption), _tabular("l" + "r" * table.shape[1], lines)]
+        return "\n\n".join(filter(None, parts)) + "\n"
 
     def __repr__(self) -> str:
         return self.as_text()

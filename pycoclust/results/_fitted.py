@@ -1,6 +1,7 @@
 """Everything that a fit holds. Results, summaries, plots and the stored form all read this."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,10 +10,12 @@ import pandas as pd
 
 from pycoclust._typing import Array, Grid
 from pycoclust.engine._labels import largest_first
-from pycoclust.engine._model import ROWS
+from pycoclust.engine._model import ROWS, Known
+from pycoclust.engine._predictive import Component
 from pycoclust.engine._solution import Solution
 from pycoclust.families._family import Family
 from pycoclust.tables._cells import Cells
+from pycoclust.tables._sources import NamesOnly
 from pycoclust.tables._table import Table, TypedSet
 
 
@@ -68,18 +71,86 @@ class FittedSet:
     def reported(self) -> dict[str, Array]:
         return self.family.report(self.params, self.levels)
 
+    @property
+    def has_level_probabilities(self) -> bool:
+        return self.family.name in ("nominal", "multinomial")
+
     def cells(self) -> Cells:
         return self.table.cells(self.typed)
 
 
 @dataclass(frozen=True)
-class Fitted:
+class Piece:
+    """Some columns of one family, and the co-clusterings whose average predicts their cells."""
+
+    typed: TypedSet
+    family: Family
+    components: tuple[Component, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    """What a fit of any model holds."""
+
+    model: str
     table: Table
     families: tuple[Family, ...]
-    solution: Solution
-    selection: pd.DataFrame
     settings: dict[str, Any]
-    notes: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    views: tuple["Fitted", ...] = ()  # each on some of the table's columns
+    components: tuple[tuple[Component, ...], ...] = ()  # for each set, such as posterior draws
+
+    @property
+    def has_data(self) -> bool:
+        return not isinstance(self.table.source, NamesOnly)
+
+    @property
+    def grids(self) -> tuple["Fitted", ...]:
+        """The co-clusterings that cover the modelled columns between them."""
+        return self.views
+
+    @property
+    def pieces(self) -> tuple[Piece, ...]:
+        if self.components:
+            return tuple(map(Piece, self.table.sets, self.families, self.components))
+        return tuple(
+            Piece(
+                own.typed,
+                own.family,
+                (Component(1.0, grid.row_probabilities, own.probabilities, own.params),),
+            )
+            for grid in self.grids
+            for own in grid.sets
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fitted(Record):
+    """A fit with one row partition."""
+
+    solution: Solution
+    known: dict[int, Known] = field(default_factory=dict)  # by side
+    classes: dict[int, tuple[Hashable, ...]] = field(default_factory=dict)  # the user's names
+    # Unless the blocks form a grid: for each set, the block that covers each cell of the grid.
+    blocks: tuple[Array, ...] = ()
+
+    @property
+    def grids(self) -> tuple["Fitted", ...]:
+        return (self,)
+
+    def class_names(self, side: int) -> dict[int, Hashable]:
+        """The user's name for each cluster that holds known labels."""
+        if side not in self.known:
+            return {}
+        return dict(zip(self.known[side].numbers, self.classes[side], strict=True))
+
+    @cached_property
+    def set_blocks(self) -> tuple[Array, ...]:
+        """For each set, the number of the block of each row cluster and column cluster."""
+        ends = np.cumsum([own.n_clusters for own in self.sets])
+        grid = np.arange(len(self.row_proportions) * ends[-1]).reshape(-1, ends[-1])
+        return self.blocks or tuple(np.split(grid, ends[:-1], axis=1))
 
     @property
     def row_probabilities(self) -> Array:
@@ -97,7 +168,9 @@ class Fitted:
     def sets(self) -> tuple[FittedSet, ...]:
         sets, solution = [], self.solution
         for side, (typed, family) in enumerate(zip(self.table.sets, self.families, strict=True), 1):
-            occupied = largest_first(solution.probabilities[side].argmax(axis=0))
+            occupied = np.arange(solution.size[side][0])
+            if len(solution.size[side]) > 1:
+                occupied = largest_first(solution.probabilities[side].argmax(axis=0))
             probabilities = solution.probabilities[side][occupied]
             proportions = solution.estimates.proportions[side][occupied]
             sets.append(

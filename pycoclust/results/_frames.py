@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._typing import Array
+from pycoclust.engine._solution import Trace
 from pycoclust.results._fitted import Fitted, FittedSet
 
 
@@ -22,20 +23,18 @@ def probability_frame(probabilities: Array, index: pd.Index, name: str) -> pd.Da
     )
 
 
-def column_probabilities(fitted: Fitted) -> pd.DataFrame:
-    most = max(own.n_clusters for own in fitted.sets)
-    padded = [
-        np.pad(own.probabilities, ((0, most - own.n_clusters), (0, 0))) for own in fitted.sets
-    ]
-    positions = np.concatenate([own.positions for own in fitted.sets])
+def column_probabilities(sets: Sequence[FittedSet]) -> pd.DataFrame:
+    most = max(own.n_clusters for own in sets)
+    padded = [np.pad(own.probabilities, ((0, most - own.n_clusters), (0, 0))) for own in sets]
+    positions = np.concatenate([own.positions for own in sets])
     order = np.argsort(positions)
-    columns = fitted.table.source.columns[positions[order]]
+    columns = sets[0].table.source.columns[positions[order]]
     return probability_frame(np.hstack(padded)[:, order], columns, "column_cluster")
 
 
 def params(fitted: Fitted) -> pd.DataFrame:
     frames = []
-    for own in fitted.sets:
+    for own, blocks in zip(fitted.sets, fitted.set_blocks, strict=True):
         reported = own.reported
         estimates = np.stack(list(reported.values()), axis=-1)
         g, h, parameter = np.indices(estimates.shape).reshape(3, -1)
@@ -49,23 +48,25 @@ def params(fitted: Fitted) -> pd.DataFrame:
         if fitted.is_parameter_wise:
             labels = [own.partitions.get(name, np.arange(own.n_clusters)) for name in reported]
             frame["parameter_cluster"] = np.array(labels)[parameter, h]
+        if fitted.blocks:
+            frame["block"] = blocks[g, h]
         frames.append(pd.DataFrame(frame))
     return pd.concat(frames, ignore_index=True)
 
 
-def parameter_paths(fitted: Fitted, side: int) -> dict[str, Array]:
+def parameter_paths(fitted: Fitted, chain: Trace, side: int) -> dict[str, Array]:
     """One set's parameters by iteration, (iterations, G, clusters of that parameter)."""
     own = fitted.sets[side - 1]
-    path = fitted.solution.trace.estimates.params[side - 1][..., own.combinations]
+    path = chain.estimates.params[side - 1][..., own.combinations]
     paths = own.family.report(path, own.levels)
     for name, labels in own.partitions.items():
         paths[name] = paths[name][..., np.unique(labels, return_index=True)[1]]
     return paths
 
 
-def proportion_paths(fitted: Fitted, side: int) -> dict[str, Array]:
+def proportion_paths(fitted: Fitted, chain: Trace, side: int) -> dict[str, Array]:
     """One set's proportions by iteration, (iterations, clusters), for each of its partitions."""
-    own, path = fitted.sets[side - 1], fitted.solution.trace.estimates.proportions[side]
+    own, path = fitted.sets[side - 1], chain.estimates.proportions[side]
     if not own.partitions:
         return {"proportion": path}
     table = path.reshape(-1, *own.grid)
@@ -76,9 +77,10 @@ def proportion_paths(fitted: Fitted, side: int) -> dict[str, Array]:
 
 def trace(fitted: Fitted) -> pd.DataFrame:
     chain = fitted.solution.trace
+    assert chain is not None
     paths = {"row_proportion": chain.estimates.proportions[0]}
     for side, own in enumerate(fitted.sets, start=1):
-        named = proportion_paths(fitted, side) | parameter_paths(fitted, side)
+        named = proportion_paths(fitted, chain, side) | parameter_paths(fitted, chain, side)
         paths |= {f"{own.name}.{name}": path for name, path in named.items()}
     iterations = np.arange(len(chain.objective))
     columns = {chain.objective_name: chain.objective, "burn_in": iterations < chain.burn_in}

@@ -7,12 +7,40 @@ import pandas as pd
 
 from pycoclust._errors import counted
 from pycoclust._typing import Array
-from pycoclust.results._document import Section, Summary
-from pycoclust.results._fitted import Fitted, FittedSet
+from pycoclust.results._document import Section, Summary, formatted
+from pycoclust.results._fitted import Fitted, FittedSet, Record
+from pycoclust.results._separation import separation
 
 _MOST_NAMES = 60
 _MOST_LEVELS_SHOWN = 7
 _UNSURE = 0.8
+_MOST_BLOCKS_SHOWN = 2500
+
+TITLES = {
+    "latent_block": "Latent block model",
+    "multi_view": "Multi-view co-clustering",
+    "view": "One view of a multi-view co-clustering",
+    "dirichlet_process": "Dirichlet process co-clustering",
+    "mondrian": "Mondrian process co-clustering",
+    "mixed_membership": "Mixed-membership co-clustering",
+    "dirichlet_consensus": "Consensus under a Dirichlet process prior",
+    "mondrian_consensus": "Consensus under a Mondrian process prior",
+    "draw": "One posterior draw",
+    "average": "Average of several fits' predictions",
+}
+_ALGORITHMS = {
+    "sem": "SEM-Gibbs",
+    "vem": "Variational EM",
+    "cem": "Classification EM",
+    "vb": "Variational Bayes",
+    "mcmc": "MCMC",
+}
+_CRITERIA = {"icl": "ICL-BIC", "exact_icl": "the exact ICL", "perplexity": "held-out perplexity"}
+_SHOWN_TABLES = {
+    "members": "Fits averaged",
+    "agreement": "Adjusted Rand index of each base with the consensus",
+    "diagnostics": "Chains",
+}
 
 
 def _names(names: Iterable[object], most: int = _MOST_NAMES) -> str:
@@ -46,6 +74,10 @@ def block_texts(own: FittedSet) -> tuple[str, Array]:
         caption = (
             "Count relative to what row and column totals predict" if has_margins else "Mean count"
         )
+        if getattr(spec, "row_effects", None) or getattr(spec, "column_effects", None):
+            return "Count for each unit of the known effects", texts(
+                "{:.3g}".format, reported["rate"]
+            )
         return caption, texts("{:.3g}".format, own.params[0])
     if "probability" in reported:
         level = repr(levels[1]) if own.typed.common_levels else "the second level"
@@ -73,7 +105,13 @@ def _level_entries(own: FittedSet) -> list[tuple[str, str]]:
     return [("Levels", "matched by position"), *(("", text) for text in described[:_MOST_NAMES])]
 
 
-def _set_section(own: FittedSet) -> Section:
+def _class_suffix(fitted: Fitted, side: int, cluster: int) -> str:
+    name = fitted.class_names(side).get(cluster, cluster)
+    return "" if name == cluster else f" [{name}]"
+
+
+def _set_section(fitted: Fitted, side: int, prefix: str = "Set") -> Section:
+    own = fitted.sets[side - 1]
     # In a long list the names that matter come first: the most frequent words, for instance.
     weight = own.family.effects(own.cells())[1] * own.probabilities.max(axis=0)
     entries = []
@@ -83,16 +121,19 @@ def _set_section(own: FittedSet) -> Section:
         if len(members) > most:
             members = members[np.argsort(-weight[members].round(6), kind="stable")]
         within = "".join(f", {name} {labels[cluster]}" for name, labels in own.partitions.items())
+        within += _class_suffix(fitted, side, cluster)
         entries.append(
             (f"Cluster {cluster}{within} ({len(members):,})", _names(own.columns[members], most))
         )
-    caption, texts = block_texts(own)
-    table = (
-        pd.DataFrame(texts, dtype=object).add_prefix("rows ", axis=0).add_prefix("columns ", axis=1)
-    )
     family = "" if own.name == own.family.name else f"{own.family.name}, "
     sizes = f"{counted(len(own.labels), 'column')} in {counted(own.n_clusters, 'cluster')}"
-    heading = f"Set {own.name}: {family}{sizes}"
+    if not fitted.has_data:
+        return Section(sizes, entries)
+    heading = f"{prefix} {own.name}: {family}{sizes}"
+    if own.params[0].size > _MOST_BLOCKS_SHOWN:
+        return Section(heading, [*entries, ("Parameters", "too many to show; see params")])
+    caption, texts = block_texts(own)
+    table = pd.DataFrame(texts, dtype=object).add_prefix("rows ", axis=0).add_prefix("columns ")
     return Section(heading, entries + _level_entries(own), f"{caption}:", table)
 
 
@@ -111,39 +152,110 @@ def _row_section(fitted: Fitted) -> Section:
             ),
         }
     )
-    return Section("Row clusters", table=table.add_prefix("rows ", axis=0))
+    table.index = pd.Index([f"rows {g}{_class_suffix(fitted, 0, g)}" for g in table.index])
+    return Section("Row clusters", table=table)
 
 
-def summarise(fitted: Fitted) -> Summary:
-    solution, settings, source = fitted.solution, fitted.settings, fitted.table.source
-    modelled = np.concatenate([own.positions for own in fitted.sets])
-    observed = sum(own.cells().observed.column_totals().sum() for own in fitted.sets)
+def _data_facts(record: Record) -> list[tuple[str, str]]:
+    source, sets = record.table.source, record.table.sets
+    modelled = np.concatenate([typed.positions for typed in sets])
+    shape = f"{counted(source.shape[0], 'row')}, {counted(len(modelled), 'column')}"
+    if not record.has_data:
+        return [("Labels of", shape)]
+    observed = sum(record.table.cells(typed).observed.column_totals().sum() for typed in sets)
     missing = 1 - observed / (source.shape[0] * len(modelled))
     holes = f"{missing:.1%} of cells missing" if missing > 0 else "no cell missing"
-    sizes = ", ".join(f"{own.name} {own.n_clusters}" for own in fitted.sets)
-    chosen = (
-        f"by ICL-BIC among {counted(len(fitted.selection), 'model')} ({settings['search']} search)"
-    )
+    left_out = source.columns.delete(modelled)
+    is_listed = bool(len(left_out)) and record.model != "view"
+    return [("Data", f"{shape}, {holes}"), *[("Not modelled", _names(left_out, 15))] * is_listed]
+
+
+def _grid_facts(fitted: Fitted) -> list[tuple[str, str]]:
+    solution, settings = fitted.solution, fitted.settings
     facts = [
-        ("Data", f"{counted(source.shape[0], 'row')}, {counted(len(modelled), 'column')}, {holes}"),
         ("Row clusters", str(len(fitted.row_proportions))),
-        ("Column clusters", sizes),
-        ("Numbers chosen", chosen if settings["search"] else "by the caller"),
-        ("ICL-BIC", f"{solution.icl:,.1f} (higher is better)"),
-        (
-            "Log-likelihood",
-            f"{solution.complete_loglik:,.1f} (complete data), "
-            + counted(solution.n_parameters, "parameter"),
-        ),
-        (
-            "Algorithm",
-            f"SEM-Gibbs, {settings['n_iter']} iterations, random_state={settings['random_state']}",
-        ),
+        ("Column clusters", ", ".join(f"{own.name} {own.n_clusters}" for own in fitted.sets)),
     ]
-    if len(modelled) < source.shape[1]:
-        facts.insert(1, ("Not modelled", _names(source.columns.delete(modelled), 15)))
-    title = (
-        "Parameter-wise latent block model" if fitted.is_parameter_wise else "Latent block model"
-    )
-    sections = [Section(title, facts), _row_section(fitted), *map(_set_section, fitted.sets)]
-    return Summary(sections, fitted.notes)
+    if fitted.blocks:
+        facts.append(("Blocks", str(len(np.unique(np.hstack(fitted.blocks))))))
+    if fitted.model == "latent_block":
+        tried = counted(len(fitted.tables["selection"]), "model")
+        chosen = (
+            f"by {_CRITERIA[settings['criterion']]} among {tried} ({settings['search']} search)"
+        )
+        facts.append(("Numbers chosen", chosen if settings["search"] else "by the caller"))
+    if fitted.has_data:
+        parameters = counted(solution.n_parameters, "parameter")
+        facts += [
+            ("ICL-BIC", f"{solution.icl:,.1f} (higher is better)"),
+            ("Log-likelihood", f"{solution.complete_loglik:,.1f} (complete data), {parameters}"),
+        ]
+    return facts
+
+
+def _algorithm(record: Record) -> list[tuple[str, str]]:
+    settings = record.settings
+    if record.model in ("view", "draw", "average"):
+        return []
+    if isinstance(record, Fitted) and record.solution.trace:
+        length = counted(len(record.solution.trace.objective), "iteration")
+    elif "n_chains" in settings:
+        length = (
+            f"{counted(settings['n_chains'], 'chain')} of {counted(settings['n_iter'], 'sweep')}"
+        )
+    else:
+        length = f"best of {counted(settings['n_init'], 'start')}"
+    name = _ALGORITHMS[settings["algorithm"]]
+    return [("Algorithm", f"{name}, {length}, random_state={settings['random_state']}")]
+
+
+def view_sizes(record: Record) -> pd.DataFrame:
+    """Each view's columns by set."""
+    counts = [{own.name: len(own.labels) for own in view.sets} for view in record.views]
+    return pd.DataFrame(counts, columns=[t.name for t in record.table.sets]).fillna(0).astype(int)
+
+
+def _view_sections(record: Record) -> list[Section]:
+    sections = []
+    for v, view in enumerate(record.views):
+        n_columns = sum(len(own.labels) for own in view.sets)
+        sizes = np.bincount(view.row_labels)
+        entries = [("Row clusters", f"{len(sizes)}, of sizes {_names(sizes)}")]
+        if len(sizes) == 1:
+            entries = [("Uninformative", "one row cluster, so these columns group no rows")]
+        else:
+            entries.append(("Best separated by", _names(separation(view)["column"][:8])))
+        sections.append(Section(f"View {v}: {counted(n_columns, 'column')}", entries))
+        sections += [
+            _set_section(view, side, f"View {v}, set") for side in range(1, len(view.sets) + 1)
+        ]
+    return sections
+
+
+def title_of(record: Record) -> str:
+    is_parameter_wise = isinstance(record, Fitted) and record.is_parameter_wise
+    return "Parameter-wise latent block model" if is_parameter_wise else TITLES[record.model]
+
+
+def summarise(record: Record) -> Summary:
+    facts, sections = _data_facts(record), _view_sections(record)
+    if record.views:
+        sizes = _names(len(view.row_proportions) for view in record.views)
+        facts += [
+            ("Views", str(len(record.views))),
+            ("Row clusters", sizes),
+            (
+                "Lower bound",
+                f"{record.tables['trace'].lower_bound.iloc[-1]:,.1f} (higher is better)",
+            ),
+        ]
+    if isinstance(record, Fitted):
+        facts += _grid_facts(record)
+        sections.append(_row_section(record))
+        sections += [_set_section(record, side) for side in range(1, len(record.sets) + 1)]
+    sections += [
+        Section(heading, table=formatted(record.tables[name]))
+        for name, heading in _SHOWN_TABLES.items()
+        if name in record.tables
+    ]
+    return Summary([Section(title_of(record), facts + _algorithm(record)), *sections], record.notes)

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from pycoclust._errors import warn
-from pycoclust.tables._sources import FrameSource, Ratings, Source, SparseSource
+from pycoclust.tables._sources import FrameSource, NamesOnly, Ratings, Source, SparseSource
 
 Plain = dict[str, Any]
 
@@ -214,6 +214,9 @@ def plain_source(source: Source) -> Plain:
         return {"form": "array" if source.is_array else "frame", "frame": plain_frame(source.frame)}
     if isinstance(source, Ratings):
         return {"form": "long", "frame": plain_frame(source._long)}
+    if isinstance(source, NamesOnly):
+        names = {"rows": _plain_index(source.rows), "columns": _plain_index(source.columns)}
+        return {"form": "names"} | names
     assert isinstance(source, SparseSource)
     matrix = source.like_input(source._matrix)
     return {
@@ -226,6 +229,8 @@ def plain_source(source: Source) -> Plain:
 
 
 def source_from(plain: Plain) -> Source:
+    if plain["form"] == "names":
+        return NamesOnly(_index_from(plain["rows"]), _index_from(plain["columns"]))
     if plain["form"] == "sparse":
         arrays = plain["values"], plain["columns"], plain["row_starts"]
         matrix = sparse.csr_array(arrays, tuple(plain["shape"]))

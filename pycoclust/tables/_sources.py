@@ -224,6 +224,25 @@ class Ratings(_ListedCells):
         return f"<Ratings: {self.shape[0]} x {self.shape[1]}, {self._matrix.nnz} cells listed>"
 
 
+class NamesOnly(Source):
+    """A table of which only the names are known, as for a consensus of plain labels."""
+
+    def __init__(self, rows: pd.Index, columns: pd.Index) -> None:
+        self.rows, self.columns = rows, columns
+
+    def _column(self, position: int) -> Column:
+        return Column("number", np.zeros(0))
+
+    def _dtype(self, position: int) -> Any:
+        return np.dtype(float)
+
+    def _value(self, row: int, position: int) -> Any:
+        return np.nan
+
+    def _cells(self, positions: Sequence[int], levels: Sequence[Levels] | None) -> Cells:
+        return Cells(sparse.csr_array((len(self.rows), len(positions))))
+
+
 def _names(series: pd.Series) -> tuple[Array, pd.Index]:
     if series.isna().any():
         raise InputError(

@@ -1,6 +1,7 @@
 """A checked table: the user's data with its typed column sets."""
 
 import dataclasses
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +24,19 @@ class TypedSet:
     @property
     def common_levels(self) -> Levels | None:
         return self.levels[0] if self.levels and len(set(self.levels)) == 1 else None
+
+    def some_columns(self, columns: Iterable[int]) -> "TypedSet":
+        """`columns` count within the set."""
+        kept = list(columns)
+        spec, changes = self.spec, {}
+        if effects := getattr(spec, "column_effects", None):
+            changes["column_effects"] = [effects[j] for j in kept]
+        return dataclasses.replace(
+            self,
+            spec=dataclasses.replace(spec, **changes),  # type: ignore[arg-type]
+            positions=tuple(self.positions[j] for j in kept),
+            levels=self.levels and tuple(self.levels[j] for j in kept),
+        )
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,30 @@
+"""Refusing work that clearly cannot fit in memory."""
+
+import contextlib
+import os
+from functools import cache
+from pathlib import Path
+
+from pycoclust._errors import InputError
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+@cache
+def memory_size() -> float:
+    """In bytes, and infinite where the system does not say."""
+    sizes = [float("inf")]
+    with contextlib.suppress(AttributeError, OSError, ValueError):
+        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for limit in _CONTAINER_LIMITS:
+        with contextlib.suppress(OSError, ValueError):
+            sizes.append(int(Path(limit).read_text()))
+    return min(size for size in sizes if size > 0)
+
+
+def check_memory(n_numbers: float, work: str, remedy: str) -> None:
+    if 8 * n_numbers > memory_size():
+        raise InputError(
+            f"{work} needs at least {8 * n_numbers / 1e9:,.1f} GB of memory, and there are "
+            f"{memory_size() / 1e9:,.1f} GB. {remedy}"
+        )

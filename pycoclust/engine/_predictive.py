@@ -1,0 +1,86 @@
+"""The predictive law of single cells, as a weighted sum of co-clusterings."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pycoclust._typing import Array
+from pycoclust.families._family import Family
+from pycoclust.tables._cells import Cells
+
+_NUMBERS_IN_A_CHUNK = 2_000_000
+
+
+@dataclass(frozen=True)
+class Component:
+    """One co-clustering of one set. Both sides are labels, or both are memberships."""
+
+    weight: float
+    rows: Array
+    columns: Array
+    params: Array  # (P, G, H), or (P, 1, blocks) if there are `blocks`
+    blocks: Array | None = None  # (G, H) the block that covers each cell of the labels' grid
+
+    @property
+    def is_soft(self) -> bool:
+        return self.rows.ndim == 2
+
+    def blocks_at(self, i: Array, j: Array) -> Array:
+        """Each cell's place among the flattened blocks."""
+        if self.blocks is None:
+            return self.rows[i].astype(np.intp) * self.params.shape[-1] + self.columns[j]
+        return self.blocks[self.rows[i], self.columns[j]]
+
+    def mean(self, by_block: Array, i: Array, j: Array) -> Array:
+        """Of some quantities (M, G, H) over each cell's blocks, as (M, cells)."""
+        if not self.is_soft:
+            return self.weight * by_block.reshape(len(by_block), -1)[:, self.blocks_at(i, j)]
+        return self.weight * (by_block @ self.columns[:, j] * self.rows[:, i]).sum(axis=1)
+
+    def log_density(self, natural: Array, statistics: Array, i: Array, j: Array) -> Array:
+        if not self.is_soft:
+            own = natural.reshape(len(natural), -1)[:, self.blocks_at(i, j)]
+            return np.log(self.weight) + (own * statistics).sum(axis=0)
+        logs = np.tensordot(natural, statistics, (0, 0))
+        logs += np.log(np.maximum(self.rows[:, i], 1e-30))[:, None]
+        logs += np.log(np.maximum(self.columns[:, j], 1e-30))
+        top = logs.max(axis=(0, 1))
+        total = np.exp(np.maximum(logs - top, -100)).sum(axis=(0, 1))
+        return np.log(self.weight * total) + top
+
+    def numbers_per_cell(self) -> int:
+        return self.params.size if self.is_soft else len(self.params)
+
+
+def chunks(n_items: int, numbers_each: int) -> Iterator[slice]:
+    step = max(_NUMBERS_IN_A_CHUNK // numbers_each, 1)
+    return (slice(start, start + step) for start in range(0, n_items, step))
+
+
+def predictive_loglik(
+    family: Family, components: Sequence[Component], cells: Cells, effects: tuple[Array, Array]
+) -> float:
+    """The sum over the listed cells of each one's log predictive density."""
+    rows, columns, values = cells.entries()
+    statistics = np.array(
+        [effects[0][rows] * effects[1][columns], *(t(values, columns) for t in family.statistics())]
+    )
+    logs = np.full(len(values), -np.inf)
+    for component in components:
+        natural = family.natural(component.params)
+        for chunk in chunks(len(values), component.numbers_per_cell()):
+            own = component.log_density(natural, statistics[:, chunk], rows[chunk], columns[chunk])
+            logs[chunk] = np.logaddexp(logs[chunk], own)
+    return float(logs.sum()) + family.log_base(cells, effects)
+
+
+def best_guesses(
+    family: Family, components: Sequence[Component], cells: Cells, rows: Array, columns: Array
+) -> Array:
+    expectations = [family.expectations(component.params) for component in components]
+    expected = np.zeros((len(expectations[0]), len(rows)))
+    for component, own in zip(components, expectations, strict=True):
+        for chunk in chunks(len(rows), len(own) * component.numbers_per_cell()):
+            expected[:, chunk] += component.mean(own, rows[chunk], columns[chunk])
+    return family.best_guess(expected, columns, family.sizes(cells, rows, columns))

@@ -1,0 +1,73 @@
+"""What every model does before it fits."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Any
+
+from pycoclust._arguments import Seed, flag, job_count, seed_from, whole
+from pycoclust._errors import InputError, warn
+from pycoclust.engine._model import Model
+from pycoclust.engine._workers import Workers, workers_for
+from pycoclust.families._family import Family
+from pycoclust.families._registry import family_for
+from pycoclust.tables._cells import Cells
+from pycoclust.tables._sets import given_options
+from pycoclust.tables._table import Table
+
+
+@dataclass(frozen=True)
+class Resources:
+    seed: int
+    n_jobs: Any
+    progress: bool | None
+
+    @classmethod
+    def checked(cls, random_state: Seed, n_jobs: Any, progress: Any) -> "Resources":
+        progress = None if progress is None else flag(progress, "progress")
+        return cls(seed_from(random_state), job_count(n_jobs), progress)
+
+    def workers(self, cells: Sequence[Cells]) -> AbstractContextManager[Workers]:
+        n_cells = sum(own.listed.size for own in cells)
+        return workers_for(n_cells, self.seed, self.n_jobs, self.progress)
+
+
+def chain_length(n_iter: Any, burn_in: Any, usual: tuple[int, int]) -> tuple[int, int]:
+    """The iterations in all and those discarded, each completed from the `usual` pair."""
+    if burn_in is not None:
+        burn_in = whole(burn_in, "burn_in", least=0)
+    if n_iter is None:
+        n_iter = usual[0] + (0 if burn_in is None else burn_in - usual[1])
+    n_iter = whole(n_iter, "n_iter")
+    if burn_in is None:
+        burn_in = n_iter * usual[1] // usual[0]
+    if burn_in >= n_iter:
+        raise InputError(
+            f"burn_in={burn_in} leaves none of n_iter={n_iter} to keep. n_iter includes the "
+            "burn-in, so make it larger."
+        )
+    return n_iter, burn_in
+
+
+def refuse_options(table: Table, user: str, allowed: Iterable[str] = ()) -> None:
+    """Refuse the set options that `user` would otherwise ignore."""
+    usable = {"name", "levels", "scale", "margins", "row_effects", "column_effects", *allowed}
+    for typed in table.sets:
+        for option in given_options(typed.spec).keys() - usable:
+            remedy = "Pass priors= instead." if option == "prior" else "Remove it."
+            raise InputError(f"Set {typed.name!r} has {option}=, which {user} cannot use. {remedy}")
+
+
+def families_for(table: Table, cells: Sequence[Cells]) -> tuple[Family, ...]:
+    return tuple(map(family_for, table.sets, cells))
+
+
+def model_for(table: Table, cells: Sequence[Cells]) -> Model:
+    return Model.of(families_for(table, cells), cells, [typed.spec.weight for typed in table.sets])
+
+
+def warned(notes: Iterable[str]) -> tuple[str, ...]:
+    notes = tuple(notes)
+    for note in notes:
+        warn(note)
+    return notes

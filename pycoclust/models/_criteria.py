@@ -1,0 +1,121 @@
+"""What a search maximises. Each set's term counts by its weight."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from pycoclust._errors import InputError
+from pycoclust._typing import Array
+from pycoclust.engine._model import ROWS
+from pycoclust.engine._predictive import Component, predictive_loglik
+from pycoclust.engine._solution import Estimates, Totals
+from pycoclust.engine._state import State
+from pycoclust.families._conjugate import Conjugate, Dirichlet
+from pycoclust.families._family import Family
+from pycoclust.tables._cells import Cells
+
+CRITERIA = ("icl", "exact_icl", "perplexity")
+_HELD_OUT_SHARE = 0.15
+_MOST_HELD_OUT = 100_000
+
+
+class Criterion:
+    """The ICL-BIC, unless a subclass says otherwise."""
+
+    heading = "weighted_icl"
+
+    def by_side(self, state: State, modal: Totals, estimates: Estimates) -> Array:
+        """`state` has the memberships, and `modal` the totals at their most probable labels."""
+        return modal.side_logliks(state.model, estimates) - state.model.side_penalties(state.size)
+
+    def shown(self, score: float) -> float:
+        return score
+
+
+@dataclass(frozen=True)
+class ExactIcl(Criterion):
+    """log p(cells, labels), with the parameters and the proportions integrated out."""
+
+    conjugates: tuple[Conjugate, ...]
+
+    heading = "exact_icl"
+
+    def by_side(self, state: State, modal: Totals, estimates: Estimates) -> Array:
+        model, shares = state.model, Dirichlet(state.model.prior_count + 1)
+        terms = np.array(
+            [
+                -n * np.log(len(counts)) if side in model.equal else shares.log_marginal(counts)
+                for side, (n, counts) in enumerate(zip(model.n_items, modal.counts, strict=True))
+            ]
+        )
+        terms[1:] += [
+            part.log_base + conjugate.log_marginal(sums).sum()
+            for part, conjugate, sums in zip(model.parts, self.conjugates, modal.sums, strict=True)
+        ]
+        return terms
+
+
+@dataclass(frozen=True)
+class HeldOut(Criterion):
+    """The log-likelihood of cells that the search does not see."""
+
+    cells: tuple[Cells, ...]
+    effects: tuple[tuple[Array, Array], ...]
+    weighted_count: float
+
+    heading = "perplexity"
+
+    def by_side(self, state: State, modal: Totals, estimates: Estimates) -> Array:
+        terms = np.zeros(len(state.size))
+        for d, part in enumerate(state.model.parts):
+            own = Component(
+                1, state.memberships[ROWS], state.memberships[d + 1], estimates.params[d]
+            )
+            terms[d + 1] = predictive_loglik(part.family, [own], self.cells[d], self.effects[d])
+        return terms
+
+    def shown(self, score: float) -> float:
+        return float(np.exp(min(-score / self.weighted_count, 700)))
+
+
+def split_cells(cells: Cells, rng: np.random.Generator) -> tuple[Cells, Cells]:
+    """The cells to fit, and a random share that is held out."""
+    n, p = cells.shape
+    if cells.is_sparse and not np.isnan(cells.absent):
+        count = min(int(_HELD_OUT_SHARE * n * p), _MOST_HELD_OUT)
+        rows, columns = np.divmod(np.unique(rng.integers(n * p, size=count)), p)
+        values = np.asarray(cells.apply(lambda x, _: x).matrix[rows, columns]) + cells.absent
+        values[np.isnan(cells.stored[rows, columns])] = np.nan
+    else:
+        rows, columns, values = cells.entries()
+        chosen = rng.permutation(len(rows))[: min(int(_HELD_OUT_SHARE * len(rows)), _MOST_HELD_OUT)]
+        rows, columns, values = rows[chosen], columns[chosen], values[chosen]
+    if cells.is_sparse:
+        # SciPy's sum would drop the listed zeros, which are values.
+        kept = cells.stored.tocoo()
+        stored = sparse.coo_array(
+            (
+                np.append(kept.data, np.full(len(rows), np.nan)),
+                (np.append(kept.row, rows), np.append(kept.col, columns)),
+            ),
+            (n, p),
+        ).tocsr()
+    else:
+        stored = cells.stored.copy()
+        stored[rows, columns] = np.nan
+    return Cells(stored, cells.absent), Cells.from_entries(rows, columns, values, (n, p))
+
+
+def held_out(
+    families: Sequence[Family],
+    weights: Array,
+    splits: Sequence[tuple[Cells, Cells]],
+) -> HeldOut:
+    training, hidden = zip(*splits, strict=True)
+    count = np.dot(weights, [own.observed.column_totals().sum() for own in hidden])
+    if not count:
+        raise InputError("The table is too small to hold cells out. Use criterion='icl'.")
+    effects = tuple(f.predictive_effects(own) for f, own in zip(families, training, strict=True))
+    return HeldOut(hidden, effects, float(count))

@@ -1,0 +1,179 @@
+"""What the result of every model can do."""
+
+import copy
+import os
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pycoclust._arguments import Seed, seed_from, whole
+from pycoclust._errors import InputError
+from pycoclust.results import _frames, _predictive
+from pycoclust.results._archive import write_archive
+from pycoclust.results._document import Summary
+from pycoclust.results._fitted import FittedSet, Record
+from pycoclust.results._imputed import Imputer
+from pycoclust.results._stored import stored_form
+from pycoclust.results._summary import summarise
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Result:
+    """A fitted model. It cannot be changed: every field is a fresh copy."""
+
+    __slots__ = ("_fitted",)
+
+    def __init__(self, fitted: Record) -> None:
+        self._fitted = fitted
+
+    def _need_data(self, action: str) -> None:
+        if not self._fitted.has_data:
+            raise InputError(f"{action} needs the table. Pass data= to consensus.")
+
+    def _table(self, name: str) -> pd.DataFrame:
+        if name not in self._fitted.tables:
+            raise AttributeError(f"A fit of the {self.model} model has no {name}.")
+        return self._fitted.tables[name].copy()
+
+    @property
+    def model(self) -> str:
+        """The model's name, such as "latent_block" or "multi_view"."""
+        return self._fitted.model
+
+    @property
+    def formula(self) -> str | None:
+        """The sets that were modelled, ready to edit and pass back."""
+        return self._fitted.table.formula if self._fitted.has_data else None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The algorithm's settings as they were used, the seed among them."""
+        return copy.deepcopy(self._fitted.settings)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The warnings given during the fit."""
+        return self._fitted.notes
+
+    def summary(self) -> Summary:
+        """What was found, for printing or for a notebook."""
+        return summarise(self._fitted)
+
+    def plot(
+        self, kind: str | None = None, *, path: str | os.PathLike[str] | None = None
+    ) -> "Figure":
+        """Draw the fit, and return the matplotlib figure.
+
+        Parameters
+        ----------
+        kind : str, optional
+            "table", the reordered table; "params", the block parameters; "trace", the chain;
+            "selection", the models tried; "partitions", a parameter-wise set in each of its
+            orders; "views", the sizes of a multi-view fit's views; or "agreement", a consensus
+            against its bases. The default is the fit's main picture.
+        path : path, optional
+            Write the figure there, in the format of its suffix, instead of showing it.
+        """
+        from pycoclust.plots._plot import plot
+
+        return plot(self._fitted, kind, path)
+
+    def impute(
+        self, *, n_draws: int | None = None, cells: Any = None, random_state: Seed = None
+    ) -> Any:
+        """The data in its own form and dtypes, with the missing modelled cells filled.
+
+        A number gets its posterior mean, rounded for counts and integer dtypes. A category gets
+        its most probable level.
+
+        Parameters
+        ----------
+        n_draws : int, optional
+            Return a list of this many tables, for multiple imputation. Each draws the labels,
+            then the parameters by a Bayesian bootstrap of the rows, then the cells.
+        cells : DataFrame, optional
+            For `from_long` data, the row and column pairs wanted; by default all of them. The
+            answer is a long frame, in which observed cells keep their values.
+        """
+        self._need_data("impute")
+        if n_draws is None:
+            return Imputer(self._fitted, cells).best()
+        rng = np.random.default_rng(seed_from(random_state))
+        return Imputer(self._fitted, cells).draws(whole(n_draws, "n_draws"), rng)
+
+    def perplexity(self, held_out: Any) -> float:
+        """exp(-mean log predictive density) of held-out cells. Lower is better.
+
+        `held_out` has the data's form and names, and is missing elsewhere. Of a sparse matrix,
+        the stored entries count, explicit zeros too.
+        """
+        self._need_data("perplexity")
+        return _predictive.perplexity(self._fitted, held_out)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit, with its data, for `load`. An interrupted write changes nothing."""
+        write_archive(stored_form(self._fitted), path)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.model}>"
+
+
+class Clustered(Result):
+    """A result that puts each modelled column in a cluster."""
+
+    __slots__ = ()
+
+    @property
+    def _sets(self) -> list[FittedSet]:
+        return [own for grid in self._fitted.grids for own in grid.sets]
+
+    @property
+    def column_labels(self) -> pd.Series:
+        """Each modelled column's most probable cluster within its set, and within its view."""
+        return _frames.by_column(self._sets, [own.labels for own in self._sets], "column_cluster")
+
+    @property
+    def column_sets(self) -> pd.Series:
+        """Each modelled column's set."""
+        names = [np.full(len(own.labels), own.name, dtype=object) for own in self._sets]
+        return _frames.by_column(self._sets, names, "set")
+
+    @property
+    def column_probabilities(self) -> pd.DataFrame:
+        """Membership probabilities, columns by clusters, and 0 for a cluster that a set lacks."""
+        return _frames.column_probabilities(self._sets)
+
+    @property
+    def complete_loglik(self) -> float:
+        """log p(observed cells, labels) at the reported parameters, every constant included."""
+        return sum(grid.solution.complete_loglik for grid in self._fitted.grids)
+
+    @property
+    def icl(self) -> float:
+        """The ICL-BIC. Higher is better."""
+        return sum(grid.solution.icl for grid in self._fitted.grids)
+
+    @property
+    def n_parameters(self) -> int:
+        """The number of free parameters, proportions included."""
+        return sum(grid.solution.n_parameters for grid in self._fitted.grids)
+
+    @property
+    def selection(self) -> pd.DataFrame:
+        """The models tried, in order; for a sampler, the sizes that it visited."""
+        return self._table("selection")
+
+    def simulate(self, n_rows: int | None = None, *, random_state: Seed = None) -> Any:
+        """A new table of the modelled columns, drawn given the labels and the parameters.
+
+        By default each row keeps its name and its cluster. With `n_rows`, each new row takes its
+        cluster and its count margins from a fitted row picked at random. Ratings are drawn for the
+        observed cells only.
+        """
+        self._need_data("simulate")
+        n_rows = None if n_rows is None else whole(n_rows, "n_rows")
+        rng = np.random.default_rng(seed_from(random_state))
+        return _predictive.simulated(self._fitted, n_rows, rng)

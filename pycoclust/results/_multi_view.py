@@ -1,0 +1,110 @@
+"""The result of multi-view co-clustering."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycoclust.results import _frames
+from pycoclust.results._base import Clustered
+from pycoclust.results._result import CoclustResult
+from pycoclust.results._separation import separation
+
+
+class MultiViewResult(Clustered):
+    """Several co-clusterings, each of its own columns. Views start at 0, most columns first.
+
+    `complete_loglik`, `icl` and `n_parameters` are the sums of the views' own.
+    """
+
+    __slots__ = ()
+
+    @property
+    def views(self) -> tuple[CoclustResult, ...]:
+        """Each view, as a co-clustering of its columns."""
+        return tuple(map(CoclustResult, self._fitted.views))
+
+    @property
+    def n_views(self) -> int:
+        """The number of occupied views."""
+        return len(self._fitted.views)
+
+    @property
+    def view_labels(self) -> pd.Series:
+        """Each modelled column's view."""
+        views = enumerate(self._fitted.views)
+        numbers = [np.full(len(own.labels), v) for v, view in views for own in view.sets]
+        return _frames.by_column(self._sets, numbers, "view")
+
+    @property
+    def view_probabilities(self) -> pd.DataFrame:
+        """Membership probabilities, columns by views."""
+        return self._table("view_probabilities")
+
+    @property
+    def is_informative(self) -> pd.Series:
+        """False for a view with one row cluster, whose columns group no rows."""
+        return pd.Series(self.n_row_clusters, name="is_informative").rename_axis("view") > 1
+
+    def _side_by_side(self, parts: list[Any]) -> pd.DataFrame:
+        return pd.concat(parts, axis=1, keys=range(len(parts)), names=["view"])
+
+    def _stacked(self, frames: list[pd.DataFrame]) -> pd.DataFrame:
+        stacked = pd.concat(frames, keys=range(len(frames)), names=["view"])
+        return stacked.reset_index(level="view").reset_index(drop=True)
+
+    @property
+    def row_labels(self) -> pd.DataFrame:
+        """Each row's most probable cluster, with one column for each view."""
+        return self._side_by_side([view.row_labels for view in self.views])
+
+    @property
+    def row_probabilities(self) -> pd.DataFrame:
+        """Membership probabilities, rows by (view, row cluster)."""
+        return self._side_by_side([view.row_probabilities for view in self.views])
+
+    @property
+    def n_row_clusters(self) -> dict[int, int]:
+        """The number of occupied row clusters, by view."""
+        return {v: view.n_row_clusters for v, view in enumerate(self.views)}
+
+    @property
+    def n_column_clusters(self) -> dict[int, dict[str, int]]:
+        """The number of occupied column clusters, by view and then by set."""
+        return {v: view.n_column_clusters for v, view in enumerate(self.views)}
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """The block parameters in the data's units, with each one's `view`."""
+        return self._stacked([view.params for view in self.views])
+
+    @property
+    def lower_bound(self) -> float:
+        """The variational lower bound on the log evidence, every constant included."""
+        return float(self._fitted.tables["trace"].lower_bound.iloc[-1])
+
+    @property
+    def trace(self) -> pd.DataFrame:
+        """The lower bound of the best start, by step."""
+        return self._table("trace")
+
+    def separating_columns(self) -> pd.DataFrame:
+        """Each view's columns, those that best separate its row clusters first."""
+        return self._stacked([separation(view) for view in self._fitted.views])
+
+    def predict_proba(self, data: Any, *, row_effects: Any = None) -> pd.DataFrame:
+        """The membership probabilities of new rows, by (view, row cluster)."""
+        return self._side_by_side(
+            [v.predict_proba(data, row_effects=row_effects) for v in self.views]
+        )
+
+    def predict(self, data: Any, *, row_effects: Any = None) -> pd.DataFrame:
+        """The most probable cluster of each new row, with one column for each view."""
+        return self._side_by_side([v.predict(data, row_effects=row_effects) for v in self.views])
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(map(str, self.n_row_clusters.values()))
+        return (
+            f"<MultiViewResult: views {self.n_views}; row clusters {sizes}; "
+            f"lower bound {self.lower_bound:,.1f}>"
+        )

@@ -1,0 +1,131 @@
+"""The results of the models that are sampled."""
+
+import dataclasses
+
+import numpy as np
+import pandas as pd
+
+from pycoclust._arguments import one_of, whole
+from pycoclust._errors import InputError
+from pycoclust._memory import check_memory
+from pycoclust.engine._labels import one_hot
+from pycoclust.engine._model import Model
+from pycoclust.engine._point import point_solution
+from pycoclust.results._result import CoclustResult
+
+
+class _Sampled(CoclustResult):
+    __slots__ = ()
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        """The mean, R-hat and effective sample size of each traced quantity."""
+        return self._table("diagnostics")
+
+    @property
+    def n_draws(self) -> int:
+        """How many draws were kept. `impute` and `perplexity` average over them."""
+        return len(self._fitted.components[0])
+
+    def draw(self, number: int) -> CoclustResult:
+        """One kept draw, counted from 0, as a co-clustering that predicts by itself alone."""
+        if whole(number, "number", least=0) >= self.n_draws:
+            raise InputError(f"There are {self.n_draws} draws. Ask for an earlier one.")
+        fitted = self._fitted
+        drawn = [dataclasses.replace(own[int(number)], weight=1.0) for own in fitted.components]
+        model = Model.of(fitted.families, [own.cells() for own in fitted.sets])
+        solution, blocks = point_solution(model, drawn)
+        return CoclustResult(
+            dataclasses.replace(
+                fitted,
+                model="draw",
+                solution=solution,
+                blocks=blocks,
+                tables={},
+                notes=(),
+                components=tuple((own,) for own in drawn),
+            )
+        )
+
+
+class PosteriorResult(_Sampled):
+    """A posterior over co-clusterings. Labels and parameters are those of its point estimate."""
+
+    __slots__ = ()
+
+    @property
+    def cluster_counts(self) -> pd.DataFrame:
+        """The posterior `probability` of each `value` of each number of clusters."""
+        return self._table("cluster_counts")
+
+    @property
+    def agreement(self) -> pd.DataFrame:
+        """For a consensus, each base's ARI with it, over rows, columns and cells."""
+        return self._table("agreement")
+
+    def coassignment(self, side: str = "rows") -> pd.DataFrame:
+        """The posterior probability that two "rows", or two "columns", share a cluster."""
+        fitted = self._fitted
+        if one_of(side, "side", ("rows", "columns")) == "rows":
+            names, draws = fitted.table.source.rows, [own.rows for own in fitted.components[0]]
+        else:
+            names = self.column_labels.index
+            order = np.argsort(np.concatenate([own.positions for own in fitted.sets]))
+            draws = [
+                np.concatenate([own.columns + np.int64(d * 2**32) for d, own in enumerate(sets)])[
+                    order
+                ]
+                for sets in zip(*fitted.components, strict=True)
+            ]
+        check_memory(2 * len(names) ** 2, "Co-assignment", f"Use {side[:-1]}_probabilities.")
+        together = np.zeros((len(names), len(names)))
+        for labels in draws:
+            clusters, compact = np.unique(labels, return_inverse=True)
+            membership = one_hot(compact, len(clusters))
+            together += membership.T @ membership
+        return pd.DataFrame(together / len(draws), names, names)
+
+
+class MondrianResult(PosteriorResult):
+    """Nested blocks. Row and column clusters are the finest grid that the cuts make."""
+
+    __slots__ = ()
+
+    @property
+    def n_blocks(self) -> int:
+        """The number of occupied blocks."""
+        return 1 + max(int(own.max()) for own in self._fitted.blocks)
+
+    @property
+    def tree(self) -> pd.DataFrame:
+        """One line for each node: its parent, its cut or its block, and its rectangle.
+
+        The rectangle's ends count positions in `row_order` and `column_order`.
+        """
+        return self._table("tree")
+
+    @property
+    def row_order(self) -> pd.Index:
+        """The rows in an order in which every block is a rectangle."""
+        return self._fitted.table.source.rows[self._table("row_order").position]
+
+    @property
+    def column_order(self) -> pd.Index:
+        """The modelled columns in an order in which every block is a rectangle."""
+        return self._fitted.table.source.columns[self._table("column_order").position]
+
+
+class MixedMembershipResult(_Sampled):
+    """Every row and column is a blend of clusters, and its label is the largest share."""
+
+    __slots__ = ()
+
+    @property
+    def row_memberships(self) -> pd.DataFrame:
+        """Each row's shares, those of clusters that are no row's label included."""
+        return self._table("row_memberships")
+
+    @property
+    def column_memberships(self) -> pd.DataFrame:
+        """Each column's shares, likewise."""
+        return self._table("column_memberships")
