@@ -7,10 +7,12 @@ from pycoclust import datasets, metrics, simulate
 from pycoclust._errors import CoclustWarning, FitError, FormulaError, InputError, SavedFitError
 from pycoclust.families._conjugate import Priors
 from pycoclust.models._coclust import coclust
+from pycoclust.models._multi_view import multi_view
 from pycoclust.models._parameter_wise import parameter_wise
 from pycoclust.results._compare import Comparison, compare
 from pycoclust.results._document import Summary
 from pycoclust.results._load import load
+from pycoclust.results._multi_view import MultiViewResult
 from pycoclust.results._result import CoclustResult
 from pycoclust.tables._sets import Binary, Gaussian, Multinomial, Nominal, Ordinal, Poisson
 from pycoclust.tables._sources import Ratings, from_long
@@ -26,6 +28,7 @@ __all__ = [
     "FormulaError",
     "Gaussian",
     "InputError",
+    "MultiViewResult",
     "Multinomial",
     "Nominal",
     "Ordinal",
@@ -40,6 +43,7 @@ __all__ = [
     "from_long",
     "load",
     "metrics",
+    "multi_view",
     "parameter_wise",
     "simulate",
 ]

@@ -44,6 +44,17 @@ def prior_parameter(value: Any, name: str) -> float:
     return float(value)
 
 
+def concentrations(value: Any, sides: Sequence[str]) -> dict[str, float | None]:
+    """One for each side, or None where none is given."""
+    given = dict(value) if isinstance(value, Mapping) else dict.fromkeys(sides, value)
+    for side in given:
+        one_of(side, "Each key of concentration", sides)
+    return {
+        side: None if given.get(side) is None else number(given[side], "concentration")
+        for side in sides
+    }
+
+
 def flag(value: Any, name: str) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False, not {shown(value)}.")

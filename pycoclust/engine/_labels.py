@@ -37,8 +37,8 @@ def draw(probabilities: Array, rng: np.random.Generator) -> Array:
     return labels
 
 
-def entropy(membership: Array) -> float:
-    return -float((membership * np.log(np.maximum(membership, 1e-300))).sum())
+def entropy(membership: Array) -> Array:
+    return -(membership * np.log(np.maximum(membership, 1e-300))).sum(axis=(-2, -1))
 
 
 def along(array: Array, grid: Grid, slot: int) -> Array:

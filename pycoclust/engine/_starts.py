@@ -29,10 +29,14 @@ class _Residuals:
         self.contrasts = contrasts / np.sqrt(padded[0] / n_rows)
         self.row_scale = 1 / np.sqrt(np.maximum(by_row, 0) / by_row.mean() + 0.2)
 
-    def gram(self, vectors: Array) -> Array:
-        """vectors @ R @ R.T, for vectors (r, rows)."""
+    def loadings(self, vectors: Array) -> Array:
+        """vectors @ R as (D, r, columns), for vectors (r, rows)."""
         sums = self.part.over_rows.sums(vectors * self.row_scale)
-        loadings = np.einsum("dsj,srj->drj", self.contrasts, sums)
+        return np.einsum("dsj,srj->drj", self.contrasts, sums)
+
+    def gram(self, vectors: Array) -> Array:
+        """vectors @ R @ R.T."""
+        loadings = self.loadings(vectors)
         weights = np.einsum("dsj,drj->srj", self.contrasts, loadings) * self.part.weight
         return self.part.over_columns.sums(weights).sum(axis=0) * self.row_scale
 
@@ -51,6 +55,15 @@ def embed_rows(model: Model, n_clusters: int, rng: np.random.Generator) -> Array
     # Projecting the image instead of the basis gains one more power step.
     values = np.maximum(values, 1e-9 * values[-1] + 1e-100)
     return np.ascontiguousarray((vectors.T @ image / np.sqrt(values)[:, None])[::-1])
+
+
+def column_loadings(model: Model, n_dimensions: int, rng: np.random.Generator) -> list[Array]:
+    """Each set's residuals along the rows' leading directions, (D, directions, columns)."""
+    basis = np.linalg.qr(embed_rows(model, n_dimensions, rng).T)[0].T
+    return [
+        _Residuals(part, model.n_items[ROWS], p).loadings(basis)
+        for part, p in zip(model.parts, model.n_items[1:], strict=True)
+    ]
 
 
 def kmeans(points: Array, k: int, n_runs: int, n_steps: int, rng: np.random.Generator) -> Array:

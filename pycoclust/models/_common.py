@@ -9,6 +9,7 @@ from pycoclust._arguments import Seed, flag, job_count, seed_from, whole
 from pycoclust._errors import InputError, warn
 from pycoclust.engine._model import Model
 from pycoclust.engine._workers import Workers, workers_for
+from pycoclust.families._conjugate import Priors
 from pycoclust.families._family import Family
 from pycoclust.families._registry import family_for
 from pycoclust.tables._cells import Cells
@@ -64,6 +65,11 @@ def families_for(table: Table, cells: Sequence[Cells]) -> tuple[Family, ...]:
 
 def model_for(table: Table, cells: Sequence[Cells]) -> Model:
     return Model.of(families_for(table, cells), cells, [typed.spec.weight for typed in table.sets])
+
+
+def given_priors(priors: Priors) -> dict[str, float]:
+    """For a result's settings."""
+    return {name: own for name, own in vars(priors).items() if own != getattr(Priors, name)}
 
 
 def warned(notes: Iterable[str]) -> tuple[str, ...]:

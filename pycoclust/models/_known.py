@@ -59,5 +59,5 @@ def known_labels(
 
 def cluster_numbers(classes: Classes, fewest: int) -> tuple[int, ...]:
     """Labels that are valid cluster numbers keep them. Others come first, in sorted order."""
-    valid = [x for x in classes if isinstance(x, numbers.Integral) and 0 <= int(x) < fewest]
-    return tuple(map(int, valid)) if len(valid) == len(classes) else tuple(range(len(classes)))
+    valid = [int(x) for x in classes if isinstance(x, numbers.Integral) and 0 <= int(x) < fewest]
+    return tuple(valid) if len(valid) == len(classes) else tuple(range(len(classes)))

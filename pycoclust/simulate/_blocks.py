@@ -1,4 +1,4 @@
-"""Tables with planted co-clusters: your own designs, and those of the papers."""
+"""Tables drawn from a latent block model of your own design."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pycoclust._arguments import Seed, one_of, seed_from, whole
+from pycoclust._arguments import Seed, number, one_of, seed_from, whole
 from pycoclust._errors import InputError, listed
 from pycoclust._typing import Array
 from pycoclust.families._bos import bos_probabilities
 from pycoclust.tables._formula import write_set
 from pycoclust.tables._scales import MOST_ORDINAL_LEVELS
 from pycoclust.tables._sets import SET_TYPES
-
-__all__ = ["Blocks", "Simulated", "gallaugher", "latent_blocks", "selosse"]
 
 # Each family's parameters, with the interval that they lie in.
 _PARAMETERS: dict[str, dict[str, tuple[float, float]]] = {
@@ -32,6 +30,12 @@ def _shares(proportions: Any, k: int, name: str) -> Array:
     if shares.shape != (k,) or not (np.isfinite(shares).all() and (shares > 0).all()):
         raise InputError(f"{name} must be {k} positive numbers, one for each cluster.")
     return shares / shares.sum()
+
+
+def missing_share(missing: Any) -> float:
+    if not 0 <= number(missing, "missing", above=None) < 1:
+        raise InputError(f"missing must be a probability under 1, not {missing}.")
+    return float(missing)
 
 
 def _labels(shares: Array, n_items: int, rng: np.random.Generator) -> Array:
@@ -194,8 +198,7 @@ def latent_blocks(
     heights = {len(values) for own in sets for values in own._params.values()}
     if len(heights) != 1 or len({own._name for own in sets}) < len(sets):
         raise InputError("Give every set its own name, and the same number of row clusters.")
-    if not 0 <= missing < 1:
-        raise InputError(f"missing must be a probability under 1, not {missing}.")
+    missing = missing_share(missing)
     rng = np.random.default_rng(seed_from(random_state))
     shares = _shares(row_proportions, heights.pop(), "row_proportions")
     rows = _labels(shares, whole(n_rows, "n_rows"), rng)
@@ -221,70 +224,4 @@ def latent_blocks(
         pd.Series(set_names, data.columns, name="set"),
         {key: pd.concat(series) for key, series in by_parameter.items()},
         {own._name: dict(own._params) for own in sets},
-    )
-
-
-def selosse(
-    n_rows: int = 100,
-    n_columns: int | None = None,
-    *,
-    missing: float = 0.0,
-    epsilon: float | None = None,
-    random_state: Seed = None,
-) -> Simulated:
-    """The design of Selosse, Jacques and Biernacki: four sets, and three clusters everywhere.
-
-    Parameters
-    ----------
-    n_columns : int, optional
-        The columns of each set. By default there are as many as rows.
-    epsilon : float, optional
-        Use the overlapping Gaussian blocks: mean `epsilon` on the diagonal, 0 off it, variance 1.
-    """
-    p = n_rows if n_columns is None else n_columns
-    mean: Any = [[100, 0.5, -90], [10, -15, -95], [-20, -30, 500]]
-    spread: Any = [[1, 5, 5], [4, 1, 1], [1, 3, 4]]
-    if epsilon is not None:
-        mean, spread = epsilon * np.eye(3), np.ones((3, 3))
-    percentages = [
-        [[5, 5, 80, 5, 5], [10, 25, 30, 30, 5], [10, 20, 40, 20, 10]],
-        [[5, 10, 70, 10, 5], [80, 5, 5, 5, 5], [40, 5, 10, 5, 40]],
-        [[20, 50, 20, 5, 5], [80, 5, 5, 5, 5], [5, 80, 5, 5, 5]],
-    ]
-    mode = [[3, 1, 3], [2, 3, 2], [2, 1, 2]]
-    precision = [[0.4, 0.2, 0.7], [0.1, 0.5, 0.8], [0.5, 0.8, 0.2]]
-    rate = [[1.2, 5.5, 1.2], [8.3, 5.5, 0.5], [1.3, 1.3, 3.5]]
-    sets = [
-        Blocks("nominal", p, proportions=[25, 30, 45], probability=np.divide(percentages, 100)),
-        Blocks("gaussian", p, proportions=[20, 35, 45], mean=mean, variance=np.square(spread)),
-        Blocks("ordinal", p, proportions=[25, 35, 40], n_levels=3, mode=mode, precision=precision),
-        Blocks("poisson", p, proportions=[25, 35, 40], rate=rate),
-    ]
-    return latent_blocks(
-        n_rows, sets, row_proportions=[2, 3, 5], missing=missing, random_state=random_state
-    )
-
-
-_CLOSE_MEANS = [[1, 1.25, 0], [2, 1.2, 1], [1.5, 1.9, 0.5]]
-_THREE_VARIANCES = [[1, 0.5, 0.25], [2, 1.75, 0.5], [1.5, 2.25, 1]]
-# Rows, columns, means with their shares, variances with their shares.
-_GALLAUGHER: dict[int, tuple[Any, ...]] = {
-    1: (1000, 100, [[1, -1], [2, -2], [3, -3]], [4, 6],
-        [[1, 0.5, 0.75], [2, 1.75, 0.25], [1.5, 2.25, 2.5]], [3, 3, 4]),
-    2: (200, 500, _CLOSE_MEANS, [3, 5, 2], [[1, 0.5], [2, 1.75], [1.5, 2.25]], [4, 6]),
-    3: (2000, 500, _CLOSE_MEANS, [3, 4, 3], _THREE_VARIANCES, [4, 3, 3]),
-    4: (100, 200, [[1, -0.25, 0.3, -1], [1.25, 0, 0.1, -0.3], [0.5, -1, 0, 0.1]],
-        [20, 30, 25, 25], _THREE_VARIANCES, [2, 1, 1]),
-}  # fmt: skip
-
-
-def gallaugher(simulation: int, *, missing: float = 0.0, random_state: Seed = None) -> Simulated:
-    """Simulation 1, 2, 3 or 4 of Gallaugher, Biernacki and McNicholas."""
-    if whole(simulation, "simulation") not in _GALLAUGHER:
-        raise InputError(f"simulation must be 1, 2, 3 or 4, not {simulation}.")
-    n, p, mean, by_mean, variance, by_variance = _GALLAUGHER[int(simulation)]
-    shares = {"mean": by_mean, "variance": by_variance}
-    design = Blocks("gaussian", p, proportions=shares, mean=mean, variance=variance)
-    return latent_blocks(
-        n, design, row_proportions=[3, 3, 4], missing=missing, random_state=random_state
     )

@@ -1,0 +1,170 @@
+"""Variational Bayes for one co-clustering whose numbers of clusters are not given.
+
+With the parameters' and the sticks' factors at their optimum, the lower bound is a function of
+the memberships alone: the log marginals of the expected sums, plus the memberships' entropy.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pycoclust._typing import Array
+from pycoclust.engine._labels import entropy, softmax
+from pycoclust.engine._mixture import Mixture
+from pycoclust.engine._model import ROWS, Model
+from pycoclust.engine._moves import merge, split
+from pycoclust.engine._starts import embed_rows, spectral_start
+from pycoclust.engine._state import State
+from pycoclust.families._conjugate import Conjugate
+
+LEAST_GAIN = 0.1
+_LEAST_MASS = 0.02
+_MOST_ROUNDS = 30
+
+
+@dataclass(frozen=True)
+class Sticks:
+    """A stick-breaking prior. Clusters take their sticks largest first, which is the best order.
+
+    `most` truncates the posterior only, except that 1 takes this partition out of the model.
+    """
+
+    concentration: float
+    most: int
+
+    def _posterior(self, falling: Array) -> tuple[Array, Array]:
+        later = falling.sum(axis=-1, keepdims=True) - falling.cumsum(axis=-1)
+        return 1 + falling, self.concentration + np.maximum(later, 0)
+
+    def log_marginal(self, counts: Array) -> Array:
+        from scipy.special import betaln
+
+        terms = betaln(*self._posterior(-np.sort(-counts))) + np.log(self.concentration)
+        return terms.sum(axis=-1) * (self.most > 1)
+
+    def expected_log(self, counts: Array) -> Array:
+        """E log of each cluster's weight."""
+        from scipy.special import digamma
+
+        order = np.argsort(-counts)
+        taken, left = self._posterior(-np.sort(-counts))
+        left = digamma(left) - (whole := digamma(taken + left))
+        logs = np.empty(counts.shape)
+        np.put_along_axis(logs, order, digamma(taken) - whole + left.cumsum(axis=-1) - left, -1)
+        return logs * (self.most > 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BayesMixture(Mixture):
+    """One side given the others, so that the engine's splits and merges serve here too."""
+
+    conjugates: tuple[Conjugate, ...]
+    sticks: Sticks
+
+    def scores(self, membership: Array) -> Array:
+        blocks = zip(self.conjugates, self.block_sums(membership), strict=True)
+        naturals = [conjugate.expected_natural(sums) for conjugate, sums in blocks]
+        logs = self.sticks.expected_log(membership.sum(axis=-1))
+        return self.scores_at(naturals, np.exp(np.maximum(logs, -600)))
+
+    def bound(self, membership: Array) -> Array:
+        """The terms of the lower bound that this side's membership enters."""
+        total = self.sticks.log_marginal(membership.sum(axis=-1)) + entropy(membership)
+        for conjugate, sums in zip(self.conjugates, self.block_sums(membership), strict=True):
+            total = total + conjugate.log_marginal(sums).sum(axis=(-2, -1))
+        return total
+
+    def best_after_em(self, candidates: Array, n_steps: int) -> tuple[int, Array, Array]:
+        for _ in range(n_steps):
+            candidates = softmax(self.scores(candidates))[0]
+        bounds = self.bound(candidates)
+        return int(bounds.argmax()), candidates[bounds.argmax()].copy(), bounds
+
+
+def pruned(membership: Array) -> Array:
+    """Without the clusters that hold next to nothing."""
+    is_kept = membership.sum(axis=1) > _LEAST_MASS
+    if is_kept.all():
+        return membership
+    kept = membership[is_kept] + 1e-300
+    return kept / kept.sum(axis=0)
+
+
+def _moved(state: State, side: int, membership: Array) -> State:
+    membership = pruned(membership)
+    return state.moved(side, membership, (len(membership),), tolerance=1e-4)
+
+
+@dataclass(frozen=True)
+class Bayes:
+    """The priors of one co-clustering, and the search for its best lower bound."""
+
+    conjugates: tuple[Conjugate, ...]
+    rows: Sticks
+    columns: Sticks
+
+    def mixture(self, state: State, side: int) -> BayesMixture:
+        return BayesMixture(
+            state.model,
+            side,
+            state.size[side],
+            state.mixture(side).terms,
+            conjugates=self.conjugates if side == ROWS else self.conjugates[side - 1 : side],
+            sticks=self.rows if side == ROWS else self.columns,
+        )
+
+    def bound(self, state: State) -> float:
+        """Less the families' `log_base`."""
+        rows, *columns = state.memberships
+        own = sum(self.columns.log_marginal(w.sum(axis=1)) + entropy(w) for w in columns)
+        return float(self.mixture(state, ROWS).bound(rows) + own)
+
+    def converged(self, state: State, most_sweeps: int = 20) -> tuple[State, float]:
+        bound = -np.inf
+        for _ in range(most_sweeps):
+            before, previous = state, bound
+            for side in reversed(state.model.sides):
+                if len(own := state.memberships[side]) > 1:
+                    state = _moved(state, side, softmax(self.mixture(state, side).scores(own))[0])
+            bound = self.bound(state)
+            if state is before or bound < previous + LEAST_GAIN + 1e-4 * sum(state.model.n_items):
+                break
+        return state, bound
+
+    def _resized(self, state: State, side: int, rng: np.random.Generator) -> State:
+        """Merge while the bound rises, or else split while it does."""
+        mixture, best = self.mixture(state, side), state.memberships[side]
+        bound, most = mixture.bound(best), min(mixture.sticks.most, best.shape[1])
+        for step in (-1, 1):
+            while 1 <= len(best) + step <= most:
+                own = mixture.with_grid((len(best),))
+                trial = merge(own, best, 0) if step < 0 else split(own, best, 0, rng, False)[0]
+                trial = pruned(trial)
+                if (trial_bound := mixture.bound(trial)) < bound + LEAST_GAIN:
+                    break
+                best, bound = trial, trial_bound
+            if best is not state.memberships[side]:
+                return _moved(state, side, best)
+        return state
+
+    def optimised(
+        self, state: State, rng: np.random.Generator, most_rounds: int = _MOST_ROUNDS
+    ) -> tuple[State, float]:
+        state, bound = self.converged(state, 5)
+        for _ in range(most_rounds):
+            trial = state
+            for side in reversed(state.model.sides):
+                trial = self._resized(trial, side, rng)
+            if trial is state:
+                break
+            size, (state, bound) = state.size, self.converged(trial)
+            if state.size == size:
+                break
+        return state, bound
+
+    def start(self, model: Model, rng: np.random.Generator) -> State:
+        """A few clusters on every side, since a chequered table gains nothing from one split."""
+        n_rows, *widths = model.n_items
+        k = min(int(rng.integers(2, 7)), self.rows.most, n_rows)
+        size = ((k,), *((min(3, self.columns.most, p),) for p in widths))
+        return spectral_start(model.steered(), size, embed_rows(model, k, rng), rng)
