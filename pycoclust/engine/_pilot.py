@@ -13,6 +13,8 @@ _MOST_CLUSTERS = 6
 
 def conjugates_for(model: Model, priors: Priors) -> tuple[Conjugate, ...]:
     """The pilot fit has a fixed seed, so that the priors depend on the table alone."""
+    if not any(part.typical[0] for part in model.parts):  # labels without a table
+        return tuple(p.family.conjugate(priors, p.typical[:, None, None]) for p in model.parts)
     rng, plain = np.random.default_rng(0), Model(model.parts, model.n_items).steered()
     size = tuple((int(np.clip(n // 4, 1, _MOST_CLUSTERS)),) for n in model.n_items)
     state = converge(spectral_start(plain, size, embed_rows(plain, size[0][0], rng), rng), 3)[0]

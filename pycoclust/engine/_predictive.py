@@ -63,9 +63,7 @@ def predictive_loglik(
 ) -> float:
     """The sum over the listed cells of each one's log predictive density."""
     rows, columns, values = cells.entries()
-    statistics = np.array(
-        [effects[0][rows] * effects[1][columns], *(t(values, columns) for t in family.statistics())]
-    )
+    statistics = family.cell_statistics(values, rows, columns, effects)
     logs = np.full(len(values), -np.inf)
     for component in components:
         natural = family.natural(component.params)

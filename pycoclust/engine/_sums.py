@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from pycoclust._typing import Array
+from pycoclust.engine._labels import one_hot
 from pycoclust.families._family import Family
 from pycoclust.tables._cells import Cells, CellValues
 
@@ -31,6 +32,16 @@ class _Statistic:
             total = total + (weights @ left)[:, None] * self.right
         return total
 
+    def by_labels(self, labels: Array, membership: Array) -> Array | float:
+        """For hard labels a sparse sum is one pass, however many clusters there are."""
+        if not sparse.issparse(self.stored):
+            return self.summed(membership, None)
+        n_others = len(self.right)
+        places = np.repeat(labels * n_others, np.diff(self.stored.indptr)) + self.stored.indices
+        total = np.bincount(places, self.stored.data, len(membership) * n_others)
+        constant = _Statistic(self.left, self.right, None).summed(membership, None)
+        return total.reshape(-1, n_others) + constant
+
     def kept(self, items: Array | slice, others: Array | slice) -> "_Statistic":
         stored = None if self.stored is None else self.stored[items][:, others]
         left = None if self.left is None else self.left[items]
@@ -51,6 +62,10 @@ class Summer:
             sums[s] = statistic.summed(weights if weights.ndim == 2 else weights[s], among)
         return sums
 
+    def by_labels(self, labels: Array, n_clusters: int) -> Array:
+        membership = one_hot(labels, n_clusters)
+        return np.array([own.by_labels(labels, membership) for own in self.statistics])
+
     def kept(self, items: Array | slice, others: Array | slice) -> "Summer":
         return Summer(tuple(statistic.kept(items, others) for statistic in self.statistics))
 
@@ -69,7 +84,10 @@ def _both_ways(values: CellValues, rows: Array, columns: Array) -> tuple[_Statis
         stored = stored * rows[:, None] * columns
     transposed = None if stored is None else stored.T
     if is_sparse:
-        stored, transposed = sparse.csr_array(stored), sparse.csr_array(transposed)
+        # Most cells are zero in the indicator of any one level.
+        stored = sparse.csr_array(stored, copy=not stored.data.all())
+        stored.eliminate_zeros()
+        transposed = sparse.csr_array(stored.T)
     if not right.any():
         return _Statistic(None, right, stored), _Statistic(None, rows, transposed)
     return _Statistic(rows, right, stored), _Statistic(right, rows, transposed)

@@ -1,7 +1,9 @@
 """Conjugate priors on a block's parameters, for the Bayesian models and the exact ICL."""
 
 import dataclasses
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -119,3 +121,33 @@ class Dirichlet(Conjugate):
     def point(self, sums: Array) -> Array:
         posterior = self._posterior(sums)
         return posterior / posterior.sum(axis=0)
+
+
+@dataclass(frozen=True)
+class Stacked(Conjugate):
+    """Independent blocks as one. Its statistics are each term's (S, blocks), end to end."""
+
+    conjugates: tuple[Conjugate, ...]
+    shapes: tuple[tuple[int, ...], ...]
+
+    def terms(self, sums: Array) -> Iterator[tuple[Conjugate, Array]]:
+        start = 0
+        for conjugate, shape in zip(self.conjugates, self.shapes, strict=True):
+            end = start + math.prod(shape)
+            yield conjugate, sums[start:end].reshape(*shape, *sums.shape[1:])
+            start = end
+
+    def _joined(self, terms: list[Array], like: Array) -> Array:
+        return np.concatenate([own.reshape(-1, *like.shape[1:]) for own in terms])
+
+    def log_marginal(self, sums: Array) -> Array:
+        return self._joined([c.log_marginal(own) for c, own in self.terms(sums)], sums).sum(axis=0)
+
+    def expected_natural(self, sums: Array) -> Array:
+        return self._joined([c.expected_natural(own) for c, own in self.terms(sums)], sums)
+
+    def drawn_natural(self, sums: Array, rng: np.random.Generator) -> Array:
+        return self._joined([c.drawn_natural(own, rng) for c, own in self.terms(sums)], sums)
+
+    def point(self, sums: Array) -> Array:
+        return self._joined([c.point(own) for c, own in self.terms(sums)], sums)

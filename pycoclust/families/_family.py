@@ -36,6 +36,13 @@ class Family(ABC):
     def statistics(self) -> list[CellFunction]:
         """The statistics after the exposure."""
 
+    def cell_statistics(
+        self, values: Array, rows: Array, columns: Array, effects: tuple[Array, Array]
+    ) -> Array:
+        """t of some observed cells, (S, cells)."""
+        exposure = effects[0][rows] * effects[1][columns]
+        return np.array([exposure, *(t(values, columns) for t in self.statistics())])
+
     def effects(self, cells: Cells) -> tuple[Array, Array]:
         """The row and column factors of the exposure, for the fitted rows or for new ones."""
         return np.ones(cells.shape[0]), np.ones(cells.shape[1])

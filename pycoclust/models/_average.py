@@ -1,0 +1,77 @@
+"""Averaging the predictions of several fits."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycoclust._arguments import is_many, number
+from pycoclust._errors import InputError
+from pycoclust.models._bases import checked_fits
+from pycoclust.results._base import Result
+from pycoclust.results._fitted import Record
+
+
+def _is_alike(a: Record, b: Record) -> bool:
+    def sets(record: Record) -> list[Any]:
+        return [(own.spec.family, own.positions, own.levels) for own in record.table.sets]
+
+    same_names = a.table.source.rows.equals(b.table.source.rows) and a.table.source.columns.equals(
+        b.table.source.columns
+    )
+    # These constants fix what the parameters mean.
+    scales = ("centre", "unit", "column_totals", "total", "row_effects", "column_effects")
+    return (
+        same_names
+        and sets(a) == sets(b)
+        and all(
+            np.array_equal(getattr(ours, name, None), getattr(theirs, name, None))
+            for ours, theirs in zip(a.families, b.families, strict=True)
+            for name in scales
+        )
+    )
+
+
+def average(fits: Any, *, weights: Any = None) -> Result:
+    """A model whose predictive law is the mean of several fits', for `impute` and `perplexity`.
+
+    Parameters
+    ----------
+    fits : list
+        Fits of one table with the same sets, by any model but `multi_view`.
+    weights : sequence of float, optional
+        Equal by default.
+    """
+    fits = checked_fits(fits)
+    for k, fit in enumerate(fits):
+        if not isinstance(fit, Result) or fit._fitted.views or not fit._fitted.has_data:
+            raise InputError(f"Fit {k} cannot be averaged. Pass fits with data and without views.")
+        if not _is_alike(fits[0]._fitted, fit._fitted):
+            raise InputError(f"Fit {k} has another table or other sets than fit 0. Refit it alike.")
+    weights = (
+        [1.0] * len(fits) if weights is None else list(weights) if is_many(weights) else [weights]
+    )
+    if len(weights) != len(fits):
+        raise InputError(f"weights has {len(weights)} values. Give one for each fit.")
+    shares = np.array([number(own, "Each weight") for own in weights])
+    shares /= shares.sum()
+    components = tuple(
+        tuple(
+            dataclasses.replace(own, weight=float(own.weight * share))
+            for piece, share in zip(pieces, shares, strict=True)
+            for own in piece.components
+        )
+        for pieces in zip(*(fit._fitted.pieces for fit in fits), strict=True)
+    )
+    first, members = fits[0]._fitted, {"model": [fit.model for fit in fits], "weight": shares}
+    return Result(
+        Record(
+            model="average",
+            table=first.table,
+            families=first.families,
+            settings={},
+            tables={"members": pd.DataFrame(members).rename_axis("fit")},
+            components=components,
+        )
+    )

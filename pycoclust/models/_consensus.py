@@ -1,0 +1,145 @@
+"""Combining several co-clusterings into one."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pycoclust._arguments import Seed, concentrations, number, one_of
+from pycoclust._errors import InputError
+from pycoclust._typing import Array
+from pycoclust.engine._labels import one_hot
+from pycoclust.engine._urn import drawn_mass
+from pycoclust.families._conjugate import Dirichlet, Stacked, checked_priors
+from pycoclust.models._bases import Base, agreement, base_of, checked_fits, table_for
+from pycoclust.models._chains import ChainPlan
+from pycoclust.models._common import Resources
+from pycoclust.models._dirichlet import Concentrations, Labels, compact, urn_of
+from pycoclust.models._mondrian_chain import MondrianSampler
+from pycoclust.models._mondrian_evidence import BaseEvidence
+from pycoclust.models._nonparametric import USUAL_CHAIN, checked_budget
+from pycoclust.models._sampled import Subject
+from pycoclust.results._posterior import MondrianResult, PosteriorResult
+
+_START_SWEEPS = 30
+
+
+@dataclass(frozen=True)
+class LabelSampler:
+    """Each side is a Dirichlet process mixture whose observations are the bases' labels."""
+
+    votes: Sequence[Sequence[Array]]  # for each side and base
+    concentrations: Concentrations
+
+    def chain(self, rng: np.random.Generator) -> Iterator[tuple[Labels, dict[str, float]]]:
+        start = rng.integers(len(self.votes[0]))
+        labels, alphas = [side[start] for side in self.votes], self.concentrations.first()
+        terms = [[one_hot(own, own.max() + 1)[:, None] for own in side] for side in self.votes]
+        masses = [1.0] * len(terms)  # how far the bases scatter within a consensus cluster
+        while True:
+            log_joint = 0.0
+            for side, own in enumerate(terms):
+                urn = urn_of(own, [Dirichlet(masses[side] / len(t)) for t in own], alphas[side])
+                labels[side] = urn.stepped(labels[side], rng)
+                totals = urn.sums @ one_hot(labels[side], labels[side].max() + 1).T
+                log_joint += urn.log_prior(labels[side]) + urn.conjugate.log_marginal(totals).sum()
+                tables = np.split(totals, np.cumsum([len(t) for t in own])[:-1])
+                masses[side] = drawn_mass(masses[side], tables, rng)
+            alphas = self.concentrations.drawn(alphas, labels, rng)
+            yield (
+                tuple(labels),
+                {"log_joint": log_joint} | self.concentrations.traced(alphas, labels),
+            )
+
+    def last_labels(self, rng: np.random.Generator) -> Labels:
+        chain = self.chain(rng)
+        return [next(chain)[0] for _ in range(_START_SWEEPS)][-1]
+
+
+def base_evidence(bases: Sequence[Base], cell_weight: float | None) -> BaseEvidence:
+    rows, columns = zip(*(own.rectangles() for own in bases), strict=True)
+    sizes, n, p = [own.shape[0] for own in rows], len(bases[0].rows), len(bases[0].columns)
+    conjugate = Stacked(tuple(Dirichlet(1 / k) for k in sizes), tuple((k,) for k in sizes))
+    # A base's n x p cells follow from its n + p labels, so that is what they count for.
+    weight = min((n + p) / (n * p), 1.0) if cell_weight is None else cell_weight
+    return BaseEvidence([sparse.vstack(own, "csr") for own in (rows, columns)], conjugate, weight)
+
+
+def consensus(
+    fits: Any,
+    prior: str = "dirichlet",
+    *,
+    data: Any = None,
+    formula: Any = None,
+    concentration: Any = None,
+    budget: float | None = None,
+    cell_weight: float | None = None,
+    priors: Any = None,
+    n_chains: int = 4,
+    n_iter: int | None = None,
+    burn_in: int | None = None,
+    random_state: Seed = None,
+    n_jobs: Any = None,
+    progress: bool | None = None,
+) -> PosteriorResult:
+    """Combine several co-clusterings of one table. Only their labels decide the blocks.
+
+    Parameters
+    ----------
+    fits : list
+        Fits with one row partition, or ``(row_labels, column_labels)`` pairs from any tool. Named
+        labels are aligned by name. Under the Dirichlet prior a Mondrian fit counts by its finest
+        grid.
+    prior : {"dirichlet", "mondrian"}
+    data, formula : optional
+        The table that gives the blocks their parameters. The default is the first fit's own.
+    concentration : float or dict, optional
+        For the Dirichlet prior, as in `dirichlet_process`.
+    budget, cell_weight : float, optional
+        For the Mondrian prior: its budget, 1 by default, and what one cell of a base counts for.
+        The default is (rows + columns) / cells. At 1 every cell is an observation of its own.
+    priors, n_chains, n_iter, burn_in, random_state, n_jobs, progress
+        As in `dirichlet_process`.
+
+    Returns
+    -------
+    PosteriorResult or MondrianResult
+        With each base's `agreement`.
+    """
+    resources, priors = Resources.checked(random_state, n_jobs, progress), checked_priors(priors)
+    plan = ChainPlan.checked(n_chains, n_iter, burn_in, USUAL_CHAIN)
+    is_grid = one_of(prior, "prior", ("dirichlet", "mondrian")) == "dirichlet"
+    unused = (
+        {"budget": budget, "cell_weight": cell_weight}
+        if is_grid
+        else {"concentration": concentration}
+    )
+    for name in (name for name, value in unused.items() if value is not None):
+        raise InputError(f"prior={prior!r} has no {name}. Remove it, or use the other prior.")
+    given = concentrations(concentration, ("rows", "columns"))
+    budget = checked_budget(1.0 if budget is None else budget)
+    cell_weight = None if cell_weight is None else number(cell_weight, "cell_weight")
+    fits = checked_fits(fits)
+    table, cells, _ = checked = table_for(fits, data, formula)
+    bases = [base_of(fit, table, number) for number, fit in enumerate(fits)]
+    settings = plan.settings | {"prior": prior, "random_state": resources.seed}
+    settings |= (
+        {"concentration": given} if is_grid else {"budget": budget, "cell_weight": cell_weight}
+    )
+    with resources.workers(cells) as workers:
+        subject = Subject.of(f"{prior}_consensus", checked, priors, settings)
+        votes = [[own.rows, *map(compact, subject.cells.by_set(own.columns))] for own in bases]
+        alphas = Concentrations.of(given, [typed.name for typed in table.sets])
+        grid = LabelSampler(list(zip(*votes, strict=True)), alphas)
+        if is_grid:
+            fitted = subject.grid_fit(plan.run(grid, workers))
+        else:
+            evidence = base_evidence(bases, cell_weight)
+            chains = plan.run(MondrianSampler(evidence, budget, grid.last_labels), workers)
+            fitted = subject.mondrian_fit(chains, evidence)
+    kind = PosteriorResult if is_grid else MondrianResult
+    tables = fitted.tables | {"agreement": agreement(bases, base_of(kind(fitted), table))}
+    return kind(dataclasses.replace(fitted, tables=tables))

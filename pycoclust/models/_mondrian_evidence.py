@@ -1,0 +1,109 @@
+"""What a Mondrian's blocks explain: a table's cells, or the blocks of base co-clusterings.
+
+While one axis is updated the other stands still. So the sampler asks only for the statistics of
+each item over some spans of the other axis, and never forms them for all spans at once.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from pycoclust._typing import Array
+from pycoclust.engine._labels import one_hot
+from pycoclust.engine._model import Model
+from pycoclust.families._conjugate import Conjugate, Stacked
+
+
+class Strips(Protocol):
+    """`spans` is (2, B): the first interval of the other axis, and the one after the last."""
+
+    def sums(self, weights: Array, spans: Array) -> Array:
+        """(S, B), for weights (B, items)."""
+
+    def scores(self, naturals: Array, spans: Array) -> Array:
+        """Each item's log-likelihood over each span, (B, items), for naturals (S, B)."""
+
+
+class Evidence(Protocol):
+    @property
+    def conjugate(self) -> Stacked: ...
+
+    def strips(self, axis: int, opposite: Array, n_intervals: int) -> Strips: ...
+
+
+def _running(by_interval: Array) -> Array:
+    running = np.zeros((len(by_interval) + 1, *by_interval.shape[1:]))
+    np.cumsum(by_interval, axis=0, out=running[1:])
+    return running
+
+
+@dataclass(frozen=True)
+class _CellStrips:
+    running: Array  # (intervals + 1, S, items)
+
+    def _over(self, spans: Array) -> Array:
+        return self.running[spans[1]] - self.running[spans[0]]
+
+    def sums(self, weights: Array, spans: Array) -> Array:
+        return (self._over(spans) @ weights[:, :, None])[:, :, 0].T
+
+    def scores(self, naturals: Array, spans: Array) -> Array:
+        return (naturals.T[:, None] @ self._over(spans))[:, 0]
+
+
+@dataclass(frozen=True)
+class CellEvidence:
+    """The columns of all sets lie on one axis, and a block has parameters for each set."""
+
+    model: Model
+    conjugates: tuple[Conjugate, ...]
+
+    @property
+    def conjugate(self) -> Stacked:
+        return Stacked(self.conjugates, tuple((len(p.typical),) for p in self.model.parts))
+
+    def by_set(self, columns: Array) -> list[Array]:
+        return np.split(columns, np.cumsum(self.model.n_items[1:-1]), axis=-1)
+
+    def strips(self, axis: int, opposite: Array, n_intervals: int) -> Strips:
+        parts = self.model.parts
+        if axis == 0:
+            sets = zip(parts, self.by_set(opposite), strict=True)
+            terms = [part.over_columns.by_labels(own, n_intervals) for part, own in sets]
+        else:
+            terms, ends = [], np.cumsum([0, *self.model.n_items[1:]])
+            for d, part in enumerate(parts):
+                margins = (0, 0), (0, 0), (ends[d], ends[-1] - ends[d + 1])
+                own = part.over_rows.by_labels(opposite, n_intervals)
+                terms.append(np.pad(own, margins) if len(parts) > 1 else own)
+        return _CellStrips(_running(np.concatenate(terms).swapaxes(0, 1)))
+
+
+@dataclass(frozen=True)
+class _BaseStrips:
+    is_in: Any  # sparse (base blocks, items)
+    running: Array  # (intervals + 1, base blocks)
+
+    def _over(self, spans: Array) -> Array:
+        return (self.running[spans[1]] - self.running[spans[0]]).T
+
+    def sums(self, weights: Array, spans: Array) -> Array:
+        return (self.is_in @ weights.T) * self._over(spans)
+
+    def scores(self, naturals: Array, spans: Array) -> Array:
+        return (self.is_in.T @ (naturals * self._over(spans))).T
+
+
+@dataclass(frozen=True)
+class BaseEvidence:
+    """A base block is a rectangle, so its overlap with ours is a row count x a column count."""
+
+    is_in: Sequence[Any]  # for each axis, sparse (base blocks, items)
+    conjugate: Stacked
+    cell_weight: float
+
+    def strips(self, axis: int, opposite: Array, n_intervals: int) -> Strips:
+        counts = self.is_in[1 - axis] @ one_hot(opposite, n_intervals).T
+        return _BaseStrips(self.is_in[axis], _running(counts.T * self.cell_weight))
