@@ -40,7 +40,7 @@ def _report_real(setting, case, table, formula, truths):
     best = max(runs, key=lambda run: run[0].lower_bound)[0]
     for name, labels in truths.items():
         scores = [best_ari(fit, labels) for fit, _ in runs]
-        spread = f"{min(scores):.2f} to {max(scores):.2f}; {best_ari(best, labels):.2f} at the best bound"
+        spread = f"{min(scores):.2f} to {max(scores):.2f}; best bound {best_ari(best, labels):.2f}"
         report(f"{case}: {name}", f"ARI {np.median(scores):.2f} ({spread})")
     n_views, seconds = np.median([(fit.n_views, elapsed) for fit, elapsed in runs], axis=0)
     bound = np.median([fit.lower_bound for fit, _ in runs])

@@ -12,7 +12,7 @@ from pycoclust._typing import Array
 from pycoclust.engine._labels import entropy, softmax
 from pycoclust.engine._mixture import Mixture
 from pycoclust.engine._model import ROWS, Model
-from pycoclust.engine._moves import merge, split
+from pycoclust.engine._moves import all_split, merge
 from pycoclust.engine._starts import embed_rows, spectral_start
 from pycoclust.engine._state import State
 from pycoclust.families._conjugate import Conjugate
@@ -67,18 +67,36 @@ class BayesMixture(Mixture):
         logs = self.sticks.expected_log(membership.sum(axis=-1))
         return self.scores_at(naturals, np.exp(np.maximum(logs, -600)))
 
+    def _evidence(self, membership: Array) -> Array:
+        """The log marginal of each cluster's blocks."""
+        blocks = zip(self.conjugates, self.block_sums(membership), strict=True)
+        axis = -1 if self.side == ROWS else -2
+        return np.sum([c.log_marginal(sums).sum(axis=axis) for c, sums in blocks], axis=0)
+
     def bound(self, membership: Array) -> Array:
         """The terms of the lower bound that this side's membership enters."""
-        total = self.sticks.log_marginal(membership.sum(axis=-1)) + entropy(membership)
-        for conjugate, sums in zip(self.conjugates, self.block_sums(membership), strict=True):
-            total = total + conjugate.log_marginal(sums).sum(axis=(-2, -1))
-        return total
+        labels = self.sticks.log_marginal(membership.sum(axis=-1)) + entropy(membership)
+        return labels + self._evidence(membership).sum(axis=-1)
 
     def best_after_em(self, candidates: Array, n_steps: int) -> tuple[int, Array, Array]:
         for _ in range(n_steps):
             candidates = softmax(self.scores(candidates))[0]
         bounds = self.bound(candidates)
         return int(bounds.argmax()), candidates[bounds.argmax()].copy(), bounds
+
+    def grown(self, membership: Array, most: int, rng: np.random.Generator) -> Array:
+        """With every cluster split that promises to gain by it, or else the most promising."""
+        from scipy.special import betaln
+
+        pairs = all_split(self, membership, 0, rng)[0][0, :, :, 0]
+        sizes = pairs.sum(axis=2)
+        gains = self._evidence(pairs).sum(axis=1) - self._evidence(membership)
+        gains += entropy(pairs) - entropy(membership[:, None]) + betaln(*(1 + sizes.T))
+        gains[sizes.min(axis=1) < 0.5] = -np.inf
+        n_split = np.clip((gains > 1).sum(), 1, most - len(membership))
+        chosen = np.argsort(-gains)[:n_split]
+        grown = np.concatenate([np.delete(membership, chosen, axis=0), *pairs[chosen]])
+        return self.with_grid((len(grown),)).best_after_em(grown[None], 3)[1]
 
 
 def pruned(membership: Array) -> Array:
@@ -138,7 +156,7 @@ class Bayes:
         for step in (-1, 1):
             while 1 <= len(best) + step <= most:
                 own = mixture.with_grid((len(best),))
-                trial = merge(own, best, 0) if step < 0 else split(own, best, 0, rng, False)[0]
+                trial = merge(own, best, 0) if step < 0 else own.grown(best, most, rng)
                 trial = pruned(trial)
                 if (trial_bound := mixture.bound(trial)) < bound + LEAST_GAIN:
                     break

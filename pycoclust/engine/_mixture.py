@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class Mixture:
     terms: tuple[Term, ...]
     is_pinned: bool = True  # whether known labels hold
 
-    def with_grid(self, grid: Grid) -> "Mixture":
+    def with_grid(self, grid: Grid) -> Self:
         return dataclasses.replace(self, grid=grid)
 
     def _to_blocks(self, batched: bool) -> tuple[int, ...]:

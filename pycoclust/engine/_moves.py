@@ -26,32 +26,32 @@ def _halves(mixture: Mixture, membership: Array, slot: int, rng: np.random.Gener
     labels = membership.argmax(axis=0)
     profiles = mixture.profiles(labels, slot)
     own = np.unravel_index(labels, mixture.grid)[slot]
-    halves = np.zeros((_batch_size(membership, 3), len(labels)), dtype=bool)
-    for cluster in np.unique(own):
-        members = np.flatnonzero(own == cluster)
-        points = profiles[:, members] - profiles[:, members].mean(axis=1, keepdims=True)
-        directions = points[:, rng.integers(len(members), size=len(halves))].T
-        for _ in range(5):
-            directions[0] = points @ (directions[0] @ points)
-            directions[0] /= np.linalg.norm(directions[0]) + 1e-100
-        positions = directions @ points + 1e-9 * rng.standard_normal(len(members))
-        # The last way cuts off one end, which finds a small cluster beside a large one.
-        positions[-1] -= positions[-1].max() / 2
-        halves[:, members] = positions > 0
-    return halves
+    members = one_hot(own, mixture.grid[slot])
+    centres = members @ profiles.T / np.maximum(members.sum(axis=1, keepdims=True), 1)
+    points = profiles.T - centres[own]
+    seeds = (members * rng.random((_batch_size(membership, 3), 1, len(own)))).argmax(axis=2)
+    positions = np.einsum("wif,if->wi", points[seeds[:, own]], points)
+    for _ in range(5):  # power steps, within every cluster at once
+        axes = members * positions[0] @ points
+        axes /= np.linalg.norm(axes, axis=1, keepdims=True) + 1e-100
+        positions[0] = np.einsum("if,if->i", axes[own], points)
+    positions += 1e-9 * rng.standard_normal(len(own))
+    # The last way cuts off one end, which finds a small cluster beside a large one.
+    positions[-1] -= (members * positions[-1]).max(axis=1)[own] / 2
+    return positions > 0
 
 
-def split(
-    mixture: Mixture, membership: Array, slot: int, rng: np.random.Generator, at_random: bool
-) -> tuple[Array, int]:
-    """A membership with one more cluster, numbered last, and the cluster that it came from.
+def all_split(
+    mixture: Mixture, membership: Array, slot: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Every cluster's best two halves, (earlier, k, 2, later, items), and what each split gains.
 
-    All clusters are split at once, each item staying within its own pair, to rank the splits.
+    All clusters are split at once, each item staying within its own pair.
     """
     grid, n_items = mixture.grid, membership.shape[1]
     k = grid[slot]
     doubled = dataclasses.replace(mixture, grid=resized(grid, slot, 2 * k), is_pinned=False)
-    parents = along(membership, grid, slot)[:, :, None]  # earlier, k, half, later, items
+    parents = along(membership, grid, slot)[:, :, None]
     halves = _halves(mixture, membership, slot, rng)
     shares = np.stack([~halves, halves], axis=1)[:, None, None, :, None]
     for _ in range(_STEPS):
@@ -60,17 +60,24 @@ def split(
         shares, log_totals = softmax(scores.reshape(children.shape), axis=3)
     before = along(mixture.scores(membership), grid, slot)
     gains = (parents[:, :, 0] * (log_totals - before)).sum(axis=(1, 3, 4))  # way, cluster
+    return parents * shares[gains.argmax(axis=0), :, np.arange(k)].swapaxes(0, 1), gains.max(axis=0)
+
+
+def split(
+    mixture: Mixture, membership: Array, slot: int, rng: np.random.Generator, at_random: bool
+) -> tuple[Array, int]:
+    """A membership with one more cluster, numbered last, and the cluster that it came from."""
+    grid, n_items, k = mixture.grid, membership.shape[1], mixture.grid[slot]
+    pairs, gains = all_split(mixture, membership, slot, rng)
     is_divisible = margin(membership, grid, slot).sum(axis=1) > 1.5
-    ranked = np.argsort(-np.where(is_divisible, gains.max(axis=0), -np.inf))
+    ranked = np.argsort(-np.where(is_divisible, gains, -np.inf))
     shortlist = ranked[: min(_batch_size(membership, _SHORTLIST), max(is_divisible.sum(), 1))]
     if at_random:
         shortlist = ranked[[min(rng.geometric(0.3) - 1, max(is_divisible.sum() - 1, 0))]]
-
     candidates = []
     for cluster in shortlist:
-        pair = parents[:, cluster] * shares[gains[:, cluster].argmax(), :, cluster]
-        candidate = np.concatenate([parents[:, :, 0], pair[:, 1:]], axis=1)
-        candidate[:, cluster] = pair[:, 0]
+        candidate = np.concatenate([along(membership, grid, slot), pairs[:, cluster, 1:]], axis=1)
+        candidate[:, cluster] = pairs[:, cluster, 0]
         candidates.append(candidate.reshape(-1, n_items))
     grown = mixture.with_grid(resized(grid, slot, k + 1))
     best, membership, _ = grown.best_after_em(np.array(candidates), _STEPS)

@@ -13,6 +13,8 @@ from pycoclust._arguments import number
 from pycoclust._errors import InputError, shown
 from pycoclust._typing import Array
 
+_MANY_CATEGORIES = 30
+
 
 @dataclass(frozen=True, kw_only=True)
 class Priors:
@@ -104,8 +106,13 @@ class Dirichlet(Conjugate):
         from scipy.special import gammaln
 
         posterior = self._posterior(sums)
-        prior = len(posterior) * gammaln(self.count) - gammaln(len(posterior) * self.count)
-        return gammaln(posterior).sum(axis=0) - gammaln(posterior.sum(axis=0)) - prior
+        if len(posterior) < _MANY_CATEGORIES:
+            terms = gammaln(posterior) - gammaln(self.count)
+        else:  # most are empty
+            terms, is_used = np.zeros(posterior.shape), posterior > self.count
+            terms[is_used] = gammaln(posterior[is_used]) - gammaln(self.count)
+        total = gammaln(posterior.sum(axis=0)) - gammaln(len(posterior) * self.count)
+        return terms.sum(axis=0) - total
 
     def expected_natural(self, sums: Array) -> Array:
         from scipy.special import digamma

@@ -26,7 +26,7 @@ def _is_alike(a: Record, b: Record) -> bool:
         same_names
         and sets(a) == sets(b)
         and all(
-            np.array_equal(getattr(ours, name, None), getattr(theirs, name, None))
+            np.array_equal(getattr(ours, name, 0), getattr(theirs, name, 0))
             for ours, theirs in zip(a.families, b.families, strict=True)
             for name in scales
         )

@@ -37,6 +37,20 @@ class Base:
             covered.append(sparse.csr_array(sparse.csc_array(pairs).sign()[:, labels]))
         return covered
 
+    def cell_weight(self) -> float:
+        """The cells follow from the labels, so those that one label decides count as one in all.
+
+        A label decides the cells by which its cluster differs from the nearest other one.
+        """
+        counts, weight = (np.bincount(self.rows), np.bincount(self.columns)), 0.0
+        for blocks, own, other in zip(
+            (self.blocks, self.blocks.T), counts, counts[::-1], strict=True
+        ):
+            apart = np.array([(blocks != line) @ other for line in blocks])
+            decided = np.where(apart > 0, apart, other.sum()).min(axis=1)
+            weight += 1 / np.average(decided, weights=own)
+        return min(weight, 1.0)
+
     def cell_ari(self, other: "Base") -> float:
         ours, theirs = self.rectangles(), other.rectangles()
         overlap = (ours[0] @ theirs[0].T) * (ours[1] @ theirs[1].T)

@@ -82,8 +82,8 @@ def disagreement(diagnostics: pd.DataFrame) -> list[str]:
     if worst.empty:
         return []
     return [
-        f"The chains disagree about {listed(worst.index)} (R-hat up to {min(worst.max(), 99):.2f}), "
-        "so the draws understate or misweigh the uncertainty. Raise n_iter or n_chains."
+        f"The chains disagree about {listed(worst.index)} (R-hat up to {min(worst.max(), 99):.2f})."
+        " The draws may misstate the uncertainty. Raise n_iter or n_chains."
     ]
 
 

@@ -35,7 +35,7 @@ class LabelSampler:
     concentrations: Concentrations
 
     def chain(self, rng: np.random.Generator) -> Iterator[tuple[Labels, dict[str, float]]]:
-        start = rng.integers(len(self.votes[0]))
+        start = int(rng.integers(len(self.votes[0])))
         labels, alphas = [side[start] for side in self.votes], self.concentrations.first()
         terms = [[one_hot(own, own.max() + 1)[:, None] for own in side] for side in self.votes]
         masses = [1.0] * len(terms)  # how far the bases scatter within a consensus cluster
@@ -59,13 +59,12 @@ class LabelSampler:
         return [next(chain)[0] for _ in range(_START_SWEEPS)][-1]
 
 
-def base_evidence(bases: Sequence[Base], cell_weight: float | None) -> BaseEvidence:
+def base_evidence(bases: Sequence[Base], cell_weight: float) -> BaseEvidence:
     rows, columns = zip(*(own.rectangles() for own in bases), strict=True)
-    sizes, n, p = [own.shape[0] for own in rows], len(bases[0].rows), len(bases[0].columns)
+    sizes = [own.shape[0] for own in rows]
     conjugate = Stacked(tuple(Dirichlet(1 / k) for k in sizes), tuple((k,) for k in sizes))
-    # A base's n x p cells follow from its n + p labels, so that is what they count for.
-    weight = min((n + p) / (n * p), 1.0) if cell_weight is None else cell_weight
-    return BaseEvidence([sparse.vstack(own, "csr") for own in (rows, columns)], conjugate, weight)
+    is_in = [sparse.vstack(own, "csr") for own in (rows, columns)]
+    return BaseEvidence(is_in, conjugate, cell_weight)
 
 
 def consensus(
@@ -100,7 +99,8 @@ def consensus(
         For the Dirichlet prior, as in `dirichlet_process`.
     budget, cell_weight : float, optional
         For the Mondrian prior: its budget, 1 by default, and what one cell of a base counts for.
-        The default is (rows + columns) / cells. At 1 every cell is an observation of its own.
+        By default the cells that one label decides count as one. At 1, as in the paper, every
+        cell is an observation of its own.
     priors, n_chains, n_iter, burn_in, random_state, n_jobs, progress
         As in `dirichlet_process`.
 
@@ -125,6 +125,7 @@ def consensus(
     fits = checked_fits(fits)
     table, cells, _ = checked = table_for(fits, data, formula)
     bases = [base_of(fit, table, number) for number, fit in enumerate(fits)]
+    cell_weight = cell_weight or float(np.median([own.cell_weight() for own in bases]))
     settings = plan.settings | {"prior": prior, "random_state": resources.seed}
     settings |= (
         {"concentration": given} if is_grid else {"budget": budget, "cell_weight": cell_weight}

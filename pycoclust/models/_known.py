@@ -1,6 +1,5 @@
 """Labels that the user already knows, for some rows or columns."""
 
-import numbers
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -59,5 +58,5 @@ def known_labels(
 
 def cluster_numbers(classes: Classes, fewest: int) -> tuple[int, ...]:
     """Labels that are valid cluster numbers keep them. Others come first, in sorted order."""
-    valid = [int(x) for x in classes if isinstance(x, numbers.Integral) and 0 <= int(x) < fewest]
-    return tuple(valid) if len(valid) == len(classes) else tuple(range(len(classes)))
+    valid = [x for x in classes if isinstance(x, int) and 0 <= x < fewest]
+    return tuple(map(int, valid)) if len(valid) == len(classes) else tuple(range(len(classes)))

@@ -35,7 +35,8 @@ class Evidence(Protocol):
 
 def _running(by_interval: Array) -> Array:
     running = np.zeros((len(by_interval) + 1, *by_interval.shape[1:]))
-    np.cumsum(by_interval, axis=0, out=running[1:])
+    for k, own in enumerate(by_interval):  # several times as fast as cumsum on this axis
+        np.add(running[k], own, out=running[k + 1])
     return running
 
 
@@ -43,14 +44,13 @@ def _running(by_interval: Array) -> Array:
 class _CellStrips:
     running: Array  # (intervals + 1, S, items)
 
-    def _over(self, spans: Array) -> Array:
-        return self.running[spans[1]] - self.running[spans[0]]
-
     def sums(self, weights: Array, spans: Array) -> Array:
-        return (self._over(spans) @ weights[:, :, None])[:, :, 0].T
+        at = self.running
+        return np.array([at[b] @ w - at[a] @ w for w, a, b in zip(weights, *spans, strict=True)]).T
 
     def scores(self, naturals: Array, spans: Array) -> Array:
-        return (naturals.T[:, None] @ self._over(spans))[:, 0]
+        at = self.running
+        return np.array([t @ at[b] - t @ at[a] for t, a, b in zip(naturals.T, *spans, strict=True)])
 
 
 @dataclass(frozen=True)

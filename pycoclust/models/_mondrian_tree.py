@@ -4,7 +4,6 @@ A rectangle of half-perimeter s waits an exponential time of rate s, and is then
 point of that half-perimeter. Cutting stops when the time reaches the budget.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -44,14 +43,16 @@ class Placed(NamedTuple):
     def length(self, axis: int) -> float:
         return self.box[axis][1] - self.box[axis][0]
 
-    def halves(self) -> Iterator["Placed"]:
-        node, (low, high) = self.node, self.box[self.node.axis]
-        for child, span in zip(
-            node.children, ((low, node.position), (node.position, high)), strict=False
-        ):
-            yield Placed(
-                child, (self.box[0], span) if node.axis else (span, self.box[1]), node.time
+    def halves(self) -> tuple["Placed", "Placed"]:
+        node, (rows, columns), _ = self
+        (first, second), at = node.children, node.position
+        if node.axis:
+            return Placed(first, (rows, (columns[0], at)), node.time), Placed(
+                second, (rows, (at, columns[1])), node.time
             )
+        return Placed(first, ((rows[0], at), columns), node.time), Placed(
+            second, ((at, rows[1]), columns), node.time
+        )
 
 
 def below(top: Placed) -> list[Placed]:
@@ -59,7 +60,7 @@ def below(top: Placed) -> list[Placed]:
     nodes = [top]
     for own in nodes:
         if own.node.children:
-            nodes.extend(own.halves())
+            nodes += own.halves()
     return nodes
 
 
@@ -89,7 +90,7 @@ def leaf_boxes(nodes: list[Placed]) -> Array:
 def block_grid(nodes: list[Placed]) -> Array:
     """The leaf over each pair of a row interval and a column interval."""
     edges = [edges_of(nodes, axis) for axis in (0, 1)]
-    rows, columns = map(np.searchsorted, edges, leaf_boxes(nodes))
+    rows, columns = np.array(list(map(np.searchsorted, edges, leaf_boxes(nodes))))
     grid = np.zeros([len(own) - 1 for own in edges], dtype=np.int32)
     for leaf in range(rows.shape[1]):
         grid[slice(*rows[:, leaf]), slice(*columns[:, leaf])] = leaf

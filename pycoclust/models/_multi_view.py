@@ -15,7 +15,7 @@ from pycoclust.engine._point import point_solution
 from pycoclust.engine._predictive import Component
 from pycoclust.families._conjugate import checked_priors
 from pycoclust.models._common import Resources, given_priors, model_for, refuse_options, warned
-from pycoclust.models._view_search import best_posterior
+from pycoclust.models._view_search import ViewSearch
 from pycoclust.models._views import Members, MultiView, Posterior
 from pycoclust.results._fitted import Fitted, Record
 from pycoclust.results._multi_view import MultiViewResult
@@ -78,9 +78,9 @@ def multi_view(
     priors : Priors, optional
         The priors on block parameters, which by default are scaled to the data.
     n_init : int
-        The number of searches. The highest lower bound wins.
+        The number of starts. The one with the highest bound after a round of moves goes on.
     n_iter : int
-        The most variational Bayes iterations after each search.
+        The most variational Bayes iterations after the moves.
     random_state, n_jobs, progress
         As in `coclust`.
 
@@ -106,9 +106,12 @@ def multi_view(
         views, rows, columns = map(Sticks, alphas.values(), counts.values())
         problem = MultiView(model, Bayes(conjugates_for(model, priors), rows, columns), views)
         workers.announce("Searching for views")
-        runs = workers.map([partial(best_posterior, problem, counts["n_iter"])] * counts["n_init"])
-    best = int(np.argmax([path[-1] for _, path in runs]))
-    posterior, path = runs[best]
+        starts = workers.map([partial(ViewSearch, problem)] * counts["n_init"])
+        selection = pd.DataFrame(
+            [(len(own.views), own.path[-1]) for own in starts], columns=["n_views", "lower_bound"]
+        )
+        selection["selected"] = selection.index == (best := selection.lower_bound.argmax())
+        posterior, path = starts[best].finished(counts["n_iter"], workers.tick), starts[best].path
     members = posterior.members()
     sizes = np.array([sum(map(len, own)) for own in members])
     order = [v for v in np.argsort(-sizes, kind="stable") if sizes[v]]
@@ -120,13 +123,7 @@ def multi_view(
         "view_probabilities": pd.DataFrame(
             (shares / shares.sum(axis=0)).T, table.source.columns[np.sort(positions)]
         ).rename_axis(columns="view"),
-        "selection": pd.DataFrame(
-            {
-                "n_views": [sum(any(map(len, own)) for own in run.members()) for run, _ in runs],
-                "lower_bound": [own[-1] for _, own in runs],
-                "selected": np.arange(len(runs)) == best,
-            }
-        ),
+        "selection": selection,
     }
     settings = {"algorithm": "vb", **counts, "concentration": alphas}
     return MultiViewResult(

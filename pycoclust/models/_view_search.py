@@ -1,7 +1,6 @@
 """Searching for the views: a start from the columns' dependence, then moves on whole views."""
 
-import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -46,10 +45,12 @@ class ViewSearch:
 
     def __init__(self, problem: MultiView, rng: np.random.Generator) -> None:
         self.problem, self.rng = problem, rng
+        self._exhausted: set[View] = set()  # those that no move improved
         everything = tuple(map(np.arange, problem.model.n_items[1:]))
         most = min(problem.sticks.most, _MOST_FIRST_VIEWS, sum(map(len, everything)))
         self.views = self._divided(everything, int(rng.integers(-(-most // 2), most + 1)))
         self.path = [problem.bound(self.views)]
+        self._round()
 
     def _fresh(self, members: Members) -> View:
         model, bayes = self.problem.within(members)
@@ -129,8 +130,8 @@ class ViewSearch:
             for v, sets in enumerate(posterior.columns)
         ]
         changed = sorted({source, *np.concatenate(homes).tolist()})
-        rows, kept = ([own[v] for v in changed] for own in (posterior.rows, columns))
-        trial = dataclasses.replace(posterior, rows=tuple(rows), columns=tuple(kept))
+        rows = tuple(posterior.rows[v] for v in changed)
+        trial = Posterior(self.problem, rows, tuple(columns[v] for v in changed))
         return list(map(self._optimised, self._gathered(trial)))
 
     def _moves(self, view: View) -> Iterator[tuple[list[View], list[View]]]:
@@ -164,29 +165,25 @@ class ViewSearch:
             yield [view], self._divided(view.members, 2)
         yield [view], [self._fresh(view.members)]
 
-    def run(self) -> None:
-        exhausted: set[View] = set()
+    def _round(self) -> None:
+        for view in sorted(self.views, key=lambda own: own.n_columns):
+            is_due = view in self.views and view not in self._exhausted
+            if is_due and not any(self._offer(*move) for move in self._moves(view)):
+                self._exhausted.add(view)
+        self._offer(self.views, self._settled(self.views, 10))
+
+    def finished(self, n_iter: int, tick: Callable[[], None]) -> Posterior:
+        """More rounds of moves while they gain, and then plain variational Bayes."""
         for _ in range(_MOST_ROUNDS):
             before = self.path[-1]
-            for view in sorted(self.views, key=lambda own: own.n_columns):
-                is_due = view in self.views and view not in exhausted
-                if is_due and not any(self._offer(*move) for move in self._moves(view)):
-                    exhausted.add(view)
-            self._offer(self.views, self._settled(self.views, 10))
+            self._round()
+            tick()
             if self.path[-1] < before + 1 + 1e-3 * sum(self.problem.model.n_items):
-                return
-
-
-def best_posterior(
-    problem: MultiView, n_iter: int, rng: np.random.Generator
-) -> tuple[Posterior, list[float]]:
-    """One start's search, then plain variational Bayes. Also the bound after every step."""
-    search = ViewSearch(problem, rng)
-    search.run()
-    posterior, path = problem.spread(search.views), search.path
-    for _ in range(n_iter):
-        posterior = posterior.with_columns_updated().with_rows_updated()
-        path.append(posterior.bound())
-        if path[-1] < path[-2] + 1e-3:
-            break
-    return posterior, path
+                break
+        posterior = self.problem.spread(self.views)
+        for _ in range(n_iter):
+            posterior = posterior.with_columns_updated().with_rows_updated()
+            self.path.append(posterior.bound())
+            if self.path[-1] < self.path[-2] + 1e-3:
+                break
+        return posterior
