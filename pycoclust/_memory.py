@@ -1,7 +1,8 @@
-"""Refusing work that clearly cannot fit in memory."""
+"""Keeping work within memory: in chunks, or by refusing it."""
 
 import contextlib
 import os
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
@@ -28,3 +29,8 @@ def check_memory(n_numbers: float, work: str, remedy: str) -> None:
             f"{work} needs at least {8 * n_numbers / 1e9:,.1f} GB of memory, and there are "
             f"{memory_size() / 1e9:,.1f} GB. {remedy}"
         )
+
+
+def chunks(n_items: int, numbers_each: int, most_numbers: int = 2_000_000) -> Iterator[slice]:
+    step = max(most_numbers // numbers_each, 1)
+    return (slice(start, start + step) for start in range(0, n_items, step))

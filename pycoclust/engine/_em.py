@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pycoclust.engine._labels import entropy, hardened, one_hot, refilled, softmax
+from pycoclust.engine._labels import entropy, hardened, one_hot, refilled
 from pycoclust.engine._solution import Schedule, Solution, Totals, Trace, solution_from
 from pycoclust.engine._state import State
 
@@ -33,7 +33,7 @@ def run(
     for _ in range(schedule.n_iter):
         previous = state
         for side, grid in enumerate(size):
-            new = softmax(state.mixture(side).scores(state.memberships[side]))[0]
+            new = state.conditionals(side)
             probabilities[side] = new
             if is_hard:
                 labels = refilled(new.argmax(axis=0), new, grid, model.pinned_items(side))

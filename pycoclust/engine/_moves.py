@@ -7,7 +7,7 @@ from collections.abc import Collection
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.engine._labels import along, margin, one_hot, resized, softmax
+from pycoclust.engine._labels import aligned, along, margin, one_hot, resized, softmax
 from pycoclust.engine._mixture import Mixture
 from pycoclust.engine._starts import seeded_memberships
 from pycoclust.engine._state import State
@@ -64,16 +64,23 @@ def all_split(
 
 
 def split(
-    mixture: Mixture, membership: Array, slot: int, rng: np.random.Generator, at_random: bool
+    mixture: Mixture,
+    membership: Array,
+    slot: int,
+    rng: np.random.Generator,
+    rank: int | None = None,
 ) -> tuple[Array, int]:
-    """A membership with one more cluster, numbered last, and the cluster that it came from."""
+    """A membership with one more cluster, numbered last, and the cluster that it came from.
+
+    That is the best of the most promising clusters, or else the one at `rank` among them.
+    """
     grid, n_items, k = mixture.grid, membership.shape[1], mixture.grid[slot]
     pairs, gains = all_split(mixture, membership, slot, rng)
     is_divisible = margin(membership, grid, slot).sum(axis=1) > 1.5
     ranked = np.argsort(-np.where(is_divisible, gains, -np.inf))
     shortlist = ranked[: min(_batch_size(membership, _SHORTLIST), max(is_divisible.sum(), 1))]
-    if at_random:
-        shortlist = ranked[[min(rng.geometric(0.3) - 1, max(is_divisible.sum() - 1, 0))]]
+    if rank is not None:
+        shortlist = ranked[[min(rank, max(is_divisible.sum() - 1, 0))]]
     candidates = []
     for cluster in shortlist:
         candidate = np.concatenate([along(membership, grid, slot), pairs[:, cluster, 1:]], axis=1)
@@ -102,12 +109,18 @@ def merge(mixture: Mixture, membership: Array, slot: int, spare: Collection[int]
 
 
 def swap(
-    mixture: Mixture, membership: Array, slot: int, rng: np.random.Generator, at_random: bool
+    mixture: Mixture,
+    membership: Array,
+    slot: int,
+    rng: np.random.Generator,
+    rank: int | None = None,
 ) -> Array:
     """Split one cluster and dissolve another, which leaves their number as it was."""
     k = mixture.grid[slot]
-    grown, parent = split(mixture, membership, slot, rng, at_random)
-    return merge(mixture.with_grid(resized(mixture.grid, slot, k + 1)), grown, slot, (parent, k))
+    grown, parent = split(mixture, membership, slot, rng, rank)
+    new = merge(mixture.with_grid(resized(mixture.grid, slot, k + 1)), grown, slot, (parent, k))
+    # Under their old numbers most items have not moved, and their sums need no update.
+    return new if mixture.side in mixture.model.known else aligned(new, membership, mixture.grid)
 
 
 def improved(state: State, side: int, rng: np.random.Generator) -> State:
@@ -120,7 +133,7 @@ def improved(state: State, side: int, rng: np.random.Generator) -> State:
         candidates += list(seeded_memberships(mixture, 8, rng))
     for slot, k in enumerate(mixture.grid):
         if k > 1:
-            candidates.append(swap(mixture, membership, slot, rng, at_random=False))
+            candidates.append(swap(mixture, membership, slot, rng))
     best, better, logliks = mixture.best_after_em(np.array(candidates), 2 * _STEPS)
     return state.moved(side, better) if logliks[best] > logliks[0] + 0.5 else state
 
@@ -131,7 +144,7 @@ def resized_to(
     """Split or merge until one partition has `target` clusters."""
     while (k := mixture.grid[slot]) != target:
         if k < target:
-            membership = split(mixture, membership, slot, rng, at_random=False)[0]
+            membership = split(mixture, membership, slot, rng)[0]
         else:
             membership = merge(mixture, membership, slot)
         mixture = mixture.with_grid(resized(mixture.grid, slot, k + (1 if k < target else -1)))

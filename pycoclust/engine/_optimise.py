@@ -16,6 +16,7 @@ from pycoclust.engine._workers import Workers
 _SHORT_RUN = 8
 _MOST_ROUNDS = 20
 _LEAST_GAIN = 0.5
+_AGREEING_SHARE = 0.3
 
 
 def short_run(
@@ -40,35 +41,50 @@ def polished(
     return state, bound
 
 
-def shaken(state: State, patience: int, rng: np.random.Generator) -> tuple[State, float]:
-    """Polish, then try swaps whose gain shows only once the other sides have followed them."""
-    state, bound = polished(state, rng)
-    slots = [(side, s) for side, grid in enumerate(state.size) for s, k in enumerate(grid) if k > 2]
-    weights = np.array([state.size[side][slot] for side, slot in slots], dtype=float)
-    failures = rounds = 0
-    while slots and failures < patience and rounds < _MOST_ROUNDS * patience:
-        side, slot = slots[rng.choice(len(slots), p=weights / weights.sum())]
-        swapped = swap(state.mixture(side), state.memberships[side], slot, rng, at_random=True)
-        trial, trial_bound = converge(state.moved(side, swapped), to_beat=bound)
-        failures, rounds = 0 if trial_bound > bound + _LEAST_GAIN else failures + 1, rounds + 1
-        if trial_bound > bound:
-            state, bound = trial, trial_bound
+def shaken(
+    state: State, bound: float, patience: int, rng: np.random.Generator
+) -> tuple[State, float]:
+    """Try swaps whose gain shows only once the other sides have followed them."""
+    slots = [
+        (side, s, k) for side, grid in enumerate(state.size) for s, k in enumerate(grid) if k > 2
+    ]
+    for _ in range(_MOST_ROUNDS):
+        # Each cluster is split once, the most promising of each partition first.
+        swaps = sorted(
+            ((r + rng.random()) / k, side, s, r) for side, s, k in slots for r in range(k)
+        )
+        before = bound
+        for _, side, slot, rank in swaps[:patience]:
+            swapped = swap(state.mixture(side), state.memberships[side], slot, rng, rank)
+            trial, trial_bound = converge(state.moved(side, swapped), to_beat=bound)
+            if trial_bound > bound:
+                state, bound = trial, trial_bound
+        if bound < before + _LEAST_GAIN + 5e-4 * sum(state.model.n_items):
+            break
     return state, bound
 
 
-def _long_run(
-    model: Model, size: Size, labels: Sequence[Array], patience: int, rng: np.random.Generator
+def _polish(
+    model: Model, size: Size, labels: Sequence[Array], rng: np.random.Generator
 ) -> tuple[float, tuple[Array, ...]]:
-    state, bound = shaken(State.of_labels(model, size, labels), patience, rng)
+    state, bound = polished(State.of_labels(model, size, labels), rng)
     return bound, state.memberships
 
 
 def best_optimum(
     model: Model, size: Size, embedding: Array, n_init: int, workers: Workers
 ) -> State:
-    starts = workers.map([partial(short_run, model, size, embedding)] * n_init)
-    starts.sort(key=lambda start: -start[0])
-    # A runner-up that reached the leader's bound has found the same optimum.
-    finalists = starts[:1] + [s for s in starts if s[0] < starts[0][0] - _LEAST_GAIN][:1]
-    runs = workers.map([partial(_long_run, model, size, labels, n_init) for _, labels in finalists])
-    return State.of(model, size, max(runs, key=lambda run: run[0])[1])
+    """The effort follows the difficulty, which shows in how seldom the starts agree."""
+    starts: list[tuple[float, tuple[Array, ...]]] = []
+    while len(starts) < n_init:
+        batch = min(n_init - len(starts), 2 if starts else 4)
+        starts += workers.map([partial(short_run, model, size, embedding)] * batch)
+        starts.sort(key=lambda start: -start[0])
+        beaten = [own for own in starts if own[0] < starts[0][0] - _LEAST_GAIN]
+        if is_agreed := len(starts) - len(beaten) >= _AGREEING_SHARE * n_init:
+            break
+    finalists = starts[:1] + ([] if is_agreed else beaten[:1])
+    runs = workers.map([partial(_polish, model, size, labels) for _, labels in finalists])
+    bound, memberships = max(runs, key=lambda run: run[0])
+    patience = n_init // 10 if is_agreed else 3 * n_init // 2
+    return shaken(State.of(model, size, memberships), bound, patience, workers.rng())[0]

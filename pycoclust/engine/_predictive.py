@@ -1,15 +1,14 @@
 """The predictive law of single cells, as a weighted sum of co-clusterings."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from pycoclust._memory import chunks
 from pycoclust._typing import Array
 from pycoclust.families._family import Family
 from pycoclust.tables._cells import Cells
-
-_NUMBERS_IN_A_CHUNK = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -51,11 +50,6 @@ class Component:
 
     def numbers_per_cell(self) -> int:
         return self.params.size if self.is_soft else len(self.params)
-
-
-def chunks(n_items: int, numbers_each: int) -> Iterator[slice]:
-    step = max(_NUMBERS_IN_A_CHUNK // numbers_each, 1)
-    return (slice(start, start + step) for start in range(0, n_items, step))
 
 
 def predictive_loglik(

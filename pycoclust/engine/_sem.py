@@ -37,7 +37,7 @@ def sweep(
         old = state.memberships[side]
         if len(old) == 1:
             continue
-        probabilities = softmax(state.mixture(side).scores(old))[0]
+        probabilities = state.conditionals(side)
         labels = draw(probabilities, rng)
         if resample and has_empty(labels, grid):
             labels = _partly_resampled(labels, len(old), rng)
@@ -55,10 +55,13 @@ def label_probabilities(
     naturals = estimates.naturals(state.model)
     totals = [np.zeros_like(membership) for membership in state.memberships]
     warm_up = n_sweeps // 10
+    latest: dict[int, tuple[State, Array]] = {}
     for iteration in range(warm_up + n_sweeps):
         for side, proportions in enumerate(estimates.proportions):
-            own = naturals if side == ROWS else naturals[side - 1 : side]
-            probabilities = softmax(state.mixture(side).scores_at(own, proportions))[0]
+            if side not in latest or latest[side][0] is not state:
+                own = naturals if side == ROWS else naturals[side - 1 : side]
+                latest[side] = state, softmax(state.mixture(side).scores_at(own, proportions))[0]
+            probabilities = latest[side][1]
             state = state.moved(side, one_hot(draw(probabilities, rng), len(proportions)))
             if iteration >= warm_up:
                 totals[side] += probabilities

@@ -6,12 +6,13 @@ Parameters are not part of the state. They follow from it by an M step.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
 from pycoclust._typing import Array, Grid
-from pycoclust.engine._labels import one_hot
+from pycoclust.engine._labels import one_hot, softmax
 from pycoclust.engine._mixture import Mixture, Term
 from pycoclust.engine._model import ROWS, Model, Size
 
@@ -45,6 +46,16 @@ class State:
     @property
     def labels(self) -> tuple[Array, ...]:
         return tuple(membership.argmax(axis=0) for membership in self.memberships)
+
+    @cached_property
+    def _conditionals(self) -> dict[int, Array]:
+        return {}
+
+    def conditionals(self, side: int) -> Array:
+        """An M step, then each item's probabilities. A chain that stands still reuses them."""
+        if side not in self._conditionals:
+            self._conditionals[side] = softmax(self.mixture(side).scores(self.memberships[side]))[0]
+        return self._conditionals[side]
 
     def mixture(self, side: int) -> Mixture:
         parts = self.model.parts

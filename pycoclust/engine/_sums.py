@@ -9,7 +9,7 @@ from scipy import sparse
 from pycoclust._typing import Array
 from pycoclust.engine._labels import one_hot
 from pycoclust.families._family import Family
-from pycoclust.tables._cells import Cells, CellValues
+from pycoclust.tables._cells import Cells, CellValues, Standardised
 
 # Past this share of moved items, a whole product is cheaper than picking them out.
 _MOST_MOVED = 0.2
@@ -17,16 +17,25 @@ _MOST_MOVED = 0.2
 
 @dataclass(frozen=True)
 class _Statistic:
-    """The matrix outer(left, right) + stored, summed over its first axis."""
+    """The matrix outer(left, right) + scales[0][:, None] x stored x scales[1].
+
+    It is summed over its first axis.
+    """
 
     left: Array | None
     right: Array
     stored: Any  # dense, CSR or None
+    scales: tuple[Array, Array] | None = None  # for dense only
 
     def summed(self, weights: Array, among: Array | None) -> Array | float:
         total: Array | float = 0.0
         if self.stored is not None:
-            total = weights @ (self.stored if among is None else self.stored[among])
+            stored = self.stored if among is None else self.stored[among]
+            if self.scales is None:
+                total = weights @ stored
+            else:
+                scale = self.scales[0] if among is None else self.scales[0][among]
+                total = weights * scale @ stored * self.scales[1]
         if self.left is not None:
             left = self.left if among is None else self.left[among]
             total = total + (weights @ left)[:, None] * self.right
@@ -45,7 +54,8 @@ class _Statistic:
     def kept(self, items: Array | slice, others: Array | slice) -> "_Statistic":
         stored = None if self.stored is None else self.stored[items][:, others]
         left = None if self.left is None else self.left[items]
-        return _Statistic(left, self.right[others], stored)
+        scales = self.scales and (self.scales[0][items], self.scales[1][others])
+        return _Statistic(left, self.right[others], stored, scales)
 
 
 @dataclass(frozen=True)
@@ -93,10 +103,21 @@ def _both_ways(values: CellValues, rows: Array, columns: Array) -> tuple[_Statis
     return _Statistic(rows, right, stored), _Statistic(right, rows, transposed)
 
 
+def _can_share(cells: Cells, function: Standardised) -> bool:
+    """The cells themselves serve, which saves a copy, unless an offset would cost digits."""
+    is_whole = not cells.is_sparse and not cells.has_missing
+    return is_whole and bool((np.abs(function.centre) < 10 * function.unit).all())
+
+
 def summers(family: Family, cells: Cells, effects: tuple[Array, Array]) -> tuple[Summer, Summer]:
     """A set's summers over rows and over columns."""
     ones = np.ones(cells.shape[0]), np.ones(cells.shape[1])
     pairs = [_both_ways(cells.observed, *effects)]
-    pairs += [_both_ways(cells.apply(function), *ones) for function in family.statistics()]
-    over_rows, over_columns = zip(*pairs, strict=True)
-    return Summer(over_rows), Summer(over_columns)
+    for function in family.statistics():
+        if isinstance(function, Standardised) and _can_share(cells, function):
+            shift, scales = -function.centre / function.unit, (ones[0], 1 / function.unit)
+            over_rows = _Statistic(ones[0], shift, cells.stored, scales)
+            pairs.append((over_rows, _Statistic(shift, ones[0], cells.stored.T, scales[::-1])))
+        else:
+            pairs.append(_both_ways(cells.apply(function), *ones))
+    return Summer(tuple(own for own, _ in pairs)), Summer(tuple(own for _, own in pairs))

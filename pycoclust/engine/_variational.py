@@ -16,7 +16,7 @@ def sweep(state: State, tolerance: float = 0.0) -> tuple[State, float]:
     for side in state.model.sides[1:]:
         mixture = state.mixture(side)
         if len(state.memberships[side]) > 1:
-            columns = softmax(mixture.scores(state.memberships[side]))[0]
+            columns = state.conditionals(side)
             state = state.moved(side, columns, tolerance=tolerance)
             columns = state.memberships[side]
             proportions = mixture.proportions(columns)

@@ -9,7 +9,7 @@ import numpy as np
 from pycoclust._typing import Array, Grid
 from pycoclust.families._conjugate import Conjugate, Priors
 from pycoclust.families._family import Family, by_partition, combined
-from pycoclust.tables._cells import CellFunction, Cells
+from pycoclust.tables._cells import CellFunction, Cells, Standardised
 
 _ROUNDING = 1e-13  # a variance this far below the mean square is rounding error
 _FEWEST_CELLS = 2.5  # fewer than three, allowing for soft labels
@@ -99,11 +99,9 @@ class GaussianFamily(Family):
     def _reported_scale(self) -> tuple[float, float]:
         return (0.0, 1.0) if self.is_scaled else (self.centre[0], self.unit[0])
 
-    def _standardised(self, x: Array, columns: Array) -> Array:
-        return (x - self.centre[columns]) / self.unit[columns]
-
     def statistics(self) -> list[CellFunction]:
-        return [self._standardised, lambda x, columns: self._standardised(x, columns) ** 2]
+        u = Standardised(self.centre, self.unit)
+        return [u, lambda x, columns: u(x, columns) ** 2]
 
     def log_base(self, cells: Cells, effects: tuple[Array, Array]) -> float:
         return -float(cells.observed.column_totals() @ np.log(np.sqrt(2 * np.pi) * self.unit))

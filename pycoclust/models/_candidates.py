@@ -90,7 +90,9 @@ def with_best_columns(recipe: Recipe, axes: Sequence[Axis], rng: np.random.Gener
 
 
 def reworked(model: Model, parent: Candidate, patience: int, rng: np.random.Generator) -> State:
-    return shaken(State.of_labels(model, parent.size, parent.labels), patience, rng)[0]
+    return shaken(
+        *polished(State.of_labels(model, parent.size, parent.labels), rng), patience, rng
+    )[0]
 
 
 def failure(size: Size, error: Exception) -> Candidate:

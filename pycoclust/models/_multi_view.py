@@ -53,7 +53,7 @@ def multi_view(
     data: Any,
     formula: Any = None,
     *,
-    max_views: int = 30,
+    max_views: int = 50,
     max_row_clusters: int = 30,
     max_column_clusters: int = 30,
     concentration: Any = 1.0,
@@ -106,7 +106,7 @@ def multi_view(
         views, rows, columns = map(Sticks, alphas.values(), counts.values())
         problem = MultiView(model, Bayes(conjugates_for(model, priors), rows, columns), views)
         workers.announce("Searching for views")
-        starts = workers.map([partial(ViewSearch, problem)] * counts["n_init"])
+        starts = workers.map([partial(ViewSearch, problem, k) for k in range(counts["n_init"])])
         selection = pd.DataFrame(
             [(len(own.views), own.path[-1]) for own in starts], columns=["n_views", "lower_bound"]
         )

@@ -12,7 +12,7 @@ from pycoclust.engine._state import State
 from pycoclust.models._views import Members, MultiView, Posterior, View
 
 _MOST_ROUNDS = 8
-_MOST_FIRST_VIEWS = 8
+_MOST_FIRST_VIEWS = 24
 
 
 def dependent_groups(model: Model, k: int, rng: np.random.Generator) -> list[Array]:
@@ -43,12 +43,14 @@ def dependent_groups(model: Model, k: int, rng: np.random.Generator) -> list[Arr
 class ViewSearch:
     """`views` only ever changes to views with a higher bound, and `path` lists those bounds."""
 
-    def __init__(self, problem: MultiView, rng: np.random.Generator) -> None:
+    def __init__(self, problem: MultiView, start: int, rng: np.random.Generator) -> None:
         self.problem, self.rng = problem, rng
         self._exhausted: set[View] = set()  # those that no move improved
         everything = tuple(map(np.arange, problem.model.n_items[1:]))
-        most = min(problem.sticks.most, _MOST_FIRST_VIEWS, sum(map(len, everything)))
-        self.views = self._divided(everything, int(rng.integers(-(-most // 2), most + 1)))
+        n_columns = sum(map(len, everything))
+        widest = min(_MOST_FIRST_VIEWS, max(n_columns // 5, 8))
+        k = min(widest >> start % 3, problem.sticks.most, n_columns)  # all, half, a quarter
+        self.views = self._divided(everything, k)
         self.path = [problem.bound(self.views)]
         self._round()
 

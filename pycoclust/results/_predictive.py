@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._errors import InputError
+from pycoclust._memory import chunks
 from pycoclust._typing import Array
 from pycoclust.engine._labels import one_hot, softmax
-from pycoclust.engine._predictive import chunks, predictive_loglik
+from pycoclust.engine._predictive import predictive_loglik
 from pycoclust.engine._sums import summers
 from pycoclust.families._family import Family
 from pycoclust.families._poisson import PoissonFamily

@@ -1,6 +1,6 @@
 """The numbers of one column set, dense or sparse, behind one interface."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -8,10 +8,23 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
+from pycoclust._memory import chunks
 from pycoclust._typing import Array
 
 # Maps cell values and their column positions, which broadcast together, to one number a cell.
 CellFunction: TypeAlias = Callable[[Array, Array], Array]
+_PIECE = 50_000
+
+
+@dataclass(frozen=True)
+class Standardised:
+    """The cell function (x - centre) / unit, whose sums can be taken from those of x."""
+
+    centre: Array
+    unit: Array
+
+    def __call__(self, x: Array, columns: Array) -> Array:
+        return (x - self.centre[columns]) / self.unit[columns]
 
 
 @dataclass(frozen=True)
@@ -70,6 +83,10 @@ class Cells:
         """One flag for each listed cell."""
         return np.isnan(self.listed[..., 0] if self.listed.ndim == 3 else self.listed)
 
+    @cached_property
+    def has_missing(self) -> bool:
+        return bool(self.is_missing.any())
+
     def rows(self, chosen: Array) -> "Cells":
         return Cells(self.stored[chosen], self.absent)
 
@@ -93,19 +110,29 @@ class Cells:
     def apply(self, function: CellFunction) -> CellValues:
         """`function` of every observed cell, and zero at every missing one."""
         n, p = self.shape
-        columns = self.stored.indices if self.is_sparse else np.arange(p)
-        values = np.asarray(function(self.listed, columns), dtype=float)
-        if self.is_missing.any():
-            values = np.where(self.is_missing, 0.0, values)
-        background = np.zeros(p)
+        values, background = np.empty_like(self.is_missing, dtype=float), np.zeros(p)
         if self.is_sparse and not np.isnan(self.absent):
-            background = background + function(np.full(p, self.absent), np.arange(p))
-            values = values - background[columns]
+            background += function(np.full(p, self.absent), np.arange(p))
+        for piece, columns in self._pieces():
+            values[piece] = function(self.listed[piece], columns)
+            if self.has_missing:
+                np.copyto(values[piece], 0.0, where=self.is_missing[piece])
+            if self.is_sparse:
+                values[piece] -= background[columns]
         return CellValues(n, background, self._like_stored(values))
+
+    def _pieces(self) -> Iterator[tuple[Any, Array]]:
+        """Parts of the listed cells, with their columns, whose temporaries stay in the cache."""
+        n, p = self.shape
+        if self.is_sparse:
+            return ((own, self.stored.indices[own]) for own in chunks(len(self.listed), 1, _PIECE))
+        if self.stored.strides[0] > self.stored.strides[1]:
+            return ((own, np.arange(p)) for own in chunks(n, p, _PIECE))
+        return (((slice(None), own), np.arange(p)[own]) for own in chunks(p, n, _PIECE))
 
     @cached_property
     def observed(self) -> CellValues:
-        has_gaps = (self.is_sparse and np.isnan(self.absent)) or self.is_missing.any()
+        has_gaps = (self.is_sparse and np.isnan(self.absent)) or self.has_missing
         if has_gaps:
             return self.apply(lambda x, _: np.ones(x.shape[:2]))
         return CellValues(self.shape[0], np.ones(self.shape[1]))
@@ -126,8 +153,8 @@ class Cells:
 
     def observed_values(self, most: int) -> Array:
         """Up to `most` observed values, spread evenly, and the absent value if it counts."""
-        values = self.listed.ravel(order="K")
-        values = np.append(values[:: max(values.size // most, 1)], self.absent)
+        step = max(self.listed.size // most, 1)
+        values = np.append(self.listed.T.flat[::step], self.absent)
         return values[~np.isnan(values)]
 
     def entries(self) -> tuple[Array, Array, Array]:

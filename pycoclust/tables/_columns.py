@@ -39,6 +39,9 @@ class Column:
     def tally(self) -> tuple[Array, Array]:
         """The distinct observed `values`, in rising order, and how often each occurs."""
         seen = self.values[~np.isnan(self.values)]
+        if self.labels and self.kind != "vector" and not self.zeros:
+            counts = np.bincount(seen.astype(np.intp))
+            return np.flatnonzero(counts).astype(float), counts[counts > 0]
         distinct, counts = np.unique(np.append(seen, 0) if self.zeros else seen, return_counts=True)
         return distinct, counts + (distinct == 0) * max(self.zeros - 1, 0)
 
@@ -55,7 +58,7 @@ class Column:
     def levels(self) -> Levels:
         return tuple(self.level_counts)
 
-    @property
+    @cached_property
     def is_empty(self) -> bool:
         return not self.zeros and bool(np.isnan(self.values).all())
 

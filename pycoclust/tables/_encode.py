@@ -53,7 +53,10 @@ def encode(
         if cells.absent < 0:
             raise InputError("An absent cell of a sparse matrix is 0, so levels= must include 0.")
         return cells
-    refuse(np.abs(x) > LARGEST_VALUE, "which is too large to model. Use NaN for a missing cell.")
+    refuse(
+        (x > LARGEST_VALUE) | (x < -LARGEST_VALUE),
+        "which is too large to model. Use NaN for a missing cell.",
+    )
     if family in ("poisson", "multinomial"):
         refuse(
             (x < 0) | (np.floor(x) < x),

@@ -51,8 +51,17 @@ class Source(ABC):
 
 def _coded(column: Column, levels: Levels) -> Array:
     if column.kind != "number":
+        if column.labels == levels:
+            return column.values
         codes = np.append(level_codes(column.labels, levels), np.nan)
         return codes[np.where(np.isnan(column.values), -1, column.values).astype(int)]
+    if (
+        isinstance(levels[0], int)
+        and column.is_whole
+        and set(column.levels) <= set(levels)
+        and levels == tuple(range(levels[0], levels[0] + len(levels)))
+    ):
+        return column.values - levels[0]
     # NaN sorts last, so a missing cell finds the NaN at the end.
     codes = np.append(level_codes(column.levels, levels), np.nan)
     return codes[np.searchsorted(column.tally[0], column.values)]
@@ -69,14 +78,19 @@ class FrameSource(Source):
         self._dtypes = list(frame.dtypes)
 
     @cached_property
-    def _all_columns(self) -> list[Column]:
-        # Plain numbers are read as one block, which is much faster on a wide table.
+    def _numbers(self) -> tuple[dict[int, int], Array]:
+        """The plain numbers as one block, which is much faster, and each column's place in it."""
         plain = [j for j, dtype in enumerate(self._dtypes) if is_plain_number(dtype)]
         block = self.frame if len(plain) == self.shape[1] else self.frame.iloc[:, plain]
-        numbers = dict(zip(plain, block.to_numpy(dtype=float).T, strict=True))
+        return {j: place for place, j in enumerate(plain)}, block.to_numpy(dtype=float)
+
+    @cached_property
+    def _all_columns(self) -> list[Column]:
+        numbers = dict(zip(self._numbers[0], self._numbers[1].T, strict=True))
         others = [j for j in range(self.shape[1]) if j not in numbers]
         read = {j: Column("number", values) for j, values in numbers.items()}
-        for j, (_, series) in zip(others, self.frame.iloc[:, others].items(), strict=True):
+        rest = self.frame.iloc[:, others].items() if others else ()
+        for j, (_, series) in zip(others, rest, strict=True):
             if self._is_sparse(j):
                 values = series.array.sp_values.astype(float)
                 read[j] = Column("number", values, zeros=len(series) - len(values))
@@ -102,6 +116,10 @@ class FrameSource(Source):
         if all(map(self._is_sparse, positions)) and (levels is None or len(set(levels)) == 1):
             matrix = self.frame.iloc[:, list(positions)].sparse.to_coo()
             return SparseSource(matrix)._cells(range(len(positions)), levels)
+        places, block = self._numbers
+        within = np.array([places.get(j, -1) for j in positions])
+        if levels is None and within[0] >= 0 and (np.diff(within) == 1).all():
+            return Cells(block[:, within[0] : within[-1] + 1])
         columns = [
             read_column(self.frame.iloc[:, j]) if self._is_sparse(j) else self._column(j)
             for j in positions
