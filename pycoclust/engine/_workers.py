@@ -3,12 +3,17 @@
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
+
+from pycoclust._arguments import Seed, flag, job_count, seed_from
+from pycoclust.engine._cluster import client_runner, is_client
+from pycoclust.tables._cells import Cells
 
 T = TypeVar("T")
 
@@ -28,9 +33,9 @@ def _one_blas_thread() -> Any:
     return _thread_pools().limit(limits=1, user_api="blas")
 
 
-def _in_a_process(task: Callable[[np.random.Generator], T], rng: np.random.Generator) -> T:
+def run_alone(task: Callable[..., T], *arguments: Any) -> T:
     with _one_blas_thread():
-        return task(rng)
+        return task(*arguments)
 
 
 def _is_embedded_in_r() -> bool:
@@ -41,10 +46,13 @@ def _is_watched() -> bool:
     return "ipykernel" in sys.modules or bool(getattr(sys.stderr, "isatty", bool)())
 
 
+# Runs tasks on their streams, and yields the results in order.
+Runner = Callable[[Sequence[tuple[Callable[..., Any], np.random.Generator]]], Iterable[Any]]
+
+
 class Workers:
-    def __init__(self, seed: int, parallel: Any, uses_processes: bool, bar: Any) -> None:
-        self._seeds = np.random.SeedSequence(seed)
-        self._parallel, self._uses_processes, self._bar = parallel, uses_processes, bar
+    def __init__(self, seed: int, runner: Runner | None, bar: Any) -> None:
+        self._seeds, self._runner, self._bar = np.random.SeedSequence(seed), runner, bar
 
     def rng(self) -> np.random.Generator:
         return np.random.default_rng(self._seeds.spawn(1)[0])
@@ -62,12 +70,9 @@ class Workers:
         streams = [(task, self.rng()) for task in tasks]
         if self._bar is not None:
             self._bar.total += len(tasks)
-        if self._parallel is None or len(tasks) < 2:
-            finished = (task(rng) for task, rng in streams)
-        elif self._uses_processes:
-            finished = self._parallel((_in_a_process, stream, {}) for stream in streams)
-        else:
-            finished = self._parallel((task, (rng,), {}) for task, rng in streams)
+        finished: Iterable[T] = (task(rng) for task, rng in streams)
+        if self._runner is not None and len(tasks) > 1:
+            finished = self._runner(streams)
         results = []
         for result in finished:
             results.append(result)
@@ -76,25 +81,47 @@ class Workers:
         return results
 
 
-@contextmanager
-def workers_for(n_cells: int, seed: int, n_jobs: int, progress: bool | None) -> Iterator[Workers]:
-    """Leaving the block, by Ctrl-C too, closes the bar and cancels the tasks that remain."""
-    with ExitStack() as stack:
-        stack.enter_context(_one_blas_thread())
-        parallel = bar = None
-        uses_processes = n_cells < _CELLS_FOR_THREADS and not _is_embedded_in_r()
-        if n_jobs != 1:
-            from joblib import Parallel
+def _joblib_runner(n_jobs: int, n_cells: int, stack: ExitStack) -> Runner:
+    from joblib import Parallel
 
-            backend = "loky" if uses_processes else "threading"
-            parallel = stack.enter_context(Parallel(n_jobs, backend, return_as="generator"))
-        if progress or (progress is None and _is_watched()):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # a notebook without widgets gets a text bar
-                from tqdm.auto import tqdm
+    uses_processes = n_cells < _CELLS_FOR_THREADS and not _is_embedded_in_r()
+    backend = "loky" if uses_processes else "threading"
+    parallel = stack.enter_context(Parallel(n_jobs, backend, return_as="generator"))
+    if uses_processes:
+        return lambda streams: parallel((run_alone, stream, {}) for stream in streams)
+    return lambda streams: parallel((task, (rng,), {}) for task, rng in streams)
 
-            layout = "{desc}: {n_fmt} of {total_fmt} runs so far |{bar}| {elapsed}"
-            delay = 0 if progress else 1
-            bar = tqdm(total=0, leave=False, delay=delay, miniters=0, bar_format=layout)
-            stack.enter_context(bar)
-        yield Workers(seed, parallel, uses_processes, bar)
+
+def _progress_bar(delay: float) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a notebook without widgets gets a text bar
+        from tqdm.auto import tqdm
+    layout = "{desc}: {n_fmt} of {total_fmt} runs so far |{bar}| {elapsed}"
+    return tqdm(total=0, leave=False, delay=delay, miniters=0, bar_format=layout)
+
+
+@dataclass(frozen=True)
+class Resources:
+    seed: int
+    n_jobs: Any  # a number, or a Dask client
+    progress: bool | None
+
+    @classmethod
+    def checked(cls, random_state: Seed, n_jobs: Any, progress: Any) -> "Resources":
+        progress = None if progress is None else flag(progress, "progress")
+        jobs = n_jobs if is_client(n_jobs) else job_count(n_jobs)
+        return cls(seed_from(random_state), jobs, progress)
+
+    @contextmanager
+    def workers(self, cells: Sequence[Cells]) -> Iterator[Workers]:
+        """Leaving the block, by Ctrl-C too, closes the bar and cancels the tasks that remain."""
+        with ExitStack() as stack:
+            stack.enter_context(_one_blas_thread())
+            runner = bar = None
+            if is_client(self.n_jobs):
+                runner = stack.enter_context(client_runner(self.n_jobs, run_alone))
+            elif self.n_jobs != 1:
+                runner = _joblib_runner(self.n_jobs, sum(own.listed.size for own in cells), stack)
+            if self.progress or (self.progress is None and _is_watched()):
+                bar = stack.enter_context(_progress_bar(0 if self.progress else 1))
+            yield Workers(self.seed, runner, bar)

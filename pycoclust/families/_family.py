@@ -47,6 +47,10 @@ class Family(ABC):
         """The row and column factors of the exposure, for the fitted rows or for new ones."""
         return np.ones(cells.shape[0]), np.ones(cells.shape[1])
 
+    def with_effects_held(self, cells: Cells) -> "Family":
+        """The family that gives any table of this shape the effects of these cells."""
+        return self
+
     def predictive_effects(self, cells: Cells) -> tuple[Array, Array]:
         """The same factors for cells that were not observed."""
         return self.effects(cells)

@@ -102,6 +102,10 @@ class PoissonFamily(Family):
         totals = counted / np.where(is_known, covered, 1)
         return np.where(is_known, totals, totals[is_known].mean() if is_known.any() else 1), shares
 
+    def with_effects_held(self, cells: Cells) -> Family:
+        rows, columns = self.predictive_effects(cells)
+        return PoissonFamily(None, self.total, rows, columns * self.total)
+
     def predictive_effects(self, cells: Cells) -> tuple[Array, Array]:
         rows, columns = self.effects(cells)
         if self.column_totals is None:

@@ -1,36 +1,17 @@
 """What every model does before it fits."""
 
 from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager
-from dataclasses import dataclass
 from typing import Any
 
-from pycoclust._arguments import Seed, flag, job_count, seed_from, whole
+from pycoclust._arguments import whole
 from pycoclust._errors import InputError, warn
 from pycoclust.engine._model import Model
-from pycoclust.engine._workers import Workers, workers_for
 from pycoclust.families._conjugate import Priors
 from pycoclust.families._family import Family
 from pycoclust.families._registry import family_for
 from pycoclust.tables._cells import Cells
 from pycoclust.tables._sets import given_options
 from pycoclust.tables._table import Table
-
-
-@dataclass(frozen=True)
-class Resources:
-    seed: int
-    n_jobs: Any
-    progress: bool | None
-
-    @classmethod
-    def checked(cls, random_state: Seed, n_jobs: Any, progress: Any) -> "Resources":
-        progress = None if progress is None else flag(progress, "progress")
-        return cls(seed_from(random_state), job_count(n_jobs), progress)
-
-    def workers(self, cells: Sequence[Cells]) -> AbstractContextManager[Workers]:
-        n_cells = sum(own.listed.size for own in cells)
-        return workers_for(n_cells, self.seed, self.n_jobs, self.progress)
 
 
 def chain_length(n_iter: Any, burn_in: Any, usual: tuple[int, int]) -> tuple[int, int]:
@@ -70,6 +51,14 @@ def model_for(table: Table, cells: Sequence[Cells]) -> Model:
 def given_priors(priors: Priors) -> dict[str, float]:
     """For a result's settings."""
     return {name: own for name, own in vars(priors).items() if own != getattr(Priors, name)}
+
+
+def asked_numbers(choices: dict[str, tuple[int, ...] | None]) -> dict[str, Any]:
+    """For a result's settings, by partition."""
+    return {
+        f"n_{name}_clusters": own and (own[0] if len(own) == 1 else list(own))
+        for name, own in choices.items()
+    }
 
 
 def warned(notes: Iterable[str]) -> tuple[str, ...]:

@@ -13,10 +13,10 @@ from pycoclust._errors import InputError
 from pycoclust._typing import Array
 from pycoclust.engine._labels import one_hot
 from pycoclust.engine._urn import drawn_mass
+from pycoclust.engine._workers import Resources
 from pycoclust.families._conjugate import Dirichlet, Stacked, checked_priors
 from pycoclust.models._bases import Base, agreement, base_of, checked_fits, table_for
 from pycoclust.models._chains import ChainPlan
-from pycoclust.models._common import Resources
 from pycoclust.models._dirichlet import Concentrations, Labels, compact, urn_of
 from pycoclust.models._mondrian_chain import MondrianSampler
 from pycoclust.models._mondrian_evidence import BaseEvidence

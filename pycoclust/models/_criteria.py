@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from pycoclust._errors import InputError
 from pycoclust._typing import Array
@@ -92,20 +91,7 @@ def split_cells(cells: Cells, rng: np.random.Generator) -> tuple[Cells, Cells]:
         rows, columns, values = cells.entries()
         chosen = rng.permutation(len(rows))[: min(int(_HELD_OUT_SHARE * len(rows)), _MOST_HELD_OUT)]
         rows, columns, values = rows[chosen], columns[chosen], values[chosen]
-    if cells.is_sparse:
-        # SciPy's sum would drop the listed zeros, which are values.
-        kept = cells.stored.tocoo()
-        stored = sparse.coo_array(
-            (
-                np.append(kept.data, np.full(len(rows), np.nan)),
-                (np.append(kept.row, rows), np.append(kept.col, columns)),
-            ),
-            (n, p),
-        ).tocsr()
-    else:
-        stored = cells.stored.copy()
-        stored[rows, columns] = np.nan
-    return Cells(stored, cells.absent), Cells.from_entries(rows, columns, values, (n, p))
+    return cells.without(rows, columns), Cells.from_entries(rows, columns, values, (n, p))
 
 
 def held_out(

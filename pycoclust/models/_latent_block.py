@@ -14,9 +14,16 @@ from pycoclust.engine._finish import working_labels
 from pycoclust.engine._model import Model, equal_sides
 from pycoclust.engine._pilot import conjugates_for
 from pycoclust.engine._solution import Schedule, Solution
-from pycoclust.engine._workers import Workers
+from pycoclust.engine._workers import Resources, Workers
 from pycoclust.families._conjugate import checked_priors
-from pycoclust.models._common import Resources, chain_length, model_for, refuse_options, warned
+from pycoclust.models._common import (
+    asked_numbers,
+    chain_length,
+    given_priors,
+    model_for,
+    refuse_options,
+    warned,
+)
 from pycoclust.models._criteria import CRITERIA, Criterion, ExactIcl, held_out, split_cells
 from pycoclust.models._fit import Plan, fit, refit
 from pycoclust.models._known import cluster_numbers, known_labels
@@ -161,7 +168,10 @@ def fit_blocks(
         model, solution, selection = _solve(
             table, cells, space, request, plan, constraints, workers
         )
+    asked = request.by_parameter or {"column": request.n_column_clusters}
     settings = {
+        **asked_numbers({"row": request.n_row_clusters} | asked),
+        "priors": given_priors(checked_priors(request.priors)),
         "algorithm": plan.schedule.algorithm,
         "search": plan.search if space.open_axes else None,
         "criterion": request.criterion,

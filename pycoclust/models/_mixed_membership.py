@@ -16,10 +16,11 @@ from pycoclust.engine._labels import draw, largest_first, softmax
 from pycoclust.engine._model import ROWS
 from pycoclust.engine._predictive import Component
 from pycoclust.engine._urn import drawn_mass
+from pycoclust.engine._workers import Resources
 from pycoclust.families._conjugate import Conjugate, Dirichlet, checked_priors, log_gammas
 from pycoclust.families._family import Family
 from pycoclust.models._chains import ChainPlan, Chains
-from pycoclust.models._common import Resources, refuse_options
+from pycoclust.models._common import asked_numbers, refuse_options
 from pycoclust.models._criteria import Criterion
 from pycoclust.models._fit import fit
 from pycoclust.models._latent_block import checked_plan
@@ -41,10 +42,7 @@ class Tokens:
 
     @classmethod
     def of(cls, family: Family, cells: Cells) -> "Tokens":
-        if cells.is_sparse and not np.isnan(cells.absent):
-            listed = cells.with_listed(cells.listed - cells.absent, 0.0)
-            cells = Cells(listed.stored.toarray() + cells.absent)
-        rows, columns, values = cells.entries()
+        rows, columns, values = cells.densified().entries()
         statistics = family.cell_statistics(values, rows, columns, family.effects(cells))
         return cls((rows, columns), sparse.csr_array(statistics.T))
 
@@ -205,6 +203,7 @@ def mixed_membership(
     most = max(10, *(axis.choices[0] for axis in space.axes))
     check_memory(3 * most * n_cells, "A blend for every cell", "Use coclust, or fewer cells.")
     settings = plan.settings | {"concentration": given, "random_state": resources.seed}
+    settings |= asked_numbers(dict(zip(("row", "column"), numbers, strict=True)))
     with resources.workers(cells) as workers:
         subject = Subject.of("mixed_membership", checked, priors, settings)
         model = subject.model

@@ -13,8 +13,9 @@ from pycoclust.engine._model import Model
 from pycoclust.engine._pilot import conjugates_for
 from pycoclust.engine._point import point_solution
 from pycoclust.engine._predictive import Component
+from pycoclust.engine._workers import Resources
 from pycoclust.families._conjugate import checked_priors
-from pycoclust.models._common import Resources, given_priors, model_for, refuse_options, warned
+from pycoclust.models._common import given_priors, model_for, refuse_options, warned
 from pycoclust.models._view_search import ViewSearch
 from pycoclust.models._views import Members, MultiView, Posterior
 from pycoclust.results._fitted import Fitted, Record

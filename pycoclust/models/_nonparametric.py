@@ -5,9 +5,10 @@ from typing import Any
 
 from pycoclust._arguments import Seed, concentrations, number
 from pycoclust._errors import InputError
+from pycoclust.engine._workers import Resources
 from pycoclust.families._conjugate import checked_priors
 from pycoclust.models._chains import ChainPlan
-from pycoclust.models._common import Resources, refuse_options
+from pycoclust.models._common import refuse_options
 from pycoclust.models._dirichlet import Concentrations, GridSampler, grid_start
 from pycoclust.models._mondrian_chain import MondrianSampler
 from pycoclust.models._sampled import Subject

@@ -3,7 +3,7 @@
 from typing import Any
 
 from pycoclust._arguments import Clusters, Seed, cluster_choices
-from pycoclust.models._common import Resources
+from pycoclust.engine._workers import Resources
 from pycoclust.models._latent_block import Request, checked_plan, fit_blocks
 from pycoclust.results._result import CoclustResult
 

@@ -1,11 +1,12 @@
-"""The chain, and the criterion over the search."""
+"""The chains, the criterion over the search, and what an ensemble was made of."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pycoclust.plots._style import distinct_colours, panel_grid, shortened
-from pycoclust.results._fitted import Fitted
+from pycoclust.results._fitted import Fitted, Record
 from pycoclust.results._frames import parameter_paths, proportion_paths
 
 _CRITERIA = {
@@ -71,10 +72,7 @@ def plot_selection(fitted: Fitted, is_shown: bool) -> Figure:
         axes.plot(chosen[name], gap[chosen.index], "*", color=orange, markersize=13, label="chosen")
         ticks = [0, *10 ** np.arange(1, np.log10(max(gap.max(), 10)) + 0.01).astype(int)]
         axes.set_yticks(ticks, [f"{tick:,}" for tick in ticks])
-        kind, _, own = name.removeprefix("n_").partition("[")
-        axes.set_xlabel(
-            kind.replace("_", " ").capitalize() + (f": {shortened(own[:-1])}" if own else "")
-        )
+        axes.set_xlabel(_worded(name))
         axes.set_ylim(2 * max(gap.max(), 10), -0.6)
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
     figure.supylabel(_CRITERIA[criterion], fontsize=9)
@@ -82,3 +80,60 @@ def plot_selection(fitted: Fitted, is_shown: bool) -> Figure:
         *grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, columnspacing=1
     )
     return figure
+
+
+def _worded(quantity: str) -> str:
+    kind, bracket, name = quantity.removeprefix("n_").partition("[")
+    return kind.replace("_", " ").capitalize() + (f": {shortened(name[:-1])}" if bracket else "")
+
+
+def plot_chains(record: Record, is_shown: bool) -> Figure:
+    trace = record.tables["trace"]
+    names, is_sampled = trace.columns.drop("burn_in", errors="ignore"), "burn_in" in trace
+    figure, grid = panel_grid(len(names), 3.9 if is_sampled else 5.5, 2.5, is_shown)
+    for axes, name in zip(grid, names, strict=True):
+        paths = trace[name].unstack("chain") if is_sampled else trace[[name]]
+        axes.set_prop_cycle(color=distinct_colours(paths.shape[1]))
+        axes.plot(paths.index, paths.to_numpy(), linewidth=0.7, marker="" if is_sampled else ".")
+        axes.set(title=_worded(name), xlabel="Sweep (burn-in shaded)" if is_sampled else "Step")
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        if name.startswith("n_"):
+            axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+        if is_sampled:
+            axes.axvspan(0, record.settings["burn_in"], color="0.92", zorder=0)
+    return figure
+
+
+def plot_cluster_counts(record: Record, is_shown: bool) -> Figure:
+    quantities = record.tables["cluster_counts"].groupby("quantity")
+    figure, grid = panel_grid(len(quantities), 3.7, 2.6, is_shown)
+    for axes, (name, own) in zip(grid, list(quantities)[::-1], strict=True):
+        axes.bar(own["value"], own.probability, color=distinct_colours(1))
+        axes.set(xlabel=_worded(name), ylabel="Posterior probability", ylim=(0, 1))
+        axes.set_xlim(own["value"].min() - 1.5, own["value"].max() + 1.5)
+        axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
+    return figure
+
+
+def _bars(table: pd.DataFrame, label: str, is_shown: bool) -> Figure:
+    figure, (axes,) = panel_grid(1, 6.0, 3.2, is_shown)
+    width = 0.8 / table.shape[1]
+    for k, (name, colour) in enumerate(zip(table, distinct_colours(table.shape[1]), strict=True)):
+        axes.bar(
+            table.index + (k + 0.5) * width - 0.4, table[name], width, color=colour, label=name
+        )
+    axes.set(
+        xlabel=table.index.name.capitalize(), ylabel=label, ylim=(min(table.min(axis=None), 0), 1)
+    )
+    axes.xaxis.set_major_locator(MaxNLocator(15, integer=True, min_n_ticks=1))
+    if table.shape[1] > 1:
+        figure.legend(loc="outside upper center", ncols=3)
+    return figure
+
+
+def plot_agreement(record: Record, is_shown: bool) -> Figure:
+    return _bars(record.tables["agreement"], "Adjusted Rand index with the consensus", is_shown)
+
+
+def plot_weights(record: Record, is_shown: bool) -> Figure:
+    return _bars(record.tables["members"][["weight"]], "Weight", is_shown)

@@ -32,7 +32,7 @@ def _heat_map(axes: Any, own: FittedSet, name: str, values: Array) -> None:
     limits = {"vmin": 0, "vmax": 1} if name in ("probability", "precision") else {}
     image = axes.imshow(values, _COLOURS.get(name, "Purples"), aspect="auto", **limits)
     _label_blocks(axes, f"{shortened(own.name)}: {title}", across, values.shape)
-    bar = axes.figure.colorbar(image, ax=axes, fraction=0.06, pad=0.03)
+    bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
     if name == "mode":
         bar.locator = MaxNLocator(integer=True)
     if values.shape[0] <= 14 and values.shape[1] <= 7:

@@ -64,8 +64,15 @@ def picture(own: FittedSet, rows: Array, columns: Array) -> Picture:
     reduction = "Each pixel summarises a patch of cells." if is_averaged else ""
     if not cells.is_sparse:
         values = shown(cells.stored[np.ix_(_evenly(rows), _evenly(columns))], _evenly(columns))
-        if values.shape != cells.shape:
-            reduction = "Evenly spaced rows and columns of the reordered table are shown."
+        if values.ndim == 3:
+            values = np.where(
+                np.isnan(values[..., 0]), np.nan, np.nan_to_num(values).argmax(axis=2)
+            )
+            reduction = "A cell of counts is coloured by its largest."
+        if sides := [
+            s for s, own in (("rows", rows), ("columns", columns)) if len(own) > _MOST_PIXELS
+        ]:
+            reduction += f" Evenly spaced {' and '.join(sides)} are shown."
     elif own.levels and family == "nominal":
         values, best = np.full((1, 1), np.nan), np.zeros((1, 1))
         for code in range(len(own.levels)):

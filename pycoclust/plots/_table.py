@@ -9,7 +9,6 @@ from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
-from pycoclust._errors import InputError
 from pycoclust._typing import Array
 from pycoclust.plots._picture import Picture, picture
 from pycoclust.plots._style import LINE, MISSING, new_figure, shortened
@@ -20,7 +19,7 @@ _MOST_IN_A_LEGEND = 12
 _HEIGHT = 5.0
 
 
-def _mark_clusters(axes: Any, side: str, labels: Array, inches: float) -> None:
+def mark_clusters(axes: Any, side: str, labels: Array, inches: float) -> None:
     """Lines between the clusters, and the numbers of those that have room for one."""
     sizes = np.bincount(labels)
     ends = sizes.cumsum()
@@ -39,7 +38,7 @@ def _mark_clusters(axes: Any, side: str, labels: Array, inches: float) -> None:
     axis.set_tick_params(length=0, labelsize=8)
 
 
-def _show(axes: Any, drawn: Picture, shape: tuple[int, int]) -> Any:
+def show_cells(axes: Any, drawn: Picture, shape: tuple[int, int]) -> Any:
     axes.set(xticks=[], yticks=[])
     return axes.imshow(
         drawn.values,
@@ -51,11 +50,11 @@ def _show(axes: Any, drawn: Picture, shape: tuple[int, int]) -> Any:
     )
 
 
-def _key(axes: Any, own: FittedSet, drawn: Picture, image: Any, inches: float) -> None:
+def add_key(axes: Any, own: FittedSet, drawn: Picture, image: Any, inches: float) -> None:
     axes.set_axis_off()
     if drawn.levels is not None and len(drawn.levels) <= _MOST_IN_A_LEGEND:
         prefix = "" if own.typed.common_levels else "level "
-        names = [prefix + shortened(level, max(int(inches * 12) - 3, 6)) for level in drawn.levels]
+        names = [prefix + shortened(level, max(int(inches * 15) - 2, 11)) for level in drawn.levels]
         handles = [
             Patch(facecolor=drawn.colours(k), edgecolor="#555", linewidth=0.4)
             for k in range(len(names))
@@ -80,7 +79,7 @@ def _key(axes: Any, own: FittedSet, drawn: Picture, image: Any, inches: float) -
     bar.ax.tick_params(labelsize=8)
 
 
-def _footnote(figure: Figure, pictures: Sequence[Picture]) -> None:
+def add_footnote(figure: Figure, pictures: Sequence[Picture]) -> None:
     notes = " ".join(dict.fromkeys(drawn.reduction for drawn in pictures if drawn.reduction))
     has_holes = any(np.isnan(drawn.values).any() for drawn in pictures)
     entries = [(Patch(color=MISSING), "missing")] * has_holes + [(Patch(alpha=0), notes)] * bool(
@@ -95,7 +94,7 @@ def _footnote(figure: Figure, pictures: Sequence[Picture]) -> None:
 def plot_table(fitted: Fitted, is_shown: bool) -> Figure:
     sets, names = fitted.sets, fitted.table.source.rows
     sizes = np.array([len(own.labels) for own in sets])
-    widths = np.maximum(7.5 * sizes**0.8 / (sizes**0.8).sum(), 0.85)
+    widths = np.maximum(7.5 * sizes**0.8 / (sizes**0.8).sum(), 1.0)
     widths = np.where(sizes <= _MOST_NAMES, np.maximum(widths, 0.125 * sizes), widths)
     key_height = (
         1.0
@@ -121,15 +120,15 @@ def plot_table(fitted: Fitted, is_shown: bool) -> Figure:
     for own, inches, (axes, key) in zip(sets, widths, grid.T, strict=True):
         columns = np.argsort(own.labels, kind="stable")
         pictures.append(picture(own, rows, columns))
-        image = _show(axes, pictures[-1], (len(rows), len(columns)))
-        _mark_clusters(axes, "rows", fitted.row_labels, _HEIGHT)
-        _mark_clusters(axes, "columns", own.labels, inches)
+        image = show_cells(axes, pictures[-1], (len(rows), len(columns)))
+        mark_clusters(axes, "rows", fitted.row_labels, _HEIGHT)
+        mark_clusters(axes, "columns", own.labels, inches)
         axes.set_title(shortened(own.name, int(inches * 13)))
         axes.tick_params(labelleft=own is sets[0], length=0)
         if len(columns) <= _MOST_NAMES:
             labels = [shortened(name) for name in own.columns[columns]]
             axes.set_xticks(np.arange(len(columns)) + 0.5, labels, rotation=90, fontsize=7.5)
-        _key(key, own, pictures[-1], image, inches)
+        add_key(key, own, pictures[-1], image, inches)
     grid[0, 0].set_ylabel(f"Row cluster ({len(rows):,} rows)")
     if len(rows) <= _MOST_NAMES:
         right = grid[0, -1].secondary_yaxis("right")
@@ -137,15 +136,13 @@ def plot_table(fitted: Fitted, is_shown: bool) -> Figure:
             np.arange(len(rows)) + 0.5, [shortened(name) for name in names[rows]], fontsize=7.5
         )
         right.tick_params(length=0)
-    _footnote(figure, pictures)
+    add_footnote(figure, pictures)
     return figure
 
 
 def plot_partitions(fitted: Fitted, is_shown: bool) -> Figure:
     """The four panels of Gallaugher et al., for each parameter-wise set."""
     sets = [own for own in fitted.sets if own.partitions]
-    if not sets:
-        raise InputError("kind='partitions' needs a parameter-wise fit. Use kind='table'.")
     figure = new_figure(8.5, 8.0 * len(sets), is_shown)
     layout = figure.add_gridspec(3 * len(sets), 2, height_ratios=[3.3, 3.3, 0.7] * len(sets))
     n_rows, pictures = len(fitted.row_labels), []
@@ -161,12 +158,12 @@ def plot_partitions(fitted: Fitted, is_shown: bool) -> Figure:
                     np.argsort(labels, kind="stable"),
                 )
             pictures.append(picture(own, rows, columns))
-            image = _show(axes, pictures[-1], (n_rows, len(columns)))
+            image = show_cells(axes, pictures[-1], (n_rows, len(columns)))
             image.set_norm(pictures[-1 - place].norm)
             axes.set_title(f"{shortened(own.name)}: {title}")
             if labels is not None:
-                _mark_clusters(axes, "rows", fitted.row_labels, 3.2)
-                _mark_clusters(axes, "columns", labels, 3.9)
-        _key(figure.add_subplot(layout[3 * number + 2, :]), own, pictures[-1], image, 8.0)
-    _footnote(figure, pictures)
+                mark_clusters(axes, "rows", fitted.row_labels, 3.2)
+                mark_clusters(axes, "columns", labels, 3.9)
+        add_key(figure.add_subplot(layout[3 * number + 2, :]), own, pictures[-1], image, 8.0)
+    add_footnote(figure, pictures)
     return figure

@@ -14,6 +14,7 @@ from pycoclust.results._archive import write_archive
 from pycoclust.results._document import Summary
 from pycoclust.results._fitted import FittedSet, Record
 from pycoclust.results._imputed import Imputer
+from pycoclust.results._report import write_report
 from pycoclust.results._stored import stored_form
 from pycoclust.results._summary import summarise
 
@@ -112,6 +113,10 @@ class Result:
         """
         self._need_data("perplexity")
         return _predictive.perplexity(self._fitted, held_out)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one HTML file with the summary, the figures, the checks and the call to repeat."""
+        write_report(self._fitted, path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, with its data, for `load`. An interrupted write changes nothing."""

@@ -6,12 +6,12 @@ import pandas as pd
 
 from pycoclust._errors import InputError
 from pycoclust.metrics import ari, confusion
-from pycoclust.results._document import Section, Summary
+from pycoclust.results._document import Section, Sectioned
 from pycoclust.results._result import CoclustResult
 
 
 @dataclass(frozen=True, repr=False)
-class Comparison:
+class Comparison(Sectioned):
     """What `compare` returns. Print it, or read its parts.
 
     Attributes
@@ -31,8 +31,7 @@ class Comparison:
     tables: dict[tuple[str, str], pd.DataFrame]
     notes: tuple[str, ...]
 
-    def summary(self) -> Summary:
-        """The comparison, for printing or for a notebook."""
+    def _sections(self) -> list[Section]:
         criteria = self.criteria.map(lambda x: f"{x:,.1f}".removesuffix(".0"))
         sections = [Section("Comparison of two fits", table=criteria)]
         for a, b, index in self.agreement[["a", "b", "ari"]].itertuples(index=False):
@@ -40,13 +39,7 @@ class Comparison:
             sections.append(
                 Section(f"a: {a} against b: {b}", caption=caption, table=self.tables[a, b])
             )
-        return Summary(sections, self.notes)
-
-    def __repr__(self) -> str:
-        return self.summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
+        return sections
 
 
 def _column_partitions(fit: CoclustResult) -> dict[str, pd.Series]:

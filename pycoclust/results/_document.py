@@ -10,7 +10,7 @@ import pandas as pd
 _WIDTH = 100
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Section:
     heading: str
     entries: Sequence[tuple[str, str]] = ()
@@ -116,3 +116,20 @@ class Summary:
 
     def _repr_html_(self) -> str:
         return self.as_html()
+
+
+class Sectioned:
+    """An answer made of tables, which prints as a summary does."""
+
+    def _sections(self) -> list[Section]:
+        raise NotImplementedError
+
+    def summary(self) -> Summary:
+        """For printing, for a notebook, or as LaTeX."""
+        return Summary(self._sections(), getattr(self, "notes", ()))
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()

@@ -67,7 +67,7 @@ def simulated_cells(
     params, shape = own.params.reshape(len(own.params), -1), (len(like), known.shape[1])
 
     def draw(rows: Array, j: Array) -> Array:
-        blocks = labels[0][like[rows]] * own.n_clusters + labels[1][j]
+        blocks = labels[0][like[rows]] * own.params.shape[-1] + labels[1][j]
         return own.family.draw(params, blocks, j, own.family.sizes(known, like[rows], j), rng)
 
     all_rows, all_columns = np.arange(shape[0])[:, None], np.arange(shape[1])

@@ -5,12 +5,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pycoclust._arguments import flag
+from pycoclust._arguments import Seed, flag, number, seed_from, whole
 from pycoclust._errors import InputError
 from pycoclust.engine._model import ROWS
+from pycoclust.engine._workers import Resources
 from pycoclust.results import _frames, _predictive
 from pycoclust.results._base import Clustered
+from pycoclust.results._block_check import check_blocks
 from pycoclust.results._fitted import Fitted, FittedSet
+from pycoclust.results._profile import Profile, profile
+from pycoclust.results._resampling import Stability, conf_int, stability
+from pycoclust.results._separation import contributions, separation
 
 MOST_CELLS_TO_LABEL = 200_000_000
 
@@ -166,6 +171,93 @@ class CoclustResult(Clustered):
         probabilities = self.predict_proba(data, row_effects=row_effects)
         labels = probabilities.idxmax(axis=1).rename("row_cluster")
         return self._as_classes(labels) if flag(classes, "classes") else labels
+
+    def least_certain(self, n: int = 10) -> pd.DataFrame:
+        """The `n` least certain rows, with their cluster, their runner-up and both probabilities."""
+        frame = self.row_probabilities
+        padded = np.pad(frame.to_numpy(), ((0, 0), (0, 1)))
+        rows = np.argsort(padded.max(axis=1), kind="stable")[: whole(n, "n")]
+        first, second = np.argsort(-padded[rows], axis=1, kind="stable")[:, :2].T
+        second = np.minimum(second, self.n_row_clusters - 1)
+        columns = {"row_cluster": first, "probability": padded[rows, first], "next_cluster": second}
+        columns["next_probability"] = padded[rows, second] * (second != first)
+        return pd.DataFrame(columns, frame.index[rows])
+
+    def _resampling(self, action: str, random_state: Seed, n_jobs: Any, progress: Any) -> Any:
+        self._need_data(action)
+        if self._fitted.components:
+            raise InputError(
+                f"{action} refits a latent block model. A sampled fit carries its uncertainty in "
+                "its draws: see draw() and coassignment()."
+            )
+        resources = Resources.checked(random_state, n_jobs, progress)
+        return resources.workers([own.cells() for own in self._fitted.sets])
+
+    def conf_int(
+        self,
+        level: float = 0.95,
+        *,
+        n_resamples: int = 200,
+        random_state: Seed = None,
+        n_jobs: Any = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """`params` with `std_error`, `lower` and `upper`, by a parametric bootstrap.
+
+        Each resample draws labels from the membership probabilities and cells from the blocks,
+        refits labels and parameters, and aligns the labels. The intervals are conditional on the
+        numbers of clusters, on which cells are missing, on the row and column effects of counts,
+        and on the centre and unit of scaled columns.
+        """
+        if not number(level, "level") < 1:
+            raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level}.")
+        count = whole(n_resamples, "n_resamples", least=2)
+        with self._resampling("conf_int", random_state, n_jobs, progress) as workers:
+            workers.announce("Bootstrap")
+            return conf_int(self._fitted, level, count, workers)
+
+    def stability(
+        self,
+        *,
+        n_resamples: int = 50,
+        random_state: Seed = None,
+        n_jobs: Any = None,
+        progress: bool | None = None,
+    ) -> Stability:
+        """Each cluster's and each column's stability over refits to rows drawn with replacement."""
+        count = whole(n_resamples, "n_resamples")
+        with self._resampling("stability", random_state, n_jobs, progress) as workers:
+            workers.announce("Resampling")
+            return stability(self._fitted, count, workers)
+
+    def profile(self, covariates: Any) -> Profile:
+        """Relate the row clusters, taken as known, to outside variables with the same row names."""
+        return profile(self.row_labels, covariates)
+
+    def separating_columns(self) -> pd.DataFrame:
+        """The columns, by the log-likelihood per row that each gains from the row clusters."""
+        self._need_data("separating_columns")
+        return separation(self._fitted)
+
+    def contributions(self) -> pd.DataFrame:
+        """What each set gives to the row partition.
+
+        `gain_per_row` is the log-likelihood that its cells gain over one row cluster, `share` its
+        part of the weighted total, and `agreement_alone` the share of rows that it places alike.
+        """
+        self._need_data("contributions")
+        return contributions(self._fitted)
+
+    def check_blocks(self, *, random_state: Seed = 0) -> pd.DataFrame:
+        """Each block's cells against cells simulated from its fitted law.
+
+        `distance` is the total variation between the two, over levels or over bins of Pearson
+        residuals, and `usual_distance` what chance gives. `dispersion` is the mean squared
+        residual, 1 under the model. `finding` names a clear departure, such as "overdispersed" or
+        "two peaks". A large table is checked on a sample of its rows.
+        """
+        self._need_data("check_blocks")
+        return check_blocks(self._fitted, np.random.default_rng(seed_from(random_state)))
 
     def __repr__(self) -> str:
         columns = ", ".join(f"{name} {k}" for name, k in self.n_column_clusters.items())

@@ -55,3 +55,28 @@ def contributions(fitted: Fitted) -> pd.DataFrame:
     weighted = (frame.weight * frame.gain_per_row).clip(lower=0)
     frame.insert(3, "share", weighted / (weighted.sum() or 1))
     return frame
+
+
+def row_cluster_marks(fitted: Fitted, most: int = 6) -> pd.DataFrame:
+    """The columns in which each row cluster departs most from all the rows together."""
+    rows, frames = one_hot(fitted.row_labels, len(fitted.row_proportions)), []
+    for own in fitted.sets:
+        part = Part.of(own.family, own.cells())
+        sums = part.over_rows.sums(rows)
+        overall = part.filled(sums.sum(axis=1, keepdims=True))
+        scores = own.family.residuals(sums, overall / overall[0]) / np.sqrt(
+            np.maximum(sums[0], 1e-9)
+        )
+        level = (
+            scores.argmax(axis=0) if own.has_level_probabilities else np.zeros(sums[0].shape, int)
+        )
+        scores = np.take_along_axis(scores, level[None], axis=0)[0]
+        for g, line in enumerate(scores):
+            for j in np.argsort(-np.abs(line))[:most]:
+                how = "higher" if line[j] > 0 else "lower"
+                if own.typed.levels and own.family.name != "ordinal":
+                    code = level[g, j] if own.has_level_probabilities else int(line[j] > 0)
+                    how = f"more often {own.typed.levels[j][code]}"
+                frames.append((g, own.columns[j], how, abs(line[j])))
+    marks = pd.DataFrame(frames, columns=["row_cluster", "column", "how", "z"])
+    return marks[marks.z > 2].sort_values("z", ascending=False).groupby("row_cluster").head(most)

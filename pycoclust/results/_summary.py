@@ -237,7 +237,7 @@ def title_of(record: Record) -> str:
     return "Parameter-wise latent block model" if is_parameter_wise else TITLES[record.model]
 
 
-def summarise(record: Record) -> Summary:
+def summary_sections(record: Record) -> list[Section]:
     facts, sections = _data_facts(record), _view_sections(record)
     if record.views:
         sizes = _names(len(view.row_proportions) for view in record.views)
@@ -258,4 +258,8 @@ def summarise(record: Record) -> Summary:
         for name, heading in _SHOWN_TABLES.items()
         if name in record.tables
     ]
-    return Summary([Section(title_of(record), facts + _algorithm(record)), *sections], record.notes)
+    return [Section(title_of(record), facts + _algorithm(record)), *sections]
+
+
+def summarise(record: Record) -> Summary:
+    return Summary(summary_sections(record), record.notes)

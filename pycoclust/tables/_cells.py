@@ -90,6 +90,24 @@ class Cells:
     def rows(self, chosen: Array) -> "Cells":
         return Cells(self.stored[chosen], self.absent)
 
+    def without(self, rows: Array, columns: Array) -> "Cells":
+        """With these cells missing."""
+        if not self.is_sparse:
+            stored = self.stored.copy()
+            stored[rows, columns] = np.nan
+            return Cells(stored)
+        # SciPy's sum would drop the listed zeros, which are values.
+        kept = self.stored.tocoo()
+        values = np.append(kept.data, np.full(len(rows), np.nan))
+        places = np.append(kept.row, rows), np.append(kept.col, columns)
+        return Cells(sparse.coo_array((values, places), self.shape).tocsr(), self.absent)
+
+    def densified(self) -> "Cells":
+        """With every observed cell listed."""
+        if not self.is_sparse or np.isnan(self.absent):
+            return self
+        return Cells(self._like_stored(self.listed - self.absent).toarray() + self.absent)
+
     def locate(self, flags: Array) -> tuple[Array, Array]:
         """The rows and columns of the cells flagged in an array shaped like `is_missing`."""
         if not self.is_sparse:
