@@ -1,5 +1,6 @@
 """The studies of Selosse, Jacques and Biernacki, and real tables, at the defaults."""
 
+import dataclasses
 import timeit
 
 import numpy as np
@@ -107,7 +108,8 @@ def sweep(setting):
 
     products = milliseconds(lambda: (data @ weights, data @ weights))
     with threadpool_limits(1):
-        own = milliseconds(lambda: _sem.sweep(state, rng))
+        # A fresh state each time, or the sweep would reuse the last one's probabilities.
+        own = milliseconds(lambda: _sem.sweep(dataclasses.replace(state), rng))
     report("A settled sweep, 2000 x 500", f"{own:.2f} ms; two products take {products:.2f} ms")
 
 

@@ -139,8 +139,12 @@ def solution_from(
     probabilities: Sequence[Array],
     estimates: Estimates,
     trace: Trace | None = None,
+    loglik: float | None = None,
 ) -> Solution:
-    """Drop the clusters that no item prefers, renumber the rest, and score the labels afresh."""
+    """Drop the clusters that no item prefers, renumber the rest, and score the labels afresh.
+
+    `loglik` is that score, for rows that are not in memory.
+    """
     slots = [
         [
             numbered(labels, model.known.get(side))
@@ -153,8 +157,9 @@ def solution_from(
     kept = [own[order] for own, order in zip(probabilities, orders, strict=True)]
     kept = [own / own.sum(axis=0) for own in kept]
     estimates = estimates.reordered(orders)
-    totals = Totals.of(State.of(model, size, [hardened(own) for own in kept]))
-    loglik = float(totals.complete_loglik(model, estimates))
+    if loglik is None:
+        totals = Totals.of(State.of(model, size, [hardened(own) for own in kept]))
+        loglik = float(totals.complete_loglik(model, estimates))
     if trace:
         trace = dataclasses.replace(trace, estimates=trace.estimates.reordered(orders))
     icl = loglik - model.penalty(size)

@@ -47,8 +47,13 @@ class Family(ABC):
         """The row and column factors of the exposure, for the fitted rows or for new ones."""
         return np.ones(cells.shape[0]), np.ones(cells.shape[1])
 
-    def with_effects_held(self, cells: Cells) -> "Family":
-        """The family that gives any table of this shape the effects of these cells."""
+    def column_totals_of(self, cells: Cells) -> Array:
+        """(S, columns): the observed cells, and each statistic after the exposure."""
+        values = [cells.observed, *map(cells.apply, self.statistics())]
+        return np.array([own.column_totals() for own in values])
+
+    def rescaled(self, totals: Array, n_rows: int) -> "Family":
+        """With the constants that come from the data taken from another table's column totals."""
         return self
 
     def predictive_effects(self, cells: Cells) -> tuple[Array, Array]:

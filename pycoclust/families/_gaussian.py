@@ -95,6 +95,15 @@ class GaussianFamily(Family):
     def subset(self, rows: Array | slice, columns: Array | slice) -> Family:
         return dataclasses.replace(self, centre=self.centre[columns], unit=self.unit[columns])
 
+    def rescaled(self, totals: Array, n_rows: int) -> Family:
+        if not self.is_scaled:
+            return self
+        mean, square = totals[1:] / np.maximum(totals[0], 1)
+        spread = np.sqrt(np.where(square - mean**2 > _ROUNDING, square - mean**2, 1.0))
+        return dataclasses.replace(
+            self, centre=self.centre + self.unit * mean, unit=self.unit * spread
+        )
+
     @property
     def _reported_scale(self) -> tuple[float, float]:
         return (0.0, 1.0) if self.is_scaled else (self.centre[0], self.unit[0])

@@ -68,12 +68,22 @@ class PoissonFamily(Family):
             return cls(
                 None, float(np.prod([own.mean() for own in given if own is not None])), *given
             )
-        totals = cells.shape[0] * cells.column_means(_count)
-        if spec.margins is False or not totals.any():
+        plain = cls(None, 1.0)
+        if spec.margins is False:
+            return plain
+        return cls._with_margins(plain.column_totals_of(cells), cells.shape[0])
+
+    @classmethod
+    def _with_margins(cls, totals: Array, n_rows: int) -> "PoissonFamily":
+        observed, counts = totals
+        if not counts.any():
             return cls(None, 1.0)
-        is_seen = cells.observed.column_totals() > 0
-        totals = np.where(is_seen, totals, totals[is_seen].mean())
-        return cls(totals, float(totals.sum()))
+        whole = n_rows * (counts / np.maximum(observed, 1))
+        whole = np.where(observed > 0, whole, whole[observed > 0].mean())
+        return cls(whole, float(whole.sum()))
+
+    def rescaled(self, totals: Array, n_rows: int) -> Family:
+        return self if self.column_totals is None else self._with_margins(totals, n_rows)
 
     def subset(self, rows: Array | slice, columns: Array | slice) -> Family:
         def kept(values: Array | None, where: Array | slice) -> Array | None:
@@ -101,10 +111,6 @@ class PoissonFamily(Family):
         is_known = covered > 1e-12
         totals = counted / np.where(is_known, covered, 1)
         return np.where(is_known, totals, totals[is_known].mean() if is_known.any() else 1), shares
-
-    def with_effects_held(self, cells: Cells) -> Family:
-        rows, columns = self.predictive_effects(cells)
-        return PoissonFamily(None, self.total, rows, columns * self.total)
 
     def predictive_effects(self, cells: Cells) -> tuple[Array, Array]:
         rows, columns = self.effects(cells)

@@ -9,6 +9,7 @@ import pandas as pd
 from pycoclust._arguments import is_many, number
 from pycoclust._errors import InputError
 from pycoclust.models._bases import checked_fits
+from pycoclust.results._average import AverageResult
 from pycoclust.results._base import Result
 from pycoclust.results._fitted import Record
 
@@ -33,7 +34,7 @@ def _is_alike(a: Record, b: Record) -> bool:
     )
 
 
-def average(fits: Any, *, weights: Any = None) -> Result:
+def average(fits: Any, *, weights: Any = None) -> AverageResult:
     """A model whose predictive law is the mean of several fits', for `impute` and `perplexity`.
 
     Parameters
@@ -65,7 +66,7 @@ def average(fits: Any, *, weights: Any = None) -> Result:
         for pieces in zip(*(fit._fitted.pieces for fit in fits), strict=True)
     )
     first, members = fits[0]._fitted, {"model": [fit.model for fit in fits], "weight": shares}
-    return Result(
+    return AverageResult(
         Record(
             model="average",
             table=first.table,

@@ -34,8 +34,10 @@ def coclust(
 
     Parameters
     ----------
-    data : DataFrame, array, sparse matrix, or the result of `from_long`
-        Rows by columns. A cell absent from a sparse matrix is 0. The data is never changed.
+    data : DataFrame, array, sparse matrix, path, Dask table, or the result of `from_long`
+        Rows by columns. A cell absent from a sparse matrix is 0. The data is never changed. A Dask
+        array or data frame is never gathered: a sample of its rows gives the start and any open
+        numbers of clusters, and 8 sweeps over all the rows follow.
     formula : str, column set, or list of column sets, optional
         Such as ``"ordinal(q1:q40, k=4) + gaussian(age)"``. By default the types are inferred.
     n_row_clusters, n_column_clusters : int, sequence of int, or None
@@ -60,7 +62,8 @@ def coclust(
     init : {"spectral", "random"}
         "random" is the start of Selosse et al., with partial resampling of empty clusters.
     n_init : int, optional
-        The number of starts: 10, or 1 for random starts. It also scales the effort spent on moves.
+        The most starts: 10, or 1 for random starts. They stop once 30% of that number agree on
+        the best optimum. It also scales the effort spent on moves.
     n_iter, burn_in : int, optional
         The SEM-Gibbs iterations in all, and how many of them are discarded: 100 and 20, or 150 and
         100 for random starts. The EM algorithms stop at convergence, or after `n_iter` = 500.
@@ -90,7 +93,7 @@ def coclust(
         proportion_prior=proportion_prior,
         priors=priors,
     )
-    plan = checked_plan(algorithm, search, init, n_init, n_iter, burn_in)
+    plan = checked_plan(algorithm, search, init, n_init, n_iter, burn_in, data)
     return fit_blocks(
         data, formula, request, plan, Resources.checked(random_state, n_jobs, progress)
     )

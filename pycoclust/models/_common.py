@@ -5,6 +5,7 @@ from typing import Any
 
 from pycoclust._arguments import whole
 from pycoclust._errors import InputError, warn
+from pycoclust._memory import check_memory
 from pycoclust.engine._model import Model
 from pycoclust.families._conjugate import Priors
 from pycoclust.families._family import Family
@@ -45,6 +46,12 @@ def families_for(table: Table, cells: Sequence[Cells]) -> tuple[Family, ...]:
 
 
 def model_for(table: Table, cells: Sequence[Cells]) -> Model:
+    n_numbers = sum(
+        own.listed.size * (len(typed.levels[0]) if typed.levels and own.listed.ndim == 2 else 2)
+        for typed, own in zip(table.sets, cells, strict=True)
+    )
+    remedy = "Group rare levels, use a sparse form, or pass a Dask table."
+    check_memory(n_numbers, "Holding this table's statistics", remedy)
     return Model.of(families_for(table, cells), cells, [typed.spec.weight for typed in table.sets])
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._errors import InputError, counted, listed
+from pycoclust._numbering import label
 from pycoclust.engine._model import ROWS, Known
 from pycoclust.tables._columns import plain_number
 from pycoclust.tables._new_data import positions_of
@@ -58,5 +59,5 @@ def known_labels(
 
 def cluster_numbers(classes: Classes, fewest: int) -> tuple[int, ...]:
     """Labels that are valid cluster numbers keep them. Others come first, in sorted order."""
-    valid = [x for x in classes if isinstance(x, int) and 0 <= x < fewest]
-    return tuple(map(int, valid)) if len(valid) == len(classes) else tuple(range(len(classes)))
+    valid = [x - label(0) for x in classes if type(x) is int and label(0) <= x < label(fewest)]
+    return tuple(valid) if len(valid) == len(classes) else tuple(range(len(classes)))

@@ -10,12 +10,14 @@ import pandas as pd
 
 from pycoclust._arguments import flag, one_of, prior_parameter, whole
 from pycoclust._errors import InputError
+from pycoclust.engine._cluster import is_client
 from pycoclust.engine._finish import working_labels
 from pycoclust.engine._model import Model, equal_sides
 from pycoclust.engine._pilot import conjugates_for
 from pycoclust.engine._solution import Schedule, Solution
 from pycoclust.engine._workers import Resources, Workers
 from pycoclust.families._conjugate import checked_priors
+from pycoclust.models._chunked import fit_chunks
 from pycoclust.models._common import (
     asked_numbers,
     chain_length,
@@ -33,6 +35,8 @@ from pycoclust.results._fitted import Fitted
 from pycoclust.results._result import CoclustResult
 from pycoclust.tables._cells import Cells
 from pycoclust.tables._checked import read
+from pycoclust.tables._chunks import Chunks, is_chunked
+from pycoclust.tables._formula import parse
 from pycoclust.tables._table import Table
 
 _MOST_EM_ITERATIONS = 500
@@ -70,7 +74,7 @@ class Request:
 
 
 def checked_plan(
-    algorithm: Any, search: Any, init: Any, n_init: Any, n_iter: Any, burn_in: Any
+    algorithm: Any, search: Any, init: Any, n_init: Any, n_iter: Any, burn_in: Any, data: Any = None
 ) -> Plan:
     search = SEARCHES[0] if search is None else one_of(search, "search", SEARCHES)
     is_random = one_of(init, "init", ("spectral", "random")) == "random"
@@ -80,6 +84,8 @@ def checked_plan(
         if burn_in is not None:
             raise InputError(f"algorithm={algorithm!r} has no burn-in. Remove burn_in.")
         usual = _MOST_EM_ITERATIONS, 0
+    if is_chunked(data):  # over so many rows a chain hardly varies, and every sweep reads them all
+        usual = 8, 3 * (algorithm == "sem")
     n_init = (1 if is_random else 10) if n_init is None else whole(n_init, "n_init")
     schedule = Schedule(*chain_length(n_iter, burn_in, usual), is_random, algorithm)
     return Plan(search, init, n_init, schedule)
@@ -143,9 +149,42 @@ def _findings(space: Space, solution: Solution, schedule: Schedule) -> list[str]
     return findings
 
 
+def _constraints(request: Request, n_sets: int) -> dict[str, Any]:
+    equal = equal_sides(request.equal_proportions, n_sets)
+    return {"prior_count": request.proportion_prior - 1.0, "equal": equal}
+
+
 def fit_blocks(
     data: Any, formula: Any, request: Request, plan: Plan, resources: Resources
 ) -> CoclustResult:
+    if not is_chunked(data):
+        return CoclustResult(_fit_in_memory(data, formula, request, plan, resources))
+    has_effects = formula is not None and any(
+        getattr(own, "row_effects", None) for own in parse(formula)
+    )
+    if has_effects or request.row_labels is not None or request.column_labels is not None:
+        raise InputError("Known labels and row effects need a table in memory. Call its compute().")
+    chunks = Chunks.of(data, resources.n_jobs if is_client(resources.n_jobs) else None)
+    sample, *places = chunks.sample(resources.seed)
+    on_sample = checked_plan(
+        plan.schedule.algorithm, plan.search, plan.init, plan.n_init, None, None
+    )
+    start = _fit_in_memory(
+        sample, formula, request, on_sample, dataclasses.replace(resources, n_jobs=1)
+    )
+    with dataclasses.replace(resources, n_jobs=1).workers([]) as workers:
+        workers.announce("Sweeping the chunks")
+        constraints = _constraints(request, len(start.sets))
+        return CoclustResult(
+            fit_chunks(
+                chunks, start, constraints, (places[0], places[1]), plan.schedule, workers.tick
+            )
+        )
+
+
+def _fit_in_memory(
+    data: Any, formula: Any, request: Request, plan: Plan, resources: Resources
+) -> Fitted:
     table, cells, notes = read(data, formula, numbers_are_gaussian=request.by_parameter is not None)
     labelled = known_labels(table, request.row_labels, request.column_labels)
     known = {side: own for side, (own, _) in labelled.items()}
@@ -159,11 +198,7 @@ def fit_blocks(
         classes[axis.side] = labelled[axis.side][1]
     warned(notes)
 
-    constraints = {
-        "known": known,
-        "prior_count": request.proportion_prior - 1.0,
-        "equal": equal_sides(request.equal_proportions, len(cells)),
-    }
+    constraints = _constraints(request, len(cells)) | {"known": known}
     with resources.workers(cells) as workers:
         model, solution, selection = _solve(
             table, cells, space, request, plan, constraints, workers
@@ -183,16 +218,14 @@ def fit_blocks(
         "burn_in": plan.schedule.burn_in,
         "random_state": resources.seed,
     }
-    return CoclustResult(
-        Fitted(
-            model="latent_block",
-            table=table,
-            families=model.families,
-            settings=settings,
-            notes=(*notes, *warned(_findings(space, solution, plan.schedule))),
-            solution=solution,
-            tables={"selection": selection},
-            known=known,
-            classes=classes,
-        )
+    return Fitted(
+        model="latent_block",
+        table=table,
+        families=model.families,
+        settings=settings,
+        notes=(*notes, *warned(_findings(space, solution, plan.schedule))),
+        solution=solution,
+        tables={"selection": selection},
+        known=known,
+        classes=classes,
     )

@@ -56,7 +56,7 @@ def parameter_wise(
         criterion=criterion,
         row_labels=row_labels,
     )
-    plan = checked_plan(algorithm, search, init, n_init, n_iter, burn_in)
+    plan = checked_plan(algorithm, search, init, n_init, n_iter, burn_in, data)
     return fit_blocks(
         data, formula, request, plan, Resources.checked(random_state, n_jobs, progress)
     )

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from pycoclust._errors import InputError, counted
+from pycoclust._memory import check_memory
 from pycoclust.engine._labels import resized
 from pycoclust.engine._model import ROWS, Known, Size
 from pycoclust.engine._state import replaced
@@ -152,6 +153,10 @@ def space_for(
             f"{table.formula}. Add one, or use coclust."
         )
     axes = [_obeying(axis, known[axis.side]) if axis.side in known else axis for axis in axes]
+    least = [axis.choices[0] for axis in axes]
+    # The memberships, and the sums of each side over the clusters of the other.
+    n_numbers = 6 * (n * sum(least) + table.source.shape[1] * least[0])
+    check_memory(n_numbers, "A fit with this many clusters", "Ask for fewer clusters.")
     if search == "exhaustive":
         _check_grid(axes)
     return Space(tuple(axes))

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from pycoclust._numbering import label
 from pycoclust.plots._style import distinct_colours, panel_grid, shortened
 from pycoclust.results._fitted import Fitted, Record
 from pycoclust.results._frames import parameter_paths, proportion_paths
@@ -115,15 +116,19 @@ def plot_cluster_counts(record: Record, is_shown: bool) -> Figure:
     return figure
 
 
-def _bars(table: pd.DataFrame, label: str, is_shown: bool) -> Figure:
+def _bars(table: pd.DataFrame, title: str, is_shown: bool) -> Figure:
     figure, (axes,) = panel_grid(1, 6.0, 3.2, is_shown)
     width = 0.8 / table.shape[1]
     for k, (name, colour) in enumerate(zip(table, distinct_colours(table.shape[1]), strict=True)):
         axes.bar(
-            table.index + (k + 0.5) * width - 0.4, table[name], width, color=colour, label=name
+            label(table.index) + (k + 0.5) * width - 0.4,
+            table[name],
+            width,
+            color=colour,
+            label=name,
         )
     axes.set(
-        xlabel=table.index.name.capitalize(), ylabel=label, ylim=(min(table.min(axis=None), 0), 1)
+        xlabel=table.index.name.capitalize(), ylabel=title, ylim=(min(table.min(axis=None), 0), 1)
     )
     axes.xaxis.set_major_locator(MaxNLocator(15, integer=True, min_n_ticks=1))
     if table.shape[1] > 1:

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
+from pycoclust._numbering import label
 from pycoclust._typing import Array
 from pycoclust.plots._picture import picture
 from pycoclust.plots._style import LINE, distinct_colours, new_figure, shortened
@@ -54,7 +55,11 @@ def _outline(axes: Any, rectangles: Array) -> None:
         if is_few and bottom - top > n / 25 and right - left > p / 15:
             middle = (left + right) / 2, (top + bottom) / 2
             axes.text(
-                *middle, block, ha="center", va="center", bbox={"fc": "w", "lw": 0, "pad": 1.5}
+                *middle,
+                label(block),
+                ha="center",
+                va="center",
+                bbox={"fc": "w", "lw": 0, "pad": 1.5},
             )
     axes.set(xlim=(0, p), ylim=(n, 0), xticks=[], yticks=[], xlabel=f"{p:,} columns")
 

@@ -9,6 +9,7 @@ from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
+from pycoclust._numbering import label
 from pycoclust._typing import Array
 from pycoclust.plots._picture import Picture, picture
 from pycoclust.plots._style import LINE, MISSING, new_figure, shortened
@@ -34,7 +35,7 @@ def mark_clusters(axes: Any, side: str, labels: Array, inches: float) -> None:
         if (middles[cluster] - middles[numbered[-1]]) / ends[-1] * inches >= room:
             numbered.append(cluster)
     axis = axes.yaxis if side == "rows" else axes.secondary_xaxis("top").xaxis
-    axis.set_ticks(middles[numbered], [str(cluster) for cluster in numbered])
+    axis.set_ticks(middles[numbered], [str(label(cluster)) for cluster in numbered])
     axis.set_tick_params(length=0, labelsize=8)
 
 

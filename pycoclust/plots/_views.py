@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pycoclust._errors import counted
+from pycoclust._numbering import label
 from pycoclust.plots._picture import picture
 from pycoclust.plots._style import distinct_colours, new_figure, panel_grid, shortened
 from pycoclust.plots._table import add_footnote, add_key, mark_clusters, show_cells
@@ -41,7 +42,9 @@ def plot_view_tables(record: Record, is_shown: bool) -> Figure:
             add_key(key, own, pictures[-1], image, inches)
         grid[0, 0].set_ylabel("Row cluster")
         remark = "" if len(view.row_proportions) > 1 else ", uninformative"
-        panel.suptitle(f"View {v}: {counted(int(sizes.sum()), 'column')}{remark}", fontsize=10)
+        panel.suptitle(
+            f"View {label(v)}: {counted(int(sizes.sum()), 'column')}{remark}", fontsize=10
+        )
     if len(record.views) > len(views):
         figure.suptitle(f"The {len(views)} largest of {len(record.views)} views")
     add_footnote(figure, pictures)
@@ -58,11 +61,12 @@ def plot_view_sizes(record: Record, is_shown: bool) -> Figure:
         counts = np.bincount(view.row_labels)
         colour = "0.45" if len(counts) > 1 else "0.85"
         rows.barh(v, counts, left=counts.cumsum() - counts, color=colour, edgecolor="white")
-    for axes, label in (
+    for axes, title in (
         (columns, "Columns, by set"),
         (rows, "Rows, by cluster (pale: uninformative)"),
     ):
-        axes.set(xlabel=label, ylabel="View", yticks=sizes.index, ylim=(len(sizes) - 0.5, -0.5))
+        axes.set(xlabel=title, ylabel="View", yticks=sizes.index, ylim=(len(sizes) - 0.5, -0.5))
+        axes.set_yticklabels(label(sizes.index))
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     names = [shortened(name) for name in sizes]
     figure.legend(columns.containers, names, loc="outside upper left", ncols=4)

@@ -3,12 +3,11 @@
 import io
 import json
 import zipfile
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from pycoclust._errors import SavedFitError
-from pycoclust._files import as_path, replacing
 from pycoclust._memory import memory_size
 
 MOST_BYTES = 64 * 10**9
@@ -16,7 +15,7 @@ MOST_DOCUMENT_BYTES = 2 * 10**9
 _DOCUMENT = "fit.json"
 
 
-def write_archive(form: dict[str, Any], path: Any) -> None:
+def write_archive(form: dict[str, Any], file: IO[bytes], is_packed: bool = True) -> None:
     # Arrays of one dtype share a file, so that a wide table does not make thousands of them.
     pools: dict[str, list[np.ndarray]] = {}
     sizes: dict[str, int] = {}
@@ -35,32 +34,29 @@ def write_archive(form: dict[str, Any], path: Any) -> None:
         return written[id(array)]
 
     document = json.dumps(form, default=reference)
-    with (
-        replacing(path) as file,
-        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
-    ):
+    method = zipfile.ZIP_DEFLATED if is_packed else zipfile.ZIP_STORED
+    with zipfile.ZipFile(file, "w", method, compresslevel=1) as archive:
         archive.writestr(_DOCUMENT, document)
         for name, arrays in pools.items():
             with archive.open(name, "w", force_zip64=True) as member:
                 np.save(member, np.concatenate(arrays), allow_pickle=False)
 
 
-def read_archive(path: Any) -> Any:
-    with open(as_path(path), "rb") as file:
-        try:
-            with zipfile.ZipFile(file) as archive:
-                _check_size(archive, path)
-                return _read(archive)
-        except SavedFitError:
-            raise
-        except Exception as error:  # zipfile, zlib, json and NumPy each have their own
-            raise SavedFitError(
-                f"{str(path)!r} is damaged, or is not a saved fit ({error}). Restore it from a "
-                "copy, or fit and save again."
-            ) from error
+def read_archive(file: IO[bytes], origin: str) -> Any:
+    try:
+        with zipfile.ZipFile(file) as archive:
+            _check_size(archive, origin)
+            return _read(archive)
+    except SavedFitError:
+        raise
+    except Exception as error:  # zipfile, zlib, json and NumPy each have their own
+        raise SavedFitError(
+            f"{origin} is damaged, or is not a saved fit ({error}). Restore it from a copy, or fit "
+            "and save again."
+        ) from error
 
 
-def _check_size(archive: zipfile.ZipFile, path: Any) -> None:
+def _check_size(archive: zipfile.ZipFile, origin: str) -> None:
     # zipfile never unpacks more than the size that a member declares.
     sizes = [
         (sum(member.file_size for member in archive.infolist()), min(MOST_BYTES, memory_size())),
@@ -69,7 +65,7 @@ def _check_size(archive: zipfile.ZipFile, path: Any) -> None:
     for size, limit in sizes:
         if size > limit:
             raise SavedFitError(
-                f"{str(path)!r} unpacks to {size / 1e9:,.1f} GB, and the limit here is "
+                f"{origin} unpacks to {size / 1e9:,.1f} GB, and the limit here is "
                 f"{limit / 1e9:,.1f} GB. Open it on a machine with more memory, if you trust it."
             )
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pycoclust._arguments import Seed, seed_from, whole
 from pycoclust._errors import InputError
+from pycoclust._files import replacing
 from pycoclust.results import _frames, _predictive
 from pycoclust.results._archive import write_archive
 from pycoclust.results._document import Summary
@@ -33,6 +34,17 @@ class Result:
     def _need_data(self, action: str) -> None:
         if not self._fitted.has_data:
             raise InputError(f"{action} needs the table. Pass data= to consensus.")
+
+    def _refuse_sample(self, action: str) -> None:
+        if "all_rows" in self._fitted.tables:
+            raise InputError(
+                f"{action} needs every row, and a fit of a Dask table keeps only a sample. "
+                "predict(rows) and impute(data=rows) work on any rows, such as one partition."
+            )
+
+    def _need_rows(self, action: str) -> None:
+        self._need_data(action)
+        self._refuse_sample(action)
 
     def _table(self, name: str) -> pd.DataFrame:
         if name not in self._fitted.tables:
@@ -83,7 +95,12 @@ class Result:
         return plot(self._fitted, kind, path)
 
     def impute(
-        self, *, n_draws: int | None = None, cells: Any = None, random_state: Seed = None
+        self,
+        *,
+        data: Any = None,
+        n_draws: int | None = None,
+        cells: Any = None,
+        random_state: Seed = None,
     ) -> Any:
         """The data in its own form and dtypes, with the missing modelled cells filled.
 
@@ -92,6 +109,8 @@ class Result:
 
         Parameters
         ----------
+        data : table, optional
+            New rows to fill instead, given the fitted column labels and parameters.
         n_draws : int, optional
             Return a list of this many tables, for multiple imputation. Each draws the labels,
             then the parameters by a Bayesian bootstrap of the rows, then the cells.
@@ -99,11 +118,12 @@ class Result:
             For `from_long` data, the row and column pairs wanted; by default all of them. The
             answer is a long frame, in which observed cells keep their values.
         """
-        self._need_data("impute")
+        (self._need_rows if data is None else self._need_data)("impute")
+        record = self._fitted if data is None else _predictive.on_new_rows(self._fitted, data)
         if n_draws is None:
-            return Imputer(self._fitted, cells).best()
+            return Imputer(record, cells).best()
         rng = np.random.default_rng(seed_from(random_state))
-        return Imputer(self._fitted, cells).draws(whole(n_draws, "n_draws"), rng)
+        return Imputer(record, cells).draws(whole(n_draws, "n_draws"), rng, data is None)
 
     def perplexity(self, held_out: Any) -> float:
         """exp(-mean log predictive density) of held-out cells. Lower is better.
@@ -111,7 +131,7 @@ class Result:
         `held_out` has the data's form and names, and is missing elsewhere. Of a sparse matrix,
         the stored entries count, explicit zeros too.
         """
-        self._need_data("perplexity")
+        self._need_rows("perplexity")
         return _predictive.perplexity(self._fitted, held_out)
 
     def report(self, path: str | os.PathLike[str]) -> None:
@@ -120,7 +140,8 @@ class Result:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, with its data, for `load`. An interrupted write changes nothing."""
-        write_archive(stored_form(self._fitted), path)
+        with replacing(path) as file:
+            write_archive(stored_form(self._fitted), file)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.model}>"
@@ -178,7 +199,7 @@ class Clustered(Result):
         cluster and its count margins from a fitted row picked at random. Ratings are drawn for the
         observed cells only.
         """
-        self._need_data("simulate")
+        (self._need_rows if n_rows is None else self._need_data)("simulate")
         n_rows = None if n_rows is None else whole(n_rows, "n_rows")
         rng = np.random.default_rng(seed_from(random_state))
         return _predictive.simulated(self._fitted, n_rows, rng)

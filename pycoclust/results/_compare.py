@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from pycoclust._errors import InputError
+from pycoclust._numbering import label
 from pycoclust.metrics import ari, confusion
 from pycoclust.results._document import Section, Sectioned
 from pycoclust.results._result import CoclustResult
@@ -103,7 +104,8 @@ def compare(fit_a: CoclustResult, fit_b: CoclustResult) -> Comparison:
         columns=["a", "b", "n_items", "ari"],
     )
     tables = {
-        names: confusion(*pair).rename_axis(index="a", columns="b") for names, pair in pairs.items()
+        names: confusion(*map(label, pair)).rename_axis(index="a", columns="b")
+        for names, pair in pairs.items()
     }
     notes = []
     if not same_rows or _cells_modelled(fit_a) != _cells_modelled(fit_b):

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from pycoclust._numbering import relabelled
+
 _WIDTH = 100
 
 
@@ -26,7 +28,7 @@ def formatted(frame: pd.DataFrame) -> pd.DataFrame:
             return str(value)
         return "" if value != value else f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
-    return frame.astype(object).map(text)
+    return relabelled(frame).astype(object).map(text)
 
 
 _LATEX = {sign: f"\\{sign}" for sign in "&%$#_{}"} | {

@@ -1,6 +1,7 @@
 """Everything that a fit holds. Results, summaries, plots and the stored form all read this."""
 
-from collections.abc import Hashable
+import dataclasses
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -10,7 +11,7 @@ import pandas as pd
 
 from pycoclust._typing import Array, Grid
 from pycoclust.engine._labels import largest_first
-from pycoclust.engine._model import ROWS, Known
+from pycoclust.engine._model import ROWS, Known, Model, equal_sides
 from pycoclust.engine._predictive import Component
 from pycoclust.engine._solution import Solution
 from pycoclust.families._family import Family
@@ -139,6 +140,17 @@ class Fitted(Record):
     def grids(self) -> tuple["Fitted", ...]:
         return (self,)
 
+    def engine_model(self, families: Sequence[Family] = (), cells: Sequence[Cells] = ()) -> Model:
+        """With the fit's weights and its rules for proportions, on its own cells or on others."""
+        weights = [typed.spec.weight for typed in self.table.sets]
+        return dataclasses.replace(
+            Model.of(
+                families or self.families, cells or [own.cells() for own in self.sets], weights
+            ),
+            prior_count=self.settings.get("proportion_prior", 1.0) - 1,
+            equal=equal_sides(self.settings.get("equal_proportions", False), len(weights)),
+        ).unsteered()
+
     def class_names(self, side: int) -> dict[int, Hashable]:
         """The user's name for each cluster that holds known labels."""
         if side not in self.known:
@@ -155,6 +167,13 @@ class Fitted(Record):
     @property
     def row_probabilities(self) -> Array:
         return self.solution.probabilities[ROWS]
+
+    @property
+    def all_rows(self) -> tuple[Array, pd.Index]:
+        """Every row's probabilities and name. Of a Dask table, `table` holds a sample only."""
+        if (frame := self.tables.get("all_rows")) is None:
+            return self.row_probabilities, self.table.source.rows
+        return frame.to_numpy().T, frame.index
 
     @property
     def row_proportions(self) -> Array:

@@ -98,7 +98,8 @@ class Imputer:
                 drawn.append(Component(1.0, rows, columns, params))
         return drawn
 
-    def draws(self, n_draws: int, rng: np.random.Generator) -> list[Any]:
+    def draws(self, n_draws: int, rng: np.random.Generator, is_fitted: bool) -> list[Any]:
+        """New rows are too few to bootstrap, so for them the parameters are held."""
         parts = list(map(Part.of, [piece.family for piece in self._pieces], self._cells))
         grids = [own.grid for grid in self._record.grids for own in grid.sets]
 
@@ -108,7 +109,7 @@ class Imputer:
 
             def fill(d: int, i: Array, j: Array) -> Array:
                 own = components[d]
-                if not own.is_soft:
+                if is_fitted and not own.is_soft:
                     grid = own.params.shape[-1:] if self._record.components else grids[d]
                     own = _reweighted(parts[d], own, grid, weights)
                 return _drawn_cells(self._pieces[d], own, self._cells[d], i, j, rng)

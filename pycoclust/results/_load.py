@@ -1,12 +1,14 @@
 """Opening a saved fit."""
 
 import os
-from typing import Any
+from typing import IO, Any
 
 from pycoclust._errors import SavedFitError
+from pycoclust._files import as_path
 from pycoclust.results._archive import read_archive
+from pycoclust.results._average import AverageResult
 from pycoclust.results._base import Result
-from pycoclust.results._fitted import Fitted, Record
+from pycoclust.results._fitted import Fitted
 from pycoclust.results._multi_view import MultiViewResult
 from pycoclust.results._posterior import MixedMembershipResult, MondrianResult, PosteriorResult
 from pycoclust.results._result import CoclustResult
@@ -19,11 +21,12 @@ _CLASSES: dict[str, type[Result]] = {
     "mondrian": MondrianResult,
     "mondrian_consensus": MondrianResult,
     "mixed_membership": MixedMembershipResult,
-    "average": Result,
+    "average": AverageResult,
 }
 
 
-def result_for(record: Record) -> Any:
+def result_in(file: IO[bytes], origin: str) -> Any:
+    record = record_from(read_archive(file, origin), origin)
     kind = _CLASSES.get(record.model, CoclustResult)
     if issubclass(kind, CoclustResult) != isinstance(record, Fitted):
         raise SavedFitError(f"The saved {record.model} fit is damaged. Fit and save again.")
@@ -38,4 +41,5 @@ def load(path: str | os.PathLike[str]) -> Any:
     SavedFitError
         If the file is damaged, or comes from a newer version.
     """
-    return result_for(record_from(read_archive(path), repr(str(path))))
+    with open(as_path(path), "rb") as file:
+        return result_in(file, repr(str(path)))

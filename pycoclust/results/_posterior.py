@@ -9,7 +9,6 @@ from pycoclust._arguments import one_of, whole
 from pycoclust._errors import InputError
 from pycoclust._memory import check_memory
 from pycoclust.engine._labels import one_hot
-from pycoclust.engine._model import Model
 from pycoclust.engine._point import point_solution
 from pycoclust.results._result import CoclustResult
 
@@ -33,8 +32,7 @@ class _Sampled(CoclustResult):
             raise InputError(f"There are {self.n_draws} draws. Ask for an earlier one.")
         fitted = self._fitted
         drawn = [dataclasses.replace(own[int(number)], weight=1.0) for own in fitted.components]
-        model = Model.of(fitted.families, [own.cells() for own in fitted.sets])
-        solution, blocks = point_solution(model, drawn)
+        solution, blocks = point_solution(fitted.engine_model(), drawn)
         return CoclustResult(
             dataclasses.replace(
                 fitted,

@@ -18,7 +18,7 @@ from pycoclust.results._fitted import Fitted, FittedSet, Record
 from pycoclust.results._frames import probability_frame
 from pycoclust.tables._cells import Cells
 from pycoclust.tables._checked import in_order
-from pycoclust.tables._new_data import held_out_cells, new_rows
+from pycoclust.tables._new_data import held_out_cells, moved_to, new_rows
 from pycoclust.tables._restore import rebuilt
 from pycoclust.tables._sets import Poisson
 from pycoclust.tables._sources import Ratings
@@ -45,6 +45,28 @@ def row_probabilities(fitted: Fitted, data: Any, row_effects: Any) -> pd.DataFra
         natural = own.typed.spec.weight * family.natural(own.params)
         scores = scores + np.tensordot(natural, sums, ([0, 2], [0, 1]))
     return probability_frame(softmax(scores)[0], source.rows, "row_cluster")
+
+
+def on_new_rows(record: Record, data: Any) -> Record:
+    """The fit as if these had been its rows."""
+    if not record.grids:
+        raise InputError("An average has no labels for new rows. Impute with one of its fits.")
+    source = new_rows(record.table, data)[0]
+    views = []
+    for grid in record.grids:
+        rows = row_probabilities(grid, source, None).to_numpy().T
+        solution = dataclasses.replace(
+            grid.solution, probabilities=(rows, *grid.solution.probabilities[1:])
+        )
+        views.append(
+            dataclasses.replace(
+                grid, table=moved_to(grid.table, source), solution=solution, components=()
+            )
+        )
+    table = moved_to(record.table, source)
+    return Record(
+        model=record.model, table=table, families=record.families, settings={}, views=tuple(views)
+    )
 
 
 def perplexity(record: Record, held_out: Any) -> float:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pycoclust._files import replacing
+from pycoclust._numbering import label
 from pycoclust._version import VERSION
 from pycoclust.results._block_check import check_blocks
 from pycoclust.results._document import Section, Summary, formatted
@@ -63,7 +64,7 @@ def _marks(fitted: Fitted, heading: str) -> list[Section]:
         return []
     entries = [
         (
-            f"Rows {g}",
+            f"Rows {label(g)}",
             "; ".join(f"{name}: {how}" for name, how in zip(own["column"], own.how, strict=True)),
         )
         for g, own in row_cluster_marks(fitted).groupby("row_cluster")
@@ -86,20 +87,28 @@ def _checks(record: Record) -> list[Section]:
     ]
 
 
+def keywords_of(record: Record) -> dict[str, Any]:
+    """The settings that the model's function takes."""
+    fixed = ["equal_proportions", "proportion_prior"] * ("n_mean_clusters" in record.settings)
+    if record.model != "latent_block":
+        fixed.append("algorithm")
+    elif record.settings["algorithm"] != "sem":
+        fixed.append("burn_in")
+    return {
+        key: own
+        for key, own in record.settings.items()
+        if key not in fixed and own not in (None, {})
+    }
+
+
 def reproduction(record: Record) -> str:
     """The call that gives this fit again, from the same table and version."""
     if record.model in ("average", "view", "draw"):
         return "# This comes from other fits. Reopen it with pycoclust.load."
-    name, settings = _CALLS.get(record.model, record.model), dict(record.settings)
-    if "n_mean_clusters" in settings:
-        name = "parameter_wise"
-        del settings["equal_proportions"], settings["proportion_prior"]
-    if record.model != "latent_block":
-        del settings["algorithm"]
-    elif settings["algorithm"] != "sem":
-        del settings["burn_in"]
+    name = "parameter_wise" if "n_mean_clusters" in record.settings else record.model
+    name = _CALLS.get(name, name)
     arguments = ["fits"] if name == "consensus" else ["data", repr(record.table.formula)]
-    arguments += [f"{key}={value!r}" for key, value in settings.items() if value not in (None, {})]
+    arguments += [f"{key}={value!r}" for key, value in keywords_of(record).items()]
     for side in {min(side, 1) for side in getattr(record, "known", ())}:
         arguments.append(("row_labels=known_rows", "column_labels=known_columns")[side])
     return (
@@ -117,7 +126,7 @@ def page(record: Record) -> str:
     ]
     for v, grid in enumerate(record.grids):
         of_rows += _marks(
-            grid, f"What marks each row cluster{f' of view {v}' * bool(record.views)}"
+            grid, f"What marks each row cluster{f' of view {label(v)}' * bool(record.views)}"
         )
     warnings = "".join(f'<p class="warning">{html.escape(note)}</p>' for note in record.notes)
     chapters = {

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pycoclust._typing import Array
 from pycoclust.engine._labels import aligned, draw, hardened, one_hot
-from pycoclust.engine._model import ROWS, Known, Model, equal_sides
+from pycoclust.engine._model import ROWS, Known, Model
 from pycoclust.engine._optimise import polished, short_run
 from pycoclust.engine._solution import Totals
 from pycoclust.engine._starts import embed_rows
@@ -34,12 +34,7 @@ def _model(
         items = np.flatnonzero(np.isin(rows, own.items)) if side == ROWS else own.items
         classes = fitted.solution.labels[side][rows[items] if side == ROWS else items]
         known[side] = Known(items, classes, max(own.numbers) + 1)
-    return dataclasses.replace(
-        Model.of(families, cells, [typed.spec.weight for typed in fitted.table.sets]),
-        known=known,
-        prior_count=fitted.settings.get("proportion_prior", 1.0) - 1,
-        equal=equal_sides(fitted.settings.get("equal_proportions", False), len(cells)),
-    ).steered()
+    return dataclasses.replace(fitted.engine_model(families, cells), known=known).steered()
 
 
 def _with_holes_of(known: Cells, new: Cells) -> Cells:
@@ -58,7 +53,7 @@ def _replicate(fitted: Fitted, known: Sequence[Cells], rng: np.random.Generator)
         cells.append(
             _with_holes_of(old, simulated_cells(every, old, (labels[0], labels[side]), rows, rng))
         )
-        families.append(own.family.with_effects_held(old))
+        families.append(own.family.rescaled(own.family.column_totals_of(cells[-1]), len(rows)))
     model = _model(fitted, families, cells, rows)
     truth = State.of_labels(model, solution.size, labels)
     state = converge(truth)[0]
@@ -66,8 +61,8 @@ def _replicate(fitted: Fitted, known: Sequence[Cells], rng: np.random.Generator)
         state = state.moved(side, aligned(state.memberships[side], truth.memberships[side], grid))
     params = Totals.of(state).estimates(model, solution.size).params
     reported = [
-        own.family.report(new[..., own.combinations], own.levels)
-        for own, new in zip(fitted.sets, params, strict=True)
+        family.report(new[..., own.combinations], own.levels)
+        for family, own, new in zip(families, fitted.sets, params, strict=True)
     ]
     return np.concatenate([np.stack(list(own.values()), axis=-1).ravel() for own in reported])
 

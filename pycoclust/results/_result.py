@@ -7,6 +7,7 @@ import pandas as pd
 
 from pycoclust._arguments import Seed, flag, number, seed_from, whole
 from pycoclust._errors import InputError
+from pycoclust._numbering import label
 from pycoclust.engine._model import ROWS
 from pycoclust.engine._workers import Resources
 from pycoclust.results import _frames, _predictive
@@ -32,14 +33,14 @@ class CoclustResult(Clustered):
     @property
     def row_labels(self) -> pd.Series:
         """Each row's most probable cluster."""
-        fitted = self._fitted
-        return pd.Series(fitted.row_labels, fitted.table.source.rows, name="row_cluster", copy=True)
+        probabilities, names = self._fitted.all_rows
+        return pd.Series(probabilities.argmax(axis=0), names, name="row_cluster")
 
     def _as_classes(self, labels: pd.Series) -> pd.Series:
         names = self._fitted.class_names(ROWS)
         if not names:
             raise InputError("The fit has no known classes. Fit it with row_labels=.")
-        every = [names.get(g, f"cluster {g}") for g in range(self.n_row_clusters)]
+        every = [names.get(g, f"cluster {label(g)}") for g in range(self.n_row_clusters)]
         return pd.Series(pd.Index(every)[labels.to_numpy()], labels.index, name="row_class")
 
     @property
@@ -119,8 +120,7 @@ class CoclustResult(Clustered):
     @property
     def row_probabilities(self) -> pd.DataFrame:
         """Membership probabilities, rows by clusters."""
-        rows = self._fitted.table.source.rows
-        return _frames.probability_frame(self._fitted.row_probabilities, rows, "row_cluster")
+        return _frames.probability_frame(*self._fitted.all_rows, "row_cluster")
 
     @property
     def row_proportions(self) -> pd.Series:
@@ -148,6 +148,7 @@ class CoclustResult(Clustered):
     def block_labels(self) -> pd.DataFrame:
         """Each cell's block, rows by modelled columns."""
         fitted, columns = self._fitted, self.column_labels.index
+        self._refuse_sample("block_labels")
         if len(fitted.row_labels) * len(columns) > MOST_CELLS_TO_LABEL:
             raise InputError("The table is too large to label each cell. Read blocks off params.")
         by_column = [
@@ -173,7 +174,7 @@ class CoclustResult(Clustered):
         return self._as_classes(labels) if flag(classes, "classes") else labels
 
     def least_certain(self, n: int = 10) -> pd.DataFrame:
-        """The `n` least certain rows, with their cluster, their runner-up and both probabilities."""
+        """The `n` least certain rows, with their cluster, the runner-up and both probabilities."""
         frame = self.row_probabilities
         padded = np.pad(frame.to_numpy(), ((0, 0), (0, 1)))
         rows = np.argsort(padded.max(axis=1), kind="stable")[: whole(n, "n")]
@@ -184,7 +185,7 @@ class CoclustResult(Clustered):
         return pd.DataFrame(columns, frame.index[rows])
 
     def _resampling(self, action: str, random_state: Seed, n_jobs: Any, progress: Any) -> Any:
-        self._need_data(action)
+        self._need_rows(action)
         if self._fitted.components:
             raise InputError(
                 f"{action} refits a latent block model. A sampled fit carries its uncertainty in "
@@ -206,8 +207,7 @@ class CoclustResult(Clustered):
 
         Each resample draws labels from the membership probabilities and cells from the blocks,
         refits labels and parameters, and aligns the labels. The intervals are conditional on the
-        numbers of clusters, on which cells are missing, on the row and column effects of counts,
-        and on the centre and unit of scaled columns.
+        numbers of clusters, on which cells are missing, and on any known effects of counts.
         """
         if not number(level, "level") < 1:
             raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level}.")

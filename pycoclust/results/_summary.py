@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._errors import counted
+from pycoclust._numbering import label
 from pycoclust._typing import Array
 from pycoclust.results._document import Section, Summary, formatted
 from pycoclust.results._fitted import Fitted, FittedSet, Record
@@ -106,8 +107,8 @@ def _level_entries(own: FittedSet) -> list[tuple[str, str]]:
 
 
 def _class_suffix(fitted: Fitted, side: int, cluster: int) -> str:
-    name = fitted.class_names(side).get(cluster, cluster)
-    return "" if name == cluster else f" [{name}]"
+    name = fitted.class_names(side).get(cluster, label(cluster))
+    return "" if name == label(cluster) else f" [{name}]"
 
 
 def _set_section(fitted: Fitted, side: int, prefix: str = "Set") -> Section:
@@ -120,10 +121,15 @@ def _set_section(fitted: Fitted, side: int, prefix: str = "Set") -> Section:
         most = _MOST_NAMES if len(own.labels) <= 500 else 15
         if len(members) > most:
             members = members[np.argsort(-weight[members].round(6), kind="stable")]
-        within = "".join(f", {name} {labels[cluster]}" for name, labels in own.partitions.items())
+        within = "".join(
+            f", {name} {label(labels[cluster])}" for name, labels in own.partitions.items()
+        )
         within += _class_suffix(fitted, side, cluster)
         entries.append(
-            (f"Cluster {cluster}{within} ({len(members):,})", _names(own.columns[members], most))
+            (
+                f"Cluster {label(cluster)}{within} ({len(members):,})",
+                _names(own.columns[members], most),
+            )
         )
     family = "" if own.name == own.family.name else f"{own.family.name}, "
     sizes = f"{counted(len(own.labels), 'column')} in {counted(own.n_clusters, 'cluster')}"
@@ -133,26 +139,24 @@ def _set_section(fitted: Fitted, side: int, prefix: str = "Set") -> Section:
     if own.params[0].size > _MOST_BLOCKS_SHOWN:
         return Section(heading, [*entries, ("Parameters", "too many to show; see params")])
     caption, texts = block_texts(own)
-    table = pd.DataFrame(texts, dtype=object).add_prefix("rows ", axis=0).add_prefix("columns ")
+    table = pd.DataFrame(texts, dtype=object).rename(index=label, columns=label)
+    table = table.add_prefix("rows ", axis=0).add_prefix("columns ")
     return Section(heading, entries + _level_entries(own), f"{caption}:", table)
 
 
 def _row_section(fitted: Fitted) -> Section:
-    certainty = fitted.row_probabilities.max(axis=0)
-    counts = np.bincount(fitted.row_labels)
+    probabilities = fitted.all_rows[0]
+    certainty, labels = probabilities.max(axis=0), probabilities.argmax(axis=0)
+    counts = np.bincount(labels)
     table = pd.DataFrame(
         {
             "size": [f"{count:,}" for count in counts],
             "share": [f"{count / counts.sum():.1%}" for count in counts],
-            "mean probability": [
-                f"{p:.2f}" for p in np.bincount(fitted.row_labels, certainty) / counts
-            ],
-            f"under {_UNSURE}": np.bincount(
-                fitted.row_labels[certainty < _UNSURE], minlength=len(counts)
-            ),
+            "mean probability": [f"{p:.2f}" for p in np.bincount(labels, certainty) / counts],
+            f"under {_UNSURE}": np.bincount(labels[certainty < _UNSURE], minlength=len(counts)),
         }
     )
-    table.index = pd.Index([f"rows {g}{_class_suffix(fitted, 0, g)}" for g in table.index])
+    table.index = pd.Index([f"rows {label(g)}{_class_suffix(fitted, 0, g)}" for g in table.index])
     return Section("Row clusters", table=table)
 
 
@@ -167,7 +171,14 @@ def _data_facts(record: Record) -> list[tuple[str, str]]:
     holes = f"{missing:.1%} of cells missing" if missing > 0 else "no cell missing"
     left_out = source.columns.delete(modelled)
     is_listed = bool(len(left_out)) and record.model != "view"
-    return [("Data", f"{shape}, {holes}"), *[("Not modelled", _names(left_out, 15))] * is_listed]
+    facts = [("Data", f"{shape}, {holes}"), *[("Not modelled", _names(left_out, 15))] * is_listed]
+    if "all_rows" in record.tables:
+        use = "It gave the start and any open numbers, and the figures and checks show it."
+        facts[:1] = [
+            ("Data", f"{len(record.tables['all_rows']):,} rows, in chunks"),
+            ("Sample", f"{shape}, {holes}. {use}"),
+        ]
+    return [("Read from", source.origin)] * bool(source.origin) + facts
 
 
 def _grid_facts(fitted: Fitted) -> list[tuple[str, str]]:
@@ -225,9 +236,10 @@ def _view_sections(record: Record) -> list[Section]:
             entries = [("Uninformative", "one row cluster, so these columns group no rows")]
         else:
             entries.append(("Best separated by", _names(separation(view)["column"][:8])))
-        sections.append(Section(f"View {v}: {counted(n_columns, 'column')}", entries))
+        sections.append(Section(f"View {label(v)}: {counted(n_columns, 'column')}", entries))
         sections += [
-            _set_section(view, side, f"View {v}, set") for side in range(1, len(view.sets) + 1)
+            _set_section(view, side, f"View {label(v)}, set")
+            for side in range(1, len(view.sets) + 1)
         ]
     return sections
 

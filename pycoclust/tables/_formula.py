@@ -18,6 +18,7 @@ from pycoclust._errors import FormulaError, InputError, listed, suggestion
 from pycoclust.tables._selectors import Place, Selector
 from pycoclust.tables._sets import SET_TYPES, ColumnSet, given_options, option_names
 
+MOST_CHARACTERS = 2_000_000
 _WORD = r"[\w.]+"
 _TOKEN = re.compile(
     rf"""(?P<word>\d+(?:\.\d*)?[eE][+-]\d+|{_WORD})
@@ -189,6 +190,11 @@ class _Parser:
 def parse(formula: Any) -> list[ColumnSet]:
     """The column sets of a formula given as text, as one typed set, or as a list of them."""
     if isinstance(formula, str):
+        if len(formula) > MOST_CHARACTERS:
+            raise FormulaError(
+                f"The formula has {len(formula):,} characters, and the limit is "
+                f"{MOST_CHARACTERS:,}. Use ranges, starts_with(), or a list of typed sets."
+            )
         return _Parser(formula).formula()
     sets = list(formula) if isinstance(formula, list | tuple) else [formula]
     if not sets or not all(isinstance(spec, ColumnSet) for spec in sets):

@@ -1,5 +1,6 @@
 """Matching new rows, or held-out cells, to the table that was fitted."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from pycoclust.tables._table import Table
 
 
 def _has_names(source: Source) -> bool:
+    if isinstance(source, SparseSource):
+        return not isinstance(source.columns, pd.RangeIndex)
     return isinstance(source, Ratings) or (isinstance(source, FrameSource) and not source.is_array)
 
 
@@ -64,11 +67,37 @@ def _cells(table: Table, source: Source, may_lack: bool) -> list[Cells]:
     return matched
 
 
+def moved_to(table: Table, source: Source) -> Table:
+    """The same sets, at their places in another table."""
+    positions = _column_positions(table, source, may_lack=False)
+    sets = [
+        dataclasses.replace(t, positions=tuple(positions[list(t.positions)].tolist()))
+        for t in table.sets
+    ]
+    return Table(source, tuple(sets))
+
+
+def _respelled(source: FrameSource, table: Table) -> FrameSource:
+    """A file's answers in the case that the fitted levels have."""
+    levels = {x for typed in table.sets for own in set(typed.levels or ()) for x in own}
+    spellings = {x.casefold(): x for x in levels if isinstance(x, str)}
+    frame = source.frame.copy()
+    for j, name in enumerate(source.columns):
+        if (column := source._column(j)).kind == "text":
+            unknown = [x for x in column.labels if x not in levels]
+            frame[name] = frame[name].replace(
+                {x: spellings.get(str(x).casefold(), x) for x in unknown}
+            )
+    return FrameSource(frame)
+
+
 def new_rows(table: Table, data: Any) -> tuple[Source, list[Cells]]:
     """Each set's cells in rows that the fit has not seen."""
     if isinstance(data, pd.Series):
         data = data.to_frame().T
     source = as_source(data)
+    if isinstance(source, FrameSource) and source.origin:
+        source = _respelled(source, table)
     return source, _cells(table, source, may_lack=isinstance(source, Ratings))
 
 

@@ -211,7 +211,8 @@ def frame_from(plain: Plain) -> pd.DataFrame:
 
 def plain_source(source: Source) -> Plain:
     if isinstance(source, FrameSource):
-        return {"form": "array" if source.is_array else "frame", "frame": plain_frame(source.frame)}
+        form = "array" if source.is_array else "frame"
+        return {"form": form, "frame": plain_frame(source.frame), "origin": source.origin}
     if isinstance(source, Ratings):
         return {"form": "long", "frame": plain_frame(source._long)}
     if isinstance(source, NamesOnly):
@@ -225,6 +226,7 @@ def plain_source(source: Source) -> Plain:
         "values": matrix.data,
         "columns": matrix.indices,
         "row_starts": matrix.indptr,
+        "names": [_plain_index(source.rows), _plain_index(source.columns)],
     }
 
 
@@ -235,8 +237,9 @@ def source_from(plain: Plain) -> Source:
         arrays = plain["values"], plain["columns"], plain["row_starts"]
         matrix = sparse.csr_array(arrays, tuple(plain["shape"]))
         matrix.check_format(full_check=True)  # SciPy trusts the indices from here on
-        return SparseSource(matrix)
+        return SparseSource(matrix, list(map(_index_from, plain["names"])))
     frame = frame_from(plain["frame"])
+    frame.attrs = {"detected": plain["origin"]} if plain.get("origin") else {}
     return (
         Ratings(frame) if plain["form"] == "long" else FrameSource(frame, plain["form"] == "array")
     )

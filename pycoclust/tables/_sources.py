@@ -1,6 +1,7 @@
 """The forms that data comes in: a frame or array, a sparse matrix, or ratings."""
 
 import copy
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from functools import cached_property
@@ -13,6 +14,7 @@ from scipy import sparse
 from pycoclust._errors import InputError, listed, shown, suggestion
 from pycoclust._typing import Array
 from pycoclust.tables._cells import Cells, dense_cells
+from pycoclust.tables._chunks import is_chunked
 from pycoclust.tables._columns import (
     Column,
     Levels,
@@ -20,6 +22,7 @@ from pycoclust.tables._columns import (
     level_codes,
     read_column,
 )
+from pycoclust.tables._read import read_table
 
 
 class Source(ABC):
@@ -27,6 +30,7 @@ class Source(ABC):
 
     rows: pd.Index
     columns: pd.Index
+    origin = ""  # for a file, how it was read
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -75,7 +79,7 @@ class FrameSource(Source):
     def __init__(self, frame: pd.DataFrame, is_array: bool = False) -> None:
         self.frame, self.is_array = frame, is_array
         self.rows, self.columns = frame.index, frame.columns
-        self._dtypes = list(frame.dtypes)
+        self._dtypes, self.origin = list(frame.dtypes), str(frame.attrs.get("detected", ""))
 
     @cached_property
     def _numbers(self) -> tuple[dict[int, int], Array]:
@@ -175,13 +179,13 @@ class _ListedCells(Source):
 class SparseSource(_ListedCells):
     _absent_is_zero = True
 
-    def __init__(self, matrix: Any) -> None:
+    def __init__(self, matrix: Any, names: Sequence[pd.Index] = ()) -> None:
         if matrix.ndim != 2 or matrix.dtype.kind not in "iufb":
             raise InputError("A sparse matrix must have two dimensions and hold real numbers.")
         self.dtype = matrix.dtype
         self._matrix = sparse.csr_array(matrix, dtype=float, copy=True)
         self._matrix.sum_duplicates()
-        self.rows, self.columns = (pd.RangeIndex(size) for size in matrix.shape)
+        self.rows, self.columns = names or map(pd.RangeIndex, matrix.shape)
         zeros = len(self.rows) * len(self.columns) - self._matrix.nnz
         self._pooled = Column("number", self._matrix.data, zeros=zeros)
 
@@ -328,6 +332,10 @@ def _array_source(data: Any) -> FrameSource:
 
 def as_source(data: Any) -> Source:
     source: Source
+    if isinstance(data, str | os.PathLike):
+        data = read_table(data)
+    if is_chunked(data):
+        raise InputError("Only coclust and parameter_wise take a Dask table. Call its compute().")
     if isinstance(data, Source):
         source = data
     elif isinstance(data, pd.DataFrame):

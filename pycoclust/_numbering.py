@@ -1,0 +1,46 @@
+"""Clusters count from 0 in Python. What is written for an R user counts them from 1."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+import pandas as pd
+
+_FIRST = ContextVar("first_label", default=0)
+_COUNTED = {"view", "block", "node", "parent", "base", "fit", "chain", "row_start", "column_start"}
+
+
+@contextmanager
+def counting_from_one() -> Iterator[None]:
+    token = _FIRST.set(1)
+    try:
+        yield
+    finally:
+        _FIRST.reset(token)
+
+
+def label(number: Any) -> Any:
+    """A cluster's number as the user knows it."""
+    return number + _FIRST.get()
+
+
+def holds_labels(name: Any) -> bool:
+    return isinstance(name, str) and (name in _COUNTED or name.endswith("_cluster"))
+
+
+def _relabelled(index: pd.Index) -> pd.Index:
+    levels = [index.get_level_values(k) for k in range(index.nlevels)]
+    levels = [
+        label(own) if holds_labels(own.name) and own.dtype.kind == "i" else own for own in levels
+    ]
+    return pd.MultiIndex.from_arrays(levels) if isinstance(index, pd.MultiIndex) else levels[0]
+
+
+def relabelled(frame: pd.DataFrame) -> pd.DataFrame:
+    """One of our own tables, with every cluster number as the user knows it."""
+    frame = frame.set_axis(_relabelled(frame.index)).set_axis(_relabelled(frame.columns), axis=1)
+    for name, dtype in frame.dtypes.items():
+        if (holds_labels(name) or frame.columns.names == ["view"]) and dtype.kind == "i":
+            frame[name] = label(frame[name])
+    return frame

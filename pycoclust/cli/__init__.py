@@ -1,0 +1,1 @@
+"""The `pycoclust` command. Its flags are public, and its modules are not."""

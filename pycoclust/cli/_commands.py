@@ -1,0 +1,146 @@
+"""What each command does."""
+
+import inspect
+import io
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from scipy import sparse
+
+import pycoclust as pcc
+from pycoclust._errors import InputError, counted, listed
+from pycoclust.cli._output import as_csv, check_folder, check_free, write_all
+from pycoclust.cli._parser import FITTING, READING
+from pycoclust.models._common import warned
+from pycoclust.tables._checked import read
+
+_FILES = ["row_labels.csv", "column_labels.csv", "params.csv", "fit.pcc", "report.html"]
+
+
+def _given(arguments: Namespace, options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name in options if (value := getattr(arguments, name)) is not None}
+
+
+def _table(arguments: Namespace) -> Any:
+    table = pcc.read_table(arguments.file, **_given(arguments, READING))
+    if isinstance(table, pd.DataFrame):
+        print(f"Read {table.attrs['detected']}", file=sys.stderr)
+    return table
+
+
+def _row_table(labels: Any, probabilities: pd.DataFrame) -> pd.DataFrame:
+    if isinstance(labels, pd.Series):
+        frame = labels.to_frame().assign(probability=probabilities.max(axis=1).to_numpy())
+    else:
+        frame = labels.add_prefix("view_")
+    return frame if any(frame.index.names) else frame.rename_axis(["row"] * frame.index.nlevels)
+
+
+def _column_table(fit: Any) -> pd.DataFrame:
+    fields = [
+        "column_sets",
+        "view_labels",
+        "column_labels",
+        "mean_labels",
+        "variance_labels",
+        "mode_labels",
+        "precision_labels",
+    ]
+    parts = [getattr(fit, name) for name in fields if hasattr(fit, name)]
+    frame = pd.concat([own.convert_dtypes() for own in parts], axis=1)
+    return frame.assign(probability=fit.column_probabilities.max(axis=1)).rename_axis("column")
+
+
+def _bytes_writer(content: bytes) -> Callable[[Path], Any]:
+    return lambda path: path.write_bytes(content)
+
+
+def fit(arguments: Namespace) -> None:
+    model, options, folder = (
+        getattr(pcc, arguments.model),
+        _given(arguments, FITTING),
+        Path(arguments.out),
+    )
+    if unusable := [
+        FITTING[name][0] for name in options if name not in inspect.signature(model).parameters
+    ]:
+        raise InputError(
+            f"The model {arguments.model} takes no {', '.join(unusable)}. Remove that."
+        )
+    check_folder(folder)
+    check_free((folder / name for name in _FILES), arguments.force)
+    result = model(_table(arguments), **options, progress=False if arguments.quiet else None)
+    tables = [
+        as_csv(_row_table(result.row_labels, result.row_probabilities)),
+        as_csv(_column_table(result)),
+        as_csv(result.params, has_index=False),
+    ]
+    writers = [*map(_bytes_writer, tables), result.save, result.report]
+    write_all(folder, dict(zip(_FILES, writers, strict=True)))
+    if not arguments.quiet:
+        print(f"{result.summary()}\n\nWrote {', '.join(_FILES)} to {folder}")
+
+
+def inspect_file(arguments: Namespace) -> None:
+    table, cells, notes = read(_table(arguments), None)
+    print(f"{counted(table.source.shape[0], 'row')}, {counted(table.source.shape[1], 'column')}")
+    for typed, own in zip(table.sets, cells, strict=True):
+        missing = 1 - own.observed.column_totals().mean() / own.shape[0]
+        levels = f", {len(typed.levels[0])} levels" if typed.levels else ""
+        print(f"\n{typed.name}: {counted(own.shape[1], 'column')}{levels}, {missing:.1%} missing")
+        print("  " + listed(table.source.columns[list(typed.positions)], most=12))
+    print(f"\nFormula, to edit and pass as --formula:\n{table.formula}")
+    warned(notes)
+
+
+def _loaded(arguments: Namespace) -> Any:
+    path = Path(arguments.fit)
+    if arguments.out:
+        check_folder(Path(arguments.out).parent)
+        check_free([Path(arguments.out)], arguments.force)
+    return pcc.load(path / "fit.pcc" if path.is_dir() else path)
+
+
+def _deliver(content: bytes, out: str | None) -> None:
+    if out is None:
+        sys.stdout.buffer.write(content)
+    else:
+        write_all(Path(out).parent, {Path(out).name: _bytes_writer(content)})
+
+
+def predict(arguments: Namespace) -> None:
+    result = _loaded(arguments)
+    if not hasattr(result, "predict"):
+        raise InputError("An average of fits has no clusters to predict. Use one of its fits.")
+    rows = _table(arguments)
+    _deliver(as_csv(_row_table(result.predict(rows), result.predict_proba(rows))), arguments.out)
+
+
+def impute(arguments: Namespace) -> None:
+    filled = _loaded(arguments).impute(data=arguments.file and _table(arguments))
+    if sparse.issparse(filled):
+        from scipy.io import mmwrite
+
+        mmwrite(file := io.BytesIO(), filled)
+        _deliver(file.getvalue(), arguments.out)
+    else:
+        frame = pd.DataFrame(filled)
+        _deliver(as_csv(frame, not isinstance(frame.index, pd.RangeIndex)), arguments.out)
+
+
+def report(arguments: Namespace) -> None:
+    arguments.out = out = Path(arguments.out or "report.html")
+    write_all(out.parent, {out.name: _loaded(arguments).report})
+
+
+COMMANDS = {
+    "fit": fit,
+    "inspect": inspect_file,
+    "predict": predict,
+    "impute": impute,
+    "report": report,
+}

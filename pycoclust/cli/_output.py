@@ -1,0 +1,53 @@
+"""Writing tables that a spreadsheet will not run, and files that are whole or absent."""
+
+import os
+import re
+import tempfile
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pycoclust._errors import InputError, listed
+
+_RUNNABLE = re.compile(r"\s*[=+\-@]|[\t\r]")
+
+
+def _inert(value: Any) -> Any:
+    return "'" + value if isinstance(value, str) and _RUNNABLE.match(value) else value
+
+
+def as_csv(frame: pd.DataFrame, has_index: bool = True) -> bytes:
+    frame = frame.copy()
+    for j, dtype in enumerate(frame.dtypes):
+        if dtype.kind not in "iufb":
+            frame.isetitem(j, frame.iloc[:, j].astype(object).map(_inert))
+    frame = frame.rename(index=_inert, columns=_inert)
+    frame.index.names = list(map(_inert, frame.index.names))
+    # With this line ending every field that holds a line break of either kind is quoted.
+    return frame.to_csv(index=has_index, lineterminator="\r\n").encode()
+
+
+def check_free(paths: Iterable[Path], force: bool) -> None:
+    paths = list(paths)
+    if folders := [str(own) for own in paths if own.is_dir()]:
+        raise InputError(f"{listed(folders)} is a folder. Give --out another name.")
+    if not force and (taken := [str(own) for own in paths if os.path.lexists(own)]):
+        raise InputError(f"There is already {listed(taken)}. Change --out, or add --force.")
+
+
+def check_folder(folder: Path) -> None:
+    nearest = next(own for own in (folder, *folder.absolute().parents) if own.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(f"{str(nearest)!r} is not a folder that can be written to. Change --out.")
+
+
+def write_all(folder: Path, writers: dict[str, Callable[[Path], Any]]) -> None:
+    """Nothing takes its place until every file is complete."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder, prefix=".part") as draft:
+        for name, write in writers.items():
+            write(Path(draft, name))
+        for name in writers:
+            os.replace(Path(draft, name), folder / name)

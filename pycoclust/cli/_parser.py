@@ -1,0 +1,147 @@
+"""The commands and their flags."""
+
+import argparse
+from typing import Any
+
+from pycoclust._version import VERSION
+
+MODELS = [
+    "coclust",
+    "parameter_wise",
+    "multi_view",
+    "dirichlet_process",
+    "mondrian",
+    "mixed_membership",
+]
+_EXAMPLES = """examples:
+  pycoclust inspect survey.csv
+  pycoclust fit survey.csv --out results
+  pycoclust fit survey.csv --out results --formula "ordinal(q1:q40)" --row-clusters 2:6
+  pycoclust predict results/fit.pcc new.csv --out labels.csv
+
+exit codes: 0 done, 1 the fit or the system failed, 2 the input is wrong, 130 interrupted"""
+
+
+def _clusters(text: str) -> Any:
+    try:
+        if ":" in text:
+            first, last = map(int, text.split(":"))
+            return range(first, last + 1)
+        return [int(own) for own in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write 3, 2:6 or 2,4,8, not {text!r}") from None
+
+
+def _clusters_of(what: str) -> dict[str, Any]:
+    return {
+        "type": _clusters,
+        "metavar": "K",
+        "help": f"clusters {what}: 3, 2:6 or 2,4,8; by default chosen freely",
+    }
+
+
+def _count(help_text: str) -> dict[str, Any]:
+    return {"type": int, "metavar": "N", "help": help_text}
+
+
+def _many(metavar: str, help_text: str) -> dict[str, Any]:
+    return {"action": "append", "metavar": metavar, "help": f"{help_text}; may be repeated"}
+
+
+# Each keyword of read_table and of the models, with its flag.
+READING: dict[str, tuple[str, dict[str, Any]]] = {
+    "sep": ("--sep", {"metavar": "CHAR", "help": "between fields; 'tab', or ' ' for any blanks"}),
+    "decimal": ("--decimal", {"metavar": "CHAR", "help": "the decimal mark"}),
+    "encoding": ("--encoding", {"metavar": "NAME", "help": "such as utf-8 or cp1250"}),
+    "header": (
+        "--header",
+        {"action": argparse.BooleanOptionalAction, "help": "whether there is one"},
+    ),
+    "skip_rows": ("--skip-rows", _count("lines above the table")),
+    "row_names": ("--row-names", {"metavar": "COLUMN", "help": "the column that names the rows"}),
+    "missing": ("--missing", _many("TEXT", "another spelling of a missing cell")),
+    "not_missing": ("--not-missing", _many("TEXT", "a usual spelling that is an answer here")),
+    "text_columns": (
+        "--text-column",
+        _many("COLUMN", "a column of categories, though mostly numbers"),
+    ),
+    "fold_case": (
+        "--fold-case",
+        {"action": argparse.BooleanOptionalAction, "help": "merge Yes and yes, as by default"},
+    ),
+    "sheet": ("--sheet", {"metavar": "NAME", "help": "of a workbook"}),
+    "ordered": ("--ordered", _many("COLUMN", "a labelled SPSS or Stata column that is a scale")),
+}
+FITTING: dict[str, tuple[str, dict[str, Any]]] = {
+    "formula": ("--formula", {"help": "the column sets; by default inferred, as inspect shows"}),
+    "n_row_clusters": ("--row-clusters", _clusters_of("of rows")),
+    "n_column_clusters": ("--column-clusters", _clusters_of("of each set's columns")),
+    "n_mean_clusters": ("--mean-clusters", _clusters_of("by mean, in parameter_wise")),
+    "n_variance_clusters": ("--variance-clusters", _clusters_of("by variance, in parameter_wise")),
+    "algorithm": ("--algorithm", {"metavar": "NAME", "help": "sem, vem or cem"}),
+    "search": ("--search", {"metavar": "NAME", "help": "split_merge, greedy or exhaustive"}),
+    "criterion": ("--criterion", {"metavar": "NAME", "help": "icl, exact_icl or perplexity"}),
+    "max_views": ("--max-views", _count("in multi_view")),
+    "n_chains": ("--chains", _count("of a sampler")),
+    "n_init": ("--starts", _count("the most starts")),
+    "n_iter": ("--iterations", _count("burn-in included")),
+    "burn_in": ("--burn-in", _count("iterations to discard")),
+    "random_state": ("--seed", _count("to repeat a fit; the report gives the seed used")),
+    "n_jobs": ("--jobs", _count("parallel workers, or -1 for every core")),
+}
+
+
+def _add_group(parser: argparse.ArgumentParser, title: str, options: dict[str, Any]) -> None:
+    group = parser.add_argument_group(title)
+    for name, (flag, settings) in options.items():
+        group.add_argument(flag, dest=name, **settings)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="pycoclust",
+        description="Cluster a table's rows and columns at once.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"pycoclust {VERSION}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    table = "CSV, TSV, Excel, Parquet, Matrix Market, SPSS, Stata or RDS"
+    for name, purpose in {
+        "fit": "fit a model, and write labels, parameters, the fit and a report",
+        "inspect": "show how a file is read, its inferred types, and a formula to edit",
+        "predict": "label new rows with a saved fit",
+        "impute": "fill the missing cells of a saved fit's table, or of new rows",
+        "report": "write the HTML report of a saved fit",
+    }.items():
+        # An abbreviation that works today would break when a flag is added.
+        own = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        if name not in ("fit", "inspect"):
+            own.add_argument("fit", metavar="FIT", help="a saved fit, or the folder that fit wrote")
+        if name != "report":
+            own.add_argument(
+                "file", metavar="FILE", help=table, nargs="?" if name == "impute" else None
+            )
+        if name == "fit":
+            own.add_argument("--out", metavar="DIR", required=True, help="the folder to write to")
+            own.add_argument(
+                "--model",
+                choices=MODELS,
+                default="coclust",
+                type=lambda x: x.replace("-", "_"),
+                metavar="NAME",
+                help=", ".join(MODELS),
+            )
+            own.add_argument("--quiet", action="store_true", help="no summary and no progress bar")
+        elif name != "inspect":
+            default = "report.html" if name == "report" else "standard output"
+            own.add_argument(
+                "--out", metavar="PATH", help=f"the file to write; by default {default}"
+            )
+        if name != "inspect":
+            own.add_argument("--force", action="store_true", help="replace files that exist")
+        if name == "fit":
+            _add_group(own, "the model", FITTING)
+        if name != "report":
+            _add_group(own, "reading the file (detected by default)", READING)
+    return parser

@@ -1,0 +1,205 @@
+"""From a file's cells, as text, to typed columns."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycoclust._errors import listed, shown
+from pycoclust.tables._read_text import Findings
+
+MISSING = [
+    "",
+    "NA",
+    "N/A",
+    "n.a.",
+    "NaN",
+    "<NA>",
+    "NULL",
+    "?",
+    ".",
+    "#N/A",
+    "#NA",
+    "#NULL!",
+    "#DIV/0!",
+    "#VALUE!",
+]
+_DASHES = {"-", "--", "\u2013", "\u2014"}  # missing among numbers, but an answer among words
+_UNIT = r"[%$€£]"
+_NUMBER_LIKE = re.compile(
+    rf"[-+\u2212]?{_UNIT}? ?[-+\u2212]?([.,]?\d[\d.,' ]*(e[-+]?\d+)?|inf) ?{_UNIT}?", re.I
+)
+_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
+_NUMBER = {
+    mark: re.compile(
+        rf"[-+]?((\d+|[1-9]\d{{0,2}}([{other}' ]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)"
+        r"(e[-+]?\d+)?|[-+]?inf",
+        re.I | re.A,
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+def tidied(text: str) -> str:
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).replace("\u200b", "")
+    text = " ".join(text.split())
+    # The apostrophe that keeps a spreadsheet from running a cell is not part of the text.
+    return text[1:] if text[:2] in ("'=", "'+", "'-", "'@") else text
+
+
+def _bare(text: str) -> str:
+    return re.sub(_UNIT, "", text).replace("\u2212", "-").strip()
+
+
+def looks_numeric(text: str) -> bool:
+    return bool(_NUMBER_LIKE.fullmatch(text)) and any(
+        own.fullmatch(_bare(text)) for own in _NUMBER.values()
+    )
+
+
+@dataclass(frozen=True)
+class ValueRules:
+    missing: frozenset[str]  # casefolded
+    decimal: str | None
+    text_columns: Collection[str]
+    fold_case: bool
+
+    def is_missing(self, text: str) -> bool:
+        return text.casefold() in self.missing
+
+
+@dataclass(frozen=True)
+class _Cells:
+    name: str
+    codes: np.ndarray
+    texts: list[str | None]  # the distinct ones; None if missing
+    is_numeric: bool
+
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        cells: Sequence[str],
+        lines: Sequence[int],
+        rules: ValueRules,
+        findings: Findings,
+    ) -> "_Cells":
+        codes, distinct = pd.factorize(np.array(cells, dtype=object))
+        texts = [None if rules.is_missing(own) else own for own in distinct]
+        is_number = np.array([own is not None and looks_numeric(own) for own in texts])
+        is_word = ~is_number & [own is not None and own not in _DASHES for own in texts]
+        n_words = is_word[codes].sum()
+        if name in rules.text_columns or n_words > is_number[codes].sum():
+            return cls(name, codes, texts, False)
+        if n_words:
+            row = int(is_word[codes].argmax())
+            word = shown(cells[row])
+            raise findings.error(
+                f"row {row + 1} (line {lines[row]}), column {shown(name)} holds {word} among "
+                f"numbers. Correct it, or pass missing=[{word}] if it means no answer, "
+                f"text_columns=[{shown(name)}] for categories, or skip_rows= to pass over a title."
+            )
+        return cls(
+            name,
+            codes,
+            [own if ok else None for own, ok in zip(texts, is_number, strict=True)],
+            True,
+        )
+
+
+def _decimal_mark(columns: Sequence[_Cells], sep: str, findings: Findings) -> str:
+    only: dict[str, str] = {}  # a number that only this mark explains, or under "" that either does
+    for column in (own for own in columns if own.is_numeric):
+        for text in (own for own in column.texts if own and ("," in own or "." in own)):
+            marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(_bare(text))]
+            if len(marks) == 1 or "," in text or sep == ";":
+                only.setdefault(marks[0] * (len(marks) == 1), f"{text!r} in column {column.name!r}")
+    if "." in only and "," in only:
+        raise findings.error(
+            f"it has both decimal points ({only['.']}) and decimal commas "
+            f"({only[',']}). Use one of them."
+        )
+    if list(only) == [""]:
+        raise findings.error(
+            f"{only['']} may have decimals or thousands. Pass decimal=',' or decimal='.'."
+        )
+    return "," if "," in only else "."
+
+
+def _numbers(column: _Cells, mark: str, findings: Findings) -> np.ndarray:
+    plain = str.maketrans(dict.fromkeys(".,' ") | {mark: "."})
+    texts = [own and _bare(own) for own in column.texts]
+    if wrong := [own for own in texts if own and not _NUMBER[mark].fullmatch(own)]:
+        raise findings.error(
+            f"column {column.name!r} holds {wrong[0]!r}, which is no number with "
+            f"decimal={mark!r}. Change either."
+        )
+    digits = [own.translate(plain) if own else "nan" for own in texts]
+    is_whole = all(own.lstrip("+-").isdigit() and len(own) < 19 for own in digits)
+    return np.array(list(map(int if is_whole else float, digits)))[column.codes]
+
+
+def _spellings(columns: Sequence[_Cells], findings: Findings) -> dict[str, str]:
+    """The commonest spelling of each answer, over the whole table."""
+    counts: Counter[str] = Counter()
+    for column in (own for own in columns if not own.is_numeric):
+        counts.update(
+            {t: n for t, n in zip(column.texts, np.bincount(column.codes), strict=True) if t}
+        )
+    chosen = {text.casefold(): text for text, _ in reversed(counts.most_common())}
+    merged = [
+        own.name
+        for own in columns
+        if len({t.casefold() for t in own.texts if t}) < len(set(own.texts) - {None})
+        and not own.is_numeric
+    ]
+    if merged:
+        findings.guess(
+            f"answers that differ only in case were merged in {listed(merged)}",
+            "To keep them apart, pass fold_case=False.",
+        )
+    return {text: chosen[text.casefold()] for text in counts}
+
+
+def _words(column: _Cells, spellings: dict[str, str]) -> Any:
+    texts = [own and spellings.get(own, own) for own in column.texts]
+    if {own.casefold() for own in texts if own} <= {"true", "false"}:
+        return pd.array([own and own.casefold() == "true" for own in texts], "boolean")[
+            column.codes
+        ]
+    if all(_DATE.fullmatch(own) for own in texts if own):
+        dates = pd.to_datetime(texts, format="ISO8601", errors="coerce")
+        if dates.isna().sum() == texts.count(None):
+            return dates[column.codes]
+    return np.array([own or np.nan for own in texts], dtype=object)[column.codes]
+
+
+def typed_columns(
+    cells: dict[str, Sequence[str]],
+    lines: Sequence[int],
+    sep: str,
+    rules: ValueRules,
+    findings: Findings,
+) -> dict[str, Any]:
+    if unknown := [name for name in rules.text_columns if name not in cells]:
+        raise findings.error(
+            f"text_columns names {listed(unknown)}, but the columns are {listed(cells)}."
+        )
+    columns = [_Cells.of(name, own, lines, rules, findings) for name, own in cells.items()]
+    mark = rules.decimal or _decimal_mark(columns, sep, findings)
+    findings.facts += ["decimal commas"] * (mark == ",")
+    gaps = {
+        own for column in cells.values() for own in set(column) if own and rules.is_missing(own)
+    }
+    findings.facts += [f"missing cells written {listed(sorted(gaps))}"] * bool(gaps)
+    spellings = _spellings(columns, findings) if rules.fold_case else {}
+    return {
+        own.name: _numbers(own, mark, findings) if own.is_numeric else _words(own, spellings)
+        for own in columns
+    }

@@ -1,0 +1,80 @@
+"""blockcluster's names and conventions."""
+
+from typing import Any
+
+import numpy as np
+
+from pycoclust._errors import InputError
+from pycoclust.results._fitted import Fitted
+from pycoclust.results._result import CoclustResult
+
+_DATATYPES = {
+    "gaussian": "continuous",
+    "binary": "binary",
+    "nominal": "categorical",
+    "poisson": "contingency",
+}
+
+
+def latent_block_fit(fit: Any, user: str) -> Fitted:
+    if not isinstance(fit, CoclustResult) or fit.model != "latent_block":
+        raise InputError(f"{user} has only the latent block model. Pass a result of coclust.")
+    if fit._fitted.is_parameter_wise or "all_rows" in fit._fitted.tables:
+        raise InputError(
+            f"{user} has no parameter-wise or Dask fits. Refit with plain k, in memory."
+        )
+    return fit._fitted
+
+
+def model_name(fitted: Fitted) -> tuple[str, str]:
+    """Its `datatype` and its `model`."""
+    own, equal = fitted.sets[0], fitted.settings["equal_proportions"]
+    if len(fitted.sets) > 1 or own.family.name not in _DATATYPES or isinstance(equal, str):
+        raise InputError(
+            "blockcluster takes one gaussian, binary, nominal or poisson set, with the proportions "
+            "of both sides equal or of neither. For mixed or ordinal tables use mixedClust."
+        )
+    options = vars(own.typed.spec)
+    has_effects = (
+        options.get("margins") is not False
+        or options.get("row_effects")
+        or options.get("column_effects")
+    )
+    law = {
+        "gaussian": "sigma2" if options.get("common_variance") else "sigma2kl",
+        "binary": "epsilon" if options.get("common_dispersion") else "epsilonkl",
+        "nominal": "multi",
+        "poisson": "known" if has_effects else "unknown",
+    }[own.family.name]
+    return _DATATYPES[own.family.name], f"{'pi_rho' if equal else 'pik_rhol'}_{law}"
+
+
+def as_blockcluster(fit: Any) -> dict[str, Any]:
+    """A fit under blockcluster's slot names and conventions. `to_r` makes an R list of it.
+
+    Labels count from 0. A binary block is a centre and an error rate. A Gaussian `likelihood`
+    lacks its -(cells / 2) log 2 pi. `ICLvalue` is another criterion than ours, and is left out.
+    """
+    fitted = latent_block_fit(fit, "blockcluster")
+    own, (datatype, model) = fitted.sets[0], model_name(fitted)
+    slots = {
+        "datatype": datatype,
+        "model": model,
+        "nbcocluster": np.array(own.params.shape[1:]),
+        "rowclass": fit.row_labels.to_numpy(),
+        "colclass": fit.column_labels.to_numpy(),
+        "rowproportions": fit.row_proportions.to_numpy(),
+        "columnproportions": fit.column_proportions.to_numpy(),
+        "rowposteriorprob": fit.row_probabilities.to_numpy(),
+        "colposteriorprob": fit.column_probabilities.to_numpy(),
+        "likelihood": fit.complete_loglik,
+    }
+    first, *others = (values.copy() for values in own.reported.values())
+    if datatype == "continuous":
+        slots["likelihood"] += own.cells().observed.column_totals().sum() / 2 * np.log(2 * np.pi)
+        return slots | {"classmean": first, "classvariance": others[0]}
+    if datatype == "binary":
+        return slots | {"classmean": first > 0.5, "classdispersion": np.minimum(first, 1 - first)}
+    return slots | (
+        {"classmean": [first, *others]} if datatype == "categorical" else {"classgamma": first}
+    )

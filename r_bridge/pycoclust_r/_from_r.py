@@ -1,0 +1,153 @@
+"""R's data as pandas, NumPy and SciPy objects. Every kind of NA becomes missing."""
+
+import io
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pycoclust._errors import InputError
+from pycoclust.results._load import result_in
+from pycoclust.tables._sources import from_long
+from pycoclust_r._serial import DOUBLE, INTEGER, LIST, LOGICAL, NA_INTEGER, RAW, S4, TEXT, RValue
+
+NAIVE_ZONE = "Etc/UTC"  # stands in R for a time without a zone
+_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800}
+
+
+def index_of(texts: Sequence[Any], shift: int = 0) -> pd.Index:
+    """R keeps names and levels as text, even those that are whole numbers."""
+    if len(texts) and all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", str(own)) for own in texts):
+        return pd.Index([int(own) + shift for own in texts])
+    return pd.Index(["NA" if own is None else own for own in texts])
+
+
+def _numbers(value: RValue) -> np.ndarray:
+    """As floats. R's NA is a signalling NaN, which would make NumPy warn."""
+    is_missing = np.isnan(value.values) if value.kind == DOUBLE else value.values == NA_INTEGER
+    if value.kind == DOUBLE and not is_missing.any():
+        return value.values.astype(float, copy=False)
+    return np.where(is_missing, np.nan, value.values)
+
+
+def column_of(value: RValue) -> Any:
+    if value.inherits("factor"):
+        levels, codes = value.attribute("levels"), np.maximum(value.values, 0) - 1
+        return pd.Categorical.from_codes(codes, index_of(levels), value.inherits("ordered"))
+    if value.inherits("Date"):
+        return pd.to_datetime(_numbers(value), unit="D").as_unit("us")
+    if value.inherits("POSIXct") or value.inherits("difftime"):
+        unit = _SECONDS[(value.attribute("units") or ["secs"])[0]]
+        spans = pd.to_timedelta(np.round(_numbers(value) * unit * 1e6), "us").as_unit("us")
+        if value.inherits("difftime"):
+            return spans
+        zone, times = (value.attribute("tzone") or [""])[0], pd.Timestamp(0).as_unit("us") + spans
+        return times if zone == NAIVE_ZONE else times.tz_localize("UTC").tz_convert(zone or "UTC")
+    if value.inherits("integer64"):
+        whole = value.values.astype(float).view(np.int64)
+        return pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min)
+    if value.kind == LIST:
+        cells = [own and column_of(own).tolist() for own in value.values]
+        return pd.Series(
+            [None if own is None or pd.isna(own).all() else own for own in cells], dtype=object
+        ).to_numpy()
+    if value.kind == TEXT:
+        return pd.Series([np.nan if own is None else own for own in value.values]).array
+    if value.kind in (LOGICAL, INTEGER):
+        is_missing, is_flag = value.values == NA_INTEGER, value.kind == LOGICAL
+        plain = value.values.astype(bool if is_flag else np.int64)
+        masked = pd.arrays.BooleanArray if is_flag else pd.arrays.IntegerArray
+        return masked(plain, is_missing) if is_missing.any() else plain
+    return (
+        _numbers(value)
+        if value.kind == DOUBLE
+        else value.values.astype(value.values.dtype.newbyteorder("="))
+    )
+
+
+def _array_of(value: RValue) -> np.ndarray:
+    flat = column_of(value)
+    if not isinstance(flat, np.ndarray):
+        flat = (
+            _numbers(value) if value.kind in (LOGICAL, INTEGER) else np.asarray(flat, dtype=object)
+        )
+    return flat.reshape(value.attribute("dim"), order="F")
+
+
+def _frame_of(value: RValue, first: int) -> pd.DataFrame:
+    names = value.attributes["row.names"]
+    if names.kind == INTEGER and (not len(names.values) or names.values[0] == NA_INTEGER):
+        index = pd.RangeIndex(
+            first, first + (abs(int(names.values[1])) if len(names.values) else 0)
+        )
+    else:
+        index = index_of(names.values, first - 1)
+    columns = []
+    for name, own in zip(value.attribute("names") or (), value.values, strict=True):
+        if own.inherits("data.frame") or own.inherits("POSIXlt"):
+            raise InputError(f"Column {name!r} is itself a table or a list. Unnest it, or drop it.")
+        is_matrix = "dim" in own.attributes and len(own.values) > len(index)
+        columns.append(_array_of(own).tolist() if is_matrix else column_of(own))
+    frame = pd.DataFrame(dict(enumerate(columns)), pd.RangeIndex(len(index)))
+    return frame.set_axis(index).set_axis(value.attribute("names") or [], axis=1)
+
+
+def matrix_of(value: RValue, first: int) -> tuple[Any, pd.Index | None, pd.Index | None]:
+    """A dense or a sparse matrix, with its row names and its column names if it has them."""
+    if value.kind != S4:
+        matrix, names = _array_of(value), value.attribute("dimnames")
+    elif value.inherits("dgCMatrix"):
+        arrays = (
+            _numbers(value.attributes["x"]),
+            *(value.attribute(own).astype(np.int32) for own in "ip"),
+        )
+        matrix = sparse.csc_array(arrays, tuple(value.attribute("Dim").tolist())).tocsr()
+        names = value.attribute("Dimnames")
+    else:
+        raise InputError(f"An R {value.attribute('class')[0]} cannot be read. Make it a dgCMatrix.")
+    rows, columns = (names or [None, None])[:2]
+    return matrix, rows and index_of(rows.values, first - 1), columns and pd.Index(columns.values)
+
+
+def is_matrix(value: RValue) -> bool:
+    return value.kind == S4 or len(value.attribute("dim") if "dim" in value.attributes else ()) > 1
+
+
+def python_value(value: RValue | None, first: int = 0) -> Any:
+    """R's first row is row `first`, unless the rows have names."""
+    if value is None:
+        return None
+    if value.inherits("pycoclust"):
+        if (stored := value.by_name.get("stored")) is None:
+            raise InputError("This view can only be printed and plotted. Use fit_view(fit, k).")
+        return result_in(io.BytesIO(stored.values), "The R fit")
+    if value.inherits("data.frame"):
+        frame = _frame_of(value, first)
+        if value.inherits("pycoclust_ratings"):
+            row, column, cell = frame.columns[:3]
+            return from_long(frame, row=row, column=column, value=cell)
+        return frame
+    if is_matrix(value):
+        matrix, rows, columns = matrix_of(value, first)
+        if matrix.ndim > 2 or (rows is None and columns is None):
+            return matrix.copy()
+        if not sparse.issparse(matrix):
+            return pd.DataFrame(matrix, rows, columns, copy=True)
+        cells = [
+            pd.arrays.SparseArray(own.toarray().ravel(), fill_value=0) for own in matrix.T.tocsr()
+        ]
+        frame = pd.DataFrame(dict(enumerate(cells)), rows)
+        return frame if columns is None else frame.set_axis(columns, axis=1)
+    names = value.attribute("names")
+    if value.kind == LIST:
+        items = [python_value(own, first) for own in value.values]
+        return dict(zip(names, items, strict=True)) if names and all(names) else items
+    if value.kind == RAW:
+        return value.values.tobytes()
+    column = column_of(value)
+    if names:
+        return pd.Series(column, names)
+    return column.tolist()[0] if len(column) == 1 else column.copy()

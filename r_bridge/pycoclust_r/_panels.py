@@ -1,0 +1,70 @@
+"""A fit's main picture as plain numbers and colours, which R draws without Python."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import to_hex
+
+from pycoclust._numbering import label
+from pycoclust.plots._nested import block_rectangles, nested_order
+from pycoclust.plots._picture import picture
+from pycoclust.plots._style import MISSING, shortened
+from pycoclust.plots._views import MOST_VIEWS_SHOWN
+from pycoclust.results._fitted import Fitted, FittedSet, Record
+
+_SHADES = 64
+_MOST_NAMES = 45
+
+
+def _cells(own: FittedSet, rows: np.ndarray, columns: np.ndarray) -> dict[str, Any]:
+    drawn = picture(own, rows, columns)
+    n = _SHADES if drawn.levels is None else len(drawn.levels)
+    shares = np.ma.filled(drawn.norm(np.nan_to_num(drawn.values)), 0.0)
+    codes = np.where(np.isnan(drawn.values), n, np.clip(shares * n, 0, n - 1).astype(int))
+    middles = (np.arange(n) + 0.5) / n
+    keyed = np.unique(np.linspace(0, n - 1, 5 if drawn.levels is None else 10).round().astype(int))
+    if drawn.levels is None:
+        key = [f"{value:.3g}" for value in drawn.norm.inverse(middles[keyed])]
+    else:
+        key = [shortened(drawn.levels[k], 14) for k in keyed]
+    has_holes = bool((codes == n).any())
+    return {
+        "cells": codes + 1,
+        "colours": [*map(to_hex, drawn.colours(middles)), MISSING],
+        "key": key + ["missing"] * has_holes,
+        "keyed": [*(keyed + 1).tolist(), *[n + 1] * has_holes],
+    }
+
+
+def _panel(
+    fitted: Fitted, side: int, title: str, labels: np.ndarray | None = None
+) -> dict[str, Any]:
+    own, is_nested = fitted.sets[side - 1], "tree" in fitted.tables
+    columns = nested_order(fitted, side) if labels is None else np.argsort(labels, kind="stable")
+    panel: dict[str, Any] = {"title": title, "shape": [len(fitted.row_labels), len(columns)]}
+    if is_nested:
+        panel["rectangles"] = block_rectangles(fitted, side)[:, 1:]
+    else:
+        panel["row_sizes"] = np.bincount(fitted.row_labels)
+        panel["column_sizes"] = np.bincount(own.labels if labels is None else labels)
+    if len(columns) <= _MOST_NAMES:
+        panel["column_names"] = [shortened(name, 16) for name in own.columns[columns]]
+    return panel | (_cells(own, nested_order(fitted, 0), columns) if fitted.has_data else {})
+
+
+def pictures(record: Record) -> dict[str, list[list[dict[str, Any]]]]:
+    """For each kind of picture, its lines of panels."""
+    table, partitions = [], []
+    for v, grid in enumerate(record.grids[:MOST_VIEWS_SHOWN]):
+        prefix = f"View {label(v)}: " * bool(record.views)
+        sets = list(enumerate(grid.sets, start=1))
+        table.append([_panel(grid, side, prefix + shortened(own.name)) for side, own in sets])
+        partitions += [
+            [
+                _panel(grid, side, f"{shortened(own.name)} by {name}", labels[own.labels])
+                for name, labels in own.partitions.items()
+            ]
+            for side, own in sets
+            if own.partitions
+        ]
+    return {kind: lines for kind, lines in (("table", table), ("partitions", partitions)) if lines}

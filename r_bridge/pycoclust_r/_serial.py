@@ -1,0 +1,141 @@
+"""R's serialisation format, version 2, for plain data only.
+
+Every crossing is one raw vector in this format, so that no bridge converts anything itself. Code,
+environments and pointers are refused.
+"""
+
+import struct
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pycoclust._errors import InputError
+
+SYMBOL, PAIRS, CHARS, LOGICAL, INTEGER, DOUBLE, COMPLEX, TEXT = 1, 2, 9, 10, 13, 14, 15, 16
+LIST, RAW, S4, NULL, REFERENCE = 19, 24, 25, 254, 255
+NA_INTEGER = -(2**31)
+_DTYPES = {LOGICAL: "i4", INTEGER: "i4", DOUBLE: "f8", COMPLEX: "c16", RAW: "u1"}
+_IS_OBJECT, _HAS_ATTRIBUTES, _HAS_TAG = 1 << 8, 1 << 9, 1 << 10
+_LATIN_1, _UTF_8, _ASCII, _IS_S4 = 4 << 12, 8 << 12, 64 << 12, 16 << 12
+
+
+@dataclass(frozen=True)
+class RValue:
+    """`values` is an array, or a list of texts or of values. R's NULL is None."""
+
+    kind: int
+    values: Any
+    attributes: dict[str, Any] = field(default_factory=dict)
+
+    def attribute(self, name: str) -> Any:
+        own = self.attributes.get(name)
+        return None if own is None else own.values
+
+    def inherits(self, name: str) -> bool:
+        return name in (self.attribute("class") or ())
+
+    @property
+    def by_name(self) -> dict[str, Any]:
+        return dict(zip(self.attribute("names") or (), self.values, strict=False))
+
+
+class _Reader:
+    def __init__(self, content: Any) -> None:
+        self.content, self.at, self.symbols = memoryview(content), 14, list[str]()
+        self.order = ">" if self.content[0] == ord("X") else "<"
+
+    def whole(self) -> int:
+        self.at += 4
+        return struct.unpack_from(self.order + "i", self.content, self.at - 4)[0]
+
+    def length(self) -> int:
+        length = self.whole()
+        return length if length >= 0 else (self.whole() << 32) + self.whole() % 2**32
+
+    def chars(self, flags: int) -> str | None:
+        if (length := self.whole()) < 0:
+            return None
+        self.at += length
+        text = bytes(self.content[self.at - length : self.at])
+        try:
+            return text.decode("cp1252" if flags & _LATIN_1 else "utf-8")
+        except UnicodeDecodeError:
+            return text.decode("latin-1")
+
+    def attributes(self) -> dict[str, Any]:
+        attributes = {}
+        while self.whole() & 255 == PAIRS:
+            name = self.item()
+            attributes[name] = self.item()
+        return attributes
+
+    def item(self) -> Any:
+        flags = self.whole()
+        kind = flags & 255
+        values: Any = None
+        if kind == NULL:
+            return None
+        if kind == CHARS:
+            return self.chars(flags)
+        if kind == REFERENCE:
+            return self.symbols[(flags >> 8 or self.whole()) - 1]
+        if kind == SYMBOL:
+            self.symbols.append(self.item())
+            return self.symbols[-1]
+        if kind in _DTYPES:
+            values = np.frombuffer(self.content, self.order + _DTYPES[kind], self.length(), self.at)
+            self.at += values.nbytes
+        elif kind in (TEXT, LIST):
+            values = [self.item() for _ in range(self.length())]
+        elif kind != S4:
+            raise InputError(
+                "The R object holds a function, a formula or an environment. Pass plain data: a "
+                "data frame, a matrix, a vector or a list of them."
+            )
+        return RValue(kind, values, self.attributes() if flags & _HAS_ATTRIBUTES else {})
+
+
+def parsed(content: Any) -> Any:
+    return _Reader(content).item()
+
+
+def serialised(value: RValue | None, is_portable: bool = False) -> bytearray:
+    order, out = (">", bytearray(b"X\n")) if is_portable else ("<", bytearray(b"B\n"))
+
+    def wholes(*numbers: int) -> None:
+        out.extend(struct.pack(f"{order}{len(numbers)}i", *numbers))
+
+    def chars(text: str | None) -> None:
+        content = (text or "").replace("\0", "").encode(errors="replace")
+        encoding = 0 if text is None else _ASCII if content.isascii() else _UTF_8
+        wholes(CHARS | encoding, -1 if text is None else len(content))
+        out.extend(content)
+
+    def item(own: RValue | None) -> None:
+        if own is None:
+            return wholes(NULL)
+        flags = _HAS_ATTRIBUTES * bool(own.attributes) | _IS_OBJECT * ("class" in own.attributes)
+        wholes(own.kind | flags | _IS_S4 * (own.kind == S4))
+        if own.kind != S4:
+            n = len(own.values)
+            out.extend(
+                struct.pack(order + "i", n)
+                if n < 2**31
+                else struct.pack(order + "iII", -1, *divmod(n, 2**32))
+            )
+        if own.kind in _DTYPES:
+            out.extend(
+                np.ascontiguousarray(own.values, order + _DTYPES[own.kind]).view(np.uint8).data
+            )
+        for element in own.values if own.kind in (TEXT, LIST) else ():
+            (chars if own.kind == TEXT else item)(element)
+        for name, attribute in own.attributes.items():
+            wholes(PAIRS | _HAS_TAG, SYMBOL)
+            chars(name)
+            item(attribute)
+        return wholes(NULL) if own.attributes else None
+
+    wholes(2, 0x040000, 0x020300)  # the format, the writer's R version, the oldest reader's
+    item(value)
+    return out

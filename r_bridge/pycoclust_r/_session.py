@@ -1,0 +1,53 @@
+"""Objects in and out of an R session that rpy2 runs. None of its converters is used or changed."""
+
+import gzip
+import os
+from typing import Any
+
+from pycoclust._files import replacing
+from pycoclust_r._from_r import python_value
+from pycoclust_r._results import r_value
+from pycoclust_r._serial import parsed, serialised
+
+
+def _interface() -> Any:
+    try:
+        from rpy2 import rinterface
+
+        rinterface.initr()
+    except ModuleNotFoundError as error:
+        raise ImportError(
+            "This needs R and rpy2. In pycoclust's folder, run pip install '.[r]'."
+        ) from error
+    except Exception as error:  # rpy2 fails in many ways when it does not suit the R that it finds
+        raise ImportError(
+            f"rpy2 cannot start R ({error}). Put R on the PATH, or set R_HOME. With R older than "
+            "4.5, run pip install 'rpy2<3.6'."
+        ) from error
+    return rinterface
+
+
+def to_r(value: Any) -> Any:
+    """A fit as the S3 list that the R package returns, or a table as R's data, through rpy2.
+
+    Labels count from 1. Frames, arrays, sparse matrices, Series, dicts and lists cross too.
+    """
+    interface = _interface()
+    from rpy2 import robjects
+
+    raw = interface.ByteSexpVector.from_memoryview(memoryview(serialised(r_value(value))))
+    return robjects.default_converter.rpy2py(interface.baseenv["unserialize"](raw))
+
+
+def from_r(value: Any) -> Any:
+    """An rpy2 object as Python's: a data frame, a matrix, a vector, a list, or a pycoclust fit."""
+    interface = _interface()
+    raw = interface.baseenv["serialize"](value, interface.NULL, xdr=False, version=2)
+    return python_value(parsed(bytes(raw.memoryview())))
+
+
+def write_rds(value: Any, path: str | os.PathLike[str]) -> None:
+    """Write what `to_r` would give, for R's `readRDS`. It needs no R."""
+    content = gzip.compress(serialised(r_value(value), is_portable=True), compresslevel=1)
+    with replacing(path) as file:
+        file.write(content)

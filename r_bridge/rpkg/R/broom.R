@@ -1,0 +1,34 @@
+as_tidy <- function(frame) {
+  if (requireNamespace("tibble", quietly = TRUE)) tibble::as_tibble(frame) else frame
+}
+
+tidy.pycoclust <- function(x, conf.int = FALSE, conf.level = 0.95, ...) {
+  if (!conf.int) return(as_tidy(field(x, "params")))
+  params <- conf_int(x, level = conf.level, ...)
+  ours <- match(c("std_error", "lower", "upper"), names(params))
+  names(params)[ours] <- c("std.error", "conf.low", "conf.high")
+  as_tidy(params)
+}
+
+glance.pycoclust <- function(x, ...) {
+  counts <- lapply(x[intersect(c("n_row_clusters", "n_column_clusters"), names(x))], unlist)
+  scores <- c("n_views", "n_blocks", "n_parameters", "complete_loglik", "icl", "lower_bound")
+  values <- c(list(model = x$model), lapply(counts, sum), x[intersect(scores, names(x))])
+  if (!is.null(x[["row_labels"]])) values$nobs <- nobs(x)
+  as_tidy(as.data.frame(values))
+}
+
+augment.pycoclust <- function(x, data = NULL, newdata = NULL, ...) {
+  labels <- predict(x, newdata, ...)
+  table <- if (!is.null(newdata)) newdata else if (!is.null(data)) data
+  table <- as.data.frame(if (is.null(table)) call_python("data", fit = x) else table)
+  if (nrow(table) != NROW(labels)) fail("data must have the rows that were fitted.")
+  if (is.data.frame(labels)) {
+    table[paste0(".cluster_", names(labels))] <- lapply(labels, factor)
+  } else {
+    table$.cluster <- factor(unname(labels), seq_len(x$n_row_clusters))
+    table$.probability <- unname(apply(predict(x, newdata, type = "prob", ...), 1, max))
+  }
+  if (.row_names_info(table) > 0) table <- cbind(.rownames = rownames(table), table)
+  as_tidy(table)
+}

@@ -1,0 +1,4 @@
+library(testthat)
+library(pycoclust)
+
+test_check("pycoclust")
