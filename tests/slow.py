@@ -3,7 +3,7 @@
 from functools import cache
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 
 @cache
@@ -28,7 +28,7 @@ def cell_log_density(family, x, block, exposure=1.0, n_levels=4):
     if family == "binary":
         return stats.bernoulli.logpmf(x, block["probability"])
     if family == "nominal":
-        return np.log([block[f"probability[{int(level)}]"] for level in x])
+        return special.xlogy(1, [block[f"probability[{int(level)}]"] for level in x])
     if family == "ordinal":
         law = bos(1, n_levels, int(block["mode"]), block["precision"])
         return np.log([law[int(level)] for level in x])

@@ -1,14 +1,26 @@
 """Planted tables that several test files use."""
 
+import os
+import shutil
+from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import pycoclust as pcc
 from pycoclust.simulate import Blocks, latent_blocks
 
 REFERENCE = Path(__file__).parent / "reference"
+
+# Where R is required, a test that needs it fails without it.
+needs_r = pytest.mark.skipif(
+    not os.environ.get("PYCOCLUST_REQUIRE_R")
+    and not (shutil.which("Rscript") and find_spec("rpy2")),
+    reason="needs R and rpy2",
+)
 
 DESIGNS = {
     "gaussian": {"mean": [[0, 3], [3, 0], [3, 3]], "variance": [[1, 2], [0.5, 1], [1, 1]]},
@@ -36,6 +48,26 @@ def mixed(n_rows=60, n_columns=10, missing=0.0, seed=0):
 def fit_3_by_2(data, formula=None, **options):
     options = {"n_row_clusters": 3, "n_column_clusters": 2, "random_state": 0} | options
     return pcc.coclust(data, formula, **options)
+
+
+def _consensus(prior):
+    def model(data, formula=None, **options):
+        bases = [pcc.coclust(data, formula, n_init=2, n_iter=10, random_state=0)] * 3
+        return pcc.consensus(bases, prior, **SHORT_CHAINS | options)
+
+    return model
+
+
+SHORT_CHAINS = {"n_chains": 2, "n_iter": 24}
+MODELS = {
+    "coclust": pcc.coclust,
+    "multi_view": partial(pcc.multi_view, n_init=1),
+    "dirichlet_process": partial(pcc.dirichlet_process, **SHORT_CHAINS),
+    "mondrian": partial(pcc.mondrian, **SHORT_CHAINS),
+    "mixed_membership": partial(pcc.mixed_membership, **SHORT_CHAINS),
+    "dirichlet_consensus": _consensus("dirichlet"),
+    "mondrian_consensus": _consensus("mondrian"),
+}
 
 
 def as_ratings(frame):

@@ -1,21 +1,25 @@
 """Tables that break packages of this kind."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
-from tables import assert_same_fit, fit_3_by_2, planted
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from tables import MODELS, assert_same_fit, fit_3_by_2, planted
 
 import pycoclust as pcc
+from pycoclust import _memory
 
 pytestmark = pytest.mark.filterwarnings("ignore::pycoclust.CoclustWarning")
 
 GAUSSIAN = planted("gaussian", 30, 10).data
-MODELS = {"coclust": pcc.coclust}
 
 
 @pytest.fixture(params=MODELS)
 def model(request):
-    return lambda data, formula=None: MODELS[request.param](data, formula, random_state=0)
+    return partial(MODELS[request.param], random_state=0)
 
 
 @pytest.mark.parametrize(
@@ -40,6 +44,14 @@ def test_degenerate_tables_fit(model, data, formula):
     assert np.isfinite(fit.params.estimate).all()
     assert np.isfinite([fit.icl, fit.perplexity(data)]).all()
     assert "row" in fit.summary().as_text()
+
+
+def test_an_empty_row_and_column_fit_with_a_warning(model):
+    data = GAUSSIAN.assign(nothing=np.nan)
+    data.loc[7] = np.nan
+    with pytest.warns(pcc.CoclustWarning, match="No cell is observed in 1 row: 7"):
+        fit = model(data)
+    assert np.isfinite(fit.impute()).all(axis=None)
 
 
 def test_a_collapsed_variance_never_wins():
@@ -108,7 +120,8 @@ def test_whole_floats_count_as_whole_numbers():
 
 @pytest.mark.parametrize("data", [GAUSSIAN + 1e9, GAUSSIAN * 1e-9])
 def test_offset_and_unit_do_not_matter(model, data):
-    plain, moved = model(GAUSSIAN), model(data)
+    # Rounding sends a chain another way, so it must be long enough to settle every label.
+    plain, moved = (model(own, n_iter=300) for own in (GAUSSIAN, data))
     np.testing.assert_array_equal(plain.row_labels, moved.row_labels)
     np.testing.assert_array_equal(plain.column_labels, moved.column_labels)
 
@@ -127,7 +140,7 @@ def test_pure_noise_has_one_cluster(model, family):
     draws = {"gaussian": rng.normal(size=(80, 30)), "poisson": rng.poisson(3, (80, 30))}
     data = draws.get(family, rng.integers(2 if family == "binary" else 4, size=(80, 30)))
     fit = model(data, f"{family}(.)")
-    assert np.max(fit.row_labels) == np.max(fit.column_labels) == 0
+    assert np.max(fit.row_labels.to_numpy()) == np.max(fit.column_labels) == 0
 
 
 def test_identifiers_dates_and_free_text_are_left_out(model):
@@ -184,3 +197,56 @@ def test_new_rows(fit, truth):
         fit.predict(few.assign(nominal1=9))
     with pytest.raises(pcc.InputError, match="lacks the fitted columns 'binary3'"):
         fit.predict(few.drop(columns="binary3"))
+
+
+_CELLS = [
+    st.floats(allow_nan=True, allow_infinity=False, width=32),
+    st.floats(),
+    st.one_of(st.none(), st.integers(0, 4)),
+    st.integers(-3, 10**6),
+    st.sampled_from([True, False, None]),
+    st.sampled_from(["a", "b", "$c", None]),
+]
+
+
+@st.composite
+def any_table(draw):
+    n, kinds = (
+        draw(st.integers(1, 7)),
+        draw(st.lists(st.sampled_from(_CELLS), min_size=1, max_size=4)),
+    )
+    return pd.DataFrame(
+        {f"x{j}": draw(st.lists(own, min_size=n, max_size=n)) for j, own in enumerate(kinds)}
+    )
+
+
+@pytest.mark.parametrize("name", [*MODELS, "parameter_wise"])
+@settings(max_examples=20)
+@given(
+    any_table(),
+    st.sampled_from([None, None, "gaussian(.)", "poisson(.)", "ordinal(.)", "nominal(.)"]),
+)
+def test_any_table_fits_or_is_refused(name, data, formula):
+    try:
+        fit = MODELS.get(name, pcc.parameter_wise)(data, formula, random_state=0)
+    except pcc.InputError:
+        return
+    assert np.isfinite([fit.icl, *fit.params.estimate]).all()
+    assert np.isfinite(fit.row_probabilities).all(axis=None)
+    assert fit.impute()[fit.column_labels.index].notna().all(axis=None)
+
+
+def test_work_past_the_limits_is_refused_at_once(monkeypatch):
+    with pytest.raises(pcc.FormulaError, match="limit is 2,000,000"):
+        pcc.coclust(GAUSSIAN, " " * 3_000_000)
+    with pytest.raises(pcc.InputError, match="limit is 20,000"):
+        pcc.parameter_wise(
+            np.eye(40),
+            search="exhaustive",
+            **dict.fromkeys(
+                ["n_row_clusters", "n_mean_clusters", "n_variance_clusters"], range(1, 31)
+            ),
+        )
+    monkeypatch.setattr(_memory, "memory_size", lambda: 1000)
+    with pytest.raises(pcc.InputError, match="GB of memory"):
+        pcc.coclust(GAUSSIAN)

@@ -53,7 +53,7 @@ def embed_rows(model: Model, n_clusters: int, rng: np.random.Generator) -> Array
         image = np.sum([residuals.gram(basis) for residuals in sets], axis=0)
     values, vectors = np.linalg.eigh(image @ basis.T)
     # Projecting the image instead of the basis gains one more power step.
-    values = np.maximum(values, 1e-9 * values[-1] + 1e-100)
+    values = np.maximum(values, 1e-9 * abs(values[-1]) + 1e-100)
     return np.ascontiguousarray((vectors.T @ image / np.sqrt(values)[:, None])[::-1])
 
 

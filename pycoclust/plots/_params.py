@@ -20,7 +20,7 @@ def _label_blocks(axes: Any, title: str, across: str, shape: tuple[int, ...]) ->
     axes.set(xlim=(-0.5, shape[1] - 0.5), ylim=(shape[0] - 0.5, -0.5))
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1))
-        axis.set_major_formatter(lambda at, _, first=label(0): f"{at + first:.0f}")
+        axis.set_major_formatter(lambda at, _: f"{label(at):.0f}")
     axes.tick_params(length=0)
 
 

@@ -36,7 +36,8 @@ def write_archive(form: dict[str, Any], file: IO[bytes], is_packed: bool = True)
     document = json.dumps(form, default=reference)
     method = zipfile.ZIP_DEFLATED if is_packed else zipfile.ZIP_STORED
     with zipfile.ZipFile(file, "w", method, compresslevel=1) as archive:
-        archive.writestr(_DOCUMENT, document)
+        with archive.open(_DOCUMENT, "w", force_zip64=True) as member:  # without a date
+            member.write(document.encode())
         for name, arrays in pools.items():
             with archive.open(name, "w", force_zip64=True) as member:
                 np.save(member, np.concatenate(arrays), allow_pickle=False)

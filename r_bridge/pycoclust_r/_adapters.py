@@ -58,7 +58,7 @@ def _refuse(fitted: Fitted, package: str, allowed: Sequence[str]) -> None:
 
 
 def _hard(labels: Any, k: int) -> Array:
-    return one_hot(np.atleast_1d(labels).astype(int), k)
+    return one_hot(np.ravel(labels).astype(int), k)
 
 
 def ask_blockcluster(fitted: Fitted) -> Request:
@@ -92,7 +92,7 @@ def ask_blockcluster(fitted: Fitted) -> Request:
         for side, (name, labels) in enumerate(
             zip(("rowlabels", "collabels"), fitted.solution.labels, strict=True)
         ):
-            items = fitted.known[side].items if side in fitted.known else []
+            items: Any = fitted.known[side].items if side in fitted.known else []
             arguments[name] = np.where(np.isin(np.arange(len(labels)), items), labels, -1)
     return f"cocluster{datatype.capitalize()}", arguments
 

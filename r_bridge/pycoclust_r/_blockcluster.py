@@ -52,8 +52,9 @@ def model_name(fitted: Fitted) -> tuple[str, str]:
 def as_blockcluster(fit: Any) -> dict[str, Any]:
     """A fit under blockcluster's slot names and conventions. `to_r` makes an R list of it.
 
-    Labels count from 0. A binary block is a centre and an error rate. A Gaussian `likelihood`
-    lacks its -(cells / 2) log 2 pi. `ICLvalue` is another criterion than ours, and is left out.
+    Labels count from 0. A binary block is a centre and an error rate. The `likelihood` lacks
+    -(cells / 2) log 2 pi for measurements and the terms without a rate for counts, and for
+    categories it has -2 log(cells) more for each block. `ICLvalue` is not ours, and is left out.
     """
     fitted = latent_block_fit(fit, "blockcluster")
     own, (datatype, model) = fitted.sets[0], model_name(fitted)
@@ -75,6 +76,9 @@ def as_blockcluster(fit: Any) -> dict[str, Any]:
         return slots | {"classmean": first, "classvariance": others[0]}
     if datatype == "binary":
         return slots | {"classmean": first > 0.5, "classdispersion": np.minimum(first, 1 - first)}
-    return slots | (
-        {"classmean": [first, *others]} if datatype == "categorical" else {"classgamma": first}
-    )
+    if datatype == "categorical":
+        sizes = np.outer(np.bincount(fitted.row_labels), np.bincount(own.labels))
+        slots["likelihood"] -= 2 * np.log(sizes).sum()
+        return slots | {"classmean": [first, *others]}
+    slots["likelihood"] -= own.family.log_base(own.cells(), own.family.effects(own.cells()))
+    return slots | {"classgamma": first}

@@ -1,6 +1,7 @@
 """A fit beside an R package's fit of the same model."""
 
 import dataclasses
+import itertools
 import time
 import warnings
 from collections.abc import Sequence
@@ -26,6 +27,7 @@ from pycoclust_r._blockcluster import latent_block_fit
 from pycoclust_r._peers import PeerError, run_peer
 
 _SAME_SCORE = 0.5
+_MOST_CLUSTERS_TO_REORDER = 8
 _VERDICTS = {
     "agree": "Both found the same partitions, and their parameters agree.",
     "equivalent": "One model, and optima that score alike. A few uncertain labels differ.",
@@ -53,6 +55,7 @@ class CrossCheck(Sectioned):
         The package's runs that gave no answer.
     row_labels, column_labels : Series
         The package's labels, numbered to match ours.
+    notes : tuple of str
     """
 
     package: str
@@ -66,10 +69,12 @@ class CrossCheck(Sectioned):
     n_failed: int
     row_labels: pd.Series
     column_labels: pd.Series
+    notes: tuple[str, ...]
 
     def _sections(self) -> list[Section]:
         def both(values: dict[str, float], digits: int) -> str:
-            return f"pycoclust {values['ours']:,.{digits}f}, {self.package} {values['theirs']:,.{digits}f}"
+            ours, theirs = (f"{own:,.{digits}f}" for own in values.values())
+            return f"pycoclust {ours}, {self.package} {theirs}"
 
         columns = ", ".join(f"{name} {own:.3f}" for name, own in self.column_ari.items())
         difference = f"{self.largest_difference:.2g}".replace("nan", "none: the sizes differ")
@@ -122,6 +127,24 @@ def _is_same_model(fitted: Fitted, model: Model, answer: Answer) -> bool:
     return bool(loss < model.n_parameters(size) + 0.002 * model.n_items[0] * sum(model.n_items[1:]))
 
 
+def _in_order_of_labels(fitted: Fitted, model: Model, answer: Answer) -> Answer:
+    """Some runs of blockcluster list the blocks in another order than that of their labels."""
+    own, theirs = fitted.sets[0], np.array(answer.params[0], dtype=float)
+    if len(fitted.sets) > 1 or theirs.shape[2] > _MOST_CLUSTERS_TO_REORDER:
+        return answer
+    totals, size = _totals(model, answer.memberships)
+    ours = np.array(
+        list(own.family.report(totals.estimates(model, size).params[0], own.levels).values())
+    )
+    trials = []
+    for columns in itertools.permutations(range(theirs.shape[2])):
+        distances = ((ours[:, :, None] - theirs[:, None][..., columns]) ** 2).sum(axis=(0, 3))
+        trials.append(theirs[:, best_match(-distances)][..., columns])
+    return Answer(
+        answer.memberships, [list(min(trials, key=lambda trial: ((trial - ours) ** 2).sum()))]
+    )
+
+
 def _largest_difference(fitted: Fitted, answer: Answer) -> float:
     ours = fitted.solution.probabilities
     if [len(own) for own in ours] != [len(own) for own in answer.memberships]:
@@ -141,7 +164,15 @@ def compared(fit: Any, answer: Answer, **facts: Any) -> CrossCheck:
         "theirs": rescored(model, answer.memberships),
     }
     aris, gain = list(map(pcc.metrics.ari, ours, labels)), icl["ours"] - icl["theirs"]
-    if not _is_same_model(fitted, model, answer):
+    notes = []
+    if not (is_same := _is_same_model(fitted, model, answer)):
+        reordered = _in_order_of_labels(fitted, model, answer)
+        if is_same := _is_same_model(fitted, model, reordered):
+            answer = reordered
+            notes.append(
+                "Its blocks were listed in another order than its labels, and were reordered."
+            )
+    if not is_same:
         verdict = "models differ"
     elif abs(gain) < _SAME_SCORE:
         verdict = "agree" if min(aris) == 1 else "equivalent"
@@ -150,6 +181,7 @@ def compared(fit: Any, answer: Answer, **facts: Any) -> CrossCheck:
     rows, *columns = map(pcc.metrics.match_labels, labels, ours)
     return CrossCheck(
         verdict=verdict,
+        notes=tuple(notes),
         row_ari=aris[0],
         column_ari={own.name: index for own, index in zip(fitted.sets, aris[1:], strict=True)},
         largest_difference=_largest_difference(fitted, answer),

@@ -1,6 +1,5 @@
 """Any result as a plain S3 list: its fields, its summary, its picture and its stored form."""
 
-import dataclasses
 import io
 import re
 from typing import Any
@@ -46,10 +45,7 @@ def answer(name: str, value: Any) -> RValue | None:
     if isinstance(value, Result):
         return fit_list(value)
     if isinstance(value, Sectioned):
-        fields = {
-            own.name: answer(own.name, getattr(value, own.name))
-            for own in dataclasses.fields(value)
-        }  # type: ignore[arg-type]
+        fields = {key: answer(key, own) for key, own in vars(value).items()}
         return named_list(fields | {"text": value.summary().as_text()}, ["pycoclust_tables"])
     if isinstance(value, dict):
         by_view = name.startswith("n_") and all(isinstance(key, int) for key in value)
@@ -112,5 +108,9 @@ def fit_list(fit: Result, is_whole: bool = True) -> RValue:
 
 
 def r_value(value: Any) -> RValue | None:
+    if isinstance(value, dict):
+        return named_list({name: r_value(own) for name, own in value.items()})
+    if isinstance(value, list | tuple) and any(isinstance(own, Result) for own in value):
+        return r_data(list(map(r_value, value)))
     with counting_from_one():
         return answer("", value) if isinstance(value, Result | Sectioned) else r_data(value)

@@ -42,8 +42,11 @@ def to_r(value: Any) -> Any:
 def from_r(value: Any) -> Any:
     """An rpy2 object as Python's: a data frame, a matrix, a vector, a list, or a pycoclust fit."""
     interface = _interface()
-    raw = interface.baseenv["serialize"](value, interface.NULL, xdr=False, version=2)
-    return python_value(parsed(bytes(raw.memoryview())))
+    base = interface.baseenv
+    raw = base["serialize"](value, interface.NULL, xdr=False, version=2)
+    # rpy2 gives a view of the memory of integers, but not of bytes.
+    words = base["readBin"](base["c"](raw, base["raw"](3)), "integer", len(raw) // 4 + 1)
+    return python_value(parsed(words.memoryview().tobytes()))
 
 
 def write_rds(value: Any, path: str | os.PathLike[str]) -> None:
