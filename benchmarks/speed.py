@@ -1,4 +1,4 @@
-"""pycoclust beside whichever peers are installed: the same tables, everyone's defaults, fit time."""
+"""pycoclust beside whichever peers are installed, on the same tables and at their defaults."""
 
 import contextlib
 import io

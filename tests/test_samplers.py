@@ -183,10 +183,11 @@ def test_the_mondrian_ensemble_matches_importance_sampling():
                 base.blocks.max() + 1,
                 Counter(base.blocks[np.ix_(base.rows, base.columns)][blocks == block]),
             )
+            prior = k**-0.5
             total += sum(
-                special.gammaln(1 / k + n) - special.gammaln(1 / k) for n in counts.values()
+                special.gammaln(prior + n) - special.gammaln(prior) for n in counts.values()
             )
-            total -= special.gammaln(1 + counts.total())
+            total += special.gammaln(k * prior) - special.gammaln(k * prior + counts.total())
         return np.exp(total)
 
     direct = [prior_draw(1.0, shape, rng) for _ in range(8000)]

@@ -12,6 +12,7 @@ from pycoclust._arguments import is_many
 from pycoclust._errors import InputError, counted, listed
 from pycoclust._typing import Array
 from pycoclust.metrics import _adjusted, ari
+from pycoclust.models._mondrian_evidence import Votes
 from pycoclust.results._fitted import Fitted
 from pycoclust.results._result import CoclustResult
 from pycoclust.tables._cells import Cells
@@ -20,6 +21,8 @@ from pycoclust.tables._sets import Nominal
 from pycoclust.tables._sources import NamesOnly
 from pycoclust.tables._table import Table, TypedSet
 
+_LEAST_BLOCK_WEIGHT = 10
+
 
 @dataclass(frozen=True)
 class Base:
@@ -27,20 +30,17 @@ class Base:
     columns: Array  # of all sets, end to end
     blocks: Array  # (row clusters, column clusters)
 
-    def rectangles(self) -> list[Any]:
-        """For each axis, which items each block has: sparse (blocks, items)."""
-        covered = []
-        for labels, clusters in zip(
-            (self.rows, self.columns), np.indices(self.blocks.shape), strict=True
-        ):
-            pairs = np.ones(self.blocks.size), (self.blocks.ravel(), clusters.ravel())
-            covered.append(sparse.csr_array(sparse.csc_array(pairs).sign()[:, labels]))
-        return covered
+    def votes(self, axis: int) -> Votes:
+        labels, clusters = (self.rows, self.columns)[axis], np.indices(self.blocks.shape)[axis]
+        members = sparse.csr_array((np.ones(len(labels)), (labels, np.arange(len(labels)))))
+        covers = sparse.csr_array((np.ones(clusters.size), (self.blocks.ravel(), clusters.ravel())))
+        return Votes(members, covers.sign())
 
     def cell_weight(self) -> float:
         """The cells follow from the labels, so those that one label decides count as one in all.
 
-        A label decides the cells by which its cluster differs from the nearest other one.
+        A label decides the cells by which its cluster differs from the nearest other one. In a
+        small table the weight is raised, so that a block can outweigh its prior.
         """
         counts, weight = (np.bincount(self.rows), np.bincount(self.columns)), 0.0
         for blocks, own, other in zip(
@@ -49,11 +49,15 @@ class Base:
             apart = np.array([(blocks != line) @ other for line in blocks])
             decided = np.where(apart > 0, apart, other.sum()).min(axis=1)
             weight += 1 / np.average(decided, weights=own)
-        return min(weight, 1.0)
+        least = _LEAST_BLOCK_WEIGHT * (self.blocks.max() + 1) / (len(self.rows) * len(self.columns))
+        return min(max(weight, least), 1.0)
 
     def cell_ari(self, other: "Base") -> float:
-        ours, theirs = self.rectangles(), other.rectangles()
-        overlap = (ours[0] @ theirs[0].T) * (ours[1] @ theirs[1].T)
+        rows, columns = (
+            a.covers @ (a.members @ b.members.T) @ b.covers.T
+            for a, b in ((self.votes(axis), other.votes(axis)) for axis in (0, 1))
+        )
+        overlap = rows * columns
         parts = overlap.data, overlap.sum(axis=1), overlap.sum(axis=0), overlap.sum()
         return _adjusted(np.array([*(np.sum(part**2) for part in parts), overlap.sum()]))
 

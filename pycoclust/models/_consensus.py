@@ -19,7 +19,7 @@ from pycoclust.models._bases import Base, agreement, base_of, checked_fits, tabl
 from pycoclust.models._chains import ChainPlan
 from pycoclust.models._dirichlet import Concentrations, Labels, compact, urn_of
 from pycoclust.models._mondrian_chain import MondrianSampler
-from pycoclust.models._mondrian_evidence import BaseEvidence
+from pycoclust.models._mondrian_evidence import BaseEvidence, Votes
 from pycoclust.models._nonparametric import USUAL_CHAIN, checked_budget
 from pycoclust.models._sampled import Subject
 from pycoclust.results._posterior import MondrianResult, PosteriorResult
@@ -60,11 +60,16 @@ class LabelSampler:
 
 
 def base_evidence(bases: Sequence[Base], cell_weight: float) -> BaseEvidence:
-    rows, columns = zip(*(own.rectangles() for own in bases), strict=True)
-    sizes = [own.shape[0] for own in rows]
-    conjugate = Stacked(tuple(Dirichlet(1 / k) for k in sizes), tuple((k,) for k in sizes))
-    is_in = [sparse.vstack(own, "csr") for own in (rows, columns)]
-    return BaseEvidence(is_in, conjugate, cell_weight)
+    sizes = [int(own.blocks.max()) + 1 for own in bases]
+    conjugate = Stacked(tuple(Dirichlet(k**-0.5) for k in sizes), tuple((k,) for k in sizes))
+    votes = [
+        Votes(
+            sparse.csr_array(sparse.vstack([own.members for own in side])),
+            sparse.csr_array(sparse.block_diag([own.covers for own in side])),
+        )
+        for side in ([own.votes(axis) for own in bases] for axis in (0, 1))
+    ]
+    return BaseEvidence(votes, conjugate, cell_weight)
 
 
 def consensus(

@@ -11,7 +11,6 @@ from typing import Any, Protocol
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.engine._labels import one_hot
 from pycoclust.engine._model import Model
 from pycoclust.families._conjugate import Conjugate, Stacked
 
@@ -22,8 +21,15 @@ class Strips(Protocol):
     def sums(self, weights: Array, spans: Array) -> Array:
         """(S, B), for weights (B, items)."""
 
-    def scores(self, naturals: Array, spans: Array) -> Array:
-        """Each item's log-likelihood over each span, (B, items), for naturals (S, B)."""
+    def range_sums(self, positions: Array, ends: Array, spans: Array) -> Array:
+        """The same for the items whose positions lie between `ends`, (2, B)."""
+
+    def scores(self, naturals: Array, spans: Array, crossed: Array) -> Array:
+        """Each item's log-likelihood in K places, which cross the spans marked in (K, B)."""
+
+
+def is_within(ends: Array, positions: Array) -> Array:
+    return ((ends[0][:, None] <= positions) & (positions < ends[1][:, None])).astype(float)
 
 
 class Evidence(Protocol):
@@ -48,9 +54,12 @@ class _CellStrips:
         at = self.running
         return np.array([at[b] @ w - at[a] @ w for w, a, b in zip(weights, *spans, strict=True)]).T
 
-    def scores(self, naturals: Array, spans: Array) -> Array:
+    def range_sums(self, positions: Array, ends: Array, spans: Array) -> Array:
+        return self.sums(is_within(ends, positions), spans)
+
+    def scores(self, naturals: Array, spans: Array, crossed: Array) -> Array:
         at = self.running
-        return np.array([t @ at[b] - t @ at[a] for t, a, b in zip(naturals.T, *spans, strict=True)])
+        return crossed @ [t @ at[b] - t @ at[a] for t, a, b in zip(naturals.T, *spans, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -82,28 +91,54 @@ class CellEvidence:
 
 
 @dataclass(frozen=True)
+class Votes:
+    """One axis of all the bases. Both matrices are sparse."""
+
+    members: Any  # (base clusters, items)
+    covers: Any  # (base blocks, base clusters)
+
+    def counts(self, labels: Array, n_labels: int) -> Array:
+        """How many of each base block's items have each label."""
+        starts, n_clusters = self.members.indptr, self.members.shape[0]
+        places = (
+            np.repeat(np.arange(n_clusters) * n_labels, np.diff(starts))
+            + labels[self.members.indices]
+        )
+        return self.covers @ np.bincount(places, minlength=n_clusters * n_labels).reshape(
+            n_clusters, -1
+        )
+
+
+@dataclass(frozen=True)
 class _BaseStrips:
-    is_in: Any  # sparse (base blocks, items)
+    votes: Votes
     running: Array  # (intervals + 1, base blocks)
 
     def _over(self, spans: Array) -> Array:
         return (self.running[spans[1]] - self.running[spans[0]]).T
 
     def sums(self, weights: Array, spans: Array) -> Array:
-        return (self.is_in @ weights.T) * self._over(spans)
+        return self.votes.covers @ (self.votes.members @ weights.T) * self._over(spans)
 
-    def scores(self, naturals: Array, spans: Array) -> Array:
-        return (self.is_in.T @ (naturals * self._over(spans))).T
+    def range_sums(self, positions: Array, ends: Array, spans: Array) -> Array:
+        edges = np.unique(ends)
+        counts = self.votes.counts(np.searchsorted(edges, positions, side="right"), len(edges) + 1)
+        first, last = counts.cumsum(axis=1).T[np.searchsorted(edges, ends)]
+        return (last - first).T * self._over(spans)
+
+    def scores(self, naturals: Array, spans: Array, crossed: Array) -> Array:
+        by_block = crossed @ (naturals * self._over(spans)).T
+        return by_block @ self.votes.covers @ self.votes.members
 
 
 @dataclass(frozen=True)
 class BaseEvidence:
     """A base block is a rectangle, so its overlap with ours is a row count x a column count."""
 
-    is_in: Sequence[Any]  # for each axis, sparse (base blocks, items)
+    votes: Sequence[Votes]  # for each axis
     conjugate: Stacked
     cell_weight: float
 
     def strips(self, axis: int, opposite: Array, n_intervals: int) -> Strips:
-        counts = self.is_in[1 - axis] @ one_hot(opposite, n_intervals).T
-        return _BaseStrips(self.is_in[axis], _running(counts.T * self.cell_weight))
+        counts = self.votes[1 - axis].counts(opposite, n_intervals)
+        return _BaseStrips(self.votes[axis], _running(counts.T * self.cell_weight))

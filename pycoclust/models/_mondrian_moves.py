@@ -5,7 +5,7 @@ import numpy as np
 from pycoclust._typing import Array
 from pycoclust.engine._labels import draw, softmax
 from pycoclust.engine._urn import accepts, draw_halves, log_chance, second_chances
-from pycoclust.models._mondrian_evidence import Evidence
+from pycoclust.models._mondrian_evidence import Evidence, is_within
 from pycoclust.models._mondrian_tree import (
     Node,
     Placed,
@@ -30,10 +30,6 @@ def interval_labels(edges: Array, positions: Array) -> Array:
 def scattered(edges: Array, labels: Array, rng: np.random.Generator) -> Array:
     """Uniform positions within the intervals."""
     return edges[labels] + np.diff(edges)[labels] * rng.random(len(labels))
-
-
-def _is_within(ends: Array, positions: Array) -> Array:
-    return ((ends[0][:, None] <= positions) & (positions < ends[1][:, None])).astype(float)
 
 
 def _log_beta(is_second: Array) -> float:
@@ -71,7 +67,7 @@ class AxisMoves:
 
     def leaf_sums(self, nodes: list[Placed]) -> Array:
         boxes = leaf_boxes(nodes)
-        return self.strips.sums(_is_within(boxes[self.axis], self.positions), self._spans(boxes))
+        return self.strips.range_sums(self.positions, boxes[self.axis], self._spans(boxes))
 
     def log_likelihood(self, nodes: list[Placed]) -> float:
         return float(self.conjugate.log_marginal(self.leaf_sums(nodes)).sum())
@@ -79,8 +75,8 @@ class AxisMoves:
     def probabilities(self, naturals: Array) -> Array:
         """Of each item's interval: its length times the likelihood of the item's own cells."""
         edges, boxes = edges_of(self.nodes, self.axis), leaf_boxes(self.nodes)
-        crossed = _is_within(boxes[self.axis], edges[:-1]).T
-        scores = crossed @ self.strips.scores(naturals, self._spans(boxes))
+        crossed = is_within(boxes[self.axis], edges[:-1]).T
+        scores = self.strips.scores(naturals, self._spans(boxes), crossed)
         return softmax(scores + np.log(np.diff(edges) + 1e-300)[:, None])[0]
 
     def redraw_positions(self) -> None:
@@ -135,7 +131,7 @@ class AxisMoves:
         """The interval's items, the block's others as weights of its halves, and their spans."""
         low, high = block.box[self.axis]
         ends = np.array([[low, interval[1], interval[0]], [interval[0], high, interval[1]]])
-        weights = _is_within(ends, self.positions)
+        weights = is_within(ends, self.positions)
         spans = np.searchsorted(self.opposite, block.box[1 - self.axis]).repeat(2).reshape(2, 2)
         return np.flatnonzero(weights[2]), weights[:2], spans
 
@@ -148,7 +144,9 @@ class AxisMoves:
         for _ in range(_LAUNCH_STEPS):
             naturals = self.conjugate.expected_natural(self.strips.sums(weights, spans))
             sizes = np.log1p(weights[:, members].sum(axis=1, keepdims=True))
-            chances = second_chances(self.strips.scores(naturals, spans)[:, members] + sizes)
+            chances = second_chances(
+                self.strips.scores(naturals, spans, np.eye(2))[:, members] + sizes
+            )
             weights[:, members] = 1 - chances, chances
         return chances
 
