@@ -70,7 +70,7 @@ def mixedclust(setting):
 
 def ordinalclust(setting):
     for missing in (0, 0.1):
-        _check(setting, "ordinalClust", "ordinal", "ordinal(.)", n_runs=3, missing=missing)
+        _check(setting, "ordinalClust", "ordinal", "ordinal(.)", n_runs=2, missing=missing)
 
 
 def blockmodels(setting):

@@ -21,9 +21,9 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; max-width: 62rem; m
        padding: 0 1rem }
 h2 { border-bottom: 1px solid #ccc; margin-top: 2.5rem } h3, h4 { margin: 1.4rem 0 .3rem }
 nav a { margin-right: 1rem; white-space: nowrap } img { max-width: 100% }
-table { border-collapse: collapse; margin: .3rem 0 } .pycoclust { overflow-x: auto }
+table { border-collapse: collapse; margin: .3rem 0; display: block; overflow-x: auto }
 th, td { padding: .15rem .7rem .15rem 0; border-bottom: 1px solid #eee; text-align: right }
-.dataframe td { white-space: nowrap; font-variant-numeric: tabular-nums }
+.dataframe th, .dataframe td { white-space: nowrap; font-variant-numeric: tabular-nums }
 pre { background: #f5f5f5; padding: .8rem; white-space: pre-wrap; overflow-wrap: anywhere }
 .warning { background: #fff6e0; border-left: 4px solid #e69f00; padding: .5rem .8rem }
 """

@@ -1,5 +1,6 @@
 """Inferring each column's family when there is no formula. docs/formula.md states the rules."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -50,6 +51,8 @@ def _wide_counts(wide: dict[int, Column]) -> set[int]:
     reach = 0.0
     for j, column in sorted(wide.items(), key=lambda item: _mean(item[1])):
         values, frequencies = column.tally
+        if len(values) > 5 and np.isfinite(values[-1]) and math.gcd(*map(int, values)) > 1:
+            continue  # measured in steps, which counts are not
         if frequencies[values <= 5].sum() >= 0.1 * frequencies.sum() or _mean(column) <= reach:
             counts.add(j)
             reach = max(reach, 1.5 * _mean(column))

@@ -75,8 +75,12 @@ def decoded(content: bytes, encoding: str | None, findings: Findings) -> str:
     except UnicodeError as error:
         if encoding:
             raise findings.error(f"it is not {encoding} text ({error}). Pass encoding=.") from None
-        text = content.decode(encoding := _code_page(content), errors="replace")
-        findings.guess(f"not UTF-8, so read as {encoding}", "If names look wrong, pass encoding=.")
+        text = content.decode(errors="replace")
+        fact = "UTF-8 with some bytes that are not"
+        if len(re.findall("[^\0-\x7f\ufffd]", text)) <= 2 * text.count("\ufffd"):
+            text = content.decode(encoding := _code_page(content), errors="replace")
+            fact = f"not UTF-8, so read as {encoding}"
+        findings.guess(fact, "If names look wrong, pass encoding=.")
     if "\0" in text.rstrip("\0"):
         raise findings.error("it is not a text table. Save it as CSV, or pass encoding=.")
     return re.sub("\r\r?\n?", "\n", text.rstrip("\0\x1a").replace("\ufeff", ""))

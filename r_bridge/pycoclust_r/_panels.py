@@ -24,7 +24,7 @@ def _cells(own: FittedSet, rows: np.ndarray, columns: np.ndarray) -> dict[str, A
     middles = (np.arange(n) + 0.5) / n
     keyed = np.unique(np.linspace(0, n - 1, 5 if drawn.levels is None else 10).round().astype(int))
     if drawn.levels is None:
-        key = [f"{value:.3g}" for value in drawn.norm.inverse(middles[keyed])]
+        key = [f"{value:.3g}" for value in drawn.norm.inverse(keyed / (n - 1))]
     else:
         key = [shortened(drawn.levels[k], 14) for k in keyed]
     has_holes = bool((codes == n).any())

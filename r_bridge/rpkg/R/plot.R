@@ -79,7 +79,7 @@ draw_params <- function(params) {
   panels(length(unique(titles)))
   for (title in unique(titles)) {
     own <- params[titles == title, ]
-    values <- tapply(own$estimate, own[c("column_cluster", "row_cluster")], mean)
+    values <- tapply(zapsmall(own$estimate), own[c("column_cluster", "row_cluster")], mean)
     graphics::image(
       0:nrow(values) + 0.5, 0:ncol(values) + 0.5, values, ylim = c(ncol(values), 0) + 0.5,
       col = grDevices::hcl.colors(30, "Blues", rev = TRUE)[1:20], axes = FALSE,
