@@ -64,13 +64,13 @@ def blockcluster(setting):
 
 def mixedclust(setting):
     _check(setting, "mixedClust", "mixed", MIXED, size=(3, 3))
-    _check(setting, "mixedClust", "mixed", MIXED, size=(3, 3), n_runs=20)
+    _check(setting, "mixedClust", "mixed", MIXED, size=(3, 3), n_runs=8)
     _check(setting, "mixedClust", "binary", "binary(.)", n_runs=3, missing=0.1)
 
 
 def ordinalclust(setting):
     for missing in (0, 0.1):
-        _check(setting, "ordinalClust", "ordinal", "ordinal(.)", n_runs=2, missing=missing)
+        _check(setting, "ordinalClust", "ordinal", "ordinal(.)", missing=missing)
 
 
 def blockmodels(setting):

@@ -158,3 +158,23 @@ def test_draws_their_average_and_coassignment():
 def test_chains_that_disagree_give_a_warning():
     with pytest.warns(pcc.CoclustWarning, match="chains disagree"):
         pcc.dirichlet_process(pcc.datasets.load("digits")[:300], n_iter=20, random_state=0)
+
+
+def test_fits_of_other_rows_or_other_cells_are_not_combined():
+    data = planted("binary", 30, 12).data
+    fit, shifted, flipped = (
+        pcc.coclust(own, random_state=0) for own in (data[:29], data[1:], 1 - data[:29])
+    )
+    with pytest.raises(pcc.InputError, match="Base 1 lacks the rows 0"):
+        pcc.consensus([fit, shifted])
+    with pytest.raises(pcc.InputError, match="another table"):
+        pcc.average([fit, flipped])
+    alone = pcc.consensus([fit], data=data[:29].iloc[:, ::-1], n_iter=40, random_state=0)
+    assert alone.agreement.cells[0] == 1
+
+
+def test_a_new_rater_is_imputed():
+    data = planted("ordinal").data.astype(float)
+    rated = as_ratings(data[:1]).to_long().astype({"item": str})[:12]
+    new = pcc.from_long(rated, row="user", column="item", value="value")
+    assert len(pcc.coclust(as_ratings(data), random_state=0).impute(data=new)) == 30

@@ -86,3 +86,9 @@ def test_multiple_imputations_vary_as_much_as_the_missing_cells_are_uncertain():
     means = [own[40:].mean() for own in fit.impute(n_draws=300, random_state=0)]
     # The cells' own noise gives 1/320 of the variance, and the uncertain mean 1/80.
     assert np.var(means) == pytest.approx(np.nanvar(values) * (1 / 320 + 1 / 80), rel=0.4)
+
+
+@pytest.mark.parametrize("family", ["binary(.)", "poisson(.)", "ordinal(., levels=0:2)"])
+def test_an_interval_at_the_boundary_has_some_width(family):
+    table = pcc.coclust(np.zeros((10, 6)), family).conf_int(random_state=0).iloc[-1]
+    assert 0.01 < table.upper - table.lower < 0.15

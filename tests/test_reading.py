@@ -149,6 +149,8 @@ def test_a_missing_library_names_its_extra(tmp_path, monkeypatch):
         ("a;b\n1,234;2\n3,456;7\n", "decimals or thousands", {"decimal": ","}),
         ("x\n1,5\n2,5\n", "one column with decimal commas", {"sep": ";"}),
         ("a,7,3,9\n1,2,3,5\n2,3,4,4\n3,1,1,1\n", "partly like names", {"header": True}),
+        (",605,239,869\n17,2,3,5\n5,3,4,4\n30,1,1,1\n", "partly like names", {"header": True}),
+        ("colour\ndark red\nlight red\ndark blue\nlight blue\n", "a field too few", {"sep": ","}),
         ("a;b\n1,5;2.5\n3;4\n", "both decimal points", None),
         ("a,b,c\n1,2,3\n4,5\n6,7,8\n", "line 3 has 2 fields", None),
         ('a,b\n1,"x\n2,y\n3,z\n', "opens in line 2", None),
@@ -175,3 +177,23 @@ def test_thousands_units_and_numbered_headers(tmp_path):
 def test_any_file_is_read_or_refused(tmp_path_factory, content):
     with contextlib.suppress(pcc.InputError):
         assert len(pcc.read_table(written(tmp_path_factory.getbasetemp(), content))) > 0
+
+
+def test_values_that_only_look_like_something_else(tmp_path):
+    text = '"",V1,ion,code\n1,-99.0,Na,001\n2,2.5,NA,002\n3,-99,K,010\n'
+    frame = pcc.read_table(written(tmp_path, text), missing=-99)
+    assert frame.fillna({"V1": 0, "ion": ""}).to_dict("list") == {
+        "V1": [0, 2.5, 0],
+        "ion": ["Na", "", "K"],
+        "code": ["001", "002", "010"],
+    }
+    stray = pcc.read_table(written(tmp_path, "a,b\n1,2,\n3,4,\n5,6,x\n7,8,\n"))
+    assert list(stray.a) == [1, 3, 5, 7]
+    with pytest.warns(pcc.CoclustWarning, match="1 empty row dropped"):
+        pcc.read_table(written(tmp_path, "a,b\n1,2\n,\n3,4\n"))
+
+
+def test_a_fit_remembers_what_its_files_values_meant(tmp_path):
+    CLEAN.fillna({"gaussian2": -999}).to_parquet(path := tmp_path / "table.parquet")
+    fit_3_by_2(pcc.read_table(path, missing="-999")).save(tmp_path / "fit.pcc")
+    assert pcc.load(tmp_path / "fit.pcc").impute(data=path).gaussian2.min() > -99

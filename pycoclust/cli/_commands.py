@@ -25,8 +25,9 @@ def _given(arguments: Namespace, options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name in options if (value := getattr(arguments, name)) is not None}
 
 
-def _table(arguments: Namespace) -> Any:
-    table = pcc.read_table(arguments.file, **_given(arguments, READING))
+def _table(arguments: Namespace, fit: Any = None) -> Any:
+    earlier = {} if fit is None else dict(fit._fitted.table.source.read_options)
+    table = pcc.read_table(arguments.file, **earlier | _given(arguments, READING))
     if isinstance(table, pd.DataFrame):
         print(f"Read {table.attrs['detected']}", file=sys.stderr)
     return table
@@ -116,12 +117,13 @@ def predict(arguments: Namespace) -> None:
     result = _loaded(arguments)
     if not hasattr(result, "predict"):
         raise InputError("An average of fits has no clusters to predict. Use one of its fits.")
-    rows = _table(arguments)
+    rows = _table(arguments, result)
     _deliver(as_csv(_row_table(result.predict(rows), result.predict_proba(rows))), arguments.out)
 
 
 def impute(arguments: Namespace) -> None:
-    filled = _loaded(arguments).impute(data=arguments.file and _table(arguments))
+    result = _loaded(arguments)
+    filled = result.impute(data=arguments.file and _table(arguments, result))
     if sparse.issparse(filled):
         from scipy.io import mmwrite
 
@@ -129,7 +131,8 @@ def impute(arguments: Namespace) -> None:
         _deliver(file.getvalue(), arguments.out)
     else:
         frame = pd.DataFrame(filled)
-        _deliver(as_csv(frame, not isinstance(frame.index, pd.RangeIndex)), arguments.out)
+        has_names = any(frame.index.names) or not frame.index.equals(pd.RangeIndex(len(frame)))
+        _deliver(as_csv(frame, has_names), arguments.out)
 
 
 def report(arguments: Namespace) -> None:

@@ -25,7 +25,7 @@ exit codes: 0 done, 1 the fit or the system failed, 2 the input is wrong, 130 in
 def _clusters(text: str) -> Any:
     try:
         if ":" in text:
-            first, last = map(int, text.split(":"))
+            first, last = sorted(map(int, text.split(":")))
             return range(first, last + 1)
         return [int(own) for own in text.split(",")]
     except ValueError:

@@ -76,11 +76,12 @@ def best_optimum(
 ) -> State:
     """The effort follows the difficulty, which shows in how seldom the starts agree."""
     starts: list[tuple[float, tuple[Array, ...]]] = []
+    tie = max(_LEAST_GAIN, 1e-3 * sum(model.n_items))  # short runs stop this far from their optimum
     while len(starts) < n_init:
         batch = min(n_init - len(starts), 2 if starts else 4)
         starts += workers.map([partial(short_run, model, size, embedding)] * batch)
         starts.sort(key=lambda start: -start[0])
-        beaten = [own for own in starts if own[0] < starts[0][0] - _LEAST_GAIN]
+        beaten = [own for own in starts if own[0] < starts[0][0] - tie]
         if is_agreed := len(starts) - len(beaten) >= _AGREEING_SHARE * n_init:
             break
     finalists = starts[:1] + ([] if is_agreed else beaten[:1])

@@ -73,6 +73,10 @@ class Family(ABC):
     def estimate(self, sums: Array, grid: Grid) -> Array:
         """The M step. `grid` is the shape of the column clusters that the last axis flattens."""
 
+    def off_boundary(self, params: Array, exposure: Array) -> Array:
+        """With half a cell's worth of what a block never saw, so that its simulations can vary."""
+        return params
+
     def log_prior(self, params: Array) -> float:
         """What the M step adds to the log-likelihood, up to a constant."""
         return 0.0

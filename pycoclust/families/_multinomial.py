@@ -9,7 +9,12 @@ import numpy as np
 from pycoclust._typing import Array, Grid
 from pycoclust.families._conjugate import Conjugate, Dirichlet, Priors
 from pycoclust.families._family import SMALLEST_PROBABILITY, Family
-from pycoclust.families._nominal import level_log_prior, level_report, most_probable_shares
+from pycoclust.families._nominal import (
+    level_log_prior,
+    level_report,
+    most_probable_shares,
+    shares_off_boundary,
+)
 from pycoclust.tables._cells import CellFunction, Cells
 
 
@@ -61,6 +66,9 @@ class MultinomialFamily(Family):
 
     def estimate(self, sums: Array, grid: Grid) -> Array:
         return most_probable_shares(np.maximum(sums[1:], 1e-30), self.prior)
+
+    def off_boundary(self, params: Array, exposure: Array) -> Array:
+        return shares_off_boundary(params, exposure * self.usual_totals.mean())
 
     def log_prior(self, params: Array) -> float:
         return level_log_prior(params, self.prior)

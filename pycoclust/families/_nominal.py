@@ -15,6 +15,11 @@ def most_probable_shares(counts: Array, prior: float) -> Array:
     return counts / counts.sum(axis=0)
 
 
+def shares_off_boundary(params: Array, exposure: Array) -> Array:
+    shares = np.where(params < 1e-8, 0.5 / (exposure + 1), params)
+    return shares / shares.sum(axis=0)
+
+
 def level_log_prior(params: Array, prior: float) -> float:
     return (prior - 1) * float(np.log(params).sum()) if prior > 1 else 0.0
 
@@ -39,6 +44,9 @@ class NominalFamily(DiscreteFamily):
 
     def estimate(self, sums: Array, grid: Grid) -> Array:
         return most_probable_shares(level_counts(sums), self.prior)
+
+    def off_boundary(self, params: Array, exposure: Array) -> Array:
+        return shares_off_boundary(params, exposure)
 
     def log_prior(self, params: Array) -> float:
         return level_log_prior(params, self.prior)

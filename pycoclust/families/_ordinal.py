@@ -112,6 +112,11 @@ class OrdinalFamily(DiscreteFamily):
                 break
         return combined(mode, precision, grid)
 
+    def off_boundary(self, params: Array, exposure: Array) -> Array:
+        return np.array(
+            [params[0], np.where(params[1] > 1 - 1e-8, 1 - 0.5 / (exposure + 1), params[1])]
+        )
+
     def conjugate(self, priors: Priors, pilot: Array) -> Conjugate:
         return _GridPrior(self.n_levels)
 

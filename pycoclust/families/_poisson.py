@@ -132,6 +132,9 @@ class PoissonFamily(Family):
     def estimate(self, sums: Array, grid: Grid) -> Array:
         return np.maximum(sums[1:] / sums[0], 0)
 
+    def off_boundary(self, params: Array, exposure: Array) -> Array:
+        return np.where(params < 1e-8, 0.5 / (exposure + 1), params)
+
     def conjugate(self, priors: Priors, pilot: Array) -> Conjugate:
         exposure, count = pilot.sum(axis=(1, 2))
         rate = max(count, 0.5) / exposure if priors.rate is None else priors.rate * self.total

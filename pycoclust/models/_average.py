@@ -8,6 +8,7 @@ import pandas as pd
 
 from pycoclust._arguments import is_many, number
 from pycoclust._errors import InputError
+from pycoclust._numbering import label
 from pycoclust.models._bases import checked_fits
 from pycoclust.results._average import AverageResult
 from pycoclust.results._base import Result
@@ -15,23 +16,21 @@ from pycoclust.results._fitted import Record
 
 
 def _is_alike(a: Record, b: Record) -> bool:
-    def sets(record: Record) -> list[Any]:
-        return [(own.spec.family, own.positions, own.levels) for own in record.table.sets]
+    """The same cells in the same sets, which also gives the parameters the same scale."""
 
-    same_names = a.table.source.rows.equals(b.table.source.rows) and a.table.source.columns.equals(
-        b.table.source.columns
-    )
-    # These constants fix what the parameters mean.
-    scales = ("centre", "unit", "column_totals", "total", "row_effects", "column_effects")
-    return (
-        same_names
-        and sets(a) == sets(b)
-        and all(
-            np.array_equal(getattr(ours, name, 0), getattr(theirs, name, 0))
-            for ours, theirs in zip(a.families, b.families, strict=True)
-            for name in scales
-        )
-    )
+    def described(record: Record) -> list[Any]:
+        source, parts = record.table.source, []
+        for typed, family in zip(record.table.sets, record.families, strict=True):
+            cells = record.table.cells(typed)
+            options = [
+                getattr(typed.spec, name, None)
+                for name in ("scale", "_uses_totals", "row_effects", "column_effects")
+            ]
+            content = [own.tobytes() for own in cells.entries()]
+            parts.append((family.name, typed.positions, typed.levels, options, content))
+        return [list(source.rows), list(source.columns), parts]
+
+    return described(a) == described(b)
 
 
 def average(fits: Any, *, weights: Any = None) -> AverageResult:
@@ -47,9 +46,15 @@ def average(fits: Any, *, weights: Any = None) -> AverageResult:
     fits = checked_fits(fits)
     for k, fit in enumerate(fits):
         if not isinstance(fit, Result) or fit._fitted.views or not fit._fitted.has_data:
-            raise InputError(f"Fit {k} cannot be averaged. Pass fits with data and without views.")
-        if not _is_alike(fits[0]._fitted, fit._fitted):
-            raise InputError(f"Fit {k} has another table or other sets than fit 0. Refit it alike.")
+            raise InputError(
+                f"Fit {label(k)} cannot be averaged. Pass fits with data and without views."
+            )
+        if fit._fitted.table is not fits[0]._fitted.table and not _is_alike(
+            fits[0]._fitted, fit._fitted
+        ):
+            raise InputError(
+                f"Fit {label(k)} has another table or other sets than the first. Refit it alike."
+            )
     weights = (
         [1.0] * len(fits) if weights is None else list(weights) if is_many(weights) else [weights]
     )

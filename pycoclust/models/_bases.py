@@ -10,6 +10,7 @@ from scipy import sparse
 
 from pycoclust._arguments import is_many
 from pycoclust._errors import InputError, counted, listed
+from pycoclust._numbering import label
 from pycoclust._typing import Array
 from pycoclust.metrics import _adjusted, ari
 from pycoclust.models._mondrian_evidence import Votes
@@ -70,16 +71,25 @@ def _column_labels(fitted: Fitted) -> pd.Series:
     return pd.Series(labels, fitted.table.source.columns[positions])
 
 
+def _is_flat(labels: Any) -> bool:
+    return (
+        is_many(labels)
+        and getattr(labels, "ndim", 1) == 1
+        and hasattr(labels, "__len__")
+        and not any(isinstance(own, list | np.ndarray) for own in labels)
+    )
+
+
 def _labels_of(fit: Any, number: int) -> tuple[Any, Any]:
     if isinstance(fit, CoclustResult):
         return fit.row_labels, _column_labels(fit._fitted)
     if (
         not isinstance(fit, tuple | list)
         or len(fit) != 2
-        or any(np.ndim(own) != 1 and not isinstance(own, dict) for own in fit)
+        or any(not isinstance(own, dict) and not _is_flat(own) for own in fit)
     ):
         raise InputError(
-            f"Base {number} must be a fit with one row partition, or a pair (row_labels, "
+            f"Base {label(number)} must be a fit with one row partition, or a pair (row_labels, "
             "column_labels). Of a multi-view fit, pass views that have the same columns."
         )
     rows, columns = (pd.Series(own) if isinstance(own, dict) else own for own in fit)
@@ -92,18 +102,22 @@ def _aligned(labels: Any, names: pd.Index, side: str, number: int) -> pd.Series:
     if is_named and labels.index.is_unique and names.is_unique and names.isin(labels.index).all():
         if len(labels) > len(names) and side == "row":
             raise InputError(
-                f"Base {number} has rows that the others lack. Give all the same rows."
+                f"Base {label(number)} has rows that the others lack. Give all the same rows."
             )
         labels = labels.reindex(names)
-    elif is_named and not isinstance(labels.index, pd.RangeIndex):
+    elif is_named and (
+        names.dtype.kind == "i" or not labels.index.equals(pd.RangeIndex(len(labels)))
+    ):
         lacking = names[~names.isin(labels.index)]
         problem = (
             f"lacks the {side}s {listed(lacking)}" if len(lacking) else f"repeats {side} names"
         )
-        raise InputError(f"Base {number} {problem}. Give every base the same {side}s, once each.")
+        raise InputError(
+            f"Base {label(number)} {problem}. Give every base the same {side}s, once each."
+        )
     if len(labels) != len(names) or pd.isna(np.asarray(labels, dtype=object)).any():
         raise InputError(
-            f"Base {number} needs one label for each of the {counted(len(names), side)}."
+            f"Base {label(number)} needs one label for each of the {counted(len(names), side)}."
         )
     return pd.Series(labels)
 
@@ -135,7 +149,7 @@ def table_for(fits: Sequence[Any], data: Any, formula: Any) -> tuple[Table, list
         own._fitted.table for own in fits if isinstance(own, CoclustResult) and own._fitted.has_data
     ]
     if data is not None or (tables and formula is not None):
-        formula = tables[0].formula if tables and formula is None else formula
+        formula = tables[0].specs if tables and formula is None else formula
         return read(tables[0].source if data is None else data, formula)
     if formula is not None:
         raise InputError("A formula needs a table. Pass data= too.")

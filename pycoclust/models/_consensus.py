@@ -137,13 +137,15 @@ def consensus(
     )
     with resources.workers(cells) as workers:
         subject = Subject.of(f"{prior}_consensus", checked, priors, settings)
-        votes = [[own.rows, *map(compact, subject.cells.by_set(own.columns))] for own in bases]
+        # One vote cannot show how reliable votes are, so a single base is taken at its word.
+        voters = bases * 3 if len(bases) == 1 else bases
+        votes = [[own.rows, *map(compact, subject.cells.by_set(own.columns))] for own in voters]
         alphas = Concentrations.of(given, [typed.name for typed in table.sets])
         grid = LabelSampler(list(zip(*votes, strict=True)), alphas)
         if is_grid:
             fitted = subject.grid_fit(plan.run(grid, workers))
         else:
-            evidence = base_evidence(bases, cell_weight)
+            evidence = base_evidence(voters, cell_weight)
             chains = plan.run(MondrianSampler(evidence, budget, grid.last_labels), workers)
             fitted = subject.mondrian_fit(chains, evidence)
     kind = PosteriorResult if is_grid else MondrianResult

@@ -18,7 +18,7 @@ from pycoclust.results._fitted import Fitted, FittedSet, Record
 from pycoclust.results._frames import probability_frame
 from pycoclust.tables._cells import Cells
 from pycoclust.tables._checked import in_order
-from pycoclust.tables._new_data import held_out_cells, moved_to, new_rows
+from pycoclust.tables._new_data import held_out_cells, moved_to, new_rows, with_every_column
 from pycoclust.tables._restore import rebuilt
 from pycoclust.tables._sets import Poisson
 from pycoclust.tables._sources import Ratings
@@ -51,6 +51,8 @@ def on_new_rows(record: Record, data: Any) -> Record:
     """The fit as if these had been its rows."""
     if not record.grids:
         raise InputError("An average has no labels for new rows. Impute with one of its fits.")
+    if isinstance(data, Ratings):
+        data = with_every_column(data, record.table.source.columns)
     source = new_rows(record.table, data)[0]
     views = []
     for grid in record.grids:

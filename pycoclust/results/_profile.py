@@ -50,23 +50,32 @@ class Profile(Sectioned):
 
 
 def _aligned(covariates: Any, rows: pd.Index) -> tuple[pd.DataFrame, np.ndarray]:
-    if isinstance(covariates, pd.Series | dict):
+    is_columns = isinstance(covariates, dict) and {
+        np.shape(own) for own in covariates.values()
+    } == {rows.shape}
+    if is_columns and not any(isinstance(own, pd.Series) for own in covariates.values()):
+        covariates = pd.DataFrame(covariates, rows)
+    elif is_columns or isinstance(covariates, pd.Series):
         covariates = pd.DataFrame(covariates)
     if not isinstance(covariates, pd.DataFrame):
         raise InputError("covariates must be a DataFrame or a Series, with the fit's row names.")
     as_source(covariates)
-    if not covariates.index.equals(rows) and rows.is_unique and covariates.index.isin(rows).any():
-        covariates = covariates[covariates.index.isin(rows)]
+    if not covariates.index.equals(rows):
+        if not covariates.index.is_unique:
+            raise InputError("covariates repeats a row name. Give each row once.")
+        if rows.is_unique and covariates.index.isin(rows).any():
+            covariates = covariates[covariates.index.isin(rows)]
     return covariates, positions_of(covariates.index, rows, "row", "covariates")
 
 
 def _numbers(values: pd.Series, labels: pd.Series) -> tuple[pd.DataFrame, tuple[Any, ...]]:
-    from statsmodels.stats.oneway import anova_oneway
+    from statsmodels.regression.linear_model import OLS
 
-    groups = values.groupby(labels)
-    test = anova_oneway([own.to_numpy() for _, own in groups], use_var="equal")
-    explained = groups.transform("mean").var() / values.var()
-    return groups.agg(["count", "mean", "std"]), ("ANOVA", test.statistic, test.pvalue, explained)
+    fit = OLS(
+        (values - values.mean()) / values.std(), pd.get_dummies(labels, dtype=float), hasconst=True
+    ).fit()
+    table = values.groupby(labels).agg(["count", "mean", "std"])
+    return table, ("ANOVA", fit.fvalue, fit.f_pvalue, fit.rsquared)
 
 
 def _categories(values: pd.Series, labels: pd.Series) -> tuple[pd.DataFrame, tuple[Any, ...]]:
@@ -113,14 +122,20 @@ def _logit(frame: pd.DataFrame, labels: pd.Series, notes: list[str]) -> pd.DataF
 def profile(row_labels: pd.Series, covariates: Any) -> Profile:
     frame, positions = _aligned(covariates, row_labels.index)
     labels, notes = row_labels.iloc[positions].reset_index(drop=True), [_CAVEAT]
+    if len(labels) < len(row_labels):
+        notes.append(
+            f"Only {len(labels):,} of the {len(row_labels):,} rows are among the covariates'."
+        )
     variables, tests, tables = {}, {}, {}
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # what goes wrong is said in the notes
         for name, series in frame.items():
             column, values = read_column(series), series.reset_index(drop=True)
-            if column.kind == "vector" or reason_to_leave_out(column, str(name)):
-                continue
             is_number = column.kind == "number"
+            if column.kind == "vector" or (
+                not is_number and reason_to_leave_out(column, str(name))
+            ):
+                continue
             if is_number and np.isinf(column.values).any():
                 raise InputError(f"Covariate {name!r} holds inf. Use NaN for a missing value.")
             values = (

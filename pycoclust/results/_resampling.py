@@ -43,13 +43,15 @@ def _with_holes_of(known: Cells, new: Cells) -> Cells:
     return new.without(*known.locate(known.is_missing))
 
 
-def _replicate(fitted: Fitted, known: Sequence[Cells], rng: np.random.Generator) -> Array:
+def _replicate(
+    fitted: Fitted, known: Sequence[Cells], laws: Sequence[Array], rng: np.random.Generator
+) -> Array:
     """The estimates from one simulated table, in the order of `params`."""
     solution, rows = fitted.solution, np.arange(len(fitted.row_labels))
     labels = [draw(own, rng) for own in solution.probabilities]
     cells, families = [], []
     for side, (own, old) in enumerate(zip(fitted.sets, known, strict=True), start=1):
-        every = dataclasses.replace(own, params=solution.estimates.params[side - 1])
+        every = dataclasses.replace(own, params=laws[side - 1])
         cells.append(
             _with_holes_of(old, simulated_cells(every, old, (labels[0], labels[side]), rows, rng))
         )
@@ -71,7 +73,13 @@ def conf_int(fitted: Fitted, level: float, n_resamples: int, workers: Workers) -
     from scipy.special import ndtr, stdtrit
 
     frame, known = _frames.params(fitted), [own.cells() for own in fitted.sets]
-    draws = np.array(workers.map([partial(_replicate, fitted, known)] * n_resamples))
+    solution = fitted.solution
+    sums = Totals.of(
+        State.of(fitted.engine_model((), known), solution.size, solution.probabilities)
+    ).sums
+    sets = zip(fitted.families, solution.estimates.params, sums, strict=True)
+    laws = [family.off_boundary(params, np.maximum(own[0], 0)) for family, params, own in sets]
+    draws = np.array(workers.map([partial(_replicate, fitted, known, laws)] * n_resamples))
     frame["std_error"] = draws.std(axis=0, ddof=1)
     # Percentiles, widened as a t interval is for having only so many resamples.
     tail = ndtr(stdtrit(n_resamples - 1, (1 - level) / 2))

@@ -1,6 +1,7 @@
 """Matching new rows, or held-out cells, to the table that was fitted."""
 
 import dataclasses
+import os
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from pycoclust._errors import InputError, listed
 from pycoclust._typing import Array
 from pycoclust.tables._cells import Cells
 from pycoclust.tables._encode import encode
+from pycoclust.tables._read import read_table
 from pycoclust.tables._sources import FrameSource, Ratings, Source, SparseSource, as_source
 from pycoclust.tables._table import Table
 
@@ -67,6 +69,14 @@ def _cells(table: Table, source: Source, may_lack: bool) -> list[Cells]:
     return matched
 
 
+def with_every_column(ratings: Ratings, columns: pd.Index) -> Ratings:
+    """New raters have rated only some of the fitted columns."""
+    long = ratings.to_long()
+    positions_of(pd.Index(long.iloc[:, 1].unique().tolist()), columns, "column", "data")
+    long.isetitem(1, pd.Categorical(long.iloc[:, 1].tolist(), columns))
+    return Ratings(long)
+
+
 def moved_to(table: Table, source: Source) -> Table:
     """The same sets, at their places in another table."""
     positions = _column_positions(table, source, may_lack=False)
@@ -95,6 +105,8 @@ def new_rows(table: Table, data: Any) -> tuple[Source, list[Cells]]:
     """Each set's cells in rows that the fit has not seen."""
     if isinstance(data, pd.Series):
         data = data.to_frame().T
+    if isinstance(data, str | os.PathLike):
+        data = read_table(data, **table.source.read_options)
     source = as_source(data)
     if isinstance(source, FrameSource) and source.origin:
         source = _respelled(source, table)

@@ -212,7 +212,8 @@ def frame_from(plain: Plain) -> pd.DataFrame:
 def plain_source(source: Source) -> Plain:
     if isinstance(source, FrameSource):
         form = "array" if source.is_array else "frame"
-        return {"form": form, "frame": plain_frame(source.frame), "origin": source.origin}
+        read = {"detected": source.origin, "options": source.read_options} if source.origin else {}
+        return {"form": form, "frame": plain_frame(source.frame), "read": read}
     if isinstance(source, Ratings):
         return {"form": "long", "frame": plain_frame(source._long)}
     if isinstance(source, NamesOnly):
@@ -239,7 +240,7 @@ def source_from(plain: Plain) -> Source:
         matrix.check_format(full_check=True)  # SciPy trusts the indices from here on
         return SparseSource(matrix, list(map(_index_from, plain["names"])))
     frame = frame_from(plain["frame"])
-    frame.attrs = {"detected": plain["origin"]} if plain.get("origin") else {}
+    frame.attrs = dict(plain.get("read", {}))
     return (
         Ratings(frame) if plain["form"] == "long" else FrameSource(frame, plain["form"] == "array")
     )

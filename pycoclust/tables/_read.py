@@ -19,7 +19,8 @@ from pycoclust.tables._read_layout import frame_of
 from pycoclust.tables._read_text import Findings, decoded, lines_of
 from pycoclust.tables._read_values import MISSING, ValueRules
 
-_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ": lzma}
+_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"\xfd7zXZ": lzma}
+_PACKED |= {b"BZh%d1AY" % level: bz2 for level in range(1, 10)}
 
 
 def _texts(value: Any) -> list[str]:
@@ -94,16 +95,28 @@ def read_table(
     if not os.path.exists(file):
         beside = os.listdir(file.parent) if os.path.isdir(file.parent) else []
         raise InputError(f"There is no file {shown(str(path))}.{suggestion(file.name, beside)}")
+    if file.is_dir() and not any(file.rglob("*.parquet")):
+        raise InputError(
+            f"{shown(str(path))} is a folder without Parquet files. Name a file in it."
+        )
     sep = "\t" if sep in ("\\t", "tab") else sep
     if sep is not None and (not isinstance(sep, str) or len(sep) != 1 or sep in '"\r\n'):
         raise InputError(f"sep must be one character, such as ';', not {shown(sep)}.")
-    gaps = {own.casefold() for own in [*MISSING, *_texts(missing)]}
     rules = ValueRules(
-        frozenset(gaps - {own.casefold() for own in _texts(not_missing)} | {""}),
+        frozenset(
+            {own.casefold() for own in MISSING} - {own.casefold() for own in _texts(not_missing)}
+            | {""}
+        ),
+        _texts(missing),
         decimal and one_of(decimal, "decimal", (".", ",")),
         _texts(text_columns),
         flag(fold_case, "fold_case"),
     )
+    if row_names is not None and not isinstance(row_names, str | bool):
+        raise InputError(
+            f"row_names must be one column's name, True or False, not {shown(row_names)}."
+        )
+    scales = ordered if isinstance(ordered, bool) else _texts(ordered)
     header = None if header is None else flag(header, "header")
     skip_rows = None if skip_rows is None else whole(skip_rows, "skip_rows", least=0)
     findings, table = Findings(file.name), None
@@ -114,7 +127,6 @@ def read_table(
         elif content[:14].lower() == b"%%matrixmarket":
             table = formats.matrix_market(content)
         elif (is_spss := content.startswith((b"$FL2", b"$FL3"))) or file.suffix.lower() == ".dta":
-            scales = ordered if isinstance(ordered, bool) else _texts(ordered)
             table = formats.labelled(file, is_spss, scales, findings)
         elif content.startswith(b"X\n\0\0\0") or file.suffix.lower() == ".rds":
             table = formats.rds(content, findings)
@@ -130,8 +142,28 @@ def read_table(
         ) from error
     if table is None:
         table = frame_of(lines, sep or "", header, skip_rows, row_names, rules, findings)
-    elif isinstance(row_names, str):
-        table = table.set_index(one_of(row_names, "row_names", list(getattr(table, "columns", ()))))
+    elif isinstance(table, pd.DataFrame):
+        table = formats.with_options(table, rules, row_names)
+    elif row_names or rules.missing:
+        raise findings.error("a sparse matrix takes neither row_names= nor missing=. Remove them.")
     if isinstance(table, pd.DataFrame):
+        for name in [] if isinstance(scales, bool) else scales:
+            if (
+                getattr(table.get(one_of(name, "Each of ordered", list(table))), "dtype", None)
+                != "category"
+            ):
+                raise findings.error(
+                    f"{name!r} has no order of its own. Give its set levels=[...]."
+                )
+            table[name] = table[name].cat.as_ordered()
         table.attrs["detected"] = f"{file.name}: {'; '.join(findings.facts)}"
+        # What the values mean holds for any later file of the same table.
+        meanings = {
+            "missing": rules.missing,
+            "not_missing": _texts(not_missing),
+            "text_columns": rules.text_columns,
+        }
+        table.attrs["options"] = {name: own for name, own in meanings.items() if own} | (
+            {} if fold_case else {"fold_case": False}
+        )
     return table

@@ -10,8 +10,10 @@ from typing import Any
 import pandas as pd
 from scipy import sparse
 
+from pycoclust._arguments import one_of
 from pycoclust._errors import listed, shown
 from pycoclust.tables._read_text import Findings, Line
+from pycoclust.tables._read_values import ValueRules
 
 
 def _library(name: str, extra: str, findings: Findings) -> Any:
@@ -106,7 +108,30 @@ def rds(content: bytes, findings: Findings) -> pd.DataFrame:
             parsed, constructor_dict=library.conversion.DEFAULT_CLASS_MAP | dates
         )
     if getattr(value, "ndim", None) != 2:
-        raise findings.error("it holds neither a data frame nor a matrix. Save one with saveRDS.")
+        raise findings.error(
+            "it holds neither a data frame nor a dense matrix. Save one, or use writeMM."
+        )
     findings.facts.append("RDS")
     frame = pd.DataFrame(value.to_pandas() if hasattr(value, "dims") else value)
     return frame.rename(columns=str).rename_axis(index=None, columns=None)
+
+
+def with_options(
+    frame: pd.DataFrame, rules: ValueRules, row_names: str | bool | None
+) -> pd.DataFrame:
+    """The options that mean something for a table that is already typed."""
+    if row_names:
+        frame = frame.set_index(
+            frame.columns[0] if row_names is True else one_of(row_names, "row_names", list(frame))
+        )
+    gaps = [*rules.missing, *rules.missing_numbers]
+    for name, own in frame.items() if gaps else ():
+        is_labelled = isinstance(own.dtype, pd.CategoricalDtype)
+        frame[name] = (
+            own.cat.remove_categories(own.cat.categories.intersection(gaps))
+            if is_labelled
+            else own.mask(own.isin(gaps))
+        )
+    for name in rules.text_columns:
+        frame[name] = frame[one_of(name, "Each of text_columns", list(frame))].astype("category")
+    return frame

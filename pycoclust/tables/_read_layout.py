@@ -66,13 +66,72 @@ def _is_header(
     return not votes["number"] and names >= values
 
 
-def _names(header: list[str] | None, width: int, findings: Findings) -> list[str]:
-    names = [own or f"V{j}" for j, own in enumerate(header or [""] * width, start=1)]
+def _names(header: list[str], findings: Findings) -> list[str]:
+    taken = set(header)
+    names = [own or (f"V{j}_" if f"V{j}" in taken else f"V{j}") for j, own in enumerate(header, 1)]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise findings.error(
-            f"the header repeats {listed(repeated)}. Rename those columns, or pass header=False."
-        )
+        raise findings.error(f"the header repeats {listed(repeated)}. Rename those columns.")
     return names
+
+
+def _table_lines(
+    lines: list[Line], skip_rows: int | None, rules: ValueRules, findings: Findings
+) -> list[Line]:
+    every = [(number, list(map(tidied, own))) for number, own in lines if number > (skip_rows or 0)]
+    if not (lines := [line for line in every if any(line[1])]):
+        raise findings.error("it holds no table. Check the file, and any skip_rows= or sheet=.")
+    if skip_rows is None:
+        lines = _without_margins(lines, rules, findings)
+    if blank := [
+        k for k, own in every if len(own) > 1 and not any(own) and lines[0][0] < k < lines[-1][0]
+    ]:
+        fact = f"{counted(len(blank), 'empty row')} dropped, the first in line {blank[0]}"
+        findings.guess(fact, "To keep such a row, write NA in it.")
+    return lines
+
+
+def _even(
+    lines: list[Line], sep: str, may_name_rows: bool, findings: Findings
+) -> tuple[list[list[str]], bool]:
+    """The fields in columns, and whether the first line left row names unheaded, as R does."""
+    first, rest = lines[0][1], [own for _, own in lines[1:]] or [lines[0][1]]
+    width = Counter(map(len, rest)).most_common(1)[0][0]
+    is_short = (
+        may_name_rows
+        and len(first) == width - 1
+        and _filled([own[-1] for own in rest]) > len(rest) / 2
+    )
+    if is_short and sep == "," and width == 2 and all(looks_numeric(",".join(own)) for own in rest):
+        raise findings.error(
+            "it may be one column with decimal commas. If so pass sep=';', or else name both."
+        )
+    if is_short and len({own[0] for own in rest}) < len(rest):
+        raise findings.error(f"line {lines[0][0]} has a field too few. Complete it, or pass sep=.")
+    first = [""] * is_short + first
+    lines = [(lines[0][0], first + [""] * (width - len(first))), *lines[1:]]
+    for number, own in lines:
+        if len(own) < width or any(own[width:]):
+            raise findings.error(
+                f"line {number} has {counted(len(own), 'field')}, but most have {width}. Complete "
+                "it or quote its text, or pass sep= or skip_rows=."
+            )
+    used = [j for j in range(width) if any(own[j] for _, own in lines)]
+    return [[own[j] for j in used] for _, own in lines], is_short
+
+
+def _detected_header(
+    grid: list[list[str]], has_blank_corner: bool, rules: ValueRules
+) -> bool | None:
+    first, *body = grid[:_LINES_TO_JUDGE]
+    header = _is_header(first, body, rules)
+    if header or not has_blank_corner or len(set(first)) < len(first):
+        return header
+    # Numbers over row names are column names. Or else the first cell is just missing.
+    names = [own[0] for own in body]
+    is_serial = any(names == list(map(str, range(k, k + len(names)))) for k in (0, 1))
+    if is_serial or not any(map(looks_numeric, names)):
+        return True
+    return None if header is None or not any("." in own or "," in own for own in first) else False
 
 
 def frame_of(
@@ -84,60 +143,32 @@ def frame_of(
     rules: ValueRules,
     findings: Findings,
 ) -> pd.DataFrame:
-    lines = [(number, list(map(tidied, own))) for number, own in lines if number > (skip_rows or 0)]
-    lines = [line for line in lines if any(line[1])]
-    if not lines:
-        raise findings.error("it holds no table. Check the file, and any skip_rows= or sheet=.")
-    if skip_rows is None:
-        lines = _without_margins(lines, rules, findings)
-    (top, first), rest = lines[0], [own for _, own in lines[1:]] or [lines[0][1]]
-    width = Counter(map(len, rest)).most_common(1)[0][0]
-    if len(first) == width - 1 and header is not False and any(own[-1] for own in rest):
-        if sep == "," and width == 2 and all(looks_numeric(",".join(own)) for own in rest):
-            raise findings.error(
-                "it may be one column with decimal commas. If so pass sep=';', or else name both."
-            )
-        first, header = ["", *first], True  # as R's write.table leaves it
-    lines[0] = top, first + [""] * (width - len(first))
-    for number, own in lines:
-        if len(own) < width or any(own[width:]):
-            raise findings.error(
-                f"line {number} has {counted(len(own), 'field')}, but most have {width}. Complete "
-                "it or quote its text, or pass sep= or skip_rows=."
-            )
-    used = [j for j in range(width) if any(own[j] for _, own in lines)]
-    first, *body = ([own[j] for j in used] for _, own in lines)
+    lines = _table_lines(lines, skip_rows, rules, findings)
+    grid, is_short = _even(lines, sep, header is not False, findings)
+    top, first, corner = lines[0][0], grid[0], {own[0] for own in grid[1:]} - {""}
     has_blank_corner = (
-        first[0] in ("", "Unnamed: 0")
-        and len({own[0] for own in body} - {""}) == len(body)
-        and len(first) > 1
+        first[0] in ("", "Unnamed: 0") and len(corner) == len(grid) - 1 and len(first) > 1
     )
     if header is None:
-        header = _is_header(first, body[:_LINES_TO_JUDGE], rules)
+        header = is_short or _detected_header(grid, has_blank_corner, rules)
         if header is None:
             raise findings.error(
                 f"line {top} looks partly like names and partly like values. Pass header=True "
                 "or header=False."
             )
-        header = header or (
-            has_blank_corner
-            and len(set(first)) == len(first)
-            and not any("." in own for own in first)
-        )
         if not header:
             findings.guess(
                 "no header, so the columns are V1, V2 and so on",
                 "If the first line has names, pass header=True.",
             )
-    if header:
-        findings.facts.append(f"header in line {top}")
-    names = _names(first if header else None, len(used), findings)
-    if header and not body:
+    findings.facts += [f"header in line {top}"] * header
+    if not grid[header:]:
         raise findings.error("it has a header but no rows. Pass header=False if that line is data.")
+    names = _names(first if header else [""] * len(first), findings)
     cells: dict[str, Sequence[str]] = dict(
-        zip(names, zip(*(body if header else [first, *body]), strict=True), strict=True)
+        zip(names, zip(*grid[header:], strict=True), strict=True)
     )
-    index = None
+    index = pd.RangeIndex(len(grid) - header)
     if isinstance(row_names, str) and row_names not in cells:
         raise findings.error(
             f"row_names={row_names!r} is not a column.{suggestion(row_names, names)}"
@@ -153,7 +184,5 @@ def frame_of(
         findings.facts.append(
             "row names in " + (f"column {name!r}" if is_named else "the first column")
         )
-    numbers = [number for number, _ in lines[bool(header) :]]
-    return pd.DataFrame(typed_columns(cells, numbers, sep, rules, findings)).set_axis(
-        pd.RangeIndex(len(numbers)) if index is None else index
-    )
+    columns = typed_columns(cells, [number for number, _ in lines[header:]], sep, rules, findings)
+    return pd.DataFrame(columns, pd.RangeIndex(len(index))).set_axis(index)

@@ -65,13 +65,24 @@ def looks_numeric(text: str) -> bool:
 
 @dataclass(frozen=True)
 class ValueRules:
-    missing: frozenset[str]  # casefolded
+    usual_missing: frozenset[str]  # casefolded
+    missing: Collection[str]  # the user's own
     decimal: str | None
     text_columns: Collection[str]
     fold_case: bool
 
     def is_missing(self, text: str) -> bool:
-        return text.casefold() in self.missing
+        is_word = text.isalpha() and text.istitle()  # Na is sodium
+        return text in self.missing or (text.casefold() in self.usual_missing and not is_word)
+
+    @property
+    def missing_numbers(self) -> list[float]:
+        """So that -99 also stands for -99.0."""
+        numbers = pd.to_numeric(
+            pd.Series([own.replace(",", ".") for own in self.missing], dtype=object),
+            errors="coerce",
+        )
+        return numbers.dropna().tolist()
 
 
 @dataclass(frozen=True)
@@ -95,7 +106,11 @@ class _Cells:
         is_number = np.array([own is not None and looks_numeric(own) for own in texts])
         is_word = ~is_number & [own is not None and own not in _DASHES for own in texts]
         n_words = is_word[codes].sum()
-        if name in rules.text_columns or n_words > is_number[codes].sum():
+        is_code = (
+            any(own and re.fullmatch("0[0-9]{2,}", own) for own in texts)
+            and len(texts) > len(cells) / 2
+        )
+        if name in rules.text_columns or is_code or n_words > is_number[codes].sum():
             return cls(name, codes, texts, False)
         if n_words:
             row = int(is_word[codes].argmax())
@@ -132,7 +147,7 @@ def _decimal_mark(columns: Sequence[_Cells], sep: str, findings: Findings) -> st
     return "," if "," in only else "."
 
 
-def _numbers(column: _Cells, mark: str, findings: Findings) -> np.ndarray:
+def _numbers(column: _Cells, mark: str, gaps: list[float], findings: Findings) -> np.ndarray:
     plain = str.maketrans(dict.fromkeys(".,' ") | {mark: "."})
     texts = [own and _bare(own) for own in column.texts]
     if wrong := [own for own in texts if own and not _NUMBER[mark].fullmatch(own)]:
@@ -142,7 +157,9 @@ def _numbers(column: _Cells, mark: str, findings: Findings) -> np.ndarray:
         )
     digits = [own.translate(plain) if own else "nan" for own in texts]
     is_whole = all(own.lstrip("+-").isdigit() and len(own) < 19 for own in digits)
-    return np.array(list(map(int if is_whole else float, digits)))[column.codes]
+    numbers = np.array(list(map(int if is_whole else float, digits)))
+    is_gap = np.isin(numbers, gaps)
+    return (np.where(is_gap, np.nan, numbers) if is_gap.any() else numbers)[column.codes]
 
 
 def _spellings(columns: Sequence[_Cells], findings: Findings) -> dict[str, str]:
@@ -153,18 +170,14 @@ def _spellings(columns: Sequence[_Cells], findings: Findings) -> dict[str, str]:
             {t: n for t, n in zip(column.texts, np.bincount(column.codes), strict=True) if t}
         )
     chosen = {text.casefold(): text for text, _ in reversed(counts.most_common())}
-    merged = [
-        own.name
-        for own in columns
-        if len({t.casefold() for t in own.texts if t}) < len(set(own.texts) - {None})
-        and not own.is_numeric
-    ]
+    spellings = {text: chosen[text.casefold()] for text in counts}
+    merged = [own.name for own in columns if any(spellings.get(t, t) != t for t in own.texts if t)]
     if merged:
         findings.guess(
             f"answers that differ only in case were merged in {listed(merged)}",
             "To keep them apart, pass fold_case=False.",
         )
-    return {text: chosen[text.casefold()] for text in counts}
+    return spellings
 
 
 def _words(column: _Cells, spellings: dict[str, str]) -> Any:
@@ -198,8 +211,9 @@ def typed_columns(
         own for column in cells.values() for own in set(column) if own and rules.is_missing(own)
     }
     findings.facts += [f"missing cells written {listed(sorted(gaps))}"] * bool(gaps)
+    codes = rules.missing_numbers
     spellings = _spellings(columns, findings) if rules.fold_case else {}
     return {
-        own.name: _numbers(own, mark, findings) if own.is_numeric else _words(own, spellings)
+        own.name: _numbers(own, mark, codes, findings) if own.is_numeric else _words(own, spellings)
         for own in columns
     }

@@ -3,8 +3,9 @@
 import copy
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ class Source(ABC):
     rows: pd.Index
     columns: pd.Index
     origin = ""  # for a file, how it was read
+    read_options: Mapping[str, Any] = MappingProxyType({})  # and what its values were said to mean
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -80,6 +82,7 @@ class FrameSource(Source):
         self.frame, self.is_array = frame, is_array
         self.rows, self.columns = frame.index, frame.columns
         self._dtypes, self.origin = list(frame.dtypes), str(frame.attrs.get("detected", ""))
+        self.read_options = dict(frame.attrs.get("options", {})) if self.origin else {}
 
     @cached_property
     def _numbers(self) -> tuple[dict[int, int], Array]:

@@ -49,6 +49,15 @@ class Table:
         names = [str(name) for name in self.source.columns]
         return " + ".join(write_set(_explicit(s), s.positions, names) for s in self.sets)
 
+    @property
+    def specs(self) -> list[ColumnSet]:
+        """The sets with their columns by name, for a table that may have them elsewhere."""
+        names = self.source.columns
+        return [
+            dataclasses.replace(_explicit(s), columns=list(names[list(s.positions)]))
+            for s in self.sets
+        ]
+
     def cells(self, typed: TypedSet) -> Cells:
         return encode(self.source, typed.positions, typed.levels, typed.spec.family)
 

@@ -38,7 +38,7 @@ def with_attributes(value: RValue, attributes: Mapping[str, Any]) -> RValue:
 
 
 def is_unnamed(index: pd.Index) -> bool:
-    return index.equals(pd.RangeIndex(len(index)))
+    return index.name is None and index.equals(pd.RangeIndex(len(index)))
 
 
 def row_names(index: pd.Index) -> RValue:
@@ -98,10 +98,10 @@ def data_frame(frame: pd.DataFrame) -> RValue:
             if index.dtype.kind == "i" and np.abs(index).max() < 2**31
             else row_names(index)
         )
-    else:  # R allows no repeats, and would itself number them so
+    else:  # R allows no repeats
         flat = pd.Series(index.to_flat_index()).astype(str)
         repeats = flat.groupby(flat).cumcount()
-        names = texts(flat.where(repeats == 0, flat + "." + repeats.astype(str)))
+        names = texts(flat.where(repeats == 0, flat + "..." + repeats.astype(str)))
     columns = RValue(LIST, [vector(own) for _, own in frame.items()])
     return with_attributes(
         columns,

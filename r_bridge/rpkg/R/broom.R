@@ -23,11 +23,17 @@ augment.pycoclust <- function(x, data = NULL, newdata = NULL, ...) {
   table <- if (!is.null(newdata)) newdata else if (!is.null(data)) data
   table <- as.data.frame(if (is.null(table)) call_python("data", fit = x) else table)
   if (nrow(table) != NROW(labels)) fail("data must have the rows that were fitted.")
+  fitted_names <- if (is.data.frame(labels)) rownames(labels) else names(labels)
+  rows <- seq_len(nrow(table))
+  if (is.null(newdata) && .row_names_info(table) > 0 && !anyDuplicated(fitted_names)) {
+    rows <- match(rownames(table), fitted_names)
+    if (anyNA(rows)) fail("data has other row names than the fit. Pass it as newdata.")
+  }
   if (is.data.frame(labels)) {
-    table[paste0(".cluster_", names(labels))] <- lapply(labels, factor)
+    table[paste0(".cluster_", names(labels))] <- lapply(labels[rows, , drop = FALSE], factor)
   } else {
-    table$.cluster <- factor(unname(labels), seq_len(x$n_row_clusters))
-    table$.probability <- unname(apply(predict(x, newdata, type = "prob", ...), 1, max))
+    table$.cluster <- factor(unname(labels[rows]), seq_len(x$n_row_clusters))
+    table$.probability <- unname(apply(predict(x, newdata, type = "prob", ...), 1, max))[rows]
   }
   if (.row_names_info(table) > 0) table <- cbind(.rownames = rownames(table), table)
   as_tidy(table)

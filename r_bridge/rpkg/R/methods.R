@@ -70,9 +70,11 @@ confint.pycoclust <- function(object, parm, level = 0.95, ...) {
 profile.pycoclust <- function(fitted, covariates, ...) {
   if (is.atomic(covariates) && is.null(dim(covariates))) {
     covariates <- data.frame(covariate = covariates)
-    if (nrow(covariates) == nobs(fitted) && .row_names_info(covariates) < 0) {
-      rownames(covariates) <- names(fitted$row_labels)
-    }
+  }
+  # Without row names of their own, the covariates are in the order of the fitted rows.
+  if (is.data.frame(covariates) && .row_names_info(covariates) == -nobs(fitted)) {
+    covariates <- as.data.frame(covariates)
+    rownames(covariates) <- names(fitted$row_labels)
   }
   call_python("profile", list(covariates = covariates, ...), fitted)
 }

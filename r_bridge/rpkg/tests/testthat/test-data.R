@@ -39,6 +39,8 @@ test_that("ratings are missing where they are absent", {
   expect_equal(own$icl, coclust(numbers, n_row_clusters = 3, n_column_clusters = 2)$icl)
   expect_equal(nrow(impute(own)), length(numbers))
   expect_true(is.finite(perplexity(own, ratings)))
+  long$Var1 <- as.integer(long$Var1) - 1L
+  expect_named(coclust(from_long(long, "Var1", "Var2", "score"))$row_labels, as.character(0:44))
 })
 
 test_that("a formula's options are evaluated in R, and its names are not", {
