@@ -54,7 +54,7 @@ def coverage(setting):
                     n_column_clusters=2,
                     random_state=seed,
                 )
-                table = fit.conf_int(random_state=seed)
+                table = fit.conf_int(n_resamples=100, random_state=seed)
                 table["covers"] = (table.lower <= (true := _true_values(fit, truth, family))) & (
                     true <= table.upper
                 )

@@ -1,6 +1,7 @@
 """Fitting and searching."""
 
 import _thread
+import signal
 import threading
 
 import numpy as np
@@ -107,6 +108,7 @@ def test_a_failed_candidate_is_shown_and_the_search_goes_on(monkeypatch):
 
 
 def test_progress_bar_and_ctrl_c(capsys):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     data = planted("gaussian").data
     fit_3_by_2(data)
     assert capsys.readouterr().err == ""
