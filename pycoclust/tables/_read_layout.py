@@ -27,7 +27,7 @@ def _is_title(fields: Sequence[str], width: int, rules: ValueRules) -> bool:
 
 
 def _without_margins(lines: list[Line], rules: ValueRules, findings: Findings) -> list[Line]:
-    """Without the title above the table, the notes after a gap below it, and empty columns."""
+    """Without the title above the table, and the notes after a gap below it."""
     width = max(Counter(len(own) for _, own in lines).items(), key=lambda item: item[::-1])[0]
     first = next((k for k, (_, own) in enumerate(lines) if not _is_title(own, width, rules)), 0)
     last = end = len(lines)
