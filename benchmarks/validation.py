@@ -33,7 +33,7 @@ def _check(setting, against, table, formula, n_runs=1, missing=0, size=(3, 2), *
         **options,
     )
     try:
-        own = cross_check(fit, against, n_runs=n_runs, timeout=120)
+        own = cross_check(fit, against, n_runs=n_runs)
     except (PeerError, pcc.InputError) as error:
         return report(case, error)
     failed = f" ({own.n_failed} of {n_runs} runs failed)" * bool(own.n_failed)
