@@ -72,6 +72,20 @@ def test_each_urn_move_keeps_the_exact_posterior(moves):
     assert_means(draws, special.softmax(logs) @ np.array(list(map(together, every))))
 
 
+def test_drawing_all_labels_at_once_keeps_the_prior_of_the_sizes():
+    """Given two clusters, the chance of sizes a and n - a is proportional to 1 / (a (n - a))."""
+    urn, rng, labels = (
+        Urn(np.zeros((2, 12)), Dirichlet(1.0), 1.0),
+        np.random.default_rng(0),
+        np.arange(12) % 2,
+    )
+    draws = [np.bincount(labels := urn.reassigned(labels, rng)).min() for _ in range(8000)]
+    sizes = np.arange(1, 12)
+    assert_means(
+        draws, np.average(np.minimum(sizes, 12 - sizes), weights=1 / (sizes * (12 - sizes)))
+    )
+
+
 def test_the_grid_sampler_matches_the_enumerated_posterior():
     values = np.array([[1, 1, 0], [1, np.nan, 0], [0, 0, 1], [0, 1, 1]])
     every = list(itertools.product(partitions(4), partitions(3)))

@@ -25,7 +25,9 @@ def test_in_a_pipeline():
 
 
 def test_biclusters_cover_every_modelled_cell_once(truth):
-    model = Coclustering(3, 2, formula="gaussian(gaussian1:gaussian10) + binary(binary1:binary10)")
+    model = Coclustering(
+        3, 2, formula="gaussian(gaussian1:gaussian10) + binary(binary1:binary10)", random_state=0
+    )
     rows, columns = model.fit(truth.data).biclusters_
     assert ((rows.T @ columns.astype(int)) == (model.column_labels_ >= 0)).all()
     assert len(rows) == 12
