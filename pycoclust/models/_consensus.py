@@ -130,11 +130,12 @@ def consensus(
     fits = checked_fits(fits)
     table, cells, _ = checked = table_for(fits, data, formula)
     bases = [base_of(fit, table, number) for number, fit in enumerate(fits)]
-    cell_weight = cell_weight or float(np.median([own.cell_weight() for own in bases]))
     settings = plan.settings | {"prior": prior, "random_state": resources.seed}
-    settings |= (
-        {"concentration": given} if is_grid else {"budget": budget, "cell_weight": cell_weight}
-    )
+    if is_grid:
+        settings["concentration"] = given
+    else:
+        weight = cell_weight or float(np.median([own.cell_weight() for own in bases]))
+        settings |= {"budget": budget, "cell_weight": weight}
     with resources.workers(cells) as workers:
         subject = Subject.of(f"{prior}_consensus", checked, priors, settings)
         # One vote cannot show how reliable votes are, so a single base is taken at its word.
@@ -145,7 +146,7 @@ def consensus(
         if is_grid:
             fitted = subject.grid_fit(plan.run(grid, workers))
         else:
-            evidence = base_evidence(voters, cell_weight)
+            evidence = base_evidence(voters, weight)
             chains = plan.run(MondrianSampler(evidence, budget, grid.last_labels), workers)
             fitted = subject.mondrian_fit(chains, evidence)
     kind = PosteriorResult if is_grid else MondrianResult

@@ -9,7 +9,7 @@ import pandas as pd
 from pycoclust._numbering import counting_from_one, holds_labels, label, relabelled
 from pycoclust.results._archive import write_archive
 from pycoclust.results._base import Result
-from pycoclust.results._document import Sectioned
+from pycoclust.results._document import Sectioned, Summary
 from pycoclust.results._stored import stored_form
 from pycoclust.results._summary import summary_sections
 from pycoclust_r._serial import RValue
@@ -93,11 +93,11 @@ def fit_list(fit: Result, is_whole: bool = True) -> RValue:
             fields[name] = r_data([fit_list(view, False) for view in getattr(fit, name)])
         elif (value := getattr(fit, name, None)) is not None:
             fields[name] = r_data(value) if name == "settings" else answer(name, value)
-    summary = fit.summary()
+    sections = summary_sections(record)
     extras: dict[str, Any] = {
         "text": {
-            "head": type(summary)(summary_sections(record)[:1], record.notes).as_text(),
-            "all": summary.as_text(),
+            "head": Summary(sections[:1], record.notes).as_text(),
+            "all": Summary(sections, record.notes).as_text(),
         },
         "pictures": pictures(record),
     }
