@@ -10,11 +10,9 @@ from harness import SURVEY_FORMULA, main, report, report_icl, slashed, timed
 from threadpoolctl import threadpool_limits
 
 import pycoclust as pcc
-from pycoclust.engine import _sem
-from pycoclust.engine._model import Model
-from pycoclust.engine._state import State
-from pycoclust.families._registry import family_for
+from pycoclust.engine.em._state import State
 from pycoclust.metrics import ari
+from pycoclust.models._preparation import model_for
 from pycoclust.tables._checked import read
 
 
@@ -98,7 +96,7 @@ def sweep(setting):
     )
     truth = pcc.simulate.latent_blocks(2000, design, random_state=rng)
     table, cells, _ = read(truth.data, truth.formula)
-    model = Model.of([family_for(table.sets[0], cells[0])], cells).steered()
+    model = model_for(table, cells).regularised()
     labels = [truth.row_labels.to_numpy(), truth.column_labels.to_numpy()]
     state = State.of_labels(model, ((5,), (4,)), labels)
     data, weights = np.ascontiguousarray(truth.data), rng.random((500, 4))
@@ -109,7 +107,7 @@ def sweep(setting):
     products = milliseconds(lambda: (data @ weights, data @ weights))
     with threadpool_limits(1):
         # A fresh state each time, or the sweep would reuse the last one's probabilities.
-        own = milliseconds(lambda: _sem.sweep(dataclasses.replace(state), rng))
+        own = milliseconds(lambda: _sem_gibbs.sweep(dataclasses.replace(state), rng))
     report("A settled sweep, 2000 x 500", f"{own:.2f} ms; two products take {products:.2f} ms")
 
 

@@ -11,53 +11,65 @@ from pycoclust._version import VERSION
 
 if TYPE_CHECKING:
     from pycoclust import datasets, metrics, simulate
+    from pycoclust._document import Summary
     from pycoclust._errors import CoclustWarning, FitError, FormulaError, InputError, SavedFitError
+    from pycoclust.analysis._profile import Profile
+    from pycoclust.analysis._resampling import Stability
+    from pycoclust.cells._sources import Ratings, from_long
+    from pycoclust.families._binary import Binary
     from pycoclust.families._conjugate import Priors
-    from pycoclust.models._average import average
-    from pycoclust.models._coclust import coclust
-    from pycoclust.models._consensus import consensus
-    from pycoclust.models._mixed_membership import mixed_membership
-    from pycoclust.models._multi_view import multi_view
-    from pycoclust.models._nonparametric import dirichlet_process, mondrian
-    from pycoclust.models._parameter_wise import parameter_wise
+    from pycoclust.families._gaussian import Gaussian
+    from pycoclust.families._multinomial import Multinomial
+    from pycoclust.families._nominal import Nominal
+    from pycoclust.families._ordinal import Ordinal
+    from pycoclust.families._poisson import Poisson
+    from pycoclust.io._read_table import read_table
+    from pycoclust.models.consensus._average import average
+    from pycoclust.models.consensus._consensus import consensus
+    from pycoclust.models.dirichlet_process._dirichlet_process import dirichlet_process
+    from pycoclust.models.latent_block._coclust import coclust
+    from pycoclust.models.latent_block._parameter_wise import parameter_wise
+    from pycoclust.models.mixed_membership._mixed_membership import mixed_membership
+    from pycoclust.models.mondrian._mondrian import mondrian
+    from pycoclust.models.multi_view._multi_view import multi_view
     from pycoclust.results._average import AverageResult
     from pycoclust.results._base import Result
+    from pycoclust.results._coclust import CoclustResult
     from pycoclust.results._compare import Comparison, compare
-    from pycoclust.results._document import Summary
     from pycoclust.results._load import load
     from pycoclust.results._multi_view import MultiViewResult
     from pycoclust.results._posterior import MixedMembershipResult, MondrianResult, PosteriorResult
-    from pycoclust.results._profile import Profile
-    from pycoclust.results._resampling import Stability
-    from pycoclust.results._result import CoclustResult
-    from pycoclust.tables._read import read_table
-    from pycoclust.tables._sets import Binary, Gaussian, Multinomial, Nominal, Ordinal, Poisson
-    from pycoclust.tables._sources import Ratings, from_long
 
 __version__ = VERSION
 _MODULES = {
     "_errors": ["CoclustWarning", "FitError", "FormulaError", "InputError", "SavedFitError"],
     "families._conjugate": ["Priors"],
-    "models._average": ["average"],
-    "models._coclust": ["coclust"],
-    "models._consensus": ["consensus"],
-    "models._mixed_membership": ["mixed_membership"],
-    "models._multi_view": ["multi_view"],
-    "models._nonparametric": ["dirichlet_process", "mondrian"],
-    "models._parameter_wise": ["parameter_wise"],
+    "models.consensus._average": ["average"],
+    "models.latent_block._coclust": ["coclust"],
+    "models.consensus._consensus": ["consensus"],
+    "models.mixed_membership._mixed_membership": ["mixed_membership"],
+    "models.multi_view._multi_view": ["multi_view"],
+    "models.dirichlet_process._dirichlet_process": ["dirichlet_process"],
+    "models.mondrian._mondrian": ["mondrian"],
+    "models.latent_block._parameter_wise": ["parameter_wise"],
     "results._average": ["AverageResult"],
     "results._base": ["Result"],
     "results._compare": ["Comparison", "compare"],
-    "results._document": ["Summary"],
+    "_document": ["Summary"],
     "results._load": ["load"],
     "results._multi_view": ["MultiViewResult"],
     "results._posterior": ["MixedMembershipResult", "MondrianResult", "PosteriorResult"],
-    "results._profile": ["Profile"],
-    "results._resampling": ["Stability"],
-    "results._result": ["CoclustResult"],
-    "tables._read": ["read_table"],
-    "tables._sets": ["Binary", "Gaussian", "Multinomial", "Nominal", "Ordinal", "Poisson"],
-    "tables._sources": ["Ratings", "from_long"],
+    "analysis._profile": ["Profile"],
+    "analysis._resampling": ["Stability"],
+    "results._coclust": ["CoclustResult"],
+    "io._read_table": ["read_table"],
+    "families._binary": ["Binary"],
+    "families._gaussian": ["Gaussian"],
+    "families._multinomial": ["Multinomial"],
+    "families._nominal": ["Nominal"],
+    "families._ordinal": ["Ordinal"],
+    "families._poisson": ["Poisson"],
+    "cells._sources": ["Ratings", "from_long"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = [*_HOMES, "datasets", "metrics", "simulate"]

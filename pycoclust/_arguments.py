@@ -2,15 +2,25 @@
 
 import math
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pycoclust._errors import InputError, listed, shown, suggestion
 
+if TYPE_CHECKING:
+    import pandas as pd
+    from distributed import Client
+
 Clusters: TypeAlias = int | float | Iterable[int] | None
+Choices: TypeAlias = tuple[int, ...] | None  # checked numbers of clusters; None is a free choice
 Seed: TypeAlias = int | float | np.random.Generator | np.random.RandomState | None
+
+Jobs: TypeAlias = "int | float | Client | None"
+GivenLabels: TypeAlias = "ArrayLike | pd.Series | Mapping[Any, Hashable] | None"
+Concentration: TypeAlias = float | Mapping[str, float] | None
 
 MOST_CHOICES = 100_000
 
@@ -105,3 +115,20 @@ def job_count(n_jobs: Any) -> int:
     if jobs == 0:
         raise InputError("n_jobs cannot be 0. Pass a number of workers, or -1 for every core.")
     return jobs
+
+
+def chain_length(n_iter: Any, burn_in: Any, usual: tuple[int, int]) -> tuple[int, int]:
+    """The iterations in all and those discarded, each completed from the `usual` pair."""
+    if burn_in is not None:
+        burn_in = whole(burn_in, "burn_in", least=0)
+    if n_iter is None:
+        n_iter = usual[0] + (0 if burn_in is None else burn_in - usual[1])
+    n_iter = whole(n_iter, "n_iter")
+    if burn_in is None:
+        burn_in = n_iter * usual[1] // usual[0]
+    if burn_in >= n_iter:
+        raise InputError(
+            f"burn_in={burn_in} leaves none of n_iter={n_iter} to keep. n_iter includes the "
+            "burn-in, so make it larger."
+        )
+    return n_iter, burn_in

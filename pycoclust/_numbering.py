@@ -32,7 +32,8 @@ def holds_labels(name: Any) -> bool:
 def _relabelled(index: pd.Index) -> pd.Index:
     levels = [index.get_level_values(k) for k in range(index.nlevels)]
     levels = [
-        label(own) if holds_labels(own.name) and own.dtype.kind == "i" else own for own in levels
+        label(level) if holds_labels(level.name) and level.dtype.kind == "i" else level
+        for level in levels
     ]
     return pd.MultiIndex.from_arrays(levels) if isinstance(index, pd.MultiIndex) else levels[0]
 

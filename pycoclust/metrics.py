@@ -73,10 +73,10 @@ def match_labels(labels: Any, reference: Any) -> Any:
     from scipy.optimize import linear_sum_assignment
 
     table = confusion(labels, reference)
-    own, theirs = linear_sum_assignment(table.to_numpy(), maximize=True)
-    names = dict(zip(table.index[own], table.columns[theirs], strict=True))
+    ours, theirs = linear_sum_assignment(table.to_numpy(), maximize=True)
+    names = dict(zip(table.index[ours], table.columns[theirs], strict=True))
     is_numeric = table.columns.dtype.kind in "iuf"
-    for number, label in enumerate(table.index.delete(own), start=1):
+    for number, label in enumerate(table.index.delete(ours), start=1):
         names[label] = table.columns.max() + number if is_numeric else f"unmatched {number}"
     series = pd.Series(labels)
     renamed = pd.Series([names[label] for label in series], series.index, name=series.name)

@@ -6,8 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from pycoclust._arguments import Clusters, Jobs, Seed
 from pycoclust._typing import Array
-from pycoclust.models._coclust import coclust
+from pycoclust.families._column_set import Formula
+from pycoclust.models.latent_block._coclust import coclust
+from pycoclust.models.latent_block._settings import Algorithm, CriterionName, SearchName
 
 try:
     from sklearn import base
@@ -45,17 +48,17 @@ class Coclustering(
 
     def __init__(
         self,
-        n_row_clusters: Any = None,
-        n_column_clusters: Any = None,
+        n_row_clusters: Clusters = None,
+        n_column_clusters: Clusters = None,
         *,
-        formula: Any = None,
-        algorithm: str = "sem",
-        search: str | None = None,
-        criterion: str = "icl",
+        formula: Formula = None,
+        algorithm: Algorithm = "sem",
+        search: SearchName | None = None,
+        criterion: CriterionName = "icl",
         n_init: int | None = None,
         n_iter: int | None = None,
-        random_state: Any = None,
-        n_jobs: Any = None,
+        random_state: Seed = None,
+        n_jobs: Jobs = None,
     ) -> None:
         self.n_row_clusters, self.n_column_clusters = n_row_clusters, n_column_clusters
         self.formula, self.algorithm = formula, algorithm
@@ -84,9 +87,9 @@ class Coclustering(
         self.result_ = coclust(X, **options, progress=False)
         self.row_labels_ = self.labels_ = np.array(self.result_.row_labels)
         self.column_labels_, n_clusters = np.full(X.shape[1], -1), 0
-        for own in self.result_._fitted.sets:
-            self.column_labels_[own.positions] = own.labels + n_clusters
-            n_clusters += own.n_clusters
+        for fitted_set in self.result_._fitted.sets:
+            self.column_labels_[fitted_set.positions] = fitted_set.labels + n_clusters
+            n_clusters += fitted_set.n_clusters
         self._n_features_out = self.result_.n_row_clusters
         g, h = np.indices((self._n_features_out, n_clusters)).reshape(2, -1, 1)
         self.rows_, self.columns_ = self.row_labels_ == g, self.column_labels_ == h

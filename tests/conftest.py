@@ -1,7 +1,7 @@
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
-from tables import mixed
+from planted import mixed
 
 import pycoclust as pcc
 

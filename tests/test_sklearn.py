@@ -1,12 +1,12 @@
 """The scikit-learn estimator."""
 
 import pytest
+from planted import planted
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
-from tables import planted
 
 from pycoclust.sklearn import Coclustering
 

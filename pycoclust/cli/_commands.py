@@ -15,7 +15,7 @@ import pycoclust as pcc
 from pycoclust._errors import InputError, counted, listed
 from pycoclust.cli._output import as_csv, check_folder, check_free, write_all
 from pycoclust.cli._parser import FITTING, READING
-from pycoclust.models._common import warned
+from pycoclust.models._preparation import warned
 from pycoclust.tables._checked import read
 
 _FILES = ["row_labels.csv", "column_labels.csv", "params.csv", "fit.pcc", "report.html"]
@@ -52,7 +52,7 @@ def _column_table(fit: Any) -> pd.DataFrame:
         "precision_labels",
     ]
     parts = [getattr(fit, name) for name in fields if hasattr(fit, name)]
-    frame = pd.concat([own.convert_dtypes() for own in parts], axis=1)
+    frame = pd.concat([part.convert_dtypes() for part in parts], axis=1)
     return frame.assign(probability=fit.column_probabilities.max(axis=1)).rename_axis("column")
 
 
@@ -89,10 +89,11 @@ def fit(arguments: Namespace) -> None:
 def inspect_file(arguments: Namespace) -> None:
     table, cells, notes = read(_table(arguments), None)
     print(f"{counted(table.source.shape[0], 'row')}, {counted(table.source.shape[1], 'column')}")
-    for typed, own in zip(table.sets, cells, strict=True):
-        missing = 1 - own.observed.column_totals().mean() / own.shape[0]
+    for typed, set_cells in zip(table.sets, cells, strict=True):
+        missing = 1 - set_cells.observed.column_totals().mean() / set_cells.shape[0]
+        width = counted(set_cells.shape[1], "column")
         levels = f", {len(typed.levels[0])} levels" if typed.levels else ""
-        print(f"\n{typed.name}: {counted(own.shape[1], 'column')}{levels}, {missing:.1%} missing")
+        print(f"\n{typed.name}: {width}{levels}, {missing:.1%} missing")
         print("  " + listed(table.source.columns[list(typed.positions)], most=12))
     print(f"\nFormula, to edit and pass as --formula:\n{table.formula}")
     warned(notes)

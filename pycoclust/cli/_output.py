@@ -31,14 +31,14 @@ def as_csv(frame: pd.DataFrame, has_index: bool = True) -> bytes:
 
 def check_free(paths: Iterable[Path], force: bool) -> None:
     paths = list(paths)
-    if folders := [str(own) for own in paths if own.is_dir()]:
+    if folders := [str(path) for path in paths if path.is_dir()]:
         raise InputError(f"{listed(folders)} is a folder. Give --out another name.")
-    if not force and (taken := [str(own) for own in paths if os.path.lexists(own)]):
+    if not force and (taken := [str(path) for path in paths if os.path.lexists(path)]):
         raise InputError(f"There is already {listed(taken)}. Change --out, or add --force.")
 
 
 def check_folder(folder: Path) -> None:
-    nearest = next(own for own in (folder, *folder.absolute().parents) if own.exists())
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"{str(nearest)!r} is not a folder that can be written to. Change --out.")
 

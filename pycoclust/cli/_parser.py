@@ -27,7 +27,7 @@ def _clusters(text: str) -> Any:
         if ":" in text:
             first, last = sorted(map(int, text.split(":")))
             return range(first, last + 1)
-        return [int(own) for own in text.split(",")]
+        return [int(number) for number in text.split(",")]
     except ValueError:
         raise argparse.ArgumentTypeError(f"write 3, 2:6 or 2,4,8, not {text!r}") from None
 
@@ -115,16 +115,20 @@ def build_parser() -> argparse.ArgumentParser:
         "report": "write the HTML report of a saved fit",
     }.items():
         # An abbreviation that works today would break when a flag is added.
-        own = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         if name not in ("fit", "inspect"):
-            own.add_argument("fit", metavar="FIT", help="a saved fit, or the folder that fit wrote")
+            command.add_argument(
+                "fit", metavar="FIT", help="a saved fit, or the folder that fit wrote"
+            )
         if name != "report":
-            own.add_argument(
+            command.add_argument(
                 "file", metavar="FILE", help=table, nargs="?" if name == "impute" else None
             )
         if name == "fit":
-            own.add_argument("--out", metavar="DIR", required=True, help="the folder to write to")
-            own.add_argument(
+            command.add_argument(
+                "--out", metavar="DIR", required=True, help="the folder to write to"
+            )
+            command.add_argument(
                 "--model",
                 choices=MODELS,
                 default="coclust",
@@ -132,16 +136,18 @@ def build_parser() -> argparse.ArgumentParser:
                 metavar="NAME",
                 help=", ".join(MODELS),
             )
-            own.add_argument("--quiet", action="store_true", help="no summary and no progress bar")
+            command.add_argument(
+                "--quiet", action="store_true", help="no summary and no progress bar"
+            )
         elif name != "inspect":
             default = "report.html" if name == "report" else "standard output"
-            own.add_argument(
+            command.add_argument(
                 "--out", metavar="PATH", help=f"the file to write; by default {default}"
             )
         if name != "inspect":
-            own.add_argument("--force", action="store_true", help="replace files that exist")
+            command.add_argument("--force", action="store_true", help="replace files that exist")
         if name == "fit":
-            _add_group(own, "the model", FITTING)
+            _add_group(command, "the model", FITTING)
         if name != "report":
-            _add_group(own, "reading the file (detected by default)", READING)
+            _add_group(command, "reading the file (detected by default)", READING)
     return parser

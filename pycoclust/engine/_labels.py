@@ -41,22 +41,22 @@ def entropy(membership: Array) -> Array:
     return -(membership * np.log(np.maximum(membership, 1e-300))).sum(axis=(-2, -1))
 
 
-def along(array: Array, grid: Grid, slot: int) -> Array:
-    """(..., K, items) as (..., clusters of earlier slots, of this slot, of later slots, items)."""
-    shape = math.prod(grid[:slot]), grid[slot], math.prod(grid[slot + 1 :])
+def along(array: Array, grid: Grid, partition: int) -> Array:
+    """(..., K, items) as (..., clusters of earlier partitions, of this, of later ones, items)."""
+    shape = math.prod(grid[:partition]), grid[partition], math.prod(grid[partition + 1 :])
     return array.reshape(*array.shape[:-2], *shape, array.shape[-1])
 
 
-def margin(membership: Array, grid: Grid, slot: int) -> Array:
+def margin(membership: Array, grid: Grid, partition: int) -> Array:
     """The membership in one of a side's partitions."""
-    return membership if len(grid) == 1 else along(membership, grid, slot).sum(axis=(-4, -2))
+    return membership if len(grid) == 1 else along(membership, grid, partition).sum(axis=(-4, -2))
 
 
-def resized(grid: Grid, slot: int, n_clusters: int) -> Grid:
-    return (*grid[:slot], n_clusters, *grid[slot + 1 :])
+def resized(grid: Grid, partition: int, n_clusters: int) -> Grid:
+    return (*grid[:partition], n_clusters, *grid[partition + 1 :])
 
 
-def slot_counts(labels: Array, grid: Grid) -> list[Array]:
+def cluster_sizes(labels: Array, grid: Grid) -> list[Array]:
     """The cluster sizes of each of a side's partitions."""
     if len(grid) == 1:
         return [np.bincount(labels, minlength=grid[0])]
@@ -65,23 +65,23 @@ def slot_counts(labels: Array, grid: Grid) -> list[Array]:
 
 
 def has_empty(labels: Array, grid: Grid) -> bool:
-    return not all(counts.all() for counts in slot_counts(labels, grid))
+    return not all(counts.all() for counts in cluster_sizes(labels, grid))
 
 
 def refilled(labels: Array, probabilities: Array, grid: Grid, pinned: Array) -> Array:
     """Give each empty cluster the item that suits it best, so that its parameters exist."""
     if not has_empty(labels, grid):
         return labels
-    slots = list(np.unravel_index(labels, grid))
+    labels_by_partition = list(np.unravel_index(labels, grid))
     table = probabilities.reshape(*grid, -1)
-    for slot, counts in enumerate(slot_counts(labels, grid)):
+    for partition, counts in enumerate(cluster_sizes(labels, grid)):
         for cluster in np.flatnonzero(counts == 0):
-            suits = table.take(cluster, axis=slot).reshape(-1, len(labels)).sum(axis=0)
+            suits = table.take(cluster, axis=partition).reshape(-1, len(labels)).sum(axis=0)
             suits[pinned] = -0.5
-            item = np.where(counts[slots[slot]] > 1, suits, -1).argmax()
-            counts[slots[slot][item]] -= 1
-            slots[slot][item], counts[cluster] = cluster, 1
-    return np.ravel_multi_index(slots, grid)
+            item = np.where(counts[labels_by_partition[partition]] > 1, suits, -1).argmax()
+            counts[labels_by_partition[partition][item]] -= 1
+            labels_by_partition[partition][item], counts[cluster] = cluster, 1
+    return np.ravel_multi_index(labels_by_partition, grid)
 
 
 def largest_first(labels: Array) -> Array:
@@ -108,7 +108,7 @@ def best_match(overlap: Array) -> Array:
 def aligned(membership: Array, reference: Array, grid: Grid) -> Array:
     """The same partition, with its clusters numbered as in `reference`."""
     orders = [
-        best_match(margin(reference, grid, slot) @ margin(membership, grid, slot).T)
-        for slot in range(len(grid))
+        best_match(margin(reference, grid, partition) @ margin(membership, grid, partition).T)
+        for partition in range(len(grid))
     ]
     return membership[orders[0] if len(grid) == 1 else flat_order(orders, grid)]

@@ -11,9 +11,10 @@ from typing import TypeAlias
 import numpy as np
 
 from pycoclust._typing import Array, Grid
-from pycoclust.engine._sums import Summer, summers
+from pycoclust.cells._cells import Cells
+from pycoclust.engine._labels import one_hot
+from pycoclust.engine._sums import StatisticMatrices, statistic_matrices
 from pycoclust.families._family import Family, by_partition
-from pycoclust.tables._cells import Cells
 
 ROWS = 0
 Size: TypeAlias = tuple[Grid, ...]  # each side's numbers of clusters
@@ -22,27 +23,29 @@ _TRACE_OF_EXPOSURE = 1e-8
 
 
 @dataclass(frozen=True)
-class Part:
+class SetStatistics:
     """One column set."""
 
     family: Family
-    over_rows: Summer
-    over_columns: Summer
+    over_rows: StatisticMatrices
+    over_columns: StatisticMatrices
     log_base: float
     typical: Array  # (S,) the mean statistics of the whole set, for unit exposure
     weight: float = 1.0
 
+    is_sent_once = True  # to a Dask worker
+
     @classmethod
-    def of(cls, family: Family, cells: Cells, weight: float = 1.0) -> "Part":
+    def of(cls, family: Family, cells: Cells, weight: float = 1.0) -> "SetStatistics":
         effects = family.effects(cells)
-        over_rows, over_columns = summers(family, cells, effects)
+        over_rows, over_columns = statistic_matrices(family, cells, effects)
         totals = over_rows.sums(np.ones((1, cells.shape[0]))).sum(axis=(1, 2))
         typical = totals / max(totals[0], 1e-300)
         return cls(
             family, over_rows, over_columns, family.log_base(cells, effects), typical, weight
         )
 
-    def some_columns(self, columns: Array) -> "Part":
+    def some_columns(self, columns: Array) -> "SetStatistics":
         """Without its share of `log_base`, which no choice of columns changes in total."""
         return dataclasses.replace(
             self,
@@ -50,6 +53,17 @@ class Part:
             over_columns=self.over_columns.kept(columns, slice(None)),
             log_base=0.0,
         )
+
+    def block_sums(
+        self, rows: Array, columns: Array, blocks: Array, row_weights: Array | None = None
+    ) -> Array:
+        """(S, blocks), for labels and the block over each cell of their grid, (G, H)."""
+        if row_weights is None:
+            by_column = self.over_rows.by_labels(rows, len(blocks))
+        else:
+            by_column = self.over_rows.sums(one_hot(rows, len(blocks)) * row_weights)
+        grid_sums = by_column @ one_hot(columns, blocks.shape[1]).T
+        return np.array([np.bincount(blocks.ravel(), sums.ravel()) for sums in grid_sums])
 
     def filled(self, sums: Array) -> Array:
         """Sums in which a block with nothing observed looks like the set as a whole."""
@@ -64,7 +78,7 @@ class Part:
 
 
 @dataclass(frozen=True)
-class Known:
+class KnownLabels:
     """Items whose cluster is given. While fitting, their classes are the first clusters."""
 
     items: Array
@@ -73,16 +87,9 @@ class Known:
     numbers: tuple[int, ...] = ()  # each class's cluster in the result
 
 
-def equal_sides(equal_proportions: bool | str, n_sets: int) -> frozenset[int]:
-    rows = [ROWS] if equal_proportions in (True, "rows") else []
-    return frozenset(
-        [*rows, *(range(1, n_sets + 1) if equal_proportions in (True, "columns") else [])]
-    )
-
-
 @dataclass(frozen=True)
-class Model:
-    parts: tuple[Part, ...]
+class BlockModel:
+    sets: tuple[SetStatistics, ...]
     n_items: tuple[int, ...]  # for each side
     # Proportions that are held, by side, instead of estimated.
     held: dict[int, Array] = field(default_factory=dict)
@@ -90,14 +97,14 @@ class Model:
     pseudo_count: float = 0.0
     prior_count: float = 0.0  # the user's own pseudo-count
     equal: frozenset[int] = frozenset()  # the sides whose proportions are all equal
-    known: dict[int, Known] = field(default_factory=dict)
+    known: dict[int, KnownLabels] = field(default_factory=dict)
 
     @classmethod
     def of(
         cls, families: Sequence[Family], cells: Sequence[Cells], weights: Sequence[float] = ()
-    ) -> "Model":
-        parts = tuple(map(Part.of, families, cells, weights or [1.0] * len(cells)))
-        return cls(parts, (cells[0].shape[0], *(own.shape[1] for own in cells)))
+    ) -> "BlockModel":
+        sets = tuple(map(SetStatistics.of, families, cells, weights or [1.0] * len(cells)))
+        return cls(sets, (cells[0].shape[0], *(set_cells.shape[1] for set_cells in cells)))
 
     @property
     def sides(self) -> range:
@@ -105,16 +112,16 @@ class Model:
 
     @property
     def families(self) -> tuple[Family, ...]:
-        return tuple(part.family for part in self.parts)
+        return tuple(column_set.family for column_set in self.sets)
 
     @property
     def weights(self) -> Array:
         """What each side's terms count for."""
-        return np.array([1.0, *(part.weight for part in self.parts)])
+        return np.array([1.0, *(column_set.weight for column_set in self.sets)])
 
     @property
     def log_base(self) -> float:
-        return sum(part.weight * part.log_base for part in self.parts)
+        return sum(column_set.weight * column_set.log_base for column_set in self.sets)
 
     def n_classes(self, side: int) -> int:
         return self.known[side].n_classes if side in self.known else 0
@@ -122,8 +129,12 @@ class Model:
     def pinned_items(self, side: int) -> Array:
         return self.known[side].items if side in self.known else np.zeros(0, dtype=int)
 
+    def by_set(self, columns: Array) -> list[Array]:
+        """Divide an array whose last axis has the columns of all sets, end to end."""
+        return np.split(columns, np.cumsum(self.n_items[1:-1]), axis=-1)
+
     def proportions(self, side: int, counts: Array, grid: Grid) -> Array:
-        """The M step for the cluster sizes `counts`, (..., K)."""
+        """The M step (counts + a) / (items + K a), for counts (..., K) and the pseudo-count a."""
         if side in self.equal:
             return np.full(counts.shape, 1 / counts.shape[-1])
         if side in self.held:
@@ -148,7 +159,18 @@ class Model:
         first, second = (np.log(table.sum(axis)).sum(axis=-1) for axis in (-1, -2))
         return self.pseudo_count * (first + second)
 
-    def steered(self) -> "Model":
+    def constrained(self, equal_proportions: bool | str, proportion_prior: float) -> "BlockModel":
+        """With the user's rules for the proportions."""
+        equal = frozenset(
+            side
+            for side in self.sides
+            if equal_proportions in (True, "columns" if side else "rows")
+        )
+        return dataclasses.replace(
+            self, equal=equal, prior_count=proportion_prior - 1.0
+        ).unregularised()
+
+    def regularised(self) -> "BlockModel":
         """The model that starts, moves and chains work on.
 
         Where clusters overlap, maximum likelihood lets one shrink to a few outliers. A
@@ -156,15 +178,15 @@ class Model:
         """
         return dataclasses.replace(self, pseudo_count=max(self.prior_count, 3.0))
 
-    def unsteered(self) -> "Model":
+    def unregularised(self) -> "BlockModel":
         return dataclasses.replace(self, pseudo_count=self.prior_count)
 
     def _parameter_counts(self, size: Size) -> tuple[Array, Array]:
         """Each side's free proportions, and its set's block parameters."""
         shares = [0 if side in self.equal else sum(g) - len(g) for side, g in enumerate(size)]
         blocks = [
-            part.family.n_parameters(size[ROWS][0], grid)
-            for part, grid in zip(self.parts, size[1:], strict=True)
+            column_set.family.n_parameters(size[ROWS][0], grid)
+            for column_set, grid in zip(self.sets, size[1:], strict=True)
         ]
         return np.array(shares), np.array([0, *blocks])
 
@@ -172,6 +194,10 @@ class Model:
         return int(np.sum(self._parameter_counts(size)))
 
     def side_penalties(self, size: Size) -> Array:
+        """(K - 1)/2 log(items) + nu/2 log(rows x columns), for each side.
+
+        This is the ICL-BIC of Selosse et al. A set has nu block parameters, and the rows none.
+        """
         (shares, blocks), logs = self._parameter_counts(size), np.log(self.n_items)
         return (shares * logs + blocks * (logs[ROWS] + logs)) / 2
 

@@ -1,5 +1,6 @@
 """The predictive law of single cells, as a weighted sum of co-clusterings."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,12 +8,13 @@ import numpy as np
 
 from pycoclust._memory import chunks
 from pycoclust._typing import Array
+from pycoclust.cells._cells import Cells
+from pycoclust.engine._model import SetStatistics
 from pycoclust.families._family import Family
-from pycoclust.tables._cells import Cells
 
 
 @dataclass(frozen=True)
-class Component:
+class SetCoclustering:
     """One co-clustering of one set. Both sides are labels, or both are memberships."""
 
     weight: float
@@ -31,6 +33,14 @@ class Component:
             return self.rows[i].astype(np.intp) * self.params.shape[-1] + self.columns[j]
         return self.blocks[self.rows[i], self.columns[j]]
 
+    def block_sums(self, column_set: SetStatistics, row_weights: Array | None = None) -> Array:
+        """For hard labels, in the shape of `params`."""
+        shape = self.params.shape[1:]
+        blocks = np.arange(math.prod(shape)).reshape(shape) if self.blocks is None else self.blocks
+        return column_set.block_sums(self.rows, self.columns, blocks, row_weights).reshape(
+            -1, *shape
+        )
+
     def mean(self, by_block: Array, i: Array, j: Array) -> Array:
         """Of some quantities (M, G, H) over each cell's blocks, as (M, cells)."""
         if not self.is_soft:
@@ -39,8 +49,8 @@ class Component:
 
     def log_density(self, natural: Array, statistics: Array, i: Array, j: Array) -> Array:
         if not self.is_soft:
-            own = natural.reshape(len(natural), -1)[:, self.blocks_at(i, j)]
-            return np.log(self.weight) + (own * statistics).sum(axis=0)
+            by_cell = natural.reshape(len(natural), -1)[:, self.blocks_at(i, j)]
+            return np.log(self.weight) + (by_cell * statistics).sum(axis=0)
         logs = np.tensordot(natural, statistics, (0, 0))
         logs += np.log(np.maximum(self.rows[:, i], 1e-30))[:, None]
         logs += np.log(np.maximum(self.columns[:, j], 1e-30))
@@ -53,26 +63,35 @@ class Component:
 
 
 def predictive_loglik(
-    family: Family, components: Sequence[Component], cells: Cells, effects: tuple[Array, Array]
+    family: Family,
+    coclusterings: Sequence[SetCoclustering],
+    cells: Cells,
+    effects: tuple[Array, Array],
 ) -> float:
-    """The sum over the listed cells of each one's log predictive density."""
+    """sum over cells ij of log sum_k weight_k sum_gh z_k[g, i] w_k[h, j] f(x_ij; theta_k[g, h])."""
     rows, columns, values = cells.entries()
     statistics = family.cell_statistics(values, rows, columns, effects)
     logs = np.full(len(values), -np.inf)
-    for component in components:
-        natural = family.natural(component.params)
-        for chunk in chunks(len(values), component.numbers_per_cell()):
-            own = component.log_density(natural, statistics[:, chunk], rows[chunk], columns[chunk])
-            logs[chunk] = np.logaddexp(logs[chunk], own)
+    for coclustering in coclusterings:
+        natural = family.natural(coclustering.params)
+        for chunk in chunks(len(values), coclustering.numbers_per_cell()):
+            chunk_logs = coclustering.log_density(
+                natural, statistics[:, chunk], rows[chunk], columns[chunk]
+            )
+            logs[chunk] = np.logaddexp(logs[chunk], chunk_logs)
     return float(logs.sum()) + family.log_base(cells, effects)
 
 
 def best_guesses(
-    family: Family, components: Sequence[Component], cells: Cells, rows: Array, columns: Array
+    family: Family,
+    coclusterings: Sequence[SetCoclustering],
+    cells: Cells,
+    rows: Array,
+    columns: Array,
 ) -> Array:
-    expectations = [family.expectations(component.params) for component in components]
+    expectations = [family.expectations(coclustering.params) for coclustering in coclusterings]
     expected = np.zeros((len(expectations[0]), len(rows)))
-    for component, own in zip(components, expectations, strict=True):
-        for chunk in chunks(len(rows), len(own) * component.numbers_per_cell()):
-            expected[:, chunk] += component.mean(own, rows[chunk], columns[chunk])
+    for coclustering, by_block in zip(coclusterings, expectations, strict=True):
+        for chunk in chunks(len(rows), len(by_block) * coclustering.numbers_per_cell()):
+            expected[:, chunk] += coclustering.mean(by_block, rows[chunk], columns[chunk])
     return family.best_guess(expected, columns, family.sizes(cells, rows, columns))

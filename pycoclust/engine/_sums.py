@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from pycoclust._typing import Array
+from pycoclust.cells._cells import Cells, CellValues, Standardised
 from pycoclust.engine._labels import one_hot
 from pycoclust.families._family import Family
-from pycoclust.tables._cells import Cells, CellValues, Standardised
 
 # Past this share of moved items, a whole product is cheaper than picking them out.
 _MOST_MOVED = 0.2
@@ -59,7 +59,7 @@ class _Statistic:
 
 
 @dataclass(frozen=True)
-class Summer:
+class StatisticMatrices:
     """Sums a set's statistics over one side's items, for each item of the other side."""
 
     statistics: tuple[_Statistic, ...]
@@ -74,10 +74,12 @@ class Summer:
 
     def by_labels(self, labels: Array, n_clusters: int) -> Array:
         membership = one_hot(labels, n_clusters)
-        return np.array([own.by_labels(labels, membership) for own in self.statistics])
+        return np.array([statistic.by_labels(labels, membership) for statistic in self.statistics])
 
-    def kept(self, items: Array | slice, others: Array | slice) -> "Summer":
-        return Summer(tuple(statistic.kept(items, others) for statistic in self.statistics))
+    def kept(self, items: Array | slice, others: Array | slice) -> "StatisticMatrices":
+        return StatisticMatrices(
+            tuple(statistic.kept(items, others) for statistic in self.statistics)
+        )
 
     def updated(self, sums: Array, old: Array, new: Array, moved: Array) -> Array:
         """The sums for `new` weights, which differ from `old` at the `moved` items only."""
@@ -109,7 +111,9 @@ def _can_share(cells: Cells, function: Standardised) -> bool:
     return is_whole and bool((np.abs(function.centre) < 10 * function.unit).all())
 
 
-def summers(family: Family, cells: Cells, effects: tuple[Array, Array]) -> tuple[Summer, Summer]:
+def statistic_matrices(
+    family: Family, cells: Cells, effects: tuple[Array, Array]
+) -> tuple[StatisticMatrices, StatisticMatrices]:
     """A set's summers over rows and over columns."""
     ones = np.ones(cells.shape[0]), np.ones(cells.shape[1])
     pairs = [_both_ways(cells.observed, *effects)]
@@ -120,4 +124,6 @@ def summers(family: Family, cells: Cells, effects: tuple[Array, Array]) -> tuple
             pairs.append((over_rows, _Statistic(shift, ones[0], cells.stored.T, scales[::-1])))
         else:
             pairs.append(_both_ways(cells.apply(function), *ones))
-    return Summer(tuple(own for own, _ in pairs)), Summer(tuple(own for _, own in pairs))
+    return StatisticMatrices(tuple(over_rows for over_rows, _ in pairs)), StatisticMatrices(
+        tuple(over_columns for _, over_columns in pairs)
+    )

@@ -1,19 +1,77 @@
 """Binary blocks: nominal blocks with two levels, reported by the probability of the second."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from pycoclust._errors import InputError, listed, shown
 from pycoclust._typing import Array, Grid
-from pycoclust.families._discrete import level_counts
+from pycoclust.cells._cells import Cells
+from pycoclust.cells._columns import Column, Levels
+from pycoclust.families._discrete import DiscreteSet, level_counts
+from pycoclust.families._family import block_texts
 from pycoclust.families._nominal import NominalFamily, most_probable_shares
+
+
+@dataclass(frozen=True, kw_only=True)
+class Binary(DiscreteSet):
+    """Two-valued columns: each block has the probability of the second level.
+
+    Parameters
+    ----------
+    levels : list of two values, optional
+        By default a categorical column's own order, or else sorted order.
+    common_dispersion : bool
+        All blocks depart from their commoner level with one probability.
+    prior : float
+        Estimate by the posterior mode under a Beta(prior, prior) prior.
+    """
+
+    levels: Any = None
+    common_dispersion: bool = False
+    prior: float = 1.0
+
+    family = "binary"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.levels is not None and len(self.levels) != 2:
+            raise InputError(
+                f"A binary set has two levels, not {listed(self.levels)}. Use a nominal set."
+            )
+
+    def _check_levels(self, column: Column, name: Hashable) -> None:
+        if (n_levels := len(column.labels or column.tally[0])) > 2:
+            raise InputError(
+                f"Column {shown(name)} has {n_levels} values ({listed(column.levels)}), but a "
+                "binary set allows two. Put it in a nominal or an ordinal set."
+            )
+
+    def _found_levels(self, columns: list[Column], names: list[Any]) -> Sequence[Levels]:
+        found = super()._found_levels(columns, names)
+        for levels, name in zip(found, names, strict=True):
+            if len(levels) == 1 and levels[0] not in (0, 1):
+                raise InputError(
+                    f"Column {shown(name)} holds only {shown(levels[0])}. Name both values with "
+                    "levels=[...], or leave the column out."
+                )
+        return [levels if len(levels) == 2 else (0, 1) for levels in found]
 
 
 @dataclass(frozen=True)
 class BinaryFamily(NominalFamily):
     common_dispersion: bool = False
 
-    name = "binary"
+    set_type = Binary
+    stored_keys = ("n_levels", "prior", "common_dispersion")
+    has_level_probabilities = False
+    colours = ("#f3efe0", "#1f4e79")
+
+    @classmethod
+    def for_cells(cls, cells: Cells, spec: Binary, n_levels: int) -> "BinaryFamily":
+        return cls(n_levels, spec.prior, spec.common_dispersion)
 
     def estimate(self, sums: Array, grid: Grid) -> Array:
         if not self.common_dispersion:
@@ -33,3 +91,16 @@ class BinaryFamily(NominalFamily):
 
     def report(self, params: Array, levels: list[object]) -> dict[str, Array]:
         return {"probability": params[1]}
+
+    def describe_blocks(self, params: Array, levels: list[object]) -> tuple[str, Array]:
+        return f"Probability of {levels[1]!r}", block_texts("{:.2f}".format, params[1])
+
+    @classmethod
+    def planted_levels(cls, params: dict[str, Array], n_levels: Any) -> int:
+        return 0
+
+    @classmethod
+    def planted_cells(
+        cls, params: Sequence[Array], rows: Array, n_levels: int, rng: np.random.Generator
+    ) -> Array:
+        return rng.binomial(1, params[0][rows])

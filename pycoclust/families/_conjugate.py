@@ -103,6 +103,7 @@ class Dirichlet(Conjugate):
         return np.maximum(self._counts(sums), 0) + self.count
 
     def log_marginal(self, sums: Array) -> Array:
+        """sum_l log(Gamma(a + n_l) / Gamma(a)) - log(Gamma(L a + n) / Gamma(L a)), for L levels."""
         from scipy.special import gammaln
 
         posterior = self._posterior(sums)
@@ -145,16 +146,22 @@ class Stacked(Conjugate):
             start = end
 
     def _joined(self, terms: list[Array], like: Array) -> Array:
-        return np.concatenate([own.reshape(-1, *like.shape[1:]) for own in terms])
+        return np.concatenate([term.reshape(-1, *like.shape[1:]) for term in terms])
 
     def log_marginal(self, sums: Array) -> Array:
-        return self._joined([c.log_marginal(own) for c, own in self.terms(sums)], sums).sum(axis=0)
+        return self._joined(
+            [c.log_marginal(term_sums) for c, term_sums in self.terms(sums)], sums
+        ).sum(axis=0)
 
     def expected_natural(self, sums: Array) -> Array:
-        return self._joined([c.expected_natural(own) for c, own in self.terms(sums)], sums)
+        return self._joined(
+            [c.expected_natural(term_sums) for c, term_sums in self.terms(sums)], sums
+        )
 
     def drawn_natural(self, sums: Array, rng: np.random.Generator) -> Array:
-        return self._joined([c.drawn_natural(own, rng) for c, own in self.terms(sums)], sums)
+        return self._joined(
+            [c.drawn_natural(term_sums, rng) for c, term_sums in self.terms(sums)], sums
+        )
 
     def point(self, sums: Array) -> Array:
-        return self._joined([c.point(own) for c, own in self.terms(sums)], sums)
+        return self._joined([c.point(term_sums) for c, term_sums in self.terms(sums)], sums)

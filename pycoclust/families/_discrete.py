@@ -1,14 +1,52 @@
 """What families with levels share. Statistics: observed, and one for each level but the first."""
 
 from abc import abstractmethod
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
 
+from pycoclust._errors import InputError, shown
 from pycoclust._typing import Array
+from pycoclust.cells._cells import CellFunction
+from pycoclust.cells._columns import Column, Levels
+from pycoclust.cells._scales import shared_levels
+from pycoclust.families._column_set import ColumnSet
 from pycoclust.families._family import SMALLEST_PROBABILITY, Family
-from pycoclust.tables._cells import CellFunction
+
+
+@dataclass(frozen=True, kw_only=True)
+class DiscreteSet(ColumnSet):
+    """Columns that have levels."""
+
+    _most_levels: ClassVar[int] = 1000
+    _is_ordered: ClassVar[bool] = False
+
+    def _levels_of(self, columns: list[Column], names: list[Any]) -> Sequence[Levels]:
+        if given := getattr(self, "levels", None):
+            if len(given) > self._most_levels:
+                raise InputError(
+                    f"levels has {len(given)} values; a {self.family} set allows "
+                    f"{self._most_levels}."
+                )
+            return [given] * len(columns)
+        for column, name in zip(columns, names, strict=True):
+            self._check_column(column, name)
+            self._check_levels(column, name)
+        return self._found_levels(columns, names)
+
+    def _check_levels(self, column: Column, name: Hashable) -> None:
+        if (n_levels := len(column.labels or column.tally[0])) > self._most_levels:
+            raise InputError(
+                f"Column {shown(name)} has {n_levels} different values; a {self.family} set "
+                f"allows {self._most_levels}. Group the values, or use a gaussian set for "
+                "measurements."
+            )
+
+    def _found_levels(self, columns: list[Column], names: list[Any]) -> Sequence[Levels]:
+        return shared_levels(columns, self._is_ordered, declared=True)
 
 
 def _is_level(level: int, x: Array, columns: Array) -> Array:
@@ -39,7 +77,11 @@ class DiscreteFamily(Family):
         return [partial(_is_level, level) for level in range(1, self.n_levels)]
 
     def natural(self, params: Array) -> Array:
+        """log f(x) = log p[0] + sum over levels l > 0 of [x = l] log(p[l] / p[0])."""
         return against_first(np.log(np.maximum(self.probabilities(params), SMALLEST_PROBABILITY)))
+
+    def pearson_residuals(self, values: Array, params: Array, columns: Array, sizes: Array) -> None:
+        return None
 
     def expectations(self, params: Array) -> Array:
         return self.probabilities(params)

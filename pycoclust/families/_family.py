@@ -9,14 +9,17 @@ Axes in between hold candidates that are fitted at once.
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 
 from pycoclust._typing import Array, Grid
+from pycoclust.cells._cells import CellFunction, Cells
+from pycoclust.families._column_set import ColumnSet
 from pycoclust.families._conjugate import Conjugate, Priors
-from pycoclust.tables._cells import CellFunction, Cells
 
 # A level or a count that a block never saw stays possible.
 SMALLEST_PROBABILITY = 1e-10
@@ -24,9 +27,29 @@ SMALLEST_PROBABILITY = 1e-10
 
 @dataclass(frozen=True)
 class Family(ABC):
-    """Subclasses are frozen dataclasses of numbers and arrays, which the stored form keeps."""
+    """The law of one set's blocks. Subclasses are frozen dataclasses of numbers and arrays."""
 
-    name: ClassVar[str]
+    set_type: ClassVar[type[ColumnSet]]
+    # The fields' keys in a saved fit, in the fields' order. A released key never changes.
+    stored_keys: ClassVar[tuple[str, ...]] = ()
+    is_continuous: ClassVar[bool] = False  # a density, which no probability can be compared with
+    is_ordered: ClassVar[bool] = True
+    has_level_probabilities: ClassVar[bool] = False  # as its parameters
+    # A matplotlib colour map for the cells, or else the levels' colours; none tells levels apart.
+    colours: ClassVar[str | tuple[str, ...]] = "RdYlBu_r"
+    parameter_ranges: ClassVar[dict[str, tuple[float, float]]] = {}  # for planted tables
+
+    @classmethod
+    @abstractmethod
+    def for_cells(cls, cells: Cells, spec: Any, n_levels: int) -> "Family":
+        """With the constants that follow from the set's options, of `set_type`, and its cells."""
+
+    @property
+    def name(self) -> str:
+        return self.set_type.family
+
+    def for_new_rows(self, names: pd.Index, row_effects: Any) -> "Family":
+        return self
 
     def subset(self, rows: Array | slice, columns: Array | slice) -> "Family":
         """The same family for some of its rows and columns."""
@@ -50,7 +73,7 @@ class Family(ABC):
     def column_totals_of(self, cells: Cells) -> Array:
         """(S, columns): the observed cells, and each statistic after the exposure."""
         values = [cells.observed, *map(cells.apply, self.statistics())]
-        return np.array([own.column_totals() for own in values])
+        return np.array([statistic.column_totals() for statistic in values])
 
     def rescaled(self, totals: Array, n_rows: int) -> "Family":
         """With the constants that come from the data taken from another table's column totals."""
@@ -108,6 +131,39 @@ class Family(ABC):
     def report(self, params: Array, levels: list[object]) -> dict[str, Array]:
         """The parameters by name, in the data's units."""
 
+    def describe_blocks(self, params: Array, levels: list[object]) -> tuple[str, Array]:
+        """For a summary: what is shown of each block, and that as text, (G, H)."""
+        reported = self.report(params, levels)
+        shown = block_texts(
+            lambda *values: " / ".join(f"{x:.3g}" for x in values), *reported.values()
+        )
+        return " / ".join(reported).capitalize(), shown
+
+    def plotted_parameters(self, params: Array, levels: list[object]) -> dict[str, Array]:
+        return self.report(params, levels)
+
+    def plotted_cells(self) -> tuple[str, CellFunction]:
+        """What the picture of the table shows of a cell, and the name of that."""
+        return "value", lambda x, _: x
+
+    @abstractmethod
+    def pearson_residuals(
+        self, values: Array, params: Array, columns: Array, sizes: Array
+    ) -> Array | None:
+        """Of cells whose blocks have `params`, (P, cells); or None if the cells are levels."""
+
+    @classmethod
+    def planted_levels(cls, params: dict[str, Array], n_levels: Any) -> int:
+        """Check the design of a planted set, and give its number of levels, or 0 for numbers."""
+        return 0
+
+    @classmethod
+    def planted_cells(
+        cls, params: Sequence[Array], rows: Array, n_levels: int, rng: np.random.Generator
+    ) -> Array:
+        """Numbers or level codes, for `parameter_ranges` as arrays (row clusters, columns)."""
+        raise NotImplementedError
+
     @abstractmethod
     def expectations(self, params: Array) -> Array:
         """The quantities (M, G, H) that are averaged over uncertain labels to impute a cell."""
@@ -121,6 +177,10 @@ class Family(ABC):
         self, params: Array, blocks: Array, columns: Array, sizes: Array, rng: np.random.Generator
     ) -> Array:
         """A random value for each cell. `params` is (P, blocks), and `blocks` indexes it."""
+
+
+def block_texts(write: Callable[..., str], *arrays: Array) -> Array:
+    return np.vectorize(write, otypes=[object])(*arrays)
 
 
 def by_partition(sums: Array, grid: Grid) -> Array:

@@ -1,23 +1,75 @@
 """Gaussian blocks. Statistics: observed, u and u², where u = (x - centre) / unit."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from pycoclust._errors import InputError, shown
 from pycoclust._typing import Array, Grid
+from pycoclust.cells._cells import CellFunction, Cells, Standardised
+from pycoclust.families._column_set import ColumnSet
 from pycoclust.families._conjugate import Conjugate, Priors
-from pycoclust.families._family import Family, by_partition, combined
-from pycoclust.tables._cells import CellFunction, Cells, Standardised
+from pycoclust.families._family import Family, block_texts, by_partition, combined
 
 _ROUNDING = 1e-13  # a variance this far below the mean square is rounding error
+_SPREAD_RATIO_TO_WARN = 50
 _FEWEST_CELLS = 2.5  # fewer than three, allowing for soft labels
 
 
+@dataclass(frozen=True, kw_only=True)
+class Gaussian(ColumnSet):
+    """Measurements: each block has a mean and a variance.
+
+    Parameters
+    ----------
+    scale : bool
+        Standardise each column first. Parameters are then in standard deviations.
+    k_mean, k_variance : int, sequence of int, or None
+        Give either to cluster the columns twice, by mean and by variance.
+    common_variance : bool
+        Give all blocks one variance.
+    """
+
+    scale: bool = False
+    k_mean: Any = None
+    k_variance: Any = None
+    common_variance: bool = False
+
+    family = "gaussian"
+    _separable = ("mean", "variance")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.common_variance and (self.k_mean or self.k_variance):
+            raise InputError("common_variance leaves only the means to cluster by. Give k instead.")
+
+    def _doubts(self, set_name: str, names: pd.Index, cells: Cells) -> list[str]:
+        spread = cells.column_moments[1]
+        names, spread = names[spread > 0], spread[spread > 0]
+        if self.scale or not len(spread) or spread.max() <= _SPREAD_RATIO_TO_WARN * spread.min():
+            return []
+        return [
+            f"In set {set_name!r}, {shown(names[spread.argmax()])} has "
+            f"{spread.max() / spread.min():.3g} times the spread of "
+            f"{shown(names[spread.argmin()])}. If their units differ, give the set scale=True."
+        ]
+
+
 def _natural(mean: Array, variance: Array) -> Array:
+    """log f(u) = -(log variance + mean²/variance)/2 + (mean/variance) u - u²/(2 variance)."""
     slope = mean / variance
     return np.array([-0.5 * (np.log(variance) + mean * slope), slope, -0.5 / variance])
+
+
+def _mean_and_spread(mean: float, variance: float) -> str:
+    decimals = int(np.clip(2 - np.floor(np.log10(np.sqrt(variance))), 0, 300))
+    if decimals > 6:
+        return f"{mean:.6g} ({np.sqrt(variance):.3g})"
+    return f"{mean:.{decimals}f} ({np.sqrt(variance):.{decimals}f})"
 
 
 @dataclass(frozen=True)
@@ -38,6 +90,7 @@ class _NormalGamma(Conjugate):
         return total / count, count, degrees, self.squares + np.maximum(deviations, 0)
 
     def log_marginal(self, sums: Array) -> Array:
+        """log Z(posterior) - log Z(prior), Z = Gamma(d/2) (squares/2)^(-d/2) count^(-1/2)."""
         from scipy.special import gammaln
 
         def log_normaliser(count: Any, degrees: Any, squares: Any) -> Array:
@@ -74,14 +127,17 @@ class GaussianFamily(Family):
     smallest_variance: float
     common_variance: bool = False
 
-    name = "gaussian"
+    set_type = Gaussian
+    stored_keys = ("centre", "unit", "is_scaled", "smallest_variance", "common_variance")
+    is_continuous = True
+    parameter_ranges = {"mean": (-np.inf, np.inf), "variance": (0, np.inf)}
 
     @classmethod
-    def for_cells(cls, cells: Cells, scale: bool, common_variance: bool) -> "GaussianFamily":
+    def for_cells(cls, cells: Cells, spec: Gaussian, n_levels: int) -> "GaussianFamily":
         means, spreads = cells.column_moments
         values = np.unique(cells.observed_values(20_000))
         step = np.diff(values).min() if len(values) > 1 else 0.0
-        if scale:
+        if spec.scale:
             centre, unit = means, np.where(spreads > 0, spreads, 1.0)
         else:
             counts = cells.observed.column_totals()
@@ -90,7 +146,8 @@ class GaussianFamily(Family):
             centre, unit = np.full_like(means, middle), np.full_like(means, spread or 1.0)
         # At this variance a value recorded to the nearest `step` has probability 1.
         smallest = (step / unit.max()) ** 2 / (2 * np.pi) if step else 1.0
-        return cls(centre, unit, scale, float(np.clip(smallest, _ROUNDING, 1.0)), common_variance)
+        smallest = float(np.clip(smallest, _ROUNDING, 1.0))
+        return cls(centre, unit, spec.scale, smallest, spec.common_variance)
 
     def subset(self, rows: Array | slice, columns: Array | slice) -> Family:
         return dataclasses.replace(self, centre=self.centre[columns], unit=self.unit[columns])
@@ -133,6 +190,7 @@ class GaussianFamily(Family):
         return np.maximum(variance, self.smallest_variance)
 
     def estimate(self, sums: Array, grid: Grid) -> Array:
+        """mean = sum u / n and variance = sum u² / n - mean², from sums (3, ..., G, H)."""
         if len(grid) == 2:
             return self._estimate_parameter_wise(sums, grid)
         count, total, squares = sums
@@ -140,7 +198,11 @@ class GaussianFamily(Family):
         return np.array([mean, self._variance(count, squares - total * mean, squares)])
 
     def _estimate_parameter_wise(self, sums: Array, grid: Grid) -> Array:
-        """Alternate the precision-weighted means with the variances about them."""
+        """The M step of Gallaugher et al., with mean cluster a and variance cluster b. Alternate
+
+        mean[g, a] = sum_b (sum u)[g, a, b] / variance[g, b], over sum_b n[g, a, b] / variance[g, b]
+        variance[g, b] = the mean of (u - mean[g, a])² over the cells of every a.
+        """
         count, total, squares = by_partition(sums, grid)
         own_count, own_squares = count.sum(axis=-2), squares.sum(axis=-2)
         mean = total.sum(axis=-1) / count.sum(axis=-1)
@@ -190,6 +252,26 @@ class GaussianFamily(Family):
     def report(self, params: Array, levels: list[object]) -> dict[str, Array]:
         centre, unit = self._reported_scale
         return {"mean": centre + unit * params[0], "variance": unit**2 * params[1]}
+
+    def describe_blocks(self, params: Array, levels: list[object]) -> tuple[str, Array]:
+        caption = "Mean (standard deviation)" + " of the standardised columns" * self.is_scaled
+        return caption, block_texts(_mean_and_spread, *self.report(params, levels).values())
+
+    def plotted_cells(self) -> tuple[str, CellFunction]:
+        if self.is_scaled:
+            return "standardised value", self.statistics()[0]
+        return super().plotted_cells()
+
+    def pearson_residuals(
+        self, values: Array, params: Array, columns: Array, sizes: Array
+    ) -> Array:
+        return (self.statistics()[0](values, columns) - params[0]) / np.sqrt(params[1])
+
+    @classmethod
+    def planted_cells(
+        cls, params: Sequence[Array], rows: Array, n_levels: int, rng: np.random.Generator
+    ) -> Array:
+        return rng.normal(params[0][rows], np.sqrt(params[1][rows]))
 
     def expectations(self, params: Array) -> Array:
         return params[:1]

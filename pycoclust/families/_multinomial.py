@@ -1,21 +1,63 @@
 """Multinomial blocks, whose cells are vectors of counts. Statistics: observed, and each count."""
 
 import dataclasses
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from pycoclust._errors import InputError, shown
 from pycoclust._typing import Array, Grid
+from pycoclust.cells._cells import CellFunction, Cells
+from pycoclust.cells._columns import Column, Levels
 from pycoclust.families._conjugate import Conjugate, Dirichlet, Priors
+from pycoclust.families._discrete import DiscreteSet
 from pycoclust.families._family import SMALLEST_PROBABILITY, Family
 from pycoclust.families._nominal import (
+    describe_shares,
     level_log_prior,
     level_report,
     most_probable_shares,
     shares_off_boundary,
 )
-from pycoclust.tables._cells import CellFunction, Cells
+from pycoclust.families._poisson import not_counts
+
+
+@dataclass(frozen=True, kw_only=True)
+class Multinomial(DiscreteSet):
+    """Cells that are lists of counts: each block has a probability for each place in the list.
+
+    Parameters
+    ----------
+    levels : list, optional
+        Names for the places, which by default count from 1.
+    prior : float
+        As in `Nominal`.
+    """
+
+    levels: Any = None
+    prior: float = 1.0
+
+    family = "multinomial"
+    _has_vector_cells = True
+
+    def _check_column(self, column: Column, name: Hashable) -> None:
+        if column.kind != "vector" and not column.is_empty:
+            raise InputError(
+                "A multinomial set needs cells that are lists of counts, all of one length, and "
+                f"those of column {shown(name)} are not. For single counts use a poisson set."
+            )
+
+    def _check_levels(self, column: Column, name: Hashable) -> None:
+        """The places in a list may be as many as they are."""
+
+    def _found_levels(self, columns: list[Column], names: list[Any]) -> Sequence[Levels]:
+        return [column.labels or max(other.labels for other in columns) for column in columns]
+
+    def _invalid_cells(self, values: Array) -> tuple[Array, str]:
+        return not_counts(values)
 
 
 def _count_of(level: int, x: Array, columns: Array) -> Array:
@@ -40,13 +82,17 @@ class MultinomialFamily(Family):
     usual_totals: Array  # (p,) stands in for the total of a missing cell
     prior: float = 1.0
 
-    name = "multinomial"
+    set_type = Multinomial
+    stored_keys = ("n_levels", "usual_totals", "prior")
+    is_ordered = False
+    has_level_probabilities = True
+    colours = ()
 
     @classmethod
-    def for_cells(cls, cells: Cells, prior: float) -> "MultinomialFamily":
+    def for_cells(cls, cells: Cells, spec: Multinomial, n_levels: int) -> "MultinomialFamily":
         means = cells.column_means(lambda x, _: x.sum(axis=-1))
         totals = np.round(np.where(means > 0, means, means.mean()))
-        return cls(cells.stored.shape[-1], np.maximum(totals, 1), prior)
+        return cls(n_levels, np.maximum(totals, 1), spec.prior)
 
     def subset(self, rows: Array | slice, columns: Array | slice) -> Family:
         return dataclasses.replace(self, usual_totals=self.usual_totals[columns])
@@ -88,6 +134,16 @@ class MultinomialFamily(Family):
 
     def report(self, params: Array, levels: list[object]) -> dict[str, Array]:
         return level_report(params, levels)
+
+    def describe_blocks(self, params: Array, levels: list[object]) -> tuple[str, Array]:
+        return describe_shares(params, levels)
+
+    def pearson_residuals(
+        self, values: Array, params: Array, columns: Array, sizes: Array
+    ) -> Array:
+        expected = params.T * sizes[:, None]
+        squares = ((values - expected) ** 2 / (expected + 1e-12)).sum(axis=1)
+        return np.sqrt(squares / max(len(params) - 1, 1))
 
     def expectations(self, params: Array) -> Array:
         return params

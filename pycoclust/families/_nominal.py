@@ -1,12 +1,38 @@
 """Nominal blocks: a probability for each level."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
+from pycoclust._errors import InputError
 from pycoclust._typing import Array, Grid
+from pycoclust.cells._cells import Cells
+from pycoclust.families._column_set import ColumnSet
 from pycoclust.families._conjugate import Conjugate, Dirichlet, Priors
-from pycoclust.families._discrete import DiscreteFamily, against_first, level_counts
+from pycoclust.families._discrete import DiscreteFamily, DiscreteSet, against_first, level_counts
+from pycoclust.families._family import block_texts
+
+_MOST_LEVELS_SHOWN = 7
+
+
+@dataclass(frozen=True, kw_only=True)
+class Nominal(DiscreteSet):
+    """Unordered categories: each block has a probability for each level.
+
+    Parameters
+    ----------
+    levels : list, optional
+        All the levels, shared by the set's columns.
+    prior : float
+        Estimate by the posterior mode under a symmetric Dirichlet prior with this parameter.
+    """
+
+    levels: Any = None
+    prior: float = 1.0
+
+    family = "nominal"
 
 
 def most_probable_shares(counts: Array, prior: float) -> Array:
@@ -25,7 +51,26 @@ def level_log_prior(params: Array, prior: float) -> float:
 
 
 def level_report(params: Array, levels: list[object]) -> dict[str, Array]:
-    return {f"probability[{level}]": own for level, own in zip(levels, params, strict=True)}
+    return {
+        f"probability[{level}]": probability
+        for level, probability in zip(levels, params, strict=True)
+    }
+
+
+def describe_shares(params: Array, levels: list[object]) -> tuple[str, Array]:
+    if len(levels) > _MOST_LEVELS_SHOWN:
+        commonest = block_texts(
+            lambda k, p: f"{levels[k]} ({p:.2f})", params.argmax(0), params.max(0)
+        )
+        return "Commonest level (its probability)", commonest
+    shares = block_texts(lambda *ps: "/".join(f"{100 * p:.0f}" for p in ps), *params)
+    return f"Percentage at each level, {'/'.join(map(str, levels))}", shares
+
+
+def planted_codes(probabilities: Array, rows: Array, rng: np.random.Generator) -> Array:
+    """For probabilities (row clusters, columns, levels)."""
+    uniform = rng.random((len(rows), probabilities.shape[1], 1))
+    return (uniform >= probabilities.cumsum(axis=2)[rows, :, :-1]).sum(axis=2)
 
 
 class _LevelDirichlet(Dirichlet):
@@ -40,9 +85,19 @@ class _LevelDirichlet(Dirichlet):
 class NominalFamily(DiscreteFamily):
     prior: float = 1.0
 
-    name = "nominal"
+    set_type: ClassVar[type[ColumnSet]] = Nominal
+    stored_keys: ClassVar[tuple[str, ...]] = ("n_levels", "prior")
+    is_ordered = False
+    has_level_probabilities = True
+    colours: ClassVar[tuple[str, ...]] = ()
+    parameter_ranges = {"probability": (0, 1)}
+
+    @classmethod
+    def for_cells(cls, cells: Cells, spec: Any, n_levels: int) -> "NominalFamily":
+        return cls(n_levels, spec.prior)
 
     def estimate(self, sums: Array, grid: Grid) -> Array:
+        """p[level] = (n[level] + prior - 1) / (n + levels (prior - 1)), as (levels, ..., G, H)."""
         return most_probable_shares(level_counts(sums), self.prior)
 
     def off_boundary(self, params: Array, exposure: Array) -> Array:
@@ -66,3 +121,18 @@ class NominalFamily(DiscreteFamily):
 
     def report(self, params: Array, levels: list[object]) -> dict[str, Array]:
         return level_report(params, levels)
+
+    def describe_blocks(self, params: Array, levels: list[object]) -> tuple[str, Array]:
+        return describe_shares(params, levels)
+
+    @classmethod
+    def planted_levels(cls, params: dict[str, Array], n_levels: Any) -> int:
+        if not np.allclose(params["probability"].sum(axis=2), 1):
+            raise InputError("Each block's probabilities must sum to 1.")
+        return params["probability"].shape[2]
+
+    @classmethod
+    def planted_cells(
+        cls, params: Sequence[Array], rows: Array, n_levels: int, rng: np.random.Generator
+    ) -> Array:
+        return planted_codes(params[0], rows, rng)

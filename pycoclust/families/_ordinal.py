@@ -1,17 +1,57 @@
 """Ordinal blocks: the mode and the precision of a BOS law."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 
+from pycoclust._arguments import whole
+from pycoclust._errors import InputError, listed, shown
 from pycoclust._typing import Array, Grid
+from pycoclust.cells._cells import Cells
+from pycoclust.cells._columns import Column
+from pycoclust.cells._scales import MOST_ORDINAL_LEVELS
 from pycoclust.families._bos import bos_probabilities
 from pycoclust.families._conjugate import Conjugate, Priors
-from pycoclust.families._discrete import DiscreteFamily, against_first, level_counts
-from pycoclust.families._family import SMALLEST_PROBABILITY, by_partition, combined
+from pycoclust.families._discrete import DiscreteFamily, DiscreteSet, against_first, level_counts
+from pycoclust.families._family import SMALLEST_PROBABILITY, block_texts, by_partition, combined
+from pycoclust.families._nominal import planted_codes
 
 _STEPS = 128
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ordinal(DiscreteSet):
+    """Ordered categories: each block has the mode and the precision of a BOS law.
+
+    Parameters
+    ----------
+    levels : list, optional
+        The levels from lowest to highest. Text that is not an ordered categorical needs them.
+    k_mode, k_precision : int, sequence of int, or None
+        Give either to cluster the columns twice, by mode and by precision.
+    """
+
+    levels: Any = None
+    k_mode: Any = None
+    k_precision: Any = None
+
+    family = "ordinal"
+    _separable = ("mode", "precision")
+    _most_levels = MOST_ORDINAL_LEVELS
+    _is_ordered = True
+
+    def _check_levels(self, column: Column, name: Hashable) -> None:
+        is_text = not all(isinstance(label, int | float) for label in column.labels)
+        if column.kind in ("text", "category") and is_text:
+            raise InputError(
+                f"Column {shown(name)} holds {listed(column.labels)} in no stated order. Give "
+                "the ordinal set levels=[...] from lowest to highest, or use an ordered "
+                "categorical."
+            )
+        super()._check_levels(column, name)
 
 
 def _precision_at(step: Array) -> Array:
@@ -86,9 +126,25 @@ class _GridPrior(Conjugate):
 
 @dataclass(frozen=True)
 class OrdinalFamily(DiscreteFamily):
-    name = "ordinal"
+    set_type = Ordinal
+    stored_keys = ("n_levels",)
+    colours = "YlGnBu"
+    parameter_ranges = {"mode": (1, MOST_ORDINAL_LEVELS), "precision": (0, 1)}
+
+    @classmethod
+    def for_cells(cls, cells: Cells, spec: Ordinal, n_levels: int) -> "OrdinalFamily":
+        return cls(n_levels)
 
     def _mode_and_precision(self, counts: Array) -> Array:
+        """The BOS M step: each block's mode and precision maximise
+
+            sum over levels l of counts[l] log P(l | mode, precision),
+
+        where P is the law of Biernacki and Jacques (2016). One product with a table of log P scores
+        every mode at 129 precisions, and `_peak` interpolates between the best of them.
+
+        counts : (levels, ..., G, H). The answer is (2, ..., G, H).
+        """
         m = self.n_levels
         curves = counts.reshape(m, -1).T @ _log_table(m).reshape(m, -1)
         return np.array(_peak(curves)).reshape(2, *counts.shape[1:])
@@ -141,3 +197,24 @@ class OrdinalFamily(DiscreteFamily):
         are_numbers = all(isinstance(level, int | float) for level in levels)
         values = np.array(levels, dtype=float) if are_numbers else np.arange(1.0, len(levels) + 1)
         return {"mode": values[params[0].astype(int)], "precision": params[1]}
+
+    def describe_blocks(self, params: Array, levels: list[object]) -> tuple[str, Array]:
+        return "Mode (precision)", block_texts(
+            lambda mode, precision: f"{levels[int(mode)]} ({precision:.2f})", *params
+        )
+
+    @classmethod
+    def planted_levels(cls, params: dict[str, Array], n_levels: Any) -> int:
+        m = whole(n_levels, "n_levels")
+        if m > MOST_ORDINAL_LEVELS or not np.isin(params["mode"], range(m + 1)).all():
+            raise InputError(
+                f"Each mode must be a level from 1 to n_levels <= {MOST_ORDINAL_LEVELS}."
+            )
+        return m
+
+    @classmethod
+    def planted_cells(
+        cls, params: Sequence[Array], rows: Array, n_levels: int, rng: np.random.Generator
+    ) -> Array:
+        probabilities = bos_probabilities(n_levels, params[0].astype(int) - 1, params[1])
+        return planted_codes(np.moveaxis(probabilities, 0, -1), rows, rng)

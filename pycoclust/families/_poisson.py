@@ -1,14 +1,71 @@
 """Poisson blocks. Statistics: the exposure, and the count."""
 
+import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
+from pycoclust._errors import InputError
 from pycoclust._typing import Array, Grid
+from pycoclust.cells._cells import CellFunction, Cells
+from pycoclust.families._column_set import ColumnSet, in_order
 from pycoclust.families._conjugate import Conjugate, Priors, log_gammas
-from pycoclust.families._family import SMALLEST_PROBABILITY, Family
-from pycoclust.tables._cells import CellFunction, Cells
-from pycoclust.tables._sets import Poisson
+from pycoclust.families._family import SMALLEST_PROBABILITY, Family, block_texts
+
+
+@dataclass(frozen=True, kw_only=True)
+class Poisson(ColumnSet):
+    """Counts: a cell's mean is row total x column total x the block's rate.
+
+    Parameters
+    ----------
+    margins : bool, optional
+        False drops the totals, so that the rate is the block's mean count. That is the default in
+        `multi_view` alone.
+    row_effects, column_effects : sequence or Series, optional
+        Known effects to use instead of the totals, in the table's order or by name. If one is
+        given, the other defaults to 1.
+    """
+
+    margins: bool | None = None
+    row_effects: Any = None
+    column_effects: Any = None
+
+    family = "poisson"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.margins and (self.row_effects or self.column_effects):
+            raise InputError("Known effects replace the margins. Remove margins=True.")
+
+    @property
+    def _uses_totals(self) -> bool:
+        return self.margins is not False and not (self.row_effects or self.column_effects)
+
+    def _invalid_cells(self, values: Array) -> tuple[Array, str]:
+        return not_counts(values)
+
+    def _doubts(self, set_name: str, names: pd.Index, cells: Cells) -> list[str]:
+        return [
+            f"Set {set_name!r} has one column, which its row totals explain in full. Give "
+            "it margins=False for it to inform the row clusters."
+        ] * (self._uses_totals and len(names) == 1)
+
+    def _for_views(self) -> Self:
+        if self.margins:
+            raise InputError(
+                "This model has no margins, since a row's total would tie its views together. "
+                "Remove margins=True, and give any exposure as row_effects."
+            )
+        return dataclasses.replace(self, margins=False)
+
+
+def not_counts(values: Array) -> tuple[Array, str]:
+    problem = "but a count is a whole number from 0. Correct it, or use a gaussian set."
+    return (values < 0) | (np.floor(values) < values), problem
 
 
 def _count(x: Array, columns: Array) -> Array:
@@ -24,6 +81,7 @@ class _Gamma(Conjugate):
         return self.count + np.maximum(sums[1], 0), self.exposure + np.maximum(sums[0], 0)
 
     def log_marginal(self, sums: Array) -> Array:
+        """log Gamma(a) - a log b, for shape a and rate b: the posterior's less the prior's."""
         from scipy.special import gammaln
 
         count, exposure = self._posterior(sums)
@@ -57,16 +115,22 @@ class PoissonFamily(Family):
     row_effects: Array | None = None  # those that the user gave
     column_effects: Array | None = None
 
-    name = "poisson"
+    set_type = Poisson
+    stored_keys = ("column_totals", "total", "row_effects", "column_effects")
+    colours = "YlOrBr"
+    parameter_ranges = {"rate": (0, np.inf)}
 
     @classmethod
-    def for_cells(cls, cells: Cells, spec: Poisson) -> "PoissonFamily":
+    def for_cells(cls, cells: Cells, spec: Poisson, n_levels: int) -> "PoissonFamily":
         if spec.row_effects or spec.column_effects:
             given = [
-                np.array(own) if own else None for own in (spec.row_effects, spec.column_effects)
+                np.array(effects) if effects else None
+                for effects in (spec.row_effects, spec.column_effects)
             ]
             return cls(
-                None, float(np.prod([own.mean() for own in given if own is not None])), *given
+                None,
+                float(np.prod([effects.mean() for effects in given if effects is not None])),
+                *given,
             )
         plain = cls(None, 1.0)
         if spec.margins is False:
@@ -95,6 +159,14 @@ class PoissonFamily(Family):
             kept(self.row_effects, rows),
             kept(self.column_effects, columns),
         )
+
+    def for_new_rows(self, names: pd.Index, row_effects: Any) -> Family:
+        if self.row_effects is None:
+            return self
+        if row_effects is None:
+            raise InputError("A count set has known row effects. Pass row_effects= for new rows.")
+        effects = in_order(Poisson(row_effects=row_effects).row_effects, names, "row_effects")
+        return dataclasses.replace(self, row_effects=np.array(effects))
 
     def statistics(self) -> list[CellFunction]:
         return [_count]
@@ -130,6 +202,7 @@ class PoissonFamily(Family):
         )
 
     def estimate(self, sums: Array, grid: Grid) -> Array:
+        """rate = sum x / sum exposure, from sums (2, ..., G, H), as in Selosse et al."""
         return np.maximum(sums[1:] / sums[0], 0)
 
     def off_boundary(self, params: Array, exposure: Array) -> Array:
@@ -141,6 +214,7 @@ class PoissonFamily(Family):
         return _Gamma(priors.rate_count, priors.rate_count / rate)
 
     def natural(self, params: Array) -> Array:
+        """log f(x) = -rate · exposure + x log rate, less terms without the rate."""
         return np.array([-params[0], np.log(np.maximum(params[0], SMALLEST_PROBABILITY))])
 
     def residuals(self, sums: Array, means: Array) -> Array:
@@ -151,6 +225,33 @@ class PoissonFamily(Family):
 
     def report(self, params: Array, levels: list[object]) -> dict[str, Array]:
         return {"rate": params[0] / self.total}
+
+    def describe_blocks(self, params: Array, levels: list[object]) -> tuple[str, Array]:
+        caption, rates = "Mean count", params[0]
+        if self.column_totals is not None:
+            caption = "Count relative to what row and column totals predict"
+        elif self.row_effects is not None or self.column_effects is not None:
+            caption, rates = "Count for each unit of the known effects", rates / self.total
+        return caption, block_texts("{:.3g}".format, rates)
+
+    def plotted_parameters(self, params: Array, levels: list[object]) -> dict[str, Array]:
+        if self.column_totals is None:
+            return self.report(params, levels)
+        return {"rate × total count": params[0]}
+
+    def plotted_cells(self) -> tuple[str, CellFunction]:
+        return "count", _count
+
+    def pearson_residuals(
+        self, values: Array, params: Array, columns: Array, sizes: Array
+    ) -> Array:
+        return (values - params[0] * sizes) / np.sqrt(params[0] * sizes + 1e-12)
+
+    @classmethod
+    def planted_cells(
+        cls, params: Sequence[Array], rows: Array, n_levels: int, rng: np.random.Generator
+    ) -> Array:
+        return rng.poisson(params[0][rows])
 
     def expectations(self, params: Array) -> Array:
         return params

@@ -1,1 +1,4 @@
-"""The models, and the search over numbers of clusters. Private: import from `pycoclust`."""
+"""One folder for each model. In each, start at the file of the public function.
+
+`_preparation` is what they all do before fitting, and `_sampled` turns draws into a fit.
+"""

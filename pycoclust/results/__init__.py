@@ -1,1 +1,3 @@
-"""Results, their summaries and their stored form. Private: import from `pycoclust`."""
+"""The public result classes. They are thin: each method checks its arguments and calls
+`analysis`, `reporting` or `storage`. Start at `_base`.
+"""

@@ -2,25 +2,31 @@
 
 import copy
 import os
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from pycoclust._arguments import Seed, seed_from, whole
+from pycoclust._document import Summary
 from pycoclust._errors import InputError
 from pycoclust._files import replacing
-from pycoclust.results import _frames, _predictive
-from pycoclust.results._archive import write_archive
-from pycoclust.results._document import Summary
-from pycoclust.results._fitted import FittedSet, Record
-from pycoclust.results._imputed import Imputer
-from pycoclust.results._report import write_report
-from pycoclust.results._stored import stored_form
-from pycoclust.results._summary import summarise
+from pycoclust.analysis import _prediction
+from pycoclust.analysis._imputation import Imputer
+from pycoclust.cells._sources import Data, Ratings, ReturnedTable
+from pycoclust.fits import _frames
+from pycoclust.fits._fit import FittedModel, FittedSet
+from pycoclust.reporting._report import write_report
+from pycoclust.reporting._summary import summarise
+from pycoclust.storage._archive import write_archive
+from pycoclust.storage._stored_form import stored_form
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+PlotKind: TypeAlias = Literal[
+    "table", "params", "trace", "selection", "partitions", "views", "agreement", "weights"
+]
 
 
 class Result:
@@ -28,7 +34,7 @@ class Result:
 
     __slots__ = ("_fitted",)
 
-    def __init__(self, fitted: Record) -> None:
+    def __init__(self, fitted: FittedModel) -> None:
         self._fitted = fitted
 
     def _need_data(self, action: str) -> None:
@@ -76,7 +82,7 @@ class Result:
         return summarise(self._fitted)
 
     def plot(
-        self, kind: str | None = None, *, path: str | os.PathLike[str] | None = None
+        self, kind: PlotKind | None = None, *, path: str | os.PathLike[str] | None = None
     ) -> "Figure":
         """Draw the fit, and return the matplotlib figure.
 
@@ -90,18 +96,18 @@ class Result:
         path : path, optional
             Write the figure there, in the format of its suffix, instead of showing it.
         """
-        from pycoclust.plots._plot import plot
+        from pycoclust.reporting.plots._plot import plot
 
         return plot(self._fitted, kind, path)
 
     def impute(
         self,
         *,
-        data: Any = None,
+        data: Data | None = None,
         n_draws: int | None = None,
-        cells: Any = None,
+        cells: pd.DataFrame | Ratings | None = None,
         random_state: Seed = None,
-    ) -> Any:
+    ) -> ReturnedTable | list[ReturnedTable]:
         """The data in its own form and dtypes, with the missing modelled cells filled.
 
         A number gets its posterior mean, rounded for counts and integer dtypes. A category gets
@@ -119,20 +125,20 @@ class Result:
             answer is a long frame, in which observed cells keep their values.
         """
         (self._need_rows if data is None else self._need_data)("impute")
-        record = self._fitted if data is None else _predictive.on_new_rows(self._fitted, data)
+        fitted = self._fitted if data is None else _prediction.on_new_rows(self._fitted, data)
         if n_draws is None:
-            return Imputer(record, cells).best()
+            return Imputer(fitted, cells).best()
         rng = np.random.default_rng(seed_from(random_state))
-        return Imputer(record, cells).draws(whole(n_draws, "n_draws"), rng, data is None)
+        return Imputer(fitted, cells).draws(whole(n_draws, "n_draws"), rng, data is None)
 
-    def perplexity(self, held_out: Any) -> float:
+    def perplexity(self, held_out: Data) -> float:
         """exp(-mean log predictive density) of held-out cells. Lower is better.
 
         `held_out` has the data's form and names, and is missing elsewhere. Of a sparse matrix,
         the stored entries count, explicit zeros too.
         """
         self._need_rows("perplexity")
-        return _predictive.perplexity(self._fitted, held_out)
+        return _prediction.perplexity(self._fitted, held_out)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one HTML file with the summary, the figures, the checks and the call to repeat."""
@@ -154,17 +160,22 @@ class Clustered(Result):
 
     @property
     def _sets(self) -> list[FittedSet]:
-        return [own for grid in self._fitted.grids for own in grid.sets]
+        return [fitted_set for grid in self._fitted.grids for fitted_set in grid.sets]
 
     @property
     def column_labels(self) -> pd.Series:
         """Each modelled column's most probable cluster within its set, and within its view."""
-        return _frames.by_column(self._sets, [own.labels for own in self._sets], "column_cluster")
+        return _frames.by_column(
+            self._sets, [fitted_set.labels for fitted_set in self._sets], "column_cluster"
+        )
 
     @property
     def column_sets(self) -> pd.Series:
         """Each modelled column's set."""
-        names = [np.full(len(own.labels), own.name, dtype=object) for own in self._sets]
+        names = [
+            np.full(len(fitted_set.labels), fitted_set.name, dtype=object)
+            for fitted_set in self._sets
+        ]
         return _frames.by_column(self._sets, names, "set")
 
     @property
@@ -192,7 +203,7 @@ class Clustered(Result):
         """The models tried, in order; for a sampler, the sizes that it visited."""
         return self._table("selection")
 
-    def simulate(self, n_rows: int | None = None, *, random_state: Seed = None) -> Any:
+    def simulate(self, n_rows: int | None = None, *, random_state: Seed = None) -> ReturnedTable:
         """A new table of the modelled columns, drawn given the labels and the parameters.
 
         By default each row keeps its name and its cluster. With `n_rows`, each new row takes its
@@ -202,4 +213,4 @@ class Clustered(Result):
         (self._need_rows if n_rows is None else self._need_data)("simulate")
         n_rows = None if n_rows is None else whole(n_rows, "n_rows")
         rng = np.random.default_rng(seed_from(random_state))
-        return _predictive.simulated(self._fitted, n_rows, rng)
+        return _prediction.simulated(self._fitted, n_rows, rng)

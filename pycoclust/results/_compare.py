@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from pycoclust._document import Section, Sectioned
 from pycoclust._errors import InputError
 from pycoclust._numbering import label
 from pycoclust.metrics import ari, confusion
-from pycoclust.results._document import Section, Sectioned
-from pycoclust.results._result import CoclustResult
+from pycoclust.results._coclust import CoclustResult
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,20 +45,24 @@ class Comparison(Sectioned):
 
 def _column_partitions(fit: CoclustResult) -> dict[str, pd.Series]:
     partitions = {}
-    for own in fit._fitted.sets:
-        columns = own.columns.to_flat_index()
-        partitions[f"{own.name} columns"] = pd.Series(own.labels, columns)
-        for name, labels in own.partitions.items():
-            partitions[f"{own.name} columns by {name}"] = pd.Series(labels[own.labels], columns)
+    for fitted_set in fit._fitted.sets:
+        columns = fitted_set.columns.to_flat_index()
+        partitions[f"{fitted_set.name} columns"] = pd.Series(fitted_set.labels, columns)
+        for name, labels in fitted_set.partitions.items():
+            partitions[f"{fitted_set.name} columns by {name}"] = pd.Series(
+                labels[fitted_set.labels], columns
+            )
     return partitions
 
 
 def _cells_modelled(fit: CoclustResult) -> dict[str, tuple[bool, float]]:
     """What must match for criteria to be comparable: a density is not a probability."""
     return {
-        str(name): (own.family.name == "gaussian", count)
-        for own in fit._fitted.sets
-        for name, count in zip(own.columns, own.cells().observed.column_totals(), strict=True)
+        str(name): (fitted_set.family.is_continuous, count)
+        for fitted_set in fit._fitted.sets
+        for name, count in zip(
+            fitted_set.columns, fitted_set.cells().observed.column_totals(), strict=True
+        )
     }
 
 

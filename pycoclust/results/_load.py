@@ -1,20 +1,21 @@
 """Opening a saved fit."""
 
 import os
-from typing import IO, Any
+from typing import IO, TypeAlias
 
 from pycoclust._errors import SavedFitError
 from pycoclust._files import as_path
-from pycoclust.results._archive import read_archive
+from pycoclust.fits._fit import FittedBlocks
 from pycoclust.results._average import AverageResult
-from pycoclust.results._base import Result
-from pycoclust.results._fitted import Fitted
+from pycoclust.results._coclust import CoclustResult
 from pycoclust.results._multi_view import MultiViewResult
 from pycoclust.results._posterior import MixedMembershipResult, MondrianResult, PosteriorResult
-from pycoclust.results._result import CoclustResult
-from pycoclust.results._stored import record_from
+from pycoclust.storage._archive import read_archive
+from pycoclust.storage._stored_form import fit_from
 
-_CLASSES: dict[str, type[Result]] = {
+SavedResult: TypeAlias = CoclustResult | MultiViewResult | AverageResult
+
+_CLASSES: dict[str, type[SavedResult]] = {
     "multi_view": MultiViewResult,
     "dirichlet_process": PosteriorResult,
     "dirichlet_consensus": PosteriorResult,
@@ -25,15 +26,15 @@ _CLASSES: dict[str, type[Result]] = {
 }
 
 
-def result_in(file: IO[bytes], origin: str) -> Any:
-    record = record_from(read_archive(file, origin), origin)
-    kind = _CLASSES.get(record.model, CoclustResult)
-    if issubclass(kind, CoclustResult) != isinstance(record, Fitted):
-        raise SavedFitError(f"The saved {record.model} fit is damaged. Fit and save again.")
-    return kind(record)
+def result_in(file: IO[bytes], origin: str) -> SavedResult:
+    fitted = fit_from(read_archive(file, origin), origin)
+    kind = _CLASSES.get(fitted.model, CoclustResult)
+    if issubclass(kind, CoclustResult) != isinstance(fitted, FittedBlocks):
+        raise SavedFitError(f"The saved {fitted.model} fit is damaged. Fit and save again.")
+    return kind(fitted)
 
 
-def load(path: str | os.PathLike[str]) -> Any:
+def load(path: str | os.PathLike[str]) -> SavedResult:
     """Open a fit of any model written by `save`. No code in the file can run.
 
     Raises

@@ -1,14 +1,16 @@
 """The result of multi-view co-clustering."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pycoclust.results import _frames
+from pycoclust.analysis._separation import separation
+from pycoclust.cells._sources import Data
+from pycoclust.fits import _frames
 from pycoclust.results._base import Clustered
-from pycoclust.results._result import CoclustResult
-from pycoclust.results._separation import separation
+from pycoclust.results._coclust import CoclustResult
 
 
 class MultiViewResult(Clustered):
@@ -33,7 +35,9 @@ class MultiViewResult(Clustered):
     def view_labels(self) -> pd.Series:
         """Each modelled column's view."""
         views = enumerate(self._fitted.views)
-        numbers = [np.full(len(own.labels), v) for v, view in views for own in view.sets]
+        numbers = [
+            np.full(len(fitted_set.labels), v) for v, view in views for fitted_set in view.sets
+        ]
         return _frames.by_column(self._sets, numbers, "view")
 
     @property
@@ -92,13 +96,17 @@ class MultiViewResult(Clustered):
         """Each view's columns, those that best separate its row clusters first."""
         return self._stacked([separation(view) for view in self._fitted.views])
 
-    def predict_proba(self, data: Any, *, row_effects: Any = None) -> pd.DataFrame:
+    def predict_proba(
+        self, data: Data, *, row_effects: Sequence[float] | pd.Series | None = None
+    ) -> pd.DataFrame:
         """The membership probabilities of new rows, by (view, row cluster)."""
         return self._side_by_side(
             [v.predict_proba(data, row_effects=row_effects) for v in self.views]
         )
 
-    def predict(self, data: Any, *, row_effects: Any = None) -> pd.DataFrame:
+    def predict(
+        self, data: Data, *, row_effects: Sequence[float] | pd.Series | None = None
+    ) -> pd.DataFrame:
         """The most probable cluster of each new row, with one column for each view."""
         return self._side_by_side([v.predict(data, row_effects=row_effects) for v in self.views])
 

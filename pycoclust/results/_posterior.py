@@ -1,6 +1,7 @@
 """The results of the models that are sampled."""
 
 import dataclasses
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,8 @@ from pycoclust._arguments import one_of, whole
 from pycoclust._errors import InputError
 from pycoclust._memory import check_memory
 from pycoclust.engine._labels import one_hot
-from pycoclust.engine._point import point_solution
-from pycoclust.results._result import CoclustResult
+from pycoclust.engine.bayes._point_estimate import point_solution
+from pycoclust.results._coclust import CoclustResult
 
 
 class _Sampled(CoclustResult):
@@ -24,14 +25,17 @@ class _Sampled(CoclustResult):
     @property
     def n_draws(self) -> int:
         """How many draws were kept. `impute` and `perplexity` average over them."""
-        return len(self._fitted.components[0])
+        return len(self._fitted.coclusterings[0])
 
     def draw(self, number: int) -> CoclustResult:
         """One kept draw, counted from 0, as a co-clustering that predicts by itself alone."""
         if whole(number, "number", least=0) >= self.n_draws:
             raise InputError(f"There are {self.n_draws} draws. Ask for an earlier one.")
         fitted = self._fitted
-        drawn = [dataclasses.replace(own[int(number)], weight=1.0) for own in fitted.components]
+        drawn = [
+            dataclasses.replace(set_draws[int(number)], weight=1.0)
+            for set_draws in fitted.coclusterings
+        ]
         solution, blocks = point_solution(fitted.engine_model(), drawn)
         return CoclustResult(
             dataclasses.replace(
@@ -41,7 +45,7 @@ class _Sampled(CoclustResult):
                 blocks=blocks,
                 tables={},
                 notes=(),
-                components=tuple((own,) for own in drawn),
+                coclusterings=tuple((coclustering,) for coclustering in drawn),
             )
         )
 
@@ -61,19 +65,25 @@ class PosteriorResult(_Sampled):
         """For a consensus, each base's ARI with it, over rows, columns and cells."""
         return self._table("agreement")
 
-    def coassignment(self, side: str = "rows") -> pd.DataFrame:
+    def coassignment(self, side: Literal["rows", "columns"] = "rows") -> pd.DataFrame:
         """The posterior probability that two "rows", or two "columns", share a cluster."""
         fitted = self._fitted
         if one_of(side, "side", ("rows", "columns")) == "rows":
-            names, draws = fitted.table.source.rows, [own.rows for own in fitted.components[0]]
+            names, draws = (
+                fitted.table.source.rows,
+                [coclustering.rows for coclustering in fitted.coclusterings[0]],
+            )
         else:
             names = self.column_labels.index
-            order = np.argsort(np.concatenate([own.positions for own in fitted.sets]))
+            order = np.argsort(np.concatenate([fitted_set.positions for fitted_set in fitted.sets]))
             draws = [
-                np.concatenate([own.columns + np.int64(d * 2**32) for d, own in enumerate(sets)])[
-                    order
-                ]
-                for sets in zip(*fitted.components, strict=True)
+                np.concatenate(
+                    [
+                        coclustering.columns + np.int64(d * 2**32)
+                        for d, coclustering in enumerate(sets)
+                    ]
+                )[order]
+                for sets in zip(*fitted.coclusterings, strict=True)
             ]
         check_memory(2 * len(names) ** 2, "Co-assignment", f"Use {side[:-1]}_probabilities.")
         together = np.zeros((len(names), len(names)))
@@ -92,7 +102,7 @@ class MondrianResult(PosteriorResult):
     @property
     def n_blocks(self) -> int:
         """The number of occupied blocks."""
-        return 1 + max(int(own.max()) for own in self._fitted.blocks)
+        return 1 + max(int(blocks.max()) for blocks in self._fitted.blocks)
 
     @property
     def tree(self) -> pd.DataFrame:

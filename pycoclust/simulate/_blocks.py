@@ -10,19 +10,8 @@ import pandas as pd
 from pycoclust._arguments import Seed, number, one_of, seed_from, whole
 from pycoclust._errors import InputError, listed
 from pycoclust._typing import Array
-from pycoclust.families._bos import bos_probabilities
-from pycoclust.tables._formula import write_set
-from pycoclust.tables._scales import MOST_ORDINAL_LEVELS
-from pycoclust.tables._sets import SET_TYPES
-
-# Each family's parameters, with the interval that they lie in.
-_PARAMETERS: dict[str, dict[str, tuple[float, float]]] = {
-    "gaussian": {"mean": (-np.inf, np.inf), "variance": (0, np.inf)},
-    "binary": {"probability": (0, 1)},
-    "nominal": {"probability": (0, 1)},
-    "ordinal": {"mode": (1, MOST_ORDINAL_LEVELS), "precision": (0, 1)},
-    "poisson": {"rate": (0, np.inf)},
-}
+from pycoclust.families._registry import FAMILIES
+from pycoclust.formula._parser import write_set
 
 
 def _shares(proportions: Any, k: int, name: str) -> Array:
@@ -73,29 +62,22 @@ class Blocks:
         name: str | None = None,
         **params: Any,
     ) -> None:
-        limits = _PARAMETERS[one_of(family, "family", list(_PARAMETERS))]
+        known = [name for name, law in FAMILIES.items() if law.parameter_ranges]
+        self._law = FAMILIES[one_of(family, "family", known)]
+        limits, by_level = self._law.parameter_ranges, self._law.has_level_probabilities
         if params.keys() != limits.keys():
             raise InputError(f"A {family} set takes {listed(limits)}, not {listed(params)}.")
-        self._family, self._name = family, name or family
+        self._name = name or family
         self._n_columns = whole(n_columns, "n_columns")
         self._params = {key: np.array(params[key], dtype=float) for key in limits}
         for key, values in self._params.items():
             low, high = limits[key]
-            if values.ndim != (3 if family == "nominal" else 2):
-                levels = " by levels" if family == "nominal" else ""
+            if values.ndim != 2 + by_level:
+                levels = " by levels" * by_level
                 raise InputError(f"{key} must be row clusters by column clusters{levels}.")
             if not (np.isfinite(values) & (low <= values) & (values <= high)).all():
                 raise InputError(f"{key} must be finite, and lie between {low} and {high}.")
-        if family == "nominal" and not np.allclose(self._params["probability"].sum(axis=2), 1):
-            raise InputError("Each block's probabilities must sum to 1.")
-        self._n_levels = whole(n_levels, "n_levels") if family == "ordinal" else 0
-        if family == "ordinal" and not (
-            np.isin(self._params["mode"], range(self._n_levels + 1)).all()
-            and self._n_levels <= MOST_ORDINAL_LEVELS
-        ):
-            raise InputError(
-                f"Each mode must be a level from 1 to n_levels <= {MOST_ORDINAL_LEVELS}."
-            )
+        self._n_levels = self._law.planted_levels(self._params, n_levels)
         sizes = {key: values.shape[1] for key, values in self._params.items()}
         if (
             isinstance(proportions, Mapping)
@@ -122,29 +104,14 @@ class Blocks:
             v[:, labels.get(key, labels.get("column"))] for key, v in self._params.items()
         ]
         names = [f"{self._name}{j}" for j in range(1, self._n_columns + 1)]
-        first, last = by_cluster[0], by_cluster[-1]
-        if self._family in ("nominal", "ordinal"):
-            if self._family == "ordinal":
-                first = np.moveaxis(
-                    bos_probabilities(self._n_levels, first.astype(int) - 1, last), 0, -1
-                )
-            codes = (rng.random((*is_missing.shape, 1)) >= first.cumsum(axis=2)[rows, :, :-1]).sum(
-                axis=2
-            )
-            dtype = pd.CategoricalDtype(range(1, first.shape[2] + 1), self._family == "ordinal")
+        values = self._law.planted_cells(by_cluster, rows, self._n_levels, rng)
+        if self._n_levels:
+            dtype = pd.CategoricalDtype(range(1, self._n_levels + 1), self._law.is_ordered)
             columns = [
-                pd.Categorical.from_codes(c, dtype=dtype) for c in np.where(is_missing, -1, codes).T
+                pd.Categorical.from_codes(c, dtype=dtype)
+                for c in np.where(is_missing, -1, values).T
             ]
             return pd.DataFrame(dict(zip(names, columns, strict=True))), labels
-        values: Array
-        if self._family == "gaussian":
-            values = rng.normal(first[rows], np.sqrt(last[rows]))
-        else:
-            values = (
-                rng.poisson(first[rows])
-                if self._family == "poisson"
-                else rng.binomial(1, first[rows])
-            )
         return pd.DataFrame(
             np.where(is_missing, np.nan, values) if is_missing.any() else values, columns=names
         ), labels
@@ -195,8 +162,8 @@ def latent_blocks(
         Each cell's probability of being missing.
     """
     sets = [sets] if isinstance(sets, Blocks) else list(sets)
-    heights = {len(values) for own in sets for values in own._params.values()}
-    if len(heights) != 1 or len({own._name for own in sets}) < len(sets):
+    heights = {len(values) for design in sets for values in design._params.values()}
+    if len(heights) != 1 or len({design._name for design in sets}) < len(sets):
         raise InputError("Give every set its own name, and the same number of row clusters.")
     missing = missing_share(missing)
     rng = np.random.default_rng(seed_from(random_state))
@@ -204,15 +171,18 @@ def latent_blocks(
     rows = _labels(shares, whole(n_rows, "n_rows"), rng)
     frames, terms, combined, set_names = [], [], [], []
     by_parameter: dict[str, list[pd.Series]] = {}
-    for own in sets:
-        frame, labels = own._draw(rows, rng.random((len(rows), own._n_columns)) < missing, rng)
-        frames.append(frame)
-        spec = SET_TYPES[own._family](name=None if own._name == own._family else own._name)
-        terms.append(write_set(spec, range(own._n_columns), list(frame.columns)))
-        combined.append(
-            np.ravel_multi_index(list(labels.values()), [len(s) for s in own._shares.values()])
+    for design in sets:
+        frame, labels = design._draw(
+            rows, rng.random((len(rows), design._n_columns)) < missing, rng
         )
-        set_names += [own._name] * own._n_columns
+        frames.append(frame)
+        kind = design._law.set_type
+        spec = kind(name=None if design._name == kind.family else design._name)
+        terms.append(write_set(spec, range(design._n_columns), list(frame.columns)))
+        combined.append(
+            np.ravel_multi_index(list(labels.values()), [len(s) for s in design._shares.values()])
+        )
+        set_names += [design._name] * design._n_columns
         for key in (key for key in labels if key != "column"):
             by_parameter.setdefault(key, []).append(pd.Series(labels[key], frame.columns))
     data = pd.concat(frames, axis=1)
@@ -223,5 +193,5 @@ def latent_blocks(
         pd.Series(np.concatenate(combined), data.columns, name="column_cluster"),
         pd.Series(set_names, data.columns, name="set"),
         {key: pd.concat(series) for key, series in by_parameter.items()},
-        {own._name: dict(own._params) for own in sets},
+        {design._name: dict(design._params) for design in sets},
     )

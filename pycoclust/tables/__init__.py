@@ -1,1 +1,5 @@
-"""From a user's table to typed column sets. Private: import from `pycoclust`."""
+"""Data and a formula become a checked table of typed column sets, and come back again.
+
+Start at `_checked`, where every model starts. `_infer` chooses the families when there is no
+formula, and `_restore` returns numbers to the form and the dtypes that the user gave.
+"""

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from pycoclust._errors import InputError, counted, listed, shown
-from pycoclust.tables._cells import Cells, dense_cells
-from pycoclust.tables._columns import Column, Levels
-from pycoclust.tables._sources import Source
+from pycoclust.cells._cells import Cells, dense_cells
+from pycoclust.cells._columns import Levels
+from pycoclust.cells._sources import Source
+from pycoclust.families._column_set import ColumnSet
 
 LARGEST_VALUE = 1e150  # its square must be a float too
 
@@ -27,11 +28,11 @@ def _vectors(source: Source, positions: Sequence[int], length: int) -> Cells:
 
 
 def encode(
-    source: Source, positions: Sequence[int], levels: Sequence[Levels] | None, family: str
+    source: Source, positions: Sequence[int], levels: Sequence[Levels] | None, spec: ColumnSet
 ) -> Cells:
     for j in positions:
-        check_kind(source._column(j), source.columns[j], family, is_discrete=levels is not None)
-    if levels and family == "multinomial":
+        spec._check_column(source._column(j), source.columns[j])
+    if levels and spec._has_vector_cells:
         cells, levels = _vectors(source, positions, len(levels[0])), None
     else:
         cells = source._cells(positions, levels)
@@ -57,27 +58,6 @@ def encode(
         (x > LARGEST_VALUE) | (x < -LARGEST_VALUE),
         "which is too large to model. Use NaN for a missing cell.",
     )
-    if family in ("poisson", "multinomial"):
-        refuse(
-            (x < 0) | (np.floor(x) < x),
-            "but a count is a whole number from 0. Correct it, or use a gaussian set.",
-        )
+    if invalid := spec._invalid_cells(x):
+        refuse(*invalid)
     return cells
-
-
-def check_kind(column: Column, name: Any, family: str, is_discrete: bool) -> None:
-    if family == "multinomial" and column.kind != "vector" and not column.is_empty:
-        raise InputError(
-            f"A multinomial set needs cells that are lists of counts, all of one length, and those "
-            f"of column {shown(name)} are not. For single counts use a poisson set."
-        )
-    if column.kind in ("date", "other") or (column.kind == "vector" and family != "multinomial"):
-        content = "dates" if column.kind == "date" else "neither numbers nor categories"
-        raise InputError(f"Column {shown(name)} holds {content}. Convert it, or leave it out.")
-    if not is_discrete and column.kind not in ("number", "boolean") and not column.is_empty:
-        words = [x for x in column.labels if not str(x).lstrip("+-").replace(".", "", 1).isdigit()]
-        raise InputError(
-            f"Column {shown(name)} holds text or categories, such as "
-            f"{shown((words or column.labels)[0])}, but a {family} set needs numbers. Convert it "
-            "with pandas.to_numeric, or put it in a nominal set."
-        )

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pycoclust.tables._columns import Column, Levels
-from pycoclust.tables._scales import MOST_ORDINAL_LEVELS, shared_levels
+from pycoclust.cells._columns import Column, Levels
+from pycoclust.cells._scales import MOST_ORDINAL_LEVELS, shared_levels
 
 MOST_INFERRED_LEVELS = 50
 _ID_NAME = re.compile(r"(?i:(^|[\W_])id$|^id[\W_]|^index$|^unnamed: 0$)|[a-z]I[dD]$")

@@ -9,10 +9,10 @@ import pandas as pd
 
 from pycoclust._errors import InputError, listed
 from pycoclust._typing import Array
-from pycoclust.tables._cells import Cells
+from pycoclust.cells._cells import Cells
+from pycoclust.cells._sources import FrameSource, Ratings, Source, SparseSource, as_source
+from pycoclust.io._read_table import read_table
 from pycoclust.tables._encode import encode
-from pycoclust.tables._read import read_table
-from pycoclust.tables._sources import FrameSource, Ratings, Source, SparseSource, as_source
 from pycoclust.tables._table import Table
 
 
@@ -52,17 +52,17 @@ def _cells(table: Table, source: Source, may_lack: bool) -> list[Cells]:
     positions = _column_positions(table, source, may_lack)
     matched = []
     for typed in table.sets:
-        own = positions[list(typed.positions)]
-        present = np.flatnonzero(own >= 0)
-        shape = (source.shape[0], len(own))
+        set_positions = positions[list(typed.positions)]
+        present = np.flatnonzero(set_positions >= 0)
+        shape = (source.shape[0], len(set_positions))
         if not len(present):
             nothing = np.zeros(0, dtype=int)
             values = np.zeros((0, *table.cells(typed).stored.shape[2:]))
             matched.append(Cells.from_entries(nothing, nothing, values, shape))
             continue
         levels = typed.levels and [typed.levels[j] for j in present]
-        cells = encode(source, own[present].tolist(), levels, typed.spec.family)
-        if len(present) < len(own):
+        cells = encode(source, set_positions[present].tolist(), levels, typed.spec)
+        if len(present) < len(set_positions):
             rows, columns, values = cells.entries()
             cells = Cells.from_entries(rows, present[columns], values, shape)
         matched.append(cells)
@@ -89,7 +89,7 @@ def moved_to(table: Table, source: Source) -> Table:
 
 def _respelled(source: FrameSource, table: Table) -> FrameSource:
     """A file's answers in the case that the fitted levels have."""
-    levels = {x for typed in table.sets for own in set(typed.levels or ()) for x in own}
+    levels = {x for typed in table.sets for scale in set(typed.levels or ()) for x in scale}
     spellings = {x.casefold(): x for x in levels if isinstance(x, str)}
     frame = source.frame.copy()
     for j, name in enumerate(source.columns):

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy import sparse
 
 from pycoclust._typing import Array
-from pycoclust.tables._cells import Cells
-from pycoclust.tables._columns import restored
-from pycoclust.tables._sources import FrameSource, Ratings, SparseSource
+from pycoclust.cells._cells import Cells
+from pycoclust.cells._columns import restored
+from pycoclust.cells._sources import FrameSource, Ratings, SparseSource
 from pycoclust.tables._table import Table, TypedSet
 
 
@@ -51,9 +51,9 @@ def filled(table: Table, guesses: Sequence[Entries]) -> Any:
     source = table.source
     if isinstance(source, SparseSource):
         matrix = source._matrix.copy()
-        for own in guesses:
-            if len(own.rows):
-                matrix[own.rows, own.positions] = np.asarray(own.restored(float))
+        for entries in guesses:
+            if len(entries.rows):
+                matrix[entries.rows, entries.positions] = np.asarray(entries.restored(float))
         return source.like_input(matrix)
     assert isinstance(source, FrameSource)
     columns = [series.reset_index(drop=True) for _, series in source.frame.items()]
@@ -62,8 +62,8 @@ def filled(table: Table, guesses: Sequence[Entries]) -> Any:
         present, starts = np.unique(within[order], return_index=True)
         for j, chosen in zip(present, np.split(order, starts)[1:], strict=True):
             position, levels = typed.positions[j], typed.levels and typed.levels[j]
-            own = restored(values[chosen], levels, source._dtype(position))
-            columns[position] = _with_values(columns[position], rows[chosen], own)
+            column_values = restored(values[chosen], levels, source._dtype(position))
+            columns[position] = _with_values(columns[position], rows[chosen], column_values)
     return _frame_like(source, columns, source.rows, source.columns)
 
 
@@ -86,12 +86,12 @@ def long_frame(source: Ratings, row_names: pd.Index, entries: Sequence[Entries])
     parts = [
         pd.DataFrame(
             {
-                row: row_names[own.rows],
-                column: source.columns[own.positions],
-                value: own.restored(source._dtype(0)),
+                row: row_names[set_entries.rows],
+                column: source.columns[set_entries.positions],
+                value: set_entries.restored(source._dtype(0)),
             }
         )
-        for own in entries
+        for set_entries in entries
     ]
     return pd.concat(parts, ignore_index=True)
 
@@ -100,21 +100,23 @@ def rebuilt(table: Table, rows: pd.Index, cells: Sequence[Cells]) -> Any:
     """A new table of the modelled columns, in the form that the fitted one came in."""
     source = table.source
     if isinstance(source, Ratings):
-        entries = [Entries(t, *own.entries()) for t, own in zip(table.sets, cells, strict=True)]
+        entries = [
+            Entries(t, *set_cells.entries()) for t, set_cells in zip(table.sets, cells, strict=True)
+        ]
         return Ratings(long_frame(source, rows, entries))
     positions = np.concatenate([typed.positions for typed in table.sets])
     order = np.argsort(positions)
     matrices, columns = [], []
-    for typed, own in zip(table.sets, cells, strict=True):
-        if own.is_sparse:
-            values = np.asarray(restored(own.listed, typed.common_levels, float))
-            matrices.append(own.with_listed(values, 0.0).stored)
+    for typed, set_cells in zip(table.sets, cells, strict=True):
+        if set_cells.is_sparse:
+            values = np.asarray(restored(set_cells.listed, typed.common_levels, float))
+            matrices.append(set_cells.with_listed(values, 0.0).stored)
         if isinstance(source, FrameSource):
-            by_column = matrices[-1].tocsc() if own.is_sparse else None
+            by_column = matrices[-1].tocsc() if set_cells.is_sparse else None
             for j, position in enumerate(typed.positions):
                 if by_column is None:
                     levels, dtype = typed.levels and typed.levels[j], source._dtype(position)
-                    columns.append(pd.Series(restored(own.stored[:, j], levels, dtype)))
+                    columns.append(pd.Series(restored(set_cells.stored[:, j], levels, dtype)))
                 else:
                     dense = by_column[:, [j]].toarray().ravel()
                     columns.append(pd.arrays.SparseArray(dense, fill_value=0))

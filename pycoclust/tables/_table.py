@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from pycoclust.tables._cells import Cells
-from pycoclust.tables._columns import Levels
+from pycoclust.cells._cells import Cells
+from pycoclust.cells._columns import Levels
+from pycoclust.cells._sources import Source
+from pycoclust.families._column_set import ColumnSet
+from pycoclust.formula._parser import write_set
 from pycoclust.tables._encode import encode
-from pycoclust.tables._formula import write_set
-from pycoclust.tables._sets import ColumnSet
-from pycoclust.tables._sources import Source
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Table:
         ]
 
     def cells(self, typed: TypedSet) -> Cells:
-        return encode(self.source, typed.positions, typed.levels, typed.spec.family)
+        return encode(self.source, typed.positions, typed.levels, typed.spec)
 
 
 def _explicit(typed: TypedSet) -> ColumnSet:

@@ -9,8 +9,8 @@ import numpy as np
 from pycoclust._errors import InputError
 from pycoclust._typing import Array
 from pycoclust.engine._labels import one_hot
-from pycoclust.results._fitted import Fitted, FittedSet
-from pycoclust.tables._sets import given_options
+from pycoclust.families._column_set import given_options
+from pycoclust.fits._fit import FittedBlocks, FittedSet
 from pycoclust_r._blockcluster import model_name
 from pycoclust_r._peers import PeerError
 
@@ -30,15 +30,15 @@ class Answer:
     params: Sequence[Sequence[Any]]  # for each set, in the order and the units that we report
 
 
-def _values(own: FittedSet, first_level: int = 1) -> Array:
-    stored = own.cells().densified().stored
+def _values(fitted_set: FittedSet, first_level: int = 1) -> Array:
+    stored = fitted_set.cells().densified().stored
     if not isinstance(stored, np.ndarray):
-        rows, columns, values = own.cells().entries()
+        rows, columns, values = fitted_set.cells().entries()
         stored = np.full(stored.shape, np.nan)
         stored[rows, columns] = values
-    if getattr(own.typed.spec, "scale", False):
-        return own.family.statistics()[0](stored, np.arange(stored.shape[1]))
-    return stored + first_level * bool(own.levels)
+    if getattr(fitted_set.typed.spec, "scale", False):
+        return fitted_set.family.statistics()[0](stored, np.arange(stored.shape[1]))
+    return stored + first_level * bool(fitted_set.levels)
 
 
 def _complete(values: Array, package: str) -> Array:
@@ -47,9 +47,9 @@ def _complete(values: Array, package: str) -> Array:
     return values
 
 
-def _refuse(fitted: Fitted, package: str, allowed: Sequence[str]) -> None:
+def _refuse(fitted: FittedBlocks, package: str, allowed: Sequence[str]) -> None:
     usual = {"k", "name", "levels", "scale", "margins", *allowed}
-    extras = {name for own in fitted.sets for name in given_options(own.typed.spec)}
+    extras = {name for fitted_set in fitted.sets for name in given_options(fitted_set.typed.spec)}
     extras |= {"equal_proportions"} if fitted.settings["equal_proportions"] else set()
     extras |= {"proportion_prior"} if fitted.settings["proportion_prior"] != 1 else set()
     extras |= {"known labels"} if fitted.known else set()
@@ -61,8 +61,8 @@ def _hard(labels: Any, k: int) -> Array:
     return one_hot(np.ravel(labels).astype(int), k)
 
 
-def ask_blockcluster(fitted: Fitted) -> Request:
-    (datatype, model), own = model_name(fitted), fitted.sets[0]
+def ask_blockcluster(fitted: FittedBlocks) -> Request:
+    (datatype, model), fitted_set = model_name(fitted), fitted.sets[0]
     has_priors = datatype in ("binary", "categorical")
     allowed = [
         "common_variance",
@@ -73,20 +73,23 @@ def ask_blockcluster(fitted: Fitted) -> Request:
         "known labels",
     ]
     _refuse(fitted, "blockcluster", allowed + ["prior", "proportion_prior"] * has_priors)
-    data: Any = _complete(_values(own, int(datatype == "categorical")), "blockcluster")
+    data: Any = _complete(_values(fitted_set, int(datatype == "categorical")), "blockcluster")
     if model.endswith("_known"):
-        rows, columns = own.family.effects(own.cells())
-        data = [data, rows, columns * vars(own.family)["total"]]
+        rows, columns = fitted_set.family.effects(fitted_set.cells())
+        data = [data, rows, columns * vars(fitted_set.family)["total"]]
     # Its default start finds no structure in counts.
     start = "cemInitStep" if datatype == "contingency" else "emInitStep"
     arguments = {
         "data": data,
         "model": model,
-        "nbcocluster": np.array(own.params.shape[1:]),
+        "nbcocluster": np.array(fitted_set.params.shape[1:]),
         "strategy": {"initmethod": start},
     }
     if has_priors:
-        arguments |= {"a": fitted.settings["proportion_prior"], "b": vars(own.typed.spec)["prior"]}
+        arguments |= {
+            "a": fitted.settings["proportion_prior"],
+            "b": vars(fitted_set.typed.spec)["prior"],
+        }
     if fitted.known:
         arguments["semisupervised"] = True
         for side, (name, labels) in enumerate(
@@ -97,7 +100,7 @@ def ask_blockcluster(fitted: Fitted) -> Request:
     return f"cocluster{datatype.capitalize()}", arguments
 
 
-def read_blockcluster(fitted: Fitted, slots: dict[str, Any]) -> Answer:
+def read_blockcluster(fitted: FittedBlocks, slots: dict[str, Any]) -> Answer:
     family, (g, h) = fitted.sets[0].family.name, fitted.sets[0].params.shape[1:]
     memberships = [_hard(slots["rowclass"], g), _hard(slots["colclass"], h)]
     if "rowposteriorprob" in slots:
@@ -116,19 +119,23 @@ def read_blockcluster(fitted: Fitted, slots: dict[str, Any]) -> Answer:
     )
 
 
-def _mixed_order(fitted: Fitted) -> list[int]:
+def _mixed_order(fitted: FittedBlocks) -> list[int]:
     """mixedClust wants the families in one order."""
     return sorted(
         range(len(fitted.sets)), key=lambda d: list(_MIXED).index(fitted.sets[d].family.name)
     )
 
 
-def _ask_clust(fitted: Fitted, package: str, families: Sequence[str]) -> dict[str, Any]:
+def _ask_clust(fitted: FittedBlocks, package: str, families: Sequence[str]) -> dict[str, Any]:
     _refuse(fitted, package, [])
-    for own in fitted.sets:
-        if own.family.name not in families or vars(own.typed.spec).get("margins") is False:
+    for fitted_set in fitted.sets:
+        if (
+            fitted_set.family.name not in families
+            or vars(fitted_set.typed.spec).get("margins") is False
+        ):
             raise InputError(
-                f"{package} has no model for set {own.name!r}. It takes {', '.join(families)} sets"
+                f"{package} has no model for set {fitted_set.name!r}. "
+                f"It takes {', '.join(families)} sets"
                 f"{', the last with margins' * (len(families) > 1)}."
             )
     sets = [fitted.sets[d] for d in _mixed_order(fitted)]
@@ -141,51 +148,53 @@ def _ask_clust(fitted: Fitted, package: str, families: Sequence[str]) -> dict[st
     )
     return start | {
         "x": values,
-        "idx_list": np.cumsum([1, *(len(own.labels) for own in sets[:-1])]),
+        "idx_list": np.cumsum([1, *(len(fitted_set.labels) for fitted_set in sets[:-1])]),
         "kr": len(fitted.row_proportions),
-        "kc": [own.n_clusters for own in sets],
-        "m": [len(own.levels) for own in sets if own.levels] or 0,
+        "kc": [fitted_set.n_clusters for fitted_set in sets],
+        "m": [len(fitted_set.levels) for fitted_set in sets if fitted_set.levels] or 0,
         "nbSEM": 150,
         "nbSEMburn": 100,
         "nbindmini": 1,
     }
 
 
-def ask_mixedclust(fitted: Fitted) -> Request:
+def ask_mixedclust(fitted: FittedBlocks) -> Request:
     arguments = _ask_clust(fitted, "mixedClust", list(_MIXED))
     names = [_MIXED[fitted.sets[d].family.name] for d in _mixed_order(fitted)]
     return "mixedCoclust", arguments | {"distrib_names": names}
 
 
-def ask_ordinalclust(fitted: Fitted) -> Request:
+def ask_ordinalclust(fitted: FittedBlocks) -> Request:
     return "boscoclust", _ask_clust(fitted, "ordinalClust", ["ordinal"])
 
 
-def read_clust(fitted: Fitted, slots: dict[str, Any]) -> Answer:
+def read_clust(fitted: FittedBlocks, slots: dict[str, Any]) -> Answer:
     if not np.size(slots["icl"]):
         raise PeerError("The package ended with an empty cluster. Try n_runs=5, or fewer clusters.")
     memberships, params = [_hard(np.subtract(slots["zr"], 1), len(fitted.row_proportions))], []
-    for own, place in zip(fitted.sets, np.argsort(_mixed_order(fitted)), strict=True):
-        memberships.append(_hard(np.subtract(slots["zc"][place], 1), own.n_clusters))
+    for fitted_set, place in zip(fitted.sets, np.argsort(_mixed_order(fitted)), strict=True):
+        memberships.append(_hard(np.subtract(slots["zc"][place], 1), fitted_set.n_clusters))
         theirs = {name: np.asarray(values) for name, values in slots["params"][place].items()}
         if "betas" in theirs:
-            params.append(list(np.moveaxis(theirs["betas"], 2, 0))[own.family.name == "binary" :])
+            params.append(
+                list(np.moveaxis(theirs["betas"], 2, 0))[fitted_set.family.name == "binary" :]
+            )
         elif "sigmas" in theirs:
-            n = np.maximum(memberships[0] @ ~np.isnan(_values(own)) @ memberships[-1].T, 1)
+            n = np.maximum(memberships[0] @ ~np.isnan(_values(fitted_set)) @ memberships[-1].T, 1)
             params.append([theirs["mus"], theirs["sigmas"] ** 2 * (n - 1) / n])
         elif "pis" in theirs:
             modes = np.array([theirs["mus"] - 1, theirs["pis"]])
-            params.append(list(own.family.report(modes, own.levels).values()))
+            params.append(list(fitted_set.family.report(modes, fitted_set.levels).values()))
         else:
             params.append([theirs["gamma"]])
     return Answer(memberships, params)
 
 
-def ask_blockmodels(fitted: Fitted) -> Request:
+def ask_blockmodels(fitted: FittedBlocks) -> Request:
     _refuse(fitted, "blockmodels", ["common_variance"])
-    own, options = fitted.sets[0], vars(fitted.sets[0].typed.spec)
+    fitted_set, options = fitted.sets[0], vars(fitted.sets[0].typed.spec)
     suits = (
-        own.family.name == "binary"
+        fitted_set.family.name == "binary"
         or options.get("common_variance")
         or options.get("margins") is False
     )
@@ -196,24 +205,24 @@ def ask_blockmodels(fitted: Fitted) -> Request:
         )
     arguments = {
         "membership_type": "LBM",
-        "adj": _complete(_values(own, 0), "blockmodels"),
+        "adj": _complete(_values(fitted_set, 0), "blockmodels"),
         "verbosity": 0,
         "plotting": "",
         "ncores": 1,
     }
     if not fitted.settings["search"]:  # it always searches, and keeps one model for each total
-        arguments |= dict.fromkeys(["explore_min", "explore_max"], sum(own.params.shape[1:]))
-    return "BM_" + own.family.name.replace("binary", "bernoulli"), arguments
+        arguments |= dict.fromkeys(["explore_min", "explore_max"], sum(fitted_set.params.shape[1:]))
+    return "BM_" + fitted_set.family.name.replace("binary", "bernoulli"), arguments
 
 
-def read_blockmodels(fitted: Fitted, slots: dict[str, Any]) -> Answer:
+def read_blockmodels(fitted: FittedBlocks, slots: dict[str, Any]) -> Answer:
     params = [np.atleast_2d(slots[name]) for name in ("pi", "lambda", "mu") if name in slots]
     params += [np.full_like(params[0], np.ravel(slots["sigma2"])[0])] if "sigma2" in slots else []
     return Answer([slots["rows"].T, slots["columns"].T], [params])
 
 
 ADAPTERS: dict[
-    str, tuple[Callable[[Fitted], Request], Callable[[Fitted, dict[str, Any]], Answer]]
+    str, tuple[Callable[[FittedBlocks], Request], Callable[[FittedBlocks, dict[str, Any]], Answer]]
 ] = {
     "blockcluster": (ask_blockcluster, read_blockcluster),
     "mixedClust": (ask_mixedclust, read_clust),

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from pycoclust._errors import InputError
-from pycoclust.results._fitted import Fitted
-from pycoclust.results._result import CoclustResult
+from pycoclust.fits._fit import FittedBlocks
+from pycoclust.results._coclust import CoclustResult
 
 _DATATYPES = {
     "gaussian": "continuous",
@@ -16,7 +16,7 @@ _DATATYPES = {
 }
 
 
-def latent_block_fit(fit: Any, user: str) -> Fitted:
+def latent_block_fit(fit: Any, user: str) -> FittedBlocks:
     if not isinstance(fit, CoclustResult) or fit.model != "latent_block":
         raise InputError(f"{user} has only the latent block model. Pass a result of coclust.")
     if fit._fitted.is_parameter_wise or "all_rows" in fit._fitted.tables:
@@ -26,15 +26,15 @@ def latent_block_fit(fit: Any, user: str) -> Fitted:
     return fit._fitted
 
 
-def model_name(fitted: Fitted) -> tuple[str, str]:
+def model_name(fitted: FittedBlocks) -> tuple[str, str]:
     """Its `datatype` and its `model`."""
-    own, equal = fitted.sets[0], fitted.settings["equal_proportions"]
-    if len(fitted.sets) > 1 or own.family.name not in _DATATYPES or isinstance(equal, str):
+    fitted_set, equal = fitted.sets[0], fitted.settings["equal_proportions"]
+    if len(fitted.sets) > 1 or fitted_set.family.name not in _DATATYPES or isinstance(equal, str):
         raise InputError(
             "blockcluster takes one gaussian, binary, nominal or poisson set, with the proportions "
             "of both sides equal or of neither. For mixed or ordinal tables use mixedClust."
         )
-    options = vars(own.typed.spec)
+    options = vars(fitted_set.typed.spec)
     has_effects = (
         options.get("margins") is not False
         or options.get("row_effects")
@@ -45,8 +45,8 @@ def model_name(fitted: Fitted) -> tuple[str, str]:
         "binary": "epsilon" if options.get("common_dispersion") else "epsilonkl",
         "nominal": "multi",
         "poisson": "known" if has_effects else "unknown",
-    }[own.family.name]
-    return _DATATYPES[own.family.name], f"{'pi_rho' if equal else 'pik_rhol'}_{law}"
+    }[fitted_set.family.name]
+    return _DATATYPES[fitted_set.family.name], f"{'pi_rho' if equal else 'pik_rhol'}_{law}"
 
 
 def as_blockcluster(fit: Any) -> dict[str, Any]:
@@ -57,11 +57,11 @@ def as_blockcluster(fit: Any) -> dict[str, Any]:
     categories it has -2 log(cells) more for each block. `ICLvalue` is not ours, and is left out.
     """
     fitted = latent_block_fit(fit, "blockcluster")
-    own, (datatype, model) = fitted.sets[0], model_name(fitted)
+    fitted_set, (datatype, model) = fitted.sets[0], model_name(fitted)
     slots = {
         "datatype": datatype,
         "model": model,
-        "nbcocluster": np.array(own.params.shape[1:]),
+        "nbcocluster": np.array(fitted_set.params.shape[1:]),
         "rowclass": fit.row_labels.to_numpy(),
         "colclass": fit.column_labels.to_numpy(),
         "rowproportions": fit.row_proportions.to_numpy(),
@@ -70,15 +70,19 @@ def as_blockcluster(fit: Any) -> dict[str, Any]:
         "colposteriorprob": fit.column_probabilities.to_numpy(),
         "likelihood": fit.complete_loglik,
     }
-    first, *others = (values.copy() for values in own.reported.values())
+    first, *others = (values.copy() for values in fitted_set.reported.values())
     if datatype == "continuous":
-        slots["likelihood"] += own.cells().observed.column_totals().sum() / 2 * np.log(2 * np.pi)
+        slots["likelihood"] += (
+            fitted_set.cells().observed.column_totals().sum() / 2 * np.log(2 * np.pi)
+        )
         return slots | {"classmean": first, "classvariance": others[0]}
     if datatype == "binary":
         return slots | {"classmean": first > 0.5, "classdispersion": np.minimum(first, 1 - first)}
     if datatype == "categorical":
-        sizes = np.outer(np.bincount(fitted.row_labels), np.bincount(own.labels))
+        sizes = np.outer(np.bincount(fitted.row_labels), np.bincount(fitted_set.labels))
         slots["likelihood"] -= 2 * np.log(sizes).sum()
         return slots | {"classmean": [first, *others]}
-    slots["likelihood"] -= own.family.log_base(own.cells(), own.family.effects(own.cells()))
+    slots["likelihood"] -= fitted_set.family.log_base(
+        fitted_set.cells(), fitted_set.family.effects(fitted_set.cells())
+    )
     return slots | {"classgamma": first}

@@ -13,15 +13,15 @@ import pandas as pd
 
 import pycoclust as pcc
 from pycoclust._arguments import Seed, number, one_of, seed_from, whole
+from pycoclust._document import Section, Sectioned
 from pycoclust._typing import Array
 from pycoclust.engine._labels import best_match, hardened
-from pycoclust.engine._model import Model
-from pycoclust.engine._solution import Totals
-from pycoclust.engine._state import State
-from pycoclust.results._document import Section, Sectioned
-from pycoclust.results._fitted import Fitted, FittedSet
-from pycoclust.results._frames import by_column
-from pycoclust.results._report import keywords_of
+from pycoclust.engine._model import BlockModel
+from pycoclust.engine.em._solution import SufficientStatistics
+from pycoclust.engine.em._state import State
+from pycoclust.fits._fit import FittedBlocks, FittedSet
+from pycoclust.fits._frames import by_column
+from pycoclust.reporting._report import keywords_of
 from pycoclust_r._adapters import ADAPTERS, Answer
 from pycoclust_r._blockcluster import latent_block_fit
 from pycoclust_r._peers import PeerError, run_peer
@@ -73,10 +73,10 @@ class CrossCheck(Sectioned):
 
     def _sections(self) -> list[Section]:
         def both(values: dict[str, float], digits: int) -> str:
-            ours, theirs = (f"{own:,.{digits}f}" for own in values.values())
+            ours, theirs = (f"{value:,.{digits}f}" for value in values.values())
             return f"pycoclust {ours}, {self.package} {theirs}"
 
-        columns = ", ".join(f"{name} {own:.3f}" for name, own in self.column_ari.items())
+        columns = ", ".join(f"{name} {index:.3f}" for name, index in self.column_ari.items())
         difference = f"{self.largest_difference:.2g}".replace("nan", "none: the sizes differ")
         entries = [
             ("Verdict", f"{self.verdict.capitalize()}. {_VERDICTS[self.verdict]}"),
@@ -89,34 +89,36 @@ class CrossCheck(Sectioned):
         return [Section(f"pycoclust against {self.package} {self.version}", entries)]
 
 
-def _totals(model: Model, memberships: Sequence[Array]) -> tuple[Totals, Any]:
-    size = tuple((len(own),) for own in memberships)
-    return Totals.of(State.of(model, size, memberships)), size
+def _totals(model: BlockModel, memberships: Sequence[Array]) -> tuple[SufficientStatistics, Any]:
+    size = tuple((len(membership),) for membership in memberships)
+    return SufficientStatistics.of(State.of(model, size, memberships)), size
 
 
-def rescored(model: Model, memberships: Sequence[Array]) -> float:
-    hard = [own[own.any(axis=1)] for own in map(hardened, memberships)]
+def rescored(model: BlockModel, memberships: Sequence[Array]) -> float:
+    hard = [membership[membership.any(axis=1)] for membership in map(hardened, memberships)]
     totals, size = _totals(model, hard)
     return float(totals.complete_loglik(model, totals.estimates(model, size))) - model.penalty(size)
 
 
-def _internal(own: FittedSet, reported: Sequence[Any]) -> Array:
+def _internal(fitted_set: FittedSet, reported: Sequence[Any]) -> Array:
     """The inverse of the family's `report`."""
-    values, family = np.array(reported, dtype=float), own.family
+    values, family = np.array(reported, dtype=float), fitted_set.family
     if family.name == "binary":
         return np.array([1 - values[0], values[0]])
     if family.name == "ordinal":
-        modes = family.report(np.array([range(len(own.levels))] * 2), own.levels)["mode"]
+        modes = family.report(np.array([range(len(fitted_set.levels))] * 2), fitted_set.levels)[
+            "mode"
+        ]
         return np.array([np.abs(values[0][..., None] - modes).argmin(axis=-1), values[1]])
     # The other families report each parameter on a linear scale.
     zero, one = (
-        np.array(list(family.report(np.full((len(values), 1, 1), x), own.levels).values()))
+        np.array(list(family.report(np.full((len(values), 1, 1), x), fitted_set.levels).values()))
         for x in (0.0, 1.0)
     )
     return (values - zero) / (one - zero)
 
 
-def _is_same_model(fitted: Fitted, model: Model, answer: Answer) -> bool:
+def _is_same_model(fitted: FittedBlocks, model: BlockModel, answer: Answer) -> bool:
     """At its own memberships, its parameters must be nearly as likely as our M step's."""
     totals, size = _totals(model, answer.memberships)
     ours = totals.estimates(model, size)
@@ -127,14 +129,18 @@ def _is_same_model(fitted: Fitted, model: Model, answer: Answer) -> bool:
     return bool(loss < model.n_parameters(size) + 0.002 * model.n_items[0] * sum(model.n_items[1:]))
 
 
-def _in_order_of_labels(fitted: Fitted, model: Model, answer: Answer) -> Answer:
+def _in_order_of_labels(fitted: FittedBlocks, model: BlockModel, answer: Answer) -> Answer:
     """Some runs of blockcluster list the blocks in another order than that of their labels."""
-    own, theirs = fitted.sets[0], np.array(answer.params[0], dtype=float)
+    fitted_set, theirs = fitted.sets[0], np.array(answer.params[0], dtype=float)
     if len(fitted.sets) > 1 or theirs.shape[2] > _MOST_CLUSTERS_TO_REORDER:
         return answer
     totals, size = _totals(model, answer.memberships)
     ours = np.array(
-        list(own.family.report(totals.estimates(model, size).params[0], own.levels).values())
+        list(
+            fitted_set.family.report(
+                totals.estimates(model, size).params[0], fitted_set.levels
+            ).values()
+        )
     )
     trials = []
     for columns in itertools.permutations(range(theirs.shape[2])):
@@ -145,19 +151,25 @@ def _in_order_of_labels(fitted: Fitted, model: Model, answer: Answer) -> Answer:
     )
 
 
-def _largest_difference(fitted: Fitted, answer: Answer) -> float:
+def _largest_difference(fitted: FittedBlocks, answer: Answer) -> float:
     ours = fitted.solution.probabilities
-    if [len(own) for own in ours] != [len(own) for own in answer.memberships]:
+    if [len(membership) for membership in ours] != [
+        len(membership) for membership in answer.memberships
+    ]:
         return np.nan
     rows, *columns = (best_match(a @ b.T) for a, b in zip(ours, answer.memberships, strict=True))
     return max(
-        float(np.abs(np.array(params)[:, rows][:, :, order] - list(own.reported.values())).max())
-        for own, params, order in zip(fitted.sets, answer.params, columns, strict=True)
+        float(
+            np.abs(
+                np.array(params)[:, rows][:, :, order] - list(fitted_set.reported.values())
+            ).max()
+        )
+        for fitted_set, params, order in zip(fitted.sets, answer.params, columns, strict=True)
     )
 
 
 def compared(fit: Any, answer: Answer, **facts: Any) -> CrossCheck:
-    fitted, labels = fit._fitted, [own.argmax(axis=0) for own in answer.memberships]
+    fitted, labels = fit._fitted, [membership.argmax(axis=0) for membership in answer.memberships]
     model, ours = fitted.engine_model(), fitted.solution.labels
     icl = {
         "ours": rescored(model, fitted.solution.probabilities),
@@ -183,7 +195,9 @@ def compared(fit: Any, answer: Answer, **facts: Any) -> CrossCheck:
         verdict=verdict,
         notes=tuple(notes),
         row_ari=aris[0],
-        column_ari={own.name: index for own, index in zip(fitted.sets, aris[1:], strict=True)},
+        column_ari={
+            fitted_set.name: index for fitted_set, index in zip(fitted.sets, aris[1:], strict=True)
+        },
         largest_difference=_largest_difference(fitted, answer),
         icl=icl,
         row_labels=pd.Series(rows, fitted.table.source.rows, name="row_cluster"),
@@ -241,7 +255,7 @@ def cross_check(
         except PeerError:
             if not runs and run == n_runs - 1:
                 raise
-    answer, reply = max(runs, key=lambda own: rescored(model, own[0].memberships))
+    answer, reply = max(runs, key=lambda run: rescored(model, run[0].memberships))
     seconds = {"ours": _seconds_to_refit(fit), "theirs": reply["seconds"]}
     return compared(
         fit,

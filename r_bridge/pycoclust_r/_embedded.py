@@ -13,10 +13,10 @@ import pycoclust as pcc
 from pycoclust._arguments import one_of
 from pycoclust._errors import CoclustWarning, InputError, suggestion
 from pycoclust._numbering import counting_from_one
-from pycoclust.tables._columns import plain_number
-from pycoclust.tables._formula import parse
-from pycoclust.tables._sets import option_names
-from pycoclust.tables._sources import FrameSource, SparseSource
+from pycoclust.cells._columns import plain_number
+from pycoclust.cells._sources import FrameSource, SparseSource
+from pycoclust.families._column_set import option_names
+from pycoclust.formula._parser import parse
 from pycoclust_r._from_r import index_of, is_matrix, matrix_of, python_value
 from pycoclust_r._results import answer
 from pycoclust_r._serial import LIST, RValue, parsed, serialised
@@ -47,9 +47,9 @@ def _sets(terms: RValue, first: int) -> list[Any]:
         (spec,) = parse(term.by_name["text"].values[0])
         options = {
             one_of(name, f"An option of {spec.family}", option_names(type(spec))): _argument(
-                name, own, first, None
+                name, option, first, None
             )
-            for name, own in term.by_name["options"].by_name.items()
+            for name, option in term.by_name["options"].by_name.items()
         }
         sets.append(dataclasses.replace(spec, **options))
     return sets
@@ -59,8 +59,8 @@ def _base(value: RValue, first: int) -> Any:
     if value.kind != LIST or value.inherits("pycoclust") or len(value.values) != 2:
         return python_value(value, first)
     return [
-        _argument(side, own, first, None)
-        for side, own in zip(("row_", "column_"), value.values, strict=True)
+        _argument(side, labels, first, None)
+        for side, labels in zip(("row_", "column_"), value.values, strict=True)
     ]
 
 
@@ -72,15 +72,15 @@ def _argument(name: str, value: RValue | None, first: int, fit: Any) -> Any:
     if name == "formula" and value.kind == LIST:
         return _sets(value, first)
     if name == "fits" and value.kind == LIST and not value.inherits("pycoclust"):
-        return [_base(own, first) for own in value.values]
-    own = python_value(value, first)
-    if isinstance(own, pd.Series) and name in ("concentration", "priors"):
-        return own.to_dict()
-    if isinstance(own, pd.Series) and name.startswith(("row_", "covariates")):
-        return own.set_axis(index_of(list(own.index), first - 1))
-    if isinstance(own, np.ndarray) and own.ndim == 1 and own.dtype.kind == "f":
-        return list(map(plain_number, own.tolist()))
-    return own
+        return [_base(base, first) for base in value.values]
+    argument = python_value(value, first)
+    if isinstance(argument, pd.Series) and name in ("concentration", "priors"):
+        return argument.to_dict()
+    if isinstance(argument, pd.Series) and name.startswith(("row_", "covariates")):
+        return argument.set_axis(index_of(list(argument.index), first - 1))
+    if isinstance(argument, np.ndarray) and argument.ndim == 1 and argument.dtype.kind == "f":
+        return list(map(plain_number, argument.tolist()))
+    return argument
 
 
 def _data(fit: Any) -> Any:
@@ -108,16 +108,16 @@ def _called(name: str, fit: Any, given: dict[str, Any], seed: int | None) -> Any
     if function is None:
         raise InputError(f"A fit of the {fit.model} model has no {name}().")
     known = inspect.signature(function).parameters
-    for unknown in (own for own in given if own not in known):
+    for unknown in (key for key in given if key not in known):
         raise InputError(f"{name}() has no argument {unknown!r}.{suggestion(unknown, known)}")
     extras = {"random_state": seed, "fit": fit}
-    return function(**{key: own for key, own in extras.items() if key in known} | given)
+    return function(**{key: extra for key, extra in extras.items() if key in known} | given)
 
 
 def _as_data(value: Any, like: Any) -> Any:
     """A sparse matrix has lost its names on the way."""
     if isinstance(value, list):
-        return [_as_data(own, like) for own in value]
+        return [_as_data(table, like) for table in value]
     if sparse.issparse(value) and isinstance(like, SparseSource):
         has_rows, has_columns = (a == b for a, b in zip(value.shape, like.shape, strict=True))
         return matrix(
@@ -133,7 +133,8 @@ def _answered(request: dict[str, Any]) -> Any:
     # The rows of a fit that was made in Python count from 0.
     first = 0 if fit is not None and is_unnamed(fit._fitted.table.source.rows) else 1
     given = {
-        key: _argument(key, own, first, fit) for key, own in request["arguments"].by_name.items()
+        key: _argument(key, argument, first, fit)
+        for key, argument in request["arguments"].by_name.items()
     }
     value = _called(name, fit, given, python_value(request.get("seed")))
     if name in _GIVES_DATA:
@@ -151,13 +152,15 @@ def respond(request: Any) -> bytearray:
             reply["error"] = {"message": "Interrupted.", "class": "Interrupt"}
         except Exception as error:  # R shows it as its own condition
             kinds = [
-                own.__name__
-                for own in type(error).__mro__
-                if own.__module__.startswith("pycoclust")
+                kind.__name__
+                for kind in type(error).__mro__
+                if kind.__module__.startswith("pycoclust")
             ]
             reply["error"] = {
                 "message": str(error) if kinds else f"{type(error).__name__}: {error}",
                 "class": texts(kinds),
             }
-    reply["warnings"] = texts(own.message for own in caught if own.category is CoclustWarning)
+    reply["warnings"] = texts(
+        warning.message for warning in caught if warning.category is CoclustWarning
+    )
     return serialised(named_list(reply))

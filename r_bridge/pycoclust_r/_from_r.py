@@ -10,8 +10,8 @@ import pandas as pd
 from scipy import sparse
 
 from pycoclust._errors import InputError
+from pycoclust.cells._sources import from_long
 from pycoclust.results._load import result_in
-from pycoclust.tables._sources import from_long
 from pycoclust_r._serial import DOUBLE, INTEGER, LIST, LOGICAL, NA_INTEGER, RAW, S4, TEXT, RValue
 
 NAIVE_ZONE = "Etc/UTC"  # stands in R for a time without a zone
@@ -20,9 +20,9 @@ _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800
 
 def index_of(texts: Sequence[Any], shift: int = 0) -> pd.Index:
     """R keeps names and levels as text, even those that are whole numbers."""
-    if len(texts) and all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", str(own)) for own in texts):
-        return pd.Index([int(own) + shift for own in texts])
-    return pd.Index(["NA" if own is None else own for own in texts])
+    if len(texts) and all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", str(text)) for text in texts):
+        return pd.Index([int(text) + shift for text in texts])
+    return pd.Index(["NA" if text is None else text for text in texts])
 
 
 def _numbers(value: RValue) -> np.ndarray:
@@ -50,12 +50,12 @@ def column_of(value: RValue) -> Any:
         whole = value.values.astype(float).view(np.int64)
         return pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min)
     if value.kind == LIST:
-        cells = [own and column_of(own).tolist() for own in value.values]
+        cells = [element and column_of(element).tolist() for element in value.values]
         return pd.Series(
-            [None if own is None or pd.isna(own).all() else own for own in cells], dtype=object
+            [None if cell is None or pd.isna(cell).all() else cell for cell in cells], dtype=object
         ).to_numpy()
     if value.kind == TEXT:
-        return pd.Series([np.nan if own is None else own for own in value.values]).array
+        return pd.Series([np.nan if element is None else element for element in value.values]).array
     if value.kind in (LOGICAL, INTEGER):
         is_missing, is_flag = value.values == NA_INTEGER, value.kind == LOGICAL
         plain = value.values.astype(bool if is_flag else np.int64)
@@ -86,11 +86,11 @@ def _frame_of(value: RValue, first: int) -> pd.DataFrame:
     else:
         index = index_of(names.values, first - 1)
     columns = []
-    for name, own in zip(value.attribute("names") or (), value.values, strict=True):
-        if own.inherits("data.frame") or own.inherits("POSIXlt"):
+    for name, column in zip(value.attribute("names") or (), value.values, strict=True):
+        if column.inherits("data.frame") or column.inherits("POSIXlt"):
             raise InputError(f"Column {name!r} is itself a table or a list. Unnest it, or drop it.")
-        is_matrix = "dim" in own.attributes and len(own.values) > len(index)
-        columns.append(_array_of(own).tolist() if is_matrix else column_of(own))
+        is_matrix = "dim" in column.attributes and len(column.values) > len(index)
+        columns.append(_array_of(column).tolist() if is_matrix else column_of(column))
     frame = pd.DataFrame(dict(enumerate(columns)), pd.RangeIndex(len(index)))
     return frame.set_axis(index).set_axis(value.attribute("names") or [], axis=1)
 
@@ -102,7 +102,7 @@ def matrix_of(value: RValue, first: int) -> tuple[Any, pd.Index | None, pd.Index
     elif value.inherits("dgCMatrix"):
         arrays = (
             _numbers(value.attributes["x"]),
-            *(value.attribute(own).astype(np.int32) for own in "ip"),
+            *(value.attribute(slot).astype(np.int32) for slot in "ip"),
         )
         matrix = sparse.csc_array(arrays, tuple(value.attribute("Dim").tolist())).tocsr()
         names = value.attribute("Dimnames")
@@ -137,13 +137,14 @@ def python_value(value: RValue | None, first: int = 0) -> Any:
         if not sparse.issparse(matrix):
             return pd.DataFrame(matrix, rows, columns, copy=True)
         cells = [
-            pd.arrays.SparseArray(own.toarray().ravel(), fill_value=0) for own in matrix.T.tocsr()
+            pd.arrays.SparseArray(column.toarray().ravel(), fill_value=0)
+            for column in matrix.T.tocsr()
         ]
         frame = pd.DataFrame(dict(enumerate(cells)), rows)
         return frame if columns is None else frame.set_axis(columns, axis=1)
     names = value.attribute("names")
     if value.kind == LIST:
-        items = [python_value(own, first) for own in value.values]
+        items = [python_value(element, first) for element in value.values]
         return dict(zip(names, items, strict=True)) if names and all(names) else items
     if value.kind == RAW:
         return value.values.tobytes()

@@ -6,18 +6,18 @@ import numpy as np
 from matplotlib.colors import to_hex
 
 from pycoclust._numbering import label
-from pycoclust.plots._nested import block_rectangles, nested_order
-from pycoclust.plots._picture import picture
-from pycoclust.plots._style import MISSING, shortened
-from pycoclust.plots._views import MOST_VIEWS_SHOWN
-from pycoclust.results._fitted import Fitted, FittedSet, Record
+from pycoclust.fits._fit import FittedBlocks, FittedModel, FittedSet
+from pycoclust.reporting.plots._nested import block_rectangles, nested_order
+from pycoclust.reporting.plots._picture import picture
+from pycoclust.reporting.plots._style import MISSING, shortened
+from pycoclust.reporting.plots._views import MOST_VIEWS_SHOWN
 
 _SHADES = 64
 _MOST_NAMES = 45
 
 
-def _cells(own: FittedSet, rows: np.ndarray, columns: np.ndarray) -> dict[str, Any]:
-    drawn = picture(own, rows, columns)
+def _cells(fitted_set: FittedSet, rows: np.ndarray, columns: np.ndarray) -> dict[str, Any]:
+    drawn = picture(fitted_set, rows, columns)
     n = _SHADES if drawn.levels is None else len(drawn.levels)
     shares = np.ma.filled(drawn.norm(np.nan_to_num(drawn.values)), 0.0)
     codes = np.where(np.isnan(drawn.values), n, np.clip(shares * n, 0, n - 1).astype(int))
@@ -37,34 +37,38 @@ def _cells(own: FittedSet, rows: np.ndarray, columns: np.ndarray) -> dict[str, A
 
 
 def _panel(
-    fitted: Fitted, side: int, title: str, labels: np.ndarray | None = None
+    fitted: FittedBlocks, side: int, title: str, labels: np.ndarray | None = None
 ) -> dict[str, Any]:
-    own, is_nested = fitted.sets[side - 1], "tree" in fitted.tables
+    fitted_set, is_nested = fitted.sets[side - 1], "tree" in fitted.tables
     columns = nested_order(fitted, side) if labels is None else np.argsort(labels, kind="stable")
     panel: dict[str, Any] = {"title": title, "shape": [len(fitted.row_labels), len(columns)]}
     if is_nested:
         panel["rectangles"] = block_rectangles(fitted, side)[:, 1:]
     else:
         panel["row_sizes"] = np.bincount(fitted.row_labels)
-        panel["column_sizes"] = np.bincount(own.labels if labels is None else labels)
+        panel["column_sizes"] = np.bincount(fitted_set.labels if labels is None else labels)
     if len(columns) <= _MOST_NAMES:
-        panel["column_names"] = [shortened(name, 16) for name in own.columns[columns]]
-    return panel | (_cells(own, nested_order(fitted, 0), columns) if fitted.has_data else {})
+        panel["column_names"] = [shortened(name, 16) for name in fitted_set.columns[columns]]
+    return panel | (_cells(fitted_set, nested_order(fitted, 0), columns) if fitted.has_data else {})
 
 
-def pictures(record: Record) -> dict[str, list[list[dict[str, Any]]]]:
+def pictures(fitted: FittedModel) -> dict[str, list[list[dict[str, Any]]]]:
     """For each kind of picture, its lines of panels."""
     table, partitions = [], []
-    for v, grid in enumerate(record.grids[:MOST_VIEWS_SHOWN]):
-        prefix = f"View {label(v)}: " * bool(record.views)
+    for v, grid in enumerate(fitted.grids[:MOST_VIEWS_SHOWN]):
+        prefix = f"View {label(v)}: " * bool(fitted.views)
         sets = list(enumerate(grid.sets, start=1))
-        table.append([_panel(grid, side, prefix + shortened(own.name)) for side, own in sets])
+        table.append(
+            [_panel(grid, side, prefix + shortened(fitted_set.name)) for side, fitted_set in sets]
+        )
         partitions += [
             [
-                _panel(grid, side, f"{shortened(own.name)} by {name}", labels[own.labels])
-                for name, labels in own.partitions.items()
+                _panel(
+                    grid, side, f"{shortened(fitted_set.name)} by {name}", labels[fitted_set.labels]
+                )
+                for name, labels in fitted_set.partitions.items()
             ]
-            for side, own in sets
-            if own.partitions
+            for side, fitted_set in sets
+            if fitted_set.partitions
         ]
     return {kind: lines for kind, lines in (("table", table), ("partitions", partitions)) if lines}

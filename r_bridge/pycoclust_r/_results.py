@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from pycoclust._document import Sectioned, Summary
 from pycoclust._numbering import counting_from_one, holds_labels, label, relabelled
-from pycoclust.results._archive import write_archive
+from pycoclust.reporting._summary import summary_sections
 from pycoclust.results._base import Result
-from pycoclust.results._document import Sectioned, Summary
-from pycoclust.results._stored import stored_form
-from pycoclust.results._summary import summary_sections
+from pycoclust.storage._archive import write_archive
+from pycoclust.storage._stored_form import stored_form
 from pycoclust_r._serial import RValue
 from pycoclust_r._to_r import (
     data_frame,
@@ -37,7 +37,7 @@ def _traced_name(name: str) -> str:
 
 
 def _names(index: pd.Index) -> RValue:
-    return texts(".".join(map(str, own)) if isinstance(own, tuple) else own for own in index)
+    return texts(".".join(map(str, name)) if isinstance(name, tuple) else name for name in index)
 
 
 def answer(name: str, value: Any) -> RValue | None:
@@ -45,7 +45,7 @@ def answer(name: str, value: Any) -> RValue | None:
     if isinstance(value, Result):
         return fit_list(value)
     if isinstance(value, Sectioned):
-        fields = {key: answer(key, own) for key, own in vars(value).items()}
+        fields = {key: answer(key, part) for key, part in vars(value).items()}
         return named_list(fields | {"text": value.summary().as_text()}, ["pycoclust_tables"])
     if isinstance(value, dict):
         by_view = name.startswith("n_") and all(isinstance(key, int) for key in value)
@@ -53,16 +53,20 @@ def answer(name: str, value: Any) -> RValue | None:
             label(key) if by_view else " / ".join(map(str, key)) if isinstance(key, tuple) else key
             for key in value
         ]
-        if name.startswith("n_") and all(isinstance(own, int) for own in value.values()):
+        if name.startswith("n_") and all(isinstance(count, int) for count in value.values()):
             return with_attributes(vector(list(value.values())), {"names": keys})
         return named_list(
-            {key: answer(name, own) for key, own in zip(keys, value.values(), strict=True)}
+            {key: answer(name, part) for key, part in zip(keys, value.values(), strict=True)}
         )
     if isinstance(value, pd.Series):
-        own = relabelled(value.to_frame()).iloc[:, 0]
+        series = relabelled(value.to_frame()).iloc[:, 0]
         return with_attributes(
-            vector(own),
-            {"names": _names(own.index) if own.index.nlevels > 1 else row_names(own.index)},
+            vector(series),
+            {
+                "names": _names(series.index)
+                if series.index.nlevels > 1
+                else row_names(series.index)
+            },
         )
     if not isinstance(value, pd.DataFrame):
         return texts(value) if name == "notes" or isinstance(value, pd.Index) else r_data(value)
@@ -77,7 +81,7 @@ def answer(name: str, value: Any) -> RValue | None:
     frame = relabelled(value)
     if frame.columns.names == ["view"]:
         frame = frame.add_prefix("view")
-    if all(own in _OWN_INDEX or holds_labels(own) for own in frame.index.names):
+    if all(level in _OWN_INDEX or holds_labels(level) for level in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     return data_frame(frame.rename(columns=_traced_name) if name == "trace" else frame)
 
@@ -85,7 +89,7 @@ def answer(name: str, value: Any) -> RValue | None:
 def fit_list(fit: Result, is_whole: bool = True) -> RValue:
     from pycoclust_r._panels import pictures
 
-    record, fields = fit._fitted, {}
+    fitted, fields = fit._fitted, {}
     for name in dir(fit):
         if name.startswith("_") or not isinstance(getattr(type(fit), name), property):
             continue
@@ -93,24 +97,24 @@ def fit_list(fit: Result, is_whole: bool = True) -> RValue:
             fields[name] = r_data([fit_list(view, False) for view in getattr(fit, name)])
         elif (value := getattr(fit, name, None)) is not None:
             fields[name] = r_data(value) if name == "settings" else answer(name, value)
-    sections = summary_sections(record)
+    sections = summary_sections(fitted)
     extras: dict[str, Any] = {
         "text": {
-            "head": Summary(sections[:1], record.notes).as_text(),
-            "all": Summary(sections, record.notes).as_text(),
+            "head": Summary(sections[:1], fitted.notes).as_text(),
+            "all": Summary(sections, fitted.notes).as_text(),
         },
-        "pictures": pictures(record),
+        "pictures": pictures(fitted),
     }
     if is_whole:
-        write_archive(stored_form(record), file := io.BytesIO(), is_packed=False)
+        write_archive(stored_form(fitted), file := io.BytesIO(), is_packed=False)
         extras["stored"] = file.getbuffer()
-    return named_list(fields | extras, [f"pycoclust_{record.model}", "pycoclust"])
+    return named_list(fields | extras, [f"pycoclust_{fitted.model}", "pycoclust"])
 
 
 def r_value(value: Any) -> RValue | None:
     if isinstance(value, dict):
-        return named_list({name: r_value(own) for name, own in value.items()})
-    if isinstance(value, list | tuple) and any(isinstance(own, Result) for own in value):
+        return named_list({name: r_value(part) for name, part in value.items()})
+    if isinstance(value, list | tuple) and any(isinstance(part, Result) for part in value):
         return r_data(list(map(r_value, value)))
     with counting_from_one():
         return answer("", value) if isinstance(value, Result | Sectioned) else r_data(value)

@@ -29,8 +29,8 @@ class RValue:
     attributes: dict[str, Any] = field(default_factory=dict)
 
     def attribute(self, name: str) -> Any:
-        own = self.attributes.get(name)
-        return None if own is None else own.values
+        attribute = self.attributes.get(name)
+        return None if attribute is None else attribute.values
 
     def inherits(self, name: str) -> bool:
         return name in (self.attribute("class") or ())
@@ -112,29 +112,33 @@ def serialised(value: RValue | None, is_portable: bool = False) -> bytearray:
         wholes(CHARS | encoding, -1 if text is None else len(content))
         out.extend(content)
 
-    def item(own: RValue | None) -> None:
-        if own is None:
+    def item(r_object: RValue | None) -> None:
+        if r_object is None:
             return wholes(NULL)
-        flags = _HAS_ATTRIBUTES * bool(own.attributes) | _IS_OBJECT * ("class" in own.attributes)
-        wholes(own.kind | flags | _IS_S4 * (own.kind == S4))
-        if own.kind != S4:
-            n = len(own.values)
+        flags = _HAS_ATTRIBUTES * bool(r_object.attributes) | _IS_OBJECT * (
+            "class" in r_object.attributes
+        )
+        wholes(r_object.kind | flags | _IS_S4 * (r_object.kind == S4))
+        if r_object.kind != S4:
+            n = len(r_object.values)
             out.extend(
                 struct.pack(order + "i", n)
                 if n < 2**31
                 else struct.pack(order + "iII", -1, *divmod(n, 2**32))
             )
-        if own.kind in _DTYPES:
+        if r_object.kind in _DTYPES:
             out.extend(
-                np.ascontiguousarray(own.values, order + _DTYPES[own.kind]).view(np.uint8).data
+                np.ascontiguousarray(r_object.values, order + _DTYPES[r_object.kind])
+                .view(np.uint8)
+                .data
             )
-        for element in own.values if own.kind in (TEXT, LIST) else ():
-            (chars if own.kind == TEXT else item)(element)
-        for name, attribute in own.attributes.items():
+        for element in r_object.values if r_object.kind in (TEXT, LIST) else ():
+            (chars if r_object.kind == TEXT else item)(element)
+        for name, attribute in r_object.attributes.items():
             wholes(PAIRS | _HAS_TAG, SYMBOL)
             chars(name)
             item(attribute)
-        return wholes(NULL) if own.attributes else None
+        return wholes(NULL) if r_object.attributes else None
 
     wholes(2, 0x040000, 0x020300)  # the format, the writer's R version, the oldest reader's
     item(value)

@@ -8,7 +8,7 @@ import pandas as pd
 from pandas.api import types
 from scipy import sparse
 
-from pycoclust.tables._sources import Ratings
+from pycoclust.cells._sources import Ratings
 from pycoclust_r._from_r import NAIVE_ZONE
 from pycoclust_r._serial import (
     COMPLEX,
@@ -27,12 +27,13 @@ _NA_REAL = 0x7FF00000000007A2
 
 
 def texts(values: Iterable[Any]) -> RValue:
-    return RValue(TEXT, [None if own is None else str(own) for own in values])
+    return RValue(TEXT, [None if value is None else str(value) for value in values])
 
 
 def with_attributes(value: RValue, attributes: Mapping[str, Any]) -> RValue:
     more = {
-        name: own if isinstance(own, RValue) else texts(own) for name, own in attributes.items()
+        name: attribute if isinstance(attribute, RValue) else texts(attribute)
+        for name, attribute in attributes.items()
     }
     return RValue(value.kind, value.values, value.attributes | more)
 
@@ -82,9 +83,9 @@ def vector(values: Any) -> RValue:
                 LOGICAL if kind == "boolean" else INTEGER, np.nan_to_num(numbers, nan=NA_INTEGER)
             )
         return _doubles(numbers)
-    cells = [None if gap else own for own, gap in zip(series, series.isna(), strict=True)]
-    if any(isinstance(own, list | np.ndarray) for own in cells):
-        return RValue(LIST, [vector([np.nan] if own is None else own) for own in cells])
+    cells = [None if gap else cell for cell, gap in zip(series, series.isna(), strict=True)]
+    if any(isinstance(cell, list | np.ndarray) for cell in cells):
+        return RValue(LIST, [vector([np.nan] if cell is None else cell) for cell in cells])
     return texts(cells)
 
 
@@ -102,7 +103,7 @@ def data_frame(frame: pd.DataFrame) -> RValue:
         flat = pd.Series(index.to_flat_index()).astype(str)
         repeats = flat.groupby(flat).cumcount()
         names = texts(flat.where(repeats == 0, flat + "..." + repeats.astype(str)))
-    columns = RValue(LIST, [vector(own) for _, own in frame.items()])
+    columns = RValue(LIST, [vector(column) for _, column in frame.items()])
     return with_attributes(
         columns,
         {"names": frame.columns.to_flat_index(), "class": ["data.frame"], "row.names": names},
@@ -116,9 +117,13 @@ def matrix(values: Any, rows: RValue | None = None, columns: RValue | None = Non
             vector(values.ravel(order="F")),
             {"dim": shape} | ({"dimnames": names} if rows or columns else {}),
         )
-    own = sparse.csc_array(values).sorted_indices()
-    slots = {"i": RValue(INTEGER, own.indices), "p": RValue(INTEGER, own.indptr), "Dim": shape}
-    slots |= {"Dimnames": names, "x": _doubles(own.data), "factors": RValue(LIST, [])}
+    by_column = sparse.csc_array(values).sorted_indices()
+    slots = {
+        "i": RValue(INTEGER, by_column.indices),
+        "p": RValue(INTEGER, by_column.indptr),
+        "Dim": shape,
+    }
+    slots |= {"Dimnames": names, "x": _doubles(by_column.data), "factors": RValue(LIST, [])}
     return RValue(
         S4, None, slots | {"class": with_attributes(texts(["dgCMatrix"]), {"package": ["Matrix"]})}
     )

@@ -13,10 +13,10 @@ import pandas as pd
 from scipy import sparse
 
 import pycoclust as pcc
-from pycoclust.results._stored import VERSION
+from pycoclust.storage._stored_form import VERSION
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from tables import MODELS, as_ratings, fit_3_by_2, mixed, planted  # noqa: E402
+from planted import MODELS, as_ratings, fit_3_by_2, mixed, planted  # noqa: E402
 
 folder = Path(__file__).with_name(f"version-{VERSION}")
 folder.mkdir()

@@ -1,0 +1,1 @@
+"""Questions asked of a fit, one to a file: prediction, imputation, intervals and checks."""

@@ -1,0 +1,216 @@
+"""Everything that a fit holds. Results, summaries, plots and the stored form all read this."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycoclust._typing import Array, Grid
+from pycoclust.cells._cells import Cells
+from pycoclust.cells._sources import NamesOnly
+from pycoclust.engine._labels import largest_first
+from pycoclust.engine._model import ROWS, BlockModel, KnownLabels
+from pycoclust.engine._predictive import SetCoclustering
+from pycoclust.engine.em._solution import Solution
+from pycoclust.families._family import Family
+from pycoclust.tables._table import Table, TypedSet
+
+
+@dataclass(frozen=True)
+class FittedSet:
+    """One set. Its column clusters are the occupied combinations of its partitions."""
+
+    table: Table
+    typed: TypedSet
+    family: Family
+    grid: Grid
+    combinations: Array  # (H,) each column cluster's place in the flattened grid
+    probabilities: Array  # (H, columns)
+    proportions: Array  # (H,)
+    params: Array  # (P, G, H)
+
+    @property
+    def name(self) -> str:
+        return self.typed.name
+
+    @property
+    def positions(self) -> Array:
+        return np.array(self.typed.positions)
+
+    @property
+    def columns(self) -> pd.Index:
+        return self.table.source.columns[self.positions]
+
+    @property
+    def n_clusters(self) -> int:
+        return len(self.combinations)
+
+    @cached_property
+    def labels(self) -> Array:
+        return self.probabilities.argmax(axis=0)
+
+    @property
+    def partitions(self) -> dict[str, Array]:
+        """For each parameter with a partition of its own, every column cluster's label in it."""
+        if len(self.grid) == 1:
+            return {}
+        labels = np.unravel_index(self.combinations, self.grid)
+        return dict(zip(self.typed.spec._separable, labels, strict=True))
+
+    @property
+    def levels(self) -> list[object]:
+        """The level names, or their ranks from 1 if the columns name them differently."""
+        if self.typed.levels is None:
+            return []
+        return list(self.typed.common_levels or range(1, len(self.typed.levels[0]) + 1))
+
+    @property
+    def reported(self) -> dict[str, Array]:
+        return self.family.report(self.params, self.levels)
+
+    def cells(self) -> Cells:
+        return self.table.cells(self.typed)
+
+
+@dataclass(frozen=True)
+class PredictedSet:
+    """Some columns of one family, and the co-clusterings whose average predicts their cells."""
+
+    typed: TypedSet
+    family: Family
+    coclusterings: tuple[SetCoclustering, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class FittedModel:
+    """What a fit of any model holds."""
+
+    model: str
+    table: Table
+    families: tuple[Family, ...]
+    settings: dict[str, Any]
+    notes: tuple[str, ...] = ()
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    views: tuple["FittedBlocks", ...] = ()  # each on some of the table's columns
+    coclusterings: tuple[
+        tuple[SetCoclustering, ...], ...
+    ] = ()  # for each set, such as posterior draws
+
+    @property
+    def has_data(self) -> bool:
+        return not isinstance(self.table.source, NamesOnly)
+
+    @property
+    def grids(self) -> tuple["FittedBlocks", ...]:
+        """The co-clusterings that cover the modelled columns between them."""
+        return self.views
+
+    @property
+    def predicted_sets(self) -> tuple[PredictedSet, ...]:
+        if self.coclusterings:
+            return tuple(map(PredictedSet, self.table.sets, self.families, self.coclusterings))
+        return tuple(
+            PredictedSet(
+                fitted_set.typed,
+                fitted_set.family,
+                (
+                    SetCoclustering(
+                        1.0, grid.row_probabilities, fitted_set.probabilities, fitted_set.params
+                    ),
+                ),
+            )
+            for grid in self.grids
+            for fitted_set in grid.sets
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class FittedBlocks(FittedModel):
+    """A fit with one row partition."""
+
+    solution: Solution
+    known: dict[int, KnownLabels] = field(default_factory=dict)  # by side
+    classes: dict[int, tuple[Hashable, ...]] = field(default_factory=dict)  # the user's names
+    # Unless the blocks form a grid: for each set, the block that covers each cell of the grid.
+    blocks: tuple[Array, ...] = ()
+
+    @property
+    def grids(self) -> tuple["FittedBlocks", ...]:
+        return (self,)
+
+    def engine_model(
+        self, families: Sequence[Family] = (), cells: Sequence[Cells] = ()
+    ) -> BlockModel:
+        """With the fit's weights and its rules for proportions, on its own cells or on others."""
+        weights = [typed.spec.weight for typed in self.table.sets]
+        model = BlockModel.of(
+            families or self.families,
+            cells or [fitted_set.cells() for fitted_set in self.sets],
+            weights,
+        )
+        return model.constrained(
+            self.settings.get("equal_proportions", False),
+            self.settings.get("proportion_prior", 1.0),
+        )
+
+    def class_names(self, side: int) -> dict[int, Hashable]:
+        """The user's name for each cluster that holds known labels."""
+        if side not in self.known:
+            return {}
+        return dict(zip(self.known[side].numbers, self.classes[side], strict=True))
+
+    @cached_property
+    def set_blocks(self) -> tuple[Array, ...]:
+        """For each set, the number of the block of each row cluster and column cluster."""
+        ends = np.cumsum([fitted_set.n_clusters for fitted_set in self.sets])
+        grid = np.arange(len(self.row_proportions) * ends[-1]).reshape(-1, ends[-1])
+        return self.blocks or tuple(np.split(grid, ends[:-1], axis=1))
+
+    @property
+    def row_probabilities(self) -> Array:
+        return self.solution.probabilities[ROWS]
+
+    @property
+    def all_rows(self) -> tuple[Array, pd.Index]:
+        """Every row's probabilities and name. Of a Dask table, `table` holds a sample only."""
+        if (frame := self.tables.get("all_rows")) is None:
+            return self.row_probabilities, self.table.source.rows
+        return frame.to_numpy().T, frame.index
+
+    @property
+    def row_proportions(self) -> Array:
+        return self.solution.estimates.proportions[ROWS]
+
+    @cached_property
+    def row_labels(self) -> Array:
+        return self.row_probabilities.argmax(axis=0)
+
+    @cached_property
+    def sets(self) -> tuple[FittedSet, ...]:
+        sets, solution = [], self.solution
+        for side, (typed, family) in enumerate(zip(self.table.sets, self.families, strict=True), 1):
+            occupied = np.arange(solution.size[side][0])
+            if len(solution.size[side]) > 1:
+                occupied = largest_first(solution.probabilities[side].argmax(axis=0))
+            probabilities = solution.probabilities[side][occupied]
+            proportions = solution.estimates.proportions[side][occupied]
+            sets.append(
+                FittedSet(
+                    self.table,
+                    typed,
+                    family,
+                    solution.size[side],
+                    occupied,
+                    probabilities / probabilities.sum(axis=0),
+                    proportions / proportions.sum(),
+                    solution.estimates.params[side - 1][..., occupied],
+                )
+            )
+        return tuple(sets)
+
+    @property
+    def is_parameter_wise(self) -> bool:
+        return any(fitted_set.partitions for fitted_set in self.sets)

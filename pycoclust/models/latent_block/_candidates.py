@@ -1,0 +1,162 @@
+"""Fitting one candidate of a search, and keeping the best fit of every size."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+
+from pycoclust._errors import FitError
+from pycoclust._typing import Array
+from pycoclust.engine._labels import hardened
+from pycoclust.engine._model import BlockModel, Size
+from pycoclust.engine.em._e_and_m_steps import Mixture
+from pycoclust.engine.em._solution import (
+    Solution,
+    SufficientStatistics,
+    at_modal_labels,
+    lacks_clusters,
+)
+from pycoclust.engine.em._state import State, replaced
+from pycoclust.engine.em._variational_em import converge
+from pycoclust.engine.starts._best_optimum import polished, shaken, short_run
+from pycoclust.engine.starts._split_merge import resized_to
+from pycoclust.models.latent_block._criteria import Criterion
+from pycoclust.models.latent_block._final_run import working_labels
+from pycoclust.models.latent_block._sizes import SizeAxis
+from pycoclust.parallel._workers import Workers
+
+# How to reach a state of some size from a random stream.
+WayToStart: TypeAlias = Callable[[np.random.Generator], State]
+
+EMPTY = "empty cluster"
+
+
+@dataclass(frozen=True)
+class Candidate:
+    size: Size
+    status: str
+    score: float = -np.inf  # by the search's criterion
+    icl: float = -np.inf
+    labels: tuple[Array, ...] = ()
+    solution: Solution | None = None
+
+    @classmethod
+    def fitted(cls, model: BlockModel, solution: Solution, criterion: Criterion) -> "Candidate":
+        state = State.of(model, solution.size, solution.probabilities)
+        terms = criterion.by_side(
+            state, SufficientStatistics.of(at_modal_labels(state)), solution.estimates
+        )
+        score, labels = float(model.weights @ terms), tuple(working_labels(model, solution))
+        return cls(solution.size, "fitted", score, solution.icl, labels, solution)
+
+
+def fresh(
+    model: BlockModel, size: Size, embedding: Array, n_starts: int, rng: np.random.Generator
+) -> State:
+    starts = [short_run(model, size, embedding, rng) for _ in range(n_starts)]
+    labels = max(starts, key=lambda start: start[0])[1]
+    return polished(State.of_labels(model, size, labels), rng, most_rounds=2)[0]
+
+
+def warm(model: BlockModel, size: Size, parent: Candidate, rng: np.random.Generator) -> State:
+    state = State.of_labels(model, parent.size, parent.labels)
+    for side, grid in enumerate(size):
+        for partition, k in enumerate(grid):
+            if state.size[side][partition] != k:
+                mixture, new = resized_to(
+                    state.mixture(side), state.memberships[side], partition, k, rng
+                )
+                state = state.moved(side, new, mixture.grid)
+    return converge(state)[0]
+
+
+def _side_icl(state: State, mixture: Mixture, membership: Array) -> float:
+    """The ICL-BIC with one side changed, up to terms that the other sides fix."""
+    penalty = state.model.penalty(replaced(state.size, mixture.side, mixture.grid))
+    return float((mixture.scores(membership) * hardened(membership)).sum()) - penalty
+
+
+def with_best_columns(
+    way_to_start: WayToStart, axes: Sequence[SizeAxis], rng: np.random.Generator
+) -> State:
+    """Given the rows the sets are independent, so each finds its own number of clusters."""
+    state = way_to_start(rng)
+    for axis in axes:
+        for step in (1, -1):
+            best = state.mixture(axis.side), state.memberships[axis.side]
+            size = state.size
+            while (target := axis.of(size := axis.stepped(size, step))) != best[0].grid[
+                axis.partition
+            ]:
+                trial = resized_to(*best, axis.partition, target, rng)
+                if _side_icl(state, *trial) <= _side_icl(state, *best):
+                    break
+                best = trial
+            if best[0].grid != state.size[axis.side]:
+                state = state.moved(axis.side, best[1], best[0].grid)
+                break
+    return converge(state)[0]
+
+
+def reworked(
+    model: BlockModel, parent: Candidate, patience: int, rng: np.random.Generator
+) -> State:
+    return shaken(
+        *polished(State.of_labels(model, parent.size, parent.labels), rng), patience, rng
+    )[0]
+
+
+def failure(size: Size, error: Exception) -> Candidate:
+    return Candidate(size, f"failed: {type(error).__name__}: {error}")
+
+
+def _screen(
+    criterion: Criterion, size: Size, way_to_start: WayToStart, rng: np.random.Generator
+) -> Candidate:
+    """The score of a variational optimum: close to the chain's, at a fraction of its cost."""
+    try:
+        state = way_to_start(rng)
+        size = state.size
+        estimates = SufficientStatistics.of(state).estimates(
+            state.model.unregularised(), state.size
+        )
+        modal = SufficientStatistics.of(at_modal_labels(state))
+        loglik = modal.complete_loglik(state.model, estimates)
+        score = float(state.model.weights @ criterion.by_side(state, modal, estimates))
+        if not np.isfinite(loglik + score):
+            raise FloatingPointError("the log-likelihood is not finite")
+    except Exception as error:  # one failure must not cost the user the whole search
+        return failure(size, error)
+    status = EMPTY if lacks_clusters(state) else "screened"
+    labels = tuple(side_labels.astype(np.int32) for side_labels in state.labels)
+    return Candidate(size, status, score, float(loglik) - state.model.penalty(size), labels)
+
+
+class Candidates(dict[Size, Candidate]):
+    """The best fit of each size, in the order first tried."""
+
+    def screen(
+        self,
+        ways_to_start: Sequence[tuple[Size, WayToStart]],
+        criterion: Criterion,
+        workers: Workers,
+    ) -> list[Candidate]:
+        results = workers.map(
+            [partial(_screen, criterion, *way_to_start) for way_to_start in ways_to_start]
+        )
+        for result in results:
+            if result.size not in self or result.score > self[result.size].score:
+                self[result.size] = result
+        return results
+
+    def leader(self) -> Candidate:
+        return max(self.values(), key=lambda candidate: candidate.score)
+
+    def best(self) -> Candidate:
+        """The leader, which must not be a failure."""
+        best = self.leader()
+        if not best.labels:
+            raise FitError(f"No model could be fitted. The first one {best.status}")
+        return best

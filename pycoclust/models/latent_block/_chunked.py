@@ -1,0 +1,198 @@
+"""The latent block model on rows that are never in memory together.
+
+A sample gives the start. Given the parameters and the column labels, each chunk then draws its own
+rows' labels and returns only its sums. A chunk keeps nothing, so a lost one is simply done again.
+"""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycoclust._typing import Array
+from pycoclust.cells._cells import Cells
+from pycoclust.cells._chunks import Chunks
+from pycoclust.cells._sources import FrameSource
+from pycoclust.engine._labels import draw, hardened, one_hot, refilled, softmax
+from pycoclust.engine._model import ROWS, BlockModel, Size
+from pycoclust.engine.em._e_and_m_steps import ItemSums, Mixture
+from pycoclust.engine.em._solution import Estimates, SufficientStatistics, Trace, solution_from
+from pycoclust.families._family import Family
+from pycoclust.fits._fit import FittedBlocks
+from pycoclust.fits._frames import probability_frame
+from pycoclust.models.latent_block._settings import Settings
+from pycoclust.parallel._workers import run_alone
+from pycoclust.tables._table import Table, TypedSet
+
+
+def _next_membership(probabilities: Array, algorithm: str, rng: np.random.Generator) -> Array:
+    if algorithm == "sem":
+        return one_hot(draw(probabilities, rng), len(probabilities))
+    return hardened(probabilities) if algorithm == "cem" else probabilities
+
+
+@dataclass(frozen=True)
+class _Reader:
+    """What a worker needs to know to read a chunk."""
+
+    sets: tuple[TypedSet, ...]
+    families: tuple[Family, ...]
+    starts: Array
+
+    def frame(self, chunk: Any, number: int) -> pd.DataFrame:
+        if isinstance(chunk, pd.DataFrame):
+            return chunk
+        return pd.DataFrame(chunk, pd.RangeIndex(*self.starts[number : number + 2]), copy=False)
+
+    def cells(self, chunk: Any, number: int) -> list[Cells]:
+        return list(map(Table(FrameSource(self.frame(chunk, number)), self.sets).cells, self.sets))
+
+
+@dataclass(frozen=True)
+class _Step:
+    estimates: Estimates
+    columns: Sequence[Array]
+    algorithm: str
+    key: tuple[int, int]  # with the chunk's number, it seeds the draws
+    is_last: bool = False
+
+
+def _column_totals(chunk: Any, number: int, reader: _Reader) -> list[Array] | None:
+    if not len(chunk):
+        return None
+    return [
+        f.column_totals_of(set_cells)
+        for f, set_cells in zip(reader.families, reader.cells(chunk, number), strict=True)
+    ]
+
+
+def _chunk_sums(chunk: Any, number: int, reader: _Reader, step: _Step) -> tuple[Any, ...]:
+    model = BlockModel.of(
+        reader.families, reader.cells(chunk, number), [typed.spec.weight for typed in reader.sets]
+    )
+    terms = [
+        ItemSums(p, p.over_columns.sums(w), (len(w),))
+        for p, w in zip(model.sets, step.columns, strict=True)
+    ]
+    proportions = step.estimates.proportions[ROWS]
+    mixture = Mixture(model, ROWS, (len(proportions),), tuple(terms))
+    probabilities = softmax(mixture.e_step(step.estimates.naturals(model), proportions))[0]
+    rows = _next_membership(
+        probabilities, step.algorithm, np.random.default_rng([*step.key, number])
+    )
+    sums = [rows.sum(axis=1), np.array([column_set.log_base for column_set in model.sets])]
+    sums += [column_set.over_rows.sums(rows) for column_set in model.sets]
+    return sums, (reader.frame(chunk, number).index, probabilities) if step.is_last else None
+
+
+def _visit(chunk: Any, *arguments: Any) -> tuple[Any, ...] | None:
+    return run_alone(_chunk_sums, chunk, *arguments) if len(chunk) else None
+
+
+def _added(by_chunk: Sequence[Any]) -> list[Array]:
+    return [np.sum(terms, axis=0) for terms in zip(*filter(None, by_chunk), strict=True)]
+
+
+def _totals(
+    counts: Array, by_column: Sequence[Array], columns: Sequence[Array]
+) -> SufficientStatistics:
+    sums = tuple(column_sums @ w.T for column_sums, w in zip(by_column, columns, strict=True))
+    return SufficientStatistics((counts, *(w.sum(axis=1) for w in columns)), sums)
+
+
+def _columns_step(
+    model: BlockModel,
+    size: Size,
+    side: int,
+    sums: Array,
+    old: Array,
+    algorithm: str,
+    rng: np.random.Generator,
+) -> tuple[Array, Array]:
+    mixture = Mixture(model, side, size[side], (ItemSums(model.sets[side - 1], sums, size[ROWS]),))
+    probabilities = softmax(mixture.scores(old))[0]
+    new = _next_membership(probabilities, algorithm, rng)
+    if algorithm != "vem":
+        labels = refilled(new.argmax(axis=0), probabilities, size[side], model.pinned_items(side))
+        new = one_hot(labels, len(new))
+    return new, probabilities
+
+
+def fit_chunks(
+    chunks: Chunks,
+    start: FittedBlocks,
+    sampled: Array,
+    starts: Array,
+    settings: Settings,
+    tick: Callable[[], None],
+) -> FittedBlocks:
+    """`sampled` are the positions of the rows of `start`, and `starts` where each chunk starts."""
+    size, seed = start.solution.size, start.settings["random_state"]
+    reader, n_rows = _Reader(start.table.sets, start.families, starts), int(starts[-1])
+    column_totals = _added(chunks.map(_column_totals, reader))
+    families = tuple(
+        f.rescaled(totals, n_rows) for f, totals in zip(start.families, column_totals, strict=True)
+    )
+    reader = dataclasses.replace(reader, families=families)
+    model = start.engine_model(families)
+    rows, *columns = start.solution.probabilities
+    by_column = [column_set.over_rows.sums(rows) for column_set in model.sets]
+    model = dataclasses.replace(model, n_items=(n_rows, *model.n_items[1:]))
+    history = [_totals(rows.mean(axis=1) * n_rows, by_column, columns)]
+    rng, kept = np.random.default_rng(seed), []
+
+    def swept(step: _Step) -> tuple[list[Array], list[Any]]:
+        sums, labelled = zip(*filter(None, chunks.map(_visit, reader, step)), strict=True)
+        tick()
+        return _added(sums), list(labelled)
+
+    for iteration in range(settings.n_iter):
+        step = _Step(
+            history[-1].estimates(model, size), columns, settings.algorithm, (seed, iteration)
+        )
+        counts, _, *by_column = swept(step)[0]
+        steps = [
+            _columns_step(model, size, d + 1, sums, columns[d], settings.algorithm, rng)
+            for d, sums in enumerate(by_column)
+        ]
+        columns = [new for new, _ in steps]
+        kept.append([probabilities for _, probabilities in steps])
+        history.append(_totals(counts, by_column, columns))
+    chain = SufficientStatistics.stacked(history[1:])
+    first = settings.burn_in if settings.algorithm == "sem" else settings.n_iter - 1
+    estimates = chain.mean_from(first).estimates(model, size)
+    probabilities = [
+        np.mean(by_iteration, axis=0) for by_iteration in zip(*kept[first:], strict=True)
+    ]
+    columns = list(map(hardened, probabilities))
+    (counts, log_bases, *by_column), labelled = swept(
+        _Step(estimates, columns, "cem", (seed, 0), True)
+    )
+    sets = [
+        dataclasses.replace(p, log_base=log_base)
+        for p, log_base in zip(model.sets, log_bases, strict=True)
+    ]
+    model, path = dataclasses.replace(model, sets=tuple(sets)), chain.estimates(model, size)
+    solution = solution_from(
+        model,
+        size,
+        [np.hstack([chunk_probabilities for _, chunk_probabilities in labelled]), *probabilities],
+        estimates,
+        Trace(chain.complete_loglik(model, path), "complete_loglik", settings.burn_in, path),
+        float(_totals(counts, by_column, columns).complete_loglik(model, estimates)),
+    )
+    (every_row, *others), names = (
+        solution.probabilities,
+        [chunk_names for chunk_names, _ in labelled],
+    )
+    all_rows = probability_frame(every_row, names[0].append(names[1:]), "row_cluster")
+    return dataclasses.replace(
+        start,
+        families=families,
+        settings=start.settings | {"n_iter": settings.n_iter, "burn_in": settings.burn_in},
+        solution=dataclasses.replace(solution, probabilities=(every_row[:, sampled], *others)),
+        tables=start.tables | {"all_rows": all_rows},
+    )

@@ -1,0 +1,1 @@
+"""Latent Dirichlet co-clustering. Start at `_mixed_membership`."""

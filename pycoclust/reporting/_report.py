@@ -1,0 +1,166 @@
+"""A fit as one HTML page that needs no other file."""
+
+import base64
+import html
+import io
+from typing import Any
+
+import numpy as np
+
+from pycoclust._document import Section, Summary, formatted
+from pycoclust._files import replacing
+from pycoclust._numbering import label
+from pycoclust._version import VERSION
+from pycoclust.analysis._block_check import check_blocks
+from pycoclust.analysis._separation import contributions, row_cluster_marks
+from pycoclust.fits._fit import FittedBlocks, FittedModel
+from pycoclust.reporting._summary import summary_sections, title_of
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; max-width: 62rem; margin: 2rem auto;
+       padding: 0 1rem }
+h2 { border-bottom: 1px solid #ccc; margin-top: 2.5rem } h3, h4 { margin: 1.4rem 0 .3rem }
+nav a { margin-right: 1rem; white-space: nowrap } img { max-width: 100% }
+table { border-collapse: collapse; margin: .3rem 0; display: block; overflow-x: auto }
+th, td { padding: .15rem .7rem .15rem 0; border-bottom: 1px solid #eee; text-align: right }
+.dataframe th, .dataframe td { white-space: nowrap; font-variant-numeric: tabular-nums }
+pre { background: #f5f5f5; padding: .8rem; white-space: pre-wrap; overflow-wrap: anywhere }
+.warning { background: #fff6e0; border-left: 4px solid #e69f00; padding: .5rem .8rem }
+"""
+_CAPTIONS = {
+    "table": "The table, with its rows and columns in the order of their clusters",
+    "partitions": "The table, in the order of each column partition",
+    "views": "The sizes of the views",
+    "params": "The block parameters",
+    "selection": "The numbers of clusters that were tried",
+    "trace": "The course of the algorithm",
+    "agreement": "Each base against the consensus",
+    "weights": "The weight of each fit",
+}
+_CALLS = {
+    "latent_block": "coclust",
+    "dirichlet_consensus": "consensus",
+    "mondrian_consensus": "consensus",
+}
+
+
+def _figures(fitted: FittedModel, kinds: list[str]) -> str:
+    from pycoclust.reporting.plots._plot import kinds_of, written
+
+    parts, available = [], kinds_of(fitted)
+    for kind in (kind for kind in kinds if kind in available):
+        written(available[kind], fitted, file := io.BytesIO(), "png", 130)
+        source = "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
+        parts.append(f'<h4>{_CAPTIONS[kind]}</h4><img alt="{_CAPTIONS[kind]}" src="{source}">')
+    return "\n".join(parts)
+
+
+def _html(sections: list[Section]) -> str:
+    return Summary(sections).as_html() if sections else ""
+
+
+def _marks(fitted: FittedBlocks, heading: str) -> list[Section]:
+    if not fitted.has_data or len(fitted.row_proportions) == 1:
+        return []
+    entries = [
+        (
+            f"Rows {label(g)}",
+            "; ".join(
+                f"{name}: {how}" for name, how in zip(marks["column"], marks.how, strict=True)
+            ),
+        )
+        for g, marks in row_cluster_marks(fitted).groupby("row_cluster")
+    ]
+    return [Section(heading, entries)]
+
+
+def _checks(fitted: FittedModel) -> list[Section]:
+    if (
+        not isinstance(fitted, FittedBlocks)
+        or not fitted.has_data
+        or fitted.model == "mixed_membership"
+    ):
+        return []
+    blocks = check_blocks(fitted, np.random.default_rng(0))
+    poor = blocks[blocks.finding != ""].set_index(["set", "row_cluster", "column_cluster"])
+    caption = f"{len(poor)} of {len(blocks)} blocks depart from their fitted law."
+    worst = formatted(poor.nlargest(10, "distance")) if len(poor) else None
+    return [
+        Section(
+            "What each set contributes to the row clusters", table=formatted(contributions(fitted))
+        ),
+        Section("Fit of the blocks", [("Finding", caption)], "The furthest:", worst),
+    ]
+
+
+def keywords_of(fitted: FittedModel) -> dict[str, Any]:
+    """The settings that the model's function takes."""
+    fixed = ["equal_proportions", "proportion_prior"] * ("n_mean_clusters" in fitted.settings)
+    if fitted.model != "latent_block":
+        fixed.append("algorithm")
+    elif fitted.settings["algorithm"] != "sem":
+        fixed.append("burn_in")
+    return {
+        key: value
+        for key, value in fitted.settings.items()
+        if key not in fixed and value not in (None, {})
+    }
+
+
+def reproduction(fitted: FittedModel) -> str:
+    """The call that gives this fit again, from the same table and version."""
+    if fitted.model in ("average", "view", "draw"):
+        return "# This comes from other fits. Reopen it with pycoclust.load."
+    name = "parameter_wise" if "n_mean_clusters" in fitted.settings else fitted.model
+    name = _CALLS.get(name, name)
+    arguments = ["fits"] if name == "consensus" else ["data", repr(fitted.table.formula)]
+    arguments += [f"{key}={value!r}" for key, value in keywords_of(fitted).items()]
+    for side in {min(side, 1) for side in getattr(fitted, "known", ())}:
+        arguments.append(("row_labels=known_rows", "column_labels=known_columns")[side])
+    return (
+        f"import pycoclust as pcc  # {VERSION}\n\nfit = pcc.{name}(\n    "
+        + ",\n    ".join(arguments)
+        + ",\n)"
+    )
+
+
+def page(fitted: FittedModel) -> str:
+    head, *sections = summary_sections(fitted)
+    of_rows = [section for section in sections if section.heading == "Row clusters"]
+    of_chains = [
+        section
+        for section in sections
+        if section.table is not None and not section.entries and section not in of_rows
+    ]
+    for v, grid in enumerate(fitted.grids):
+        of_rows += _marks(
+            grid, f"What marks each row cluster{f' of view {label(v)}' * bool(fitted.views)}"
+        )
+    warnings = "".join(f'<p class="warning">{html.escape(note)}</p>' for note in fitted.notes)
+    chapters = {
+        "Overview": _html([Section("What was modelled", head.entries)]) + warnings,
+        "Picture": _figures(fitted, ["partitions", "table", "views", "weights"]),
+        "Rows": _html(of_rows),
+        "Columns": _html([section for section in sections if section.entries])
+        + _figures(fitted, ["params"]),
+        "Search": _figures(fitted, ["selection"]),
+        "Diagnostics": _html(of_chains + _checks(fitted))
+        + _figures(fitted, ["agreement", "trace"]),
+        "Reproduce": f"<pre>{html.escape(reproduction(fitted))}</pre>",
+    }
+    chapters = {name: content for name, content in chapters.items() if content}
+    return "\n".join(
+        [
+            '<!DOCTYPE html><html lang="en"><meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f"<title>{title_of(fitted)}</title><style>{_STYLE}</style><h1>{title_of(fitted)}</h1>",
+            "<nav>" + " ".join(f'<a href="#{name}">{name}</a>' for name in chapters) + "</nav>",
+            *(f'<h2 id="{name}">{name}</h2>\n{content}' for name, content in chapters.items()),
+            "</html>\n",
+        ]
+    )
+
+
+def write_report(fitted: FittedModel, path: Any) -> None:
+    with replacing(path) as file:
+        file.write(page(fitted).encode(errors="replace"))

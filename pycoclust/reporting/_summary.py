@@ -1,0 +1,242 @@
+"""What a fit found, in words and small tables."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from pycoclust._document import Section, Summary, formatted
+from pycoclust._errors import counted
+from pycoclust._numbering import label
+from pycoclust.analysis._separation import separation
+from pycoclust.fits._fit import FittedBlocks, FittedModel, FittedSet
+
+_MOST_NAMES = 60
+_UNSURE = 0.8
+_MOST_BLOCKS_SHOWN = 2500
+
+TITLES = {
+    "latent_block": "Latent block model",
+    "multi_view": "Multi-view co-clustering",
+    "view": "One view of a multi-view co-clustering",
+    "dirichlet_process": "Dirichlet process co-clustering",
+    "mondrian": "Mondrian process co-clustering",
+    "mixed_membership": "Mixed-membership co-clustering",
+    "dirichlet_consensus": "Consensus under a Dirichlet process prior",
+    "mondrian_consensus": "Consensus under a Mondrian process prior",
+    "draw": "One posterior draw",
+    "average": "Average of several fits' predictions",
+}
+_ALGORITHMS = {
+    "sem": "SEM-Gibbs",
+    "vem": "Variational EM",
+    "cem": "Classification EM",
+    "vb": "Variational Bayes",
+    "mcmc": "MCMC",
+}
+_CRITERIA = {"icl": "ICL-BIC", "exact_icl": "the exact ICL", "perplexity": "held-out perplexity"}
+_SHOWN_TABLES = {
+    "members": "Fits averaged",
+    "agreement": "Adjusted Rand index of each base with the consensus",
+    "diagnostics": "Chains",
+}
+
+
+def _names(names: Iterable[object], most: int = _MOST_NAMES) -> str:
+    texts = [f'"{name}"' if "," in str(name) else str(name) for name in names]
+    rest = f", and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def _level_entries(fitted_set: FittedSet) -> list[tuple[str, str]]:
+    if fitted_set.typed.levels is None:
+        return []
+    if fitted_set.typed.common_levels:
+        return [("Levels", _names(fitted_set.levels))]
+    scales: dict[tuple[object, ...], list[object]] = {}
+    for name, levels in zip(fitted_set.columns, fitted_set.typed.levels, strict=True):
+        scales.setdefault(levels, []).append(name)
+    described = [
+        f"{_names(names, 5)}: {' / '.join(map(str, levels))}" for levels, names in scales.items()
+    ]
+    return [("Levels", "matched by position"), *(("", text) for text in described[:_MOST_NAMES])]
+
+
+def _class_suffix(fitted: FittedBlocks, side: int, cluster: int) -> str:
+    name = fitted.class_names(side).get(cluster, label(cluster))
+    return "" if name == label(cluster) else f" [{name}]"
+
+
+def _set_section(fitted: FittedBlocks, side: int, prefix: str = "Set") -> Section:
+    fitted_set = fitted.sets[side - 1]
+    # In a long list the names that matter come first: the most frequent words, for instance.
+    weight = fitted_set.family.effects(fitted_set.cells())[1] * fitted_set.probabilities.max(axis=0)
+    entries = []
+    for cluster in range(fitted_set.n_clusters):
+        members = np.flatnonzero(fitted_set.labels == cluster)
+        most = _MOST_NAMES if len(fitted_set.labels) <= 500 else 15
+        if len(members) > most:
+            members = members[np.argsort(-weight[members].round(6), kind="stable")]
+        within = "".join(
+            f", {name} {label(labels[cluster])}" for name, labels in fitted_set.partitions.items()
+        )
+        within += _class_suffix(fitted, side, cluster)
+        entries.append(
+            (
+                f"Cluster {label(cluster)}{within} ({len(members):,})",
+                _names(fitted_set.columns[members], most),
+            )
+        )
+    family = (
+        "" if fitted_set.name == fitted_set.typed.spec.family else f"{fitted_set.family.name}, "
+    )
+    sizes = counted(len(fitted_set.labels), "column")
+    sizes += f" in {counted(fitted_set.n_clusters, 'cluster')}"
+    if not fitted.has_data:
+        return Section(sizes, entries)
+    heading = f"{prefix} {fitted_set.name}: {family}{sizes}"
+    if fitted_set.params[0].size > _MOST_BLOCKS_SHOWN:
+        return Section(heading, [*entries, ("Parameters", "too many to show; see params")])
+    caption, texts = fitted_set.family.describe_blocks(fitted_set.params, fitted_set.levels)
+    table = pd.DataFrame(texts, dtype=object).rename(index=label, columns=label)
+    table = table.add_prefix("rows ", axis=0).add_prefix("columns ")
+    return Section(heading, entries + _level_entries(fitted_set), f"{caption}:", table)
+
+
+def _row_section(fitted: FittedBlocks) -> Section:
+    probabilities = fitted.all_rows[0]
+    certainty, labels = probabilities.max(axis=0), probabilities.argmax(axis=0)
+    counts = np.bincount(labels)
+    table = pd.DataFrame(
+        {
+            "size": [f"{count:,}" for count in counts],
+            "share": [f"{count / counts.sum():.1%}" for count in counts],
+            "mean probability": [f"{p:.2f}" for p in np.bincount(labels, certainty) / counts],
+            f"under {_UNSURE}": np.bincount(labels[certainty < _UNSURE], minlength=len(counts)),
+        }
+    )
+    table.index = pd.Index([f"rows {label(g)}{_class_suffix(fitted, 0, g)}" for g in table.index])
+    return Section("Row clusters", table=table)
+
+
+def _data_facts(fitted: FittedModel) -> list[tuple[str, str]]:
+    source, sets = fitted.table.source, fitted.table.sets
+    modelled = np.concatenate([typed.positions for typed in sets])
+    shape = f"{counted(source.shape[0], 'row')}, {counted(len(modelled), 'column')}"
+    if not fitted.has_data:
+        return [("Labels of", shape)]
+    observed = sum(fitted.table.cells(typed).observed.column_totals().sum() for typed in sets)
+    missing = 1 - observed / (source.shape[0] * len(modelled))
+    holes = f"{missing:.1%} of cells missing" if missing > 0 else "no cell missing"
+    left_out = source.columns.delete(modelled)
+    is_listed = bool(len(left_out)) and fitted.model != "view"
+    facts = [("Data", f"{shape}, {holes}"), *[("Not modelled", _names(left_out, 15))] * is_listed]
+    if "all_rows" in fitted.tables:
+        use = "It gave the start and any open numbers, and the figures and checks show it."
+        facts[:1] = [
+            ("Data", f"{len(fitted.tables['all_rows']):,} rows, in chunks"),
+            ("Sample", f"{shape}, {holes}. {use}"),
+        ]
+    return [("Read from", source.origin)] * bool(source.origin) + facts
+
+
+def _grid_facts(fitted: FittedBlocks) -> list[tuple[str, str]]:
+    solution, settings = fitted.solution, fitted.settings
+    facts = [
+        ("Row clusters", str(len(fitted.row_proportions))),
+        (
+            "Column clusters",
+            ", ".join(f"{fitted_set.name} {fitted_set.n_clusters}" for fitted_set in fitted.sets),
+        ),
+    ]
+    if fitted.blocks:
+        facts.append(("Blocks", str(len(np.unique(np.hstack(fitted.blocks))))))
+    if fitted.model == "latent_block":
+        tried = counted(len(fitted.tables["selection"]), "model")
+        chosen = (
+            f"by {_CRITERIA[settings['criterion']]} among {tried} ({settings['search']} search)"
+        )
+        facts.append(("Numbers chosen", chosen if settings["search"] else "by the caller"))
+    if fitted.has_data:
+        parameters = counted(solution.n_parameters, "parameter")
+        facts += [
+            ("ICL-BIC", f"{solution.icl:,.1f} (higher is better)"),
+            ("Log-likelihood", f"{solution.complete_loglik:,.1f} (complete data), {parameters}"),
+        ]
+    return facts
+
+
+def _algorithm(fitted: FittedModel) -> list[tuple[str, str]]:
+    settings = fitted.settings
+    if fitted.model in ("view", "draw", "average"):
+        return []
+    if isinstance(fitted, FittedBlocks) and fitted.solution.trace:
+        length = counted(len(fitted.solution.trace.objective), "iteration")
+    elif "n_chains" in settings:
+        length = (
+            f"{counted(settings['n_chains'], 'chain')} of {counted(settings['n_iter'], 'sweep')}"
+        )
+    else:
+        length = f"best of {counted(settings['n_init'], 'start')}"
+    name = _ALGORITHMS[settings["algorithm"]]
+    return [("Algorithm", f"{name}, {length}, random_state={settings['random_state']}")]
+
+
+def view_sizes(fitted: FittedModel) -> pd.DataFrame:
+    """Each view's columns by set."""
+    counts = [
+        {fitted_set.name: len(fitted_set.labels) for fitted_set in view.sets}
+        for view in fitted.views
+    ]
+    return pd.DataFrame(counts, columns=[t.name for t in fitted.table.sets]).fillna(0).astype(int)
+
+
+def _view_sections(fitted: FittedModel) -> list[Section]:
+    sections = []
+    for v, view in enumerate(fitted.views):
+        n_columns = sum(len(fitted_set.labels) for fitted_set in view.sets)
+        sizes = np.bincount(view.row_labels)
+        entries = [("Row clusters", f"{len(sizes)}, of sizes {_names(sizes)}")]
+        if len(sizes) == 1:
+            entries = [("Uninformative", "one row cluster, so these columns group no rows")]
+        else:
+            entries.append(("Best separated by", _names(separation(view)["column"][:8])))
+        sections.append(Section(f"View {label(v)}: {counted(n_columns, 'column')}", entries))
+        sections += [
+            _set_section(view, side, f"View {label(v)}, set")
+            for side in range(1, len(view.sets) + 1)
+        ]
+    return sections
+
+
+def title_of(fitted: FittedModel) -> str:
+    is_parameter_wise = isinstance(fitted, FittedBlocks) and fitted.is_parameter_wise
+    return "Parameter-wise latent block model" if is_parameter_wise else TITLES[fitted.model]
+
+
+def summary_sections(fitted: FittedModel) -> list[Section]:
+    facts, sections = _data_facts(fitted), _view_sections(fitted)
+    if fitted.views:
+        sizes = _names(len(view.row_proportions) for view in fitted.views)
+        facts += [
+            ("Views", str(len(fitted.views))),
+            ("Row clusters", sizes),
+            (
+                "Lower bound",
+                f"{fitted.tables['trace'].lower_bound.iloc[-1]:,.1f} (higher is better)",
+            ),
+        ]
+    if isinstance(fitted, FittedBlocks):
+        facts += _grid_facts(fitted)
+        sections.append(_row_section(fitted))
+        sections += [_set_section(fitted, side) for side in range(1, len(fitted.sets) + 1)]
+    sections += [
+        Section(heading, table=formatted(fitted.tables[name]))
+        for name, heading in _SHOWN_TABLES.items()
+        if name in fitted.tables
+    ]
+    return [Section(title_of(fitted), facts + _algorithm(fitted)), *sections]
+
+
+def summarise(fitted: FittedModel) -> Summary:
+    return Summary(summary_sections(fitted), fitted.notes)

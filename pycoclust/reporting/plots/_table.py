@@ -1,0 +1,176 @@
+"""The reordered table."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
+
+from pycoclust._numbering import label
+from pycoclust._typing import Array
+from pycoclust.fits._fit import FittedBlocks, FittedSet
+from pycoclust.reporting.plots._picture import Picture, picture
+from pycoclust.reporting.plots._style import LINE, MISSING, new_figure, shortened
+
+_MOST_NAMES = 45
+_MOST_IN_A_LEGEND = 12
+_HEIGHT = 5.0
+
+
+def mark_clusters(axes: Any, side: str, labels: Array, inches: float) -> None:
+    """Lines between the clusters, and the numbers of those that have room for one."""
+    sizes = np.bincount(labels)
+    ends = sizes.cumsum()
+    width = 1.0 if len(sizes) <= 12 else 0.6
+    halo = [withStroke(linewidth=width + 1.0, foreground="white")]
+    for end in ends[:-1]:
+        line = axes.axhline if side == "rows" else axes.axvline
+        line(end, color=LINE, linewidth=width, path_effects=halo)
+    middles, numbered = ends - sizes / 2, [0]
+    for cluster in range(1, len(sizes)):
+        room = 0.12 if side == "rows" or cluster < 10 else 0.19
+        if (middles[cluster] - middles[numbered[-1]]) / ends[-1] * inches >= room:
+            numbered.append(cluster)
+    axis = axes.yaxis if side == "rows" else axes.secondary_xaxis("top").xaxis
+    axis.set_ticks(middles[numbered], [str(label(cluster)) for cluster in numbered])
+    axis.set_tick_params(length=0, labelsize=8)
+
+
+def show_cells(axes: Any, drawn: Picture, shape: tuple[int, int]) -> Any:
+    axes.set(xticks=[], yticks=[])
+    return axes.imshow(
+        drawn.values,
+        drawn.colours,
+        drawn.norm,
+        aspect="auto",
+        interpolation="nearest",
+        extent=(0, shape[1], shape[0], 0),
+    )
+
+
+def add_key(axes: Any, fitted_set: FittedSet, drawn: Picture, image: Any, inches: float) -> None:
+    axes.set_axis_off()
+    if drawn.levels is not None and len(drawn.levels) <= _MOST_IN_A_LEGEND:
+        prefix = "" if fitted_set.typed.common_levels else "level "
+        names = [prefix + shortened(level, max(int(inches * 15) - 2, 11)) for level in drawn.levels]
+        handles = [
+            Patch(facecolor=drawn.colours(k), edgecolor="#555", linewidth=0.4)
+            for k in range(len(names))
+        ]
+        across = int(np.clip(inches // (0.35 + 0.07 * max(map(len, names))), 1, len(names)))
+        legend = axes.legend(
+            handles, names, loc="upper center", ncols=across, borderaxespad=0, handlelength=1,
+            columnspacing=0.9, handletextpad=0.4, labelspacing=0.25, borderpad=0,
+        )  # fmt: skip
+        legend.set_in_layout(False)
+        return
+    share = min(0.9, 2.5 / inches)
+    bar_axes = axes.inset_axes(((1 - share) / 2, 0.85, share, 0.13))
+    bar = axes.figure.colorbar(image, cax=bar_axes, orientation="horizontal")
+    bar.set_label(drawn.label, fontsize=8)
+    bar.locator = MaxNLocator(
+        2 if inches < 1.5 else 4, integer=drawn.levels is not None or drawn.label == "count"
+    )
+    if drawn.levels is not None:
+        codes = [0, len(drawn.levels) - 1]
+        bar.set_ticks(codes, labels=[shortened(drawn.levels[k], 8) for k in codes])
+    bar.ax.tick_params(labelsize=8)
+
+
+def add_footnote(figure: Figure, pictures: Sequence[Picture]) -> None:
+    notes = " ".join(dict.fromkeys(drawn.reduction for drawn in pictures if drawn.reduction))
+    has_holes = any(np.isnan(drawn.values).any() for drawn in pictures)
+    entries = [(Patch(color=MISSING), "missing")] * has_holes + [(Patch(alpha=0), notes)] * bool(
+        notes
+    )
+    if entries:
+        figure.legend(
+            *zip(*entries, strict=True), loc="outside lower left", ncols=2, handlelength=1
+        )
+
+
+def plot_table(fitted: FittedBlocks, is_shown: bool) -> Figure:
+    sets, names = fitted.sets, fitted.table.source.rows
+    sizes = np.array([len(fitted_set.labels) for fitted_set in sets])
+    widths = np.maximum(7.5 * sizes**0.8 / (sizes**0.8).sum(), 1.0)
+    widths = np.where(sizes <= _MOST_NAMES, np.maximum(widths, 0.125 * sizes), widths)
+    key_height = (
+        1.0
+        if any(
+            len(fitted_set.levels) > 4 and w < 1.5
+            for fitted_set, w in zip(sets, widths, strict=True)
+        )
+        else 0.7
+    )
+    name_height = 0.06 * max(
+        (
+            len(shortened(name))
+            for fitted_set in sets
+            if len(fitted_set.labels) <= _MOST_NAMES
+            for name in fitted_set.columns
+        ),
+        default=0,
+    )
+    figure = new_figure(
+        widths.sum() + 0.7 + 0.1 * len(sets), _HEIGHT + key_height + name_height + 0.9, is_shown
+    )
+    grid = figure.subplots(
+        2, len(sets), squeeze=False, width_ratios=widths, height_ratios=[_HEIGHT, key_height]
+    )
+    rows, pictures = np.argsort(fitted.row_labels, kind="stable"), []
+    for fitted_set, inches, (axes, key) in zip(sets, widths, grid.T, strict=True):
+        columns = np.argsort(fitted_set.labels, kind="stable")
+        pictures.append(picture(fitted_set, rows, columns))
+        image = show_cells(axes, pictures[-1], (len(rows), len(columns)))
+        mark_clusters(axes, "rows", fitted.row_labels, _HEIGHT)
+        mark_clusters(axes, "columns", fitted_set.labels, inches)
+        axes.set_title(shortened(fitted_set.name, int(inches * 13)))
+        axes.tick_params(labelleft=fitted_set is sets[0], length=0)
+        if len(columns) <= _MOST_NAMES:
+            labels = [shortened(name) for name in fitted_set.columns[columns]]
+            axes.set_xticks(np.arange(len(columns)) + 0.5, labels, rotation=90, fontsize=7.5)
+        add_key(key, fitted_set, pictures[-1], image, inches)
+    grid[0, 0].set_ylabel(f"Row cluster ({len(rows):,} rows)")
+    if len(rows) <= _MOST_NAMES:
+        right = grid[0, -1].secondary_yaxis("right")
+        right.set_ticks(
+            np.arange(len(rows)) + 0.5, [shortened(name) for name in names[rows]], fontsize=7.5
+        )
+        right.tick_params(length=0)
+    add_footnote(figure, pictures)
+    return figure
+
+
+def plot_partitions(fitted: FittedBlocks, is_shown: bool) -> Figure:
+    """The four panels of Gallaugher et al., for each parameter-wise set."""
+    sets = [fitted_set for fitted_set in fitted.sets if fitted_set.partitions]
+    figure = new_figure(8.5, 8.0 * len(sets), is_shown)
+    layout = figure.add_gridspec(3 * len(sets), 2, height_ratios=[3.3, 3.3, 0.7] * len(sets))
+    n_rows, pictures = len(fitted.row_labels), []
+    for number, fitted_set in enumerate(sets):
+        panels = {"as given": None, "combined clusters": fitted_set.labels}
+        panels |= {
+            f"by {name}": labels[fitted_set.labels]
+            for name, labels in fitted_set.partitions.items()
+        }
+        for place, (title, labels) in enumerate(panels.items()):
+            axes = figure.add_subplot(layout[3 * number + place // 2, place % 2])
+            rows, columns = np.arange(n_rows), np.arange(len(fitted_set.labels))
+            if labels is not None:
+                rows, columns = (
+                    np.argsort(fitted.row_labels, kind="stable"),
+                    np.argsort(labels, kind="stable"),
+                )
+            pictures.append(picture(fitted_set, rows, columns))
+            image = show_cells(axes, pictures[-1], (n_rows, len(columns)))
+            image.set_norm(pictures[-1 - place].norm)
+            axes.set_title(f"{shortened(fitted_set.name)}: {title}")
+            if labels is not None:
+                mark_clusters(axes, "rows", fitted.row_labels, 3.2)
+                mark_clusters(axes, "columns", labels, 3.9)
+        add_key(figure.add_subplot(layout[3 * number + 2, :]), fitted_set, pictures[-1], image, 8.0)
+    add_footnote(figure, pictures)
+    return figure

@@ -1,0 +1,289 @@
+"""The result of a model with one row partition."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycoclust._arguments import Jobs, Seed, flag, number, seed_from, whole
+from pycoclust._errors import InputError
+from pycoclust._numbering import label
+from pycoclust.analysis import _prediction
+from pycoclust.analysis._block_check import check_blocks
+from pycoclust.analysis._profile import Profile, profile
+from pycoclust.analysis._resampling import Stability, conf_int, stability
+from pycoclust.analysis._separation import contributions, separation
+from pycoclust.cells._sources import Data
+from pycoclust.engine._model import ROWS
+from pycoclust.fits import _frames
+from pycoclust.fits._fit import FittedBlocks, FittedSet
+from pycoclust.parallel._workers import Workers
+from pycoclust.results._base import Clustered
+
+MOST_CELLS_TO_LABEL = 200_000_000
+
+
+class CoclustResult(Clustered):
+    """A fitted co-clustering. It cannot be changed: every field is a fresh copy.
+
+    Labels start at 0, largest cluster first. A column's label counts within its set.
+    """
+
+    __slots__ = ()
+    _fitted: FittedBlocks
+
+    @property
+    def row_labels(self) -> pd.Series:
+        """Each row's most probable cluster."""
+        probabilities, names = self._fitted.all_rows
+        return pd.Series(probabilities.argmax(axis=0), names, name="row_cluster")
+
+    def _as_classes(self, labels: pd.Series) -> pd.Series:
+        names = self._fitted.class_names(ROWS)
+        if not names:
+            raise InputError("The fit has no known classes. Fit it with row_labels=.")
+        every = [names.get(g, f"cluster {label(g)}") for g in range(self.n_row_clusters)]
+        return pd.Series(pd.Index(every)[labels.to_numpy()], labels.index, name="row_class")
+
+    @property
+    def row_classes(self) -> pd.Series:
+        """With known row labels, each row's cluster under your name for it, or as "cluster 4"."""
+        if ROWS not in self._fitted.known:
+            raise AttributeError("row_classes needs a fit with row_labels=.")
+        return self._as_classes(self.row_labels)
+
+    @property
+    def n_row_clusters(self) -> int:
+        """The number of occupied row clusters."""
+        return len(self._fitted.row_proportions)
+
+    @property
+    def n_column_clusters(self) -> dict[str, int]:
+        """The number of occupied column clusters, by set."""
+        return {fitted_set.name: fitted_set.n_clusters for fitted_set in self._fitted.sets}
+
+    def _partitioned(self, parameter: str) -> list[FittedSet]:
+        sets = [
+            fitted_set for fitted_set in self._fitted.sets if parameter in fitted_set.partitions
+        ]
+        if not sets:
+            raise AttributeError(
+                f"No set of this fit is clustered by {parameter}. Give one k_{parameter}=."
+            )
+        return sets
+
+    def _labels_by(self, parameter: str) -> pd.Series:
+        sets = self._partitioned(parameter)
+        labels = [fitted_set.partitions[parameter][fitted_set.labels] for fitted_set in sets]
+        return _frames.by_column(sets, labels, f"{parameter}_cluster")
+
+    def _counts_by(self, parameter: str) -> dict[str, int]:
+        sets = self._partitioned(parameter)
+        return {
+            fitted_set.name: int(fitted_set.partitions[parameter].max()) + 1 for fitted_set in sets
+        }
+
+    @property
+    def mean_labels(self) -> pd.Series:
+        """In parameter-wise Gaussian sets, each column's cluster by mean."""
+        return self._labels_by("mean")
+
+    @property
+    def variance_labels(self) -> pd.Series:
+        """In parameter-wise Gaussian sets, each column's cluster by variance."""
+        return self._labels_by("variance")
+
+    @property
+    def mode_labels(self) -> pd.Series:
+        """In parameter-wise ordinal sets, each column's cluster by mode."""
+        return self._labels_by("mode")
+
+    @property
+    def precision_labels(self) -> pd.Series:
+        """In parameter-wise ordinal sets, each column's cluster by precision."""
+        return self._labels_by("precision")
+
+    @property
+    def n_mean_clusters(self) -> dict[str, int]:
+        """The number of clusters by mean, by set."""
+        return self._counts_by("mean")
+
+    @property
+    def n_variance_clusters(self) -> dict[str, int]:
+        """The number of clusters by variance, by set."""
+        return self._counts_by("variance")
+
+    @property
+    def n_mode_clusters(self) -> dict[str, int]:
+        """The number of clusters by mode, by set."""
+        return self._counts_by("mode")
+
+    @property
+    def n_precision_clusters(self) -> dict[str, int]:
+        """The number of clusters by precision, by set."""
+        return self._counts_by("precision")
+
+    @property
+    def row_probabilities(self) -> pd.DataFrame:
+        """Membership probabilities, rows by clusters."""
+        return _frames.probability_frame(*self._fitted.all_rows, "row_cluster")
+
+    @property
+    def row_proportions(self) -> pd.Series:
+        """The estimated share of each row cluster."""
+        shares = pd.Series(self._fitted.row_proportions, name="proportion", copy=True)
+        return shares.rename_axis("row_cluster")
+
+    @property
+    def column_proportions(self) -> pd.Series:
+        """The estimated share of each column cluster, by set and cluster."""
+        shares = {
+            fitted_set.name: pd.Series(fitted_set.proportions, copy=True)
+            for fitted_set in self._fitted.sets
+        }
+        return pd.concat(shares, names=["set", "column_cluster"]).rename("proportion")
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """The block parameters in the data's units, one line for each."""
+        params = _frames.params(self._fitted)
+        return params if self._fitted.has_data else params[:0]
+
+    @property
+    def trace(self) -> pd.DataFrame:
+        """The chain or the objective, by iteration."""
+        return _frames.trace(self._fitted) if self._fitted.solution.trace else self._table("trace")
+
+    def block_labels(self) -> pd.DataFrame:
+        """Each cell's block, rows by modelled columns."""
+        fitted, columns = self._fitted, self.column_labels.index
+        self._refuse_sample("block_labels")
+        if len(fitted.row_labels) * len(columns) > MOST_CELLS_TO_LABEL:
+            raise InputError("The table is too large to label each cell. Read blocks off params.")
+        by_column = [
+            b[:, fitted_set.labels]
+            for fitted_set, b in zip(fitted.sets, fitted.set_blocks, strict=True)
+        ]
+        order = np.argsort(np.concatenate([fitted_set.positions for fitted_set in fitted.sets]))
+        blocks = np.hstack(by_column).astype(np.int32)[:, order][fitted.row_labels]
+        return pd.DataFrame(blocks, fitted.table.source.rows, columns)
+
+    def predict_proba(
+        self, data: Data, *, row_effects: Sequence[float] | pd.Series | None = None
+    ) -> pd.DataFrame:
+        """The membership probabilities of new rows, given the column labels and the parameters.
+
+        Named columns are matched by name, in any order. Cells may be missing. A count set with
+        known row effects needs those of the new rows, as `row_effects`.
+        """
+        self._need_data("predict")
+        return _prediction.row_probabilities(self._fitted, data, row_effects)
+
+    def predict(
+        self,
+        data: Data,
+        *,
+        classes: bool = False,
+        row_effects: Sequence[float] | pd.Series | None = None,
+    ) -> pd.Series:
+        """The most probable cluster of each new row; with `classes`, named as in `row_classes`."""
+        probabilities = self.predict_proba(data, row_effects=row_effects)
+        labels = probabilities.idxmax(axis=1).rename("row_cluster")
+        return self._as_classes(labels) if flag(classes, "classes") else labels
+
+    def least_certain(self, n: int = 10) -> pd.DataFrame:
+        """The `n` least certain rows, with their cluster, the runner-up and both probabilities."""
+        frame = self.row_probabilities
+        padded = np.pad(frame.to_numpy(), ((0, 0), (0, 1)))
+        rows = np.argsort(padded.max(axis=1), kind="stable")[: whole(n, "n")]
+        first, second = np.argsort(-padded[rows], axis=1, kind="stable")[:, :2].T
+        second = np.minimum(second, self.n_row_clusters - 1)
+        columns = {"row_cluster": first, "probability": padded[rows, first], "next_cluster": second}
+        columns["next_probability"] = padded[rows, second] * (second != first)
+        return pd.DataFrame(columns, frame.index[rows])
+
+    def _resampling(self, action: str, random_state: Seed, n_jobs: Any, progress: Any) -> Any:
+        self._need_rows(action)
+        if self._fitted.coclusterings:
+            raise InputError(
+                f"{action} refits a latent block model. A sampled fit carries its uncertainty in "
+                "its draws: see draw() and coassignment()."
+            )
+        return Workers(random_state, n_jobs, progress).running(
+            [fitted_set.cells() for fitted_set in self._fitted.sets]
+        )
+
+    def conf_int(
+        self,
+        level: float = 0.95,
+        *,
+        n_resamples: int = 200,
+        random_state: Seed = None,
+        n_jobs: Jobs = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """`params` with `std_error`, `lower` and `upper`, by a parametric bootstrap.
+
+        Each resample draws labels from the membership probabilities and cells from the blocks,
+        refits labels and parameters, and aligns the labels. The intervals are conditional on the
+        numbers of clusters, on which cells are missing, and on any known effects of counts.
+        """
+        if not number(level, "level") < 1:
+            raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level}.")
+        count = whole(n_resamples, "n_resamples", least=2)
+        with self._resampling("conf_int", random_state, n_jobs, progress) as workers:
+            workers.announce("Bootstrap")
+            return conf_int(self._fitted, level, count, workers)
+
+    def stability(
+        self,
+        *,
+        n_resamples: int = 50,
+        random_state: Seed = None,
+        n_jobs: Jobs = None,
+        progress: bool | None = None,
+    ) -> Stability:
+        """Each cluster's and each column's stability over refits to rows drawn with replacement."""
+        count = whole(n_resamples, "n_resamples")
+        with self._resampling("stability", random_state, n_jobs, progress) as workers:
+            workers.announce("Resampling")
+            return stability(self._fitted, count, workers)
+
+    def profile(
+        self, covariates: pd.DataFrame | pd.Series | Mapping[str, Sequence[object]]
+    ) -> Profile:
+        """Relate the row clusters, taken as known, to outside variables with the same row names."""
+        return profile(self.row_labels, covariates)
+
+    def separating_columns(self) -> pd.DataFrame:
+        """The columns, by the log-likelihood per row that each gains from the row clusters."""
+        self._need_data("separating_columns")
+        return separation(self._fitted)
+
+    def contributions(self) -> pd.DataFrame:
+        """What each set gives to the row partition.
+
+        `gain_per_row` is the log-likelihood that its cells gain over one row cluster, `share` its
+        part of the weighted total, and `agreement_alone` the share of rows that it places alike.
+        """
+        self._need_data("contributions")
+        return contributions(self._fitted)
+
+    def check_blocks(self, *, random_state: Seed = 0) -> pd.DataFrame:
+        """Each block's cells against cells simulated from its fitted law.
+
+        `distance` is the total variation between the two, over levels or over bins of Pearson
+        residuals, and `usual_distance` what chance gives. `dispersion` is the mean squared
+        residual, 1 under the model. `finding` names a clear departure, such as "overdispersed" or
+        "two peaks". A large table is checked on a sample of its rows.
+        """
+        self._need_data("check_blocks")
+        return check_blocks(self._fitted, np.random.default_rng(seed_from(random_state)))
+
+    def __repr__(self) -> str:
+        columns = ", ".join(f"{name} {k}" for name, k in self.n_column_clusters.items())
+        return (
+            f"<{type(self).__name__}: row clusters {self.n_row_clusters}; "
+            f"column clusters {columns}; ICL {self.icl:,.1f}>"
+        )

@@ -1,0 +1,248 @@
+"""The one plain, versioned form of a fit. docs/stored-form.md describes it.
+
+What a released version wrote must open for ever: when this form changes, raise VERSION, and
+convert older forms in `fit_from`.
+"""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from pycoclust._errors import SavedFitError
+from pycoclust.cells._sources import Source
+from pycoclust.engine._model import KnownLabels
+from pycoclust.engine._predictive import SetCoclustering
+from pycoclust.engine.em._solution import Estimates, Solution, Trace
+from pycoclust.families._column_set import given_options
+from pycoclust.families._family import Family
+from pycoclust.families._registry import FAMILIES
+from pycoclust.fits._fit import FittedBlocks, FittedModel
+from pycoclust.reporting._summary import TITLES, summarise
+from pycoclust.storage._frames import (
+    StoredDict,
+    frame_from,
+    source_from,
+    stored_frame,
+    stored_source,
+    stored_value,
+    value_from,
+)
+from pycoclust.tables._table import Table, TypedSet
+
+FORMAT = "pycoclust"
+VERSION = 1
+
+
+def _stored_set(typed: TypedSet, family: Family) -> StoredDict:
+    scales = dict.fromkeys(typed.levels or ())
+    numbers = {levels: number for number, levels in enumerate(scales)}
+    return {
+        "name": typed.name,
+        "family": family.name,
+        "options": {name: stored_value(v) for name, v in given_options(typed.spec).items()},
+        "positions": np.array(typed.positions),
+        "scales": [[stored_value(level) for level in levels] for levels in scales],
+        "column_scales": np.array([numbers[levels] for levels in typed.levels or ()], dtype=int),
+        "constants": {
+            key: getattr(family, field.name)
+            for key, field in zip(family.stored_keys, dataclasses.fields(family), strict=True)
+        },
+    }
+
+
+def _set_from(stored: StoredDict) -> tuple[TypedSet, Family]:
+    options = {name: value_from(value) for name, value in stored["options"].items()}
+    scales = [tuple(map(value_from, levels)) for levels in stored["scales"]]
+    levels = tuple(scales[number] for number in stored["column_scales"])
+    law, positions = FAMILIES[stored["family"]], tuple(stored["positions"].tolist())
+    spec, family = (
+        law.set_type(**options),
+        law(*(stored["constants"][key] for key in law.stored_keys)),
+    )
+    return TypedSet(spec, stored["name"], positions, levels or None), family
+
+
+def _stored_estimates(estimates: Estimates) -> StoredDict:
+    return {"proportions": list(estimates.proportions), "params": list(estimates.params)}
+
+
+def _estimates_from(stored: StoredDict) -> Estimates:
+    return Estimates(tuple(stored["proportions"]), tuple(stored["params"]))
+
+
+def _stored_solution(solution: Solution) -> StoredDict:
+    trace = solution.trace
+    return {
+        "size": [list(grid) for grid in solution.size],
+        "probabilities": list(solution.probabilities),
+        "estimates": _stored_estimates(solution.estimates),
+        "complete_loglik": solution.complete_loglik,
+        "icl": solution.icl,
+        "n_parameters": solution.n_parameters,
+        "trace": trace
+        and {
+            "objective": trace.objective,
+            "objective_name": trace.objective_name,
+            "burn_in": trace.burn_in,
+            "estimates": _stored_estimates(trace.estimates),
+        },
+    }
+
+
+def _solution_from(stored: StoredDict) -> Solution:
+    trace = stored["trace"]
+    return Solution(
+        tuple(map(tuple, stored["size"])),
+        tuple(stored["probabilities"]),
+        _estimates_from(stored["estimates"]),
+        float(stored["complete_loglik"]),
+        float(stored["icl"]),
+        int(stored["n_parameters"]),
+        trace
+        and Trace(
+            trace["objective"],
+            trace["objective_name"],
+            trace["burn_in"],
+            _estimates_from(trace["estimates"]),
+        ),
+    )
+
+
+def _stored_coclustering(coclustering: SetCoclustering) -> StoredDict:
+    return {
+        "weight": coclustering.weight,
+        "rows": coclustering.rows,
+        "columns": coclustering.columns,
+        "params": coclustering.params,
+        "blocks": coclustering.blocks,
+    }
+
+
+def _coclustering_from(stored: StoredDict) -> SetCoclustering:
+    return SetCoclustering(
+        *(stored[key] for key in ("weight", "rows", "columns", "params", "blocks"))
+    )
+
+
+def _stored_fit(fitted: FittedModel) -> StoredDict:
+    stored = {
+        "model": fitted.model,
+        "sets": list(map(_stored_set, fitted.table.sets, fitted.families)),
+        "settings": fitted.settings,
+        "notes": list(fitted.notes),
+        "tables": {name: stored_frame(frame) for name, frame in fitted.tables.items()},
+        "views": list(map(_stored_fit, fitted.views)),
+        "components": [
+            list(map(_stored_coclustering, set_draws)) for set_draws in fitted.coclusterings
+        ],
+    }
+    if not isinstance(fitted, FittedBlocks):
+        return stored
+    known = [
+        {
+            "side": side,
+            "items": labels.items,
+            "classes": labels.classes,
+            "numbers": list(labels.numbers),
+            "names": list(map(stored_value, fitted.classes[side])),
+        }
+        for side, labels in fitted.known.items()
+    ]
+    solution = _stored_solution(fitted.solution)
+    return stored | {"solution": solution, "known": known, "blocks": list(fitted.blocks)}
+
+
+def stored_form(fitted: FittedModel) -> StoredDict:
+    head = {"format": FORMAT, "version": VERSION, "data": stored_source(fitted.table.source)}
+    return head | _stored_fit(fitted)
+
+
+def _fit_from(stored: StoredDict, source: Source) -> Any:
+    sets, families = zip(*map(_set_from, stored["sets"]), strict=True)
+    shared: dict[str, Any] = {
+        "model": str(stored["model"]),
+        "table": Table(source, sets),
+        "families": families,
+        "settings": dict(stored["settings"]),
+        "notes": tuple(map(str, stored["notes"])),
+        "tables": {name: frame_from(frame) for name, frame in stored["tables"].items()},
+        "views": tuple(_fit_from(view, source) for view in stored["views"]),
+        "components": tuple(
+            tuple(map(_coclustering_from, set_draws)) for set_draws in stored["components"]
+        ),
+    }
+    if "solution" not in stored:
+        return FittedModel(**shared)
+    known = {labels["side"]: labels for labels in stored["known"]}
+    return FittedBlocks(
+        **shared,
+        solution=_solution_from(stored["solution"]),
+        known={
+            side: KnownLabels(
+                labels["items"], labels["classes"], len(labels["names"]), tuple(labels["numbers"])
+            )
+            for side, labels in known.items()
+        },
+        classes={side: tuple(map(value_from, labels["names"])) for side, labels in known.items()},
+        blocks=tuple(stored["blocks"]),
+    )
+
+
+def _agrees(fitted: FittedBlocks) -> bool:
+    solution, source = fitted.solution, fitted.table.source
+    n_items = [source.shape[0], *(len(fitted_set.columns) for fitted_set in fitted.sets)]
+    n_clusters = [int(np.prod(grid)) for grid in solution.size]
+    fits = [membership.shape for membership in solution.probabilities] == list(
+        zip(n_clusters, n_items, strict=True)
+    )
+    estimated: list[tuple[Estimates, tuple[int, ...]]] = [(solution.estimates, ())]
+    if solution.trace:
+        estimated.append((solution.trace.estimates, solution.trace.objective.shape))
+    for estimates, lead in estimated:
+        fits &= [shares.shape for shares in estimates.proportions] == [
+            (*lead, k) for k in n_clusters
+        ]
+        blocks = [(*lead, n_clusters[0], k) for k in n_clusters[1:]]
+        fits &= [params.shape[1:] for params in estimates.params] == blocks
+    return fits
+
+
+def _check_consistent(fitted: FittedModel) -> None:
+    """An altered file must fail now, and not at some later call."""
+    if not fitted.predicted_sets or not all(map(_agrees, fitted.grids)):
+        raise ValueError("its parts do not agree")
+    rows = np.arange(fitted.table.source.shape[0])
+    for predicted in fitted.predicted_sets:
+        columns = np.arange(fitted.table.cells(predicted.typed).shape[1])
+        for coclustering in predicted.coclusterings:
+            natural = predicted.family.natural(coclustering.params)
+            (
+                coclustering.mean(natural[:1], rows, 0 * rows),
+                coclustering.mean(natural[:1], 0 * columns, columns),
+            )
+            if not np.isfinite(natural).all() or not coclustering.weight > 0:
+                raise ValueError("its parameters are not finite")
+    summarise(fitted)
+
+
+def fit_from(form: Any, origin: str) -> FittedModel:
+    if not isinstance(form, dict) or form.get("format") != FORMAT:
+        raise SavedFitError(f"{origin} is not a saved fit. Pass a file written by fit.save().")
+    version = form.get("version")
+    if isinstance(version, int) and (version > VERSION or str(form.get("model")) not in TITLES):
+        raise SavedFitError(
+            f"{origin} was saved by a newer pycoclust: it holds a {form.get('model')} model in "
+            f"format version {version}, and this one reads up to {VERSION}. Upgrade pycoclust."
+        )
+    try:
+        if not isinstance(version, int) or version < 1:
+            raise ValueError("it has no format version")
+        fitted = _fit_from(form, source_from(form["data"]))
+        _check_consistent(fitted)
+    except Exception as error:  # altered content can fail in any way
+        raise SavedFitError(
+            f"{origin} is damaged ({type(error).__name__}: {error}). Restore it from a copy, or "
+            "fit and save again."
+        ) from error
+    return fitted

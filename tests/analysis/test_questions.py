@@ -1,0 +1,94 @@
+"""Intervals, stability, profiles, block checks and multiple imputation."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from planted import fit_3_by_2, planted
+from scipy import stats
+
+import pycoclust as pcc
+
+pytestmark = pytest.mark.filterwarnings("ignore::pycoclust.CoclustWarning")
+
+
+def test_standard_errors_are_the_textbook_ones_where_labels_are_certain():
+    data = planted("gaussian", missing=0.3).data
+    fit = fit_3_by_2(data)
+    table = fit.conf_int(0.9, n_resamples=400, random_state=0)
+    means, variances = (table[table.parameter == name] for name in ("mean", "variance"))
+    n = np.bincount(fit.block_labels().to_numpy()[data.notna()])
+    np.testing.assert_allclose(means.std_error, np.sqrt(variances.estimate / n), rtol=0.15)
+    np.testing.assert_allclose(variances.std_error, variances.estimate * np.sqrt(2 / n), rtol=0.15)
+    np.testing.assert_allclose(table.upper - table.lower, 2 * 1.645 * table.std_error, rtol=0.15)
+
+
+def test_intervals_for_every_family_and_for_two_partitions(fit):
+    two = pcc.parameter_wise(pcc.simulate.gallaugher(4, random_state=0).data, random_state=0)
+    for own in (fit, two):
+        table = own.conf_int(n_resamples=30, random_state=0)
+        pd.testing.assert_frame_equal(table.iloc[:, :-3], own.params)
+        assert table.estimate.between(table.lower, table.upper).all()
+        assert own.stability(n_resamples=2, random_state=0).columns.stability.mean() > 0.8
+    with pytest.raises(pcc.InputError, match="such as 0.95"):
+        fit.conf_int(95)
+
+
+def test_real_clusters_are_stable_and_imposed_ones_are_not():
+    noise = np.random.default_rng(0).normal(size=(60, 30))
+    real, imposed = (
+        fit_3_by_2(own).stability(n_resamples=10, random_state=0)
+        for own in (planted("gaussian").data, noise)
+    )
+    assert real.row_clusters.stability.min() == real.columns.stability.min() == 1
+    assert imposed.row_clusters.stability.mean() < 0.6
+
+
+def test_the_least_certain_rows_come_first():
+    fit = fit_3_by_2(planted("binary", 60, 6).data)
+    unsure = fit.least_certain(5)
+    np.testing.assert_allclose(unsure.probability, fit.row_probabilities.max(axis=1).nsmallest(5))
+    assert (unsure.row_cluster == fit.row_labels[unsure.index]).all()
+    assert (unsure.next_cluster != unsure.row_cluster).all()
+
+
+def test_a_profile_agrees_with_scipy_and_with_the_odds_by_hand(fit):
+    rng, labels = np.random.default_rng(0), fit.row_labels
+    outside = pd.DataFrame(
+        {"age": rng.normal(labels), "town": np.where(rng.random(60) < 0.3 + 0.2 * labels, "b", "a")}
+    )
+    profile, counts = fit.profile(outside[::-1]), pd.crosstab(labels, outside.town).to_numpy()
+    anova = stats.f_oneway(*(own for _, own in outside.age.groupby(labels)))
+    np.testing.assert_allclose(
+        profile.tests.p_value, [anova.pvalue, stats.chi2_contingency(counts).pvalue]
+    )
+    assert profile.tests.effect_size["town"] == pytest.approx(stats.contingency.association(counts))
+    odds = counts[:, 1] / counts[:, 0]
+    np.testing.assert_allclose(fit.profile(outside.town).logit.odds_ratio, odds[1:] / odds[0])
+    assert "treated as known" in repr(profile)
+    assert "separates" in fit.profile((labels * 1.5).rename("itself")).notes[-1]
+
+
+def test_block_checks_pass_the_model_and_show_departures(fit):
+    assert (fit.check_blocks().finding == "").all()
+    rng = np.random.default_rng(0)
+    for values, formula, finding in (
+        (rng.negative_binomial(2, 0.3, (60, 20)), "poisson(., margins=False)", "overdispersed"),
+        (rng.choice(5, (60, 20), p=[0.4, 0.08, 0.04, 0.08, 0.4]), "ordinal(.)", "two peaks"),
+    ):
+        one_block = pcc.coclust(values, formula, n_row_clusters=1, n_column_clusters=1)
+        assert list(one_block.check_blocks().finding) == [finding]
+
+
+def test_multiple_imputations_vary_as_much_as_the_missing_cells_are_uncertain():
+    values = np.random.default_rng(0).normal(size=(200, 2))
+    values[40:] = np.nan
+    fit = pcc.coclust(values, n_row_clusters=1, n_column_clusters=1)
+    means = [own[40:].mean() for own in fit.impute(n_draws=300, random_state=0)]
+    # The cells' own noise gives 1/320 of the variance, and the uncertain mean 1/80.
+    assert np.var(means) == pytest.approx(np.nanvar(values) * (1 / 320 + 1 / 80), rel=0.4)
+
+
+@pytest.mark.parametrize("family", ["binary(.)", "poisson(.)", "ordinal(., levels=0:2)"])
+def test_an_interval_at_the_boundary_has_some_width(family):
+    table = pcc.coclust(np.zeros((10, 6)), family).conf_int(random_state=0).iloc[-1]
+    assert 0.01 < table.upper - table.lower < 0.15

@@ -1,0 +1,119 @@
+"""Dask, on a local cluster with worker processes."""
+
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+from planted import assert_same_fit, fit_3_by_2, mixed, planted
+
+import pycoclust as pcc
+from pycoclust.models import _chunked
+from pycoclust.tables import _chunks
+
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::pycoclust.CoclustWarning"),
+    pytest.mark.xdist_group("dask"),
+]
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with (
+        LocalCluster(**options, processes=True) as cluster,
+        Client(cluster, set_as_default=False) as own,
+    ):
+        yield own
+
+
+@pytest.fixture(autouse=True)
+def small_sample(monkeypatch):
+    monkeypatch.setattr(_chunks, "_SAMPLED_ROWS", (100, 100))
+
+
+def test_a_client_gives_the_same_fits_and_gets_the_data_once(client, monkeypatch):
+    truth, sent, scatter = mixed(), [], client.scatter
+    monkeypatch.setattr(
+        client, "scatter", lambda x, **options: sent.append(x) or scatter(x, **options)
+    )
+    options = {"n_row_clusters": [2, 3, 4], "n_column_clusters": 2, "random_state": 0}
+    remote = pcc.coclust(truth.data, truth.formula, n_jobs=client, **options)
+    assert_same_fit(remote, pcc.coclust(truth.data, truth.formula, **options))
+    assert len(sent) == len(truth.params)
+    for model in (pcc.dirichlet_process, pcc.mondrian, pcc.multi_view):
+        fits = [
+            model(planted("binary").data, n_iter=10, random_state=0, n_jobs=own)
+            for own in (client, 1)
+        ]
+        assert_same_fit(*fits)
+
+
+@pytest.fixture(scope="module")
+def parquet(tmp_path_factory):
+    truth, folder = mixed(900, 10, missing=0.05), tmp_path_factory.mktemp("parquet")
+    frame = truth.data.astype(float)
+    frame.iloc[777, frame.columns.get_loc("nominal1")] = 4  # a level that only one chunk has
+    dd.from_pandas(frame, npartitions=5).to_parquet(folder)
+    formula = truth.formula.replace("gaussian10)", "gaussian10, scale=True)")
+    return frame, dd.read_parquet(folder), formula.replace("nominal10)", "nominal10, levels=1:4)")
+
+
+def test_chunks_give_the_fit_that_memory_gives(client, parquet, tmp_path):
+    frame, chunked, formula = parquet
+    fit = fit_3_by_2(chunked, formula, n_jobs=client)
+    assert_same_fit(fit, fit_3_by_2(frame, formula))
+    assert fit.row_labels.index.equals(frame.index)
+    assert "900 rows, in chunks" in str(fit.summary())
+    assert fit.impute(data=frame[:50]).notna().all(axis=None)
+    with pytest.raises(pcc.InputError, match="keeps only a sample"):
+        fit.impute()
+    fit.save(tmp_path / "fit.pcc")
+    fit.report(tmp_path / "report.html")
+    pd.testing.assert_series_equal(pcc.load(tmp_path / "fit.pcc").row_labels, fit.row_labels)
+
+
+def test_a_lost_worker_changes_nothing(client, parquet, monkeypatch):
+    expected, step = fit_3_by_2(*parquet[1:], n_jobs=client), _chunked._columns_step
+    victims = [next(iter(client.scheduler_info()["workers"]))]
+
+    def end_a_worker(*arguments):
+        if victims:
+            client.restart_workers([victims.pop()], timeout=60)
+        return step(*arguments)
+
+    monkeypatch.setattr(_chunked, "_columns_step", end_a_worker)
+    assert_same_fit(fit_3_by_2(*parquet[1:], n_jobs=client), expected)
+    assert not victims
+
+
+@pytest.mark.parametrize("algorithm", ["sem", "vem", "cem"])
+def test_parameter_wise_on_an_array(algorithm):
+    values = pcc.simulate.gallaugher(1, random_state=0).data.to_numpy()
+    options = {
+        "n_row_clusters": 3,
+        "n_mean_clusters": 2,
+        "n_variance_clusters": 3,
+        "random_state": 0,
+    }
+    fit, whole = (
+        pcc.parameter_wise(own, algorithm=algorithm, **options)
+        for own in (da.from_array(values, (300, 60)), values)
+    )
+    assert pcc.metrics.ari(fit.variance_labels, whole.variance_labels) == 1
+    assert fit.icl == pytest.approx(whole.icl, abs=0.5)
+
+
+def test_a_bad_cell_in_any_chunk_is_named():
+    values = planted("gaussian", 600).data.to_numpy().copy()
+    values[555, 3] = np.inf
+    with pytest.raises(pcc.InputError, match="column 3 holds inf"):
+        fit_3_by_2(da.from_array(values, (200, -1)))
+    with pytest.raises(pcc.InputError, match="compute"):
+        pcc.multi_view(da.from_array(values))
