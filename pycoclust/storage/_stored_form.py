@@ -168,7 +168,7 @@ def _fit_from(stored: StoredDict, source: Source) -> Any:
         "notes": tuple(map(str, stored["notes"])),
         "tables": {name: frame_from(frame) for name, frame in stored["tables"].items()},
         "views": tuple(_fit_from(view, source) for view in stored["views"]),
-        "components": tuple(
+        "coclusterings": tuple(
             tuple(map(_coclustering_from, set_draws)) for set_draws in stored["components"]
         ),
     }

@@ -12,7 +12,7 @@ from scipy import sparse
 
 import pycoclust as pcc
 from pycoclust.metrics import ari
-from pycoclust.models import _search
+from pycoclust.models.latent_block import _search
 from pycoclust.simulate import Blocks, latent_blocks
 
 
