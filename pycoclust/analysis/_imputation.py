@@ -1,7 +1,7 @@
 """Filling a table's missing cells, with best guesses or with draws."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from pycoclust.engine._predictive import SetCoclustering, best_guesses
 from pycoclust.fits._fit import FittedModel, PredictedSet
 from pycoclust.tables._new_data import positions_of
 from pycoclust.tables._restore import Entries, filled, long_frame
+from pycoclust.tables._table import Table, TypedSet
 
 MOST_CELLS_TO_LIST = 10_000_000
 
@@ -42,44 +43,48 @@ def _wanted_pairs(source: Ratings, modelled: Array, cells: Any) -> tuple[Array, 
     return rows, modelled[columns]
 
 
-class Imputer:
-    def __init__(self, fitted: FittedModel, wanted: Any) -> None:
-        if wanted is not None and not isinstance(fitted.table.source, Ratings):
+class Holes:
+    """The cells to fill in some sets of a table, and the table with them filled."""
+
+    def __init__(self, table: Table, sets: Sequence[TypedSet], wanted: Any) -> None:
+        if wanted is not None and not isinstance(table.source, Ratings):
             raise InputError("cells= is for data made by from_long. Call impute() without it.")
-        self._record, self._wanted, self._predicted_sets = fitted, wanted, fitted.predicted_sets
-        self._cells = [fitted.table.cells(predicted.typed) for predicted in self._predicted_sets]
+        self._table, self._sets, self._wanted = table, sets, wanted
+        self._cells = [table.cells(typed) for typed in sets]
 
     def _ratings(self, source: Ratings, fill: Filler) -> pd.DataFrame:
-        modelled = np.sort(
-            np.concatenate([predicted.typed.positions for predicted in self._predicted_sets])
-        )
+        modelled = np.sort(np.concatenate([typed.positions for typed in self._sets]))
         rows, positions = _wanted_pairs(source, modelled, self._wanted)
         entries, lines = [], []
-        for d, (predicted, known) in enumerate(zip(self._predicted_sets, self._cells, strict=True)):
-            within = pd.Index(predicted.typed.positions).get_indexer(positions)
+        for d, (typed, known) in enumerate(zip(self._sets, self._cells, strict=True)):
+            within = pd.Index(typed.positions).get_indexer(positions)
             lines.append(np.flatnonzero(within >= 0))
             i, j = rows[lines[-1]], within[lines[-1]]
             values, width = fill(d, i, j), np.int64(known.shape[1])
             known_i, known_j, known_values = known.entries()
             found = pd.Index(known_i * width + known_j).get_indexer(i * width + j)
             values[found >= 0] = known_values[found[found >= 0]]
-            entries.append(Entries(predicted.typed, i, j, values))
+            entries.append(Entries(typed, i, j, values))
         frame = long_frame(source, source.rows, entries).iloc[np.argsort(np.concatenate(lines))]
         is_frame = isinstance(self._wanted, pd.DataFrame)
         return frame.set_axis(self._wanted.index if is_frame else pd.RangeIndex(len(frame)))
 
     def _completed(self, fill: Filler) -> Any:
-        table = self._record.table
+        table = self._table
         if isinstance(table.source, Ratings):
             return self._ratings(table.source, fill)
         holes = [known.locate(known.is_missing) for known in self._cells]
         return filled(
             table,
-            [
-                Entries(self._predicted_sets[d].typed, i, j, fill(d, i, j))
-                for d, (i, j) in enumerate(holes)
-            ],
+            [Entries(self._sets[d], i, j, fill(d, i, j)) for d, (i, j) in enumerate(holes)],
         )
+
+
+class Imputer(Holes):
+    def __init__(self, fitted: FittedModel, wanted: Any) -> None:
+        self._record, self._predicted_sets = fitted, fitted.predicted_sets
+        sets = [predicted.typed for predicted in self._predicted_sets]
+        super().__init__(fitted.table, sets, wanted)
 
     def best(self) -> Any:
         def guess(d: int, i: Array, j: Array) -> Array:

@@ -1,6 +1,7 @@
 """What a fit says about cells that it has not seen: labels, perplexity and new tables."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -79,10 +80,7 @@ def simulated_cells(
     rng: np.random.Generator,
 ) -> Cells:
     """One new row like each fitted row of `like`. Sparse forms come out sparse."""
-    params, shape = (
-        fitted_set.params.reshape(len(fitted_set.params), -1),
-        (len(like), known.shape[1]),
-    )
+    params = fitted_set.params.reshape(len(fitted_set.params), -1)
 
     def draw(rows: Array, j: Array) -> Array:
         blocks = labels[0][like[rows]] * fitted_set.params.shape[-1] + labels[1][j]
@@ -90,8 +88,16 @@ def simulated_cells(
             params, blocks, j, fitted_set.family.sizes(known, like[rows], j), rng
         )
 
+    return drawn_like(fitted_set.table, known, like, draw)
+
+
+def drawn_like(
+    table: Table, known: Cells, like: Array, draw: Callable[[Array, Array], Array]
+) -> Cells:
+    """Cells in the form of `known`, from `draw(rows, columns)`, whose arguments broadcast."""
+    shape = len(like), known.shape[1]
     all_rows, all_columns = np.arange(shape[0])[:, None], np.arange(shape[1])
-    if isinstance(fitted_set.table.source, Ratings):
+    if isinstance(table.source, Ratings):
         rows, columns, _ = known.rows(like).entries()
         return Cells.from_entries(rows, columns, draw(rows, columns), shape)
     if not known.is_sparse:

@@ -73,11 +73,22 @@ def _replicate(
     )
 
 
+def add_intervals(frame: pd.DataFrame, draws: Array, level: float) -> float:
+    """Percentiles, widened as a t interval is for having only so many resamples.
+
+    draws : (resamples, lines of the frame). Returns the share of them beyond each end.
+    """
+    from scipy.special import ndtr, stdtrit
+
+    frame["std_error"] = draws.std(axis=0, ddof=1)
+    tail = float(ndtr(stdtrit(len(draws) - 1, (1 - level) / 2)))
+    frame["lower"], frame["upper"] = np.quantile(draws, [tail, 1 - tail], axis=0, method="weibull")
+    return tail
+
+
 def conf_int(
     fitted: FittedBlocks, level: float, n_resamples: int, workers: Workers
 ) -> pd.DataFrame:
-    from scipy.special import ndtr, stdtrit
-
     frame, known = _frames.params(fitted), [fitted_set.cells() for fitted_set in fitted.sets]
     solution = fitted.solution
     sums = SufficientStatistics.of(
@@ -89,10 +100,7 @@ def conf_int(
         for family, params, block_sums in sets
     ]
     draws = np.array(workers.map([partial(_replicate, fitted, known, laws)] * n_resamples))
-    frame["std_error"] = draws.std(axis=0, ddof=1)
-    # Percentiles, widened as a t interval is for having only so many resamples.
-    tail = ndtr(stdtrit(n_resamples - 1, (1 - level) / 2))
-    frame["lower"], frame["upper"] = np.quantile(draws, [tail, 1 - tail], axis=0, method="weibull")
+    tail = add_intervals(frame, draws, level)
     is_mode = (frame.parameter == "mode").to_numpy()
     for end, share, method in (("lower", tail, "lower"), ("upper", 1 - tail, "higher")):
         frame.loc[is_mode, end] = np.quantile(draws[:, is_mode], share, axis=0, method=method)  # type: ignore[call-overload]
@@ -127,6 +135,13 @@ class Stability(Sectioned):
         ]
 
 
+def jaccard_indices(before: Array, after: Array) -> Array:
+    """Each earlier cluster against its nearest later one, both one-hot. NaN for an empty one."""
+    shared = before @ after.T
+    either = before.sum(axis=1)[:, None] + after.sum(axis=1) - shared
+    return np.where(before.any(axis=1), (shared / np.maximum(either, 1)).max(axis=1), np.nan)
+
+
 def _refitted(
     fitted: FittedBlocks, known: Sequence[Cells], rng: np.random.Generator
 ) -> list[Array]:
@@ -150,9 +165,7 @@ def _refitted(
     for side, (labels, membership) in enumerate(zip(old, state.memberships, strict=True)):
         before = one_hot(labels, len(membership))
         after = aligned(hardened(membership), before, size[side])
-        shared = before @ after.T
-        either = before.sum(axis=1)[:, None] + after.sum(axis=1) - shared
-        jaccard = np.where(before.any(axis=1), (shared / np.maximum(either, 1)).max(axis=1), np.nan)
+        jaccard = jaccard_indices(before, after)
         indices.append(jaccard if side == ROWS else jaccard[fitted.sets[side - 1].combinations])
         stays.append((before * after).sum(axis=0))
     return indices + stays[1:]

@@ -35,7 +35,10 @@ class CellValues:
     background: Array  # (p,)
     matrix: Any = None  # (n, p) dense or CSR; None means all zero
 
-    def column_totals(self) -> Array:
+    def column_totals(self, row_weights: Array | None = None) -> Array:
+        if row_weights is not None:
+            stored = 0 if self.matrix is None else row_weights @ self.matrix
+            return row_weights.sum() * self.background + stored
         stored = 0 if self.matrix is None else self.matrix.sum(axis=0)
         return self.n_rows * self.background + stored
 
@@ -171,6 +174,16 @@ class Cells:
         variance = self.column_means(lambda x, j: (x - mean[j]) ** 2) - error**2
         spread = np.sqrt(np.maximum(variance, 0))
         return mean + error, np.where(spread > 1e-15 * np.abs(mean), spread, 0)
+
+    def column_ranges(self) -> tuple[Array, Array]:
+        """Each column's lowest and highest value; NaN for a column that has none."""
+        if not self.is_sparse:
+            return np.fmin.reduce(self.stored, axis=0), np.fmax.reduce(self.stored, axis=0)
+        n_listed = np.bincount(self.stored.indices, minlength=self.shape[1])
+        lowest, highest = np.tile(np.where(n_listed < self.shape[0], self.absent, np.nan), (2, 1))
+        np.fmin.at(lowest, self.stored.indices, self.listed)
+        np.fmax.at(highest, self.stored.indices, self.listed)
+        return lowest, highest
 
     def observed_values(self, most: int) -> Array:
         """Up to `most` observed values, spread evenly, and the absent value if it counts."""

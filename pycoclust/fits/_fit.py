@@ -1,5 +1,6 @@
 """Everything that a fit holds. Results, summaries, plots and the stored form all read this."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -128,12 +129,44 @@ class FittedModel:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FittedBlocks(FittedModel):
+class FittedRows(FittedModel, ABC):
     """A fit with one row partition."""
 
-    solution: Solution
     known: dict[int, KnownLabels] = field(default_factory=dict)  # by side
     classes: dict[int, tuple[Hashable, ...]] = field(default_factory=dict)  # the user's names
+
+    @property
+    @abstractmethod
+    def row_probabilities(self) -> Array:
+        """(G, rows)"""
+
+    @property
+    @abstractmethod
+    def row_proportions(self) -> Array: ...
+
+    @cached_property
+    def row_labels(self) -> Array:
+        return self.row_probabilities.argmax(axis=0)
+
+    @property
+    def all_rows(self) -> tuple[Array, pd.Index]:
+        """Every row's probabilities and name. Of a Dask table, `table` holds a sample only."""
+        if (frame := self.tables.get("all_rows")) is None:
+            return self.row_probabilities, self.table.source.rows
+        return frame.to_numpy().T, frame.index
+
+    def class_names(self, side: int) -> dict[int, Hashable]:
+        """The user's name for each cluster that holds known labels."""
+        if side not in self.known:
+            return {}
+        return dict(zip(self.known[side].numbers, self.classes[side], strict=True))
+
+
+@dataclass(frozen=True, kw_only=True)
+class FittedBlocks(FittedRows):
+    """A fit whose blocks each have one law for all their cells."""
+
+    solution: Solution
     # Unless the blocks form a grid: for each set, the block that covers each cell of the grid.
     blocks: tuple[Array, ...] = ()
 
@@ -156,12 +189,6 @@ class FittedBlocks(FittedModel):
             self.settings.get("proportion_prior", 1.0),
         )
 
-    def class_names(self, side: int) -> dict[int, Hashable]:
-        """The user's name for each cluster that holds known labels."""
-        if side not in self.known:
-            return {}
-        return dict(zip(self.known[side].numbers, self.classes[side], strict=True))
-
     @cached_property
     def set_blocks(self) -> tuple[Array, ...]:
         """For each set, the number of the block of each row cluster and column cluster."""
@@ -174,19 +201,8 @@ class FittedBlocks(FittedModel):
         return self.solution.probabilities[ROWS]
 
     @property
-    def all_rows(self) -> tuple[Array, pd.Index]:
-        """Every row's probabilities and name. Of a Dask table, `table` holds a sample only."""
-        if (frame := self.tables.get("all_rows")) is None:
-            return self.row_probabilities, self.table.source.rows
-        return frame.to_numpy().T, frame.index
-
-    @property
     def row_proportions(self) -> Array:
         return self.solution.estimates.proportions[ROWS]
-
-    @cached_property
-    def row_labels(self) -> Array:
-        return self.row_probabilities.argmax(axis=0)
 
     @cached_property
     def sets(self) -> tuple[FittedSet, ...]:

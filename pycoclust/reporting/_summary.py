@@ -9,7 +9,7 @@ from pycoclust._document import Section, Summary, formatted
 from pycoclust._errors import counted
 from pycoclust._numbering import label
 from pycoclust.analysis._separation import separation
-from pycoclust.fits._fit import FittedBlocks, FittedModel, FittedSet
+from pycoclust.fits._fit import FittedBlocks, FittedModel, FittedRows, FittedSet
 
 _MOST_NAMES = 60
 _UNSURE = 0.8
@@ -17,6 +17,7 @@ _MOST_BLOCKS_SHOWN = 2500
 
 TITLES = {
     "latent_block": "Latent block model",
+    "factor_blocks": "Factor blocks",
     "multi_view": "Multi-view co-clustering",
     "view": "One view of a multi-view co-clustering",
     "dirichlet_process": "Dirichlet process co-clustering",
@@ -42,7 +43,7 @@ _SHOWN_TABLES = {
 }
 
 
-def _names(names: Iterable[object], most: int = _MOST_NAMES) -> str:
+def name_list(names: Iterable[object], most: int = _MOST_NAMES) -> str:
     texts = [f'"{name}"' if "," in str(name) else str(name) for name in names]
     rest = f", and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
@@ -52,17 +53,17 @@ def _level_entries(fitted_set: FittedSet) -> list[tuple[str, str]]:
     if fitted_set.typed.levels is None:
         return []
     if fitted_set.typed.common_levels:
-        return [("Levels", _names(fitted_set.levels))]
+        return [("Levels", name_list(fitted_set.levels))]
     scales: dict[tuple[object, ...], list[object]] = {}
     for name, levels in zip(fitted_set.columns, fitted_set.typed.levels, strict=True):
         scales.setdefault(levels, []).append(name)
     described = [
-        f"{_names(names, 5)}: {' / '.join(map(str, levels))}" for levels, names in scales.items()
+        f"{name_list(names, 5)}: {' / '.join(map(str, levels))}" for levels, names in scales.items()
     ]
     return [("Levels", "matched by position"), *(("", text) for text in described[:_MOST_NAMES])]
 
 
-def _class_suffix(fitted: FittedBlocks, side: int, cluster: int) -> str:
+def class_suffix(fitted: FittedRows, side: int, cluster: int) -> str:
     name = fitted.class_names(side).get(cluster, label(cluster))
     return "" if name == label(cluster) else f" [{name}]"
 
@@ -80,11 +81,11 @@ def _set_section(fitted: FittedBlocks, side: int, prefix: str = "Set") -> Sectio
         within = "".join(
             f", {name} {label(labels[cluster])}" for name, labels in fitted_set.partitions.items()
         )
-        within += _class_suffix(fitted, side, cluster)
+        within += class_suffix(fitted, side, cluster)
         entries.append(
             (
                 f"Cluster {label(cluster)}{within} ({len(members):,})",
-                _names(fitted_set.columns[members], most),
+                name_list(fitted_set.columns[members], most),
             )
         )
     family = (
@@ -103,7 +104,7 @@ def _set_section(fitted: FittedBlocks, side: int, prefix: str = "Set") -> Sectio
     return Section(heading, entries + _level_entries(fitted_set), f"{caption}:", table)
 
 
-def _row_section(fitted: FittedBlocks) -> Section:
+def row_section(fitted: FittedRows) -> Section:
     probabilities = fitted.all_rows[0]
     certainty, labels = probabilities.max(axis=0), probabilities.argmax(axis=0)
     counts = np.bincount(labels)
@@ -115,11 +116,11 @@ def _row_section(fitted: FittedBlocks) -> Section:
             f"under {_UNSURE}": np.bincount(labels[certainty < _UNSURE], minlength=len(counts)),
         }
     )
-    table.index = pd.Index([f"rows {label(g)}{_class_suffix(fitted, 0, g)}" for g in table.index])
+    table.index = pd.Index([f"rows {label(g)}{class_suffix(fitted, 0, g)}" for g in table.index])
     return Section("Row clusters", table=table)
 
 
-def _data_facts(fitted: FittedModel) -> list[tuple[str, str]]:
+def data_facts(fitted: FittedModel) -> list[tuple[str, str]]:
     source, sets = fitted.table.source, fitted.table.sets
     modelled = np.concatenate([typed.positions for typed in sets])
     shape = f"{counted(source.shape[0], 'row')}, {counted(len(modelled), 'column')}"
@@ -130,7 +131,10 @@ def _data_facts(fitted: FittedModel) -> list[tuple[str, str]]:
     holes = f"{missing:.1%} of cells missing" if missing > 0 else "no cell missing"
     left_out = source.columns.delete(modelled)
     is_listed = bool(len(left_out)) and fitted.model != "view"
-    facts = [("Data", f"{shape}, {holes}"), *[("Not modelled", _names(left_out, 15))] * is_listed]
+    facts = [
+        ("Data", f"{shape}, {holes}"),
+        *[("Not modelled", name_list(left_out, 15))] * is_listed,
+    ]
     if "all_rows" in fitted.tables:
         use = "It gave the start and any open numbers, and the figures and checks show it."
         facts[:1] = [
@@ -196,11 +200,11 @@ def _view_sections(fitted: FittedModel) -> list[Section]:
     for v, view in enumerate(fitted.views):
         n_columns = sum(len(fitted_set.labels) for fitted_set in view.sets)
         sizes = np.bincount(view.row_labels)
-        entries = [("Row clusters", f"{len(sizes)}, of sizes {_names(sizes)}")]
+        entries = [("Row clusters", f"{len(sizes)}, of sizes {name_list(sizes)}")]
         if len(sizes) == 1:
             entries = [("Uninformative", "one row cluster, so these columns group no rows")]
         else:
-            entries.append(("Best separated by", _names(separation(view)["column"][:8])))
+            entries.append(("Best separated by", name_list(separation(view)["column"][:8])))
         sections.append(Section(f"View {label(v)}: {counted(n_columns, 'column')}", entries))
         sections += [
             _set_section(view, side, f"View {label(v)}, set")
@@ -215,9 +219,9 @@ def title_of(fitted: FittedModel) -> str:
 
 
 def summary_sections(fitted: FittedModel) -> list[Section]:
-    facts, sections = _data_facts(fitted), _view_sections(fitted)
+    facts, sections = data_facts(fitted), _view_sections(fitted)
     if fitted.views:
-        sizes = _names(len(view.row_proportions) for view in fitted.views)
+        sizes = name_list(len(view.row_proportions) for view in fitted.views)
         facts += [
             ("Views", str(len(fitted.views))),
             ("Row clusters", sizes),
@@ -228,7 +232,7 @@ def summary_sections(fitted: FittedModel) -> list[Section]:
         ]
     if isinstance(fitted, FittedBlocks):
         facts += _grid_facts(fitted)
-        sections.append(_row_section(fitted))
+        sections.append(row_section(fitted))
         sections += [_set_section(fitted, side) for side in range(1, len(fitted.sets) + 1)]
     sections += [
         Section(heading, table=formatted(fitted.tables[name]))

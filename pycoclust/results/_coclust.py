@@ -1,30 +1,27 @@
 """The result of a model with one row partition."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pycoclust._arguments import Jobs, Seed, flag, number, seed_from, whole
+from pycoclust._arguments import Jobs, Seed, number, seed_from, whole
 from pycoclust._errors import InputError
-from pycoclust._numbering import label
 from pycoclust.analysis import _prediction
 from pycoclust.analysis._block_check import check_blocks
-from pycoclust.analysis._profile import Profile, profile
 from pycoclust.analysis._resampling import Stability, conf_int, stability
 from pycoclust.analysis._separation import contributions, separation
 from pycoclust.cells._sources import Data
-from pycoclust.engine._model import ROWS
 from pycoclust.fits import _frames
 from pycoclust.fits._fit import FittedBlocks, FittedSet
 from pycoclust.parallel._workers import Workers
-from pycoclust.results._base import Clustered
+from pycoclust.results._rows import RowClustered
 
 MOST_CELLS_TO_LABEL = 200_000_000
 
 
-class CoclustResult(Clustered):
+class CoclustResult(RowClustered):
     """A fitted co-clustering. It cannot be changed: every field is a fresh copy.
 
     Labels start at 0, largest cluster first. A column's label counts within its set.
@@ -32,31 +29,6 @@ class CoclustResult(Clustered):
 
     __slots__ = ()
     _fitted: FittedBlocks
-
-    @property
-    def row_labels(self) -> pd.Series:
-        """Each row's most probable cluster."""
-        probabilities, names = self._fitted.all_rows
-        return pd.Series(probabilities.argmax(axis=0), names, name="row_cluster")
-
-    def _as_classes(self, labels: pd.Series) -> pd.Series:
-        names = self._fitted.class_names(ROWS)
-        if not names:
-            raise InputError("The fit has no known classes. Fit it with row_labels=.")
-        every = [names.get(g, f"cluster {label(g)}") for g in range(self.n_row_clusters)]
-        return pd.Series(pd.Index(every)[labels.to_numpy()], labels.index, name="row_class")
-
-    @property
-    def row_classes(self) -> pd.Series:
-        """With known row labels, each row's cluster under your name for it, or as "cluster 4"."""
-        if ROWS not in self._fitted.known:
-            raise AttributeError("row_classes needs a fit with row_labels=.")
-        return self._as_classes(self.row_labels)
-
-    @property
-    def n_row_clusters(self) -> int:
-        """The number of occupied row clusters."""
-        return len(self._fitted.row_proportions)
 
     @property
     def n_column_clusters(self) -> dict[str, int]:
@@ -125,17 +97,6 @@ class CoclustResult(Clustered):
         return self._counts_by("precision")
 
     @property
-    def row_probabilities(self) -> pd.DataFrame:
-        """Membership probabilities, rows by clusters."""
-        return _frames.probability_frame(*self._fitted.all_rows, "row_cluster")
-
-    @property
-    def row_proportions(self) -> pd.Series:
-        """The estimated share of each row cluster."""
-        shares = pd.Series(self._fitted.row_proportions, name="proportion", copy=True)
-        return shares.rename_axis("row_cluster")
-
-    @property
     def column_proportions(self) -> pd.Series:
         """The estimated share of each column cluster, by set and cluster."""
         shares = {
@@ -179,29 +140,6 @@ class CoclustResult(Clustered):
         """
         self._need_data("predict")
         return _prediction.row_probabilities(self._fitted, data, row_effects)
-
-    def predict(
-        self,
-        data: Data,
-        *,
-        classes: bool = False,
-        row_effects: Sequence[float] | pd.Series | None = None,
-    ) -> pd.Series:
-        """The most probable cluster of each new row; with `classes`, named as in `row_classes`."""
-        probabilities = self.predict_proba(data, row_effects=row_effects)
-        labels = probabilities.idxmax(axis=1).rename("row_cluster")
-        return self._as_classes(labels) if flag(classes, "classes") else labels
-
-    def least_certain(self, n: int = 10) -> pd.DataFrame:
-        """The `n` least certain rows, with their cluster, the runner-up and both probabilities."""
-        frame = self.row_probabilities
-        padded = np.pad(frame.to_numpy(), ((0, 0), (0, 1)))
-        rows = np.argsort(padded.max(axis=1), kind="stable")[: whole(n, "n")]
-        first, second = np.argsort(-padded[rows], axis=1, kind="stable")[:, :2].T
-        second = np.minimum(second, self.n_row_clusters - 1)
-        columns = {"row_cluster": first, "probability": padded[rows, first], "next_cluster": second}
-        columns["next_probability"] = padded[rows, second] * (second != first)
-        return pd.DataFrame(columns, frame.index[rows])
 
     def _resampling(self, action: str, random_state: Seed, n_jobs: Any, progress: Any) -> Any:
         self._need_rows(action)
@@ -249,12 +187,6 @@ class CoclustResult(Clustered):
         with self._resampling("stability", random_state, n_jobs, progress) as workers:
             workers.announce("Resampling")
             return stability(self._fitted, count, workers)
-
-    def profile(
-        self, covariates: pd.DataFrame | pd.Series | Mapping[str, Sequence[object]]
-    ) -> Profile:
-        """Relate the row clusters, taken as known, to outside variables with the same row names."""
-        return profile(self.row_labels, covariates)
 
     def separating_columns(self) -> pd.DataFrame:
         """The columns, by the log-likelihood per row that each gains from the row clusters."""

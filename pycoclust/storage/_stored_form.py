@@ -11,10 +11,8 @@ import numpy as np
 
 from pycoclust._errors import SavedFitError
 from pycoclust.cells._sources import Source
-from pycoclust.engine._model import KnownLabels
 from pycoclust.engine._predictive import SetCoclustering
 from pycoclust.engine.em._solution import Estimates, Solution, Trace
-from pycoclust.families._column_set import given_options
 from pycoclust.families._family import Family
 from pycoclust.families._registry import FAMILIES
 from pycoclust.fits._fit import FittedBlocks, FittedModel
@@ -25,9 +23,8 @@ from pycoclust.storage._frames import (
     source_from,
     stored_frame,
     stored_source,
-    stored_value,
-    value_from,
 )
+from pycoclust.storage._sets import known_from, stored_known, stored_typed_set, typed_set_from
 from pycoclust.tables._table import Table, TypedSet
 
 FORMAT = "pycoclust"
@@ -35,32 +32,14 @@ VERSION = 1
 
 
 def _stored_set(typed: TypedSet, family: Family) -> StoredDict:
-    scales = dict.fromkeys(typed.levels or ())
-    numbers = {levels: number for number, levels in enumerate(scales)}
-    return {
-        "name": typed.name,
-        "family": family.name,
-        "options": {name: stored_value(v) for name, v in given_options(typed.spec).items()},
-        "positions": np.array(typed.positions),
-        "scales": [[stored_value(level) for level in levels] for levels in scales],
-        "column_scales": np.array([numbers[levels] for levels in typed.levels or ()], dtype=int),
-        "constants": {
-            key: getattr(family, field.name)
-            for key, field in zip(family.stored_keys, dataclasses.fields(family), strict=True)
-        },
-    }
+    fields = zip(family.stored_keys, dataclasses.fields(family), strict=True)
+    constants = {key: getattr(family, field.name) for key, field in fields}
+    return stored_typed_set(typed) | {"constants": constants}
 
 
 def _set_from(stored: StoredDict) -> tuple[TypedSet, Family]:
-    options = {name: value_from(value) for name, value in stored["options"].items()}
-    scales = [tuple(map(value_from, levels)) for levels in stored["scales"]]
-    levels = tuple(scales[number] for number in stored["column_scales"])
-    law, positions = FAMILIES[stored["family"]], tuple(stored["positions"].tolist())
-    spec, family = (
-        law.set_type(**options),
-        law(*(stored["constants"][key] for key in law.stored_keys)),
-    )
-    return TypedSet(spec, stored["name"], positions, levels or None), family
+    law = FAMILIES[stored["family"]]
+    return typed_set_from(stored), law(*(stored["constants"][key] for key in law.stored_keys))
 
 
 def _stored_estimates(estimates: Estimates) -> StoredDict:
@@ -139,18 +118,12 @@ def _stored_fit(fitted: FittedModel) -> StoredDict:
     }
     if not isinstance(fitted, FittedBlocks):
         return stored
-    known = [
-        {
-            "side": side,
-            "items": labels.items,
-            "classes": labels.classes,
-            "numbers": list(labels.numbers),
-            "names": list(map(stored_value, fitted.classes[side])),
-        }
-        for side, labels in fitted.known.items()
-    ]
     solution = _stored_solution(fitted.solution)
-    return stored | {"solution": solution, "known": known, "blocks": list(fitted.blocks)}
+    return stored | {
+        "solution": solution,
+        "known": stored_known(fitted),
+        "blocks": list(fitted.blocks),
+    }
 
 
 def stored_form(fitted: FittedModel) -> StoredDict:
@@ -174,17 +147,10 @@ def _fit_from(stored: StoredDict, source: Source) -> Any:
     }
     if "solution" not in stored:
         return FittedModel(**shared)
-    known = {labels["side"]: labels for labels in stored["known"]}
     return FittedBlocks(
         **shared,
         solution=_solution_from(stored["solution"]),
-        known={
-            side: KnownLabels(
-                labels["items"], labels["classes"], len(labels["names"]), tuple(labels["numbers"])
-            )
-            for side, labels in known.items()
-        },
-        classes={side: tuple(map(value_from, labels["names"])) for side, labels in known.items()},
+        **known_from(stored["known"]),
         blocks=tuple(stored["blocks"]),
     )
 

@@ -9,8 +9,8 @@ from distributed import Client, LocalCluster
 from planted import assert_same_fit, fit_3_by_2, mixed, planted
 
 import pycoclust as pcc
-from pycoclust.models.latent_block import _chunked
 from pycoclust.cells import _chunks
+from pycoclust.models.latent_block import _chunked
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::pycoclust.CoclustWarning"),
