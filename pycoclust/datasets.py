@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 from importlib import resources
+from importlib.resources.abc import Traversable
+from pathlib import Path
 
 import pandas as pd
 
@@ -31,9 +33,17 @@ def names() -> list[str]:
     return list(_DATASETS)
 
 
+def _folder() -> Traversable:
+    """An install has the tables inside the package. A clone, which may shadow it, beside it."""
+    try:
+        return resources.files("pycoclust._data")
+    except ModuleNotFoundError:
+        return Path(__file__).parents[1] / "data"
+
+
 def _read(name: str) -> pd.DataFrame:
     dataset = _DATASETS[one_of(name, "name", names())]
-    with resources.files("pycoclust._data").joinpath(f"{name}.csv").open("rb") as file:
+    with _folder().joinpath(f"{name}.csv").open("rb") as file:
         return pd.read_csv(file, index_col=dataset.index)
 
 
@@ -55,5 +65,5 @@ def classes(name: str) -> pd.Series:
 def describe(name: str) -> str:
     """What a table holds, who made it, and its terms of use."""
     heading = f"## {one_of(name, 'name', names())}\n"
-    text = resources.files("pycoclust._data").joinpath("README.md").read_text(encoding="utf-8")
+    text = _folder().joinpath("README.md").read_text(encoding="utf-8")
     return text.partition(heading)[2].partition("\n## ")[0].strip()

@@ -1,4 +1,4 @@
-"""Install the package afresh, and run it from outside the checkout.
+"""Install the package afresh, and run it outside the checkout and inside it.
 
 By default a wheel is built from the checkout. Arguments go to pip instead, such as a git URL.
 """
@@ -46,4 +46,7 @@ with tempfile.TemporaryDirectory() as folder:
     run(programs / "python", "-c", MAIN_JOB)
     run(programs / "pycoclust", "fit", "zoo.csv", "--out", "zoo", "--row-clusters", "3", "--quiet")
     assert Path(folder, "zoo", "report.html").stat().st_size > 10_000
+    # In a clone, Python finds the clone's own package before the installed one.
+    in_clone = "import pycoclust as pcc; assert len(pcc.datasets.load('soybean')) == 683"
+    subprocess.run([programs / "python", "-c", in_clone], cwd=ROOT, check=True)
     print("The installed package works.")
