@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from pycoclust.models.consensus._average import average
     from pycoclust.models.consensus._consensus import consensus
     from pycoclust.models.dirichlet_process._dirichlet_process import dirichlet_process
+    from pycoclust.models.factor_blocks._factor_blocks import factor_blocks
     from pycoclust.models.latent_block._coclust import coclust
     from pycoclust.models.latent_block._parameter_wise import parameter_wise
     from pycoclust.models.mixed_membership._mixed_membership import mixed_membership
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from pycoclust.results._base import Result
     from pycoclust.results._coclust import CoclustResult
     from pycoclust.results._compare import Comparison, compare
+    from pycoclust.results._factor_blocks import FactorBlocksResult
     from pycoclust.results._load import load
     from pycoclust.results._multi_view import MultiViewResult
     from pycoclust.results._posterior import MixedMembershipResult, MondrianResult, PosteriorResult
@@ -46,6 +48,8 @@ _MODULES = {
     "families._conjugate": ["Priors"],
     "models.consensus._average": ["average"],
     "models.latent_block._coclust": ["coclust"],
+    "models.factor_blocks._factor_blocks": ["factor_blocks"],
+    "results._factor_blocks": ["FactorBlocksResult"],
     "models.consensus._consensus": ["consensus"],
     "models.mixed_membership._mixed_membership": ["mixed_membership"],
     "models.multi_view._multi_view": ["multi_view"],

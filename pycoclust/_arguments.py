@@ -47,6 +47,12 @@ def number(value: Any, name: str, above: float | None = 0) -> float:
     return float(value)
 
 
+def confidence_level(level: Any) -> float:
+    if not number(level, "level") < 1:
+        raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level}.")
+    return float(level)
+
+
 def prior_parameter(value: Any, name: str) -> float:
     """Of a Dirichlet prior whose mode is the estimate."""
     if number(value, name) < 1:

@@ -1,4 +1,4 @@
-"""`coclust` as a scikit-learn estimator. It needs the extra `sklearn`."""
+"""`coclust` and `factor_blocks` as scikit-learn estimators. They need the extra `sklearn`."""
 
 from typing import Any, Self
 
@@ -8,7 +8,9 @@ from scipy import sparse
 
 from pycoclust._arguments import Clusters, Jobs, Seed
 from pycoclust._typing import Array
+from pycoclust.engine.factors._mixture import Covariance
 from pycoclust.families._column_set import Formula
+from pycoclust.models.factor_blocks._factor_blocks import factor_blocks
 from pycoclust.models.latent_block._coclust import coclust
 from pycoclust.models.latent_block._settings import Algorithm, CriterionName, SearchName
 
@@ -21,16 +23,62 @@ except ImportError as error:
         "pip install '.[sklearn]'."
     ) from error
 
-__all__ = ["Coclustering"]
+__all__ = ["Coclustering", "FactorBlocks"]
 
 
-class Coclustering(
+class _Blocks(
     base.ClassNamePrefixFeaturesOutMixin,
     base.TransformerMixin,
     base.ClusterMixin,
     base.BiclusterMixin,
     base.BaseEstimator,
 ):
+    """What both estimators do with scikit-learn's data, and with a result."""
+
+    formula: Formula
+    result_: Any
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
+        tags.transformer_tags.preserves_dtype = ["float64"]
+        return tags
+
+    def _checked(self, X: Any, reset: bool, fewest_rows: int = 1) -> Any:
+        if isinstance(X, pd.DataFrame):
+            return validate_data(self, X, reset=reset, skip_check_array=True)
+        return validate_data(
+            self,
+            X,
+            reset=reset,
+            accept_sparse="csr",
+            ensure_all_finite="allow-nan",
+            ensure_min_samples=fewest_rows,
+        )
+
+    def _options(self, X: Any) -> dict[str, Any]:
+        options = self.get_params(deep=False) | {"progress": False}
+        if self.formula is None and not (isinstance(X, pd.DataFrame) or sparse.issparse(X)):
+            options["formula"] = "gaussian(.)"
+        return options
+
+    def _set_blocks(self, positions: Array, column_labels: Array) -> None:
+        self.row_labels_ = self.labels_ = np.array(self.result_.row_labels)
+        self.column_labels_ = np.full(self.n_features_in_, -1)
+        self.column_labels_[positions] = column_labels
+        g, h = np.indices((self.result_.n_row_clusters, column_labels.max() + 1)).reshape(2, -1, 1)
+        self.rows_, self.columns_ = self.row_labels_ == g, self.column_labels_ == h
+
+    def _ask(self, method: str, X: Any) -> Array:
+        check_is_fitted(self)
+        return np.array(getattr(self.result_, method)(self._checked(X, reset=False)))
+
+    def predict(self, X: Any) -> Array:
+        """Each row's most probable cluster."""
+        return self._ask("predict", X)
+
+
+class Coclustering(_Blocks):
     """A latent block model, whose `transform` gives the rows' membership probabilities.
 
     The parameters are those of `pycoclust.coclust`, but for one default. Without a formula a dense
@@ -66,40 +114,58 @@ class Coclustering(
         self.n_init, self.n_iter = n_init, n_iter
         self.random_state, self.n_jobs = random_state, n_jobs
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = tags.input_tags.sparse = True
-        tags.transformer_tags.preserves_dtype = ["float64"]
-        return tags
-
-    def _checked(self, X: Any, reset: bool) -> Any:
-        if isinstance(X, pd.DataFrame):
-            return validate_data(self, X, reset=reset, skip_check_array=True)
-        return validate_data(
-            self, X, reset=reset, accept_sparse="csr", ensure_all_finite="allow-nan"
-        )
-
     def fit(self, X: Any, y: Any = None) -> Self:
         """`y` is ignored."""
-        X, options = self._checked(X, reset=True), self.get_params(deep=False)
-        if self.formula is None and not (isinstance(X, pd.DataFrame) or sparse.issparse(X)):
-            options["formula"] = "gaussian(.)"
-        self.result_ = coclust(X, **options, progress=False)
-        self.row_labels_ = self.labels_ = np.array(self.result_.row_labels)
-        self.column_labels_, n_clusters = np.full(X.shape[1], -1), 0
-        for fitted_set in self.result_._fitted.sets:
-            self.column_labels_[fitted_set.positions] = fitted_set.labels + n_clusters
-            n_clusters += fitted_set.n_clusters
+        X = self._checked(X, reset=True)
+        self.result_ = coclust(X, **self._options(X))
+        sets = self.result_._fitted.sets
+        firsts = np.cumsum([0, *(fitted_set.n_clusters for fitted_set in sets)])
+        self._set_blocks(
+            np.concatenate([fitted_set.positions for fitted_set in sets]),
+            np.concatenate(
+                [each.labels + first for each, first in zip(sets, firsts, strict=False)]
+            ),
+        )
         self._n_features_out = self.result_.n_row_clusters
-        g, h = np.indices((self._n_features_out, n_clusters)).reshape(2, -1, 1)
-        self.rows_, self.columns_ = self.row_labels_ == g, self.column_labels_ == h
         return self
 
     def transform(self, X: Any) -> Array:
         """The membership probabilities, (rows, row clusters)."""
-        check_is_fitted(self)
-        return np.array(self.result_.predict_proba(self._checked(X, reset=False)))
+        return self._ask("predict_proba", X)
 
-    def predict(self, X: Any) -> Array:
-        """Each row's most probable cluster."""
-        return np.asarray(self.transform(X)).argmax(axis=1)
+
+class FactorBlocks(_Blocks):
+    """Factor blocks, whose `transform` gives each row's score on each column cluster.
+
+    The parameters are those of `pycoclust.factor_blocks`. Types and attributes are as in
+    `Coclustering`, and `result_` is a `FactorBlocksResult`.
+    """
+
+    def __init__(
+        self,
+        n_row_clusters: Clusters = None,
+        n_column_clusters: Clusters = None,
+        *,
+        formula: Formula = None,
+        covariance: Covariance | None = None,
+        n_init: int | None = None,
+        n_iter: int | None = None,
+        random_state: Seed = None,
+        n_jobs: Jobs = None,
+    ) -> None:
+        self.n_row_clusters, self.n_column_clusters = n_row_clusters, n_column_clusters
+        self.formula, self.covariance = formula, covariance
+        self.n_init, self.n_iter = n_init, n_iter
+        self.random_state, self.n_jobs = random_state, n_jobs
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """`y` is ignored."""
+        X = self._checked(X, reset=True, fewest_rows=3)
+        self.result_ = factor_blocks(X, **self._options(X))
+        self._set_blocks(self.result_._fitted.positions, self.result_._fitted.column_labels)
+        self._n_features_out = self.result_.n_column_clusters
+        return self
+
+    def transform(self, X: Any) -> Array:
+        """The scores, (rows, column clusters)."""
+        return self._ask("predict_scores", X)

@@ -61,6 +61,7 @@ def _consensus(prior):
 SHORT_CHAINS = {"n_chains": 2, "n_iter": 24}
 MODELS = {
     "coclust": pcc.coclust,
+    "factor_blocks": pcc.factor_blocks,
     "multi_view": partial(pcc.multi_view, n_init=1),
     "dirichlet_process": partial(pcc.dirichlet_process, **SHORT_CHAINS),
     "mondrian": partial(pcc.mondrian, **SHORT_CHAINS),

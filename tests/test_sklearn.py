@@ -8,12 +8,17 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from pycoclust.sklearn import Coclustering
+from pycoclust.sklearn import Coclustering, FactorBlocks
 
 pytestmark = pytest.mark.filterwarnings("ignore::pycoclust.CoclustWarning")
 
 
-@parametrize_with_checks([Coclustering([1, 2, 3], n_init=2, n_iter=20)])
+@parametrize_with_checks(
+    [
+        Coclustering([1, 2, 3], n_init=2, n_iter=20),
+        FactorBlocks([1, 2, 3], covariance="shared", n_init=1, n_iter=10),
+    ]
+)
 def test_estimator_checks(estimator, check):
     check(estimator)
 

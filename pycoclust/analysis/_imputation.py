@@ -69,7 +69,7 @@ class Holes:
         is_frame = isinstance(self._wanted, pd.DataFrame)
         return frame.set_axis(self._wanted.index if is_frame else pd.RangeIndex(len(frame)))
 
-    def _completed(self, fill: Filler) -> Any:
+    def completed(self, fill: Filler) -> Any:
         table = self._table
         if isinstance(table.source, Ratings):
             return self._ratings(table.source, fill)
@@ -91,7 +91,7 @@ class Imputer(Holes):
             predicted = self._predicted_sets[d]
             return best_guesses(predicted.family, predicted.coclusterings, self._cells[d], i, j)
 
-        return self._completed(guess)
+        return self.completed(guess)
 
     def _drawn_labels(self, rng: np.random.Generator) -> list[SetCoclustering]:
         """One co-clustering of each set."""
@@ -136,7 +136,7 @@ class Imputer(Holes):
                     self._predicted_sets[d], coclustering, self._cells[d], i, j, rng
                 )
 
-            return self._completed(fill)
+            return self.completed(fill)
 
         return [one_table() for _ in range(n_draws)]
 

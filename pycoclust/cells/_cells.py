@@ -47,6 +47,18 @@ class CellValues:
         stored = np.zeros(self.n_rows) if self.matrix is None else self.matrix @ weights
         return self.background @ weights + stored
 
+    def grouped(self, groups: Any) -> Array:
+        """The column totals of each group of rows, from a sparse (groups, n) matrix."""
+        stored: Any = 0 if self.matrix is None else groups @ self.matrix
+        stored = stored.toarray() if sparse.issparse(stored) else stored
+        return np.outer(groups.sum(axis=1), self.background) + stored
+
+    def squared(self) -> "CellValues":
+        matrix = self.matrix
+        if matrix is not None:
+            matrix = matrix * matrix + matrix * (2 * self.background)
+        return CellValues(self.n_rows, self.background**2, matrix)
+
 
 @dataclass(frozen=True)
 class Cells:
@@ -161,9 +173,10 @@ class Cells:
             return self.apply(lambda x, _: np.ones(x.shape[:2]))
         return CellValues(self.shape[0], np.ones(self.shape[1]))
 
-    def column_means(self, function: CellFunction) -> Array:
+    def column_means(self, function: CellFunction, row_weights: Array | None = None) -> Array:
         """Over observed cells; 0 for a column that has none."""
-        return self.apply(function).column_totals() / np.maximum(self.observed.column_totals(), 1)
+        counts = self.observed.column_totals(row_weights)
+        return self.apply(function).column_totals(row_weights) / np.where(counts > 0, counts, 1)
 
     @cached_property
     def column_moments(self) -> tuple[Array, Array]:

@@ -33,11 +33,15 @@ def _table(arguments: Namespace, fit: Any = None) -> Any:
     return table
 
 
-def _row_table(labels: Any, probabilities: pd.DataFrame) -> pd.DataFrame:
+def _row_table(
+    labels: Any, probabilities: pd.DataFrame, scores: pd.DataFrame | None
+) -> pd.DataFrame:
     if isinstance(labels, pd.Series):
         frame = labels.to_frame().assign(probability=probabilities.max(axis=1).to_numpy())
     else:
         frame = labels.add_prefix("view_")
+    if scores is not None:
+        frame[[f"score_{h}" for h in scores]] = scores.to_numpy()
     return frame if any(frame.index.names) else frame.rename_axis(["row"] * frame.index.nlevels)
 
 
@@ -52,6 +56,8 @@ def _column_table(fit: Any) -> pd.DataFrame:
         "precision_labels",
     ]
     parts = [getattr(fit, name) for name in fields if hasattr(fit, name)]
+    if hasattr(fit, "loadings"):
+        parts = [series for _, series in fit.loadings.items()]
     frame = pd.concat([part.convert_dtypes() for part in parts], axis=1)
     return frame.assign(probability=fit.column_probabilities.max(axis=1)).rename_axis("column")
 
@@ -76,7 +82,9 @@ def fit(arguments: Namespace) -> None:
     check_free((folder / name for name in _FILES), arguments.force)
     result = model(_table(arguments), **options, progress=False if arguments.quiet else None)
     tables = [
-        as_csv(_row_table(result.row_labels, result.row_probabilities)),
+        as_csv(
+            _row_table(result.row_labels, result.row_probabilities, getattr(result, "scores", None))
+        ),
         as_csv(_column_table(result)),
         as_csv(result.params, has_index=False),
     ]
@@ -119,7 +127,10 @@ def predict(arguments: Namespace) -> None:
     if not hasattr(result, "predict"):
         raise InputError("An average of fits has no clusters to predict. Use one of its fits.")
     rows = _table(arguments, result)
-    _deliver(as_csv(_row_table(result.predict(rows), result.predict_proba(rows))), arguments.out)
+    scores = result.predict_scores(rows) if hasattr(result, "scores") else None
+    _deliver(
+        as_csv(_row_table(result.predict(rows), result.predict_proba(rows), scores)), arguments.out
+    )
 
 
 def impute(arguments: Namespace) -> None:

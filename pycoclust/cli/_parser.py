@@ -7,6 +7,7 @@ from pycoclust._version import VERSION
 
 MODELS = [
     "coclust",
+    "factor_blocks",
     "parameter_wise",
     "multi_view",
     "dirichlet_process",
@@ -78,6 +79,10 @@ FITTING: dict[str, tuple[str, dict[str, Any]]] = {
     "n_column_clusters": ("--column-clusters", _clusters_of("of each set's columns")),
     "n_mean_clusters": ("--mean-clusters", _clusters_of("by mean, in parameter_wise")),
     "n_variance_clusters": ("--variance-clusters", _clusters_of("by variance, in parameter_wise")),
+    "covariance": (
+        "--covariance",
+        {"metavar": "NAME", "help": "none, shared, diagonal or full, in factor_blocks"},
+    ),
     "algorithm": ("--algorithm", {"metavar": "NAME", "help": "sem, vem or cem"}),
     "search": ("--search", {"metavar": "NAME", "help": "split_merge, greedy or exhaustive"}),
     "criterion": ("--criterion", {"metavar": "NAME", "help": "icl, exact_icl or perplexity"}),

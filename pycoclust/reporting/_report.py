@@ -13,7 +13,9 @@ from pycoclust._numbering import label
 from pycoclust._version import VERSION
 from pycoclust.analysis._block_check import check_blocks
 from pycoclust.analysis._separation import contributions, row_cluster_marks
+from pycoclust.fits._factors import FittedFactors
 from pycoclust.fits._fit import FittedBlocks, FittedModel
+from pycoclust.reporting._factor_summary import column_sections, row_sections
 from pycoclust.reporting._summary import summary_sections, title_of
 
 _STYLE = """
@@ -32,6 +34,9 @@ _CAPTIONS = {
     "partitions": "The table, in the order of each column partition",
     "views": "The sizes of the views",
     "params": "The block parameters",
+    "loadings": "Each column's loading on the score of its cluster",
+    "profiles": "The row clusters' mean scores",
+    "scores": "The rows' scores",
     "selection": "The numbers of clusters that were tried",
     "trace": "The course of the algorithm",
     "agreement": "Each base against the consensus",
@@ -117,6 +122,8 @@ def reproduction(fitted: FittedModel) -> str:
     arguments += [f"{key}={value!r}" for key, value in keywords_of(fitted).items()]
     for side in {min(side, 1) for side in getattr(fitted, "known", ())}:
         arguments.append(("row_labels=known_rows", "column_labels=known_columns")[side])
+    if getattr(fitted, "row_weights", None) is not None:
+        arguments.append("row_weights=weights")
     return (
         f"import pycoclust as pcc  # {VERSION}\n\nfit = pcc.{name}(\n    "
         + ",\n    ".join(arguments)
@@ -124,8 +131,17 @@ def reproduction(fitted: FittedModel) -> str:
     )
 
 
-def page(fitted: FittedModel) -> str:
-    head, *sections = summary_sections(fitted)
+def _factor_chapters(fitted: FittedFactors) -> dict[str, str]:
+    return {
+        "Picture": _figures(fitted, ["table"]),
+        "Columns": _html(column_sections(fitted, most=60)) + _figures(fitted, ["loadings"]),
+        "Rows": _html(row_sections(fitted)) + _figures(fitted, ["profiles", "scores"]),
+        "Search": _figures(fitted, ["selection"]),
+        "Diagnostics": _figures(fitted, ["trace"]),
+    }
+
+
+def _block_chapters(fitted: FittedModel, sections: list[Section]) -> dict[str, str]:
     of_rows = [section for section in sections if section.heading == "Row clusters"]
     of_chains = [
         section
@@ -136,9 +152,7 @@ def page(fitted: FittedModel) -> str:
         of_rows += _marks(
             grid, f"What marks each row cluster{f' of view {label(v)}' * bool(fitted.views)}"
         )
-    warnings = "".join(f'<p class="warning">{html.escape(note)}</p>' for note in fitted.notes)
-    chapters = {
-        "Overview": _html([Section("What was modelled", head.entries)]) + warnings,
+    return {
         "Picture": _figures(fitted, ["partitions", "table", "views", "weights"]),
         "Rows": _html(of_rows),
         "Columns": _html([section for section in sections if section.entries])
@@ -146,6 +160,19 @@ def page(fitted: FittedModel) -> str:
         "Search": _figures(fitted, ["selection"]),
         "Diagnostics": _html(of_chains + _checks(fitted))
         + _figures(fitted, ["agreement", "trace"]),
+    }
+
+
+def page(fitted: FittedModel) -> str:
+    head, *sections = summary_sections(fitted)
+    warnings = "".join(f'<p class="warning">{html.escape(note)}</p>' for note in fitted.notes)
+    chapters = {
+        "Overview": _html([Section("What was modelled", head.entries)]) + warnings,
+        **(
+            _factor_chapters(fitted)
+            if isinstance(fitted, FittedFactors)
+            else _block_chapters(fitted, sections)
+        ),
         "Reproduce": f"<pre>{html.escape(reproduction(fitted))}</pre>",
     }
     chapters = {name: content for name, content in chapters.items() if content}

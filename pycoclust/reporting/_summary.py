@@ -9,6 +9,7 @@ from pycoclust._document import Section, Summary, formatted
 from pycoclust._errors import counted
 from pycoclust._numbering import label
 from pycoclust.analysis._separation import separation
+from pycoclust.fits._factors import FittedFactors
 from pycoclust.fits._fit import FittedBlocks, FittedModel, FittedRows, FittedSet
 
 _MOST_NAMES = 60
@@ -219,6 +220,10 @@ def title_of(fitted: FittedModel) -> str:
 
 
 def summary_sections(fitted: FittedModel) -> list[Section]:
+    if isinstance(fitted, FittedFactors):
+        from pycoclust.reporting._factor_summary import factor_sections  # which builds on this file
+
+        return factor_sections(fitted)
     facts, sections = data_facts(fitted), _view_sections(fitted)
     if fitted.views:
         sizes = name_list(len(view.row_proportions) for view in fitted.views)

@@ -25,7 +25,17 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PlotKind: TypeAlias = Literal[
-    "table", "params", "trace", "selection", "partitions", "views", "agreement", "weights"
+    "table",
+    "params",
+    "trace",
+    "selection",
+    "partitions",
+    "views",
+    "agreement",
+    "weights",
+    "loadings",
+    "profiles",
+    "scores",
 ]
 
 
@@ -92,7 +102,8 @@ class Result:
             "table", the reordered table; "params", the block parameters; "trace", the chain;
             "selection", the models tried; "partitions", a parameter-wise set in each of its
             orders; "views", the sizes of a multi-view fit's views; or "agreement", a consensus
-            against its bases. The default is the fit's main picture.
+            against its bases. Factor blocks also have "loadings", "profiles" and "scores". The
+            default is the fit's main picture.
         path : path, optional
             Write the figure there, in the format of its suffix, instead of showing it.
         """

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pycoclust._arguments import Jobs, Seed, number, seed_from, whole
+from pycoclust._arguments import Jobs, Seed, confidence_level, seed_from, whole
 from pycoclust._errors import InputError
 from pycoclust.analysis import _prediction
 from pycoclust.analysis._block_check import check_blocks
@@ -17,8 +17,6 @@ from pycoclust.fits import _frames
 from pycoclust.fits._fit import FittedBlocks, FittedSet
 from pycoclust.parallel._workers import Workers
 from pycoclust.results._rows import RowClustered
-
-MOST_CELLS_TO_LABEL = 200_000_000
 
 
 class CoclustResult(RowClustered):
@@ -120,8 +118,7 @@ class CoclustResult(RowClustered):
         """Each cell's block, rows by modelled columns."""
         fitted, columns = self._fitted, self.column_labels.index
         self._refuse_sample("block_labels")
-        if len(fitted.row_labels) * len(columns) > MOST_CELLS_TO_LABEL:
-            raise InputError("The table is too large to label each cell. Read blocks off params.")
+        self._check_few_cells(len(fitted.row_labels) * len(columns))
         by_column = [
             b[:, fitted_set.labels]
             for fitted_set, b in zip(fitted.sets, fitted.set_blocks, strict=True)
@@ -167,9 +164,7 @@ class CoclustResult(RowClustered):
         refits labels and parameters, and aligns the labels. The intervals are conditional on the
         numbers of clusters, on which cells are missing, and on any known effects of counts.
         """
-        if not number(level, "level") < 1:
-            raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level}.")
-        count = whole(n_resamples, "n_resamples", least=2)
+        level, count = confidence_level(level), whole(n_resamples, "n_resamples", least=2)
         with self._resampling("conf_int", random_state, n_jobs, progress) as workers:
             workers.announce("Bootstrap")
             return conf_int(self._fitted, level, count, workers)

@@ -1,14 +1,19 @@
 """Two fits of one table, side by side."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import pandas as pd
 
 from pycoclust._document import Section, Sectioned
 from pycoclust._errors import InputError
 from pycoclust._numbering import label
+from pycoclust.families._registry import FAMILIES
 from pycoclust.metrics import ari, confusion
 from pycoclust.results._coclust import CoclustResult
+from pycoclust.results._factor_blocks import FactorBlocksResult
+
+Fit: TypeAlias = CoclustResult | FactorBlocksResult
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,7 +48,10 @@ class Comparison(Sectioned):
         return sections
 
 
-def _column_partitions(fit: CoclustResult) -> dict[str, pd.Series]:
+def _column_partitions(fit: Fit) -> dict[str, pd.Series]:
+    if isinstance(fit, FactorBlocksResult):
+        labels = fit.column_labels
+        return {"columns": labels.set_axis(labels.index.to_flat_index())}
     partitions = {}
     for fitted_set in fit._fitted.sets:
         columns = fitted_set.columns.to_flat_index()
@@ -55,25 +63,26 @@ def _column_partitions(fit: CoclustResult) -> dict[str, pd.Series]:
     return partitions
 
 
-def _cells_modelled(fit: CoclustResult) -> dict[str, tuple[bool, float]]:
+def _cells_modelled(fit: Fit) -> dict[str, tuple[bool, float]]:
     """What must match for criteria to be comparable: a density is not a probability."""
+    table = fit._fitted.table
     return {
-        str(name): (fitted_set.family.is_continuous, count)
-        for fitted_set in fit._fitted.sets
-        for name, count in zip(
-            fitted_set.columns, fitted_set.cells().observed.column_totals(), strict=True
+        str(table.source.columns[j]): (FAMILIES[typed.spec.family].is_continuous, count)
+        for typed in table.sets
+        for j, count in zip(
+            typed.positions, table.cells(typed).observed.column_totals(), strict=True
         )
     }
 
 
-def compare(fit_a: CoclustResult, fit_b: CoclustResult) -> Comparison:
+def compare(fit_a: Fit, fit_b: Fit) -> Comparison:
     """Compare two fits of one table: their criteria, and how far their partitions agree.
 
     Rows and columns are matched by name. Every column partition of one fit is crossed with every
     one of the other that shares columns with it.
     """
     fits = {"a": fit_a, "b": fit_b}
-    if not all(isinstance(fit, CoclustResult) for fit in fits.values()):
+    if not all(isinstance(fit, Fit) for fit in fits.values()):
         raise InputError("compare takes two fits. For plain labels, use pycoclust.metrics.")
     rows_a, rows_b = fit_a.row_labels, fit_b.row_labels
     same_rows = rows_a.index.equals(rows_b.index)
@@ -96,7 +105,7 @@ def compare(fit_a: CoclustResult, fit_b: CoclustResult) -> Comparison:
                 fit.complete_loglik,
                 fit.n_parameters,
                 fit.n_row_clusters,
-                sum(fit.n_column_clusters.values()),
+                int(pd.Series(fit.n_column_clusters).sum()),
             )
             for fit in fits.values()
         ],

@@ -5,17 +5,20 @@ from typing import IO, TypeAlias
 
 from pycoclust._errors import SavedFitError
 from pycoclust._files import as_path
+from pycoclust.fits._factors import FittedFactors
 from pycoclust.fits._fit import FittedBlocks
 from pycoclust.results._average import AverageResult
 from pycoclust.results._coclust import CoclustResult
+from pycoclust.results._factor_blocks import FactorBlocksResult
 from pycoclust.results._multi_view import MultiViewResult
 from pycoclust.results._posterior import MixedMembershipResult, MondrianResult, PosteriorResult
 from pycoclust.storage._archive import read_archive
 from pycoclust.storage._stored_form import fit_from
 
-SavedResult: TypeAlias = CoclustResult | MultiViewResult | AverageResult
+SavedResult: TypeAlias = CoclustResult | FactorBlocksResult | MultiViewResult | AverageResult
 
 _CLASSES: dict[str, type[SavedResult]] = {
+    "factor_blocks": FactorBlocksResult,
     "multi_view": MultiViewResult,
     "dirichlet_process": PosteriorResult,
     "dirichlet_consensus": PosteriorResult,
@@ -29,7 +32,8 @@ _CLASSES: dict[str, type[SavedResult]] = {
 def result_in(file: IO[bytes], origin: str) -> SavedResult:
     fitted = fit_from(read_archive(file, origin), origin)
     kind = _CLASSES.get(fitted.model, CoclustResult)
-    if issubclass(kind, CoclustResult) != isinstance(fitted, FittedBlocks):
+    pairs = (CoclustResult, FittedBlocks), (FactorBlocksResult, FittedFactors)
+    if any(issubclass(kind, result) != isinstance(fitted, content) for result, content in pairs):
         raise SavedFitError(f"The saved {fitted.model} fit is damaged. Fit and save again.")
     return kind(fitted)
 

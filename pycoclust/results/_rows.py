@@ -16,6 +16,8 @@ from pycoclust.fits import _frames
 from pycoclust.fits._fit import FittedRows
 from pycoclust.results._base import Clustered
 
+MOST_CELLS_TO_LABEL = 200_000_000
+
 
 class RowClustered(Clustered, ABC):
     """A result that puts each row in one cluster."""
@@ -28,6 +30,10 @@ class RowClustered(Clustered, ABC):
         """Each row's most probable cluster."""
         probabilities, names = self._fitted.all_rows
         return pd.Series(probabilities.argmax(axis=0), names, name="row_cluster")
+
+    def _check_few_cells(self, n_cells: int) -> None:
+        if n_cells > MOST_CELLS_TO_LABEL:
+            raise InputError("The table is too large to label each cell. Read blocks off params.")
 
     def _as_classes(self, labels: pd.Series) -> pd.Series:
         names = self._fitted.class_names(ROWS)

@@ -15,8 +15,10 @@ from pycoclust.engine._predictive import SetCoclustering
 from pycoclust.engine.em._solution import Estimates, Solution, Trace
 from pycoclust.families._family import Family
 from pycoclust.families._registry import FAMILIES
+from pycoclust.fits._factors import FittedFactors
 from pycoclust.fits._fit import FittedBlocks, FittedModel
 from pycoclust.reporting._summary import TITLES, summarise
+from pycoclust.storage._factors import check_factors, factor_fields, stored_factors
 from pycoclust.storage._frames import (
     StoredDict,
     frame_from,
@@ -37,9 +39,9 @@ def _stored_set(typed: TypedSet, family: Family) -> StoredDict:
     return stored_typed_set(typed) | {"constants": constants}
 
 
-def _set_from(stored: StoredDict) -> tuple[TypedSet, Family]:
+def _family_from(stored: StoredDict) -> Family:
     law = FAMILIES[stored["family"]]
-    return typed_set_from(stored), law(*(stored["constants"][key] for key in law.stored_keys))
+    return law(*(stored["constants"][key] for key in law.stored_keys))
 
 
 def _stored_estimates(estimates: Estimates) -> StoredDict:
@@ -116,6 +118,13 @@ def _stored_fit(fitted: FittedModel) -> StoredDict:
             list(map(_stored_coclustering, set_draws)) for set_draws in fitted.coclusterings
         ],
     }
+    if isinstance(fitted, FittedFactors):
+        sets = list(map(stored_typed_set, fitted.table.sets))
+        return stored | {
+            "sets": sets,
+            "known": stored_known(fitted),
+            "factors": stored_factors(fitted),
+        }
     if not isinstance(fitted, FittedBlocks):
         return stored
     solution = _stored_solution(fitted.solution)
@@ -132,7 +141,8 @@ def stored_form(fitted: FittedModel) -> StoredDict:
 
 
 def _fit_from(stored: StoredDict, source: Source) -> Any:
-    sets, families = zip(*map(_set_from, stored["sets"]), strict=True)
+    sets = tuple(map(typed_set_from, stored["sets"]))
+    families = () if "factors" in stored else tuple(map(_family_from, stored["sets"]))
     shared: dict[str, Any] = {
         "model": str(stored["model"]),
         "table": Table(source, sets),
@@ -145,6 +155,10 @@ def _fit_from(stored: StoredDict, source: Source) -> Any:
             tuple(map(_coclustering_from, set_draws)) for set_draws in stored["components"]
         ),
     }
+    if "factors" in stored:
+        return FittedFactors(
+            **shared, **known_from(stored["known"]), **factor_fields(stored["factors"])
+        )
     if "solution" not in stored:
         return FittedModel(**shared)
     return FittedBlocks(
@@ -176,7 +190,9 @@ def _agrees(fitted: FittedBlocks) -> bool:
 
 def _check_consistent(fitted: FittedModel) -> None:
     """An altered file must fail now, and not at some later call."""
-    if not fitted.predicted_sets or not all(map(_agrees, fitted.grids)):
+    if isinstance(fitted, FittedFactors):
+        check_factors(fitted)
+    elif not fitted.predicted_sets or not all(map(_agrees, fitted.grids)):
         raise ValueError("its parts do not agree")
     rows = np.arange(fitted.table.source.shape[0])
     for predicted in fitted.predicted_sets:

@@ -6,9 +6,11 @@ import numpy as np
 from matplotlib.colors import to_hex
 
 from pycoclust._numbering import label
-from pycoclust.fits._fit import FittedBlocks, FittedModel, FittedSet
+from pycoclust.fits._factors import FittedFactors
+from pycoclust.fits._fit import FittedBlocks, FittedModel
+from pycoclust.reporting.plots._factor_table import column_names, column_order, factor_picture
 from pycoclust.reporting.plots._nested import block_rectangles, nested_order
-from pycoclust.reporting.plots._picture import picture
+from pycoclust.reporting.plots._picture import Picture, picture
 from pycoclust.reporting.plots._style import MISSING, shortened
 from pycoclust.reporting.plots._views import MOST_VIEWS_SHOWN
 
@@ -16,8 +18,7 @@ _SHADES = 64
 _MOST_NAMES = 45
 
 
-def _cells(fitted_set: FittedSet, rows: np.ndarray, columns: np.ndarray) -> dict[str, Any]:
-    drawn = picture(fitted_set, rows, columns)
+def _cells(drawn: Picture) -> dict[str, Any]:
     n = _SHADES if drawn.levels is None else len(drawn.levels)
     shares = np.ma.filled(drawn.norm(np.nan_to_num(drawn.values)), 0.0)
     codes = np.where(np.isnan(drawn.values), n, np.clip(shares * n, 0, n - 1).astype(int))
@@ -49,11 +50,28 @@ def _panel(
         panel["column_sizes"] = np.bincount(fitted_set.labels if labels is None else labels)
     if len(columns) <= _MOST_NAMES:
         panel["column_names"] = [shortened(name, 16) for name in fitted_set.columns[columns]]
-    return panel | (_cells(fitted_set, nested_order(fitted, 0), columns) if fitted.has_data else {})
+    return panel | (
+        _cells(picture(fitted_set, nested_order(fitted, 0), columns)) if fitted.has_data else {}
+    )
+
+
+def _factor_panel(fitted: FittedFactors) -> dict[str, Any]:
+    columns = column_order(fitted)
+    panel: dict[str, Any] = {
+        "title": "Standardised, with reversed columns flipped",
+        "shape": [len(fitted.row_labels), len(columns)],
+        "row_sizes": np.bincount(fitted.row_labels),
+        "column_sizes": np.bincount(fitted.column_labels),
+    }
+    if len(columns) <= _MOST_NAMES:
+        panel["column_names"] = column_names(fitted, columns, 16)
+    return panel | _cells(factor_picture(fitted))
 
 
 def pictures(fitted: FittedModel) -> dict[str, list[list[dict[str, Any]]]]:
     """For each kind of picture, its lines of panels."""
+    if isinstance(fitted, FittedFactors):
+        return {"table": [[_factor_panel(fitted)]]}
     table, partitions = [], []
     for v, grid in enumerate(fitted.grids[:MOST_VIEWS_SHOWN]):
         prefix = f"View {label(v)}: " * bool(fitted.views)

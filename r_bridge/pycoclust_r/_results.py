@@ -24,7 +24,17 @@ from pycoclust_r._to_r import (
     with_attributes,
 )
 
-_MATRICES = ("probabilities", "memberships", "predict_proba", "coassignment", "block_labels")
+_MATRICES = (
+    "probabilities",
+    "memberships",
+    "predict_proba",
+    "coassignment",
+    "block_labels",
+    "scores",
+    "score_errors",
+    "score_means",
+    "correlations",
+)
 _OWN_INDEX = {"set", "quantity", "variable", "iteration", "step"}
 
 

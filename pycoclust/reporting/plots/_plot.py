@@ -9,8 +9,17 @@ from matplotlib.figure import Figure
 
 from pycoclust._arguments import one_of
 from pycoclust._files import as_path, replacing
+from pycoclust.fits._factors import FittedFactors
 from pycoclust.fits._fit import FittedBlocks, FittedModel
-from pycoclust.reporting.plots import _diagnostics, _nested, _params, _table, _views
+from pycoclust.reporting.plots import (
+    _diagnostics,
+    _factor_table,
+    _factors,
+    _nested,
+    _params,
+    _table,
+    _views,
+)
 from pycoclust.reporting.plots._style import STYLE
 
 Drawer = Callable[[Any, bool], Figure]
@@ -19,6 +28,15 @@ Drawer = Callable[[Any, bool], Figure]
 def kinds_of(fitted: FittedModel) -> dict[str, Drawer]:
     """The figures that a fit has, its main one first."""
     kinds: dict[str, Drawer] = {}
+    if isinstance(fitted, FittedFactors):
+        return {
+            "table": _factor_table.plot_factor_table,
+            "loadings": _factors.plot_loadings,
+            "profiles": _factors.plot_profiles,
+            "scores": _factors.plot_scores,
+            "selection": _factors.plot_search,
+            "trace": _diagnostics.plot_chains,
+        }
     if fitted.views:
         kinds |= {"table": _views.plot_view_tables, "views": _views.plot_view_sizes}
     if isinstance(fitted, FittedBlocks) and fitted.has_data:

@@ -1,0 +1,140 @@
+"""The best partition of the columns that can be found for each number of clusters."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.cluster.hierarchy import linkage
+from scipy.spatial.distance import squareform
+from scipy.special import chdtri
+
+from pycoclust._typing import Array
+from pycoclust.engine.factor_search._correlations import (
+    MOST_EXPLICIT_COLUMNS,
+    Correlations,
+    spread_evenly,
+)
+from pycoclust.engine.factor_search._labels import agreeing, tree_clusters
+from pycoclust.engine.factor_search._partition import Partition, first_loadings, fitted_partition
+from pycoclust.engine.factors._model import UNKNOWN
+
+
+def _varimax(loadings: Array) -> Array:
+    rotated, previous = loadings, 0.0
+    for _ in range(40):
+        gradient = loadings.T @ (rotated * (rotated**2 - (rotated**2).mean(axis=0)))
+        left, values, right = np.linalg.svd(gradient)
+        rotated = loadings @ left @ right
+        if values.sum() < previous * (1 + 1e-4):
+            break
+        previous = values.sum()
+    return rotated
+
+
+def _strongest(r: Correlations, most: int) -> Array:
+    """Half are those that correlate most with the rest, and half are spread over the others."""
+    probes = spread_evenly(r.n_columns, 300)
+    squares = r.across(r.some(probes)) ** 2
+    squares[probes, np.arange(len(probes))] = 0
+    order = np.argsort(-squares.sum(axis=1).round(9), kind="stable")
+    rest = np.sort(order[most // 2 :])
+    return np.append(order[: most // 2], rest[spread_evenly(len(rest), most // 2)])
+
+
+def _is_related(r: Array, n_rows: float) -> Array:
+    """Whether a column's largest correlation, or the sum of their squares, is beyond chance."""
+    n_others = max(len(r) - 1, 1)
+    statistics = n_rows * (r - np.eye(len(r))) ** 2
+    by_largest = statistics.max(axis=1) > chdtri(1, 0.005 / n_others)
+    return by_largest | (statistics.sum(axis=1) > chdtri(n_others, 0.005))
+
+
+class ColumnSearch:
+    """Partitions of the core columns, which `completed` extends to them all.
+
+    The core leaves out columns that go with no other, so that they cannot take or bend a cluster,
+    and all but a thousand columns of a wider table.
+    """
+
+    def __init__(self, r: Correlations, known: Array, fewest_clusters: int) -> None:
+        self._all, self._all_known = r, known
+        core = np.arange(r.n_columns)
+        if r.n_columns > (most := max(MOST_EXPLICIT_COLUMNS, 4 * fewest_clusters)):
+            classes, examples = np.unique(known, return_index=True)
+            core = np.union1d(_strongest(r, most - len(classes)), examples)
+        is_kept = _is_related(r.some(core).explicit, r.n_rows) | (known[core] != UNKNOWN)
+        n_free = (known[core][is_kept] == UNKNOWN).sum()
+        has_enough = (
+            is_kept.sum() >= 2 * fewest_clusters and n_free >= fewest_clusters - known.max() - 1
+        )
+        self.core = core[is_kept] if has_enough else core
+        self.r, self._known = r.some(self.core), known[self.core]
+        self.most_clusters = int(known.max() + 1 + (self._known == UNKNOWN).sum())
+        self._best: dict[int, Partition] = {}
+
+    @cached_property
+    def components(self) -> tuple[Array, Array]:
+        """The eigenvalues and eigenvectors of the core's correlations, largest first."""
+        values, vectors = np.linalg.eigh(self.r.explicit)
+        return np.maximum(values[::-1], 0), vectors[:, ::-1]
+
+    @cached_property
+    def _tree(self) -> Array:
+        distances = np.sqrt(np.maximum(1 - np.abs(self.r.explicit), 0)).round(9)
+        return linkage(squareform(distances, checks=False), "ward")
+
+    def _starts(self, n_clusters: int) -> list[Array]:
+        if n_clusters == 1 or (self._known != UNKNOWN).all():
+            return [np.zeros(len(self.core), np.intp)]
+        values, vectors = (part[..., :n_clusters] for part in self.components)
+        rotated = _varimax(vectors * np.sqrt(values))
+        starts = [tree_clusters(self._tree, n_clusters), np.abs(rotated).argmax(axis=1)]
+        coarser = self._best.get(n_clusters - 1)
+        return [*starts, self._split(coarser)] if coarser else starts
+
+    def _split(self, partition: Partition) -> Array:
+        """Halve the cluster that has the largest second eigenvalue."""
+        highest, half = -np.inf, np.zeros(0, np.intp)
+        for cluster in np.flatnonzero(np.bincount(partition.labels) > 1):
+            members = np.flatnonzero(partition.labels == cluster)
+            values, vectors = np.linalg.eigh(self.r.explicit[np.ix_(members, members)])
+            if values[-2] > highest:
+                sides = vectors[:, -1] * vectors[:, -2] > 0
+                highest, half = values[-2], members[sides != sides[0]]
+        labels = partition.labels.copy()
+        labels[half] = partition.n_clusters
+        return labels
+
+    def _merged(self, partition: Partition) -> Array:
+        """Join the two clusters whose scores correlate most."""
+        pairs = np.triu_indices(partition.n_clusters, 1)
+        kept, joined = (side[np.abs(partition.correlations[pairs]).argmax()] for side in pairs)
+        labels = np.where(partition.labels == joined, kept, partition.labels)
+        return labels - (labels > joined)
+
+    def _keep_best(self, n_clusters: int, starts: list[Array]) -> Partition:
+        found = [self._best[n_clusters]] if n_clusters in self._best else []
+        for start in starts:
+            labels = agreeing(start, self._known, n_clusters)
+            loadings = first_loadings(self.r.explicit, labels)
+            found.append(fitted_partition(self.r, labels, loadings, self._known != UNKNOWN))
+        self._best[n_clusters] = max(found, key=lambda partition: round(partition.loglik, 8))
+        return self._best[n_clusters]
+
+    def best(self, n_clusters: int) -> Partition:
+        """From Ward's tree, from varimax, and from a split of the best with one cluster fewer."""
+        return self._keep_best(n_clusters, self._starts(n_clusters))
+
+    def improved(self, n_clusters: int) -> Partition:
+        """Also from a merger in the best with one cluster more, if that has been found."""
+        finer = self._best.get(n_clusters + 1)
+        return self._keep_best(n_clusters, [self._merged(finer)] if finer else [])
+
+    def completed(self, partition: Partition) -> Partition:
+        """With every other column in the cluster whose score predicts it best."""
+        if len(self.core) == self._all.n_columns:
+            return partition
+        is_fixed = self._all_known != UNKNOWN
+        labels, loadings = np.zeros(len(is_fixed), np.intp), np.zeros(len(is_fixed))
+        labels[is_fixed] = self._all_known[is_fixed]
+        labels[self.core], loadings[self.core] = partition.labels, partition.loadings
+        return fitted_partition(self._all, labels, loadings, is_fixed)

@@ -1,0 +1,206 @@
+"""The law of the scores: a Gaussian mixture, seen through Gaussian evidence.
+
+A row's cells enter as a factor exp(nu_h u_h - tau_h u_h² / 2) for each score. Shapes use n rows,
+G row clusters and H scores. An axis of length 1 stands for all rows, or for all row clusters.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Literal, Self, TypeAlias
+
+import numpy as np
+
+from pycoclust._typing import Array
+
+Covariance: TypeAlias = Literal["none", "shared", "diagonal", "full"]
+
+# Stands for zero under "none", and keeps the other covariances invertible.
+_SMALLEST_VARIANCE = 1e-6
+# A row cluster's own covariance leans on the pooled one, as if by this many rows and one a score.
+_PRIOR_ROWS = 2
+
+
+@dataclass(frozen=True)
+class Conditional:
+    """The normal law of a row's scores, given its evidence and its row cluster."""
+
+    log_evidence: Array  # (n, G): the log of the evidence's mean under the row cluster's law
+    means: Array  # (n, G, H)
+    variances: Array  # (n or 1, G or 1, H)
+    covariances: Array | None  # (n or 1, G or 1, H, H), or None if they are diagonal
+
+
+@dataclass(frozen=True)
+class ScoreSums:
+    """What the M step needs, summed over the rows of each row cluster."""
+
+    counts: Array  # (G,)
+    totals: Array  # (G, H), of E[u]
+    squares: Array  # (G, H, H), of E[u u']
+    precisions: Array  # (G, H), of tau
+
+    @classmethod
+    def of(cls, weights: Array, given: Conditional, precisions: Array) -> Self:
+        """weights : (n, G), each row's weight times its probability of the row cluster"""
+        means = given.means.transpose(1, 0, 2)
+        weighted = means * weights.T[:, :, None]
+        squares = weighted.transpose(0, 2, 1) @ means
+        if given.covariances is None:
+            squares += _summed(weights, given.variances)[:, :, None] * np.eye(means.shape[2])
+        else:
+            squares += _summed(weights, given.covariances)
+        return cls(
+            weights.sum(axis=0),
+            weighted.sum(axis=1),
+            squares,
+            _summed(weights, precisions[:, None]),
+        )
+
+    def __add__(self, other: Self) -> Self:
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return type(self)(*(first + second for first, second in pairs))
+
+
+def _summed(weights: Array, values: Array) -> Array:
+    """sum_i weights_ig values_ig, where values are (n or 1, G or 1, ...)."""
+    flat = values.reshape(*values.shape[:2], -1)
+    if len(values) < len(weights):
+        sums = weights.sum(axis=0)[:, None] * flat[0]
+    elif values.shape[1] == 1:
+        sums = weights.T @ flat[:, 0]
+    else:
+        sums = np.einsum("ig,igk->gk", weights, flat)
+    return sums.reshape(-1, *values.shape[2:])
+
+
+@dataclass(frozen=True)
+class ScoreMixture:
+    """u | z = g ~ N(mu_g, Sigma_g), with P(z = g) = pi_g."""
+
+    proportions: Array  # (G,)
+    means: Array  # (G, H)
+    covariances: Array  # (G or 1, H, H)
+    covariance: Covariance
+
+    @classmethod
+    def single(cls, correlations: Array) -> Self:
+        return cls(np.ones(1), np.zeros((1, len(correlations))), correlations[None], "shared")
+
+    def given(self, precisions: Array, shifts: Array) -> Conditional:
+        """V = (Sigma^-1 + diag tau)^-1, and the mean is mu + V r with r = nu - tau mu. Then
+
+        log evidence = nu . mu - tau . mu² / 2 + r' V r / 2 - log det(Sigma V^-1) / 2
+
+        precisions : tau, (n or 1, H)
+        shifts : nu, (n, H)
+        """
+        residuals = shifts[:, None] - precisions[:, None] * self.means
+        if self.covariance in ("none", "diagonal"):
+            prior = np.einsum("ghh->gh", self.covariances)
+            shrinkage = 1 + prior * precisions[:, None]
+            covariances, variances = None, prior / shrinkage
+            steps, log_det = variances * residuals, np.log(shrinkage).sum(axis=2)
+        else:
+            added = precisions[:, None, :, None] * np.eye(shifts.shape[1])
+            inverse = np.linalg.inv(self.covariances) + added
+            covariances = np.linalg.inv(inverse)
+            variances = np.einsum("ighh->igh", covariances)
+            steps = _times(covariances, residuals)
+            log_det = np.linalg.slogdet(inverse)[1] + np.linalg.slogdet(self.covariances)[1]
+        at_means = shifts @ self.means.T - precisions @ self.means.T**2 / 2
+        log_evidence = at_means + (np.einsum("igh,igh->ig", residuals, steps) - log_det) / 2
+        return Conditional(log_evidence, self.means + steps, variances, covariances)
+
+    def updated(self, sums: ScoreSums) -> Self:
+        """The M step: each row cluster's share, and the mean and covariance of its scores."""
+        counts = np.maximum(sums.counts, 1e-10)
+        means, n_scores = sums.totals / counts[:, None], sums.totals.shape[1]
+        scatter = sums.squares - sums.totals[:, :, None] * means[:, None, :]
+        pooled, identity = scatter.sum(axis=0, keepdims=True) / counts.sum(), np.eye(n_scores)
+        if self.covariance == "none":
+            means, covariances = self._moved_points(sums), 0 * pooled
+        elif self.covariance == "shared":
+            covariances = pooled
+        else:
+            prior_rows = _PRIOR_ROWS + (n_scores if self.covariance == "full" else 0)
+            covariances = (scatter + prior_rows * pooled) / (counts + prior_rows)[:, None, None]
+            covariances *= identity if self.covariance == "diagonal" else 1
+        covariances = (covariances + covariances.transpose(0, 2, 1)) / 2
+        return replace(
+            self,
+            proportions=counts / counts.sum(),
+            means=means,
+            covariances=covariances + _SMALLEST_VARIANCE * identity,
+        )
+
+    def _moved_points(self, sums: ScoreSums) -> Array:
+        """Newton's step, as EM cannot move a mean that has no variance about it.
+
+        The gradient is sum_i (E[u_i] - mu) / Sigma. The columns' own step shifts and stretches
+        each score, so those two parts of this step are taken out, or both would overshoot.
+        """
+        gradient = (sums.totals - sums.counts[:, None] * self.means) / np.diag(self.covariances[0])
+        information = sums.precisions + 1e-3
+        steps = np.clip(gradient / information, -1, 1)
+        centred = self.means - np.average(self.means, axis=0, weights=information)
+        for direction in (np.ones_like(centred), centred):
+            weighted = information * direction
+            steps -= (
+                direction
+                * (weighted * steps).sum(axis=0)
+                / ((weighted * direction).sum(axis=0) + 1e-12)
+            )
+        return self.means + steps
+
+    def overall(self) -> tuple[Array, Array]:
+        """The mean, (H,), and the covariance, (H, H), of the scores over all rows."""
+        mean = self.proportions @ self.means
+        centred = self.means - mean
+        within = (self.proportions[:, None, None] * self.covariances).sum(axis=0)
+        return mean, within + (centred.T * self.proportions) @ centred
+
+    @property
+    def correlations(self) -> Array:
+        """Of the scores over all rows, (H, H)."""
+        covariance = self.overall()[1]
+        spreads = np.sqrt(np.diag(covariance))
+        return covariance / np.outer(spreads, spreads)
+
+    def draw(self, labels: Array, rng: np.random.Generator) -> Array:
+        """Scores, (n, H), for rows in these clusters."""
+        scores = rng.standard_normal((len(labels), self.means.shape[1]))
+        for g, root in enumerate(np.linalg.cholesky(self.covariances)):
+            members = (labels == g) | (len(self.covariances) == 1)
+            scores[members] = scores[members] @ root.T
+        return self.means[labels] + scores
+
+    def rescaled(self, centres: Array, spreads: Array) -> Self:
+        """The law of (u - centres) / spreads."""
+        covariances = self.covariances / np.outer(spreads, spreads)
+        if self.covariance == "none":
+            covariances = _SMALLEST_VARIANCE * np.eye(len(spreads))[None]
+        return replace(self, means=(self.means - centres) / spreads, covariances=covariances)
+
+    def some_clusters(self, kept: Array) -> Self:
+        covariances = self.covariances[kept] if len(self.covariances) > 1 else self.covariances
+        proportions = self.proportions[kept] / self.proportions[kept].sum()
+        return replace(
+            self, proportions=proportions, means=self.means[kept], covariances=covariances
+        )
+
+    @property
+    def n_parameters(self) -> int:
+        """Less each score's overall mean and variance, which are fixed."""
+        n_clusters, n_scores = self.means.shape
+        matrix = n_scores * (n_scores + 1) // 2
+        spread = {"none": 0, "shared": matrix, "diagonal": n_clusters * n_scores}
+        free = n_clusters - 1 + self.means.size + spread.get(self.covariance, n_clusters * matrix)
+        return free - 2 * n_scores
+
+
+def _times(matrices: Array, vectors: Array) -> Array:
+    """Symmetric matrices, (n or 1, G or 1, H, H), times vectors, (n, G, H)."""
+    if len(matrices) == 1:
+        return (vectors.transpose(1, 0, 2) @ matrices[0]).transpose(1, 0, 2)
+    if matrices.shape[1] == 1:
+        return vectors @ matrices[:, 0]
+    return (matrices @ vectors[..., None])[..., 0]

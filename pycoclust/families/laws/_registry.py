@@ -1,0 +1,74 @@
+"""From a column set to its law, and to the sizes of its rows."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycoclust._errors import InputError
+from pycoclust._typing import Array
+from pycoclust.cells._cells import Cells
+from pycoclust.families._binary import Binary
+from pycoclust.families._column_set import ColumnSet, in_order
+from pycoclust.families._gaussian import Gaussian
+from pycoclust.families._nominal import Nominal
+from pycoclust.families._ordinal import Ordinal
+from pycoclust.families._poisson import Poisson
+from pycoclust.families.laws._counts import CountLaw
+from pycoclust.families.laws._law import Law
+from pycoclust.families.laws._logit import LogitLaw
+from pycoclust.families.laws._normal import NormalLaw
+from pycoclust.families.laws._probit import ProbitLaw
+
+# The total of fewer counts says more about a row's scores than about its size.
+_FEWEST_COLUMNS_FOR_MARGINS = 50
+
+
+def check_has_law(spec: ColumnSet, set_name: str) -> None:
+    if not isinstance(spec, Gaussian | Binary | Ordinal | Nominal | Poisson):
+        raise InputError(
+            f"Set {set_name!r} is {spec.family}, and factor_blocks takes only cells that hold one "
+            "value. Use coclust for this table, or leave the set out."
+        )
+
+
+def _known_effects(spec: ColumnSet) -> Array | None:
+    return np.array(spec.row_effects) if isinstance(spec, Poisson) and spec.row_effects else None
+
+
+def known_sizes(spec: ColumnSet, n_rows: int) -> Array:
+    """The row effects that the user gave, scaled to a mean of 1, or else ones."""
+    effects = _known_effects(spec)
+    return np.ones(n_rows) if effects is None else effects / effects.mean()
+
+
+def row_sizes(spec: ColumnSet, law: Law, cells: Cells) -> Array:
+    """The exposure of each fitted row."""
+    return known_sizes(spec, cells.shape[0]) * law.row_sizes(cells)
+
+
+def new_row_sizes(
+    spec: ColumnSet, law: Law, cells: Cells, names: pd.Index, row_effects: Any
+) -> Array:
+    if (fitted := _known_effects(spec)) is None:
+        return law.row_sizes(cells)
+    if row_effects is None:
+        raise InputError("A count set has known row effects. Pass row_effects= for new rows.")
+    effects = in_order(Poisson(row_effects=row_effects).row_effects, names, "row_effects")
+    return np.array(effects) / fitted.mean()
+
+
+def law_for(spec: ColumnSet, n_levels: int, cells: Cells, weights: Array) -> Law:
+    """The law of a set's columns when no score bears on them."""
+    sizes = known_sizes(spec, cells.shape[0])
+    if len(counted := np.flatnonzero(weights)) < len(weights):
+        cells, weights, sizes = cells.rows(counted), weights[counted], sizes[counted]
+    if isinstance(spec, Gaussian):
+        return NormalLaw.for_cells(cells, weights)
+    if isinstance(spec, Poisson):
+        is_wide = cells.shape[1] >= _FEWEST_COLUMNS_FOR_MARGINS and not spec.row_effects
+        has_margins = is_wide if spec.margins is None else spec.margins
+        return CountLaw.for_cells(cells, has_margins, weights, sizes)
+    return (LogitLaw if isinstance(spec, Nominal) else ProbitLaw).for_cells(
+        cells, n_levels, weights
+    )

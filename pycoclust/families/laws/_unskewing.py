@@ -1,0 +1,112 @@
+"""Standardising measurements, after a shifted logarithm of those that are clearly skewed."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pycoclust._typing import Array
+from pycoclust.cells._cells import Cells
+
+_CLEARLY_SKEWED = 1.0
+# Ties at a column's floor can keep it skewed under any bend, so the bend has a limit.
+_LOG_BEND_RANGE = np.log(0.05), np.log(200.0)
+_MOST_ROWS = 5000
+
+
+@dataclass(frozen=True)
+class Unskewing:
+    """y = (g(d) - centre) / spread, where d = (x - origin) / unit and g(d) = log(1 + c d) / c.
+
+    The origin is the short end of a skewed column, and the bend c has the sign of the skew. So a
+    change of units or of direction changes at most the sign of y. Where c = 0, and outside the
+    fitted range, g is a straight line, so that every x has a y and every y has an x.
+    """
+
+    origins: Array
+    units: Array
+    bends: Array
+    reaches: Array  # c d at the column's far end
+    centres: Array
+    spreads: Array
+
+    @classmethod
+    def for_cells(cls, cells: Cells, weights: Array | None = None) -> "Unskewing":
+        means, spreads = cells.column_moments
+        zeros, ones = np.zeros_like(means), np.ones_like(means)
+        # A constant column has no unit of its own, and its draws should stay where it is.
+        units = np.where(spreads > 0, spreads, 1e-9 * np.maximum(np.abs(means), 1))
+        linear = cls(means, units, zeros, zeros, zeros, ones)
+        if weights is not None and np.ptp(weights) > 0:
+            centres, spreads = linear._moments(cells, weights)
+            means, units = means + units * centres, units * spreads
+            linear = cls(means, units, zeros, zeros, zeros, ones)
+        skews = linear._skews(cells, weights)
+        directions = np.sign(skews) * (np.abs(skews) > _CLEARLY_SKEWED)
+        if not directions.any():
+            return linear
+        lowest, highest = cells.column_ranges()
+        origins = np.select([directions > 0, directions < 0], [lowest, highest], means)
+        widths = np.where(directions != 0, (highest - lowest) / units, 0)
+
+        def bent(log_bends: Array) -> Unskewing:
+            sizes = np.exp(log_bends)
+            return cls(origins, units, directions * sizes, widths * sizes, zeros, ones)
+
+        # The skew falls as the bend grows, so bisection finds where it vanishes.
+        some = np.arange(0, cells.shape[0], -(-cells.shape[0] // _MOST_ROWS))
+        sample = cells.rows(some), None if weights is None else weights[some]
+        low, high = (np.full_like(means, end) for end in _LOG_BEND_RANGE)
+        for _ in range(10):
+            middle = (low + high) / 2
+            is_short = bent(middle)._skews(*sample) * directions > 0
+            low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
+        chosen = bent((low + high) / 2)
+        centres, spreads = chosen._moments(cells, weights)
+        return replace(chosen, centres=centres, spreads=spreads)
+
+    def _moments(self, cells: Cells, weights: Array | None) -> tuple[Array, Array]:
+        means = cells.column_means(self, weights)
+        spreads = np.sqrt(cells.column_means(lambda x, j: (self(x, j) - means[j]) ** 2, weights))
+        return means, np.where(spreads > 1e-9, spreads, 1.0)
+
+    def _skews(self, cells: Cells, weights: Array | None) -> Array:
+        means, spreads = self._moments(cells, weights)
+
+        def cubes(x: Array, columns: Array) -> Array:
+            deviations = self(x, columns) - means[columns]
+            return deviations * deviations * deviations
+
+        return cells.column_means(cubes, weights) / spreads**3
+
+    def __call__(self, x: Array, columns: Array) -> Array:
+        g = (x - self.origins[columns]) / self.units[columns]
+        if self.bends.any():
+            bends = self.bends[columns]
+            inside, divisors = self._inside(x, columns), np.where(bends == 0, 1, bends)
+            g = np.log1p(inside) / divisors + (g - inside / divisors) / (1 + inside)
+        return (g - self.centres[columns]) / self.spreads[columns]
+
+    def _inside(self, x: Array, columns: Array) -> Array:
+        """c d, held within the fitted range."""
+        d = (x - self.origins[columns]) / self.units[columns]
+        return np.clip(self.bends[columns] * d, 0, self.reaches[columns])
+
+    def log_slope(self, x: Array, columns: Array) -> Array:
+        """log dy/dx, the Jacobian."""
+        return -np.log1p(self._inside(x, columns)) - np.log(self.units * self.spreads)[columns]
+
+    def inverse(self, y: Array, columns: Array) -> Array:
+        g, bends = self.centres[columns] + self.spreads[columns] * y, self.bends[columns]
+        inside = np.clip(bends * g, 0, np.log1p(self.reaches[columns]))
+        divisors = np.where(bends == 0, 1, bends)
+        d = np.expm1(inside) / divisors + (g - inside / divisors) * np.exp(inside)
+        return self.origins[columns] + self.units[columns] * d
+
+    def reported(self, column: int) -> tuple[float, float, dict[str, float]]:
+        """The centre and the unit that turn y into x, or into +-log |x - log_origin| if bent."""
+        origin, unit, bend = self.origins[column], self.units[column], self.bends[column]
+        centre, spread = self.centres[column], self.spreads[column]
+        if not bend:
+            return origin + unit * centre, unit * spread, {}
+        offset = np.sign(bend) * np.log(unit / abs(bend))
+        return offset + abs(bend) * centre, abs(bend) * spread, {"log_origin": origin - unit / bend}

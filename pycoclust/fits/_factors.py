@@ -1,0 +1,93 @@
+"""Everything that a fit of factor blocks holds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtri
+
+from pycoclust._typing import Array
+from pycoclust.cells._cells import Cells
+from pycoclust.engine._model import ROWS
+from pycoclust.engine.factors._model import UNKNOWN, Criteria, FactorModel, Rows
+from pycoclust.engine.factors._table_rows import rows_of
+from pycoclust.fits._fit import FittedRows
+
+COLUMNS = 1  # the side of all the sets' columns together
+_CHANCE = 0.005
+
+
+@dataclass(frozen=True, kw_only=True)
+class FittedFactors(FittedRows):
+    """Arrays by column have the sets' columns end to end."""
+
+    factors: FactorModel
+    criteria: Criteria
+    probabilities: Array  # (n, G)
+    scores: Array  # (n, H), posterior means
+    score_variances: Array  # (n, H)
+    affinities: Array  # (p, H): a column's correlation with each score, computed without it
+    n_rows_correlated: float  # the effective number of rows behind the affinities
+    row_weights: Array | None = None  # (n,), summing to their effective number
+
+    @property
+    def row_probabilities(self) -> Array:
+        return self.probabilities.T
+
+    @property
+    def row_proportions(self) -> Array:
+        return self.factors.mixture.proportions
+
+    @property
+    def column_labels(self) -> Array:
+        return self.factors.column_labels
+
+    @cached_property
+    def positions(self) -> Array:
+        return np.concatenate([typed.positions for typed in self.table.sets])
+
+    @cached_property
+    def columns(self) -> pd.Index:
+        return self.table.source.columns[self.positions]
+
+    def for_columns(self, by_set: Sequence[object]) -> Array:
+        """One value for each set, repeated for each of its columns."""
+        return np.repeat(by_set, [len(typed.positions) for typed in self.table.sets])  # type: ignore[arg-type]
+
+    @cached_property
+    def loadings(self) -> Array:
+        return self.factors.loadings
+
+    def members(self, cluster: int) -> Array:
+        """A cluster's columns, strongest first."""
+        members = np.flatnonzero(self.column_labels == cluster)
+        return members[np.lexsort((-np.abs(self.loadings[members]), self.is_unrelated[members]))]
+
+    @cached_property
+    def is_reversed(self) -> Array:
+        return (self.loadings < 0) & ~self.is_unrelated
+
+    @cached_property
+    def is_unrelated(self) -> Array:
+        """Whether no score, computed without the column, predicts it beyond chance."""
+        limit = chdtri(1, _CHANCE / self.affinities.shape[1])
+        return self.n_rows_correlated * (self.affinities**2).max(axis=1) < limit
+
+    def known_labels(self, side: int) -> Array:
+        """Each row's or column's known cluster, or UNKNOWN."""
+        labels = np.full(len(self.scores if side == ROWS else self.positions), UNKNOWN)
+        if known := self.known.get(side):
+            labels[known.items] = np.array(known.numbers)[known.classes]
+        return labels
+
+    def cells(self) -> tuple[Cells, ...]:
+        return tuple(map(self.table.cells, self.table.sets))
+
+    def rows(self) -> Rows:
+        """The fitted rows, as the engine takes them."""
+        weights = np.ones(len(self.scores)) if self.row_weights is None else self.row_weights
+        return rows_of(
+            self.table, self.cells(), self.factors.laws, weights, self.known_labels(ROWS)
+        )

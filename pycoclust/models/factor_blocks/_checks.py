@@ -1,0 +1,100 @@
+"""The table, the known labels and the numbers of clusters, checked before any fitting."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycoclust._arguments import Choices
+from pycoclust._errors import InputError, counted
+from pycoclust._typing import Array
+from pycoclust.cells._cells import Cells
+from pycoclust.cells._chunks import is_chunked
+from pycoclust.engine._model import ROWS
+from pycoclust.engine.factors._model import UNKNOWN
+from pycoclust.families.laws._registry import check_has_law
+from pycoclust.fits._factors import COLUMNS
+from pycoclust.models._preparation import refuse_options
+from pycoclust.models.latent_block._known_labels import known_labels
+from pycoclust.tables._checked import read
+from pycoclust.tables._table import Table
+from pycoclust.tables._weights import RowWeights, scaled_weights, split_weights
+
+_FEWEST_ROWS = 3
+
+
+def read_for_factors(
+    data: Any, formula: Any, row_weights: RowWeights
+) -> tuple[Table, list[Cells], Array | None, list[str]]:
+    """The table, its cells, the scaled weights if there are any, and the warnings."""
+    if is_chunked(data):
+        raise InputError(
+            "factor_blocks needs a table in memory. Call its compute(), or fit a sample and "
+            "predict the rest. coclust takes a Dask table as it is."
+        )
+    data, weights = split_weights(data, row_weights)
+    table, cells, notes = read(data, formula)
+    for typed, set_cells in zip(table.sets, cells, strict=True):
+        check_has_law(typed.spec, typed.name)
+        if typed.spec.k is not None:
+            raise InputError(
+                f"Set {typed.name!r} has k=, but the column clusters of factor_blocks run across "
+                "the sets. Remove it, and pass n_column_clusters= for them all."
+            )
+        # These concern columns that share a block's law, which no two columns do here.
+        names = table.source.columns[list(typed.positions)]
+        of_blocks = typed.spec._doubts(typed.name, names, set_cells)
+        notes = [note for note in notes if note not in of_blocks]
+    refuse_options(table, "factor_blocks")
+    weights = None if weights is None else scaled_weights(weights)
+    n_rows = table.source.shape[0] if weights is None else weights.sum()
+    if n_rows < _FEWEST_ROWS:
+        raise InputError(
+            f"factor_blocks works from correlations, which need at least {_FEWEST_ROWS} rows, and "
+            f"the {'table has' if weights is None else 'weights are worth'} {n_rows:.3g}. Add "
+            "rows, or use coclust."
+        )
+    return table, cells, weights, notes
+
+
+@dataclass(frozen=True)
+class Classes:
+    """The known labels of the rows, or of all the sets' columns."""
+
+    codes: Array  # each item's place among the names, or UNKNOWN
+    names: tuple[Hashable, ...]
+
+    @classmethod
+    def of(cls, labels: Array) -> "Classes":
+        codes, names = pd.factorize(labels, sort=True)
+        return cls(np.where(codes < 0, UNKNOWN, codes), tuple(names))
+
+
+def known_classes(table: Table, row_labels: Any, column_labels: Any) -> dict[int, Classes]:
+    sizes = [table.source.shape[0], *(len(typed.positions) for typed in table.sets)]
+    by_side = [np.full(size, None) for size in sizes]
+    for side, (known, names) in known_labels(table, row_labels, column_labels).items():
+        by_side[side][known.items] = pd.Series(names, dtype=object).to_numpy()[known.classes]
+    return {ROWS: Classes.of(by_side[0]), COLUMNS: Classes.of(np.concatenate(by_side[1:]))}
+
+
+def possible_numbers(asked: Choices, known: Classes, side: str) -> Choices:
+    """Those that leave room for the known labels, and an item for each cluster."""
+    fewest = max(len(known.names), 1)
+    most = len(known.names) + int((known.codes == UNKNOWN).sum())
+    if asked is None:
+        return (most,) if fewest == most else None
+    if possible := tuple(number for number in asked if fewest <= number <= most):
+        return possible
+    reason = f"the table has {counted(len(known.codes), side)}"
+    if known.names:
+        reason = (
+            f"{side}_labels has {counted(len(known.names), 'label')} and leaves "
+            f"{counted(most - len(known.names), side)} without one"
+        )
+    allowed = f"{most}" if fewest == most else f"from {fewest} to {most}"
+    raise InputError(
+        f"n_{side}_clusters must be {allowed}, since {reason}. Change it, or pass None."
+    )

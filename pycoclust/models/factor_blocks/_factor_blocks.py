@@ -1,0 +1,132 @@
+"""The public function of factor blocks."""
+
+from typing import get_args
+
+import numpy as np
+
+from pycoclust._arguments import Clusters, GivenLabels, Jobs, Seed, cluster_choices, one_of, whole
+from pycoclust._errors import InputError
+from pycoclust.cells._sources import Data
+from pycoclust.engine._model import ROWS
+from pycoclust.engine.factor_search._algorithm import Request, fit_factor_blocks
+from pycoclust.engine.factors._mixture import Covariance
+from pycoclust.engine.factors._table_rows import first_laws, rows_of
+from pycoclust.families._column_set import Formula
+from pycoclust.fits._factors import COLUMNS
+from pycoclust.models._preparation import asked_numbers, warned
+from pycoclust.models.factor_blocks._checks import known_classes, possible_numbers, read_for_factors
+from pycoclust.models.factor_blocks._presentation import presented
+from pycoclust.parallel._workers import Workers
+from pycoclust.results._factor_blocks import FactorBlocksResult
+from pycoclust.tables._weights import RowWeights
+
+
+def factor_blocks(
+    data: Data,
+    formula: Formula = None,
+    *,
+    n_row_clusters: Clusters = None,
+    n_column_clusters: Clusters = None,
+    covariance: Covariance | None = None,
+    row_labels: GivenLabels = None,
+    column_labels: GivenLabels = None,
+    row_weights: RowWeights = None,
+    n_init: int | None = None,
+    n_iter: int | None = None,
+    random_state: Seed = None,
+    n_jobs: Jobs = None,
+    progress: bool | None = None,
+) -> FactorBlocksResult:
+    """Find the columns that measure one thing, and the groups of rows in those measures.
+
+    Each row has a score for each column cluster. Each column keeps its own baseline, scale and
+    direction, so a cluster may mix types, units and reversed items. The scores follow a mixture
+    of normal laws, one for each row cluster. One row cluster is a fair answer: it is a factor
+    analysis in which each column loads on one factor.
+
+    Parameters
+    ----------
+    data : DataFrame, array, sparse matrix, path, or the result of `from_long`
+        Rows by columns. A cell absent from a sparse matrix is 0. The data is never changed.
+    formula : str, column set, or list of column sets, optional
+        The columns' types, such as ``"ordinal(q1:q40) + gaussian(age)"``. By default they are
+        inferred. Clearly skewed measurements are transformed.
+    n_row_clusters, n_column_clusters : int, sequence of int, or None
+        Fixed, chosen among these, or chosen freely. `n_column_clusters` is for all sets together.
+    covariance : {"none", "shared", "diagonal", "full"}, optional
+        That of the scores within a row cluster: zero, one matrix for all clusters, each
+        cluster's own variances, or each cluster's own matrix. By default it is chosen.
+    row_labels, column_labels : sequence, Series or dict, optional
+        Labels that are known, as numbers or names, and missing elsewhere. They never change. A
+        whole scoring key as `column_labels` gives a confirmatory analysis.
+    row_weights : sequence, Series or a column's name, optional
+        Survey weights. They weight the estimates and the proportions, and not a row's own
+        evidence. Their unit has no effect. A row of weight 0 is only scored and labelled.
+    n_init : int, optional
+        The random starts for each number of row clusters, 4 by default.
+    n_iter : int, optional
+        The most iterations of the final run of EM, 500 by default.
+    random_state : int or numpy.random.Generator, optional
+        The seed used is kept in the result's `settings`.
+    n_jobs : int or dask.distributed.Client, optional
+        Parallel workers, or -1 for every core. It never changes a seeded result.
+    progress : bool, optional
+        By default a bar appears on a terminal or in a notebook, after a second of work.
+
+    Returns
+    -------
+    FactorBlocksResult
+
+    Raises
+    ------
+    InputError
+        Before any fitting, if the data or an argument cannot be used.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> planted = pcc.simulate.factor_blocks(300, 24, random_state=0)
+    >>> fit = pcc.factor_blocks(planted.data, planted.formula, random_state=0)
+    >>> fit.n_row_clusters, fit.n_column_clusters
+    (3, 4)
+    """
+    asked = {
+        "row": cluster_choices(n_row_clusters, "n_row_clusters"),
+        "column": cluster_choices(n_column_clusters, "n_column_clusters"),
+    }
+    if covariance is not None:
+        one_of(covariance, "covariance", get_args(Covariance))
+    n_init = 4 if n_init is None else whole(n_init, "n_init")
+    n_iter = 500 if n_iter is None else whole(n_iter, "n_iter")
+    workers = Workers(random_state, n_jobs, progress)
+    table, cells, weights, notes = read_for_factors(data, formula, row_weights)
+    known = known_classes(table, row_labels, column_labels)
+    request = Request(
+        row_numbers=possible_numbers(asked["row"], known[ROWS], "row"),
+        column_numbers=possible_numbers(asked["column"], known[COLUMNS], "column"),
+        covariance=covariance,
+        known_columns=known[COLUMNS].codes,
+        n_init=n_init,
+        n_iter=n_iter,
+    )
+    if covariance == "none" and request.row_numbers == (1,):
+        raise InputError(
+            "With covariance='none' the scores vary only between row clusters, so one cluster "
+            "leaves no scores. Allow more row clusters, or another covariance."
+        )
+    counted_as = np.ones(table.source.shape[0]) if weights is None else weights
+    laws = first_laws(table, cells, counted_as)
+    rows = rows_of(table, cells, laws, counted_as, known[ROWS].codes)
+    warned(notes)
+    with workers.running(cells):
+        outcome = fit_factor_blocks(rows, laws, request, workers)
+    settings = asked_numbers(asked) | {
+        "covariance": covariance,
+        "algorithm": "em",
+        "n_init": n_init,
+        "n_iter": n_iter,
+        "random_state": workers.seed,
+    }
+    return FactorBlocksResult(
+        presented(table, rows, request, outcome, known, settings, notes, weights)
+    )

@@ -1,0 +1,126 @@
+"""From the search's outcome to a fit: the clusters' order, the tables, and what deserves a note."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycoclust._errors import counted, listed
+from pycoclust._typing import Array
+from pycoclust.engine._labels import largest_first
+from pycoclust.engine._model import ROWS, KnownLabels
+from pycoclust.engine.factor_search._algorithm import Outcome, Request
+from pycoclust.engine.factor_search._column_count import MOST_COLUMN_CLUSTERS
+from pycoclust.engine.factor_search._row_search import MOST_ROW_CLUSTERS
+from pycoclust.engine.factors._model import UNKNOWN, Criteria, Rows
+from pycoclust.fits._factors import COLUMNS, FittedFactors
+from pycoclust.models._preparation import warned
+from pycoclust.models.factor_blocks._checks import Classes
+from pycoclust.models.latent_block._known_labels import cluster_numbers
+from pycoclust.tables._table import Table
+
+
+def _order(labels: Array, known: Classes) -> tuple[Array, KnownLabels]:
+    """The occupied clusters, largest first, but with the known classes at their own numbers."""
+    by_size, n_classes = largest_first(labels), len(known.names)
+    numbers = cluster_numbers(known.names, len(by_size))
+    order = np.full(len(by_size), UNKNOWN)
+    order[list(numbers)] = np.arange(n_classes)
+    order[order == UNKNOWN] = by_size[by_size >= n_classes]
+    items = np.flatnonzero(known.codes != UNKNOWN)
+    return order, KnownLabels(items, known.codes[items], n_classes, numbers)
+
+
+def _tables(outcome: Outcome) -> dict[str, pd.DataFrame]:
+    rows = pd.DataFrame(
+        {
+            "n_row_clusters": fit.model.n_row_clusters,
+            "n_column_clusters": fit.model.n_column_clusters,
+            "icl": fit.criteria.icl,
+            "loglik": fit.criteria.loglik,
+            "covariance": fit.model.mixture.covariance,
+            "n_rows": outcome.n_rows_searched,
+            "selected": fit is outcome.chosen,
+        }
+        for fit in outcome.row_fits
+    )
+    columns = pd.DataFrame(
+        {
+            "n_column_clusters": each.partition.n_clusters,
+            "match": each.match,
+            "bic": each.bic,
+            "highest_correlation": each.closest_scores,
+            "selected": each.partition.n_clusters == outcome.partition.n_clusters,
+        }
+        for each in outcome.column_candidates
+    )
+    logliks = outcome.estimate.trace
+    trace = pd.DataFrame({"loglik": logliks}, pd.RangeIndex(1, len(logliks) + 1, name="iteration"))
+    return {"selection": rows, "column_selection": columns, "trace": trace}
+
+
+def _findings(fitted: FittedFactors, request: Request) -> list[str]:
+    model, findings = fitted.factors, []
+    unrelated = fitted.columns[fitted.is_unrelated]
+    if len(unrelated) == len(fitted.columns):
+        findings.append("No column goes with any other, so the column clusters mean nothing.")
+    elif len(unrelated):
+        findings.append(
+            f"{counted(len(unrelated), 'column')} {'goes' if len(unrelated) == 1 else 'go'} with "
+            f"no other: {listed(unrelated)}. Such a column's cluster means nothing."
+        )
+    if request.row_numbers and model.n_row_clusters not in request.row_numbers:
+        findings.append(
+            f"Only {counted(model.n_row_clusters, 'row cluster')} "
+            f"{'is' if model.n_row_clusters == 1 else 'are'} occupied: the others stayed empty."
+        )
+    for side, asked, found, most in (
+        ("row", request.row_numbers, model.n_row_clusters, MOST_ROW_CLUSTERS),
+        ("column", request.column_numbers, model.n_column_clusters, MOST_COLUMN_CLUSTERS),
+    ):
+        if asked is None and found == most:
+            findings.append(
+                f"The search stopped at its limit of {most} {side} clusters. To go further, give "
+                f"n_{side}_clusters a range."
+            )
+    if len(fitted.tables["trace"]) > request.n_iter:
+        findings.append(f"EM had not converged after {request.n_iter} iterations. Raise n_iter.")
+    return findings
+
+
+def presented(
+    table: Table,
+    rows: Rows,
+    request: Request,
+    outcome: Outcome,
+    known: dict[int, Classes],
+    settings: dict[str, Any],
+    notes: list[str],
+    weights: Array | None,
+) -> FittedFactors:
+    estimate = outcome.estimate
+    row_order, known_rows = _order(estimate.probabilities.argmax(axis=1), known[ROWS])
+    column_order, known_columns = _order(estimate.model.column_labels, known[COLUMNS])
+    sides = [side for side in known if known[side].names]
+    directions = estimate.model.directions()
+    factors = estimate.model.rescaled(0 * directions, directions).reordered(row_order, column_order)
+    probabilities = estimate.probabilities[:, row_order]
+    fitted = FittedFactors(
+        model="factor_blocks",
+        table=table,
+        families=(),
+        settings=settings,
+        tables=_tables(outcome),
+        known={side: (known_rows, known_columns)[side] for side in sides},
+        classes={side: known[side].names for side in sides},
+        factors=factors,
+        criteria=Criteria.of(factors, estimate.loglik, probabilities, rows),
+        probabilities=probabilities,
+        scores=(estimate.scores * directions)[:, column_order],
+        score_variances=estimate.score_variances[:, column_order],
+        affinities=(outcome.partition.affinities * directions)[:, column_order],
+        n_rows_correlated=outcome.n_rows_for_columns,
+        row_weights=weights,
+    )
+    return dataclasses.replace(fitted, notes=(*notes, *warned(_findings(fitted, request))))

@@ -1,0 +1,263 @@
+"""The result of factor blocks."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from pycoclust._arguments import Jobs, Seed, confidence_level, one_of, seed_from, whole
+from pycoclust._errors import InputError
+from pycoclust.analysis import _factor_prediction, _factor_resampling
+from pycoclust.analysis._factor_imputation import FactorImputer
+from pycoclust.analysis._resampling import Stability
+from pycoclust.cells._sources import Data, Ratings, ReturnedTable
+from pycoclust.engine.factors._mixture import Covariance
+from pycoclust.fits import _factor_frames, _frames
+from pycoclust.fits._factors import FittedFactors
+from pycoclust.parallel._workers import Workers
+from pycoclust.results._rows import RowClustered
+
+
+class FactorBlocksResult(RowClustered):
+    """A fit of factor blocks. It cannot be changed: every field is a fresh copy.
+
+    Labels start at 0, largest cluster first. Column clusters are numbered across all the sets.
+    Each has a score, with mean 0 and variance 1, that points the way of most of its columns.
+    """
+
+    __slots__ = ()
+    _fitted: FittedFactors
+
+    def _by_column(self, values: np.ndarray, name: str) -> pd.Series:
+        return _factor_frames.by_column(self._fitted, {name: values})[name]
+
+    @property
+    def column_labels(self) -> pd.Series:
+        """Each modelled column's cluster."""
+        return self._by_column(self._fitted.column_labels, "column_cluster")
+
+    @property
+    def column_sets(self) -> pd.Series:
+        """Each modelled column's set, which gives its law and has no bearing on its cluster."""
+        return self._by_column(_factor_frames.set_names(self._fitted), "set")
+
+    @property
+    def column_probabilities(self) -> pd.DataFrame:
+        """Columns by clusters, from how well each score predicts a column that it leaves out."""
+        return _factor_frames.column_probabilities(self._fitted)
+
+    @property
+    def column_proportions(self) -> pd.Series:
+        """The share of the columns in each cluster."""
+        shares = self.column_labels.value_counts(normalize=True)
+        return shares.sort_index()
+
+    @property
+    def n_column_clusters(self) -> int:
+        """The number of column clusters, and so of scores."""
+        return self._fitted.factors.n_column_clusters
+
+    @property
+    def covariance(self) -> Covariance:
+        """The form of the scores' covariance within the row clusters, as given or as chosen."""
+        return self._fitted.factors.mixture.covariance
+
+    @property
+    def loadings(self) -> pd.DataFrame:
+        """One line for each column.
+
+        `loading` is its correlation with the score of its `column_cluster`, on the linear scale of
+        its law, and is negative for a reversed column. `explained` is the square of that.
+        `next_cluster` has the other score that predicts it best, at `next_correlation`. An
+        `unrelated` column goes with no other, so its cluster means nothing.
+        """
+        return _factor_frames.loadings(self._fitted)
+
+    @property
+    def scores(self) -> pd.DataFrame:
+        """The scores' posterior means, rows by column clusters."""
+        return _factor_frames.by_score(self._fitted.scores, self._fitted.table.source.rows)
+
+    @property
+    def score_errors(self) -> pd.DataFrame:
+        """The scores' posterior standard deviations, rows by column clusters."""
+        errors = np.sqrt(self._fitted.score_variances)
+        return _factor_frames.by_score(errors, self._fitted.table.source.rows)
+
+    @property
+    def score_means(self) -> pd.DataFrame:
+        """Each block's mean score, row clusters by column clusters, in standard deviations."""
+        rows = _factor_frames.clusters(self.n_row_clusters, "row_cluster")
+        return _factor_frames.by_score(self._fitted.factors.mixture.means, rows)
+
+    @property
+    def correlations(self) -> pd.DataFrame:
+        """Between the true scores, over all rows. Noise in the columns does not weaken them."""
+        clusters = _factor_frames.clusters(self.n_column_clusters)
+        return _factor_frames.by_score(self._fitted.factors.mixture.correlations, clusters)
+
+    @property
+    def reliability(self) -> pd.Series:
+        """Each column cluster's omega, from its standardised loadings. NaN for a single column."""
+        return _factor_frames.reliability(self._fitted)
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """One line for each parameter.
+
+        The scores have a `mean` and a `variance` in each block, a `proportion` for each row
+        cluster, and a `correlation` between `column_cluster` and `other_cluster`. Each `column` has
+        its `loading`, and the parameters of its law in the data's units.
+        """
+        return _factor_frames.params(self._fitted)
+
+    @property
+    def loglik(self) -> float:
+        """log p(observed cells | column labels), with the scores and row labels integrated out."""
+        return self._fitted.criteria.loglik
+
+    @property
+    def complete_loglik(self) -> float:
+        """log p(observed cells, labels), with the scores integrated out."""
+        return self._fitted.criteria.complete_loglik
+
+    @property
+    def icl(self) -> float:
+        """The ICL-BIC. Higher is better."""
+        return self._fitted.criteria.icl
+
+    @property
+    def n_parameters(self) -> int:
+        """The number of free parameters, proportions included."""
+        return self._fitted.factors.n_parameters + self.n_column_clusters - 1
+
+    @property
+    def column_selection(self) -> pd.DataFrame:
+        """The numbers of column clusters tried, with the figures that chose among them."""
+        return self._table("column_selection")
+
+    @property
+    def trace(self) -> pd.DataFrame:
+        """The log-likelihood of the final run of EM, by iteration."""
+        return self._table("trace")
+
+    def block_labels(self) -> pd.DataFrame:
+        """Each cell's block, rows by modelled columns."""
+        rows, columns = self.row_labels, self.column_labels
+        self._check_few_cells(len(rows) * len(columns))
+        blocks = np.add.outer(
+            rows.to_numpy(np.int32) * self.n_column_clusters, columns.to_numpy(np.int32)
+        )
+        return pd.DataFrame(blocks, rows.index, columns.index)
+
+    def predict_proba(
+        self, data: Data, *, row_effects: Sequence[float] | pd.Series | None = None
+    ) -> pd.DataFrame:
+        """The membership probabilities of new rows.
+
+        Named columns are matched by name, in any order. Cells may be missing. A count set with
+        known row effects needs those of the new rows, as `row_effects`.
+        """
+        source, rows = _factor_prediction.rows_in(self._fitted, data, row_effects)
+        probabilities = _factor_prediction.labels_and_scores(self._fitted.factors, rows)[0]
+        return _frames.probability_frame(probabilities.T, source.rows, "row_cluster")
+
+    def predict_scores(
+        self, data: Data, *, row_effects: Sequence[float] | pd.Series | None = None
+    ) -> pd.DataFrame:
+        """The `scores` of new rows, which are read as in `predict_proba`."""
+        source, rows = _factor_prediction.rows_in(self._fitted, data, row_effects)
+        scores = _factor_prediction.labels_and_scores(self._fitted.factors, rows)[1]
+        return _factor_frames.by_score(scores, source.rows)
+
+    def impute(
+        self,
+        *,
+        data: Data | None = None,
+        point: Literal["mode", "mean"] = "mode",
+        n_draws: int | None = None,
+        cells: pd.DataFrame | Ratings | None = None,
+        random_state: Seed = None,
+    ) -> ReturnedTable | list[ReturnedTable]:
+        """The data in its own form, with the missing modelled cells filled.
+
+        Parameters
+        ----------
+        data : table, optional
+            New rows to fill instead.
+        point : {"mode", "mean"}
+            By default the dtypes are kept: a category gets its most probable level, and a number
+            its posterior mean, rounded for counts and integer dtypes. With "mean", ratings,
+            binary numbers and counts get their unrounded means too, and become floats. Ordered
+            text gets the level nearest its mean rank.
+        n_draws : int, optional
+            Return a list of this many tables, for multiple imputation. Each draws the parameters
+            by a Bayesian bootstrap of the rows, then each row's cluster and scores, then the cells.
+        cells : DataFrame, optional
+            For `from_long` data, the row and column pairs wanted; by default all of them.
+        """
+        wants_means = one_of(point, "point", ["mode", "mean"]) == "mean"
+        if wants_means and n_draws is not None:
+            raise InputError("point='mean' gives one table and n_draws random ones. Pass only one.")
+        imputer = FactorImputer(self._fitted, data, cells)
+        if n_draws is None:
+            return imputer.means() if wants_means else imputer.best()
+        rng = np.random.default_rng(seed_from(random_state))
+        return imputer.draws(whole(n_draws, "n_draws"), rng)
+
+    def perplexity(self, held_out: Data) -> float:
+        """exp(-mean log predictive density) of held-out cells, given the rest of their rows.
+
+        `held_out` has the data's form and names, and is missing elsewhere. Lower is better.
+        """
+        return _factor_prediction.perplexity(self._fitted, held_out)
+
+    def simulate(self, n_rows: int | None = None, *, random_state: Seed = None) -> ReturnedTable:
+        """A new table of the modelled columns, with new scores drawn within each row's cluster.
+
+        By default each row keeps its name and its cluster. With `n_rows`, each new row takes its
+        cluster and its size from a fitted row, picked at random by its weight.
+        """
+        n_rows = None if n_rows is None else whole(n_rows, "n_rows")
+        rng = np.random.default_rng(seed_from(random_state))
+        return _factor_prediction.simulated(self._fitted, n_rows, rng)
+
+    def conf_int(
+        self,
+        level: float = 0.95,
+        *,
+        n_resamples: int = 200,
+        random_state: Seed = None,
+        n_jobs: Jobs = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """`params` with `std_error`, `lower` and `upper`, by a Bayesian bootstrap of the rows.
+
+        The intervals allow for any row weights. They are conditional on the column clusters, on
+        the number of row clusters, and on the transforms.
+        """
+        level, count = confidence_level(level), whole(n_resamples, "n_resamples", least=2)
+        with Workers(random_state, n_jobs, progress).running(self._fitted.cells()) as workers:
+            workers.announce("Bootstrap")
+            return _factor_resampling.conf_int(self._fitted, level, count, workers)
+
+    def stability(
+        self,
+        *,
+        n_resamples: int = 50,
+        random_state: Seed = None,
+        n_jobs: Jobs = None,
+        progress: bool | None = None,
+    ) -> Stability:
+        """Each cluster's and each column's stability over fresh fits to resampled rows."""
+        count = whole(n_resamples, "n_resamples")
+        with Workers(random_state, n_jobs, progress).running(self._fitted.cells()) as workers:
+            workers.announce("Resampling")
+            return _factor_resampling.stability(self._fitted, count, workers)
+
+    def __repr__(self) -> str:
+        return (
+            f"<FactorBlocksResult: row clusters {self.n_row_clusters}; "
+            f"column clusters {self.n_column_clusters}; ICL {self.icl:,.1f}>"
+        )
