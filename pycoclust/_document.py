@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from pycoclust._dialect import dialect
 from pycoclust._numbering import relabelled
 
 _WIDTH = 100
@@ -63,7 +64,7 @@ class Summary:
     """Print it, show it in a notebook, or call `as_text`, `as_html` or `as_latex`."""
 
     def __init__(self, sections: Sequence[Section], notes: Sequence[str] = ()) -> None:
-        numbered = [(f"[{number}]", note) for number, note in enumerate(notes, start=1)]
+        numbered = [(f"[{k}]", dialect().message(note)) for k, note in enumerate(notes, start=1)]
         self._sections = [*sections, *([Section("Notes", numbered)] if notes else [])]
 
     def as_text(self) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pycoclust._dialect import dialect
 from pycoclust._document import Section, Summary, formatted
 from pycoclust._files import replacing
 from pycoclust._numbering import label
@@ -165,7 +166,8 @@ def _block_chapters(fitted: FittedModel, sections: list[Section]) -> dict[str, s
 
 def page(fitted: FittedModel) -> str:
     head, *sections = summary_sections(fitted)
-    warnings = "".join(f'<p class="warning">{html.escape(note)}</p>' for note in fitted.notes)
+    notes = map(dialect().message, fitted.notes)
+    warnings = "".join(f'<p class="warning">{html.escape(note)}</p>' for note in notes)
     chapters = {
         "Overview": _html([Section("What was modelled", head.entries)]) + warnings,
         **(
@@ -173,7 +175,7 @@ def page(fitted: FittedModel) -> str:
             if isinstance(fitted, FittedFactors)
             else _block_chapters(fitted, sections)
         ),
-        "Reproduce": f"<pre>{html.escape(reproduction(fitted))}</pre>",
+        "Reproduce": f"<pre>{html.escape(dialect().code(reproduction(fitted)))}</pre>",
     }
     chapters = {name: content for name, content in chapters.items() if content}
     return "\n".join(
