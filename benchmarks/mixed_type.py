@@ -10,6 +10,7 @@ from harness import SURVEY_FORMULA, main, report, report_icl, slashed, timed
 from threadpoolctl import threadpool_limits
 
 import pycoclust as pcc
+from pycoclust.engine.em import _sem_gibbs
 from pycoclust.engine.em._state import State
 from pycoclust.metrics import ari
 from pycoclust.models._preparation import model_for

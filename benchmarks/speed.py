@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import tempfile
 
 import numpy as np
 from designs import planted, sparse_counts
@@ -25,7 +26,9 @@ def _r_peer(package):
 
 
 def _sparsebm(fit, data):
-    import sparsebm
+    # Importing it opens a log file in the working folder.
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        import sparsebm
     from scipy import sparse
 
     size = fit.n_row_clusters, fit.n_column_clusters["binary"]

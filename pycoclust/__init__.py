@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from pycoclust._document import Summary
     from pycoclust._errors import CoclustWarning, FitError, FormulaError, InputError, SavedFitError
     from pycoclust.analysis._profile import Profile
-    from pycoclust.analysis._resampling import Stability
+    from pycoclust.analysis._stability import Stability
     from pycoclust.cells._sources import Ratings, from_long
     from pycoclust.families._binary import Binary
     from pycoclust.families._conjugate import Priors
@@ -64,7 +64,7 @@ _MODULES = {
     "results._multi_view": ["MultiViewResult"],
     "results._posterior": ["MixedMembershipResult", "MondrianResult", "PosteriorResult"],
     "analysis._profile": ["Profile"],
-    "analysis._resampling": ["Stability"],
+    "analysis._stability": ["Stability"],
     "results._coclust": ["CoclustResult"],
     "io._read_table": ["read_table"],
     "families._binary": ["Binary"],

@@ -36,9 +36,11 @@ def cell_log_density(family, x, block, exposure=1.0, n_levels=4):
 
 
 def exposures(counts):
-    """Row total x column total, each scaled up for the cells that it lacks."""
-    columns = np.nanmean(counts, axis=0) * len(counts)
-    rows = np.nansum(counts, axis=1) * columns.sum() / (~np.isnan(counts) @ columns)
+    """Row total x column total. With holes they are fitted in turn over the observed cells."""
+    seen, columns = ~np.isnan(counts), np.ones(counts.shape[1])
+    for _ in range(300):
+        rows = np.nansum(counts, axis=1) * columns.sum() / (seen @ columns)
+        columns = np.nansum(counts, axis=0) * rows.sum() / (rows @ seen)
     return np.outer(rows, columns)
 
 

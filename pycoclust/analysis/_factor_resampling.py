@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._typing import Array
-from pycoclust.analysis._resampling import Stability, add_intervals, jaccard_indices
+from pycoclust.analysis._resampling import add_intervals, jaccard_indices
+from pycoclust.analysis._stability import Stability
 from pycoclust.engine._labels import aligned, one_hot
 from pycoclust.engine.factor_search._algorithm import Request, fit_factor_blocks
 from pycoclust.engine.factors._em import Design, e_step, run_em

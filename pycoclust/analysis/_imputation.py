@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,21 @@ import pandas as pd
 
 from pycoclust._errors import InputError, listed
 from pycoclust._typing import Array
+from pycoclust.analysis._redrawing import SetBootstrap, drawn_labels, with_drawn_row_effects
 from pycoclust.cells._cells import Cells
 from pycoclust.cells._sources import Ratings
-from pycoclust.engine._labels import draw
 from pycoclust.engine._model import SetStatistics
-from pycoclust.engine._predictive import SetCoclustering, best_guesses
-from pycoclust.fits._fit import FittedModel, PredictedSet
+from pycoclust.engine._predictive import SetCoclustering, best_guesses, with_fitted_effects
+from pycoclust.fits._fit import FittedModel
 from pycoclust.tables._new_data import positions_of
-from pycoclust.tables._restore import Entries, filled, long_frame
+from pycoclust.tables._restore import (
+    Entries,
+    as_numbers,
+    filled,
+    has_mean,
+    level_scores,
+    long_frame,
+)
 from pycoclust.tables._table import Table, TypedSet
 
 MOST_CELLS_TO_LIST = 10_000_000
@@ -52,7 +60,7 @@ class Holes:
         self._table, self._sets, self._wanted = table, sets, wanted
         self._cells = [table.cells(typed) for typed in sets]
 
-    def _ratings(self, source: Ratings, fill: Filler) -> pd.DataFrame:
+    def _ratings(self, source: Ratings, fill: Filler, as_means: bool) -> pd.DataFrame:
         modelled = np.sort(np.concatenate([typed.positions for typed in self._sets]))
         rows, positions = _wanted_pairs(source, modelled, self._wanted)
         entries, lines = [], []
@@ -63,105 +71,97 @@ class Holes:
             values, width = fill(d, i, j), np.int64(known.shape[1])
             known_i, known_j, known_values = known.entries()
             found = pd.Index(known_i * width + known_j).get_indexer(i * width + j)
-            values[found >= 0] = known_values[found[found >= 0]]
-            entries.append(Entries(typed, i, j, values))
+            is_mean, is_known = as_means and has_mean(typed), found >= 0
+            values[is_known] = known_values[found[is_known]]
+            if is_mean:
+                values[is_known] = as_numbers(typed, values[is_known], j[is_known])
+            entries.append(Entries(typed, i, j, values, is_mean))
         frame = long_frame(source, source.rows, entries).iloc[np.argsort(np.concatenate(lines))]
         is_frame = isinstance(self._wanted, pd.DataFrame)
         return frame.set_axis(self._wanted.index if is_frame else pd.RangeIndex(len(frame)))
 
-    def completed(self, fill: Filler) -> Any:
+    def completed(self, fill: Filler, as_means: bool = False) -> Any:
+        """With `as_means`, `fill` gives the sets that have means on the scale of their numbers."""
         table = self._table
         if isinstance(table.source, Ratings):
-            return self._ratings(table.source, fill)
+            return self._ratings(table.source, fill, as_means)
         holes = [known.locate(known.is_missing) for known in self._cells]
         return filled(
             table,
-            [Entries(self._sets[d], i, j, fill(d, i, j)) for d, (i, j) in enumerate(holes)],
+            [
+                Entries(typed, i, j, fill(d, i, j), as_means and has_mean(typed))
+                for d, (typed, (i, j)) in enumerate(zip(self._sets, holes, strict=True))
+            ],
         )
 
 
 class Imputer(Holes):
-    def __init__(self, fitted: FittedModel, wanted: Any) -> None:
-        self._record, self._predicted_sets = fitted, fitted.predicted_sets
-        sets = [predicted.typed for predicted in self._predicted_sets]
-        super().__init__(fitted.table, sets, wanted)
+    """`new` is the fit on other rows, which are then the ones to fill."""
 
-    def best(self) -> Any:
-        def guess(d: int, i: Array, j: Array) -> Array:
-            predicted = self._predicted_sets[d]
-            return best_guesses(predicted.family, predicted.coclusterings, self._cells[d], i, j)
+    def __init__(self, fitted: FittedModel, wanted: Any, new: FittedModel | None = None) -> None:
+        # New rows are placed in the point estimate, so that is what predicts their cells.
+        self._fitted = fitted if new is None else dataclasses.replace(fitted, coclusterings=())
+        self._new, target = new, new or fitted
+        self._sources, self._targets = self._fitted.predicted_sets, target.predicted_sets
+        super().__init__(target.table, [predicted.typed for predicted in self._targets], wanted)
 
-        return self.completed(guess)
+    def _fitted_cells(self, d: int) -> Cells:
+        cells = self._fitted.table.cells(self._sources[d].typed) if self._new else self._cells[d]
+        return cells.weighted(self._fitted.row_weights)
 
-    def _drawn_labels(self, rng: np.random.Generator) -> list[SetCoclustering]:
-        """One co-clustering of each set."""
-        if self._record.coclusterings:
-            weights = np.array(
-                [coclustering.weight for coclustering in self._predicted_sets[0].coclusterings]
-            )
-            chosen = rng.choice(len(weights), p=weights / weights.sum())
-            return [predicted.coclusterings[chosen] for predicted in self._predicted_sets]
-        drawn = []
-        for grid in self._record.grids:
-            rows = draw(grid.row_probabilities, rng)
-            for side, fitted_set in enumerate(grid.sets, start=1):
-                columns = fitted_set.combinations[draw(fitted_set.probabilities, rng)]
-                params = grid.solution.estimates.params[side - 1]
-                drawn.append(SetCoclustering(1.0, rows, columns, params))
-        return drawn
-
-    def draws(self, n_draws: int, rng: np.random.Generator, is_fitted: bool) -> list[Any]:
-        """New rows are too few to bootstrap, so for them the parameters are held."""
-        sets = list(
-            map(
-                SetStatistics.of,
-                [predicted.family for predicted in self._predicted_sets],
-                self._cells,
-            )
+    def _moved(self, d: int, coclustering: SetCoclustering, rows: Array) -> SetCoclustering:
+        """A co-clustering of the fitted rows, for the new ones."""
+        family, cells = self._targets[d].family, self._cells[d]
+        moved = dataclasses.replace(coclustering, rows=rows)
+        if (seen := family.observed_totals) is None:
+            return moved
+        of_columns = coclustering.ratios[1] if coclustering.ratios else np.ones(moved.columns.shape)
+        return moved.with_ratios(
+            SetStatistics.of(family.predictive(cells), cells), seen, of_columns
         )
-        grids = [fitted_set.grid for grid in self._record.grids for fitted_set in grid.sets]
+
+    def best(self, as_means: bool = False) -> Any:
+        def guess(d: int, i: Array, j: Array) -> Array:
+            source, target = self._sources[d], self._targets[d]
+            family, rule = target.family, target.family.best_guess
+            averaged = with_fitted_effects(
+                source.family, source.coclusterings, self._fitted_cells(d)
+            )
+            if self._new:
+                averaged = [self._moved(d, averaged[0], target.coclusterings[0].rows)]
+            if as_means and has_mean(target.typed):
+                rule = partial(family.posterior_mean, scores=level_scores(target.typed))
+            return best_guesses(family, averaged, self._cells[d], i, j, rule)
+
+        return self.completed(guess, as_means)
+
+    def draws(self, n_draws: int, rng: np.random.Generator) -> list[Any]:
+        fitted = self._fitted
+        grids = [s.grid for grid in fitted.grids for s in grid.sets if not fitted.coclusterings]
+        bootstraps = [
+            SetBootstrap(source.family, self._fitted_cells(d), grids[d] if grids else ())
+            for d, source in enumerate(self._sources)
+        ]
 
         def one_table() -> Any:
-            coclusterings = self._drawn_labels(rng)
-            weights = rng.standard_exponential(self._record.table.source.shape[0])
+            coclusterings = drawn_labels(fitted, rng)
+            new_rows = [c.rows for c in drawn_labels(self._new, rng)] if self._new else []
+            weights = rng.standard_exponential(fitted.table.source.shape[0])
+            weights *= 1 if fitted.row_weights is None else fitted.row_weights
 
             def fill(d: int, i: Array, j: Array) -> Array:
-                coclustering = coclusterings[d]
-                if is_fitted and not coclustering.is_soft:
-                    grid = (
-                        coclustering.params.shape[-1:] if self._record.coclusterings else grids[d]
-                    )
-                    coclustering = _reweighted(sets[d], coclustering, grid, weights)
-                return _drawn_cells(
-                    self._predicted_sets[d], coclustering, self._cells[d], i, j, rng
-                )
+                if not len(i):
+                    return np.zeros((0, *self._cells[d].stored.shape[2:]))
+                family, coclustering = bootstraps[d].redrawn(coclusterings[d], weights, rng)
+                if new_rows:
+                    coclustering = self._moved(d, coclustering, new_rows[d])
+                    if (seen := self._targets[d].family.observed_totals) is not None:
+                        coclustering = with_drawn_row_effects(coclustering, seen, rng)
+                blocks, ratios = coclustering.drawn_blocks(i, j, rng)
+                sizes = self._targets[d].family.sizes(self._cells[d], i, j) * ratios
+                params = coclustering.params.reshape(len(coclustering.params), -1)
+                return family.draw(params, blocks, j, sizes, rng)
 
             return self.completed(fill)
 
         return [one_table() for _ in range(n_draws)]
-
-
-def _reweighted(
-    column_set: SetStatistics, coclustering: SetCoclustering, grid: tuple[int, ...], weights: Array
-) -> SetCoclustering:
-    """The parameters of a Bayesian bootstrap of the rows."""
-    sums = coclustering.block_sums(column_set, weights)
-    return dataclasses.replace(coclustering, params=column_set.estimate(sums, grid))
-
-
-def _drawn_cells(
-    predicted: PredictedSet,
-    coclustering: SetCoclustering,
-    known: Cells,
-    i: Array,
-    j: Array,
-    rng: np.random.Generator,
-) -> Array:
-    if coclustering.is_soft:
-        blocks = draw(coclustering.rows[:, i], rng) * len(coclustering.columns) + draw(
-            coclustering.columns[:, j], rng
-        )
-    else:
-        blocks = coclustering.blocks_at(i, j)
-    params = coclustering.params.reshape(len(coclustering.params), -1)
-    return predicted.family.draw(params, blocks, j, predicted.family.sizes(known, i, j), rng)

@@ -11,10 +11,11 @@ from pycoclust._errors import InputError
 from pycoclust._memory import chunks
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
-from pycoclust.cells._sources import Ratings
+from pycoclust.cells._sources import Ratings, Source
 from pycoclust.engine._labels import one_hot, softmax
-from pycoclust.engine._predictive import predictive_loglik
-from pycoclust.engine._sums import statistic_matrices
+from pycoclust.engine._model import SetStatistics
+from pycoclust.engine._predictive import predictive_loglik, with_fitted_effects
+from pycoclust.families._family import Family
 from pycoclust.fits._fit import FittedBlocks, FittedModel, FittedSet
 from pycoclust.fits._frames import probability_frame
 from pycoclust.tables._new_data import held_out_cells, moved_to, new_rows, with_every_column
@@ -22,20 +23,26 @@ from pycoclust.tables._restore import rebuilt
 from pycoclust.tables._table import Table
 
 
-def row_probabilities(fitted: FittedBlocks, data: Any, row_effects: Any) -> pd.DataFrame:
-    """P(row cluster | cells, column labels, parameters)."""
+def _on_rows(
+    fitted: FittedBlocks, data: Any, row_effects: Any
+) -> tuple[Source, tuple[Family, ...], Array]:
+    """The new rows, their families, and P(row cluster | cells, column labels, parameters)."""
     source, cells = new_rows(fitted.table, data)
-    scores = np.log(fitted.row_proportions)[:, None]
+    scores, families = np.log(fitted.row_proportions)[:, None], []
     for fitted_set, new in zip(fitted.sets, cells, strict=True):
-        family = fitted_set.family.for_new_rows(source.rows, row_effects)
-        over_columns = statistic_matrices(family, new, family.effects(new))[1]
-        sums = over_columns.sums(one_hot(fitted_set.labels, fitted_set.n_clusters))
-        natural = fitted_set.typed.spec.weight * family.natural(fitted_set.params)
-        scores = scores + np.tensordot(natural, sums, ([0, 2], [0, 1]))
-    return probability_frame(softmax(scores)[0], source.rows, "row_cluster")
+        families.append(fitted_set.family.for_new_rows(new, source.rows, row_effects))
+        columns = one_hot(fitted_set.labels, fitted_set.n_clusters)
+        logliks = SetStatistics.of(families[-1], new).row_logliks(fitted_set.params, columns)
+        scores = scores + fitted_set.typed.spec.weight * logliks
+    return source, tuple(families), softmax(scores)[0]
 
 
-def on_new_rows(fitted: FittedModel, data: Any) -> FittedModel:
+def row_probabilities(fitted: FittedBlocks, data: Any, row_effects: Any) -> pd.DataFrame:
+    source, _, probabilities = _on_rows(fitted, data, row_effects)
+    return probability_frame(probabilities, source.rows, "row_cluster")
+
+
+def on_new_rows(fitted: FittedModel, data: Any, row_effects: Any) -> FittedModel:
     """The fit as if these had been its rows."""
     if not fitted.grids:
         raise InputError("An average has no labels for new rows. Impute with one of its fits.")
@@ -44,13 +51,18 @@ def on_new_rows(fitted: FittedModel, data: Any) -> FittedModel:
     source = new_rows(fitted.table, data)[0]
     views = []
     for grid in fitted.grids:
-        rows = row_probabilities(grid, source, None).to_numpy().T
+        _, families, rows = _on_rows(grid, source, row_effects)
         solution = dataclasses.replace(
             grid.solution, probabilities=(rows, *grid.solution.probabilities[1:])
         )
         views.append(
             dataclasses.replace(
-                grid, table=moved_to(grid.table, source), solution=solution, coclusterings=()
+                grid,
+                table=moved_to(grid.table, source),
+                families=families,
+                solution=solution,
+                coclusterings=(),
+                row_weights=None,
             )
         )
     table = moved_to(fitted.table, source)
@@ -63,8 +75,9 @@ def perplexity(fitted: FittedModel, held_out: Any) -> float:
     predicted_sets, loglik, n_cells = fitted.predicted_sets, 0.0, 0
     table = Table(fitted.table.source, tuple(predicted.typed for predicted in predicted_sets))
     for predicted, cells in zip(predicted_sets, held_out_cells(table, held_out), strict=True):
-        effects = predicted.family.predictive_effects(table.cells(predicted.typed))
-        loglik += predictive_loglik(predicted.family, predicted.coclusterings, cells, effects)
+        family, known = predicted.family, table.cells(predicted.typed).weighted(fitted.row_weights)
+        coclusterings = with_fitted_effects(family, predicted.coclusterings, known)
+        loglik += predictive_loglik(family, coclusterings, cells, family.predictive_effects(known))
         n_cells += int((~cells.is_missing).sum())
     if not n_cells:
         raise InputError("held_out has no observed cell in the modelled columns. Add some.")
@@ -115,7 +128,9 @@ def simulated(fitted: FittedModel, n_rows: int | None, rng: np.random.Generator)
     names = fitted.table.source.rows
     like = np.arange(len(names))
     if n_rows is not None:
-        like, names = rng.choice(like, n_rows), pd.RangeIndex(n_rows)
+        weights = fitted.row_weights
+        shares = None if weights is None else weights / weights.sum()
+        like, names = rng.choice(like, n_rows, p=shares), pd.RangeIndex(n_rows)
     sets = [(fitted_set, grid.row_labels) for grid in fitted.grids for fitted_set in grid.sets]
     cells = [
         simulated_cells(fitted_set, fitted_set.cells(), (rows, fitted_set.labels), like, rng)

@@ -10,8 +10,8 @@ from pycoclust.fits._fit import FittedBlocks, FittedSet
 
 
 def _column_gains(fitted_set: FittedSet, rows: Array) -> Array:
-    """What each column's log-likelihood gains from the row clusters, over one cluster."""
-    column_set = SetStatistics.of(fitted_set.family, fitted_set.cells())
+    """What each column's log-likelihood gains per row from the row clusters, over one cluster."""
+    column_set = SetStatistics.of(fitted_set.family, cells := fitted_set.cells())
     by_column = column_set.over_rows.sums(rows)
     pooled = (
         by_column.sum(axis=1, keepdims=True) @ one_hot(fitted_set.labels, fitted_set.n_clusters).T
@@ -20,7 +20,7 @@ def _column_gains(fitted_set: FittedSet, rows: Array) -> Array:
     gains = (fitted_set.family.natural(fitted_set.params) - together)[
         ..., fitted_set.labels
     ] * by_column
-    return gains.sum(axis=(0, 1)) * (len(rows) > 1)
+    return gains.sum(axis=(0, 1)) * (len(rows) > 1) / cells.total_weight
 
 
 def separation(fitted: FittedBlocks) -> pd.DataFrame:
@@ -31,7 +31,7 @@ def separation(fitted: FittedBlocks) -> pd.DataFrame:
                 "column": fitted_set.columns.to_flat_index(),
                 "set": fitted_set.name,
                 "column_cluster": fitted_set.labels,
-                "gain_per_row": _column_gains(fitted_set, rows) / rows.shape[1],
+                "gain_per_row": _column_gains(fitted_set, rows),
             }
         )
         for fitted_set in fitted.sets
@@ -44,15 +44,14 @@ def contributions(fitted: FittedBlocks) -> pd.DataFrame:
     rows = one_hot(fitted.row_labels, len(fitted.row_proportions))
     lines = {}
     for fitted_set in fitted.sets:
-        sums = SetStatistics.of(fitted_set.family, fitted_set.cells()).over_columns.sums(
-            one_hot(fitted_set.labels, fitted_set.n_clusters)
-        )
-        scores = np.tensordot(fitted_set.family.natural(fitted_set.params), sums, ([0, 2], [0, 1]))
+        columns = one_hot(fitted_set.labels, fitted_set.n_clusters)
+        column_set = SetStatistics.of(fitted_set.family, fitted_set.cells())
+        scores = column_set.row_logliks(fitted_set.params, columns)
         alone = (scores + np.log(fitted.row_proportions)[:, None]).argmax(axis=0)
         lines[fitted_set.name] = {
             "n_columns": len(fitted_set.labels),
             "weight": fitted_set.typed.spec.weight,
-            "gain_per_row": _column_gains(fitted_set, rows).sum() / rows.shape[1],
+            "gain_per_row": _column_gains(fitted_set, rows).sum(),
             "agreement_alone": np.mean(alone == fitted.row_labels),
         }
     frame = pd.DataFrame.from_dict(lines, orient="index").rename_axis("set")

@@ -34,8 +34,10 @@ class CellValues:
     n_rows: int
     background: Array  # (p,)
     matrix: Any = None  # (n, p) dense or CSR; None means all zero
+    row_weights: Array | None = None
 
     def column_totals(self, row_weights: Array | None = None) -> Array:
+        row_weights = self.row_weights if row_weights is None else row_weights
         if row_weights is not None:
             stored = 0 if self.matrix is None else row_weights @ self.matrix
             return row_weights.sum() * self.background + stored
@@ -66,6 +68,7 @@ class Cells:
 
     stored: Any  # (n, p) dense or CSR, or dense (n, p, m) if the cells are vectors
     absent: float = np.nan  # the value of a cell that a sparse matrix does not list
+    row_weights: Array | None = None  # what each row counts for in every total over rows
 
     @classmethod
     def from_entries(
@@ -103,19 +106,35 @@ class Cells:
         return bool(self.is_missing.any())
 
     def rows(self, chosen: Array) -> "Cells":
-        return Cells(self.stored[chosen], self.absent)
+        weights = None if self.row_weights is None else self.row_weights[chosen]
+        return Cells(self.stored[chosen], self.absent, weights)
+
+    def weighted(self, row_weights: Array | None) -> "Cells":
+        if row_weights is self.row_weights:
+            return self
+        return Cells(self.stored, self.absent, row_weights)
+
+    @property
+    def total_weight(self) -> float:
+        return self.shape[0] if self.row_weights is None else float(self.row_weights.sum())
+
+    @cached_property
+    def is_incomplete(self) -> Array:
+        """Whether each row lacks some cell."""
+        return self.observed.row_totals() < self.shape[1] - 0.5
 
     def without(self, rows: Array, columns: Array) -> "Cells":
         """With these cells missing."""
         if not self.is_sparse:
             stored = self.stored.copy()
             stored[rows, columns] = np.nan
-            return Cells(stored)
+            return Cells(stored, row_weights=self.row_weights)
         # SciPy's sum would drop the listed zeros, which are values.
         kept = self.stored.tocoo()
         values = np.append(kept.data, np.full(len(rows), np.nan))
         places = np.append(kept.row, rows), np.append(kept.col, columns)
-        return Cells(sparse.coo_array((values, places), self.shape).tocsr(), self.absent)
+        stored = sparse.coo_array((values, places), self.shape).tocsr()
+        return Cells(stored, self.absent, self.row_weights)
 
     def densified(self) -> "Cells":
         """With every observed cell listed."""
@@ -152,7 +171,7 @@ class Cells:
                 np.copyto(values[piece], 0.0, where=self.is_missing[piece])
             if self.is_sparse:
                 values[piece] -= background[columns]
-        return CellValues(n, background, self._like_stored(values))
+        return CellValues(n, background, self._like_stored(values), self.row_weights)
 
     def _pieces(self) -> Iterator[tuple[Any, Array]]:
         """Parts of the listed cells, with their columns, whose temporaries stay in the cache."""
@@ -171,7 +190,7 @@ class Cells:
         has_gaps = (self.is_sparse and np.isnan(self.absent)) or self.has_missing
         if has_gaps:
             return self.apply(lambda x, _: np.ones(x.shape[:2]))
-        return CellValues(self.shape[0], np.ones(self.shape[1]))
+        return CellValues(self.shape[0], np.ones(self.shape[1]), None, self.row_weights)
 
     def column_means(self, function: CellFunction, row_weights: Array | None = None) -> Array:
         """Over observed cells; 0 for a column that has none."""

@@ -37,8 +37,9 @@ def draw(probabilities: Array, rng: np.random.Generator) -> Array:
     return labels
 
 
-def entropy(membership: Array) -> Array:
-    return -(membership * np.log(np.maximum(membership, 1e-300))).sum(axis=(-2, -1))
+def entropy(membership: Array, item_weights: Array | None = None) -> Array:
+    terms = membership * np.log(np.maximum(membership, 1e-300))
+    return -(terms if item_weights is None else terms * item_weights).sum(axis=(-2, -1))
 
 
 def along(array: Array, grid: Grid, partition: int) -> Array:

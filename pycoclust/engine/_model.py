@@ -6,6 +6,7 @@ A *side* is what a partition divides: side 0 is the rows, and side d + 1 the col
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -15,6 +16,7 @@ from pycoclust.cells._cells import Cells
 from pycoclust.engine._labels import one_hot
 from pycoclust.engine._sums import StatisticMatrices, statistic_matrices
 from pycoclust.families._family import Family, by_partition
+from pycoclust.families._margins import ObservedTotals
 
 ROWS = 0
 Size: TypeAlias = tuple[Grid, ...]  # each side's numbers of clusters
@@ -32,6 +34,7 @@ class SetStatistics:
     log_base: float
     typical: Array  # (S,) the mean statistics of the whole set, for unit exposure
     weight: float = 1.0
+    incomplete_rows: Array | None = None  # flags, if the set has both margins and holes
 
     is_sent_once = True  # to a Dask worker
 
@@ -41,9 +44,20 @@ class SetStatistics:
         over_rows, over_columns = statistic_matrices(family, cells, effects)
         totals = over_rows.sums(np.ones((1, cells.shape[0]))).sum(axis=(1, 2))
         typical = totals / max(totals[0], 1e-300)
-        return cls(
-            family, over_rows, over_columns, family.log_base(cells, effects), typical, weight
-        )
+        is_holed = family.has_margins and cells.is_incomplete.any()
+        log_base, holes = family.log_base(cells, effects), cells.is_incomplete if is_holed else None
+        return cls(family, over_rows, over_columns, log_base, typical, weight, holes)
+
+    def row_logliks(self, params: Array, columns: Array) -> Array:
+        """sum_sh natural[s, g, h] t[s, h, i], as (G, rows), for the columns' membership.
+
+        With margins, a row that lacks cells is conditioned on the total of those that it has.
+        """
+        sums = self.over_columns.sums(columns)
+        logliks = np.tensordot(self.family.natural(params), sums, ([0, 2], [0, 1]))
+        if self.incomplete_rows is None:
+            return logliks
+        return logliks + self.incomplete_rows * ObservedTotals.of(params[0], sums).gains()
 
     def some_columns(self, columns: Array) -> "SetStatistics":
         """Without its share of `log_base`, which no choice of columns changes in total."""
@@ -54,14 +68,23 @@ class SetStatistics:
             log_base=0.0,
         )
 
+    def weighted(self, row_weights: Array | None) -> "SetStatistics":
+        """For sums alone: `log_base` stays as it was."""
+        over_rows = dataclasses.replace(self.over_rows, item_weights=row_weights)
+        return dataclasses.replace(self, over_rows=over_rows)
+
     def block_sums(
-        self, rows: Array, columns: Array, blocks: Array, row_weights: Array | None = None
+        self, rows: Array, columns: Array, blocks: Array, ratios: tuple[Array, Array] | None = None
     ) -> Array:
-        """(S, blocks), for labels and the block over each cell of their grid, (G, H)."""
-        if row_weights is None:
-            by_column = self.over_rows.by_labels(rows, len(blocks))
-        else:
-            by_column = self.over_rows.sums(one_hot(rows, len(blocks)) * row_weights)
+        """(S, blocks), for labels and the block over each cell of their grid, (G, H).
+
+        `ratios` multiply the exposure of each row, and of each column.
+        """
+        by_column = self.over_rows.by_labels(rows, len(blocks))
+        if ratios is not None:
+            by_column[0] = (
+                self.over_rows.sums(one_hot(rows, len(blocks)) * ratios[0])[0] * ratios[1]
+            )
         grid_sums = by_column @ one_hot(columns, blocks.shape[1]).T
         return np.array([np.bincount(blocks.ravel(), sums.ravel()) for sums in grid_sums])
 
@@ -115,6 +138,22 @@ class BlockModel:
         return tuple(column_set.family for column_set in self.sets)
 
     @property
+    def row_weights(self) -> Array | None:
+        """Survey weights, scaled to sum to the effective number of rows."""
+        return self.sets[0].over_rows.item_weights
+
+    def weighted(self, side: int, by_item: Array) -> Array:
+        """Terms (..., items), as they count in a total over the side's items."""
+        return by_item if side != ROWS or self.row_weights is None else by_item * self.row_weights
+
+    @cached_property
+    def n_effective(self) -> tuple[float, ...]:
+        """For each side its number of items, which for weighted rows is Kish's effective one."""
+        if self.row_weights is None:
+            return self.n_items
+        return (float(self.row_weights.sum()), *self.n_items[1:])
+
+    @property
     def weights(self) -> Array:
         """What each side's terms count for."""
         return np.array([1.0, *(column_set.weight for column_set in self.sets)])
@@ -122,6 +161,18 @@ class BlockModel:
     @property
     def log_base(self) -> float:
         return sum(column_set.weight * column_set.log_base for column_set in self.sets)
+
+    @property
+    def lacks_totals(self) -> bool:
+        """Whether some set has margins and holes, so that its effects depend on the blocks."""
+        return any(column_set.incomplete_rows is not None for column_set in self.sets)
+
+    def with_families(self, families: Sequence[Family], cells: Sequence[Cells]) -> "BlockModel":
+        sets = [
+            old if family is old.family else SetStatistics.of(family, set_cells, old.weight)
+            for old, family, set_cells in zip(self.sets, families, cells, strict=True)
+        ]
+        return dataclasses.replace(self, sets=tuple(sets))
 
     def n_classes(self, side: int) -> int:
         return self.known[side].n_classes if side in self.known else 0
@@ -142,7 +193,7 @@ class BlockModel:
 
         def shares(sizes: Array) -> Array:
             extra = self.pseudo_count + 1e-12
-            return (sizes + extra) / (self.n_items[side] + extra * sizes.shape[-1])
+            return (sizes + extra) / (self.n_effective[side] + extra * sizes.shape[-1])
 
         if len(grid) == 1:
             return shares(counts)
@@ -198,7 +249,7 @@ class BlockModel:
 
         This is the ICL-BIC of Selosse et al. A set has nu block parameters, and the rows none.
         """
-        (shares, blocks), logs = self._parameter_counts(size), np.log(self.n_items)
+        (shares, blocks), logs = self._parameter_counts(size), np.log(self.n_effective)
         return (shares * logs + blocks * (logs[ROWS] + logs)) / 2
 
     def penalty(self, size: Size) -> float:

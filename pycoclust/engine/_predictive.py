@@ -1,7 +1,8 @@
 """The predictive law of single cells, as a weighted sum of co-clusterings."""
 
+import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +10,10 @@ import numpy as np
 from pycoclust._memory import chunks
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
+from pycoclust.engine._labels import draw, one_hot
 from pycoclust.engine._model import SetStatistics
 from pycoclust.families._family import Family
+from pycoclust.families._margins import LEAST_TOTAL, ObservedTotals
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,9 @@ class SetCoclustering:
     columns: Array
     params: Array  # (P, G, H), or (P, 1, blocks) if there are `blocks`
     blocks: Array | None = None  # (G, H) the block that covers each cell of the labels' grid
+    sums: Array | None = None  # (S, G, H), kept where the labels do not decide them
+    # What multiplies the row and the column effects, shaped as `rows` and `columns` are.
+    ratios: tuple[Array, Array] | None = None
 
     @property
     def is_soft(self) -> bool:
@@ -33,25 +39,94 @@ class SetCoclustering:
             return self.rows[i].astype(np.intp) * self.params.shape[-1] + self.columns[j]
         return self.blocks[self.rows[i], self.columns[j]]
 
-    def block_sums(self, column_set: SetStatistics, row_weights: Array | None = None) -> Array:
+    @property
+    def grid_params(self) -> Array:
+        """(P, G, H), whether or not the blocks form a grid."""
+        return self.params if self.blocks is None else self.params[:, 0, self.blocks]
+
+    @property
+    def memberships(self) -> tuple[Array, Array]:
+        if self.is_soft:
+            return self.rows, self.columns
+        n_row_clusters, n_column_clusters = self.grid_params.shape[1:]
+        return one_hot(self.rows, n_row_clusters), one_hot(self.columns, n_column_clusters)
+
+    def block_sums(self, column_set: SetStatistics) -> Array:
         """For hard labels, in the shape of `params`."""
         shape = self.params.shape[1:]
         blocks = np.arange(math.prod(shape)).reshape(shape) if self.blocks is None else self.blocks
-        return column_set.block_sums(self.rows, self.columns, blocks, row_weights).reshape(
+        return column_set.block_sums(self.rows, self.columns, blocks, self.ratios).reshape(
             -1, *shape
         )
+
+    def with_ratios(
+        self, column_set: SetStatistics, seen: Array, of_columns: Array | None = None
+    ) -> "SetCoclustering":
+        """With the effects that make each item's observed cells sum to their total, in its cluster.
+
+        `seen` are the rows' totals. The columns' ratios are fitted too, unless they are given.
+        """
+        (rows, columns), rates = self.memberships, self.grid_params[0]
+
+        def shaped(ratios: Array, membership: Array) -> Array:
+            return ratios if self.is_soft else (ratios * membership).sum(axis=0)
+
+        def row_ratios(column_ratios: Array) -> Array:
+            sums = column_set.over_columns.sums(np.array([columns * column_ratios, columns]))
+            return shaped(ObservedTotals.of(rates, sums).ratios(seen), rows)
+
+        if of_columns is None:
+            of_columns = np.ones(self.columns.shape)
+            for _ in range(2):
+                sums = column_set.over_rows.sums(np.array([rows * row_ratios(of_columns), rows]))
+                totals = ObservedTotals.of(rates.T, sums)
+                of_columns = shaped(totals.ratios(np.maximum(totals.seen, LEAST_TOTAL)), columns)
+        return dataclasses.replace(self, ratios=(row_ratios(of_columns), of_columns))
+
+    def _ratios_at(self, i: Array, j: Array) -> Array:
+        """(cells,), or for memberships (G, H, cells)."""
+        assert self.ratios is not None
+        of_rows, of_columns = self.ratios[0][..., i], self.ratios[1][..., j]
+        return (of_rows[:, None] if self.is_soft else of_rows) * of_columns
 
     def mean(self, by_block: Array, i: Array, j: Array) -> Array:
         """Of some quantities (M, G, H) over each cell's blocks, as (M, cells)."""
         if not self.is_soft:
-            return self.weight * by_block.reshape(len(by_block), -1)[:, self.blocks_at(i, j)]
-        return self.weight * (by_block @ self.columns[:, j] * self.rows[:, i]).sum(axis=1)
+            means = by_block.reshape(len(by_block), -1)[:, self.blocks_at(i, j)]
+            return self.weight * (means if self.ratios is None else means * self._ratios_at(i, j))
+        rows, columns = self.rows[:, i], self.columns[:, j]
+        if self.ratios is not None:
+            rows, columns = rows * self.ratios[0][:, i], columns * self.ratios[1][:, j]
+        return self.weight * (by_block @ columns * rows).sum(axis=1)
+
+    def _rescaling(
+        self, of_exposure: Array, statistics: Array, i: Array, j: Array
+    ) -> Array | float:
+        """x log r - (r - 1) rate exposure: what the ratios r add to a count's log-probability."""
+        if self.ratios is None:
+            return 0.0
+        ratios = np.maximum(self._ratios_at(i, j), 1e-300)
+        return statistics[1] * np.log(ratios) + (ratios - 1) * of_exposure * statistics[0]
+
+    def drawn_blocks(
+        self, i: Array, j: Array, rng: np.random.Generator
+    ) -> tuple[Array, Array | float]:
+        """Each cell's place among the flattened blocks, and the ratio of its effects."""
+        if not self.is_soft:
+            return self.blocks_at(i, j), 1.0 if self.ratios is None else self._ratios_at(i, j)
+        g, h = draw(self.rows[:, i], rng), draw(self.columns[:, j], rng)
+        ratios = 1.0 if self.ratios is None else self.ratios[0][g, i] * self.ratios[1][h, j]
+        return g * len(self.columns) + h, ratios
 
     def log_density(self, natural: Array, statistics: Array, i: Array, j: Array) -> Array:
         if not self.is_soft:
             by_cell = natural.reshape(len(natural), -1)[:, self.blocks_at(i, j)]
-            return np.log(self.weight) + (by_cell * statistics).sum(axis=0)
+            logs = (by_cell * statistics).sum(axis=0) + self._rescaling(
+                by_cell[0], statistics, i, j
+            )
+            return np.log(self.weight) + logs
         logs = np.tensordot(natural, statistics, (0, 0))
+        logs += self._rescaling(natural[0][..., None], statistics, i, j)
         logs += np.log(np.maximum(self.rows[:, i], 1e-30))[:, None]
         logs += np.log(np.maximum(self.columns[:, j], 1e-30))
         top = logs.max(axis=(0, 1))
@@ -79,7 +154,29 @@ def predictive_loglik(
                 natural, statistics[:, chunk], rows[chunk], columns[chunk]
             )
             logs[chunk] = np.logaddexp(logs[chunk], chunk_logs)
+    if cells.row_weights is not None:
+        logs *= cells.row_weights[rows]
     return float(logs.sum()) + family.log_base(cells, effects)
+
+
+def with_fitted_effects(
+    family: Family, coclusterings: Sequence[SetCoclustering], cells: Cells
+) -> Sequence[SetCoclustering]:
+    """Where margins were fitted over holes, each co-clustering gets effects of its own."""
+    if (seen := family.observed_totals) is None:
+        return coclusterings
+    column_set = SetStatistics.of(family.predictive(cells), cells)
+    return [coclustering.with_ratios(column_set, seen) for coclustering in coclusterings]
+
+
+def at_labels(family: Family, coclustering: SetCoclustering, cells: Cells) -> Family:
+    """The family with its margins moved to those of a co-clustering with hard labels."""
+    ratios = with_fitted_effects(family, [coclustering], cells)[0].ratios
+    if ratios is None:
+        return family
+    rows, columns = (a * r for a, r in zip(family.predictive_effects(cells), ratios, strict=True))
+    total = float(rows.sum() if cells.row_weights is None else rows @ cells.row_weights)
+    return family.with_margins((rows, columns), total, family.observed_totals)
 
 
 def best_guesses(
@@ -88,10 +185,15 @@ def best_guesses(
     cells: Cells,
     rows: Array,
     columns: Array,
+    guess: Callable[[Array, Array, Array], Array],
 ) -> Array:
+    """`guess` is the family's `best_guess` or its `posterior_mean`."""
     expectations = [family.expectations(coclustering.params) for coclustering in coclusterings]
-    expected = np.zeros((len(expectations[0]), len(rows)))
-    for coclustering, by_block in zip(coclusterings, expectations, strict=True):
-        for chunk in chunks(len(rows), len(by_block) * coclustering.numbers_per_cell()):
-            expected[:, chunk] += coclustering.mean(by_block, rows[chunk], columns[chunk])
-    return family.best_guess(expected, columns, family.sizes(cells, rows, columns))
+    sizes, guesses = family.sizes(cells, rows, columns), []
+    width = len(expectations[0]) * max(c.numbers_per_cell() for c in coclusterings)
+    for chunk in list(chunks(len(rows), width)) or [slice(0)]:
+        expected = np.zeros((len(expectations[0]), len(rows[chunk])))
+        for coclustering, by_block in zip(coclusterings, expectations, strict=True):
+            expected += coclustering.mean(by_block, rows[chunk], columns[chunk])
+        guesses.append(guess(expected, columns[chunk], sizes[chunk]))
+    return np.concatenate(guesses)

@@ -63,9 +63,12 @@ class StatisticMatrices:
     """Sums a set's statistics over one side's items, for each item of the other side."""
 
     statistics: tuple[_Statistic, ...]
+    item_weights: Array | None = None  # survey weights, in the sums over rows
 
     def sums(self, weights: Array, among: Array | None = None) -> Array:
         """(S, K, other items), for weights (K, items) or one such array for each statistic."""
+        if self.item_weights is not None:
+            weights = weights * (self.item_weights if among is None else self.item_weights[among])
         n_others = len(self.statistics[0].right)
         sums = np.empty((len(self.statistics), weights.shape[-2], n_others))
         for s, statistic in enumerate(self.statistics):
@@ -74,11 +77,14 @@ class StatisticMatrices:
 
     def by_labels(self, labels: Array, n_clusters: int) -> Array:
         membership = one_hot(labels, n_clusters)
+        if self.item_weights is not None:
+            return self.sums(membership)
         return np.array([statistic.by_labels(labels, membership) for statistic in self.statistics])
 
     def kept(self, items: Array | slice, others: Array | slice) -> "StatisticMatrices":
         return StatisticMatrices(
-            tuple(statistic.kept(items, others) for statistic in self.statistics)
+            tuple(statistic.kept(items, others) for statistic in self.statistics),
+            None if self.item_weights is None else self.item_weights[items],
         )
 
     def updated(self, sums: Array, old: Array, new: Array, moved: Array) -> Array:
@@ -114,7 +120,7 @@ def _can_share(cells: Cells, function: Standardised) -> bool:
 def statistic_matrices(
     family: Family, cells: Cells, effects: tuple[Array, Array]
 ) -> tuple[StatisticMatrices, StatisticMatrices]:
-    """A set's summers over rows and over columns."""
+    """A set's matrices, to sum over rows and to sum over columns."""
     ones = np.ones(cells.shape[0]), np.ones(cells.shape[1])
     pairs = [_both_ways(cells.observed, *effects)]
     for function in family.statistics():
@@ -124,6 +130,5 @@ def statistic_matrices(
             pairs.append((over_rows, _Statistic(shift, ones[0], cells.stored.T, scales[::-1])))
         else:
             pairs.append(_both_ways(cells.apply(function), *ones))
-    return StatisticMatrices(tuple(over_rows for over_rows, _ in pairs)), StatisticMatrices(
-        tuple(over_columns for _, over_columns in pairs)
-    )
+    by_rows, by_columns = zip(*pairs, strict=True)
+    return StatisticMatrices(by_rows, cells.row_weights), StatisticMatrices(by_columns)

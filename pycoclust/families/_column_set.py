@@ -88,6 +88,7 @@ class ColumnSet:
     # The parameters that can each have a column partition of their own, as `k_<parameter>`.
     _separable: ClassVar[tuple[str, ...]] = ()
     _has_vector_cells: ClassVar[bool] = False
+    _has_mean: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         if not hasattr(self, "family"):

@@ -78,6 +78,10 @@ class Conjugate(ABC):
         """The natural parameters of one posterior draw."""
 
     @abstractmethod
+    def drawn(self, sums: Array, rng: np.random.Generator) -> Array:
+        """The parameters of one posterior draw."""
+
+    @abstractmethod
     def point(self, sums: Array) -> Array:
         """The parameters to report."""
 
@@ -121,10 +125,16 @@ class Dirichlet(Conjugate):
         posterior = self._posterior(sums)
         return self._natural(digamma(posterior) - digamma(posterior.sum(axis=0)))
 
-    def drawn_natural(self, sums: Array, rng: np.random.Generator) -> Array:
+    def _drawn_logs(self, sums: Array, rng: np.random.Generator) -> Array:
         logs = log_gammas(self._posterior(sums), rng)
         logs -= logs.max(axis=0)
-        return self._natural(logs - np.log(np.exp(logs).sum(axis=0)))
+        return logs - np.log(np.exp(logs).sum(axis=0))
+
+    def drawn_natural(self, sums: Array, rng: np.random.Generator) -> Array:
+        return self._natural(self._drawn_logs(sums, rng))
+
+    def drawn(self, sums: Array, rng: np.random.Generator) -> Array:
+        return np.exp(self._drawn_logs(sums, rng))
 
     def point(self, sums: Array) -> Array:
         posterior = self._posterior(sums)
@@ -162,6 +172,9 @@ class Stacked(Conjugate):
         return self._joined(
             [c.drawn_natural(term_sums, rng) for c, term_sums in self.terms(sums)], sums
         )
+
+    def drawn(self, sums: Array, rng: np.random.Generator) -> Array:
+        return self._joined([c.drawn(term_sums, rng) for c, term_sums in self.terms(sums)], sums)
 
     def point(self, sums: Array) -> Array:
         return self._joined([c.point(term_sums) for c, term_sums in self.terms(sums)], sums)

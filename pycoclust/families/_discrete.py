@@ -89,6 +89,9 @@ class DiscreteFamily(Family):
     def best_guess(self, expected: Array, columns: Array, sizes: Array) -> Array:
         return expected.argmax(axis=0).astype(float)
 
+    def posterior_mean(self, expected: Array, columns: Array, sizes: Array, scores: Any) -> Array:
+        return (expected * scores[:, columns]).sum(axis=0)
+
     def draw(
         self, params: Array, blocks: Array, columns: Array, sizes: Array, rng: np.random.Generator
     ) -> Array:

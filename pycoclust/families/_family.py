@@ -7,6 +7,7 @@ cell's exposure: 1 if it is observed, times any row and column effects. A missin
 Axes in between hold candidates that are fitted at once.
 """
 
+import dataclasses
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -48,7 +49,39 @@ class Family(ABC):
     def name(self) -> str:
         return self.set_type.family
 
-    def for_new_rows(self, names: pd.Index, row_effects: Any) -> "Family":
+    def stored_constants(self) -> dict[str, Any]:
+        fields = zip(self.stored_keys, dataclasses.fields(self), strict=True)
+        return {key: getattr(self, field.name) for key, field in fields}
+
+    @classmethod
+    def from_stored(cls, constants: dict[str, Any]) -> "Family":
+        """An older file lacks the last keys, whose fields then take their defaults."""
+        return cls(*(constants[key] for key in cls.stored_keys[: len(constants)]))
+
+    @property
+    def has_margins(self) -> bool:
+        """Whether the effects in the exposure are estimated. `_margins` has the mathematics."""
+        return False
+
+    def with_margins(
+        self, effects: tuple[Array, Array], total: float, seen: Array | None
+    ) -> "Family":
+        """With effects that were fitted together with the blocks."""
+        return self
+
+    def given_labels(self, cells: Cells, rows: Array, columns: Array) -> "Family":
+        """With the constants that depend on the blocks fitted to these labels."""
+        return self
+
+    @property
+    def needs_labels(self) -> bool:
+        return False
+
+    def n_constants(self, n_rows: int, n_columns: int) -> tuple[int, int]:
+        """How many numbers were estimated for single rows, and for single columns."""
+        return 0, 0
+
+    def for_new_rows(self, cells: Cells, names: pd.Index, row_effects: Any) -> "Family":
         return self
 
     def subset(self, rows: Array | slice, columns: Array | slice) -> "Family":
@@ -75,13 +108,26 @@ class Family(ABC):
         values = [cells.observed, *map(cells.apply, self.statistics())]
         return np.array([statistic.column_totals() for statistic in values])
 
-    def rescaled(self, totals: Array, n_rows: int) -> "Family":
+    def rescaled(self, totals: Array) -> "Family":
         """With the constants that come from the data taken from another table's column totals."""
         return self
 
     def predictive_effects(self, cells: Cells) -> tuple[Array, Array]:
         """The same factors for cells that were not observed."""
         return self.effects(cells)
+
+    def predictive(self, cells: Cells) -> "Family":
+        """The family whose exposure has those factors."""
+        return (
+            self.with_margins(self.predictive_effects(cells), 1.0, None)
+            if self.has_margins
+            else self
+        )
+
+    @property
+    def observed_totals(self) -> Array | None:
+        """The mean total of each row's observed cells, if its effect depends on its cluster."""
+        return None
 
     def sizes(self, cells: Cells, rows: Array, columns: Array) -> Array:
         """What a guess or a draw of these cells is scaled by."""
@@ -171,6 +217,10 @@ class Family(ABC):
     @abstractmethod
     def best_guess(self, expected: Array, columns: Array, sizes: Array) -> Array:
         """A value for each cell from its averaged `expectations`, (M, cells)."""
+
+    def posterior_mean(self, expected: Array, columns: Array, sizes: Array, scores: Any) -> Array:
+        """The same without rounding. `scores`, (levels, columns), are the numbers of any levels."""
+        return self.best_guess(expected, columns, sizes)
 
     @abstractmethod
     def draw(

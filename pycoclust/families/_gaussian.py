@@ -107,12 +107,14 @@ class _NormalGamma(Conjugate):
         natural[0] += (digamma(degrees / 2) - np.log(degrees / 2) - 1 / count) / 2
         return natural
 
-    def drawn_natural(self, sums: Array, rng: np.random.Generator) -> Array:
+    def drawn(self, sums: Array, rng: np.random.Generator) -> Array:
         mean, count, degrees, squares = self._posterior(sums)
         variance = squares / np.maximum(rng.chisquare(degrees), 1e-100)
-        return _natural(
-            mean + np.sqrt(variance / count) * rng.standard_normal(mean.shape), variance
-        )
+        noise = np.sqrt(variance / count) * rng.standard_normal(mean.shape)
+        return np.array([mean + noise, variance])
+
+    def drawn_natural(self, sums: Array, rng: np.random.Generator) -> Array:
+        return _natural(*self.drawn(sums, rng))
 
     def point(self, sums: Array) -> Array:
         mean, _, degrees, squares = self._posterior(sums)
@@ -152,14 +154,17 @@ class GaussianFamily(Family):
     def subset(self, rows: Array | slice, columns: Array | slice) -> Family:
         return dataclasses.replace(self, centre=self.centre[columns], unit=self.unit[columns])
 
-    def rescaled(self, totals: Array, n_rows: int) -> Family:
+    def rescaled(self, totals: Array) -> Family:
         if not self.is_scaled:
             return self
-        mean, square = totals[1:] / np.maximum(totals[0], 1)
+        mean, square = totals[1:] / np.maximum(totals[0], 1e-9)
         spread = np.sqrt(np.where(square - mean**2 > _ROUNDING, square - mean**2, 1.0))
         return dataclasses.replace(
             self, centre=self.centre + self.unit * mean, unit=self.unit * spread
         )
+
+    def n_constants(self, n_rows: int, n_columns: int) -> tuple[int, int]:
+        return 0, 2 * (n_columns - 1) * self.is_scaled
 
     @property
     def _reported_scale(self) -> tuple[float, float]:

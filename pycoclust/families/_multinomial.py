@@ -152,6 +152,9 @@ class MultinomialFamily(Family):
         # Rounding the running total keeps the cell's total.
         return np.diff(np.round(expected.cumsum(axis=0) * sizes), axis=0, prepend=0).T
 
+    def posterior_mean(self, expected: Array, columns: Array, sizes: Array, scores: Any) -> Array:
+        return (expected * sizes).T
+
     def draw(
         self, params: Array, blocks: Array, columns: Array, sizes: Array, rng: np.random.Generator
     ) -> Array:

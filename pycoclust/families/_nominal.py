@@ -33,6 +33,7 @@ class Nominal(DiscreteSet):
     prior: float = 1.0
 
     family = "nominal"
+    _has_mean = False
 
 
 def most_probable_shares(counts: Array, prior: float) -> Array:

@@ -110,10 +110,17 @@ class _GridPrior(Conjugate):
     def expected_natural(self, sums: Array) -> Array:
         return (self._naturals @ self._posterior(sums)[0].T).reshape(sums.shape)
 
-    def drawn_natural(self, sums: Array, rng: np.random.Generator) -> Array:
+    def _drawn_places(self, sums: Array, rng: np.random.Generator) -> Array:
         below = self._posterior(sums)[0].cumsum(axis=1)[:, :-1]
-        drawn = (below <= rng.random((len(below), 1))).sum(axis=1)
-        return self._naturals[:, drawn].reshape(sums.shape)
+        return (below <= rng.random((len(below), 1))).sum(axis=1)
+
+    def drawn_natural(self, sums: Array, rng: np.random.Generator) -> Array:
+        return self._naturals[:, self._drawn_places(sums, rng)].reshape(sums.shape)
+
+    def drawn(self, sums: Array, rng: np.random.Generator) -> Array:
+        mode, step = np.divmod(self._drawn_places(sums, rng), len(self._precisions))
+        precision = _precision_at(2 * (step + rng.random(len(step))))  # anywhere within the step
+        return np.array([mode, precision]).reshape(2, *sums.shape[1:])
 
     def point(self, sums: Array) -> Array:
         """The most probable mode, and the mean precision given it."""

@@ -14,6 +14,7 @@ from pycoclust.cells._cells import CellFunction, Cells
 from pycoclust.families._column_set import ColumnSet, in_order
 from pycoclust.families._conjugate import Conjugate, Priors, log_gammas
 from pycoclust.families._family import SMALLEST_PROBABILITY, Family, block_texts
+from pycoclust.families._margins import LEAST_TOTAL, column_totals_in_turn, row_totals_given
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,6 +100,9 @@ class _Gamma(Conjugate):
         log_rate = log_gammas(count, rng) - np.log(exposure)
         return np.array([-np.exp(log_rate), log_rate])
 
+    def drawn(self, sums: Array, rng: np.random.Generator) -> Array:
+        return -self.drawn_natural(sums, rng)[:1]
+
     def point(self, sums: Array) -> Array:
         return np.divide(*self._posterior(sums))[None]
 
@@ -114,9 +118,20 @@ class PoissonFamily(Family):
     total: float
     row_effects: Array | None = None  # those that the user gave
     column_effects: Array | None = None
+    # Fitted together with the blocks, if cells are missing: each row's total over all the columns,
+    # and the mean of its total over those that it has.
+    row_totals: Array | None = None
+    seen_totals: Array | None = None
 
     set_type = Poisson
-    stored_keys = ("column_totals", "total", "row_effects", "column_effects")
+    stored_keys = (
+        "column_totals",
+        "total",
+        "row_effects",
+        "column_effects",
+        "row_totals",
+        "seen_totals",
+    )
     colours = "YlOrBr"
     parameter_ranges = {"rate": (0, np.inf)}
 
@@ -132,22 +147,42 @@ class PoissonFamily(Family):
                 float(np.prod([effects.mean() for effects in given if effects is not None])),
                 *given,
             )
-        plain = cls(None, 1.0)
-        if spec.margins is False:
-            return plain
-        return cls._with_margins(plain.column_totals_of(cells), cells.shape[0])
-
-    @classmethod
-    def _with_margins(cls, totals: Array, n_rows: int) -> "PoissonFamily":
-        observed, counts = totals
-        if not counts.any():
+        counts = cells.apply(_count)
+        if spec.margins is False or not counts.column_totals().any():
             return cls(None, 1.0)
-        whole = n_rows * (counts / np.maximum(observed, 1))
-        whole = np.where(observed > 0, whole, whole[observed > 0].mean())
-        return cls(whole, float(whole.sum()))
+        totals = column_totals_in_turn(cells.observed, counts, cells.total_weight)
+        return cls(totals, float(totals.sum()))
 
-    def rescaled(self, totals: Array, n_rows: int) -> Family:
-        return self if self.column_totals is None else self._with_margins(totals, n_rows)
+    @property
+    def has_margins(self) -> bool:
+        return self.column_totals is not None
+
+    @property
+    def observed_totals(self) -> Array | None:
+        return self.seen_totals
+
+    def with_margins(
+        self, effects: tuple[Array, Array], total: float, seen: Array | None
+    ) -> Family:
+        return PoissonFamily(effects[1] * total, total, row_totals=effects[0], seen_totals=seen)
+
+    def n_constants(self, n_rows: int, n_columns: int) -> tuple[int, int]:
+        return (n_rows - 1, n_columns - 1) if self.has_margins else (0, 0)
+
+    def column_totals_of(self, cells: Cells) -> Array:
+        """With margins: the row effects of the observed cells, the counts, and all row effects."""
+        if not self.has_margins:
+            return super().column_totals_of(cells)
+        rows = self.effects(cells)[0] * (1 if cells.row_weights is None else cells.row_weights)
+        counts = cells.apply(_count).column_totals()
+        return np.array([cells.observed.column_totals(rows), counts, 0 * counts + rows.sum()])
+
+    def rescaled(self, totals: Array) -> Family:
+        if not self.has_margins or not totals[1].any():
+            return self
+        covered, counts, whole = totals
+        columns = counts * whole / np.maximum(covered, 1e-12)
+        return PoissonFamily(columns, float(columns.sum()))
 
     def subset(self, rows: Array | slice, columns: Array | slice) -> Family:
         def kept(values: Array | None, where: Array | slice) -> Array | None:
@@ -158,9 +193,14 @@ class PoissonFamily(Family):
             self.total,
             kept(self.row_effects, rows),
             kept(self.column_effects, columns),
+            kept(self.row_totals, rows),
+            kept(self.seen_totals, rows),
         )
 
-    def for_new_rows(self, names: pd.Index, row_effects: Any) -> Family:
+    def for_new_rows(self, cells: Cells, names: pd.Index, row_effects: Any) -> Family:
+        if self.has_margins:
+            seen = np.maximum(cells.apply(_count).row_totals(), LEAST_TOTAL)
+            return dataclasses.replace(self, row_totals=None, seen_totals=seen)
         if self.row_effects is None:
             return self
         if row_effects is None:
@@ -178,25 +218,22 @@ class PoissonFamily(Family):
             columns = columns if self.column_effects is None else self.column_effects
             return rows, columns / self.total
         shares = self.column_totals / self.total
-        # A row with holes has its total scaled up by the share of the columns that it has.
-        covered, counted = cells.observed.row_totals(shares), cells.apply(_count).row_totals()
-        is_known = covered > 1e-12
-        totals = counted / np.where(is_known, covered, 1)
-        return np.where(is_known, totals, totals[is_known].mean() if is_known.any() else 1), shares
+        if self.row_totals is not None:
+            return self.row_totals, shares
+        return row_totals_given(shares, cells.observed, cells.apply(_count).row_totals()), shares
 
     def predictive_effects(self, cells: Cells) -> tuple[Array, Array]:
         rows, columns = self.effects(cells)
         if self.column_totals is None:
             return rows, columns
-        # A total of zero would make every unseen count impossible, so it counts as a half.
-        return np.maximum(rows, 0.5), np.maximum(columns, 0.5 / self.total)
+        return np.maximum(rows, LEAST_TOTAL), np.maximum(columns, LEAST_TOTAL / self.total)
 
     def log_base(self, cells: Cells, effects: tuple[Array, Array]) -> float:
         from scipy.special import gammaln, xlogy
 
-        counts = cells.apply(_count)
+        counts, weights = cells.apply(_count), 1 if cells.row_weights is None else cells.row_weights
         return float(
-            xlogy(counts.row_totals(), effects[0]).sum()
+            xlogy(counts.row_totals() * weights, effects[0]).sum()
             + xlogy(counts.column_totals(), effects[1]).sum()
             - cells.apply(lambda x, _: gammaln(x + 1)).column_totals().sum()
         )
@@ -258,6 +295,9 @@ class PoissonFamily(Family):
 
     def best_guess(self, expected: Array, columns: Array, sizes: Array) -> Array:
         return np.round(expected[0] * sizes)
+
+    def posterior_mean(self, expected: Array, columns: Array, sizes: Array, scores: Any) -> Array:
+        return expected[0] * sizes
 
     def draw(
         self, params: Array, blocks: Array, columns: Array, sizes: Array, rng: np.random.Generator

@@ -30,7 +30,6 @@ class FittedFactors(FittedRows):
     score_variances: Array  # (n, H)
     affinities: Array  # (p, H): a column's correlation with each score, computed without it
     n_rows_correlated: float  # the effective number of rows behind the affinities
-    row_weights: Array | None = None  # (n,), summing to their effective number
 
     @property
     def row_probabilities(self) -> Array:

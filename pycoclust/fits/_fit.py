@@ -12,10 +12,12 @@ import pandas as pd
 from pycoclust._typing import Array, Grid
 from pycoclust.cells._cells import Cells
 from pycoclust.cells._sources import NamesOnly
-from pycoclust.engine._labels import largest_first
+from pycoclust.engine._labels import largest_first, one_hot
 from pycoclust.engine._model import ROWS, BlockModel, KnownLabels
 from pycoclust.engine._predictive import SetCoclustering
+from pycoclust.engine.bayes._scaled_priors import conjugates_for
 from pycoclust.engine.em._solution import Solution
+from pycoclust.families._conjugate import Conjugate, checked_priors
 from pycoclust.families._family import Family
 from pycoclust.tables._table import Table, TypedSet
 
@@ -32,6 +34,7 @@ class FittedSet:
     probabilities: Array  # (H, columns)
     proportions: Array  # (H,)
     params: Array  # (P, G, H)
+    row_weights: Array | None = None
 
     @property
     def name(self) -> str:
@@ -73,7 +76,7 @@ class FittedSet:
         return self.family.report(self.params, self.levels)
 
     def cells(self) -> Cells:
-        return self.table.cells(self.typed)
+        return self.table.cells(self.typed).weighted(self.row_weights)
 
 
 @dataclass(frozen=True)
@@ -96,9 +99,9 @@ class FittedModel:
     notes: tuple[str, ...] = ()
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     views: tuple["FittedBlocks", ...] = ()  # each on some of the table's columns
-    coclusterings: tuple[
-        tuple[SetCoclustering, ...], ...
-    ] = ()  # for each set, such as posterior draws
+    # For each set, those that predictions average, such as posterior draws.
+    coclusterings: tuple[tuple[SetCoclustering, ...], ...] = ()
+    row_weights: Array | None = None  # scaled to sum to the effective number of rows
 
     @property
     def has_data(self) -> bool:
@@ -190,11 +193,34 @@ class FittedBlocks(FittedRows):
         )
 
     @cached_property
+    def conjugates(self) -> tuple[Conjugate, ...]:
+        """The priors of a Bayesian fit, which follow from its table and its settings."""
+        return conjugates_for(self.engine_model(), checked_priors(self.settings.get("priors")))
+
+    @cached_property
     def set_blocks(self) -> tuple[Array, ...]:
         """For each set, the number of the block of each row cluster and column cluster."""
         ends = np.cumsum([fitted_set.n_clusters for fitted_set in self.sets])
         grid = np.arange(len(self.row_proportions) * ends[-1]).reshape(-1, ends[-1])
         return self.blocks or tuple(np.split(grid, ends[:-1], axis=1))
+
+    @cached_property
+    def unobserved(self) -> tuple[Array, ...]:
+        """For each set, flags (G, H) for the blocks in which no cell was observed.
+
+        With a partition for each parameter they are (2, G, H), since blocks then share parameters.
+        """
+        rows, flags = one_hot(self.row_labels, len(self.row_proportions)), []
+        rows = rows if self.row_weights is None else rows * (self.row_weights > 0)
+        for fitted_set, blocks in zip(self.sets, self.set_blocks, strict=True):
+            observed = fitted_set.cells().observed
+            by_column = np.outer(rows.sum(axis=1), observed.background)
+            by_column += 0 if observed.matrix is None else rows @ observed.matrix
+            counts = by_column @ one_hot(fitted_set.labels, fitted_set.n_clusters).T
+            counts = np.bincount(blocks.ravel(), counts.ravel())[blocks]
+            shared = [counts @ (h == h[:, None]) for h in fitted_set.partitions.values()]
+            flags.append((np.array(shared) if shared else counts) < 0.5)
+        return tuple(flags)
 
     @property
     def row_probabilities(self) -> Array:
@@ -223,6 +249,7 @@ class FittedBlocks(FittedRows):
                     probabilities / probabilities.sum(axis=0),
                     proportions / proportions.sum(),
                     solution.estimates.params[side - 1][..., occupied],
+                    self.row_weights,
                 )
             )
         return tuple(sets)
@@ -230,3 +257,18 @@ class FittedBlocks(FittedRows):
     @property
     def is_parameter_wise(self) -> bool:
         return any(fitted_set.partitions for fitted_set in self.sets)
+
+    @property
+    def constants_penalty(self) -> float:
+        """Half the log of its number of cells, for each constant of one row or column.
+
+        The papers' ICL-BIC takes margins and scales as given. No constant costs less than 1.
+        """
+        penalty = 0.0
+        for fitted_set in self.sets:
+            cells = fitted_set.cells()
+            shape = len(self.all_rows[1]), cells.shape[1]
+            n_cells = cells.observed.column_totals().sum() * shape[0] / cells.shape[0]
+            for count, n_items in zip(fitted_set.family.n_constants(*shape), shape, strict=True):
+                penalty += count * max(np.log(max(n_cells / n_items, 1)) / 2, 1)
+        return penalty

@@ -1,22 +1,39 @@
 """What every model does before it fits."""
 
+import dataclasses
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
-from pycoclust._errors import InputError, warn
+import numpy as np
+
+from pycoclust._errors import InputError, counted, warn
 from pycoclust._memory import check_memory
+from pycoclust._numbering import label
 from pycoclust.cells._cells import Cells
 from pycoclust.engine._model import BlockModel
 from pycoclust.families._column_set import given_options
 from pycoclust.families._conjugate import Priors
 from pycoclust.families._family import Family
 from pycoclust.families._registry import FAMILIES
+from pycoclust.fits._fit import FittedBlocks, FittedModel
 from pycoclust.tables._table import Table
+
+Fitted = TypeVar("Fitted", bound=FittedModel)
 
 
 def refuse_options(table: Table, user: str, allowed: Iterable[str] = ()) -> None:
     """Refuse the set options that `user` would otherwise ignore."""
-    usable = {"name", "levels", "scale", "margins", "row_effects", "column_effects", *allowed}
+    usable = {
+        "name",
+        "levels",
+        "scale",
+        "margins",
+        "row_effects",
+        "column_effects",
+        "transform",
+        "zeros",
+        *allowed,
+    }
     for typed in table.sets:
         for option in given_options(typed.spec).keys() - usable:
             remedy = "Pass priors= instead." if option == "prior" else "Remove it."
@@ -56,6 +73,31 @@ def asked_numbers(choices: dict[str, tuple[int, ...] | None]) -> dict[str, Any]:
         f"n_{name}_clusters": allowed and (allowed[0] if len(allowed) == 1 else list(allowed))
         for name, allowed in choices.items()
     }
+
+
+def unobserved_notes(grids: Sequence[FittedBlocks]) -> list[str]:
+    places = [
+        f"{f'view {label(v)}, ' * (len(grids) > 1)}set {fitted_set.name!r}, rows {label(g)} by "
+        f"columns {label(h)}"
+        for v, grid in enumerate(grids)
+        if grid.has_data and grid.model != "mixed_membership"
+        for fitted_set, flags in zip(grid.sets, grid.unobserved, strict=True)
+        for g, h in np.argwhere(flags.reshape(-1, *flags.shape[-2:]).any(axis=0))
+    ]
+    if not places:
+        return []
+    return [
+        f"No cell is observed in {counted(len(places), 'block')}: {'; '.join(places[:4])}"
+        f"{'; and others' * (len(places) > 4)}. The parameters there only stand in for unknown "
+        "ones, and have no interval. To impute there, use impute(n_draws=), whose draws vary as "
+        "the other blocks do."
+    ]
+
+
+def with_findings(fitted: Fitted, findings: Sequence[str] = ()) -> Fitted:
+    """Warn of what the fit shows, and keep that in its notes."""
+    notes = warned([*findings, *unobserved_notes(fitted.grids)])
+    return dataclasses.replace(fitted, notes=(*fitted.notes, *notes))
 
 
 def warned(notes: Iterable[str]) -> tuple[str, ...]:

@@ -100,6 +100,8 @@ def _set_section(fitted: FittedBlocks, side: int, prefix: str = "Set") -> Sectio
     if fitted_set.params[0].size > _MOST_BLOCKS_SHOWN:
         return Section(heading, [*entries, ("Parameters", "too many to show; see params")])
     caption, texts = fitted_set.family.describe_blocks(fitted_set.params, fitted_set.levels)
+    if fitted.model != "mixed_membership":
+        texts[fitted.unobserved[side - 1].reshape(-1, *texts.shape).any(axis=0)] = "no data"
     table = pd.DataFrame(texts, dtype=object).rename(index=label, columns=label)
     table = table.add_prefix("rows ", axis=0).add_prefix("columns ")
     return Section(heading, entries + _level_entries(fitted_set), f"{caption}:", table)

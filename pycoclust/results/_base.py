@@ -2,12 +2,13 @@
 
 import copy
 import os
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from pycoclust._arguments import Seed, seed_from, whole
+from pycoclust._arguments import Seed, one_of, seed_from, whole
 from pycoclust._document import Summary
 from pycoclust._errors import InputError
 from pycoclust._files import replacing
@@ -115,8 +116,10 @@ class Result:
         self,
         *,
         data: Data | None = None,
+        point: Literal["mode", "mean"] = "mode",
         n_draws: int | None = None,
         cells: pd.DataFrame | Ratings | None = None,
+        row_effects: Sequence[float] | pd.Series | None = None,
         random_state: Seed = None,
     ) -> ReturnedTable | list[ReturnedTable]:
         """The data in its own form and dtypes, with the missing modelled cells filled.
@@ -128,19 +131,30 @@ class Result:
         ----------
         data : table, optional
             New rows to fill instead, given the fitted column labels and parameters.
+        point : {"mode", "mean"}
+            "mean" gives every ordinal, binary and count cell its unrounded posterior mean. Those
+            columns become floats: their numbers, or their codes from 0 if their levels are text.
         n_draws : int, optional
             Return a list of this many tables, for multiple imputation. Each draws the labels,
-            then the parameters by a Bayesian bootstrap of the rows, then the cells.
+            then all that was estimated by a Bayesian bootstrap of the rows, then the cells.
         cells : DataFrame, optional
             For `from_long` data, the row and column pairs wanted; by default all of them. The
             answer is a long frame, in which observed cells keep their values.
+        row_effects : sequence or Series, optional
+            Those of the rows of `data`, if a count set has known row effects.
         """
         (self._need_rows if data is None else self._need_data)("impute")
-        fitted = self._fitted if data is None else _prediction.on_new_rows(self._fitted, data)
+        as_means = one_of(point, "point", ("mode", "mean")) == "mean"
+        if as_means and n_draws is not None:
+            raise InputError("Draws are not means. Remove point= or n_draws=.")
+        if data is None and row_effects is not None:
+            raise InputError("row_effects= are those of new rows. Pass data= too, or remove them.")
+        new = None if data is None else _prediction.on_new_rows(self._fitted, data, row_effects)
+        imputer = Imputer(self._fitted, cells, new)
         if n_draws is None:
-            return Imputer(fitted, cells).best()
+            return imputer.best(as_means)
         rng = np.random.default_rng(seed_from(random_state))
-        return Imputer(fitted, cells).draws(whole(n_draws, "n_draws"), rng, data is None)
+        return imputer.draws(whole(n_draws, "n_draws"), rng)
 
     def perplexity(self, held_out: Data) -> float:
         """exp(-mean log predictive density) of held-out cells. Lower is better.

@@ -1,17 +1,18 @@
 """The result of a model with one row partition."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from pycoclust._arguments import Jobs, Seed, confidence_level, seed_from, whole
+from pycoclust._arguments import Jobs, Seed, confidence_level, one_of, seed_from, whole
 from pycoclust._errors import InputError
 from pycoclust.analysis import _prediction
 from pycoclust.analysis._block_check import check_blocks
-from pycoclust.analysis._resampling import Stability, conf_int, stability
+from pycoclust.analysis._intervals import conf_int
 from pycoclust.analysis._separation import contributions, separation
+from pycoclust.analysis._stability import Stability, stability
 from pycoclust.cells._sources import Data
 from pycoclust.fits import _frames
 from pycoclust.fits._fit import FittedBlocks, FittedSet
@@ -140,34 +141,52 @@ class CoclustResult(RowClustered):
 
     def _resampling(self, action: str, random_state: Seed, n_jobs: Any, progress: Any) -> Any:
         self._need_rows(action)
+        cells = [fitted_set.cells() for fitted_set in self._fitted.sets]
+        return Workers(random_state, n_jobs, progress).running(cells)
+
+    def _refuse_sampled(self, action: str) -> None:
         if self._fitted.coclusterings:
             raise InputError(
                 f"{action} refits a latent block model. A sampled fit carries its uncertainty in "
-                "its draws: see draw() and coassignment()."
+                "its draws: see conf_int(), draw() and coassignment()."
             )
-        return Workers(random_state, n_jobs, progress).running(
-            [fitted_set.cells() for fitted_set in self._fitted.sets]
-        )
 
     def conf_int(
         self,
         level: float = 0.95,
         *,
+        method: Literal["parametric", "rows"] | None = None,
+        of: Literal["params", "row_proportions"] = "params",
         n_resamples: int = 200,
         random_state: Seed = None,
         n_jobs: Jobs = None,
         progress: bool | None = None,
     ) -> pd.DataFrame:
-        """`params` with `std_error`, `lower` and `upper`, by a parametric bootstrap.
+        """`params`, or the row proportions, with `std_error`, `lower` and `upper`.
 
-        Each resample draws labels from the membership probabilities and cells from the blocks,
-        refits labels and parameters, and aligns the labels. The intervals are conditional on the
-        numbers of clusters, on which cells are missing, and on any known effects of counts.
+        Every interval is conditional on the numbers of clusters. A block without an observed cell
+        has none. A sampled fit takes no `method`, and gives credible intervals from its draws.
+
+        Parameters
+        ----------
+        method : {"parametric", "rows"}, optional
+            "parametric", the default for `params`, simulates tables from the fitted blocks. It
+            assumes that the cells of a block are independent, and warns if they clearly are not.
+            "rows" draws rows with replacement, and assumes only that the rows are an independent
+            sample. It suits real tables, and it is the only one for the row proportions.
+        of : {"params", "row_proportions"}
         """
         level, count = confidence_level(level), whole(n_resamples, "n_resamples", least=2)
+        of_params = one_of(of, "of", ("params", "row_proportions")) == "params"
+        methods = ("parametric", "rows") if of_params else ("rows",)
+        if method is None:
+            chosen = "posterior" if self._fitted.coclusterings else methods[0]
+        else:
+            self._refuse_sampled("conf_int(method=)")
+            chosen = one_of(method, f"With of={of!r}, method", methods)
         with self._resampling("conf_int", random_state, n_jobs, progress) as workers:
             workers.announce("Bootstrap")
-            return conf_int(self._fitted, level, count, workers)
+            return conf_int(self._fitted, of, chosen, level, count, workers)
 
     def stability(
         self,
@@ -177,7 +196,8 @@ class CoclustResult(RowClustered):
         n_jobs: Jobs = None,
         progress: bool | None = None,
     ) -> Stability:
-        """Each cluster's and each column's stability over refits to rows drawn with replacement."""
+        """Each cluster's and each column's stability over fresh fits to resampled rows."""
+        self._refuse_sampled("stability")
         count = whole(n_resamples, "n_resamples")
         with self._resampling("stability", random_state, n_jobs, progress) as workers:
             workers.announce("Resampling")

@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from pycoclust._document import Section, Sectioned
 from pycoclust._errors import InputError
 from pycoclust._numbering import label
+from pycoclust._typing import Array
 from pycoclust.families._registry import FAMILIES
 from pycoclust.metrics import ari, confusion
 from pycoclust.results._coclust import CoclustResult
@@ -23,8 +25,9 @@ class Comparison(Sectioned):
     Attributes
     ----------
     criteria : DataFrame
-        One line for each fit, "a" and "b": `icl`, `complete_loglik`, `n_parameters`,
-        `n_row_clusters` and `n_column_clusters` (of all sets together).
+        One line for each fit, "a" and "b": `icl`, `adjusted_icl`, `complete_loglik`,
+        `n_parameters`, `n_row_clusters` and `n_column_clusters` (of all sets together).
+        `adjusted_icl` also charges for margins, scales and transforms, which `icl` takes as given.
     agreement : DataFrame
         One line for each pair of partitions: their names `a` and `b`, `n_items` and `ari`.
     tables : dict
@@ -75,6 +78,22 @@ def _cells_modelled(fit: Fit) -> dict[str, tuple[bool, float]]:
     }
 
 
+def _constants(fit: Fit) -> dict[str, tuple[bool, ...]]:
+    """For each column, whether its set fits constants to the rows, and to the columns."""
+    if isinstance(fit, FactorBlocksResult):  # its icl charges for all that it estimates
+        return {}
+    return {
+        str(name): tuple(count > 0 for count in fitted_set.family.n_constants(2, 2))
+        for fitted_set in fit._fitted.sets
+        for name in fitted_set.columns
+        if any(fitted_set.family.n_constants(2, 2))
+    }
+
+
+def _weighted_alike(a: Array | None, b: Array | None) -> bool:
+    return np.allclose(*(1 if weights is None else np.sort(weights) for weights in (a, b)))
+
+
 def compare(fit_a: Fit, fit_b: Fit) -> Comparison:
     """Compare two fits of one table: their criteria, and how far their partitions agree.
 
@@ -102,6 +121,7 @@ def compare(fit_a: Fit, fit_b: Fit) -> Comparison:
         [
             (
                 fit.icl,
+                fit.icl - (fit._fitted.constants_penalty if isinstance(fit, CoclustResult) else 0),
                 fit.complete_loglik,
                 fit.n_parameters,
                 fit.n_row_clusters,
@@ -110,7 +130,14 @@ def compare(fit_a: Fit, fit_b: Fit) -> Comparison:
             for fit in fits.values()
         ],
         list(fits),
-        ["icl", "complete_loglik", "n_parameters", "n_row_clusters", "n_column_clusters"],
+        [
+            "icl",
+            "adjusted_icl",
+            "complete_loglik",
+            "n_parameters",
+            "n_row_clusters",
+            "n_column_clusters",
+        ],
     )
     agreement = pd.DataFrame(
         [(*names, len(pair[0]), ari(*pair)) for names, pair in pairs.items()],
@@ -121,9 +148,19 @@ def compare(fit_a: Fit, fit_b: Fit) -> Comparison:
         for names, pair in pairs.items()
     }
     notes = []
-    if not same_rows or _cells_modelled(fit_a) != _cells_modelled(fit_b):
+    weights = [fit._fitted.row_weights for fit in fits.values()]
+    if same_rows and not _weighted_alike(*weights):
+        notes.append(
+            "The fits weight their rows differently, so their criteria cannot be compared."
+        )
+    elif not same_rows or _cells_modelled(fit_a) != _cells_modelled(fit_b):
         notes.append(
             "The fits model different cells, or one treats as continuous what the other treats "
             "as discrete, so their criteria cannot be compared."
+        )
+    elif _constants(fit_a) != _constants(fit_b):
+        notes.append(
+            "The fits differ in their margins, scaling or transforms, which icl gets for free. "
+            "Compare them by adjusted_icl."
         )
     return Comparison(criteria, agreement, tables, tuple(notes))

@@ -10,7 +10,7 @@ from pycoclust._arguments import Jobs, Seed, confidence_level, one_of, seed_from
 from pycoclust._errors import InputError
 from pycoclust.analysis import _factor_prediction, _factor_resampling
 from pycoclust.analysis._factor_imputation import FactorImputer
-from pycoclust.analysis._resampling import Stability
+from pycoclust.analysis._stability import Stability
 from pycoclust.cells._sources import Data, Ratings, ReturnedTable
 from pycoclust.engine.factors._mixture import Covariance
 from pycoclust.fits import _factor_frames, _frames

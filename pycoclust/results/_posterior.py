@@ -10,7 +10,7 @@ from pycoclust._arguments import one_of, whole
 from pycoclust._errors import InputError
 from pycoclust._memory import check_memory
 from pycoclust.engine._labels import one_hot
-from pycoclust.engine.bayes._point_estimate import point_solution
+from pycoclust.engine.bayes._point_estimate import point_solution, posterior_sums, with_drawn_params
 from pycoclust.results._coclust import CoclustResult
 
 
@@ -28,7 +28,10 @@ class _Sampled(CoclustResult):
         return len(self._fitted.coclusterings[0])
 
     def draw(self, number: int) -> CoclustResult:
-        """One kept draw, counted from 0, as a co-clustering that predicts by itself alone."""
+        """One kept draw of the labels and the parameters, counted from 0, as a co-clustering.
+
+        It predicts by its own labels alone, with the parameters integrated out given those.
+        """
         if whole(number, "number", least=0) >= self.n_draws:
             raise InputError(f"There are {self.n_draws} draws. Ask for an earlier one.")
         fitted = self._fitted
@@ -36,7 +39,19 @@ class _Sampled(CoclustResult):
             dataclasses.replace(set_draws[int(number)], weight=1.0)
             for set_draws in fitted.coclusterings
         ]
-        solution, blocks = point_solution(fitted.engine_model(), drawn)
+        model, rng = (
+            fitted.engine_model(),
+            np.random.default_rng([fitted.settings["random_state"], int(number)]),
+        )
+        with_params = [
+            with_drawn_params(
+                conjugate, coclustering, posterior_sums(column_set, coclustering), rng
+            )
+            for conjugate, column_set, coclustering in zip(
+                fitted.conjugates, model.sets, drawn, strict=True
+            )
+        ]
+        solution, blocks = point_solution(model, with_params)
         return CoclustResult(
             dataclasses.replace(
                 fitted,

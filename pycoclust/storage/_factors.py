@@ -55,7 +55,6 @@ def stored_factors(fitted: FittedFactors) -> StoredDict:
         "score_variances": fitted.score_variances,
         "affinities": fitted.affinities,
         "n_rows_correlated": fitted.n_rows_correlated,
-        "row_weights": fitted.row_weights,
     }
 
 
@@ -70,7 +69,6 @@ def factor_fields(stored: StoredDict) -> dict[str, Any]:
         "score_variances": stored["score_variances"],
         "affinities": stored["affinities"],
         "n_rows_correlated": float(stored["n_rows_correlated"]),
-        "row_weights": stored["row_weights"],
     }
 
 

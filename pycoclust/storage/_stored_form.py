@@ -4,7 +4,6 @@ What a released version wrote must open for ever: when this form changes, raise 
 convert older forms in `fit_from`.
 """
 
-import dataclasses
 from typing import Any
 
 import numpy as np
@@ -34,14 +33,12 @@ VERSION = 1
 
 
 def _stored_set(typed: TypedSet, family: Family) -> StoredDict:
-    fields = zip(family.stored_keys, dataclasses.fields(family), strict=True)
-    constants = {key: getattr(family, field.name) for key, field in fields}
-    return stored_typed_set(typed) | {"constants": constants}
+    return stored_typed_set(typed) | {"constants": family.stored_constants()}
 
 
 def _family_from(stored: StoredDict) -> Family:
     law = FAMILIES[stored["family"]]
-    return law(*(stored["constants"][key] for key in law.stored_keys))
+    return law.from_stored(stored["constants"])
 
 
 def _stored_estimates(estimates: Estimates) -> StoredDict:
@@ -97,12 +94,14 @@ def _stored_coclustering(coclustering: SetCoclustering) -> StoredDict:
         "columns": coclustering.columns,
         "params": coclustering.params,
         "blocks": coclustering.blocks,
+        "sums": coclustering.sums,
     }
 
 
 def _coclustering_from(stored: StoredDict) -> SetCoclustering:
+    labels = stored["rows"], stored["columns"]
     return SetCoclustering(
-        *(stored[key] for key in ("weight", "rows", "columns", "params", "blocks"))
+        stored["weight"], *labels, stored["params"], stored["blocks"], stored.get("sums")
     )
 
 
@@ -112,6 +111,7 @@ def _stored_fit(fitted: FittedModel) -> StoredDict:
         "sets": list(map(_stored_set, fitted.table.sets, fitted.families)),
         "settings": fitted.settings,
         "notes": list(fitted.notes),
+        "row_weights": fitted.row_weights,
         "tables": {name: stored_frame(frame) for name, frame in fitted.tables.items()},
         "views": list(map(_stored_fit, fitted.views)),
         "components": [
@@ -148,6 +148,7 @@ def _fit_from(stored: StoredDict, source: Source) -> Any:
         "table": Table(source, sets),
         "families": families,
         "settings": dict(stored["settings"]),
+        "row_weights": stored.get("row_weights"),
         "notes": tuple(map(str, stored["notes"])),
         "tables": {name: frame_from(frame) for name, frame in stored["tables"].items()},
         "views": tuple(_fit_from(view, source) for view in stored["views"]),

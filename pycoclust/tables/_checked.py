@@ -77,7 +77,11 @@ def _inferred_sets(source: Source, numbers_are_gaussian: bool, notes: list[str])
 
     families = dict(zip(kept, infer_families(list(kept.values())), strict=True))
     if numbers_are_gaussian:
-        families |= {j: ("gaussian", None) for j in kept if kept[j].kind == "number"}
+        families |= {
+            j: ("gaussian", None)
+            for j, column in kept.items()
+            if column.kind == "number" and not column.is_empty
+        }
     sets = []
     for family, law in FAMILIES.items():
         members = {j: levels for j, (inferred, levels) in families.items() if inferred == family}

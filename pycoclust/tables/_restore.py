@@ -1,5 +1,6 @@
 """From numbers and level codes back to a table in the user's own form and dtypes."""
 
+import numbers
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -7,11 +8,37 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from pycoclust._numbering import label
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
 from pycoclust.cells._columns import restored
 from pycoclust.cells._sources import FrameSource, Ratings, SparseSource
 from pycoclust.tables._table import Table, TypedSet
+
+
+def has_mean(typed: TypedSet) -> bool:
+    """Unordered categories have none, unless there are only two."""
+    return typed.spec._has_mean or len((typed.levels or [()])[0]) == 2
+
+
+def level_scores(typed: TypedSet) -> Array | None:
+    """(levels, columns): each level's number, or its code if the column's levels are text."""
+    if typed.levels is None:
+        return None
+    scores = {
+        levels: levels
+        if all(isinstance(x, numbers.Real) for x in levels)
+        else label(np.arange(len(levels)))
+        for levels in set(typed.levels)
+    }
+    return np.array([scores[levels] for levels in typed.levels], dtype=float).T
+
+
+def as_numbers(typed: TypedSet, values: Array, columns: Array) -> Array:
+    """Observed cells on the scale of their means."""
+    if (scores := level_scores(typed)) is None or typed.spec._has_vector_cells:
+        return values
+    return scores[np.nan_to_num(values).astype(int), columns]
 
 
 class Entries(NamedTuple):
@@ -21,6 +48,7 @@ class Entries(NamedTuple):
     rows: Array
     columns: Array
     values: Array
+    is_mean: bool = False  # if so the values are floats to keep as they are, and never codes
 
     @property
     def positions(self) -> Array:
@@ -28,7 +56,9 @@ class Entries(NamedTuple):
 
     def restored(self, dtype: Any) -> Any:
         """For the sparse forms, whose columns share their dtype and their levels."""
-        return restored(self.values, self.typed.common_levels, dtype)
+        return (
+            self.values if self.is_mean else restored(self.values, self.typed.common_levels, dtype)
+        )
 
 
 def _with_values(series: pd.Series, rows: Array, values: Any) -> Any:
@@ -46,6 +76,18 @@ def _with_values(series: pd.Series, rows: Array, values: Any) -> Any:
     return pd.Series(array, dtype=series.dtype)
 
 
+def _mean_columns(table: Table, means: Entries) -> list[pd.Series]:
+    """A set's columns as floats, with these cells filled."""
+    cells = table.cells(means.typed).densified()
+    stored = cells.stored.toarray() if cells.is_sparse else cells.stored
+    values = np.array(as_numbers(means.typed, stored, np.arange(cells.shape[1])))
+    values[means.rows, means.columns] = means.values
+    return [
+        pd.Series(column if column.ndim == 1 else column.tolist())
+        for column in values.swapaxes(0, 1)
+    ]
+
+
 def filled(table: Table, guesses: Sequence[Entries]) -> Any:
     """A copy of a frame, an array or a sparse matrix, with some of its cells replaced."""
     source = table.source
@@ -54,10 +96,18 @@ def filled(table: Table, guesses: Sequence[Entries]) -> Any:
         for entries in guesses:
             if len(entries.rows):
                 matrix[entries.rows, entries.positions] = np.asarray(entries.restored(float))
-        return source.like_input(matrix)
+        return matrix if any(entries.is_mean for entries in guesses) else source.like_input(matrix)
     assert isinstance(source, FrameSource)
     columns = [series.reset_index(drop=True) for _, series in source.frame.items()]
-    for typed, rows, within, values in guesses:
+    for typed, rows, within, values, is_mean in guesses:
+        if is_mean:
+            for position, column in zip(
+                typed.positions,
+                _mean_columns(table, Entries(typed, rows, within, values)),
+                strict=True,
+            ):
+                columns[position] = column
+            continue
         order = np.argsort(within, kind="stable")
         present, starts = np.unique(within[order], return_index=True)
         for j, chosen in zip(present, np.split(order, starts)[1:], strict=True):

@@ -69,7 +69,8 @@ def split_weights(data: Any, row_weights: RowWeights) -> tuple[Any, Array | None
     if names.count(row_weights) != 1:
         raise InputError(
             f"row_weights={shown(row_weights)} does not name one column of a data frame. Name a "
-            f"column, or pass one weight for each row.{suggestion(str(row_weights), map(str, names))}"
+            "column, or pass one weight for each row."
+            + suggestion(str(row_weights), map(str, names))
         )
     return data.drop(columns=[row_weights]), _checked(data[row_weights])
 

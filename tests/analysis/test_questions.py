@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from planted import fit_3_by_2, planted
+from planted import MODELS, fit_3_by_2, planted
 from scipy import stats
 
 import pycoclust as pcc
@@ -92,3 +92,63 @@ def test_multiple_imputations_vary_as_much_as_the_missing_cells_are_uncertain():
 def test_an_interval_at_the_boundary_has_some_width(family):
     table = pcc.coclust(np.zeros((10, 6)), family).conf_int(random_state=0).iloc[-1]
     assert 0.01 < table.upper - table.lower < 0.15
+
+
+def test_a_bootstrap_of_the_rows_allows_for_dependent_cells():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(200, 20)) + rng.normal(size=(200, 1))
+    fit = pcc.coclust(x, n_row_clusters=1, n_column_clusters=1)
+    table = fit.conf_int(method="rows", random_state=0)
+    assert table.std_error[0] == pytest.approx(x.mean(axis=1).std() / np.sqrt(200), rel=0.15)
+    with pytest.warns(pcc.CoclustWarning, match="clearly dependent"):
+        assert fit.conf_int(random_state=0).std_error[0] < table.std_error[0] / 2
+
+
+@pytest.mark.filterwarnings("error")
+def test_independent_cells_draw_no_warning(fit):
+    fit.conf_int(n_resamples=2, random_state=0)
+
+
+@pytest.mark.parametrize("name", ["dirichlet_process", "mondrian", "mixed_membership"])
+def test_sampled_parameters_are_draws_with_credible_intervals(name):
+    data = planted("gaussian").data
+    fit = MODELS[name](data, n_iter=60, random_state=0)
+    first = [fit.draw(k).params.estimate[0] for k in range(fit.n_draws)]
+    assert len(set(first)) == fit.n_draws and first[0] == fit.draw(0).params.estimate[0]
+    table = fit.conf_int(n_resamples=600, random_state=0)
+    means, variances = (table[table.parameter == p] for p in ("mean", "variance"))
+    blocks = fit.block_labels().to_numpy()
+    n = np.bincount(blocks.ravel())[means.get("block", np.arange(len(means)))]
+    np.testing.assert_allclose(means.std_error, np.sqrt(variances.estimate / n), rtol=0.25)
+    assert table.estimate.between(table.lower, table.upper).all()
+    shares = fit.conf_int(of="row_proportions", random_state=0)
+    binomial = np.sqrt(shares.estimate * (1 - shares.estimate) / 60)
+    np.testing.assert_allclose(shares.std_error, binomial, rtol=0.25)
+
+
+@pytest.mark.parametrize(
+    ("plain", "richer"),
+    [("poisson(., margins=False)", "poisson(.)"), ("gaussian(.)", "gaussian(., scale=True)")],
+)
+def test_a_comparison_charges_for_margins_and_scales(plain, richer):
+    noise = np.random.default_rng(0).poisson(30, (200, 40))
+    fits = [pcc.coclust(noise, f, n_row_clusters=1, n_column_clusters=1) for f in (plain, richer)]
+    comparison = pcc.compare(*fits)
+    assert (comparison.criteria.icl.idxmax(), comparison.criteria.adjusted_icl.idxmax()) == (
+        "b",
+        "a",
+    )
+    assert "adjusted_icl" in comparison.notes[0] and not pcc.compare(fits[1], fits[1]).notes
+
+
+def test_stability_shows_what_noise_would_get():
+    excess = []
+    for seed in range(4):
+        noise = np.random.default_rng(seed).normal(size=(500, 6))
+        fit = pcc.coclust(noise, n_row_clusters=2, n_column_clusters=2, random_state=seed)
+        larger = fit.stability(n_resamples=16, random_state=seed).row_clusters.iloc[0]
+        excess.append(larger.stability - larger.without_clusters)
+    assert np.mean(excess) < 0.1
+    real = fit_3_by_2(planted("binary").data).stability(n_resamples=6, random_state=0)
+    for table in (real.row_clusters, real.column_clusters, real.columns):
+        assert (table.stability - table.without_clusters).min() > 0.15

@@ -4,9 +4,11 @@ import itertools
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import special
 
+import pycoclust as pcc
 from pycoclust.cells._cells import Cells
 from pycoclust.engine._model import BlockModel
 from pycoclust.engine.mcmc._chains import r_hat_and_ess
@@ -19,8 +21,9 @@ from pycoclust.models.dirichlet_process._estimate import least_misplaced
 from pycoclust.models.dirichlet_process._sampler import Concentrations, GridSampler
 from pycoclust.models.mixed_membership._sampler import Tokens, TokenSampler
 from pycoclust.models.mondrian._evidence import CellEvidence
+from pycoclust.models.mondrian._moves import AxisMoves
 from pycoclust.models.mondrian._sampler import Mondrian, swept
-from pycoclust.models.mondrian._tree import Node, block_grid, drawn_tree, placed
+from pycoclust.models.mondrian._tree import Node, block_grid, drawn_tree, log_prior, placed, rotate
 
 BINARY = NominalFamily(2)
 FLAT = BINARY.conjugate(Priors(), np.zeros(0))
@@ -171,16 +174,65 @@ def test_with_no_data_the_mondrian_sampler_keeps_its_prior(budget):
     assert_means(draws, [(1 + budget) ** 2, np.exp(-2 * budget)])
 
 
+def cells_from(state, rng):
+    blocks = blocks_of(state)
+    return rng.binomial(1, rng.random(blocks.max() + 1)[blocks]).astype(float)
+
+
+def joint_features(state, values):
+    return [*features(state), log_evidence(values, blocks_of(state))]
+
+
+def _rotated(evidence, state, rng):
+    for _ in range(20):
+        rotate(placed(state.root), rng)
+    return state
+
+
+def _moved_by(*steps, n_times):
+    def moved(evidence, state, rng):
+        moves = AxisMoves(evidence, state.root, 0, state.positions, rng)
+        for _ in range(n_times):
+            steps[rng.integers(len(steps))](moves)
+        return Mondrian(state.root, [moves.positions, state.positions[1]], 0.0)
+
+    return moved
+
+
+@pytest.mark.parametrize(
+    ("move", "budget", "n_rows", "n_draws"),
+    [
+        (_moved_by(AxisMoves.shift_cut, n_times=20), 1.5, 20, 250),
+        (_moved_by(AxisMoves.redraw_positions, n_times=4), 4.0, 2, 300),
+        (_moved_by(AxisMoves.redraw_positions, n_times=2), 1.0, 20, 200),
+        (_moved_by(AxisMoves.birth, AxisMoves.death, n_times=8), 1.0, 12, 300),
+        (_rotated, 3.0, 2, 1200),
+    ],
+    ids=["slide", "lengths", "positions", "jumps", "rotation"],
+)
+def test_each_mondrian_move_alone_keeps_the_posterior(move, budget, n_rows, n_draws):
+    """A tree from the prior is a draw from the posterior given its own cells, and must stay one."""
+    rng, changes = np.random.default_rng(0), []
+    for _ in range(n_draws):
+        state = prior_draw(budget, (n_rows, 4), rng)
+        values = cells_from(state, rng)
+        before = [log_prior(placed(state.root)), log_evidence(values, blocks_of(state))]
+        state = move(cell_evidence(values), state, rng)
+        after = [log_prior(placed(state.root)), log_evidence(values, blocks_of(state))]
+        changes.append(np.subtract(after, before))
+    assert_means(changes, 0)
+
+
 def test_the_mondrian_sampler_passes_the_joint_distribution_test():
     """Geweke (2004): redrawing the data between sweeps must leave the prior in place."""
-    rng, shape = np.random.default_rng(0), (3, 2)
-    direct = np.array([features(prior_draw(1.2, shape, rng)) for _ in range(8000)], dtype=float)
+    rng, shape = np.random.default_rng(0), (4, 3)
+    direct = [prior_draw(1.2, shape, rng) for _ in range(6000)]
+    direct = np.array([joint_features(state, cells_from(state, rng)) for state in direct], float)
     state, draws = prior_draw(1.2, shape, rng), []
-    for _ in range(5000):
-        blocks = blocks_of(state)
-        values = rng.binomial(1, rng.random(blocks.max() + 1)[blocks]).astype(float)
+    for _ in range(4000):
+        values = cells_from(state, rng)
         state = swept(cell_evidence(values), state.root, state.positions, rng)
-        draws.append(features(state))
+        draws.append(joint_features(state, values))
     assert_means(draws, direct.mean(axis=0), direct.std(axis=0) / np.sqrt(len(direct)))
 
 
@@ -239,3 +291,21 @@ def test_r_hat_and_effective_size_of_known_chains():
     assert r_hat < 1.02
     assert ess == pytest.approx(chains.size * 0.2 / 1.8, rel=0.2)
     assert r_hat_and_ess(chains + np.array([[0], [0], [0], [3]]))[0] > 1.15
+    wide = np.random.default_rng(0).standard_normal((4, 1000)) * [[1], [1], [1], [5]]
+    # As ArviZ gives them.
+    assert r_hat_and_ess(wide) == pytest.approx((1.2552, 3941), rel=0.002)
+
+
+@pytest.mark.filterwarnings("ignore::pycoclust.CoclustWarning")
+def test_a_mondrians_counts_are_of_occupied_blocks():
+    fit = pcc.mondrian(np.eye(2), budget=5, n_chains=1, n_iter=30, random_state=0)
+    assert fit.cluster_counts.value.max() <= 4
+
+
+@pytest.mark.filterwarnings("ignore::pycoclust.CoclustWarning")
+@pytest.mark.parametrize("model", [pcc.dirichlet_process, pcc.mondrian])
+def test_a_bound_too_large_to_show_a_gain_still_ends(model):
+    frame = pd.DataFrame(
+        {"x0": [1e15, 0, 0], "x1": [np.nan, 4, 0], "x2": [False, True, None], "x3": [3, np.nan, 0]}
+    )
+    assert len(model(frame, random_state=0, n_chains=2, n_iter=24).row_labels) == 3

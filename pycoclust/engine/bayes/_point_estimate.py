@@ -7,38 +7,23 @@ import numpy as np
 
 from pycoclust._typing import Array
 from pycoclust.engine._labels import largest_first, one_hot
-from pycoclust.engine._model import ROWS, BlockModel
+from pycoclust.engine._model import ROWS, BlockModel, SetStatistics
 from pycoclust.engine._predictive import SetCoclustering
 from pycoclust.engine.em._solution import Estimates, Solution, solution_from
-
-
-def _grid_shape(coclustering: SetCoclustering) -> tuple[int, ...]:
-    return (
-        coclustering.params.shape[1:] if coclustering.blocks is None else coclustering.blocks.shape
-    )
+from pycoclust.families._conjugate import Conjugate
 
 
 def point_solution(
     model: BlockModel, coclusterings: Sequence[SetCoclustering], probabilities: Sequence[Array] = ()
 ) -> tuple[Solution, tuple[Array, ...]]:
-    """The solution for one component of each set, and its blocks if they are not a grid."""
-    n_clusters = [
-        _grid_shape(coclusterings[0])[0],
-        *(_grid_shape(coclustering)[1] for coclustering in coclusterings),
-    ]
+    """The solution for one co-clustering of each set, and its blocks if they are not a grid."""
+    params = tuple(coclustering.grid_params for coclustering in coclusterings)
+    n_clusters = [params[0].shape[1], *(set_params.shape[2] for set_params in params)]
     sides = [coclusterings[0].rows, *(coclustering.columns for coclustering in coclusterings)]
     if not probabilities:
         probabilities = sides if coclusterings[0].is_soft else list(map(one_hot, sides, n_clusters))
     probabilities = [membership.astype(float) for membership in probabilities]
-    estimates = Estimates(
-        tuple(membership.mean(axis=1) for membership in probabilities),
-        tuple(
-            coclustering.params
-            if coclustering.blocks is None
-            else coclustering.params[:, 0, coclustering.blocks]
-            for coclustering in coclusterings
-        ),
-    )
+    estimates = Estimates(tuple(membership.mean(axis=1) for membership in probabilities), params)
     solution = solution_from(model, tuple((k,) for k in n_clusters), probabilities, estimates)
     if coclusterings[0].blocks is None:
         return solution, ()
@@ -58,3 +43,21 @@ def point_solution(
         "n_parameters": int(sum([*counts, *shares])),
     }
     return dataclasses.replace(solution, **scores), tuple(blocks)
+
+
+def posterior_sums(column_set: SetStatistics, coclustering: SetCoclustering) -> Array:
+    """The block sums that a draw's parameters are conditional on."""
+    if coclustering.sums is not None:
+        return coclustering.sums
+    if coclustering.is_soft:  # blends saved without their sums, whose expectation stands in
+        return column_set.over_rows.sums(coclustering.rows) @ coclustering.columns.T
+    if (seen := column_set.family.observed_totals) is not None:
+        coclustering = coclustering.with_ratios(column_set, seen)
+    return coclustering.block_sums(column_set)
+
+
+def with_drawn_params(
+    conjugate: Conjugate, coclustering: SetCoclustering, sums: Array, rng: np.random.Generator
+) -> SetCoclustering:
+    """A kept draw holds the parameters' means given its labels, which predict better."""
+    return dataclasses.replace(coclustering, params=conjugate.drawn(sums, rng))

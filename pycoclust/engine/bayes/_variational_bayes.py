@@ -160,11 +160,13 @@ class VariationalBayes:
         mixture, best = self.mixture(state, side), state.memberships[side]
         bound, most = mixture.bound(best), min(mixture.sticks.most, best.shape[1])
         for step in (-1, 1):
-            while 1 <= len(best) + step <= most:
+            for _ in range(most):
+                if not 1 <= len(best) + step <= most:
+                    break
                 at_size = mixture.with_grid((len(best),))
                 trial = merge(at_size, best, 0) if step < 0 else at_size.grown(best, most, rng)
                 trial = pruned(trial)
-                if (trial_bound := mixture.bound(trial)) < bound + LEAST_GAIN:
+                if not (trial_bound := mixture.bound(trial)) - bound >= LEAST_GAIN:
                     break
                 best, bound = trial, trial_bound
             if best is not state.memberships[side]:

@@ -41,8 +41,12 @@ class Mixture:
     def with_grid(self, grid: Grid) -> Self:
         return dataclasses.replace(self, grid=grid)
 
+    def weighted(self, by_item: Array) -> Array:
+        """Survey weights enter the M step and the bound, and never a row's own E step."""
+        return self.model.weighted(self.side, by_item)
+
     def _to_blocks(self, batched: bool) -> tuple[int, ...]:
-        """The axes of (..., own clusters, S, opposite clusters) in the order (S, ..., G, H)."""
+        """The axes of (..., clusters, S, opposite clusters) in the order (S, ..., G, H)."""
         if self.side == ROWS:
             return (2, 0, 1, 3) if batched else (1, 0, 2)
         return (2, 0, 3, 1) if batched else (1, 2, 0)
@@ -53,7 +57,7 @@ class Mixture:
         membership : z, (..., clusters, items)
         """
         n_items, axes = membership.shape[-1], self._to_blocks(membership.ndim == 3)
-        flat = membership.reshape(-1, n_items)
+        flat = self.weighted(membership).reshape(-1, n_items)
         return [
             (flat @ term.sums.reshape(-1, n_items).T)
             .reshape(*membership.shape[:-1], *term.sums.shape[:2])
@@ -69,7 +73,7 @@ class Mixture:
         ]
 
     def proportions(self, membership: Array) -> Array:
-        return self.model.proportions(self.side, membership.sum(axis=-1), self.grid)
+        return self.model.proportions(self.side, self.weighted(membership).sum(-1), self.grid)
 
     def log_prior(self, membership: Array) -> Array:
         return self.model.log_prior(self.proportions(membership), self.grid)
@@ -115,7 +119,7 @@ class Mixture:
         for _ in range(n_steps):
             previous = candidates
             candidates, log_totals = softmax(self.scores(previous))
-        logliks = log_totals.sum(axis=-1) + self.log_prior(previous)
+        logliks = self.weighted(log_totals).sum(axis=-1) + self.log_prior(previous)
         best = int(logliks.argmax())
         return best, candidates[best].copy(), logliks
 

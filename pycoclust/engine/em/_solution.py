@@ -46,7 +46,8 @@ class SufficientStatistics:
     @classmethod
     def of(cls, state: State) -> "SufficientStatistics":
         sums = state.mixture(ROWS).block_sums(state.memberships[ROWS])
-        return cls(tuple(membership.sum(axis=1) for membership in state.memberships), tuple(sums))
+        counts = map(state.model.weighted, state.model.sides, state.memberships)
+        return cls(tuple(membership.sum(axis=1) for membership in counts), tuple(sums))
 
     @classmethod
     def stacked(cls, history: Sequence["SufficientStatistics"]) -> "SufficientStatistics":
@@ -128,6 +129,15 @@ def numbered(labels: Array, known: KnownLabels | None) -> Array:
     for cluster, number in enumerate(known.numbers or range(known.n_classes)):
         order.insert(number, cluster)
     return np.array(order)
+
+
+def known_first(model: BlockModel, solution: Solution) -> list[Array]:
+    """For each side, the order of a solution's clusters that has the known classes first again."""
+    firsts = [model.known[side].numbers if side in model.known else () for side in model.sides]
+    return [
+        np.array(list(dict.fromkeys([*first, *range(len(membership))])))
+        for first, membership in zip(firsts, solution.probabilities, strict=True)
+    ]
 
 
 def solution_from(

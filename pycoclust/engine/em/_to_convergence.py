@@ -17,7 +17,7 @@ def _objective(state: State, totals: SufficientStatistics) -> float:
     estimates = totals.estimates(model, state.size)
     by_side = totals.side_logliks(model, estimates)
     for side, proportions in enumerate(estimates.proportions):
-        by_side[side] += entropy(state.memberships[side])
+        by_side[side] += entropy(state.memberships[side], None if side else model.row_weights)
         by_side[side] += model.log_prior(proportions, state.size[side])
     for side, column_set in enumerate(model.sets, start=1):
         by_side[side] += column_set.family.log_prior(estimates.params[side - 1])

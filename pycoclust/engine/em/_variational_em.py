@@ -31,7 +31,7 @@ def sweep(state: State, tolerance: float = 0.0) -> tuple[State, float]:
             bound += state.model.sets[side - 1].weight * of_columns
     mixture, rows = state.mixture(ROWS), state.memberships[ROWS]
     new_rows, log_totals = softmax(mixture.scores(rows))
-    bound += log_totals.sum() + mixture.log_prior(rows)
+    bound += mixture.weighted(log_totals).sum() + mixture.log_prior(rows)
     return state.moved(ROWS, new_rows, tolerance=tolerance), float(bound)
 
 

@@ -29,24 +29,39 @@ def _split(draws: Array) -> Array:
     return np.concatenate([draws[:, :half], draws[:, -half:]])
 
 
-def r_hat_and_ess(draws: Array) -> tuple[float, float]:
-    """Rank-normalised split R-hat and effective sample size of draws (chains, iterations)."""
+def _normal_scores(draws: Array) -> Array:
     from scipy.special import ndtri
 
+    ranks = pd.Series(draws.ravel()).rank().to_numpy().reshape(draws.shape)
+    return ndtri((ranks - 3 / 8) / (draws.size + 1 / 4))
+
+
+def _variances(scores: Array) -> tuple[float, float]:
+    """Within the chains, and overall."""
+    n, within = scores.shape[1], max(scores.var(axis=1, ddof=1).mean(), 1e-12)
+    return within, within * (n - 1) / n + scores.mean(axis=1).var(ddof=1)
+
+
+def r_hat_and_ess(draws: Array) -> tuple[float, float]:
+    """Rank-normalised split R-hat and bulk effective sample size of draws (chains, iterations).
+
+    R-hat is the larger of that of the draws, which compares the chains' centres, and that of their
+    distances from the median, which compares their spreads.
+    """
     if draws.shape[1] < 8 or np.ptp(draws) <= 1e-9 * np.abs(draws).max():
         return np.nan, np.nan
-    ranks = pd.Series(draws.ravel()).rank().to_numpy().reshape(draws.shape)
-    scores = _split(ndtri((ranks - 3 / 8) / (draws.size + 1 / 4)))
+    halves = _split(draws)
+    scores, folded = map(_normal_scores, (halves, np.abs(halves - np.median(halves))))
+    (within, overall), (folded_within, folded_overall) = _variances(scores), _variances(folded)
     n = scores.shape[1]
     spectrum = np.abs(np.fft.rfft(scores - scores.mean(axis=1, keepdims=True), 2 * n)) ** 2
-    covariances = np.fft.irfft(spectrum)[:, :n].mean(axis=0) / (n - 1)
-    within = max(covariances[0], 1e-12)
-    overall = within * (n - 1) / n + scores.mean(axis=1).var(ddof=1)
-    correlations = 1 - (within - covariances) / overall
+    covariances = np.fft.irfft(spectrum)[:, :n].mean(axis=0) / n
+    correlations = np.append(1, 1 - (within - covariances[1:]) / overall)
     # Geyer's initial monotone sequence.
     pairs = np.minimum.accumulate(correlations[: n // 2 * 2].reshape(-1, 2).sum(axis=1))
     time = max(2 * pairs[pairs > 0].sum() - 1, 1 / np.log10(scores.size))
-    return float(np.sqrt(overall / within)), float(scores.size / time)
+    r_hat = np.sqrt(max(overall / within, folded_overall / folded_within))
+    return float(r_hat), float(scores.size / time)
 
 
 @dataclass(frozen=True)

@@ -41,6 +41,14 @@ def polished(
     return state, bound
 
 
+def fresh(
+    model: BlockModel, size: Size, embedding: Array, n_starts: int, rng: np.random.Generator
+) -> State:
+    starts = [short_run(model, size, embedding, rng) for _ in range(n_starts)]
+    labels = max(starts, key=lambda start: start[0])[1]
+    return polished(State.of_labels(model, size, labels), rng, most_rounds=2)[0]
+
+
 def shaken(
     state: State, bound: float, patience: int, rng: np.random.Generator
 ) -> tuple[State, float]:

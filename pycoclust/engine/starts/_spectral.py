@@ -18,7 +18,8 @@ class _Residuals:
     """A set's standardised residuals as a rows x (D x columns) matrix that is never formed."""
 
     def __init__(self, column_set: SetStatistics, n_rows: int, n_columns: int) -> None:
-        self.column_set = column_set
+        # A start only has to separate the rows, so it does without their weights.
+        self.column_set = column_set = column_set.weighted(None)
         totals = column_set.over_rows.sums(np.ones((1, n_rows)))[:, 0]
         by_row = column_set.over_columns.sums(np.ones((1, n_columns)))[0, 0]
         # Regularised, so that a row or column with little in it cannot take over a dimension.

@@ -61,7 +61,9 @@ def all_split(
         scores = doubled.scores(children.reshape(len(halves), -1, n_items))
         shares, log_totals = softmax(scores.reshape(children.shape), axis=3)
     before = along(mixture.scores(membership), grid, partition)
-    gains = (parents[:, :, 0] * (log_totals - before)).sum(axis=(1, 3, 4))  # way, cluster
+    gains = mixture.weighted(parents[:, :, 0] * (log_totals - before)).sum(
+        axis=(1, 3, 4)
+    )  # way, cluster
     return parents * shares[gains.argmax(axis=0), :, np.arange(k)].swapaxes(0, 1), gains.max(axis=0)
 
 
@@ -104,10 +106,12 @@ def merge(
     cluster_scores = scores.max(axis=(0, 2))
     second, first = np.partition(cluster_scores, -2, axis=0)[-2:]
     losses = np.bincount(
-        cluster_scores.argmax(axis=0), np.logaddexp(0, first - second), grid[partition]
+        cluster_scores.argmax(axis=0),
+        mixture.weighted(np.logaddexp(0, first - second)),
+        grid[partition],
     )
     # The others' proportions grow, which gives back about one nat for each item set free.
-    losses -= margin(membership, grid, partition).sum(axis=1)
+    losses -= margin(mixture.weighted(membership), grid, partition).sum(axis=1)
     free = [c for c in np.argsort(losses) if c >= mixture.model.n_classes(mixture.side)]
     ranked = [cluster for cluster in free if cluster not in spare] or free
     without = [

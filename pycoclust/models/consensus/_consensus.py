@@ -155,7 +155,7 @@ def consensus(
         weight = cell_weight or float(np.median([base.cell_weight() for base in bases]))
         settings |= {"budget": budget, "cell_weight": weight}
     with workers.running(cells):
-        bayesian = BayesianTable.of(f"{prior}_consensus", checked, priors, settings)
+        bayesian = BayesianTable.of(f"{prior}_consensus", checked, priors, settings, workers)
         # One vote cannot show how reliable votes are, so a single base is taken at its word.
         voters = bases * 3 if len(bases) == 1 else bases
         votes = [[base.rows, *map(compact, bayesian.model.by_set(base.columns))] for base in voters]

@@ -59,7 +59,7 @@ def dirichlet_process(
     refuse_options(table, "dirichlet_process")
     settings = chain_settings.settings | {"concentration": given, "random_state": workers.seed}
     with workers.running(cells):
-        bayesian = BayesianTable.of("dirichlet_process", checked, priors, settings)
+        bayesian = BayesianTable.of("dirichlet_process", checked, priors, settings, workers)
         alphas = Concentrations.of(given, [typed.name for typed in table.sets])
         sampler = GridSampler(bayesian.model, bayesian.conjugates, alphas)
         return PosteriorResult(grid_fit(bayesian, chain_settings.run(sampler, workers)))

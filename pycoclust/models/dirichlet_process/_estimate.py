@@ -63,4 +63,5 @@ def grid_fit(bayesian: BayesianTable, chains: Chains[Labels]) -> FittedBlocks:
     probabilities = list(map(least_misplaced, zip(*kept, strict=True)))
     labels = [membership.argmax(axis=0) for membership in probabilities]
     point = grid_coclusterings(model, bayesian.conjugates, labels, 1.0)
+    probabilities[ROWS] = bayesian.given_totals(point, probabilities[ROWS])
     return bayesian.fitted(chains, draws, point, probabilities)

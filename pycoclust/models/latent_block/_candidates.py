@@ -20,7 +20,7 @@ from pycoclust.engine.em._solution import (
 )
 from pycoclust.engine.em._state import State, replaced
 from pycoclust.engine.em._variational_em import converge
-from pycoclust.engine.starts._best_optimum import polished, shaken, short_run
+from pycoclust.engine.starts._best_optimum import polished, shaken
 from pycoclust.engine.starts._split_merge import resized_to
 from pycoclust.models.latent_block._criteria import Criterion
 from pycoclust.models.latent_block._final_run import working_labels
@@ -50,14 +50,6 @@ class Candidate:
         )
         score, labels = float(model.weights @ terms), tuple(working_labels(model, solution))
         return cls(solution.size, "fitted", score, solution.icl, labels, solution)
-
-
-def fresh(
-    model: BlockModel, size: Size, embedding: Array, n_starts: int, rng: np.random.Generator
-) -> State:
-    starts = [short_run(model, size, embedding, rng) for _ in range(n_starts)]
-    labels = max(starts, key=lambda start: start[0])[1]
-    return polished(State.of_labels(model, size, labels), rng, most_rounds=2)[0]
 
 
 def warm(model: BlockModel, size: Size, parent: Candidate, rng: np.random.Generator) -> State:

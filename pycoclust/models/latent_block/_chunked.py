@@ -21,6 +21,7 @@ from pycoclust.engine._model import ROWS, BlockModel, Size
 from pycoclust.engine.em._e_and_m_steps import ItemSums, Mixture
 from pycoclust.engine.em._solution import Estimates, SufficientStatistics, Trace, solution_from
 from pycoclust.families._family import Family
+from pycoclust.families._margins import ObservedTotals
 from pycoclust.fits._fit import FittedBlocks
 from pycoclust.fits._frames import probability_frame
 from pycoclust.models.latent_block._settings import Settings
@@ -79,12 +80,23 @@ def _chunk_sums(chunk: Any, number: int, reader: _Reader, step: _Step) -> tuple[
     ]
     proportions = step.estimates.proportions[ROWS]
     mixture = Mixture(model, ROWS, (len(proportions),), tuple(terms))
-    probabilities = softmax(mixture.e_step(step.estimates.naturals(model), proportions))[0]
+    scores = mixture.e_step(step.estimates.naturals(model), proportions)
+    ratios: list[Array | None] = []
+    for term, params in zip(terms, step.estimates.params, strict=True):
+        ratios.append(None)
+        if (holes := term.column_set.incomplete_rows) is not None:
+            totals = ObservedTotals.of(params[0], term.sums)
+            scores += term.column_set.weight * holes * totals.gains()
+            ratios[-1] = np.where(holes, totals.ratios(), 1)
+    probabilities = softmax(scores)[0]
     rows = _next_membership(
         probabilities, step.algorithm, np.random.default_rng([*step.key, number])
     )
     sums = [rows.sum(axis=1), np.array([column_set.log_base for column_set in model.sets])]
-    sums += [column_set.over_rows.sums(rows) for column_set in model.sets]
+    sums += [
+        column_set.over_rows.sums(rows if ratio is None else np.array([rows * ratio, rows]))
+        for column_set, ratio in zip(model.sets, ratios, strict=True)
+    ]
     return sums, (reader.frame(chunk, number).index, probabilities) if step.is_last else None
 
 
@@ -131,11 +143,14 @@ def fit_chunks(
 ) -> FittedBlocks:
     """`sampled` are the positions of the rows of `start`, and `starts` where each chunk starts."""
     size, seed = start.solution.size, start.settings["random_state"]
-    reader, n_rows = _Reader(start.table.sets, start.families, starts), int(starts[-1])
-    column_totals = _added(chunks.map(_column_totals, reader))
+    # Effects that were fitted to the sample's rows say nothing of the others.
+    sample = zip(start.families, start.sets, strict=True)
     families = tuple(
-        f.rescaled(totals, n_rows) for f, totals in zip(start.families, column_totals, strict=True)
+        f.rescaled(f.column_totals_of(s.cells())) if f.has_margins else f for f, s in sample
     )
+    reader, n_rows = _Reader(start.table.sets, families, starts), int(starts[-1])
+    column_totals = _added(chunks.map(_column_totals, reader))
+    families = tuple(f.rescaled(totals) for f, totals in zip(families, column_totals, strict=True))
     reader = dataclasses.replace(reader, families=families)
     model = start.engine_model(families)
     rows, *columns = start.solution.probabilities

@@ -18,6 +18,7 @@ from pycoclust.models.latent_block._settings import (
 )
 from pycoclust.parallel._workers import Workers
 from pycoclust.results._coclust import CoclustResult
+from pycoclust.tables._weights import RowWeights
 
 
 def coclust(
@@ -31,6 +32,7 @@ def coclust(
     criterion: CriterionName = "icl",
     row_labels: GivenLabels = None,
     column_labels: GivenLabels = None,
+    row_weights: RowWeights = None,
     equal_proportions: bool | Literal["rows", "columns"] = False,
     proportion_prior: float = 1.0,
     priors: Priors | Mapping[str, float] | None = None,
@@ -65,6 +67,9 @@ def coclust(
         the perplexity of a random 15% of the cells, after which the winner is fitted to them all.
     row_labels, column_labels : sequence, Series or dict, optional
         Labels that are known, as numbers or names, and missing elsewhere. They never change.
+    row_weights : sequence, Series, dict or column name, optional
+        Survey weights, from 0. They weight the estimates and the proportions, and not a row's own
+        evidence. Their unit has no effect. A column that holds them is not modelled.
     equal_proportions : bool, "rows" or "columns"
         Hold the clusters' shares equal.
     proportion_prior : float
@@ -111,4 +116,5 @@ def coclust(
         is_chunked=is_chunked(data),
     )
     workers = Workers(random_state, n_jobs, progress)
-    return CoclustResult(fit_table(data, formula, (row_labels, column_labels), settings, workers))
+    known = row_labels, column_labels
+    return CoclustResult(fit_table(data, formula, known, settings, workers, row_weights))

@@ -45,7 +45,9 @@ class ExactIcl(Criterion):
         terms = np.array(
             [
                 -n * np.log(len(counts)) if side in model.equal else shares.log_marginal(counts)
-                for side, (n, counts) in enumerate(zip(model.n_items, modal.counts, strict=True))
+                for side, (n, counts) in enumerate(
+                    zip(model.n_effective, modal.counts, strict=True)
+                )
             ]
         )
         terms[1:] += [
@@ -94,7 +96,8 @@ def split_cells(cells: Cells, rng: np.random.Generator) -> tuple[Cells, Cells]:
         rows, columns, values = cells.entries()
         chosen = rng.permutation(len(rows))[: min(int(_HELD_OUT_SHARE * len(rows)), _MOST_HELD_OUT)]
         rows, columns, values = rows[chosen], columns[chosen], values[chosen]
-    return cells.without(rows, columns), Cells.from_entries(rows, columns, values, (n, p))
+    hidden = Cells.from_entries(rows, columns, values, (n, p))
+    return cells.without(rows, columns), hidden.weighted(cells.row_weights)
 
 
 def held_out(

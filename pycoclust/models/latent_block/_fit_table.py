@@ -1,32 +1,37 @@
 """From the arguments of `coclust` or `parameter_wise` to their fit."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from pycoclust._errors import InputError
+from pycoclust.cells._cells import Cells
 from pycoclust.cells._chunks import Chunks
 from pycoclust.engine.bayes._scaled_priors import conjugates_for
 from pycoclust.engine.em._solution import Solution
+from pycoclust.engine.em._with_margins import with_fitted_margins
 from pycoclust.families._conjugate import checked_priors
 from pycoclust.fits._fit import FittedBlocks
 from pycoclust.formula._parser import parse
 from pycoclust.models._preparation import (
-    model_for,
     refuse_options,
     warned,
+    with_findings,
 )
 from pycoclust.models.latent_block._algorithm import fit_blocks, refit
 from pycoclust.models.latent_block._chunked import fit_chunks
 from pycoclust.models.latent_block._criteria import Criterion, ExactIcl, held_out, split_cells
 from pycoclust.models.latent_block._final_run import working_labels
 from pycoclust.models.latent_block._known_labels import cluster_numbers, known_labels
+from pycoclust.models.latent_block._pilot import piloted_model
 from pycoclust.models.latent_block._settings import Settings
 from pycoclust.models.latent_block._sizes import AllowedSizes, allowed_sizes
 from pycoclust.parallel._workers import Workers
 from pycoclust.tables._checked import read
 from pycoclust.tables._table import Table
+from pycoclust.tables._weights import RowWeights, scaled_weights, split_weights
 
 
 def _check_compatible(table: Table, allowed: AllowedSizes, settings: Settings) -> None:
@@ -42,6 +47,14 @@ def _check_compatible(table: Table, allowed: AllowedSizes, settings: Settings) -
     for axis in allowed.axes:
         if axis.partition and getattr(table.sets[axis.side - 1].spec, "common_variance", False):
             raise InputError("A set with common_variance has one partition. Give it its own k.")
+
+
+def _check_some_cell_counts(table: Table, cells: Sequence[Cells]) -> None:
+    for typed, set_cells in zip(table.sets, cells, strict=True):
+        if set_cells.row_weights is not None and not set_cells.observed.column_totals().any():
+            raise InputError(
+                f"Set {typed.name!r} is observed only in rows of weight 0. Leave it out."
+            )
 
 
 def _findings(allowed: AllowedSizes, solution: Solution, settings: Settings) -> list[str]:
@@ -61,12 +74,23 @@ def _findings(allowed: AllowedSizes, solution: Solution, settings: Settings) -> 
 
 
 def fit_table(
-    data: Any, formula: Any, given_labels: tuple[Any, Any], settings: Settings, workers: Workers
+    data: Any,
+    formula: Any,
+    given_labels: tuple[Any, Any],
+    settings: Settings,
+    workers: Workers,
+    row_weights: RowWeights = None,
 ) -> FittedBlocks:
     """`given_labels` are those known for the rows and for the columns."""
     if settings.is_chunked:
+        if row_weights is not None:
+            raise InputError("row_weights need a table in memory. Call its compute().")
         return _fit_dask_table(data, formula, given_labels, settings, workers)
+    data, given_weights = split_weights(data, row_weights)
     table, cells, notes = read(data, formula, numbers_are_gaussian=bool(settings.by_parameter))
+    weights = None if given_weights is None else scaled_weights(given_weights)
+    cells = [set_cells.weighted(weights) for set_cells in cells]
+    _check_some_cell_counts(table, cells)
     labelled = known_labels(table, *given_labels)
     known = {side: labels for side, (labels, _) in labelled.items()}
     allowed = allowed_sizes(table, settings, known, notes)
@@ -77,11 +101,11 @@ def fit_table(
         known[axis.side] = dataclasses.replace(known[axis.side], numbers=places)
     warned(notes)
     with workers.running(cells):
-        model = dataclasses.replace(model_for(table, cells), known=known)
+        model = dataclasses.replace(piloted_model(table, cells, workers, allowed), known=known)
         model = model.constrained(settings.equal_proportions, settings.proportion_prior)
         if settings.criterion == "perplexity":
             splits = [split_cells(set_cells, workers.rng()) for set_cells in cells]
-            seen = model_for(table, [kept for kept, _ in splits])
+            seen = piloted_model(table, [kept for kept, _ in splits], workers, allowed)
             criterion: Criterion = held_out(seen.families, seen.weights[1:], splits)
             training = dataclasses.replace(model, sets=seen.sets)
             chosen, selection = fit_blocks(training, allowed, settings, criterion, workers)
@@ -92,17 +116,20 @@ def fit_table(
             if settings.criterion == "exact_icl":
                 criterion = ExactIcl(conjugates_for(model, checked_priors(settings.priors)))
             solution, selection = fit_blocks(model, allowed, settings, criterion, workers)
-    return FittedBlocks(
+        model, solution = with_fitted_margins(model, cells, solution, settings.algorithm == "cem")
+    fitted = FittedBlocks(
         model="latent_block",
         table=table,
         families=model.families,
         settings=settings.recorded(bool(allowed.open_axes), workers.seed),
-        notes=(*notes, *warned(_findings(allowed, solution, settings))),
+        notes=tuple(notes),
+        row_weights=weights,
         solution=solution,
         tables={"selection": selection},
         known=known,
         classes=classes,
     )
+    return with_findings(fitted, _findings(allowed, solution, settings))
 
 
 def _fit_dask_table(

@@ -14,6 +14,7 @@ from pycoclust.models.latent_block._settings import (
 )
 from pycoclust.parallel._workers import Workers
 from pycoclust.results._coclust import CoclustResult
+from pycoclust.tables._weights import RowWeights
 
 
 def parameter_wise(
@@ -27,6 +28,7 @@ def parameter_wise(
     search: SearchName | None = None,
     criterion: CriterionName = "icl",
     row_labels: GivenLabels = None,
+    row_weights: RowWeights = None,
     init: Init = "spectral",
     n_init: int | None = None,
     n_iter: int | None = None,
@@ -45,7 +47,7 @@ def parameter_wise(
     n_row_clusters, n_mean_clusters, n_variance_clusters : int, sequence of int, or None
         Fixed, chosen among these, or chosen freely. The last two apply to each Gaussian
         set that has no `k_mean` or `k_variance` of its own.
-    algorithm, search, criterion, row_labels, init, n_init, n_iter, burn_in
+    algorithm, search, criterion, row_labels, row_weights, init, n_init, n_iter, burn_in
         As in `coclust`.
     random_state, n_jobs, progress
         As in `coclust`.
@@ -71,4 +73,6 @@ def parameter_wise(
         is_chunked=is_chunked(data),
     )
     workers = Workers(random_state, n_jobs, progress)
-    return CoclustResult(fit_table(data, formula, (row_labels, None), settings, workers))
+    return CoclustResult(
+        fit_table(data, formula, (row_labels, None), settings, workers, row_weights)
+    )

@@ -7,11 +7,11 @@ from functools import partial
 
 from pycoclust._typing import Array
 from pycoclust.engine._model import ROWS, BlockModel, Size
+from pycoclust.engine.starts._best_optimum import fresh
 from pycoclust.models.latent_block._candidates import (
     Candidate,
     Candidates,
     WayToStart,
-    fresh,
     reworked,
     warm,
     with_best_columns,
@@ -21,6 +21,7 @@ from pycoclust.models.latent_block._sizes import AllowedSizes, SizeAxis
 from pycoclust.parallel._workers import Workers
 
 _LEAST_GAIN = 0.5
+_MOST_ROUNDS = 1000  # scores too large for a gain to show in must not keep a search going
 _LADDER = ((2, 3), (4, 6), (9, 13), (19, 28), (40,))
 
 Move = tuple[SizeAxis, int]
@@ -74,7 +75,7 @@ class Search:
             top = rows.nearest(rungs[-1])
             if top == rows.choices[-1] or rows.of(self.tried.leader().size) < top:
                 break
-        while True:
+        for _ in range(_MOST_ROUNDS):
             self._climb()
             best = self.tried.best()
             if not self._gains(self._long_shots(best), best):
@@ -97,7 +98,7 @@ class Search:
     def _climb(self) -> None:
         every_move = [(axis, step) for axis in self.allowed.open_axes for step in (1, -1)]
         moves = every_move
-        while True:
+        for _ in range(_MOST_ROUNDS):
             best = self.tried.best()
             targets = {_after(best.size, [move]): move for move in moves}
             # What has just paid is also tried all at once, and three times over.

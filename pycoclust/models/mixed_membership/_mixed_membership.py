@@ -131,7 +131,7 @@ def mixed_membership(
     settings = chain_settings.settings | {"concentration": given, "random_state": workers.seed}
     settings |= asked_numbers(dict(zip(("row", "column"), numbers, strict=True)))
     with workers.running(cells):
-        bayesian = BayesianTable.of("mixed_membership", checked, priors, settings)
+        bayesian = BayesianTable.of("mixed_membership", checked, priors, settings, workers)
         model = bayesian.model
         solution, selection = fit_blocks(model, allowed, for_start, Criterion(), workers)
         # A cluster that the start leaves empty may still be part of some blends.

@@ -86,7 +86,7 @@ class TokenSampler:
             for d, tokens in enumerate(self.tokens):
                 natural = self.conjugates[d].drawn_natural(sums[d], rng)
                 for axis, side in enumerate((ROWS, d + 1)):
-                    table = natural.transpose(2 - axis, 0, 1 + axis)  # other, S, own
+                    table = natural.transpose(2 - axis, 0, 1 + axis)  # other side, S, this side
                     scores = tokens.by_cluster(labels[d][1 - axis], len(table)) @ table.reshape(
                         -1, table.shape[2]
                     )
@@ -107,6 +107,9 @@ class TokenSampler:
             rows, *columns = (prior.point(n) for prior, n in zip(priors, counts, strict=True))
             sets = zip(columns, self.conjugates, sums, strict=True)
             yield (
-                [SetCoclustering(1.0, rows, w, c.point(set_sums)) for w, c, set_sums in sets],
+                [
+                    SetCoclustering(1.0, rows, w, c.point(set_sums), sums=set_sums)
+                    for w, c, set_sums in sets
+                ],
                 line,
             )

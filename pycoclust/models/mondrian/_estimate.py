@@ -66,6 +66,18 @@ def mondrian_coclusterings(
     return coclusterings
 
 
+def _renumbered(coclusterings: Sequence[SetCoclustering], state: Mondrian) -> list[SetCoclustering]:
+    """The same parameters, after some rows have moved and so changed the order of the blocks."""
+    grid, rows = _numbered_blocks(state)[0], state.labels[0].astype(np.int32)
+    first = np.unique(grid, return_index=True)[1]
+    return [
+        SetCoclustering(
+            1.0, rows, c.columns, c.grid_params.reshape(len(c.params), 1, -1)[..., first], grid
+        )
+        for c in coclusterings
+    ]
+
+
 def tree_tables(state: Mondrian, column_positions: Array) -> dict[str, pd.DataFrame]:
     nodes, blocks = placed(state.root), iter(_numbered_blocks(state)[1].tolist())
     parents = {
@@ -99,6 +111,11 @@ def mondrian_fit(
     draws = [mondrian_coclusterings(cells, drawn, 1 / len(kept)) for drawn in kept]
     best, (rows, columns) = point_estimate(evidence, kept)
     point = mondrian_coclusterings(cells, best, 1.0)
+    if (given := bayesian.given_totals(point, rows)) is not rows:
+        rows, edges = given, edges_of(placed(best.root), 0)
+        middles = ((edges[:-1] + edges[1:]) / 2)[rows.argmax(axis=0)]
+        moved = Mondrian(best.root, [middles, best.positions[1]], best.log_joint)
+        point, best = _renumbered(point, moved), moved
     fitted = bayesian.fitted(chains, draws, point, [rows, *cells.model.by_set(columns)])
     positions = np.concatenate([typed.positions for typed in bayesian.table.sets])
     return dataclasses.replace(fitted, tables=fitted.tables | tree_tables(best, positions))

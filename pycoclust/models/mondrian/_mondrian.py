@@ -71,7 +71,7 @@ def mondrian(
     refuse_options(table, "mondrian")
     settings = chain_settings.settings | {"budget": budget, "random_state": workers.seed}
     with workers.running(cells):
-        bayesian = BayesianTable.of("mondrian", checked, priors, settings)
+        bayesian = BayesianTable.of("mondrian", checked, priors, settings, workers)
         start = partial(grid_start, bayesian.model, bayesian.conjugates)
         evidence = CellEvidence(bayesian.model, bayesian.conjugates)
         sampler = MondrianSampler(evidence, budget, start, bayesian.model.log_base)

@@ -11,6 +11,7 @@ from pycoclust.models.mondrian._moves import AxisMoves, interval_labels
 from pycoclust.models.mondrian._start import mondrian_start
 from pycoclust.models.mondrian._tree import (
     Node,
+    block_grid,
     edges_of,
     log_prior,
     placed,
@@ -34,6 +35,12 @@ class Mondrian:
             interval_labels(edges_of(nodes, a), positions)
             for a, positions in enumerate(self.positions)
         ]
+
+    @property
+    def n_blocks(self) -> int:
+        """Those that hold some cell."""
+        occupied = np.ix_(*map(np.unique, self.labels))
+        return len(np.unique(block_grid(placed(self.root))[occupied]))
 
 
 def swept(
@@ -64,5 +71,4 @@ class MondrianSampler:
         while True:
             state = swept(self.evidence, root, positions, rng)
             root, positions = state.root, state.positions
-            n_blocks = len(placed(root)) // 2 + 1
-            yield state, {"log_joint": state.log_joint + self.log_base, "n_blocks": n_blocks}
+            yield state, {"log_joint": state.log_joint + self.log_base, "n_blocks": state.n_blocks}

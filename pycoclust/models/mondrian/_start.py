@@ -22,7 +22,7 @@ def _short_path(distances: Array, rng: np.random.Generator) -> Array:
     padded, paths = np.pad(distances, (0, 1)), []  # the ends are free
     for _ in range(10):
         path = np.array([k, *rng.permutation(k), k])
-        while True:
+        for _ in range(k * k + 1):
             a, b = path[:-1], path[1:]
             steps = padded[a, b]
             gains = np.triu(steps[:, None] + steps - padded[np.ix_(a, a)] - padded[np.ix_(b, b)], 2)

@@ -17,7 +17,13 @@ from pycoclust.engine.bayes._variational_bayes import Sticks, VariationalBayes
 from pycoclust.families._column_set import Formula
 from pycoclust.families._conjugate import Priors, checked_priors
 from pycoclust.fits._fit import FittedBlocks, FittedModel
-from pycoclust.models._preparation import given_priors, model_for, refuse_options, warned
+from pycoclust.models._preparation import (
+    given_priors,
+    refuse_options,
+    warned,
+    with_findings,
+)
+from pycoclust.models.latent_block._pilot import piloted_model
 from pycoclust.models.multi_view._posterior import Members, MultiView, Posterior
 from pycoclust.models.multi_view._search import ViewSearch
 from pycoclust.parallel._workers import Workers
@@ -111,7 +117,7 @@ def multi_view(
     refuse_options(table, "multi_view")
     warned(notes)
     with workers.running(cells):
-        model = model_for(table, cells)
+        model = piloted_model(table, cells, workers)
         views, rows, columns = map(Sticks, alphas.values(), counts.values())
         problem = MultiView(
             model, VariationalBayes(conjugates_for(model, priors), rows, columns), views
@@ -138,14 +144,15 @@ def multi_view(
         "selection": selection,
     }
     settings = {"algorithm": "vb", **counts, "concentration": alphas}
+    whole_fit = FittedModel(
+        model="multi_view",
+        table=table,
+        families=model.families,
+        settings=settings | {"priors": given_priors(priors), "random_state": workers.seed},
+        notes=tuple(notes),
+        tables=tables,
+        views=fitted,
+    )
     return MultiViewResult(
-        FittedModel(
-            model="multi_view",
-            table=table,
-            families=model.families,
-            settings=settings | {"priors": given_priors(priors), "random_state": workers.seed},
-            notes=(*notes, *warned(_truncation_notes(fitted, counts, table.source.shape))),
-            tables=tables,
-            views=fitted,
-        )
+        with_findings(whole_fit, _truncation_notes(fitted, counts, table.source.shape))
     )
