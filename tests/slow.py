@@ -44,10 +44,13 @@ def exposures(counts):
     return np.outer(rows, columns)
 
 
-def log_densities(values, family, blocks, margins=True):
+def log_densities(values, family, blocks, margins=True, exposure=None):
     """log f(cell | block) as (G, H, rows, columns), and 0 for a missing cell."""
     seen = ~np.isnan(values)
-    exposure = exposures(values)[seen] if family == "poisson" and margins else 1.0
+    if family == "poisson" and margins:
+        exposure = (exposures(values) if exposure is None else exposure)[seen]
+    else:
+        exposure = 1.0
     g, h = np.max(list(blocks), axis=0) + 1
     logs = np.zeros((g, h, *values.shape))
     for block, params in blocks.items():
@@ -67,6 +70,13 @@ def cells_loglik(logs, rows, columns):
     return sum(logs[g, h, i, j] for i, g in enumerate(rows) for j, h in enumerate(columns))
 
 
+def fitted_exposures(fit, name):
+    """Margins that were fitted over holes are parameters, which test_margins checks."""
+    family = next(each.family for each in fit._fitted.sets if each.name == name)
+    totals = getattr(family, "row_totals", None)
+    return None if totals is None else np.outer(totals, family.column_totals)
+
+
 def fit_densities(fit, data):
     """For a fit whose sets are named after their families."""
     return {
@@ -74,6 +84,7 @@ def fit_densities(fit, data):
             data.loc[:, fit.column_sets == name].astype(float).to_numpy(),
             name,
             blocks_of(fit.params, name),
+            exposure=fitted_exposures(fit, name),
         )
         for name in fit.n_column_clusters
     }

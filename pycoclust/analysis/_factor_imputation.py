@@ -44,14 +44,14 @@ def _is_numeric(typed: TypedSet) -> Array:
 class FactorImputer:
     """For the fitted rows, or for the new rows of `data`."""
 
-    def __init__(self, fitted: FittedFactors, data: Any, wanted: Any) -> None:
+    def __init__(self, fitted: FittedFactors, data: Any, wanted: Any, row_effects: Any) -> None:
         self._fitted, self._wanted, self._is_fitted = fitted, wanted, data is None
         if data is None:
             self._table, self._rows = fitted.table, fitted.rows()
         else:
             if isinstance(data, Ratings):
                 data = with_every_column(data, fitted.table.source.columns)
-            source, self._rows = rows_in(fitted, data)
+            source, self._rows = rows_in(fitted, data, row_effects)
             self._table = moved_to(fitted.table, source)
         self._holes = Holes(self._table, self._table.sets, wanted)
 

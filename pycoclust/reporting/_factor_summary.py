@@ -33,8 +33,6 @@ def _facts(fitted: FittedFactors) -> list[tuple[str, str]]:
     model, settings, criteria = fitted.factors, fitted.settings, fitted.criteria
     types = pd.Series(fitted.for_columns([typed.spec.family for typed in fitted.table.sets]))
     facts = [("Types", ", ".join(f"{name} {n:,}" for name, n in types.value_counts().items()))]
-    if fitted.row_weights is not None:
-        facts.append(("Weights", f"worth {fitted.row_weights.sum():,.0f} equally weighted rows"))
     is_transformed = np.concatenate([law.is_transformed for law in model.laws])
     if is_transformed.any():
         facts.append(("Transformed", name_list(fitted.columns[is_transformed], 8)))

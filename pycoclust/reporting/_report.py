@@ -123,7 +123,7 @@ def reproduction(fitted: FittedModel) -> str:
     arguments += [f"{key}={value!r}" for key, value in keywords_of(fitted).items()]
     for side in {min(side, 1) for side in getattr(fitted, "known", ())}:
         arguments.append(("row_labels=known_rows", "column_labels=known_columns")[side])
-    if getattr(fitted, "row_weights", None) is not None:
+    if fitted.row_weights is not None:
         arguments.append("row_weights=weights")
     return (
         f"import pycoclust as pcc  # {VERSION}\n\nfit = pcc.{name}(\n    "

@@ -119,6 +119,8 @@ def row_section(fitted: FittedRows) -> Section:
             f"under {_UNSURE}": np.bincount(labels[certainty < _UNSURE], minlength=len(counts)),
         }
     )
+    if fitted.row_weights is not None:
+        table.insert(2, "weighted share", [f"{share:.1%}" for share in fitted.row_proportions])
     table.index = pd.Index([f"rows {label(g)}{class_suffix(fitted, 0, g)}" for g in table.index])
     return Section("Row clusters", table=table)
 
@@ -138,6 +140,8 @@ def data_facts(fitted: FittedModel) -> list[tuple[str, str]]:
         ("Data", f"{shape}, {holes}"),
         *[("Not modelled", name_list(left_out, 15))] * is_listed,
     ]
+    if fitted.row_weights is not None:
+        facts.append(("Weights", f"worth {fitted.row_weights.sum():,.0f} rows of equal weight"))
     if "all_rows" in fitted.tables:
         use = "It gave the start and any open numbers, and the figures and checks show it."
         facts[:1] = [

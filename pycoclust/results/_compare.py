@@ -91,7 +91,7 @@ def _constants(fit: Fit) -> dict[str, tuple[bool, ...]]:
 
 
 def _weighted_alike(a: Array | None, b: Array | None) -> bool:
-    return np.allclose(*(1 if weights is None else np.sort(weights) for weights in (a, b)))
+    return np.allclose(1 if a is None else np.sort(a), 1 if b is None else np.sort(b))
 
 
 def compare(fit_a: Fit, fit_b: Fit) -> Comparison:

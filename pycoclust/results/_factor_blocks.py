@@ -178,6 +178,7 @@ class FactorBlocksResult(RowClustered):
         point: Literal["mode", "mean"] = "mode",
         n_draws: int | None = None,
         cells: pd.DataFrame | Ratings | None = None,
+        row_effects: Sequence[float] | pd.Series | None = None,
         random_state: Seed = None,
     ) -> ReturnedTable | list[ReturnedTable]:
         """The data in its own form, with the missing modelled cells filled.
@@ -196,11 +197,13 @@ class FactorBlocksResult(RowClustered):
             by a Bayesian bootstrap of the rows, then each row's cluster and scores, then the cells.
         cells : DataFrame, optional
             For `from_long` data, the row and column pairs wanted; by default all of them.
+        row_effects : sequence or Series, optional
+            Those of the rows of `data`, if a count set has known row effects.
         """
         wants_means = one_of(point, "point", ["mode", "mean"]) == "mean"
         if wants_means and n_draws is not None:
             raise InputError("point='mean' gives one table and n_draws random ones. Pass only one.")
-        imputer = FactorImputer(self._fitted, data, cells)
+        imputer = FactorImputer(self._fitted, data, cells, row_effects)
         if n_draws is None:
             return imputer.means() if wants_means else imputer.best()
         rng = np.random.default_rng(seed_from(random_state))

@@ -55,7 +55,7 @@ def test_so_are_the_fits_own_incomplete_rows(name):
     is_whole = np.arange(150) % 3 > 0
     fit = MODELS[name](x, "poisson(.)", random_state=0)
     assert ari(fit.row_labels[is_whole], np.arange(150)[is_whole] // 50) > 0.95
-    np.testing.assert_allclose(fit.row_probabilities[~is_whole], 1 / 3, atol=0.04)
+    np.testing.assert_allclose(fit.row_probabilities[~is_whole].iloc[:, :3], 1 / 3, atol=0.04)
 
 
 def test_a_column_seen_in_one_row_cluster_has_no_certain_cluster():
@@ -90,3 +90,15 @@ def test_the_margins_solve_the_likelihood_equations():
     )
     labels = 20 * np.log(0.5) + 8 * np.log(0.5)
     assert fit.complete_loglik == pytest.approx(slow.llf + labels, abs=0.05)
+
+
+def test_held_out_counts_have_each_clusters_own_effects():
+    x = three_by_three(np.random.default_rng(0))
+    hidden = np.full_like(x, np.nan)
+    hidden[0, 10:], x[0, 10:] = x[0, 10:], np.nan
+    fit = pcc.coclust(x, "poisson(.)", n_row_clusters=3, n_column_clusters=3, random_state=0)
+    profiles = np.array([x[1:][fit.row_labels[1:] == g].mean(axis=0) for g in range(3)])
+    blocks = profiles.reshape(3, 3, 10).mean(axis=2)
+    means = x[0, :10].mean() * blocks[:, 1:].repeat(10, axis=1) / blocks[:, :1]
+    mixture = fit.row_probabilities.iloc[0].to_numpy() @ stats.poisson.pmf(hidden[0, 10:], means)
+    assert fit.perplexity(hidden) == pytest.approx(np.exp(-np.log(mixture).mean()), rel=0.05)

@@ -9,7 +9,7 @@ import pytest
 import slow
 from hypothesis import given
 from hypothesis import strategies as st
-from planted import DESIGNS, REFERENCE, planted
+from planted import DESIGNS, REFERENCE, fit_3_by_2, planted
 from scipy import sparse, special
 
 import pycoclust as pcc
@@ -186,14 +186,17 @@ def test_sums_equal_direct_ones_and_stay_so_when_updated(seed, family, is_sparse
     np.testing.assert_allclose(state.by_row[0], columns @ cells.transpose(0, 2, 1), atol=1e-9)
 
 
-def test_prediction_and_perplexity_follow_the_densities(fit, truth):
-    densities = slow.fit_densities(fit, truth.data)
+def test_prediction_and_perplexity_follow_the_densities(truth):
+    # Counts with holes have effects of their own in each cluster, which test_margins checks.
+    data = truth.data.fillna(dict.fromkeys(truth.data.filter(like="poisson"), 3))
+    fit = fit_3_by_2(data, truth.formula)
+    densities = slow.fit_densities(fit, data)
     scores = np.log(fit.row_proportions.to_numpy())[:, None]
     for name, logs in densities.items():
         labels = fit.column_labels[fit.column_sets == name]
         scores = scores + sum(logs[:, h, :, j] for j, h in enumerate(labels))
     expected = special.softmax(scores, axis=0).T
-    np.testing.assert_allclose(fit.predict_proba(truth.data), expected, atol=1e-9)
+    np.testing.assert_allclose(fit.predict_proba(data), expected, atol=1e-9)
 
     total = 0
     for name, logs in densities.items():
@@ -201,8 +204,8 @@ def test_prediction_and_perplexity_follow_the_densities(fit, truth):
         total += np.log(
             np.einsum("ig,jh,ghij->ij", fit.row_probabilities, columns, np.exp(logs))
         ).sum()
-    n_cells = truth.data.notna().sum().sum()
-    assert fit.perplexity(truth.data) == pytest.approx(np.exp(-total / n_cells))
+    n_cells = data.notna().sum().sum()
+    assert fit.perplexity(data) == pytest.approx(np.exp(-total / n_cells))
 
 
 def test_ari_matches_scikit_learn():

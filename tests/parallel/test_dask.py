@@ -59,6 +59,7 @@ def test_a_client_gives_the_same_fits_and_gets_the_data_once(client, monkeypatch
 def parquet(tmp_path_factory):
     truth, folder = mixed(900, 10, missing=0.05), tmp_path_factory.mktemp("parquet")
     frame = truth.data.astype(float)
+    frame = frame.fillna(dict.fromkeys(frame.filter(like="poisson"), 3))
     frame.iloc[777, frame.columns.get_loc("nominal1")] = 4  # a level that only one chunk has
     dd.from_pandas(frame, npartitions=5).to_parquet(folder)
     formula = truth.formula.replace("gaussian10)", "gaussian10, scale=True)")
@@ -77,6 +78,12 @@ def test_chunks_give_the_fit_that_memory_gives(client, parquet, tmp_path):
     fit.save(tmp_path / "fit.pcc")
     fit.report(tmp_path / "report.html")
     pd.testing.assert_series_equal(pcc.load(tmp_path / "fit.pcc").row_labels, fit.row_labels)
+
+
+def test_chunks_of_counts_with_holes_come_close_to_it():
+    frame = mixed(900, 10, missing=0.2).data.filter(like="poisson").astype(float)
+    chunked, whole = (fit_3_by_2(d, "poisson(.)") for d in (dd.from_pandas(frame, 3), frame))
+    np.testing.assert_allclose(chunked.params.estimate, whole.params.estimate, rtol=0.03)
 
 
 def test_a_lost_worker_changes_nothing(client, parquet, monkeypatch):
