@@ -11,7 +11,7 @@ from pycoclust._document import Section, Sectioned, formatted
 from pycoclust._errors import InputError, listed
 from pycoclust.cells._columns import read_column
 from pycoclust.cells._sources import as_source
-from pycoclust.tables._infer import reason_to_leave_out
+from pycoclust.tables._left_out import reason_to_leave_out
 from pycoclust.tables._new_data import positions_of
 
 _CAVEAT = (

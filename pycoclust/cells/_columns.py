@@ -1,7 +1,7 @@
 """What one column holds, whatever its dtype."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -13,6 +13,7 @@ from pycoclust._typing import Array
 
 Kind = Literal["number", "boolean", "text", "category", "ordered", "vector", "date", "other"]
 Levels = tuple[Hashable, ...]
+UNTICKED = ""  # as the first of two levels, it stands for an empty cell
 
 _KIND_OF_OBJECTS: dict[str, Kind] = {
     **dict.fromkeys(["integer", "floating", "mixed-integer-float", "decimal", "empty"], "number"),
@@ -34,6 +35,15 @@ class Column:
     # A column of vectors has one line of `values` for each cell, and a label for each place.
     labels: Levels = ()
     zeros: int = 0  # how many more cells hold a zero that sparse storage leaves out
+    measure: str | None = None  # what the frame's attrs["measures"] says of it
+    battery: str | None = None  # the start of its name, if several columns share that
+
+    @cached_property
+    def ends(self) -> tuple[float, float]:
+        """The least and the greatest of `values`, without the sorting that `tally` needs."""
+        start = 0.0 if self.zeros else np.nan
+        low, high = (f.reduce(self.values, axis=None, initial=start) for f in (np.fmin, np.fmax))
+        return float(low), float(high)
 
     @cached_property
     def tally(self) -> tuple[Array, Array]:
@@ -68,6 +78,16 @@ class Column:
 
     def label(self, value: float) -> Hashable:
         return plain_number(float(value)) if self.kind == "number" else self.labels[int(value)]
+
+    def is_tick_box(self, levels: Levels) -> bool:
+        """Whether, with these levels, an empty cell is an answer."""
+        return len(levels) == 2 and levels[0] == UNTICKED and UNTICKED not in self.labels
+
+    def reordered(self, labels: Levels) -> "Column":
+        """The same answers as ordered categories."""
+        codes = np.append(level_codes(self.labels, labels), np.nan)
+        values = codes[np.nan_to_num(self.values, nan=-1).astype(np.intp)]
+        return replace(self, kind="ordered", values=values, labels=labels)
 
 
 def level_codes(values: Sequence[Hashable], levels: Levels) -> Array:
@@ -137,6 +157,10 @@ def restored(values: Array, levels: Levels | None, dtype: Any) -> Any:
         return pd.Series(values.astype(int).tolist(), dtype=object).array
     if isinstance(dtype, pd.SparseDtype):
         dtype = dtype.subtype
+    if levels is not None and len(levels) == 2 and levels[0] == UNTICKED:
+        takes_text = isinstance(levels[1], str) and not isinstance(dtype, pd.CategoricalDtype)
+        if not takes_text and UNTICKED not in getattr(dtype, "categories", ()):
+            return _typed([levels[1]], dtype).take(values.astype(int) - 1, allow_fill=True)
     if levels is not None:
         return _typed(list(levels), dtype).take(values.astype(int))
     if types.is_integer_dtype(dtype) or types.is_bool_dtype(dtype):

@@ -1,6 +1,7 @@
 """The forms that data comes in: a frame or array, a sparse matrix, or ratings."""
 
 import copy
+import dataclasses
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
@@ -14,6 +15,7 @@ from scipy import sparse
 
 from pycoclust._errors import InputError, listed, shown, suggestion
 from pycoclust._typing import Array
+from pycoclust.cells._batteries import batteries
 from pycoclust.cells._cells import Cells, dense_cells
 from pycoclust.cells._chunks import is_chunked
 from pycoclust.cells._columns import (
@@ -23,6 +25,7 @@ from pycoclust.cells._columns import (
     level_codes,
     read_column,
 )
+from pycoclust.io._codebook import decoded_frame, measures_of, questions_of
 from pycoclust.io._read_table import read_table
 
 if TYPE_CHECKING:
@@ -36,6 +39,7 @@ class Source(ABC):
     columns: pd.Index
     origin = ""  # for a file, how it was read
     read_options: Mapping[str, Any] = MappingProxyType({})  # and what its values were said to mean
+    questions: Mapping[Hashable, str] = MappingProxyType({})  # the wording, by column name
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -82,7 +86,10 @@ def _coded_zero(levels: Levels) -> float:
 
 class FrameSource(Source):
     def __init__(self, frame: pd.DataFrame, is_array: bool = False) -> None:
-        self.frame, self.is_array = frame, is_array
+        self.frame, self.is_array = frame.copy(deep=False), is_array
+        self.frame.attrs = {}  # pandas would copy them for each column that is taken
+        self.questions, self.measures = questions_of(frame), measures_of(frame)
+        self._has_tick_boxes = True
         self.rows, self.columns = frame.index, frame.columns
         self._dtypes, self.origin = list(frame.dtypes), str(frame.attrs.get("detected", ""))
         self.read_options = dict(frame.attrs.get("options", {})) if self.origin else {}
@@ -106,7 +113,24 @@ class FrameSource(Source):
                 read[j] = Column("number", values, zeros=len(series) - len(values))
             else:
                 read[j] = read_column(series)
-        return [read[j] for j in range(self.shape[1])]
+        return [
+            dataclasses.replace(read[j], measure=self.measures.get(name), battery=battery)
+            for j, (name, battery) in enumerate(
+                zip(self.columns, batteries(self.columns), strict=True)
+            )
+        ]
+
+    def only_listed(self) -> "FrameSource":
+        """The same frame, read as missing wherever it is empty, even in a tick box."""
+        source = copy.copy(self)
+        source._has_tick_boxes = False
+        return source
+
+    def _codes(self, column: Column, levels: Levels) -> Array:
+        codes = _coded(column, levels)
+        return (
+            np.nan_to_num(codes) if self._has_tick_boxes and column.is_tick_box(levels) else codes
+        )
 
     def _is_sparse(self, position: int) -> bool:
         dtype = self._dtypes[position]
@@ -136,7 +160,7 @@ class FrameSource(Source):
         ]
         if levels is None:
             return dense_cells([column.values for column in columns])
-        return dense_cells([_coded(c, scale) for c, scale in zip(columns, levels, strict=True)])
+        return dense_cells(list(map(self._codes, columns, levels)))
 
 
 class _ListedCells(Source):
@@ -356,7 +380,8 @@ def as_source(data: Any) -> Source:
     if isinstance(data, Source):
         source = data
     elif isinstance(data, pd.DataFrame):
-        source = FrameSource(data.copy())
+        _check_unique(data.columns)
+        source = FrameSource(decoded_frame(data.copy()))
     elif sparse.issparse(data):
         source = SparseSource(data)
     else:

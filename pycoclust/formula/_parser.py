@@ -1,8 +1,9 @@
 """Reading and writing formulas. A formula is parsed, never evaluated.
 
-formula  = ["~"] set {"+" set}
+formula  = ["~"] term {"+" term | "-" columns}
+term     = set | columns
 set      = family "(" [item {"," item}] ")"
-item     = option "=" value | ["-"] columns
+item     = option "=" value | ["-"] columns {"-" columns}
 columns  = "." | name [":" name] | ("starts_with" | "matches") "(" string ")"
 value    = scalar | whole ":" whole | "[" scalars "]" | "c(" scalars ")"
 """
@@ -17,7 +18,7 @@ from pycoclust._arguments import MOST_CHOICES
 from pycoclust._errors import FormulaError, InputError, listed, suggestion
 from pycoclust.families._column_set import ColumnSet, given_options, option_names
 from pycoclust.families._registry import FAMILIES
-from pycoclust.formula._selectors import Place, Selector
+from pycoclust.formula._selectors import Place, Selector, Untyped
 
 MOST_CHARACTERS = 2_000_000
 _WORD = r"[\w.]+"
@@ -30,6 +31,7 @@ _TOKEN = re.compile(
     re.VERBOSE | re.DOTALL,
 )
 _CONSTANTS = {"True": True, "TRUE": True, "False": False, "FALSE": False}
+_PATTERNS = ("starts_with", "matches")
 _NOTHING = ("None", "NULL")
 _BACKTICKS = "Put a name with spaces or signs in backticks, as in `net income`."
 
@@ -81,11 +83,21 @@ class _Parser:
 
     def formula(self) -> list[ColumnSet]:
         self.skip("~")
-        sets = [self.column_set()]
-        while self.skip("+"):
-            sets.append(self.column_set())
-        self.take(["end"], "'+' and another set")
-        return sets
+        sets: list[ColumnSet] = []
+        untyped: list[Selector] = []
+        while True:
+            is_call = self.peek(1).kind == "(" and self.peek().text not in _PATTERNS
+            if is_call or self.peek().kind == "end":
+                sets.append(self.column_set())
+            else:
+                untyped += self.selectors()
+            while self.peek().kind == "-" and any(s.kind != "name" for s in untyped):
+                untyped.append(self.selector())
+            if not self.skip("+"):
+                break
+        hint = "To leave a column out of a set, write it inside, as in gaussian(., -id)."
+        self.take(["end"], "'+' and another set", hint if self.peek().kind == "-" else "")
+        return sets + ([Untyped(untyped)] if untyped else [])
 
     def column_set(self) -> ColumnSet:
         family = self.take(["word"], "a set such as gaussian(x1:x5)")
@@ -102,7 +114,7 @@ class _Parser:
             if self.peek().kind == "word" and self.peek(1).kind == "=":
                 self.option(kind, options)
             else:
-                selectors.append(self.selector())
+                selectors += self.selectors()
             if self.peek().kind != ")":
                 self.take([","], "',' or ')'", "" if self.peek().kind == "end" else _BACKTICKS)
         try:
@@ -122,13 +134,20 @@ class _Parser:
         self.at += 2
         options[name.text] = self.value()
 
+    def selectors(self) -> list[Selector]:
+        """As in `. - id`. After one name a minus would read as a difference, and is refused."""
+        found = [self.selector()]
+        while self.peek().kind == "-" and (found[0].kind != "name" or found[0].excluded):
+            found.append(self.selector())
+        return found
+
     def selector(self) -> Selector:
         excluded = self.skip("-")
         names = ["word", "quoted", "string"]
         first = self.take(names, "a column name")
         selector = Selector("name", first.text, excluded=excluded, place=first.place)
         if first.kind == "word" and self.skip("("):
-            if first.text not in ("starts_with", "matches"):
+            if first.text not in _PATTERNS:
                 raise first.place.error(
                     f"Only starts_with() and matches() can select columns. {_BACKTICKS}"
                 )
@@ -156,8 +175,13 @@ class _Parser:
         if not self.skip(":"):
             return first
         last = self.scalar()
-        if type(first) is not int or type(last) is not int or not 0 <= last - first < MOST_CHOICES:
+        if type(first) is not int or type(last) is not int or last < first:
             raise place.error("A range runs from one whole number up to another, as in 2:6.")
+        if last - first >= MOST_CHOICES:
+            raise place.error(
+                f"This range is too long: it has {last - first + 1:,} numbers, and the limit is "
+                f"{MOST_CHOICES:,}. Shorten it."
+            )
         return range(first, last + 1)
 
     def scalars(self, closing: str) -> list[Any]:

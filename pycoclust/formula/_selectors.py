@@ -34,6 +34,13 @@ class Selector:
         return self.place.error(message) if self.place else InputError(message)
 
 
+@dataclass(frozen=True)
+class Untyped(ColumnSet):
+    """The columns that a formula names outside any family, as in `~ a + b`. Types are inferred."""
+
+    family = "inferred"
+
+
 def _positions(selector: Selector, names: dict[str, int]) -> Sequence[int]:
     def find(name: str) -> int:
         if name not in names:
@@ -75,6 +82,12 @@ def _selectors(spec: ColumnSet) -> list[Selector]:
     return selectors
 
 
+def named_outright(spec: ColumnSet, columns: Sequence[Hashable]) -> set[int]:
+    """The columns that the set names one by one, and not through a range, a pattern or a dot."""
+    names = {s.text for s in _selectors(spec) if s.kind == "name" and not s.excluded}
+    return {j for j, name in enumerate(columns) if str(name) in names}
+
+
 def resolve(specs: Sequence[ColumnSet], columns: Sequence[Hashable]) -> list[list[int]]:
     """Each set's column positions, in the table's order."""
     names = {str(name): j for j, name in enumerate(columns)}
@@ -104,7 +117,8 @@ def resolve(specs: Sequence[ColumnSet], columns: Sequence[Hashable]) -> list[lis
     for j in sorted(owner):
         members[owner[j]].append(j)
     for spec, set_selectors, positions in zip(specs, selectors, members, strict=True):
-        if not positions:
+        takes_rest = any(selector.kind == "rest" for selector in set_selectors)
+        if not positions and not (isinstance(spec, Untyped) and takes_rest and owner):
             raise set_selectors[0].error(
                 f"No column is left for this {spec.family} set. Remove the set."
             )

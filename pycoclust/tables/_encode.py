@@ -50,7 +50,11 @@ def encode(
             )
 
     if levels is not None:
-        refuse(x < 0, "which is not among its levels{}. Correct it, or fit with it in levels=.")
+        refuse(
+            x < 0,
+            "which is not among its levels{}. Correct it, fit with it in levels=, "
+            "or if it means no answer read the file with missing=.",
+        )
         if cells.absent < 0:
             raise InputError("An absent cell of a sparse matrix is 0, so levels= must include 0.")
         return cells

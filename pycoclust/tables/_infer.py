@@ -1,118 +1,109 @@
-"""Inferring each column's family when there is no formula. docs/formula.md states the rules."""
+"""Inferring each column's family when no formula gives it. docs/formula.md states the rules."""
 
-import math
-import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping
 
-import numpy as np
+from pycoclust.cells._columns import UNTICKED, Column, Levels
+from pycoclust.cells._scales import MOST_ORDINAL_LEVELS, in_worded_order, shared_levels
+from pycoclust.io._wording import scale_of
+from pycoclust.tables._counts import count_columns, is_short_scale
 
-from pycoclust.cells._columns import Column, Levels
-from pycoclust.cells._scales import MOST_ORDINAL_LEVELS, shared_levels
-
-MOST_INFERRED_LEVELS = 50
-_ID_NAME = re.compile(r"(?i:(^|[\W_])id$|^id[\W_]|^index$|^unnamed: 0$)|[a-z]I[dD]$")
+Inferred = tuple[str, Levels | None]  # a family, with its levels if it is discrete
 
 
-def reason_to_leave_out(column: Column, name: str) -> str | None:
-    if column.kind == "date":
-        return "dates"
-    if column.kind == "other":
-        return "neither numbers nor categories"
+def follows_its_mark(column: Column) -> bool:
+    """Whether numbers marked nominal or ordinal, as SPSS marks them, are few enough to be so."""
+    is_marked = column.kind == "number" and column.measure in ("nominal", "ordinal")
+    return is_marked and len(column.tally[0]) <= MOST_ORDINAL_LEVELS
+
+
+def _family(column: Column) -> str:
+    """Of a column that is not counts, on its own evidence."""
     if column.kind == "vector":
-        x = column.values
-        return "lists, but not of counts" if ((x < 0) | (np.floor(x) < x)).any() else None
-    if column.kind == "number" and not column.is_whole:
-        return None
-    distinct, counts = column.tally
-    all_differ = len(distinct) == counts.sum() > 2
+        return "multinomial"
+    if follows_its_mark(column):
+        return str(column.measure)
     if column.kind == "number":
-        is_serial = len(distinct) > 11 and (np.diff(column.values) == 1).all()
-        return "identifiers" if all_differ and (is_serial or _ID_NAME.search(name)) else None
-    mostly_differ = len(distinct) > max(10, counts.sum() / 2)
-    is_free_text = column.kind == "text" and (mostly_differ or (all_differ and len(distinct) > 5))
-    if is_free_text or len(column.labels) > MOST_INFERRED_LEVELS:
-        return "identifiers or free text"
-    return None
+        is_rating = column.is_whole and is_short_scale(column) and column.measure != "amount"
+        return "ordinal" if is_rating else "gaussian"
+    is_ordinal = column.kind == "ordered" and len(column.labels) <= MOST_ORDINAL_LEVELS
+    return "ordinal" if is_ordinal else "nominal"
 
 
-def _is_short_scale(column: Column) -> bool:
-    low, high = column.tally[0][[0, -1]]
-    return bool(low >= -5 and high <= 11 and high - low <= 10)
+def _is_stray_constant(j: int, columns: Mapping[int, Column], name: Hashable) -> bool:
+    """A constant such as `wave` is no answer on a scale, unless it stands among its items."""
+    column = columns[j]
+    if column.kind != "number" or len(column.tally[0]) > 1 or column.tally[1][0] < 10:
+        return False
+    beside = [columns.get(k) for k in (j - 1, j + 1)]
+    is_flanked = all(other and len(other.tally[0]) > 1 and other.is_whole for other in beside)
+    is_named_apart = not column.battery and isinstance(name, str)
+    return is_named_apart and (not is_flanked or any(other and other.battery for other in beside))
 
 
-def _mean(column: Column) -> float:
-    return float(np.average(column.tally[0], weights=column.tally[1]))
+def _with_plain_text(families: dict[int, str], columns: Mapping[int, Column]) -> dict[int, str]:
+    """A column of just "Never" and "Often" stays with nominal ones that have those answers."""
+    wordings = {columns[j].labels for j, family in families.items() if family == "nominal"}
+    return {
+        j: "nominal"
+        if family == "ordinal"
+        and 0 < len(columns[j].labels) <= 2
+        and any(set(columns[j].labels) < set(wording) for wording in wordings)
+        else family
+        for j, family in families.items()
+    }
 
 
-def _wide_counts(wide: dict[int, Column]) -> set[int]:
-    """Counts crowd towards zero. Larger columns join them while their means follow closely."""
-    counts: set[int] = set()
-    reach = 0.0
-    for j, column in sorted(wide.items(), key=lambda item: _mean(item[1])):
-        values, frequencies = column.tally
-        if len(values) > 5 and np.isfinite(values[-1]) and math.gcd(*map(int, values)) > 1:
-            continue  # measured in steps, which counts are not
-        if frequencies[values <= 5].sum() >= 0.1 * frequencies.sum() or _mean(column) <= reach:
-            counts.add(j)
-            reach = max(reach, 1.5 * _mean(column))
-    return counts
-
-
-def _count_columns(whole: dict[int, Column]) -> set[int]:
-    """A rating scale piles answers on its top level, while counts thin out towards theirs."""
-    whole = {j: column for j, column in whole.items() if column.tally[0][0] >= 0}
-    counts = _wide_counts({j: c for j, c in whole.items() if not _is_short_scale(c)})
-    maxima = {whole[j].tally[0][-1] for j in counts}
-    groups: dict[tuple[float, bool], list[int]] = {}
-    for j, column in whole.items():
-        if _is_short_scale(column):
-            groups.setdefault((column.tally[0][-1], column.tally[0][0] == 0), []).append(j)
-    for (top, from_zero), group in sorted(groups.items(), reverse=True):
-        on_top = np.median([whole[j].tally[1][-1] for j in group])
-        share = on_top / np.median([whole[j].tally[1].sum() for j in group])
-        is_thin = top > 1 and (on_top <= 2 or share < 0.01) and share < 0.15
-        follows_counts = bool(maxima & {top, top + 1, top + 2})
-        if from_zero:
-            most = 5 * len(counts) if share < 0.1 or top == 0 else len(counts) / 4
-            is_count = is_thin or (follows_counts and len(group) <= most)
-        else:
-            is_count = follows_counts and share < 0.1 and len(group) <= len(counts)
-        if is_count:
-            counts.update(group)
-            maxima.add(top)
-    return counts
-
-
-def infer_families(columns: Sequence[Column]) -> list[tuple[str, Levels | None]]:
-    """Each column's family, with its levels if it is discrete."""
-    distinct = dict(enumerate({id(column): column for column in columns}.values()))
-    filled = {j: column for j, column in distinct.items() if not column.is_empty}
-    counts = _count_columns({j: column for j, column in filled.items() if column.is_whole})
-    found: dict[int, tuple[str, Levels | None]] = {}
-    discrete: dict[str, list[int]] = {"ordinal": [], "nominal": []}
-    for j, column in filled.items():
-        if j in counts:
-            found[j] = "poisson", None
-        elif column.kind == "vector":
-            found[j] = "multinomial", column.labels
-        elif column.kind == "number" and not (column.is_whole and _is_short_scale(column)):
+def _discrete(
+    family: str, columns: dict[int, Column], has_measurements: bool
+) -> dict[int, Inferred]:
+    found: dict[int, Inferred] = {}
+    scales = shared_levels(list(columns.values()), family == "ordinal", declared=False)
+    for (j, column), levels in zip(columns.items(), scales, strict=True):
+        if len(levels) == 1 and levels[0] in (0, 1) and not has_measurements:
+            levels = (0, 1)
+        if len(levels) == 1 and column.kind == "number":
             found[j] = "gaussian", None
-        elif column.kind in ("number", "ordered") and len(column.labels) <= MOST_ORDINAL_LEVELS:
-            discrete["ordinal"].append(j)
         else:
-            discrete["nominal"].append(j)
-    has_measurements = ("gaussian", None) in found.values()
-    for family, members in discrete.items():
-        scales = shared_levels([filled[j] for j in members], family == "ordinal", declared=False)
-        for j, levels in zip(members, scales, strict=True):
-            if len(levels) == 1 and levels[0] in (0, 1) and not has_measurements:
-                levels = (0, 1)
-            if len(levels) == 1 and filled[j].kind == "number":
-                found[j] = "gaussian", None
-            else:
-                found[j] = "binary" if len(levels) == 2 else family, levels
+            found[j] = "binary" if len(levels) == 2 else family, levels
+    return found
+
+
+def infer_families(
+    columns: Mapping[int, Column], names: Mapping[int, Hashable], boxes: Mapping[int, Levels]
+) -> dict[int, Inferred]:
+    """Each column's family, by its position in the table."""
+    first = {id(column): j for j, column in reversed(list(columns.items()))}
+    filled = {
+        j: column if column.measure == "nominal" else in_worded_order(column)
+        for j, column in columns.items()
+        if first[id(column)] == j and not column.is_empty and j not in boxes
+    }
+    counts = count_columns(filled, names, is_pooled=len(first) < len(columns))
+    families = {j: "poisson" if j in counts else _family(column) for j, column in filled.items()}
+    families = _with_plain_text(families, filled)
+    found: dict[int, Inferred] = {
+        j: (family, filled[j].labels if family == "multinomial" else None)
+        for j, family in families.items()
+    }
+    for family in ("ordinal", "nominal"):
+        members = {j: filled[j] for j in filled if families[j] == family}
+        found |= _discrete(family, members, "gaussian" in families.values())
+    for j in filled:
+        if found[j][0] == "ordinal" and _is_stray_constant(j, columns, names[j]):
+            found[j] = "gaussian", None
     # A column with no observed cell says nothing about its type, so it joins the largest set.
-    commonest = Counter(found.values()).most_common(1)[0][0]
-    by_identity = {id(column): found.get(j, commonest) for j, column in distinct.items()}
-    return [by_identity[id(column)] for column in columns]
+    commonest = Counter(found.values()).most_common(1)[0][0] if found else ("binary", (UNTICKED, 1))
+    found |= {j: ("binary", levels) for j, levels in boxes.items()}
+    return {j: found.get(first[id(column)], commonest) for j, column in columns.items()}
+
+
+def wording(levels: Levels | None) -> Hashable:
+    """What the columns of one set must share. Numbers, and all forms of no and yes, go by rank."""
+    if not levels or not any(isinstance(level, str) for level in levels):
+        return len(levels or ())
+    if len(levels) == 2 and levels[0] == UNTICKED:
+        return UNTICKED
+    if len(levels) == 2 and scale_of(levels) == ("yes or no", levels):
+        return 2
+    return tuple(str(level).casefold() for level in levels)

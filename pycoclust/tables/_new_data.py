@@ -146,7 +146,7 @@ def held_out_cells(table: Table, data: Any) -> list[Cells]:
         )
     if len(np.unique(rows)) < len(rows):
         raise InputError("held_out repeats a row name. Give each row once.")
-    if isinstance(source, SparseSource):
+    if isinstance(source, SparseSource | FrameSource):
         source = source.only_listed()
     placed = []
     for cells in _cells(table, source, may_lack=True):

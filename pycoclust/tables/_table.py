@@ -20,6 +20,7 @@ class TypedSet:
     positions: tuple[int, ...]
     levels: tuple[Levels, ...] | None  # one tuple for each column, all of one length
     is_written: bool = True  # False if inference or a split chose the columns
+    is_inferred: bool = False  # whether inference chose the family
 
     @property
     def common_levels(self) -> Levels | None:

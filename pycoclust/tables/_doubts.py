@@ -1,0 +1,231 @@
+"""What a checked table may not mean as it is read. Each kind of doubt gives one message."""
+
+import re
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from pycoclust._errors import counted, listed, shown
+from pycoclust.cells._cells import Cells
+from pycoclust.cells._columns import UNTICKED, Column
+from pycoclust.cells._sources import FrameSource
+from pycoclust.io._wording import is_non_answer, scale_of
+from pycoclust.tables._infer import follows_its_mark, wording
+from pycoclust.tables._left_out import only_rises
+from pycoclust.tables._missing_codes import suspected_codes
+from pycoclust.tables._table import Table, TypedSet
+
+_FEWEST_CELLS_OF_A_CONSTANT = 10
+
+
+def _columns(table: Table, sets: Sequence[TypedSet]) -> dict[int, Column]:
+    positions = sorted(j for typed in sets for j in typed.positions)
+    return {j: table.source._column(j) for j in positions}
+
+
+def _inferred(table: Table) -> dict[int, Column]:
+    return _columns(table, [typed for typed in table.sets if typed.is_inferred])
+
+
+def _names(table: Table, positions: Sequence[int] | Mapping[int, object]) -> str:
+    return listed(table.source.columns[list(positions)], most=12)
+
+
+def _without_given_levels(table: Table) -> dict[int, Column]:
+    """Whoever lists a value among the levels has said that it is an answer."""
+    return _columns(table, [s for s in table.sets if not getattr(s.spec, "levels", None)])
+
+
+def _how_to_drop(table: Table, values: Mapping[int, Sequence[Hashable]]) -> str:
+    """The argument that makes these values missing, and leaves alone a real 99 elsewhere."""
+    source = table.source
+    every = list(dict.fromkeys(value for found in values.values() for value in found))
+    sharing = [
+        j
+        for j in range(source.shape[1])
+        if (column := source._column(j)).kind == "number"
+        and np.isin(
+            [x for x in every if isinstance(x, int) and x not in values.get(j, ())], column.values
+        ).any()
+    ]
+    remedy = f"read the file with missing={every}, or use df.mask(df.isin({every}))"
+    if not sharing:
+        return remedy
+    first = next(iter(values))
+    return (
+        f"{remedy}. That would also empty cells of {_names(table, sharing)}, so name each column, "
+        f"as in missing={{{shown(source.columns[first])}: {list(values[first])}}}"
+    )
+
+
+def _undeclared_codes(table: Table) -> Iterator[str]:
+    if codes := suspected_codes(_without_given_levels(table)):
+        every = sorted({code for found in codes.values() for code in found})
+        yield (
+            f"In {_names(table, codes)}, {listed(every)} may stand for no answer: the other "
+            f"values lie apart. Such cells are modelled as answers. If they are not, "
+            f"{_how_to_drop(table, codes)}."
+        )
+
+
+def _non_answers(table: Table) -> Iterator[str]:
+    found = {}
+    for j, column in _without_given_levels(table).items():
+        if column.kind in ("text", "category", "ordered") and len(column.labels) <= 40:
+            gaps = [x for x, count in column.level_counts.items() if count and is_non_answer(x)]
+            answers = [x for x in column.labels if not is_non_answer(x)]
+            if gaps and len(answers) > 2 and (column.kind == "ordered" or scale_of(answers)):
+                found[j] = gaps
+    if found:
+        every = dict.fromkeys(gap for gaps in found.values() for gap in gaps)
+        yield (
+            f"In {_names(table, found)}, {listed(every)} has no place on the scale of the other "
+            f"answers, but is modelled as a level. To model the scale alone, "
+            f"{_how_to_drop(table, found)}."
+        )
+
+
+def _constants(table: Table) -> Iterator[str]:
+    """An item on which all agree, or a word that no text has, is no surprise."""
+    constant = []
+    for typed in table.sets:
+        is_large = len(typed.positions) >= 20
+        for j, column in _columns(table, [typed]).items():
+            is_box = bool(typed.levels) and UNTICKED in typed.levels[0]  # type: ignore[index]
+            is_item = column.battery or is_large or not isinstance(table.source.columns[j], str)
+            is_expected = is_item and (typed.levels or (is_large and column.ends[0] == 0))
+            if is_constant(column) and not is_box and not is_expected:
+                constant.append(j)
+    if constant:
+        yield (
+            f"Constant, with one value throughout: {_names(table, sorted(constant))}. Such a "
+            "column tells no rows apart. To leave it out, write a formula such as ~ . - name."
+        )
+
+
+def is_constant(column: Column) -> bool:
+    is_plain = column.kind not in ("vector", "date", "other")
+    is_one = is_plain and column.ends[0] == column.ends[1]
+    return is_one and column.tally[1][0] >= _FEWEST_CELLS_OF_A_CONSTANT
+
+
+def _tick_boxes(table: Table) -> Iterator[str]:
+    boxes = [
+        j
+        for typed in table.sets
+        if typed.levels and not getattr(typed.spec, "levels", None)
+        for j, levels in zip(typed.positions, typed.levels, strict=True)
+        if table.source._column(j).is_tick_box(levels)
+    ]
+    if boxes:
+        yield (
+            f"Taken as tick boxes, where an empty cell means not ticked: {_names(table, boxes)}. "
+            "They hold one value or nothing. If an empty cell is unknown, leave them out of the "
+            "formula, or give their binary set both levels, as in levels=[0, 1]."
+        )
+
+
+def _possible_identifiers(table: Table) -> Iterator[str]:
+    rising = [j for j, c in _inferred(table).items() if not c.battery and only_rises(c)]
+    if rising:
+        yield (
+            f"{_names(table, rising)} only rises from row to row, so it may be an identifier. "
+            "If it is, leave it out of the formula, or read the file with row_names=."
+        )
+
+
+def _lists_choices(column: Column) -> bool:
+    """Such as "Bus;Car", where "Bus" and "Car" are also answers of their own."""
+    if column.kind not in ("text", "category") or len(column.labels) > 500:
+        return False
+    split = [re.split(r" ?[,;|] ?", str(label)) for label in column.labels]
+    alone = {parts[0] for parts in split if len(parts) == 1}
+    lists = [parts for parts in split if len(parts) > 1]
+    return 2 * sum(len(alone.intersection(parts)) > 1 for parts in lists) >= len(lists) > 0
+
+
+def _lists_of_choices(table: Table) -> Iterator[str]:
+    if found := [j for j, column in _inferred(table).items() if _lists_choices(column)]:
+        labels = " ".join(map(str, table.source._column(found[0]).labels))
+        mark = max(re.findall("[,;|] ?", labels), key=labels.count)
+        yield (
+            f"In {_names(table, found)} a cell seems to list several choices, and each "
+            "combination is modelled as a level. For one binary column for each choice, use "
+            f"df[{shown(table.source.columns[found[0]])}].str.get_dummies({mark!r})."
+        )
+
+
+def _respelt_answers(table: Table) -> Iterator[str]:
+    """`read_table` merges these, but a DataFrame is taken as it is."""
+    spellings: dict[str, set[str]] = {}
+    texts = {j: c for j, c in _inferred(table).items() if c.kind == "text"}
+    for label in {str(label) for column in texts.values() for label in column.labels}:
+        spellings.setdefault(" ".join(label.casefold().split()), set()).add(label)
+    twins = {
+        x for key, group in spellings.items() if len(group) > 1 and len(key) > 1 for x in group
+    }
+    if twins and not table.source.origin:
+        found = [j for j, column in texts.items() if twins.intersection(column.labels)]
+        yield (
+            f"In {_names(table, found)}, answers that differ only in case or spaces count as "
+            f"different: {listed(sorted(twins, key=lambda x: (x.casefold().strip(), x)))}. "
+            "To merge them, use .str.strip().str.capitalize() on those columns."
+        )
+
+
+def _overruled_marks(table: Table) -> Iterator[str]:
+    found = [
+        j
+        for j, column in _inferred(table).items()
+        if column.kind == "number"
+        and column.measure in ("nominal", "ordinal")
+        and not follows_its_mark(column)
+    ]
+    if found:
+        yield (
+            f"Marked nominal or ordinal, but modelled as numbers since they have too many values: "
+            f"{_names(table, found)}. To overrule that, name their family in a formula."
+        )
+
+
+def _matched_by_position(table: Table) -> Iterator[str]:
+    for typed in table.sets:
+        scales = list({wording(levels): levels for levels in typed.levels or ()}.values())
+        columns = _columns(table, [typed]).values()
+        if len(scales) > 1 and len(scales[0]) > 2 and any(c.kind == "text" for c in columns):
+            yield (
+                f"The columns of set {typed.name!r} are worded differently, so their levels are "
+                f"matched by position: {listed(scales[0])} with {listed(scales[1])}. If those do "
+                "not correspond, write a set for each wording, or list all answers in levels=[...]."
+            )
+
+
+_KINDS: list[Callable[[Table], Iterator[str]]] = [
+    _undeclared_codes,
+    _non_answers,
+    _tick_boxes,
+    _constants,
+    _possible_identifiers,
+    _lists_of_choices,
+    _respelt_answers,
+    _overruled_marks,
+    _matched_by_position,
+]
+
+
+def doubts(table: Table, cells: Sequence[Cells]) -> list[str]:
+    source = table.source
+    notes = [note for kind in _KINDS if isinstance(source, FrameSource) for note in kind(table)]
+    observed = [set_cells.observed for set_cells in cells]
+    row_counts = np.sum([seen.row_totals() for seen in observed], axis=0)
+    empty = {"row": list(source.rows[row_counts == 0]), "column": []}
+    for typed, set_cells, seen in zip(table.sets, cells, observed, strict=True):
+        names = source.columns[list(typed.positions)]
+        empty["column"] += list(names[seen.column_totals() == 0])
+        notes += typed.spec._doubts(typed.name, names, set_cells)
+    return notes + [
+        f"No cell is observed in {counted(len(names), side)}: {listed(names)}. Such a {side}'s "
+        "probabilities are the cluster proportions."
+        for side, names in empty.items()
+        if names
+    ]

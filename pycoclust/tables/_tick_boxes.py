@@ -1,0 +1,52 @@
+"""Tick boxes: columns that hold one value or nothing, where nothing means not ticked."""
+
+import itertools
+from collections.abc import Mapping
+
+import numpy as np
+
+from pycoclust.cells._columns import UNTICKED, Column, Levels
+
+_TICKS = {"1", "true", "x", "y", "yes", "on", "checked", "selected", "ticked", "✓", "✔"}
+_FEWEST_ROWS = 10
+
+
+def _share_empty(column: Column) -> float:
+    return 1 - column.tally[1].sum() / (len(column.values) + column.zeros)
+
+
+def _holds_one_value_or_nothing(column: Column) -> bool:
+    return (
+        column.kind in ("number", "boolean", "text", "category", "ordered")
+        and len(column.tally[0]) == 1
+        and (len(column.labels) <= 1 or column.kind == "boolean")
+        and column.label(column.tally[0][0]) not in (0, UNTICKED)
+        and len(column.values) >= _FEWEST_ROWS
+        and _share_empty(column) > 0
+    )
+
+
+def tick_boxes(columns: Mapping[int, Column]) -> dict[int, Levels]:
+    """The two levels of each tick box. Boxes stand side by side, or hold a usual mark."""
+    ticks = {
+        j: c.label(c.tally[0][0]) for j, c in columns.items() if _holds_one_value_or_nothing(c)
+    }
+    if not ticks:
+        return {}
+    others = [
+        _share_empty(column)
+        for j, column in columns.items()
+        if j not in ticks and column.kind not in ("vector", "date", "other") and not column.is_empty
+    ]
+    usual_share_empty = np.median(others) if others else 0.0
+    if usual_share_empty > 0.5 and len(others) > 2 * len(ticks):
+        return {}  # as in a table of ratings, where a column may have just one
+    boxes: dict[int, Levels] = {}
+    for _, numbered in itertools.groupby(enumerate(ticks), key=lambda pair: pair[1] - pair[0]):
+        run = [j for _, j in numbered]
+        patterns = {np.isnan(columns[j].values).tobytes() for j in run}
+        is_marked = all(str(ticks[j]).casefold() in _TICKS for j in run)
+        is_emptier = max(_share_empty(columns[j]) for j in run) > min(usual_share_empty, 0.5) + 0.1
+        if is_emptier and (len(patterns) > 1 or is_marked):
+            boxes |= {j: (UNTICKED, ticks[j]) for j in run}
+    return boxes
