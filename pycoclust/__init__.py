@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from pycoclust.cells._sources import Ratings, from_long
     from pycoclust.families._binary import Binary
     from pycoclust.families._conjugate import Priors
+    from pycoclust.families._functional import Functional
     from pycoclust.families._gaussian import Gaussian
     from pycoclust.families._multinomial import Multinomial
     from pycoclust.families._nominal import Nominal
@@ -68,6 +69,7 @@ _MODULES = {
     "results._coclust": ["CoclustResult"],
     "io._read_table": ["read_table"],
     "families._binary": ["Binary"],
+    "families._functional": ["Functional"],
     "families._gaussian": ["Gaussian"],
     "families._multinomial": ["Multinomial"],
     "families._nominal": ["Nominal"],

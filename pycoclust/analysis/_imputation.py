@@ -10,12 +10,14 @@ import pandas as pd
 
 from pycoclust._errors import InputError, listed
 from pycoclust._typing import Array
+from pycoclust.analysis._curve_imputation import WantedPoints
 from pycoclust.analysis._redrawing import SetBootstrap, drawn_labels, with_drawn_row_effects
 from pycoclust.cells._cells import Cells
-from pycoclust.cells._sources import Ratings
+from pycoclust.cells._sources import LongCurves, Ratings
 from pycoclust.engine._model import SetStatistics
 from pycoclust.engine._predictive import SetCoclustering, best_guesses, with_fitted_effects
 from pycoclust.fits._fit import FittedModel
+from pycoclust.tables._curves import has_gaps
 from pycoclust.tables._new_data import positions_of
 from pycoclust.tables._restore import (
     Entries,
@@ -34,7 +36,7 @@ Filler = Callable[[int, Array, Array], Array]
 
 
 def _wanted_pairs(source: Ratings, modelled: Array, cells: Any) -> tuple[Array, Array]:
-    row, column, _ = source._long.columns
+    row, column = source._long.columns[:2]
     n = source.shape[0]
     if cells is None:
         if n * len(modelled) > MOST_CELLS_TO_LIST:
@@ -57,6 +59,10 @@ class Holes:
     def __init__(self, table: Table, sets: Sequence[TypedSet], wanted: Any) -> None:
         if wanted is not None and not isinstance(table.source, Ratings):
             raise InputError("cells= is for data made by from_long. Call impute() without it.")
+        if isinstance(source := table.source, LongCurves):
+            modelled = np.sort(np.concatenate([typed.positions for typed in sets]))
+            wanted = WantedPoints(source, sets, _wanted_pairs(source, modelled, wanted), wanted)
+            table = wanted.table
         self._table, self._sets, self._wanted = table, sets, wanted
         self._cells = [table.cells(typed) for typed in sets]
 
@@ -83,16 +89,14 @@ class Holes:
     def completed(self, fill: Filler, as_means: bool = False) -> Any:
         """With `as_means`, `fill` gives the sets that have means on the scale of their numbers."""
         table = self._table
-        if isinstance(table.source, Ratings):
+        is_points = isinstance(self._wanted, WantedPoints)
+        if isinstance(table.source, Ratings) and not is_points:
             return self._ratings(table.source, fill, as_means)
-        holes = [known.locate(known.is_missing) for known in self._cells]
-        return filled(
-            table,
-            [
-                Entries(typed, i, j, fill(d, i, j), as_means and has_mean(typed))
-                for d, (typed, (i, j)) in enumerate(zip(self._sets, holes, strict=True))
-            ],
-        )
+        guesses = []
+        for d, (typed, known) in enumerate(zip(self._sets, self._cells, strict=True)):
+            i, j = known.locate(has_gaps(known) if typed.spec._has_curves else known.is_missing)
+            guesses.append(Entries(typed, i, j, fill(d, i, j), as_means and has_mean(typed)))
+        return self._wanted.frame(guesses, as_means) if is_points else filled(table, guesses)
 
 
 class Imputer(Holes):
@@ -158,9 +162,9 @@ class Imputer(Holes):
                     if (seen := self._targets[d].family.observed_totals) is not None:
                         coclustering = with_drawn_row_effects(coclustering, seen, rng)
                 blocks, ratios = coclustering.drawn_blocks(i, j, rng)
-                sizes = self._targets[d].family.sizes(self._cells[d], i, j) * ratios
+                sizes = self._targets[d].family.sizes(self._cells[d], i, j)
                 params = coclustering.params.reshape(len(coclustering.params), -1)
-                return family.draw(params, blocks, j, sizes, rng)
+                return family.draw_missing(params, blocks, j, (sizes.T * ratios).T, rng)
 
             return self.completed(fill)
 

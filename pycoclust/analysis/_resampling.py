@@ -51,7 +51,9 @@ def simulated_like(
     """New cells from blocks with these parameters, with the holes and weights of the known ones."""
     rows = np.arange(known.shape[0])
     new = simulated_cells(dataclasses.replace(fitted_set, params=params), known, labels, rows, rng)
-    if known.has_missing and not (known.is_sparse and np.isnan(known.absent)):
+    if known.stored.ndim == 3:  # a curve may lack some of its points
+        new = Cells(np.where(np.isnan(known.stored), np.nan, new.stored))
+    elif known.has_missing and not (known.is_sparse and np.isnan(known.absent)):
         new = new.without(*known.locate(known.is_missing))
     return new.weighted(known.row_weights)
 

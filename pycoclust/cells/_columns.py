@@ -76,6 +76,14 @@ class Column:
     def is_whole(self) -> bool:
         return self.kind == "number" and not (np.floor(self.values) < self.values).any()
 
+    @cached_property
+    def has_curves(self) -> bool:
+        """Vectors that are not counts, or that come with their times and so have no labels."""
+        if self.kind != "vector":
+            return False
+        x = self.values
+        return not self.labels or bool(((x < 0) | (np.floor(x) < x)).any())
+
     def label(self, value: float) -> Hashable:
         return plain_number(float(value)) if self.kind == "number" else self.labels[int(value)]
 
@@ -116,7 +124,6 @@ def _read_vectors(series: pd.Series) -> Column:
         return Column("other", np.zeros(len(series)))
     values = np.full((len(series), seen.shape[1]), np.nan)
     values[is_seen] = seen
-    values[np.isnan(values).any(axis=1)] = np.nan
     return Column("vector", values, tuple(range(1, seen.shape[1] + 1)))
 
 
@@ -154,7 +161,7 @@ def read_column(series: pd.Series) -> Column:
 def restored(values: Array, levels: Levels | None, dtype: Any) -> Any:
     """Numbers or level codes as an array of the user's dtype, widened only where it must be."""
     if values.ndim == 2:
-        return pd.Series(values.astype(int).tolist(), dtype=object).array
+        return pd.Series((values.astype(int) if levels else values).tolist(), dtype=object).array
     if isinstance(dtype, pd.SparseDtype):
         dtype = dtype.subtype
     if levels is not None and len(levels) == 2 and levels[0] == UNTICKED:

@@ -30,7 +30,18 @@ def _table(arguments: Namespace, fit: Any = None) -> Any:
     table = pcc.read_table(arguments.file, **earlier | _given(arguments, READING))
     if isinstance(table, pd.DataFrame):
         print(f"Read {table.attrs['detected']}", file=sys.stderr)
-    return table
+    names, time = arguments.long, arguments.time
+    if names is None and fit is not None and isinstance(fit._fitted.table.source, pcc.Ratings):
+        fitted_names = list(fit._fitted.table.source._long.columns)
+        if set(fitted_names) <= {*getattr(table, "columns", ())}:
+            names, time = fitted_names[:3], time or dict(enumerate(fitted_names)).get(3)
+    if names is None:
+        if time is not None:
+            raise InputError("--time needs --long ROW COLUMN VALUE. Name those three columns too.")
+        return table
+    if isinstance(table, pd.DataFrame) and any(table.index.names):
+        table = table.reset_index()
+    return pcc.from_long(table, row=names[0], column=names[1], value=names[2], time=time)
 
 
 def _row_table(

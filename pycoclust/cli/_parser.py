@@ -73,6 +73,13 @@ READING: dict[str, tuple[str, dict[str, Any]]] = {
     "sheet": ("--sheet", {"metavar": "NAME", "help": "of a workbook"}),
     "ordered": ("--ordered", _many("COLUMN", "a labelled SPSS or Stata column that is a scale")),
 }
+LONG: dict[str, tuple[str, dict[str, Any]]] = {
+    "long": (
+        "--long",
+        {"nargs": 3, "metavar": ("ROW", "COLUMN", "VALUE"), "help": "the columns that hold these"},
+    ),
+    "time": ("--time", {"metavar": "COLUMN", "help": "makes each cell a curve over this column"}),
+}
 FITTING: dict[str, tuple[str, dict[str, Any]]] = {
     "formula": ("--formula", {"help": "the column sets; by default inferred, as inspect shows"}),
     "n_row_clusters": ("--row-clusters", _clusters_of("of rows")),
@@ -155,4 +162,5 @@ def build_parser() -> argparse.ArgumentParser:
             _add_group(command, "the model", FITTING)
         if name != "report":
             _add_group(command, "reading the file (detected by default)", READING)
+            _add_group(command, "a file with one value a line", LONG)
     return parser

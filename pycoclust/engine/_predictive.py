@@ -144,7 +144,7 @@ def predictive_loglik(
     effects: tuple[Array, Array],
 ) -> float:
     """sum over cells ij of log sum_k weight_k sum_gh z_k[g, i] w_k[h, j] f(x_ij; theta_k[g, h])."""
-    rows, columns, values = cells.entries()
+    (rows, columns, values), family = cells.entries(), family.for_unseen_cells()
     statistics = family.cell_statistics(values, rows, columns, effects)
     logs = np.full(len(values), -np.inf)
     for coclustering in coclusterings:

@@ -122,6 +122,7 @@ def statistic_matrices(
 ) -> tuple[StatisticMatrices, StatisticMatrices]:
     """A set's matrices, to sum over rows and to sum over columns."""
     ones = np.ones(cells.shape[0]), np.ones(cells.shape[1])
+    cells = family.reduced(cells)
     pairs = [_both_ways(cells.observed, *effects)]
     for function in family.statistics():
         if isinstance(function, Standardised) and _can_share(cells, function):

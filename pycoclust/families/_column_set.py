@@ -88,6 +88,7 @@ class ColumnSet:
     # The parameters that can each have a column partition of their own, as `k_<parameter>`.
     _separable: ClassVar[tuple[str, ...]] = ()
     _has_vector_cells: ClassVar[bool] = False
+    _has_curves: ClassVar[bool] = False
     _has_mean: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
@@ -121,6 +122,8 @@ class ColumnSet:
 
     def _check_column(self, column: Column, name: Hashable) -> None:
         """Refuse a column of a kind that the family cannot hold."""
+        if column.has_curves:
+            raise InputError(f"Column {shown(name)} holds curves. Put it in a functional set.")
         if column.kind in ("date", "other", "vector"):
             content = "dates" if column.kind == "date" else "neither numbers nor categories"
             raise InputError(f"Column {shown(name)} holds {content}. Convert it, or leave it out.")

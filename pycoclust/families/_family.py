@@ -39,6 +39,7 @@ class Family(ABC):
     # A matplotlib colour map for the cells, or else the levels' colours; none tells levels apart.
     colours: ClassVar[str | tuple[str, ...]] = "RdYlBu_r"
     parameter_ranges: ClassVar[dict[str, tuple[float, float]]] = {}  # for planted tables
+    planted_axes: ClassVar[dict[str, str]] = {}  # the last axis of a parameter that has a third
 
     @classmethod
     @abstractmethod
@@ -92,6 +93,14 @@ class Family(ABC):
     def statistics(self) -> list[CellFunction]:
         """The statistics after the exposure."""
 
+    def reduced(self, cells: Cells) -> Cells:
+        """The cells that `statistics` take, where those share costly work."""
+        return cells
+
+    def for_unseen_cells(self) -> "Family":
+        """Without any shortcut in the statistics that holds for the fitted cells alone."""
+        return self
+
     def cell_statistics(
         self, values: Array, rows: Array, columns: Array, effects: tuple[Array, Array]
     ) -> Array:
@@ -105,6 +114,7 @@ class Family(ABC):
 
     def column_totals_of(self, cells: Cells) -> Array:
         """(S, columns): the observed cells, and each statistic after the exposure."""
+        cells = self.reduced(cells)
         values = [cells.observed, *map(cells.apply, self.statistics())]
         return np.array([statistic.column_totals() for statistic in values])
 
@@ -227,6 +237,12 @@ class Family(ABC):
         self, params: Array, blocks: Array, columns: Array, sizes: Array, rng: np.random.Generator
     ) -> Array:
         """A random value for each cell. `params` is (P, blocks), and `blocks` indexes it."""
+
+    def draw_missing(
+        self, params: Array, blocks: Array, columns: Array, sizes: Array, rng: np.random.Generator
+    ) -> Array:
+        """The same, given any part of a cell that is known."""
+        return self.draw(params, blocks, columns, sizes, rng)
 
 
 def block_texts(write: Callable[..., str], *arrays: Array) -> Array:

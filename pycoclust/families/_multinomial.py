@@ -44,7 +44,7 @@ class Multinomial(DiscreteSet):
     _has_vector_cells = True
 
     def _check_column(self, column: Column, name: Hashable) -> None:
-        if column.kind != "vector" and not column.is_empty:
+        if not (column.kind == "vector" and column.labels) and not column.is_empty:
             raise InputError(
                 "A multinomial set needs cells that are lists of counts, all of one length, and "
                 f"those of column {shown(name)} are not. For single counts use a poisson set."

@@ -2,6 +2,7 @@
 
 from pycoclust.families._binary import BinaryFamily
 from pycoclust.families._family import Family
+from pycoclust.families._functional import FunctionalFamily
 from pycoclust.families._gaussian import GaussianFamily
 from pycoclust.families._multinomial import MultinomialFamily
 from pycoclust.families._nominal import NominalFamily
@@ -16,5 +17,11 @@ def register(*families: type[Family]) -> None:
 
 
 register(
-    GaussianFamily, BinaryFamily, NominalFamily, OrdinalFamily, PoissonFamily, MultinomialFamily
+    GaussianFamily,
+    BinaryFamily,
+    NominalFamily,
+    OrdinalFamily,
+    PoissonFamily,
+    MultinomialFamily,
+    FunctionalFamily,
 )

@@ -32,6 +32,7 @@ def refuse_options(table: Table, user: str, allowed: Iterable[str] = ()) -> None
         "column_effects",
         "transform",
         "zeros",
+        *("basis", "n_basis", "times", "period"),
         *allowed,
     }
     for typed in table.sets:

@@ -38,7 +38,7 @@ class Blocks:
 
     Parameters
     ----------
-    family : {"gaussian", "binary", "nominal", "ordinal", "poisson"}
+    family : {"gaussian", "binary", "nominal", "ordinal", "poisson", "functional"}
     n_columns : int
     proportions : sequence, optional
         The column clusters' shares, equal by default. A dict by parameter, such as
@@ -49,7 +49,8 @@ class Blocks:
         The set's name, and the stem of its column names. It defaults to the family's.
     **params : arrays (row clusters, column clusters)
         `mean` and `variance`; `probability`, with a last axis of levels for a nominal set; `mode`
-        and `precision`; or `rate`, the mean count.
+        and `precision`; or `rate`, the mean count. A functional set's `mean` has a last axis of
+        times, and half its `variance` is smooth in time.
     """
 
     def __init__(
@@ -72,9 +73,10 @@ class Blocks:
         self._params = {key: np.array(params[key], dtype=float) for key in limits}
         for key, values in self._params.items():
             low, high = limits[key]
-            if values.ndim != 2 + by_level:
-                levels = " by levels" * by_level
-                raise InputError(f"{key} must be row clusters by column clusters{levels}.")
+            third = "levels" if by_level else self._law.planted_axes.get(key)
+            if values.ndim != 2 + bool(third):
+                more = f" by {third}" if third else ""
+                raise InputError(f"{key} must be row clusters by column clusters{more}.")
             if not (np.isfinite(values) & (low <= values) & (values <= high)).all():
                 raise InputError(f"{key} must be finite, and lie between {low} and {high}.")
         self._n_levels = self._law.planted_levels(self._params, n_levels)
@@ -105,6 +107,8 @@ class Blocks:
         ]
         names = [f"{self._name}{j}" for j in range(1, self._n_columns + 1)]
         values = self._law.planted_cells(by_cluster, rows, self._n_levels, rng)
+        if values.ndim == 3:
+            return pd.DataFrame(values.tolist(), columns=names).mask(is_missing), labels
         if self._n_levels:
             dtype = pd.CategoricalDtype(range(1, self._n_levels + 1), self._law.is_ordered)
             columns = [

@@ -11,7 +11,14 @@ import pandas as pd
 from scipy import sparse
 
 from pycoclust._errors import warn
-from pycoclust.cells._sources import FrameSource, NamesOnly, Ratings, Source, SparseSource
+from pycoclust.cells._sources import (
+    FrameSource,
+    NamesOnly,
+    Ratings,
+    Source,
+    SparseSource,
+    long_table,
+)
 
 StoredDict = dict[str, Any]
 
@@ -242,7 +249,7 @@ def source_from(stored: StoredDict) -> Source:
     frame = frame_from(stored["frame"])
     frame.attrs = dict(stored.get("read", {}))
     return (
-        Ratings(frame)
+        long_table(frame)
         if stored["form"] == "long"
         else FrameSource(frame, stored["form"] == "array")
     )

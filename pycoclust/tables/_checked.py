@@ -16,6 +16,7 @@ from pycoclust.families._registry import FAMILIES
 from pycoclust.formula._parser import parse
 from pycoclust.formula._selectors import Untyped, named_outright, resolve
 from pycoclust.tables._counts import FEWEST_COLUMNS_OF_A_COUNT_TABLE
+from pycoclust.tables._curves import with_times
 from pycoclust.tables._doubts import doubts, is_constant
 from pycoclust.tables._infer import infer_families, wording
 from pycoclust.tables._left_out import IDENTIFIERS, NAMES, reasons_to_leave_out, unusable
@@ -156,6 +157,17 @@ def _sets(
     return sets
 
 
+def _timed(source: Source, typed: TypedSet) -> list[TypedSet]:
+    if not typed.spec._has_curves:
+        return [typed]
+    parts = with_times(source, typed.spec, typed.positions)
+    is_written = typed.is_written and len(parts) == 1
+    return [
+        dataclasses.replace(typed, spec=spec, positions=positions, is_written=is_written)
+        for spec, positions in parts
+    ]
+
+
 def _named(sets: list[TypedSet]) -> tuple[TypedSet, ...]:
     reserved = {typed.spec.name for typed in sets}
     names: list[str] = []
@@ -178,6 +190,7 @@ def read(
     sets = _sets(source, formula, numbers_are_gaussian, notes)
     if not has_margins:
         sets = [dataclasses.replace(typed, spec=typed.spec._for_views()) for typed in sets]
+    sets = [part for typed in sets for part in _timed(source, typed)]
     table = Table(source, _named(sets))
     cells = [table.cells(typed) for typed in table.sets]
     return table, cells, notes + doubts(table, cells)

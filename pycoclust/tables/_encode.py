@@ -10,6 +10,7 @@ from pycoclust.cells._cells import Cells, dense_cells
 from pycoclust.cells._columns import Levels
 from pycoclust.cells._sources import Source
 from pycoclust.families._column_set import ColumnSet
+from pycoclust.tables._curves import curve_cells
 
 LARGEST_VALUE = 1e150  # its square must be a float too
 
@@ -24,7 +25,9 @@ def _vectors(source: Source, positions: Sequence[int], length: int) -> Cells:
                 f"but its set has {length} levels. Give every cell one count for each level."
             )
         columns.append(np.full(shape, np.nan) if column.is_empty else column.values)
-    return dense_cells(columns)
+    cells = dense_cells(columns)
+    cells.stored[np.isnan(cells.stored).any(axis=2)] = np.nan
+    return cells
 
 
 def encode(
@@ -34,6 +37,8 @@ def encode(
         spec._check_column(source._column(j), source.columns[j])
     if levels and spec._has_vector_cells:
         cells, levels = _vectors(source, positions, len(levels[0])), None
+    elif spec._has_curves:
+        cells = curve_cells(source, positions, spec)
     else:
         cells = source._cells(positions, levels)
     x = cells.listed

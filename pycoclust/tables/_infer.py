@@ -20,7 +20,7 @@ def follows_its_mark(column: Column) -> bool:
 def _family(column: Column) -> str:
     """Of a column that is not counts, on its own evidence."""
     if column.kind == "vector":
-        return "multinomial"
+        return "functional" if column.has_curves else "multinomial"
     if follows_its_mark(column):
         return str(column.measure)
     if column.kind == "number":

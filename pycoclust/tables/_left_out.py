@@ -107,9 +107,8 @@ def unusable(column: Column) -> str | None:
         return "dates"
     if column.kind == "other":
         return "neither numbers nor categories"
-    x = column.values
-    if column.kind == "vector" and ((x < 0) | (np.floor(x) < x)).any():
-        return "lists, but not of counts"
+    if column.has_curves and len(column.labels) == 1:
+        return "lists of one number"
     return None
 
 

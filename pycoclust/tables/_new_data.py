@@ -74,7 +74,7 @@ def with_every_column(ratings: Ratings, columns: pd.Index) -> Ratings:
     long = ratings.to_long()
     positions_of(pd.Index(long.iloc[:, 1].unique().tolist()), columns, "column", "data")
     long.isetitem(1, pd.Categorical(long.iloc[:, 1].tolist(), columns))
-    return Ratings(long)
+    return type(ratings)(long)
 
 
 def moved_to(table: Table, source: Source) -> Table:

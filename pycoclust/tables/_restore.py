@@ -12,7 +12,9 @@ from pycoclust._numbering import label
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
 from pycoclust.cells._columns import restored
-from pycoclust.cells._sources import FrameSource, Ratings, SparseSource
+from pycoclust.cells._curves import values_on_grid
+from pycoclust.cells._sources import FrameSource, LongCurves, Ratings, SparseSource
+from pycoclust.tables._curves import points_of
 from pycoclust.tables._table import Table, TypedSet
 
 
@@ -59,6 +61,11 @@ class Entries(NamedTuple):
         return (
             self.values if self.is_mean else restored(self.values, self.typed.common_levels, dtype)
         )
+
+
+def _as_given(typed: TypedSet, values: Array) -> Array:
+    """A frame holds a curve as a list, without its times."""
+    return values_on_grid(values) if typed.spec._has_curves else values
 
 
 def _with_values(series: pd.Series, rows: Array, values: Any) -> Any:
@@ -112,7 +119,9 @@ def filled(table: Table, guesses: Sequence[Entries]) -> Any:
         present, starts = np.unique(within[order], return_index=True)
         for j, chosen in zip(present, np.split(order, starts)[1:], strict=True):
             position, levels = typed.positions[j], typed.levels and typed.levels[j]
-            column_values = restored(values[chosen], levels, source._dtype(position))
+            column_values = restored(
+                _as_given(typed, values[chosen]), levels, source._dtype(position)
+            )
             columns[position] = _with_values(columns[position], rows[chosen], column_values)
     return _frame_like(source, columns, source.rows, source.columns)
 
@@ -153,6 +162,9 @@ def rebuilt(table: Table, rows: pd.Index, cells: Sequence[Cells]) -> Any:
         entries = [
             Entries(t, *set_cells.entries()) for t, set_cells in zip(table.sets, cells, strict=True)
         ]
+        if isinstance(source, LongCurves):
+            points = [points_of(part.rows, part.positions, part.values) for part in entries]
+            return LongCurves(source.lines(pd.concat(points), rows))
         return Ratings(long_frame(source, rows, entries))
     positions = np.concatenate([typed.positions for typed in table.sets])
     order = np.argsort(positions)
@@ -166,7 +178,9 @@ def rebuilt(table: Table, rows: pd.Index, cells: Sequence[Cells]) -> Any:
             for j, position in enumerate(typed.positions):
                 if by_column is None:
                     levels, dtype = typed.levels and typed.levels[j], source._dtype(position)
-                    columns.append(pd.Series(restored(set_cells.stored[:, j], levels, dtype)))
+                    columns.append(
+                        pd.Series(restored(_as_given(typed, set_cells.stored[:, j]), levels, dtype))
+                    )
                 else:
                     dense = by_column[:, [j]].toarray().ravel()
                     columns.append(pd.arrays.SparseArray(dense, fill_value=0))

@@ -128,7 +128,8 @@ def python_value(value: RValue | None, first: int = 0) -> Any:
         frame = _frame_of(value, first)
         if value.inherits("pycoclust_ratings"):
             row, column, cell = frame.columns[:3]
-            return from_long(frame, row=row, column=column, value=cell)
+            time = value.attribute("time") if "time" in value.attributes else [None]
+            return from_long(frame, row=row, column=column, value=cell, time=time[0])
         return frame
     if is_matrix(value):
         matrix, rows, columns = matrix_of(value, first)

@@ -138,9 +138,10 @@ def r_data(value: Any) -> RValue | None:
     if value is None or isinstance(value, RValue):
         return value
     if isinstance(value, Ratings):
-        return with_attributes(
-            data_frame(value.to_long()), {"class": ["pycoclust_ratings", "data.frame"]}
-        )
+        long = value.to_long()
+        time = {"time": long.columns[3:]} if long.shape[1] > 3 else {}
+        classes = {"class": ["pycoclust_ratings", "data.frame"]}
+        return with_attributes(data_frame(long), classes | time)
     if isinstance(value, pd.DataFrame):
         return data_frame(value)
     if isinstance(value, pd.Series):

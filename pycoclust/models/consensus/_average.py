@@ -26,6 +26,7 @@ def _is_alike(a: FittedModel, b: FittedModel) -> bool:
             options = [
                 getattr(typed.spec, name, None)
                 for name in ("scale", "_uses_totals", "row_effects", "column_effects")
+                + ("basis", "n_basis", "period")
             ]
             content = [array.tobytes() for array in cells.entries()]
             sets.append((family.name, typed.positions, typed.levels, options, content))

@@ -150,7 +150,10 @@ def fit_chunks(
     )
     reader, n_rows = _Reader(start.table.sets, families, starts), int(starts[-1])
     column_totals = _added(chunks.map(_column_totals, reader))
-    families = tuple(f.rescaled(totals) for f, totals in zip(families, column_totals, strict=True))
+    families = tuple(
+        f.rescaled(totals).for_unseen_cells()
+        for f, totals in zip(families, column_totals, strict=True)
+    )
     reader = dataclasses.replace(reader, families=families)
     model = start.engine_model(families)
     rows, *columns = start.solution.probabilities

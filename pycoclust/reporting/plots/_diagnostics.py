@@ -31,6 +31,9 @@ def plot_trace(fitted: FittedBlocks, is_shown: bool) -> Figure:
         paths = parameter_paths(fitted, trace, side)
         if fitted_set.family.has_level_probabilities:
             paths = {"probability": np.stack(list(paths.values()), axis=-1)}
+        elif fitted_set.typed.spec._has_curves:
+            variance = paths.pop("variance")
+            paths = {"mean over time": np.mean(list(paths.values()), axis=0), "variance": variance}
         for name, path in (proportion_paths(fitted, trace, side) | paths).items():
             panels[f"{side}. {shortened(fitted_set.name)}: {name.replace('_', ' ')}"] = path
     figure, grid = panel_grid(len(panels), 3.7, 2.1, is_shown)

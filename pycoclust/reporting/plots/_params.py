@@ -1,4 +1,4 @@
-"""The block parameters, as one small heat map for each."""
+"""The block parameters, as one small heat map for each, or as curves."""
 
 from collections.abc import Callable
 from functools import partial
@@ -12,8 +12,10 @@ from matplotlib.ticker import MaxNLocator
 from pycoclust._numbering import label
 from pycoclust._typing import Array
 from pycoclust.fits._fit import FittedBlocks, FittedSet
-from pycoclust.reporting.plots._style import distinct_colours, panel_grid, shortened
+from pycoclust.reporting.plots._curves import curves_size, draw_curves
+from pycoclust.reporting.plots._style import distinct_colours, new_figure, panel_grid, shortened
 
+_PANEL = 4.2, 3.1  # inches
 _COLOURS = {"mean": "RdYlBu_r", "mode": "YlGnBu", "probability": "Blues", "rate": "YlOrBr"}
 
 
@@ -73,15 +75,37 @@ def _level_bars(fitted_set: FittedSet, axes: Any) -> None:
         axes.legend(handles, names, loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1)
 
 
+def _below_curves(
+    fitted: FittedBlocks, curves: list[FittedSet], n_panels: int, is_shown: bool
+) -> tuple[Figure, list[Any]]:
+    """A figure with the sets of curves drawn, and under them the axes for the other panels."""
+    sizes, across = list(map(curves_size, curves)), min(n_panels, 3)
+    if n_panels:
+        down = -(-n_panels // across)
+        sizes.append((_PANEL[0] * across, _PANEL[1] * down))
+    widths, heights = zip(*sizes, strict=True)
+    figure = new_figure(max(widths), sum(heights), is_shown)
+    parts = figure.subfigures(len(sizes), squeeze=False, height_ratios=heights)[:, 0]
+    for part, fitted_set in zip(parts, curves, strict=False):
+        draw_curves(part, fitted_set, np.bincount(fitted.row_labels))
+    return figure, [parts[-1].add_subplot(down, across, k + 1) for k in range(n_panels)]
+
+
 def plot_params(fitted: FittedBlocks, is_shown: bool) -> Figure:
     panels: list[Callable[[Any], None]] = []
+    curves = [fitted_set for fitted_set in fitted.sets if fitted_set.typed.spec._has_curves]
     for fitted_set in fitted.sets:
+        if fitted_set.typed.spec._has_curves:
+            continue
         if fitted_set.family.has_level_probabilities:
             panels.append(partial(_level_bars, fitted_set))
         else:
             plotted = fitted_set.family.plotted_parameters(fitted_set.params, fitted_set.levels)
             panels += [partial(_heat_map, fitted_set, *parameter) for parameter in plotted.items()]
-    figure, grid = panel_grid(len(panels), 4.2, 3.1, is_shown)
+    if curves:
+        figure, grid = _below_curves(fitted, curves, len(panels), is_shown)
+    else:
+        figure, grid = panel_grid(len(panels), *_PANEL, is_shown)
     for axes, draw in zip(grid, panels, strict=True):
         draw(axes)
     return figure

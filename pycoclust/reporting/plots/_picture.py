@@ -63,7 +63,11 @@ def picture(fitted_set: FittedSet, rows: Array, columns: Array) -> Picture:
     reduction = "Each pixel summarises a patch of cells." if is_averaged else ""
     if not cells.is_sparse:
         values = shown(cells.stored[np.ix_(_evenly(rows), _evenly(columns))], _evenly(columns))
-        if values.ndim == 3:
+        if values.ndim == 3 and family.is_continuous:
+            values = values[..., :: 1 + values[0].size // (3 * _MOST_PIXELS)]
+            values = values.reshape(len(values), -1)
+            reduction = "Within a column, time runs from left to right. Curves are smoothed."
+        elif values.ndim == 3:
             values = np.where(
                 np.isnan(values[..., 0]), np.nan, np.nan_to_num(values).argmax(axis=2)
             )
