@@ -17,6 +17,10 @@ def memory_size() -> float:
     sizes = [float("inf")]
     with contextlib.suppress(AttributeError, OSError, ValueError):
         sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with contextlib.suppress(ImportError):
+        import resource
+
+        sizes += [resource.getrlimit(cap)[0] for cap in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
     for limit in _CONTAINER_LIMITS:
         with contextlib.suppress(OSError, ValueError):
             sizes.append(int(Path(limit).read_text()))
@@ -29,6 +33,15 @@ def check_memory(n_numbers: float, work: str, remedy: str) -> None:
             f"{work} needs at least {8 * n_numbers / 1e9:,.1f} GB of memory, and there are "
             f"{memory_size() / 1e9:,.1f} GB. {remedy}"
         )
+
+
+def check_sparse_shape(n_rows: int, n_columns: int) -> None:
+    """However few cells are listed, each row and each column has its sums and its label."""
+    check_memory(
+        4 * n_rows + 40 * n_columns,
+        f"A sparse matrix of {n_rows:,} rows and {n_columns:,} columns",
+        "Drop the rows and columns that are empty.",
+    )
 
 
 def chunks(n_items: int, numbers_each: int, most_numbers: int = 2_000_000) -> Iterator[slice]:

@@ -37,6 +37,7 @@ class Column:
     zeros: int = 0  # how many more cells hold a zero that sparse storage leaves out
     measure: str | None = None  # what the frame's attrs["measures"] says of it
     battery: str | None = None  # the start of its name, if several columns share that
+    is_rounded: bool = False  # whether its integers have more digits than `values` can hold
 
     @cached_property
     def ends(self) -> tuple[float, float]:

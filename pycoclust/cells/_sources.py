@@ -14,6 +14,7 @@ import pandas as pd
 from scipy import sparse
 
 from pycoclust._errors import InputError, listed, shown, suggestion
+from pycoclust._memory import check_sparse_shape
 from pycoclust._typing import Array
 from pycoclust.cells._batteries import batteries
 from pycoclust.cells._cells import Cells, dense_cells
@@ -116,7 +117,12 @@ class FrameSource(Source):
             else:
                 read[j] = read_column(series)
         return [
-            dataclasses.replace(read[j], measure=self.measures.get(name), battery=battery)
+            dataclasses.replace(
+                read[j],
+                measure=self.measures.get(name),
+                battery=battery,
+                is_rounded=self._dtypes[j].kind in "iu" and read[j].ends[1] > 2**53,
+            )
             for j, (name, battery) in enumerate(
                 zip(self.columns, batteries(self.columns), strict=True)
             )
@@ -214,6 +220,7 @@ class SparseSource(_ListedCells):
     def __init__(self, matrix: Any, names: Sequence[pd.Index] = ()) -> None:
         if matrix.ndim != 2 or matrix.dtype.kind not in "iufb":
             raise InputError("A sparse matrix must have two dimensions and hold real numbers.")
+        check_sparse_shape(*matrix.shape)
         self.dtype = matrix.dtype
         self._matrix = sparse.csr_array(matrix, dtype=float, copy=True)
         self._matrix.sum_duplicates()

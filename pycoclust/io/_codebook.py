@@ -5,7 +5,8 @@ frame that has them gives what its file would.
 """
 
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import pandas as pd
@@ -47,10 +48,12 @@ def _without_missing(
     """A missing code may be given by its label."""
 
     def is_missing(code: Any) -> bool:
-        is_in_range = not isinstance(code, str) and any(lo <= code <= hi for lo, hi in ranges)
+        is_in_range = isinstance(code, Real) and any(lo <= float(code) <= hi for lo, hi in ranges)
         return is_in_range or code in codes or (code in labels and labels[code] in codes)
 
-    if codes or ranges:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.cat.remove_categories(list(filter(is_missing, column.cat.categories)))
+    elif codes or ranges:
         column = column.mask(column.isin([x for x in column.dropna().unique() if is_missing(x)]))
     return column, {code: label for code, label in labels.items() if not is_missing(code)}
 
@@ -111,7 +114,22 @@ def _report(
         )
 
 
-def decoded_frame(frame: pd.DataFrame, findings: Findings | None = None) -> pd.DataFrame:
+def _report_marks(findings: Findings, nominal: Mapping[Hashable, pd.Series]) -> None:
+    """SPSS marks every column of few values nominal until someone says otherwise."""
+    by_values: dict[frozenset[Any], list[Hashable]] = {}
+    for name, column in nominal.items():
+        if column.dtype.kind in "iuf" and 4 <= column.nunique() <= 11:
+            by_values.setdefault(frozenset(column.dropna().unique()), []).append(name)
+    if alike := [name for names in by_values.values() if len(names) > 2 for name in names]:
+        findings.guess(
+            f"{listed(alike)} kept nominal, as marked, though their codes look like one scale",
+            "To model the order, name them in ordered=.",
+        )
+
+
+def decoded_frame(
+    frame: pd.DataFrame, findings: Findings | None = None, ordered: Collection[Hashable] = ()
+) -> pd.DataFrame:
     """Missing codes become missing, and a fully labelled column becomes a categorical.
 
     The frame must be the caller's own copy.
@@ -120,16 +138,16 @@ def decoded_frame(frame: pd.DataFrame, findings: Findings | None = None) -> pd.D
         return frame
     findings = findings or Findings("The table")
     all_labels, all_codes, all_ranges = (_entry(frame, key) for key in _CODING)
-    measures, attrs = measures_of(frame), frame.attrs
+    measures, attrs = measures_of(frame) | dict.fromkeys(ordered, "ordinal"), frame.attrs
     frame.attrs = {}
     columns, labelled, partial, repeated = dict(frame.items()), {}, [], {}
     for name in filter({*all_labels, *all_codes, *all_ranges}.__contains__, frame.columns):
         labels, codes, ranges = _checked(name, all_labels, all_codes, all_ranges)
         column, labels = _without_missing(columns[name], labels, codes, ranges)
-        columns[name], seen = column, set(column.dropna())
+        columns[name] = column
         if not labels or isinstance(column.dtype, pd.CategoricalDtype):
             continue
-        if not seen <= labels.keys():
+        if not (seen := set(column.dropna().unique().tolist())) <= labels.keys():
             partial.append(name)
             continue
         offered = _offered_codes(labels, seen)
@@ -146,6 +164,9 @@ def decoded_frame(frame: pd.DataFrame, findings: Findings | None = None) -> pd.D
             "To merge them, give them one code.",
         )
     _report(findings, labelled, measures)
+    _report_marks(
+        findings, {n: columns[n] for n in measures if n in columns and measures[n] == "nominal"}
+    )
     decoded = pd.DataFrame({j: column.array for j, column in enumerate(columns.values())})
     decoded.index, decoded.columns = frame.index, frame.columns
     decoded.attrs = {key: value for key, value in attrs.items() if key not in _CODING}

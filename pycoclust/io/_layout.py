@@ -1,47 +1,39 @@
-"""Finding the title, the header and the row names among a file's lines."""
+"""Finding the header, the rows and the row names among a file's lines."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from pycoclust._errors import counted, listed, shown, suggestion
+from pycoclust._errors import counted, suggestion
+from pycoclust.io._headings import (
+    LINES_TO_JUDGE,
+    Heading,
+    distinct_names,
+    heading_length,
+    heading_of,
+)
+from pycoclust.io._margins import without_notes, without_title, without_totals
 from pycoclust.io._text import Findings, Line
-from pycoclust.io._values import ValueRules, looks_numeric, tidied, typed_columns
+from pycoclust.io._values import ValueRules, looks_numeric, tidied_fields, typed_frame
 
-_LINES_TO_JUDGE = 500
-
-
-def _filled(fields: Sequence[str]) -> int:
-    return sum(map(bool, fields))
+_FEATURE_HEADING = re.compile(
+    r"#?(genes?|transcript|ensembl([ _.]?gene)?|otu|asv|taxon)[ _.]?(id|name|symbol)?", re.I
+)
 
 
-def _is_title(fields: Sequence[str], width: int, rules: ValueRules) -> bool:
-    words = [field for field in fields if not rules.is_missing(field)]
-    is_lone = _filled(fields) == 1 and bool(words) and not looks_numeric(words[0])
-    return len(fields) < width - 1 or (
-        is_lone and (width > 2 or len(fields) == width == 2 and bool(fields[0]))
-    )
+@dataclass(frozen=True)
+class Layout:
+    """What the user said of the lines. None means that it is detected."""
 
-
-def _without_margins(lines: list[Line], rules: ValueRules, findings: Findings) -> list[Line]:
-    """Without the title above the table, and the notes after a gap below it."""
-    width = max(Counter(len(fields) for _, fields in lines).items(), key=lambda item: item[::-1])[0]
-    first = next(
-        (k for k, (_, fields) in enumerate(lines) if not _is_title(fields, width, rules)), 0
-    )
-    last = end = len(lines)
-    while last > first + 1 and _is_title(lines[last - 1][1], width, rules):
-        last -= 1
-        end = last if lines[last][0] > lines[last - 1][0] + 1 else end
-    for skipped, place in ((lines[:first], "a title"), (lines[end:], "notes")):
-        if skipped:
-            text = shown(" ".join(skipped[0][1]).strip())
-            lost = f"{counted(len(skipped), 'line')} from line {skipped[0][0]} ({text})"
-            findings.guess(f"{lost} skipped as {place}", "To choose for yourself, pass skip_rows=.")
-    return lines[first:end]
+    header: bool | None
+    header_lines: int | None
+    skip_rows: int | None
+    skip_footer: int | None
+    row_names: str | bool | None
 
 
 def _is_header(
@@ -68,27 +60,19 @@ def _is_header(
     return not votes["number"] and names >= values
 
 
-def _names(header: list[str], findings: Findings) -> list[str]:
-    taken = set(header)
-    names = [
-        heading or (f"V{j}_" if f"V{j}" in taken else f"V{j}")
-        for j, heading in enumerate(header, 1)
-    ]
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise findings.error(f"the header repeats {listed(repeated)}. Rename those columns.")
-    return names
-
-
 def _table_lines(
-    lines: list[Line], skip_rows: int | None, rules: ValueRules, findings: Findings
+    lines: list[Line], layout: Layout, rules: ValueRules, findings: Findings
 ) -> list[Line]:
-    every = [
-        (number, list(map(tidied, fields))) for number, fields in lines if number > (skip_rows or 0)
-    ]
-    if not (lines := [line for line in every if any(line[1])]):
-        raise findings.error("it holds no table. Check the file, and any skip_rows= or sheet=.")
-    if skip_rows is None:
-        lines = _without_margins(lines, rules, findings)
+    every = [(k, tidied_fields(fields)) for k, fields in lines if k > (layout.skip_rows or 0)]
+    lines = [line for line in every if any(line[1])]
+    if not (lines := lines[: -layout.skip_footer if layout.skip_footer else None]):
+        raise findings.error(
+            "it holds no table. Check the file, and any skip_rows=, skip_footer= or sheet=."
+        )
+    if layout.skip_rows is None:
+        lines = without_title(lines, rules, findings)
+    if layout.skip_footer is None:
+        lines = without_notes(lines, rules, findings)
     if blank := [
         k
         for k, fields in every
@@ -101,14 +85,14 @@ def _table_lines(
 
 def _even(
     lines: list[Line], sep: str, may_name_rows: bool, findings: Findings
-) -> tuple[list[list[str]], bool]:
+) -> tuple[list[Line], bool]:
     """The fields in columns, and whether the first line left row names unheaded, as R does."""
     first, rest = lines[0][1], [fields for _, fields in lines[1:]] or [lines[0][1]]
     width = Counter(map(len, rest)).most_common(1)[0][0]
     is_short = (
         may_name_rows
         and len(first) == width - 1
-        and _filled([fields[-1] for fields in rest]) > len(rest) / 2
+        and sum(bool(fields[-1]) for fields in rest) > len(rest) / 2
     )
     if (
         is_short
@@ -127,16 +111,18 @@ def _even(
         if len(fields) < width or any(fields[width:]):
             raise findings.error(
                 f"line {number} has {counted(len(fields), 'field')}, but most have {width}. "
-                "Complete it or quote its text, or pass sep= or skip_rows=."
+                "Complete it or quote its text, or pass sep=, skip_rows= or skip_footer=."
             )
     used = [j for j in range(width) if any(fields[j] for _, fields in lines)]
-    return [[fields[j] for j in used] for _, fields in lines], is_short
+    if len(used) == width:
+        return [(number, fields[:width]) for number, fields in lines], is_short
+    return [(number, [fields[j] for j in used]) for number, fields in lines], is_short
 
 
 def _detected_header(
     grid: list[list[str]], has_blank_corner: bool, rules: ValueRules
 ) -> bool | None:
-    first, *body = grid[:_LINES_TO_JUDGE]
+    first, *body = grid[:LINES_TO_JUDGE]
     header = _is_header(first, body, rules)
     if header or not has_blank_corner or len(set(first)) < len(first):
         return header
@@ -150,55 +136,92 @@ def _detected_header(
     )
 
 
-def frame_of(
-    lines: list[Line],
-    sep: str,
-    header: bool | None,
-    skip_rows: int | None,
-    row_names: str | bool | None,
-    rules: ValueRules,
-    findings: Findings,
-) -> pd.DataFrame:
-    lines = _table_lines(lines, skip_rows, rules, findings)
-    grid, is_short = _even(lines, sep, header is not False, findings)
-    top, first, corner = lines[0][0], grid[0], {fields[0] for fields in grid[1:]} - {""}
-    has_blank_corner = (
-        first[0] in ("", "Unnamed: 0") and len(corner) == len(grid) - 1 and len(first) > 1
-    )
+def _has_blank_corner(first: str, rows: Sequence[Line]) -> bool:
+    """Whether the first column has no heading, and a different name in each row."""
+    if first not in ("", "Unnamed: 0") or not rows or len(rows[0][1]) < 2:
+        return False
+    return len({fields[0] for _, fields in rows} - {""}) == len(rows)
+
+
+def _heading_length(
+    lines: list[Line], is_short: bool, layout: Layout, rules: ValueRules, findings: Findings
+) -> int:
+    if layout.header is False or layout.header_lines:
+        return layout.header_lines or 0
+    grid = [fields for _, fields in lines[:LINES_TO_JUDGE]]
+    if (length := heading_length(grid, rules)) > 1:
+        numbers = [str(number) for number, _ in lines[1:length]]
+        findings.guess(
+            f"more headings, not answers, in line{'s' * (length > 2)} {' and '.join(numbers)}",
+            "To choose for yourself, pass header_lines=.",
+        )
+        return length
+    has_blank_corner = _has_blank_corner(grid[0][0], lines[1:])
+    header = layout.header or is_short or _detected_header(grid, has_blank_corner, rules)
     if header is None:
-        header = is_short or _detected_header(grid, has_blank_corner, rules)
-        if header is None:
-            raise findings.error(
-                f"line {top} looks partly like names and partly like values. Pass header=True "
-                "or header=False."
-            )
-        if not header:
-            findings.guess(
-                "no header, so the columns are V1, V2 and so on",
-                "If the first line has names, pass header=True.",
-            )
-    findings.facts += [f"header in line {top}"] * header
-    if not grid[header:]:
-        raise findings.error("it has a header but no rows. Pass header=False if that line is data.")
-    names = _names(first if header else [""] * len(first), findings)
-    cells: dict[str, Sequence[str]] = dict(
-        zip(names, zip(*grid[header:], strict=True), strict=True)
+        raise findings.error(
+            f"line {lines[0][0]} looks partly like names and partly like values. Pass header=True "
+            "or header=False."
+        )
+    if not header:
+        findings.guess(
+            "no header, so the columns are V1, V2 and so on",
+            "If the first line has names, pass header=True.",
+        )
+    return int(header)
+
+
+def _is_gene_table(cells: dict[str, Sequence[str]]) -> bool:
+    """Counts of genes or taxa, which the first column names."""
+    (heading, names), *samples = cells.items()
+    return (
+        bool(_FEATURE_HEADING.fullmatch(heading))
+        and len(samples) > 1
+        and len(set(names)) == len(names)
+        and all("".join(counts).isdigit() for _, counts in samples)
+        and all(max(map(len, counts)) > 1 for _, counts in samples)
     )
-    index = pd.RangeIndex(len(grid) - header)
+
+
+def _row_index(texts: Sequence[str], name: str | None) -> pd.Index:
+    is_whole = all(re.fullmatch(r"0|[1-9]\d{0,17}", text, re.A) for text in texts)
+    return pd.Index(list(map(int, texts)) if is_whole else texts, name=name)
+
+
+def frame_of(
+    lines: list[Line], sep: str, layout: Layout, rules: ValueRules, findings: Findings
+) -> pd.DataFrame:
+    lines = _table_lines(lines, layout, rules, findings)
+    lines, is_short = _even(lines, sep, layout.header is not False, findings)
+    length = _heading_length(lines, is_short, layout, rules, findings)
+    findings.facts += [f"header in line {lines[0][0]}"] * bool(length)
+    if not (rows := lines[length:]):
+        raise findings.error("it has a header but no rows. Pass header=False if that line is data.")
+    rows = without_totals(rows, findings) if layout.skip_footer is None else rows
+    blank = [""] * len(rows[0][1])
+    heading = heading_of([f for _, f in lines[:length]]) if length else Heading(blank, blank)
+    names, row_names = distinct_names(heading.names, findings), layout.row_names
+    columns = zip(*(fields for _, fields in rows), strict=True)
+    cells: dict[str, Sequence[str]] = dict(zip(names, columns, strict=True))
     if isinstance(row_names, str) and row_names not in cells:
         raise findings.error(
             f"row_names={row_names!r} is not a column.{suggestion(row_names, names)}"
         )
-    if row_names or (row_names is None and header and has_blank_corner):
+    index = pd.RangeIndex(len(rows))
+    has_blank_corner = bool(length) and _has_blank_corner(heading.names[0], rows)
+    is_gene_table = _is_gene_table(cells)
+    if row_names or (row_names is None and (has_blank_corner or is_gene_table)):
         name = row_names if isinstance(row_names, str) else names[0]
-        texts = cells.pop(name)
-        is_whole = all(re.fullmatch(r"0|[1-9]\d{0,17}", text, re.A) for text in texts)
-        is_named = header and not (has_blank_corner and name == names[0])
-        index = pd.Index(
-            list(map(int, texts)) if is_whole else texts, name=name if is_named else None
-        )
+        is_named = length and not (has_blank_corner and name == names[0])
+        index = _row_index(cells.pop(name), name if is_named else None)
         findings.facts.append(
             "row names in " + (f"column {name!r}" if is_named else "the first column")
         )
-    columns = typed_columns(cells, [number for number, _ in lines[header:]], sep, rules, findings)
-    return pd.DataFrame(columns, pd.RangeIndex(len(index))).set_axis(index)
+    frame = typed_frame(cells, [number for number, _ in rows], sep, rules, findings)
+    frame.index = index
+    if is_gene_table:
+        frame.attrs["measures"] = dict.fromkeys(names[1:], "count")
+    questions = zip(names, heading.questions, strict=True)
+    if wording := {name: text for name, text in questions if text not in ("", name)}:
+        frame.attrs["questions"] = wording
+    return frame

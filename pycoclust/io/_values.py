@@ -3,14 +3,16 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pycoclust._errors import listed, shown
+from pycoclust.io._choices import are_numbered_answers, could_be_decimals, may_list_choices
 from pycoclust.io._text import Findings
 
 MISSING = [
@@ -30,7 +32,7 @@ MISSING = [
     "#VALUE!",
 ]
 _DASHES = {"-", "--", "\u2013", "\u2014"}  # missing among numbers, but an answer among words
-_UNIT = r"[%$€£]"
+_UNIT = r"[%$€£¥₹]"
 _NUMBER_LIKE = re.compile(
     rf"[-+\u2212]?{_UNIT}? ?[-+\u2212]?([.,]?\d[\d.,' ]*(e[-+]?\d+)?|inf) ?{_UNIT}?", re.I
 )
@@ -53,6 +55,12 @@ def tidied(text: str) -> str:
     return text[1:] if text[:2] in ("'=", "'+", "'-", "'@") else text
 
 
+def tidied_fields(fields: list[str]) -> list[str]:
+    line = "".join(fields)
+    is_tidy = line.isascii() and line.isprintable() and " " not in line and "'" not in line
+    return fields if is_tidy else list(map(tidied, fields))
+
+
 def _bare(text: str) -> str:
     return re.sub(_UNIT, "", text).replace("\u2212", "-").strip()
 
@@ -63,6 +71,16 @@ def looks_numeric(text: str) -> bool:
     )
 
 
+def rough_number(text: str) -> float:
+    """Of text that looks numeric, before the file's decimal mark is known."""
+    mark = "." if _NUMBER["."].fullmatch(_bare(text)) else ","
+    return float(_bare(text).translate(_without_marks(mark)))
+
+
+def _without_marks(decimal: str) -> dict[int, str | None]:
+    return str.maketrans(dict.fromkeys(".,' ") | {decimal: "."})
+
+
 @dataclass(frozen=True)
 class ValueRules:
     usual_missing: frozenset[str]  # casefolded
@@ -70,12 +88,17 @@ class ValueRules:
     decimal: str | None
     text_columns: Collection[str]
     fold_case: bool
+    missing_by_column: Mapping[str, Sequence[str]] = field(default_factory=dict)
+
+    def for_column(self, name: Hashable) -> "ValueRules":
+        codes = self.missing_by_column.get(str(name))
+        return replace(self, missing=[*self.missing, *codes]) if codes else self
 
     def is_missing(self, text: str) -> bool:
         is_word = text.isalpha() and text.istitle()  # Na is sodium
         return text in self.missing or (text.casefold() in self.usual_missing and not is_word)
 
-    @property
+    @cached_property
     def missing_numbers(self) -> list[float]:
         """So that -99 also stands for -99.0."""
         numbers = pd.to_numeric(
@@ -91,41 +114,60 @@ class _Cells:
     codes: np.ndarray
     texts: list[str | None]  # the distinct ones; None if missing
     is_numeric: bool
+    gaps: set[str]  # how its missing cells are written
+    lists_choices: bool = False
 
-    @classmethod
-    def of(
-        cls,
-        name: str,
-        cells: Sequence[str],
-        lines: Sequence[int],
-        rules: ValueRules,
-        findings: Findings,
-    ) -> "_Cells":
-        codes, distinct = pd.factorize(np.array(cells, dtype=object))
-        texts = [None if rules.is_missing(text) else text for text in distinct]
-        is_number = np.array([text is not None and looks_numeric(text) for text in texts])
-        is_word = ~is_number & [text is not None and text not in _DASHES for text in texts]
-        n_words = is_word[codes].sum()
-        is_code = (
-            any(text and re.fullmatch("0[0-9]{2,}", text) for text in texts)
-            and len(texts) > len(cells) / 2
+    @property
+    def answers(self) -> list[str]:
+        return [text for text in self.texts if text]
+
+
+def _column_cells(
+    name: str, cells: Sequence[str], lines: Sequence[int], rules: ValueRules, findings: Findings
+) -> _Cells:
+    codes, distinct = pd.factorize(np.array(cells, dtype=object))
+    texts = [None if rules.is_missing(text) else text for text in distinct]
+    gaps = {written for written, text in zip(distinct, texts, strict=True) if written and not text}
+    as_text = _Cells(name, codes, texts, False, gaps)
+    is_number = np.array([text is not None and looks_numeric(text) for text in texts])
+    is_word = ~is_number & [text is not None and text not in _DASHES for text in texts]
+    n_words = is_word[codes].sum()
+    is_code = len(texts) > len(cells) / 2 and any(
+        re.fullmatch("0[0-9]{2,}", text) for text in as_text.answers
+    )
+    if name in rules.text_columns or is_code or n_words > is_number[codes].sum():
+        return as_text
+    answers = [text for text in as_text.answers if text not in _DASHES]
+    lists_choices = may_list_choices(answers)
+    texts = [None if text in _DASHES else text for text in texts]
+    if n_words and not (lists_choices or are_numbered_answers(answers)):
+        row = int(is_word[codes].argmax())
+        word = shown(cells[row])
+        raise findings.error(
+            f"row {row + 1} (line {lines[row]}), column {shown(name)} holds {word} among "
+            f"numbers. Correct it, or pass missing=[{word}] if it means no answer, "
+            f"text_columns=[{shown(name)}] for categories, or skip_rows= to pass over a title."
         )
-        if name in rules.text_columns or is_code or n_words > is_number[codes].sum():
-            return cls(name, codes, texts, False)
-        if n_words:
-            row = int(is_word[codes].argmax())
-            word = shown(cells[row])
-            raise findings.error(
-                f"row {row + 1} (line {lines[row]}), column {shown(name)} holds {word} among "
-                f"numbers. Correct it, or pass missing=[{word}] if it means no answer, "
-                f"text_columns=[{shown(name)}] for categories, or skip_rows= to pass over a title."
-            )
-        return cls(
-            name,
-            codes,
-            [text if ok else None for text, ok in zip(texts, is_number, strict=True)],
-            True,
-        )
+    return _Cells(name, codes, texts, not n_words, gaps, lists_choices)
+
+
+def _with_lists_as_text(columns: list[_Cells], sep: str, findings: Findings) -> list[_Cells]:
+    """A cell such as "1,2" is 1.2 only if the file has other decimal commas, or semicolons."""
+    doubtful = [c for c in columns if c.lists_choices and could_be_decimals(c.answers)]
+    others = (c for c in columns if c.is_numeric and not c.lists_choices) if doubtful else ()
+    marks = {m for c in others for t in c.answers for m in re.findall(r"([.,])(?!\d{3}\b)\d", t)}
+    if not doubtful or "," in marks:
+        return columns
+    names = [column.name for column in doubtful]
+    example = next(text for text in doubtful[0].answers if "," in text)
+    is_decimal = sep == ";" and not marks
+    findings.guess(
+        f"cells such as {example!r} in {listed(names)} may be lists of choices or decimals, and "
+        f"are read as {'decimals' if is_decimal else 'text'}",
+        f"Pass text_columns=[{listed(names, 30)}] for lists, or decimal=',' for decimals.",
+    )
+    as_text = () if is_decimal else names
+    return [replace(c, is_numeric=False) if c.name in as_text else c for c in columns]
 
 
 def _decimal_mark(columns: Sequence[_Cells], sep: str, findings: Findings) -> str:
@@ -147,8 +189,8 @@ def _decimal_mark(columns: Sequence[_Cells], sep: str, findings: Findings) -> st
     return "," if "," in only else "."
 
 
-def _numbers(column: _Cells, mark: str, gaps: list[float], findings: Findings) -> np.ndarray:
-    plain = str.maketrans(dict.fromkeys(".,' ") | {mark: "."})
+def _numbers(column: _Cells, mark: str, gaps: list[float], findings: Findings) -> Any:
+    plain = _without_marks(mark)
     texts = [text and _bare(text) for text in column.texts]
     if wrong := [text for text in texts if text and not _NUMBER[mark].fullmatch(text)]:
         raise findings.error(
@@ -158,6 +200,12 @@ def _numbers(column: _Cells, mark: str, gaps: list[float], findings: Findings) -
     digits = [digit_text.translate(plain) if digit_text else "nan" for digit_text in texts]
     is_whole = all(number.lstrip("+-").isdigit() and len(number) < 19 for number in digits)
     numbers = np.array(list(map(int if is_whole else float, digits)))
+    if not is_whole and np.nanmax(abs(numbers), initial=0) > 2**53:
+        exact = [None if text == "nan" else text for text in digits]
+        if all(text is None or re.fullmatch(r"-?\d{1,18}", text) for text in exact):
+            integers = pd.array([text and int(text) for text in exact], "Int64")
+            integers[integers.isin(gaps)] = None
+            return integers[column.codes]  # floats would round long identifiers
     is_gap = np.isin(numbers, gaps)
     return (np.where(is_gap, np.nan, numbers) if is_gap.any() else numbers)[column.codes]
 
@@ -197,32 +245,40 @@ def _words(column: _Cells, spellings: dict[str, str]) -> Any:
     return np.array([text or np.nan for text in texts], dtype=object)[column.codes]
 
 
-def typed_columns(
+def typed_frame(
     cells: dict[str, Sequence[str]],
     lines: Sequence[int],
     sep: str,
     rules: ValueRules,
     findings: Findings,
-) -> dict[str, Any]:
+) -> pd.DataFrame:
     if unknown := [name for name in rules.text_columns if name not in cells]:
         raise findings.error(
             f"text_columns names {listed(unknown)}, but the columns are {listed(cells)}."
         )
     columns = [
-        _Cells.of(name, column_cells, lines, rules, findings)
+        _column_cells(name, column_cells, lines, rules.for_column(name), findings)
         for name, column_cells in cells.items()
     ]
+    if rules.decimal == ".":
+        columns = [replace(c, is_numeric=False) if c.lists_choices else c for c in columns]
+    elif rules.decimal is None:
+        columns = _with_lists_as_text(columns, sep, findings)
     mark = rules.decimal or _decimal_mark(columns, sep, findings)
     findings.facts += ["decimal commas"] * (mark == ",")
-    gaps = {
-        text for column in cells.values() for text in set(column) if text and rules.is_missing(text)
-    }
+    gaps = {text for column in columns for text in column.gaps}
     findings.facts += [f"missing cells written {listed(sorted(gaps))}"] * bool(gaps)
-    codes = rules.missing_numbers
     spellings = _spellings(columns, findings) if rules.fold_case else {}
-    return {
-        column.name: _numbers(column, mark, codes, findings)
+    typed = {
+        column.name: _numbers(column, mark, rules.for_column(column.name).missing_numbers, findings)
         if column.is_numeric
         else _words(column, spellings)
         for column in columns
     }
+    frame = pd.DataFrame(typed, pd.RangeIndex(len(lines)))
+    if amounts := [
+        c.name for c in columns if c.is_numeric and re.search(_UNIT, "".join(c.answers))
+    ]:
+        findings.facts.append(f"amounts of money or percentages in {listed(amounts)}")
+        frame.attrs["measures"] = dict.fromkeys(amounts, "amount")
+    return frame

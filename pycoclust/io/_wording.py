@@ -130,7 +130,7 @@ _DENIALS = {"not at all": -9.0, "not": -5.5, "not very": -2.5, "not so": -2.5, "
 _MIDDLES = {"neutral", "neither", "undecided", "neither nor", "indifferent", "uncertain"}
 _NON_ANSWER = re.compile(
     r"(i )?(do ?n[o']?t|can ?n?[o']?t) (know|say|remember|recall|choose)\b.*|dk|not sure|unsure"
-    r"|no (answer|opinion|response)|not (applicable|answered|asked|stated)|n a|does ?n[o']?t apply"
+    r"|no (answer|opinion|response)|not (applicable|answered|asked|stated)|n ?a|does ?n[o']?t apply"
     r"|(i )?(would |'d )?(prefer|rather) not( to)? (say|answer)|refus(ed|al)( to answer)?"
     r"|declined?( to (answer|state))?|skipped|missing|inapplicable"
 )
@@ -155,7 +155,8 @@ def _plain(answer: Hashable) -> str:
 def is_non_answer(answer: Hashable) -> bool:
     """Such as "Don't know", which has no place on a scale, with or without its code before it."""
     words = re.sub(r"^[-(\d)]+ ?[-=:.]? ?", "", _plain(answer))
-    return bool(_NON_ANSWER.fullmatch(" ".join(re.findall(r"[\w']+", words))))
+    is_sodium = answer == "Na"
+    return not is_sodium and bool(_NON_ANSWER.fullmatch(" ".join(re.findall(r"[\w']+", words))))
 
 
 def _place_by_strength(words: str) -> dict[str, float]:
@@ -198,6 +199,11 @@ def _places(words: str) -> dict[str, float]:
         name: scale[unhyphenated] for name, scale in _LISTED_SCALES.items() if unhyphenated in scale
     }
     return listed | _place_by_strength(unhyphenated) | _place_by_number(words)
+
+
+def is_numbered_answer(answer: str) -> bool:
+    """Such as "5+" or "1 - Not at all"."""
+    return "numbered" in _places(_plain(answer))
 
 
 def scale_of(answers: Iterable[Hashable]) -> tuple[str, tuple[Hashable, ...]] | None:

@@ -12,7 +12,7 @@ from pycoclust.cells._sources import FrameSource
 from pycoclust.io._wording import is_non_answer, scale_of
 from pycoclust.tables._infer import follows_its_mark, wording
 from pycoclust.tables._left_out import only_rises
-from pycoclust.tables._missing_codes import suspected_codes
+from pycoclust.tables._missing_codes import is_code_beside, suspected_codes
 from pycoclust.tables._table import Table, TypedSet
 
 _FEWEST_CELLS_OF_A_CONSTANT = 10
@@ -68,14 +68,24 @@ def _undeclared_codes(table: Table) -> Iterator[str]:
         )
 
 
+def _off_the_scale(column: Column) -> list[Hashable]:
+    """Answers such as "Don't know", or the code 99, among answers that have an order."""
+    answers = [x for x in column.labels if not is_non_answer(x)]
+    digits = [x for x in answers if re.fullmatch(r"-?\d{1,9}", str(x))]
+    is_numbered = len(digits) == len(answers)
+    if len(answers) < 3 or not (column.kind == "ordered" or is_numbered or scale_of(answers)):
+        return []
+    codes = [x for x in digits if not is_numbered and is_code_beside(int(str(x)), len(answers))]
+    return [x for x, n in column.level_counts.items() if n and (x in codes or is_non_answer(x))]
+
+
 def _non_answers(table: Table) -> Iterator[str]:
-    found = {}
-    for j, column in _without_given_levels(table).items():
-        if column.kind in ("text", "category", "ordered") and len(column.labels) <= 40:
-            gaps = [x for x, count in column.level_counts.items() if count and is_non_answer(x)]
-            answers = [x for x in column.labels if not is_non_answer(x)]
-            if gaps and len(answers) > 2 and (column.kind == "ordered" or scale_of(answers)):
-                found[j] = gaps
+    found = {
+        j: gaps
+        for j, column in _without_given_levels(table).items()
+        if column.kind in ("text", "category", "ordered") and len(column.labels) <= 40
+        if (gaps := _off_the_scale(column))
+    }
     if found:
         every = dict.fromkeys(gap for gaps in found.values() for gap in gaps)
         yield (
@@ -83,6 +93,25 @@ def _non_answers(table: Table) -> Iterator[str]:
             f"answers, but is modelled as a level. To model the scale alone, "
             f"{_how_to_drop(table, found)}."
         )
+
+
+def _row_of_totals(table: Table) -> Iterator[str]:
+    numbers = [
+        c for c in _columns(table, table.sets).values() if c.kind == "number" and not c.zeros
+    ]
+    columns = [column.values for column in numbers[:20]]
+    for row in (0, -1) if len(columns) > 1 else ():
+        is_sum = [
+            abs(2 * x[row] - np.nansum(x)) <= 0.002 * abs(x[row]) and (abs(x) > 0).sum() > 4
+            for x in columns
+            if 0 < abs(x[row]) < np.inf
+        ]
+        if sum(is_sum) >= max(2, 0.8 * len(columns)):
+            yield (
+                f"Row {shown(table.source.rows[row])} holds the sums of the other rows, and is "
+                "modelled as one of them. Drop it"
+                + (", or read the file with skip_footer=1." if row else ".")
+            )
 
 
 def _constants(table: Table) -> Iterator[str]:
@@ -203,6 +232,7 @@ def _matched_by_position(table: Table) -> Iterator[str]:
 _KINDS: list[Callable[[Table], Iterator[str]]] = [
     _undeclared_codes,
     _non_answers,
+    _row_of_totals,
     _tick_boxes,
     _constants,
     _possible_identifiers,

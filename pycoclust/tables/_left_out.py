@@ -28,6 +28,7 @@ _DATE = re.compile(
     rf"((t|,? |:| at ){_TIME})?|{_TIME}",
     re.I,
 )
+_AMOUNT = r"-?[$€£¥₹] ?-?[\d., ]+|-?[\d., ]+[%$€£¥₹]"
 _DIGIT_FORMS = ("%Y%m%d", "%d%m%Y", "%m%d%Y")
 # What Qualtrics, SurveyMonkey and REDCap record about a response, beside its answers.
 _PARADATA = re.compile(
@@ -69,6 +70,8 @@ def only_rises(column: Column) -> bool:
 def _is_identifier(column: Column, name: Hashable, is_first: bool) -> bool:
     distinct, counts = column.tally
     is_named = bool(_ID_NAME.search(str(name)))
+    if column.is_rounded:
+        return True
     if len(distinct) == counts.sum() > 2 and is_named:
         return True
     if len(distinct) > 11 and (is_named or _UNIT_NAME.fullmatch(words_of(name))):
@@ -98,7 +101,10 @@ def reason_to_leave_out(column: Column, name: Hashable, is_first: bool = False) 
         len(distinct) > max(10, counts.sum() / 2) or all_differ
     )
     is_named = len(distinct) > 11 and bool(_ID_NAME.search(str(name)))
-    return NAMES if is_free_text or is_named or len(column.labels) > MOST_INFERRED_LEVELS else None
+    if not (is_free_text or is_named or len(column.labels) > MOST_INFERRED_LEVELS):
+        return None
+    are_numbers = not is_named and all(re.fullmatch(_AMOUNT, str(x)) for x in column.labels[:200])
+    return "amounts written as text, which read_table would convert" if are_numbers else NAMES
 
 
 def unusable(column: Column) -> str | None:

@@ -16,6 +16,11 @@ _LONG_CODES = {
 _CODES = {7, 8, 9, *range(-9, 0), *_LONG_CODES, *(-code for code in _LONG_CODES)}
 
 
+def is_code_beside(number: int, n_levels: int) -> bool:
+    """Whether a bare number lies beyond a scale with so many numbered answers."""
+    return number in _CODES and abs(number) > n_levels + 1
+
+
 def _is_rating(answers: Array) -> bool:
     """Whole numbers on a short scale, of which few are unused."""
     is_whole = bool((answers == np.floor(answers)).all())
