@@ -53,7 +53,7 @@ def _with_donors(params: Array, exposure: Array, grid: Grid, rng: np.random.Gene
 def with_drawn_row_effects(
     coclustering: SetCoclustering, seen: Array, rng: np.random.Generator
 ) -> SetCoclustering:
-    """A total of x leaves the row's effect as uncertain as a gamma variable of shape x."""
+    """A total of x leaves an effect as uncertain as a gamma variable of shape x."""
     assert coclustering.ratios is not None
     of_rows, of_columns = coclustering.ratios
     shapes = np.maximum(seen, LEAST_TOTAL)
@@ -63,38 +63,49 @@ def with_drawn_row_effects(
 
 
 class SetBootstrap:
-    """A Bayesian bootstrap of one set's rows, in which all its constants are estimated again."""
+    """Block parameters by a Bayesian bootstrap of the rows, and the constants from posteriors."""
 
     def __init__(self, family: Family, cells: Cells, grid: Sequence[int] = ()) -> None:
         self.family, self.cells, self.grid = family, cells, tuple(grid)
         self.column_set = SetStatistics.of(family.predictive(cells), cells)
+        self.totals = self.column_set.over_rows.sums(np.ones((1, cells.shape[0])))[:, 0]
         if family.has_margins:
             totals = self.column_set.over_columns.sums(np.ones((1, cells.shape[1])))[1, 0]
             seen = family.observed_totals
             self.seen = np.maximum(totals, LEAST_TOTAL) if seen is None else seen
 
+    def _with_drawn_effects(
+        self, coclustering: SetCoclustering, rng: np.random.Generator
+    ) -> SetCoclustering:
+        """One Gibbs sweep: the rows' effects, and then the columns' given those."""
+        drawn = with_drawn_row_effects(
+            coclustering.with_ratios(self.column_set, self.seen), self.seen, rng
+        )
+        assert drawn.ratios is not None
+        counts = rng.gamma(np.maximum(self.totals[1], LEAST_TOTAL))
+        of_columns = drawn.column_ratios(self.column_set, drawn.ratios[0], counts)
+        return dataclasses.replace(drawn, ratios=(drawn.ratios[0], of_columns))
+
     def redrawn(
         self, coclustering: SetCoclustering, weights: Array, rng: np.random.Generator
     ) -> tuple[Family, SetCoclustering]:
         """Blends keep their parameters, since their labels do not say which cells a block has."""
-        family, column_set = self.family, self.column_set.weighted(weights)
-        if family.has_margins:
-            coclustering = coclustering.with_ratios(self.column_set, self.seen)
+        family, cells, is_hard = self.family, self.cells.weighted(weights), not coclustering.is_soft
+        if family.needs_labels and is_hard:  # which estimates the scales again too
+            family = family.given_labels(cells, coclustering.rows, coclustering.columns)
         else:
-            cells = self.cells.weighted(weights)
-            family = family.rescaled(column_set.over_rows.sums(np.ones((1, len(weights))))[:, 0])
-            if not coclustering.is_soft:
-                family = family.given_labels(cells, coclustering.rows, coclustering.columns)
-            if family is not self.family:
-                column_set = SetStatistics.of(family, cells)
-        if not coclustering.is_soft:
-            sums, grid = (
-                coclustering.block_sums(column_set),
-                self.grid or coclustering.params.shape[-1:],
+            family = family.with_drawn_constants(self.totals, rng)
+        if is_hard:
+            if family.has_margins:
+                coclustering = coclustering.with_ratios(self.column_set, self.seen)
+            is_same = family is self.family
+            column_set = (
+                self.column_set.weighted(weights) if is_same else SetStatistics.of(family, cells)
             )
+            sums = coclustering.block_sums(column_set)
+            grid = self.grid or coclustering.params.shape[-1:]
             params = _with_donors(column_set.estimate(sums, grid), sums[0], grid, rng)
             coclustering = dataclasses.replace(coclustering, params=params)
-        if family.has_margins:
-            coclustering = coclustering.with_ratios(column_set, self.seen)
-            coclustering = with_drawn_row_effects(coclustering, self.seen, rng)
-        return family, coclustering
+        return family, self._with_drawn_effects(
+            coclustering, rng
+        ) if family.has_margins else coclustering

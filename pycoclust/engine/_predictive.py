@@ -59,6 +59,24 @@ class SetCoclustering:
             -1, *shape
         )
 
+    def _shaped(self, ratios: Array, axis: int) -> Array:
+        return ratios if self.is_soft else (ratios * self.memberships[axis]).sum(axis=0)
+
+    def _row_ratios(self, column_set: SetStatistics, of_columns: Array, seen: Array) -> Array:
+        columns = self.memberships[1]
+        sums = column_set.over_columns.sums(np.array([columns * of_columns, columns]))
+        return self._shaped(ObservedTotals.of(self.grid_params[0], sums).ratios(seen), 0)
+
+    def column_ratios(
+        self, column_set: SetStatistics, of_rows: Array, seen: Array | None = None
+    ) -> Array:
+        rows = self.memberships[0]
+        sums = column_set.over_rows.sums(np.array([rows * of_rows, rows]))
+        totals = ObservedTotals.of(self.grid_params[0].T, sums)
+        return self._shaped(
+            totals.ratios(np.maximum(totals.seen, LEAST_TOTAL) if seen is None else seen), 1
+        )
+
     def with_ratios(
         self, column_set: SetStatistics, seen: Array, of_columns: Array | None = None
     ) -> "SetCoclustering":
@@ -66,22 +84,15 @@ class SetCoclustering:
 
         `seen` are the rows' totals. The columns' ratios are fitted too, unless they are given.
         """
-        (rows, columns), rates = self.memberships, self.grid_params[0]
-
-        def shaped(ratios: Array, membership: Array) -> Array:
-            return ratios if self.is_soft else (ratios * membership).sum(axis=0)
-
-        def row_ratios(column_ratios: Array) -> Array:
-            sums = column_set.over_columns.sums(np.array([columns * column_ratios, columns]))
-            return shaped(ObservedTotals.of(rates, sums).ratios(seen), rows)
-
         if of_columns is None:
             of_columns = np.ones(self.columns.shape)
             for _ in range(2):
-                sums = column_set.over_rows.sums(np.array([rows * row_ratios(of_columns), rows]))
-                totals = ObservedTotals.of(rates.T, sums)
-                of_columns = shaped(totals.ratios(np.maximum(totals.seen, LEAST_TOTAL)), columns)
-        return dataclasses.replace(self, ratios=(row_ratios(of_columns), of_columns))
+                of_columns = self.column_ratios(
+                    column_set, self._row_ratios(column_set, of_columns, seen)
+                )
+        return dataclasses.replace(
+            self, ratios=(self._row_ratios(column_set, of_columns, seen), of_columns)
+        )
 
     def _ratios_at(self, i: Array, j: Array) -> Array:
         """(cells,), or for memberships (G, H, cells)."""

@@ -120,6 +120,16 @@ class ColumnSet:
             return flag(value, field.name)
         return value
 
+    @property
+    def _partitions(self) -> tuple[str, ...]:
+        """Those of `_separable` that this set's options allow."""
+        return self._separable
+
+    @property
+    def _measure(self) -> Hashable:
+        """Likelihoods can be compared only if this agrees, as a density's and a mass's cannot."""
+        return None
+
     def _check_column(self, column: Column, name: Hashable) -> None:
         """Refuse a column of a kind that the family cannot hold."""
         if column.has_curves:

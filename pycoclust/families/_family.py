@@ -122,6 +122,10 @@ class Family(ABC):
         """With the constants that come from the data taken from another table's column totals."""
         return self
 
+    def with_drawn_constants(self, totals: Array, rng: np.random.Generator) -> "Family":
+        """With those constants drawn from their posterior, given the fitted table's totals."""
+        return self
+
     def predictive_effects(self, cells: Cells) -> tuple[Array, Array]:
         """The same factors for cells that were not observed."""
         return self.effects(cells)

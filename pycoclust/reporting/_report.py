@@ -17,6 +17,7 @@ from pycoclust.analysis._separation import contributions, row_cluster_marks
 from pycoclust.fits._factors import FittedFactors
 from pycoclust.fits._fit import FittedBlocks, FittedModel
 from pycoclust.reporting._factor_summary import column_sections, row_sections
+from pycoclust.reporting._overview import has_many_clusters, suggested_sections
 from pycoclust.reporting._summary import summary_sections, title_of
 
 _STYLE = """
@@ -33,6 +34,7 @@ pre { background: #f5f5f5; padding: .8rem; white-space: pre-wrap; overflow-wrap:
 _CAPTIONS = {
     "table": "The table, with its rows and columns in the order of their clusters",
     "partitions": "The table, in the order of each column partition",
+    "tree": "How the clusters merge. Colours mark the suggested groups.",
     "views": "The sizes of the views",
     "params": "The block parameters",
     "loadings": "Each column's loading on the score of its cluster",
@@ -115,7 +117,7 @@ def keywords_of(fitted: FittedModel) -> dict[str, Any]:
 
 def reproduction(fitted: FittedModel) -> str:
     """The call that gives this fit again, from the same table and version."""
-    if fitted.model in ("average", "view", "draw"):
+    if fitted.model in ("average", "view", "draw", "cut"):
         return "# This comes from other fits. Reopen it with pycoclust.load."
     name = "parameter_wise" if "n_mean_clusters" in fitted.settings else fitted.model
     name = _CALLS.get(name, name)
@@ -153,7 +155,11 @@ def _block_chapters(fitted: FittedModel, sections: list[Section]) -> dict[str, s
         of_rows += _marks(
             grid, f"What marks each row cluster{f' of view {label(v)}' * bool(fitted.views)}"
         )
+    broad = ""
+    if isinstance(fitted, FittedBlocks) and has_many_clusters(fitted):
+        broad = _html(suggested_sections(fitted)) + _figures(fitted, ["tree"])
     return {
+        "Groups": broad,
         "Picture": _figures(fitted, ["partitions", "table", "views", "weights"]),
         "Rows": _html(of_rows),
         "Columns": _html([section for section in sections if section.entries])

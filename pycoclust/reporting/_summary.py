@@ -11,6 +11,7 @@ from pycoclust._numbering import label
 from pycoclust.analysis._separation import separation
 from pycoclust.fits._factors import FittedFactors
 from pycoclust.fits._fit import FittedBlocks, FittedModel, FittedRows, FittedSet
+from pycoclust.reporting._overview import factor_blocks_hint, has_many_clusters, suggested_sections
 
 _MOST_NAMES = 60
 _UNSURE = 0.8
@@ -26,6 +27,7 @@ TITLES = {
     "mixed_membership": "Mixed-membership co-clustering",
     "dirichlet_consensus": "Consensus under a Dirichlet process prior",
     "mondrian_consensus": "Consensus under a Mondrian process prior",
+    "cut": "A cut of a co-clustering's trees",
     "draw": "One posterior draw",
     "average": "Average of several fits' predictions",
 }
@@ -174,12 +176,12 @@ def _grid_facts(fitted: FittedBlocks) -> list[tuple[str, str]]:
             ("ICL-BIC", f"{solution.icl:,.1f} (higher is better)"),
             ("Log-likelihood", f"{solution.complete_loglik:,.1f} (complete data), {parameters}"),
         ]
-    return facts
+    return facts + factor_blocks_hint(fitted)
 
 
 def _algorithm(fitted: FittedModel) -> list[tuple[str, str]]:
     settings = fitted.settings
-    if fitted.model in ("view", "draw", "average"):
+    if fitted.model in ("view", "draw", "cut", "average"):
         return []
     if isinstance(fitted, FittedBlocks) and fitted.solution.trace:
         length = counted(len(fitted.solution.trace.objective), "iteration")
@@ -253,5 +255,14 @@ def summary_sections(fitted: FittedModel) -> list[Section]:
     return [Section(title_of(fitted), facts + _algorithm(fitted)), *sections]
 
 
-def summarise(fitted: FittedModel) -> Summary:
-    return Summary(summary_sections(fitted), fitted.notes)
+def summarise(fitted: FittedModel, full: bool = False) -> Summary:
+    if not isinstance(fitted, FittedBlocks) or not has_many_clusters(fitted):
+        return Summary(summary_sections(fitted), fitted.notes)
+    if full:
+        head, *sections = summary_sections(fitted)
+        return Summary([head, *suggested_sections(fitted), *sections], fitted.notes)
+    facts = [
+        fact for fact in data_facts(fitted) + _grid_facts(fitted) if fact[0] != "Log-likelihood"
+    ]
+    facts.append(("The rest", "summary(full=True) has every cluster, and the parameters."))
+    return Summary([Section(title_of(fitted), facts), *suggested_sections(fitted)], fitted.notes)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
-from pycoclust._arguments import Seed, one_of, seed_from, whole
+from pycoclust._arguments import Seed, flag, one_of, seed_from, whole
 from pycoclust._document import Summary
 from pycoclust._errors import InputError
 from pycoclust._files import replacing
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 PlotKind: TypeAlias = Literal[
     "table",
+    "tree",
     "params",
     "trace",
     "selection",
@@ -88,9 +89,12 @@ class Result:
         """The warnings given during the fit."""
         return self._fitted.notes
 
-    def summary(self) -> Summary:
-        """What was found, for printing or for a notebook."""
-        return summarise(self._fitted)
+    def summary(self, *, full: bool = False) -> Summary:
+        """What was found, for printing or for a notebook.
+
+        With many clusters it gives their broad groups on one screen, and `full` gives them all.
+        """
+        return summarise(self._fitted, flag(full, "full"))
 
     def plot(
         self, kind: PlotKind | None = None, *, path: str | os.PathLike[str] | None = None
@@ -100,7 +104,8 @@ class Result:
         Parameters
         ----------
         kind : str, optional
-            "table", the reordered table; "params", the block parameters; "trace", the chain;
+            "table", the reordered table; "tree", the clusters' trees;
+            "params", the block parameters; "trace", the chain;
             "selection", the models tried; "partitions", a parameter-wise set in each of its
             orders; "views", the sizes of a multi-view fit's views; or "agreement", a consensus
             against its bases. Factor blocks also have "loadings", "profiles" and "scores". The

@@ -1,18 +1,21 @@
 """The result of a model with one row partition."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from pycoclust._arguments import Jobs, Seed, confidence_level, one_of, seed_from, whole
+from pycoclust._arguments import Jobs, Seed, confidence_level, flag, one_of, seed_from, whole
 from pycoclust._errors import InputError
+from pycoclust._typing import Array
 from pycoclust.analysis import _prediction
 from pycoclust.analysis._block_check import check_blocks
+from pycoclust.analysis._cut import asked_level, cut
 from pycoclust.analysis._intervals import conf_int
 from pycoclust.analysis._separation import contributions, separation
 from pycoclust.analysis._stability import Stability, stability
+from pycoclust.analysis._tree import ROW_PARTITION, Trees
 from pycoclust.cells._sources import Data
 from pycoclust.fits import _frames
 from pycoclust.fits._fit import FittedBlocks, FittedSet
@@ -127,6 +130,55 @@ class CoclustResult(RowClustered):
         order = np.argsort(np.concatenate([fitted_set.positions for fitted_set in fitted.sets]))
         blocks = np.hstack(by_column).astype(np.int32)[:, order][fitted.row_labels]
         return pd.DataFrame(blocks, fitted.table.source.rows, columns)
+
+    def _trees(self, action: str) -> Trees:
+        self._need_data(action)
+        return Trees(self._fitted)
+
+    @property
+    def row_tree(self) -> Array:
+        """The row clusters merged two at a time, as a SciPy linkage matrix with them as its leaves.
+
+        Each merge is the one that loses least of the ICL-BIC, and its height is the loss so far.
+        """
+        return self._trees("row_tree").tree(ROW_PARTITION)
+
+    @property
+    def column_trees(self) -> dict[str, Array]:
+        """The same for each set's column clusters.
+
+        A set with a partition for each parameter has a tree for each, such as "gaussian[mean]".
+        """
+        trees = self._trees("column_trees")
+        return {name: trees.tree(partition) for name, partition in trees.column_partitions.items()}
+
+    def cut(
+        self,
+        n_row_clusters: int | None = None,
+        n_column_clusters: int | Mapping[str, int] | None = None,
+        *,
+        refit: bool = False,
+    ) -> "CoclustResult":
+        """A coarser fit, whose clusters are unions of this one's.
+
+        With no number given it takes the suggested level. That is the whole fit if its blocks
+        hold, and otherwise the clusters that each gain a fifth of what the rows' best split gains.
+
+        Parameters
+        ----------
+        n_row_clusters : int, optional
+        n_column_clusters : int or dict, optional
+            The most for every set, or numbers under the names of `column_trees`. If only one side
+            is given a number, the other stays whole.
+        refit : bool
+            Then let rows and columns move, by variational EM.
+        """
+        trees = self._trees("cut")
+        if flag(refit, "refit"):
+            self._refuse_sample("cut(refit=True)")
+        return CoclustResult(
+            cut(trees, asked_level(trees, n_row_clusters, n_column_clusters), refit)
+        )
 
     def predict_proba(
         self, data: Data, *, row_effects: Sequence[float] | pd.Series | None = None

@@ -1,5 +1,6 @@
 """Two fits of one table, side by side."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -66,11 +67,15 @@ def _column_partitions(fit: Fit) -> dict[str, pd.Series]:
     return partitions
 
 
-def _cells_modelled(fit: Fit) -> dict[str, tuple[bool, float]]:
+def _cells_modelled(fit: Fit) -> dict[str, tuple[bool, Hashable, float]]:
     """What must match for criteria to be comparable: a density is not a probability."""
     table = fit._fitted.table
     return {
-        str(table.source.columns[j]): (FAMILIES[typed.spec.family].is_continuous, count)
+        str(table.source.columns[j]): (
+            FAMILIES[typed.spec.family].is_continuous,
+            typed.spec._measure,
+            count,
+        )
         for typed in table.sets
         for j, count in zip(
             typed.positions, table.cells(typed).observed.column_totals(), strict=True
@@ -156,7 +161,7 @@ def compare(fit_a: Fit, fit_b: Fit) -> Comparison:
     elif not same_rows or _cells_modelled(fit_a) != _cells_modelled(fit_b):
         notes.append(
             "The fits model different cells, or one treats as continuous what the other treats "
-            "as discrete, so their criteria cannot be compared."
+            "as discrete, as ranks or as zeros, so their criteria cannot be compared."
         )
     elif _constants(fit_a) != _constants(fit_b):
         notes.append(

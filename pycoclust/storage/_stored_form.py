@@ -16,7 +16,7 @@ from pycoclust.families._family import Family
 from pycoclust.families._registry import FAMILIES
 from pycoclust.fits._factors import FittedFactors
 from pycoclust.fits._fit import FittedBlocks, FittedModel
-from pycoclust.reporting._summary import TITLES, summarise
+from pycoclust.reporting._summary import TITLES, summary_sections
 from pycoclust.storage._factors import check_factors, factor_fields, stored_factors
 from pycoclust.storage._frames import (
     StoredDict,
@@ -206,7 +206,7 @@ def _check_consistent(fitted: FittedModel) -> None:
             )
             if not np.isfinite(natural).all() or not coclustering.weight > 0:
                 raise ValueError("its parameters are not finite")
-    summarise(fitted)
+    summary_sections(fitted)
 
 
 def fit_from(form: Any, origin: str) -> FittedModel:

@@ -24,8 +24,12 @@ from pycoclust.families.laws._probit import ProbitLaw
 _FEWEST_COLUMNS_FOR_MARGINS = 50
 
 
+def has_law(spec: ColumnSet) -> bool:
+    return isinstance(spec, Gaussian | Binary | Ordinal | Nominal | Poisson)
+
+
 def check_has_law(spec: ColumnSet, set_name: str) -> None:
-    if not isinstance(spec, Gaussian | Binary | Ordinal | Nominal | Poisson):
+    if not has_law(spec):
         raise InputError(
             f"Set {set_name!r} is {spec.family}, and factor_blocks takes only cells that hold one "
             "value. Use coclust for this table, or leave the set out."

@@ -86,7 +86,7 @@ def _column_requests(
 ) -> list[tuple[str, Choices]]:
     """What each of a set's partitions is called, and the numbers asked for it."""
     spec = typed.spec
-    asked = {parameter: getattr(spec, f"k_{parameter}") for parameter in spec._separable}
+    asked = {parameter: getattr(spec, f"k_{parameter}") for parameter in spec._partitions}
     if by_parameter and by_parameter.keys() == asked.keys() and spec.k is None:
         return [(parameter, asked[parameter] or by_parameter[parameter]) for parameter in asked]
     if any(asked.values()):

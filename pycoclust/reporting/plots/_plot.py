@@ -18,6 +18,7 @@ from pycoclust.reporting.plots import (
     _nested,
     _params,
     _table,
+    _tree,
     _views,
 )
 from pycoclust.reporting.plots._style import STYLE
@@ -43,6 +44,7 @@ def kinds_of(fitted: FittedModel) -> dict[str, Drawer]:
         if all(fitted_set.partitions for fitted_set in fitted.sets):
             kinds["partitions"] = _table.plot_partitions
         kinds["table"] = _nested.plot_nested if "tree" in fitted.tables else _table.plot_table
+        kinds["tree"] = _tree.plot_trees
         kinds["params"] = _params.plot_params
         if fitted.is_parameter_wise:
             kinds["partitions"] = _table.plot_partitions

@@ -11,18 +11,25 @@ from matplotlib.ticker import MaxNLocator
 
 from pycoclust._numbering import label
 from pycoclust._typing import Array
+from pycoclust.analysis._tree import Trees, leaf_order
+from pycoclust.engine._model import ROWS
 from pycoclust.fits._fit import FittedBlocks, FittedSet
 from pycoclust.reporting.plots._picture import Picture, picture
 from pycoclust.reporting.plots._style import LINE, MISSING, new_figure, shortened
+from pycoclust.reporting.plots._tree import draw_tree
 
 _MOST_NAMES = 45
 _MOST_IN_A_LEGEND = 12
 _HEIGHT = 5.0
+_TREE = 0.8
 
 
-def mark_clusters(axes: Any, side: str, labels: Array, inches: float) -> None:
+def mark_clusters(
+    axes: Any, side: str, labels: Array, inches: float, order: Array | None = None
+) -> None:
     """Lines between the clusters, and the numbers of those that have room for one."""
-    sizes = np.bincount(labels)
+    order = np.arange(labels.max() + 1) if order is None else order
+    sizes = np.bincount(labels)[order]
     ends = sizes.cumsum()
     width = 1.0 if len(sizes) <= 12 else 0.6
     halo = [withStroke(linewidth=width + 1.0, foreground="white")]
@@ -31,11 +38,11 @@ def mark_clusters(axes: Any, side: str, labels: Array, inches: float) -> None:
         line(end, color=LINE, linewidth=width, path_effects=halo)
     middles, numbered = ends - sizes / 2, [0]
     for cluster in range(1, len(sizes)):
-        room = 0.12 if side == "rows" or cluster < 10 else 0.19
+        room = 0.12 if side == "rows" or order[cluster] < 10 else 0.19
         if (middles[cluster] - middles[numbered[-1]]) / ends[-1] * inches >= room:
             numbered.append(cluster)
     axis = axes.yaxis if side == "rows" else axes.secondary_xaxis("top").xaxis
-    axis.set_ticks(middles[numbered], [str(label(cluster)) for cluster in numbered])
+    axis.set_ticks(middles[numbered], [str(label(cluster)) for cluster in order[numbered]])
     axis.set_tick_params(length=0, labelsize=8)
 
 
@@ -92,6 +99,19 @@ def add_footnote(figure: Figure, pictures: Sequence[Picture]) -> None:
         )
 
 
+def _tree_margin(axes: Any, trees: Trees, side: int, labels: Array) -> tuple[Array, Array]:
+    """Draw a side's dendrogram, and give the order of its clusters and of its items."""
+    axes.set_axis_off()
+    order = np.arange(labels.max() + 1)
+    if len(trees.fitted.solution.size[side]) == 1 and len(order) > 2:
+        tree, sizes = trees.tree((side, 0)), np.bincount(labels)
+        order = leaf_order(tree)
+        middles = (sizes[order].cumsum() - sizes[order] / 2)[np.argsort(order)]
+        draw_tree(axes, tree, middles, trees.suggested[side, 0], is_upright=side != ROWS)
+        axes.set(**({"ylim": (len(labels), 0)} if side == ROWS else {"xlim": (0, len(labels))}))
+    return order, np.argsort(np.argsort(order)[labels], kind="stable")
+
+
 def plot_table(fitted: FittedBlocks, is_shown: bool) -> Figure:
     sets, names = fitted.sets, fitted.table.source.rows
     sizes = np.array([len(fitted_set.labels) for fitted_set in sets])
@@ -114,28 +134,46 @@ def plot_table(fitted: FittedBlocks, is_shown: bool) -> Figure:
         ),
         default=0,
     )
+    # Two clusters have no order to show.
+    left = _TREE if len(fitted.row_proportions) > 2 else 0.01
+    top = 0.7 * _TREE if any(s.n_clusters > 2 and not s.partitions for s in sets) else 0.01
     figure = new_figure(
-        widths.sum() + 0.7 + 0.1 * len(sets), _HEIGHT + key_height + name_height + 0.9, is_shown
+        widths.sum() + left + 0.7 + 0.1 * len(sets),
+        _HEIGHT + top + key_height + name_height + 0.9,
+        is_shown,
     )
     grid = figure.subplots(
-        2, len(sets), squeeze=False, width_ratios=widths, height_ratios=[_HEIGHT, key_height]
+        3, 1 + len(sets), width_ratios=[left, *widths], height_ratios=[top, _HEIGHT, key_height]
     )
-    rows, pictures = np.argsort(fitted.row_labels, kind="stable"), []
-    for fitted_set, inches, (axes, key) in zip(sets, widths, grid.T, strict=True):
-        columns = np.argsort(fitted_set.labels, kind="stable")
+    trees, pictures = Trees(fitted), []
+    row_order, rows = _tree_margin(grid[1, 0], trees, ROWS, fitted.row_labels)
+    for corner in grid[::2, 0]:
+        corner.set_axis_off()
+    for side, (fitted_set, inches, (above, axes, key)) in enumerate(
+        zip(sets, widths, grid.T[1:], strict=True), 1
+    ):
+        order, columns = _tree_margin(above, trees, side, fitted_set.labels)
         pictures.append(picture(fitted_set, rows, columns))
         image = show_cells(axes, pictures[-1], (len(rows), len(columns)))
-        mark_clusters(axes, "rows", fitted.row_labels, _HEIGHT)
-        mark_clusters(axes, "columns", fitted_set.labels, inches)
-        axes.set_title(shortened(fitted_set.name, int(inches * 13)))
+        mark_clusters(axes, "rows", fitted.row_labels, _HEIGHT, row_order)
+        mark_clusters(axes, "columns", fitted_set.labels, inches, order)
+        above.set_title(shortened(fitted_set.name, int(inches * 13)))
         axes.tick_params(labelleft=fitted_set is sets[0], length=0)
         if len(columns) <= _MOST_NAMES:
             labels = [shortened(name) for name in fitted_set.columns[columns]]
             axes.set_xticks(np.arange(len(columns)) + 0.5, labels, rotation=90, fontsize=7.5)
         add_key(key, fitted_set, pictures[-1], image, inches)
-    grid[0, 0].set_ylabel(f"Row cluster ({len(rows):,} rows)")
+    grid[1, 0].text(
+        -0.02,
+        0.5,
+        f"Row cluster ({len(rows):,} rows)",
+        transform=grid[1, 0].transAxes,
+        rotation=90,
+        ha="right",
+        va="center",
+    )
     if len(rows) <= _MOST_NAMES:
-        right = grid[0, -1].secondary_yaxis("right")
+        right = grid[1, -1].secondary_yaxis("right")
         right.set_ticks(
             np.arange(len(rows)) + 0.5, [shortened(name) for name in names[rows]], fontsize=7.5
         )
