@@ -21,7 +21,9 @@ from pycoclust.tables._table import Table
 Fitted = TypeVar("Fitted", bound=FittedModel)
 
 
-def refuse_options(table: Table, user: str, allowed: Iterable[str] = ()) -> None:
+def refuse_options(
+    table: Table, user: str, allowed: Iterable[str] = (), has_blocks: bool = True
+) -> None:
     """Refuse the set options that `user` would otherwise ignore."""
     usable = {
         "name",

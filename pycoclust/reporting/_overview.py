@@ -68,7 +68,7 @@ def _column_entries(broad: FittedBlocks) -> list[tuple[str, str]]:
     return _capped(
         [
             (
-                f"{textwrap.shorten(fitted_set.name, 18, placeholder='…')} {label(h)} ({len(names):,})",
+                f"{fitted_set.name[:18]} {label(h)} ({len(names):,})",
                 _one_line(names),
             )
             for fitted_set, h, names in clusters

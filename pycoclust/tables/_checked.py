@@ -11,6 +11,7 @@ from pycoclust.cells._scales import in_worded_order
 from pycoclust.cells._sources import FrameSource, Source, as_source
 from pycoclust.families._binary import Binary
 from pycoclust.families._column_set import ColumnSet, in_order
+from pycoclust.families._gaussian import Gaussian
 from pycoclust.families._poisson import Poisson
 from pycoclust.families._registry import FAMILIES
 from pycoclust.formula._parser import parse
@@ -18,7 +19,7 @@ from pycoclust.formula._selectors import Untyped, named_outright, resolve
 from pycoclust.tables._counts import FEWEST_COLUMNS_OF_A_COUNT_TABLE
 from pycoclust.tables._curves import with_times
 from pycoclust.tables._doubts import doubts, is_constant
-from pycoclust.tables._infer import infer_families, wording
+from pycoclust.tables._infer import has_mass_at_zero, infer_families, wording
 from pycoclust.tables._left_out import IDENTIFIERS, NAMES, reasons_to_leave_out, unusable
 from pycoclust.tables._table import Table, TypedSet
 from pycoclust.tables._tick_boxes import tick_boxes
@@ -118,7 +119,7 @@ def _modelled_columns(
 
 
 def _inferred_sets(
-    source: Source, columns: dict[int, Column], numbers_are_gaussian: bool
+    source: Source, columns: dict[int, Column], numbers_are_gaussian: bool, has_zeros: bool
 ) -> list[TypedSet]:
     boxes = {} if numbers_are_gaussian else _tick_boxes(source)
     families = infer_families(columns, dict(enumerate(source.columns)), boxes)
@@ -128,6 +129,9 @@ def _inferred_sets(
     sets = []
     for family, law in FAMILIES.items():
         members = {j: levels for j, (inferred, levels) in families.items() if inferred == family}
+        if family == "gaussian" and has_zeros:
+            amounts = [j for j in members if has_mass_at_zero(columns[j])]
+            sets += _split(Gaussian(zeros=True), {j: members.pop(j) for j in amounts}, wording)
         # With few columns, a row's total would absorb what its counts say.
         is_narrow = family == "poisson" and len(members) < FEWEST_COLUMNS_OF_A_COUNT_TABLE
         sets += _split(Poisson(margins=False) if is_narrow else law.set_type(), members, wording)
@@ -136,7 +140,7 @@ def _inferred_sets(
 
 
 def _sets(
-    source: Source, formula: Any, numbers_are_gaussian: bool, notes: list[str]
+    source: Source, formula: Any, numbers_are_gaussian: bool, has_zeros: bool, notes: list[str]
 ) -> list[TypedSet]:
     specs, names = [Untyped()] if formula is None else parse(formula), list(source.columns)
     given = [spec.name for spec in specs if spec.name]
@@ -149,7 +153,7 @@ def _sets(
             continue
         columns = _modelled_columns(source, positions, named_outright(spec, names), notes)
         if not all(column.is_empty for column in columns.values()):
-            sets += _inferred_sets(source, columns, numbers_are_gaussian)
+            sets += _inferred_sets(source, columns, numbers_are_gaussian, has_zeros)
     if not sets:
         raise InputError(
             " ".join(["No column has observed numbers or categories to model.", *notes])
@@ -182,12 +186,18 @@ def _named(sets: list[TypedSet]) -> tuple[TypedSet, ...]:
 
 
 def read(
-    data: Any, formula: Any, numbers_are_gaussian: bool = False, has_margins: bool = True
+    data: Any,
+    formula: Any,
+    numbers_are_gaussian: bool = False,
+    has_margins: bool = True,
+    has_zeros: bool = True,
 ) -> tuple[Table, list[Cells], list[str]]:
     """The checked table, each set's cells, and what the user should be warned of."""
     source = as_source(data)
     notes: list[str] = []
-    sets = _sets(source, formula, numbers_are_gaussian, notes)
+    sets = _sets(
+        source, formula, numbers_are_gaussian, has_zeros and not numbers_are_gaussian, notes
+    )
     if not has_margins:
         sets = [dataclasses.replace(typed, spec=typed.spec._for_views()) for typed in sets]
     sets = [part for typed in sets for part in _timed(source, typed)]

@@ -69,6 +69,13 @@ def _discrete(
     return found
 
 
+def has_mass_at_zero(column: Column) -> bool:
+    """A fifth of the cells or more are 0, and far more of them than hold any other value."""
+    values, counts = column.tally
+    n_zeros, others = counts[values == 0].sum(), counts[values != 0]
+    return bool(len(others) and n_zeros >= max(counts.sum() / 5, 3 * others.max(), 10))
+
+
 def infer_families(
     columns: Mapping[int, Column], names: Mapping[int, Hashable], boxes: Mapping[int, Levels]
 ) -> dict[int, Inferred]:

@@ -35,7 +35,7 @@ def read_for_factors(
             "predict the rest. coclust takes a Dask table as it is."
         )
     data, weights = split_weights(data, row_weights)
-    table, cells, notes = read(data, formula)
+    table, cells, notes = read(data, formula, has_zeros=False)
     for typed, set_cells in zip(table.sets, cells, strict=True):
         check_has_law(typed.spec, typed.name)
         if typed.spec.k is not None:
@@ -47,7 +47,7 @@ def read_for_factors(
         names = table.source.columns[list(typed.positions)]
         of_blocks = typed.spec._doubts(typed.name, names, set_cells)
         notes = [note for note in notes if note not in of_blocks]
-    refuse_options(table, "factor_blocks")
+    refuse_options(table, "factor_blocks", has_blocks=False)
     weights = None if weights is None else scaled_weights(weights)
     n_rows = table.source.shape[0] if weights is None else weights.sum()
     if n_rows < _FEWEST_ROWS:
