@@ -32,11 +32,10 @@ def refuse_options(
         "margins",
         "row_effects",
         "column_effects",
-        "transform",
-        "zeros",
         *("basis", "n_basis", "times", "period"),
         *allowed,
     }
+    usable |= {"transform", "zeros"} if has_blocks else set()
     for typed in table.sets:
         for option in given_options(typed.spec).keys() - usable:
             remedy = "Pass priors= instead." if option == "prior" else "Remove it."
