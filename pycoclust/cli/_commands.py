@@ -25,9 +25,17 @@ def _given(arguments: Namespace, options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name in options if (value := getattr(arguments, name)) is not None}
 
 
+def _reading_options(arguments: Namespace) -> dict[str, Any]:
+    options = _given(arguments, READING)
+    by_column: dict[str, list[str]] = {}
+    for name, code in options.pop("missing_in", ()):
+        by_column.setdefault(name, []).append(code)
+    return options | ({"missing": [*options.get("missing", ()), by_column]} if by_column else {})
+
+
 def _table(arguments: Namespace, fit: Any = None) -> Any:
     earlier = {} if fit is None else dict(fit._fitted.table.source.read_options)
-    table = pcc.read_table(arguments.file, **earlier | _given(arguments, READING))
+    table = pcc.read_table(arguments.file, **earlier | _reading_options(arguments))
     if isinstance(table, pd.DataFrame):
         print(f"Read {table.attrs['detected']}", file=sys.stderr)
     names, time = arguments.long, arguments.time
@@ -105,6 +113,10 @@ def fit(arguments: Namespace) -> None:
         print(f"{result.summary()}\n\nWrote {', '.join(_FILES)} to {folder}")
 
 
+def _printable(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
 def inspect_file(arguments: Namespace) -> None:
     table, cells, notes = read(_table(arguments), None)
     print(f"{counted(table.source.shape[0], 'row')}, {counted(table.source.shape[1], 'column')}")
@@ -112,8 +124,17 @@ def inspect_file(arguments: Namespace) -> None:
         missing = 1 - set_cells.observed.column_totals().mean() / set_cells.shape[0]
         width = counted(set_cells.shape[1], "column")
         levels = f", {len(typed.levels[0])} levels" if typed.levels else ""
-        print(f"\n{typed.name}: {width}{levels}, {missing:.1%} missing")
-        print("  " + listed(table.source.columns[list(typed.positions)], most=12))
+        title, names = table.titles[typed.name], table.source.columns[list(typed.positions)]
+        family = "" if title == typed.spec.family else f"{typed.spec.family}, "
+        print(f"\n{_printable(title)}: {family}{width}{levels}, {missing:.1%} missing")
+        print("  " + listed(names, most=12))
+        if typed.common_levels:
+            print("  Levels: " + listed(typed.common_levels, most=12))
+        for name in [name for name in names if name in table.source.questions][:12]:
+            print(_printable(f"  {name}: {table.source.questions[name]}"))
+    if worded := table.ordered_by_wording:
+        print(f"\nOrdered by their wording: {listed(worded, most=12)}.")
+        print("For another order, or none, edit the formula.")
     print(f"\nFormula, to edit and pass as --formula:\n{table.formula}")
     warned(notes)
 

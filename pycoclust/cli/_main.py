@@ -12,22 +12,26 @@ from pycoclust._errors import CoclustWarning, FitError, InputError
 from pycoclust.cli._parser import FITTING, READING, build_parser
 
 _FLAGS = {name: flag for name, (flag, _) in (READING | FITTING).items()}
+_QUOTED = r"""'[^']*'|"[^"]*\""""
+_FOR_FRAMES = r", or use df\.mask\(df\.isin\(\[.*?\]\)\)"
 
 
 def _in_flags(message: object) -> str:
     """The library's remedies name keywords."""
 
     def flag(match: re.Match[str]) -> str:
-        name, value = _FLAGS[match[1]], (match[2] or "").strip("[]")
-        return (
-            f"--no-{name[2:]}"
-            if value == "False"
-            else f"{name} {value}".removesuffix(" True").strip()
-        )
+        name, value = _FLAGS[match[1]], match[2] or ""
+        if value == "False":
+            return f"--no-{name[2:]}"
+        items = re.findall(rf"{_QUOTED}|-?\d+(?:\.\d+)?", value)
+        if value.startswith("{"):
+            return " ".join(f"--missing-in {items[0]} {item}" for item in items[1:])
+        return " ".join(f"{name} {item}" for item in items) or name
 
-    text = re.sub(
-        rf"\b({'|'.join(_FLAGS)})=(True|False|\[[^\]]*\]|'[^']*'|\d+)?", flag, str(message)
-    )
+    listing = rf"\[(?:{_QUOTED}|[^\]'\"])*\]"
+    value = rf"True|False|{listing}|\{{(?:{_QUOTED}): {listing}\}}|{_QUOTED}|\d+"
+    text = re.sub(_FOR_FRAMES, "", str(message))
+    text = re.sub(rf"\b({'|'.join(_FLAGS)})=({value})?", flag, text)
     return re.sub(r"(?<!['`\w])(n_\w+|random_state)\b", lambda m: _FLAGS.get(m[1], m[1]), text)
 
 

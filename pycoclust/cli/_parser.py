@@ -59,8 +59,19 @@ READING: dict[str, tuple[str, dict[str, Any]]] = {
         {"action": argparse.BooleanOptionalAction, "help": "whether there is one"},
     ),
     "skip_rows": ("--skip-rows", _count("lines above the table")),
+    "header_lines": ("--header-lines", _count("lines that the heading has")),
+    "skip_footer": ("--skip-footer", _count("lines below the table")),
     "row_names": ("--row-names", {"metavar": "COLUMN", "help": "the column that names the rows"}),
-    "missing": ("--missing", _many("TEXT", "another spelling of a missing cell")),
+    "missing": ("--missing", _many("TEXT", "a code, label or spelling for no answer")),
+    "missing_in": (
+        "--missing-in",
+        {
+            "action": "append",
+            "nargs": 2,
+            "metavar": ("COLUMN", "TEXT"),
+            "help": "the same, in one column",
+        },
+    ),
     "not_missing": ("--not-missing", _many("TEXT", "a usual spelling that is an answer here")),
     "text_columns": (
         "--text-column",
@@ -70,8 +81,8 @@ READING: dict[str, tuple[str, dict[str, Any]]] = {
         "--fold-case",
         {"action": argparse.BooleanOptionalAction, "help": "merge Yes and yes, as by default"},
     ),
-    "sheet": ("--sheet", {"metavar": "NAME", "help": "of a workbook"}),
-    "ordered": ("--ordered", _many("COLUMN", "a labelled SPSS or Stata column that is a scale")),
+    "sheet": ("--sheet", {"metavar": "NAME", "help": "of a workbook, or a table in a zip"}),
+    "ordered": ("--ordered", _many("COLUMN", "a column of codes or labels that is a scale")),
 }
 LONG: dict[str, tuple[str, dict[str, Any]]] = {
     "long": (
@@ -118,7 +129,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"pycoclust {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    table = "CSV, TSV, Excel, Parquet, Matrix Market, SPSS, Stata or RDS"
+    table = "CSV, TSV, Excel, Parquet, Matrix Market, 10x, SPSS, Stata or RDS; may be zipped"
     for name, purpose in {
         "fit": "fit a model, and write labels, parameters, the fit and a report",
         "inspect": "show how a file is read, its inferred types, and a formula to edit",

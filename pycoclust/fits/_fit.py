@@ -41,6 +41,10 @@ class FittedSet:
         return self.typed.name
 
     @property
+    def title(self) -> str:
+        return self.table.titles.get(self.name, self.name)
+
+    @property
     def positions(self) -> Array:
         return np.array(self.typed.positions)
 

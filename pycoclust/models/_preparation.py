@@ -79,7 +79,7 @@ def asked_numbers(choices: dict[str, tuple[int, ...] | None]) -> dict[str, Any]:
 
 def unobserved_notes(grids: Sequence[FittedBlocks]) -> list[str]:
     places = [
-        f"{f'view {label(v)}, ' * (len(grids) > 1)}set {fitted_set.name!r}, rows {label(g)} by "
+        f"{f'view {label(v)}, ' * (len(grids) > 1)}set {fitted_set.title!r}, rows {label(g)} by "
         f"columns {label(h)}"
         for v, grid in enumerate(grids)
         if grid.has_data and grid.model != "mixed_membership"

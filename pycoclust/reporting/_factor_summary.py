@@ -10,7 +10,14 @@ from pycoclust._typing import Array
 from pycoclust.engine._model import ROWS
 from pycoclust.fits._factor_frames import reliability
 from pycoclust.fits._factors import COLUMNS, FittedFactors
-from pycoclust.reporting._summary import TITLES, class_suffix, data_facts, name_list, row_section
+from pycoclust.reporting._summary import (
+    TITLES,
+    class_suffix,
+    data_facts,
+    name_list,
+    question_entries,
+    row_section,
+)
 
 _MOST_COLUMNS, _MOST_IN_A_TABLE, _MOST_TRAITS = 10, 12, 6
 _FEW_COLUMNS = 50  # a table this narrow has every column named
@@ -88,6 +95,7 @@ def _column_section(fitted: FittedFactors, most: int) -> Section:
         size = f"{len(members):,}" + ("" if np.isnan(omega) else f", omega {omega:.2f}")
         name = f"Cluster {label(cluster)}{class_suffix(fitted, COLUMNS, cluster)} ({size})"
         entries.append((name, ", ".join(listing) or "none that goes with another"))
+        entries += question_entries(fitted, fitted.columns[related[:most]])
     if fitted.is_unrelated.any():
         entries.append(("Go with no other", name_list(fitted.columns[fitted.is_unrelated], most)))
     return Section("Column clusters, with their strongest columns and loadings", entries)

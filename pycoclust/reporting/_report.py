@@ -91,11 +91,13 @@ def _checks(fitted: FittedModel) -> list[Section]:
         return []
     blocks = check_blocks(fitted, np.random.default_rng(0))
     poor = blocks[blocks.finding != ""].set_index(["set", "row_cluster", "column_cluster"])
+    poor = poor.rename(index=fitted.table.titles, level="set")
     caption = f"{len(poor)} of {len(blocks)} blocks depart from their fitted law."
     worst = formatted(poor.nlargest(10, "distance")) if len(poor) else None
     return [
         Section(
-            "What each set contributes to the row clusters", table=formatted(contributions(fitted))
+            "What each set contributes to the row clusters",
+            table=formatted(contributions(fitted).rename(index=fitted.table.titles)),
         ),
         Section("Fit of the blocks", [("Finding", caption)], "The furthest:", worst),
     ]

@@ -1,6 +1,6 @@
 """What a fit found, in words and small tables."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 import pandas as pd
@@ -52,6 +52,12 @@ def name_list(names: Iterable[object], most: int = _MOST_NAMES) -> str:
     return ", ".join(texts[:most]) + rest
 
 
+def question_entries(fitted: FittedModel, names: Iterable[Hashable]) -> list[tuple[str, str]]:
+    """A line for each of these columns whose wording is known."""
+    questions = fitted.table.source.questions
+    return [("", f"{name}: {questions[name]}") for name in names if name in questions]
+
+
 def _level_entries(fitted_set: FittedSet) -> list[tuple[str, str]]:
     if fitted_set.typed.levels is None:
         return []
@@ -91,14 +97,15 @@ def _set_section(fitted: FittedBlocks, side: int, prefix: str = "Set") -> Sectio
                 name_list(fitted_set.columns[members], most),
             )
         )
+        entries += question_entries(fitted, fitted_set.columns[members[:most]])
     family = (
-        "" if fitted_set.name == fitted_set.typed.spec.family else f"{fitted_set.family.name}, "
+        "" if fitted_set.title == fitted_set.typed.spec.family else f"{fitted_set.family.name}, "
     )
     sizes = counted(len(fitted_set.labels), "column")
     sizes += f" in {counted(fitted_set.n_clusters, 'cluster')}"
     if not fitted.has_data:
         return Section(sizes, entries)
-    heading = f"{prefix} {fitted_set.name}: {family}{sizes}"
+    heading = f"{prefix} {fitted_set.title}: {family}{sizes}"
     if fitted_set.params[0].size > _MOST_BLOCKS_SHOWN:
         return Section(heading, [*entries, ("Parameters", "too many to show; see params")])
     caption, texts = fitted_set.family.describe_blocks(fitted_set.params, fitted_set.levels)
@@ -142,6 +149,8 @@ def data_facts(fitted: FittedModel) -> list[tuple[str, str]]:
         ("Data", f"{shape}, {holes}"),
         *[("Not modelled", name_list(left_out, 15))] * is_listed,
     ]
+    if worded := fitted.table.ordered_by_wording:
+        facts.append(("Ordered by wording", name_list(worded, 15)))
     if fitted.row_weights is not None:
         facts.append(("Weights", f"worth {fitted.row_weights.sum():,.0f} rows of equal weight"))
     if "all_rows" in fitted.tables:
@@ -153,13 +162,18 @@ def data_facts(fitted: FittedModel) -> list[tuple[str, str]]:
     return [("Read from", source.origin)] * bool(source.origin) + facts
 
 
+def _n_clusters(fitted_set: FittedSet) -> str:
+    colon = ":" * (fitted_set.title != fitted_set.name)  # a title may end in a number
+    return f"{fitted_set.title}{colon} {fitted_set.n_clusters}"
+
+
 def _grid_facts(fitted: FittedBlocks) -> list[tuple[str, str]]:
     solution, settings = fitted.solution, fitted.settings
     facts = [
         ("Row clusters", str(len(fitted.row_proportions))),
         (
             "Column clusters",
-            ", ".join(f"{fitted_set.name} {fitted_set.n_clusters}" for fitted_set in fitted.sets),
+            ", ".join(map(_n_clusters, fitted.sets)),
         ),
     ]
     if fitted.blocks:

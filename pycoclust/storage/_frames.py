@@ -220,7 +220,13 @@ def stored_source(source: Source) -> StoredDict:
     if isinstance(source, FrameSource):
         form = "array" if source.is_array else "frame"
         read = {"detected": source.origin, "options": source.read_options} if source.origin else {}
-        return {"form": form, "frame": stored_frame(source.frame), "read": read}
+        stored = {"form": form, "frame": stored_frame(source.frame), "read": read}
+        # By position, since a column's name need not be text.
+        return stored | {
+            key: [by_name.get(name) for name in source.columns]
+            for key, by_name in (("questions", source.questions), ("measures", source.measures))
+            if by_name
+        }
     if isinstance(source, Ratings):
         return {"form": "long", "frame": stored_frame(source._long)}
     if isinstance(source, NamesOnly):
@@ -247,7 +253,11 @@ def source_from(stored: StoredDict) -> Source:
         matrix.check_format(full_check=True)  # SciPy trusts the indices from here on
         return SparseSource(matrix, list(map(_index_from, stored["names"])))
     frame = frame_from(stored["frame"])
-    frame.attrs = dict(stored.get("read", {}))
+    frame.attrs = dict(stored.get("read", {})) | {
+        key: dict(zip(frame.columns, stored[key], strict=True))
+        for key in ("questions", "measures")
+        if key in stored
+    }
     return (
         long_table(frame)
         if stored["form"] == "long"

@@ -223,9 +223,10 @@ def _matched_by_position(table: Table) -> Iterator[str]:
         columns = _columns(table, [typed]).values()
         if len(scales) > 1 and len(scales[0]) > 2 and any(c.kind == "text" for c in columns):
             yield (
-                f"The columns of set {typed.name!r} are worded differently, so their levels are "
-                f"matched by position: {listed(scales[0])} with {listed(scales[1])}. If those do "
-                "not correspond, write a set for each wording, or list all answers in levels=[...]."
+                f"The columns of set {table.titles[typed.name]!r} are worded differently, so their "
+                f"levels are matched by position: {listed(scales[0])} with {listed(scales[1])}. If "
+                "those do not correspond, write a set for each wording, or list all answers in "
+                "levels=[...]."
             )
 
 
@@ -252,7 +253,7 @@ def doubts(table: Table, cells: Sequence[Cells]) -> list[str]:
     for typed, set_cells, seen in zip(table.sets, cells, observed, strict=True):
         names = source.columns[list(typed.positions)]
         empty["column"] += list(names[seen.column_totals() == 0])
-        notes += typed.spec._doubts(typed.name, names, set_cells)
+        notes += typed.spec._doubts(table.titles[typed.name], names, set_cells)
     return notes + [
         f"No cell is observed in {counted(len(names), side)}: {listed(names)}. Such a {side}'s "
         "probabilities are the cluster proportions."

@@ -1,8 +1,9 @@
 """A checked table: the user's data with its typed column sets."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from pycoclust.cells._cells import Cells
@@ -10,7 +11,9 @@ from pycoclust.cells._columns import Levels
 from pycoclust.cells._sources import Source
 from pycoclust.families._column_set import ColumnSet
 from pycoclust.formula._parser import write_set
+from pycoclust.io._wording import scale_of
 from pycoclust.tables._encode import encode
+from pycoclust.tables._titles import is_automatic, titles
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,10 @@ class TypedSet:
     @property
     def common_levels(self) -> Levels | None:
         return self.levels[0] if self.levels and len(set(self.levels)) == 1 else None
+
+    @property
+    def is_ordered(self) -> bool:
+        return bool(getattr(self.spec, "_is_ordered", False))
 
     def some_columns(self, columns: Iterable[int]) -> "TypedSet":
         """`columns` count within the set."""
@@ -57,6 +64,33 @@ class Table:
         return [
             dataclasses.replace(_explicit(s), columns=list(names[list(s.positions)]))
             for s in self.sets
+        ]
+
+    @cached_property
+    def titles(self) -> dict[str, str]:
+        """By each set's name, what summaries and figures call it."""
+        found = {typed.name: typed.name for typed in self.sets}
+        for family in {typed.spec.family for typed in self.sets}:
+            alike = [
+                s for s in self.sets if s.spec.family == family and is_automatic(s.name, family)
+            ]
+            if any(typed.name != family for typed in alike):
+                columns = [list(self.source.columns[list(s.positions)]) for s in alike]
+                scales = [s.common_levels if s.is_ordered else None for s in alike]
+                found |= zip((s.name for s in alike), titles(columns, scales), strict=True)
+        return found
+
+    @property
+    def ordered_by_wording(self) -> list[Hashable]:
+        """The columns of text whose order nobody stated, and whose wording gives it."""
+        return [
+            self.source.columns[j]
+            for typed in self.sets
+            if typed.is_ordered and typed.levels and not getattr(typed.spec, "levels", None)
+            for j, column in zip(
+                typed.positions, self.source._describe(typed.positions), strict=True
+            )
+            if column.kind in ("text", "category") and scale_of(column.labels)
         ]
 
     def cells(self, typed: TypedSet) -> Cells:

@@ -4,11 +4,12 @@ import bisect
 import dataclasses
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from pycoclust._arguments import Choices
-from pycoclust._errors import InputError, counted
+from pycoclust._errors import InputError, counted, listed
 from pycoclust._memory import check_memory
 from pycoclust.engine._labels import resized
 from pycoclust.engine._model import ROWS, KnownLabels, Size
@@ -131,21 +132,29 @@ def allowed_sizes(
             f"{counted(n, 'row')}. Ask for at most {n}."
         )
     axes = [SizeAxis(ROWS, 0, "n_row_clusters", "row clusters", n, possible(n_row_clusters, n))]
-    widest_unwritten = max((len(s.positions) for s in table.sets if not s.is_written), default=0)
+    unwritten = Counter(s.spec.family for s in table.sets if not s.is_written for _ in s.positions)
+    widest_unwritten, too_small = max(unwritten.values(), default=0), {}
     for side, typed in enumerate(table.sets, start=1):
         p = len(typed.positions)
         requests = _column_requests(typed, settings.n_column_clusters, by_parameter)
         for partition, (parameter, choices) in enumerate(requests):
-            wording = f"{parameter} clusters of set {typed.name!r}"
+            wording = f"{parameter} clusters of set {table.titles[typed.name]!r}"
             if choices and choices[0] > p:
                 problem = f"{choices[0]} {wording} are asked for, but it has {counted(p, 'column')}"
                 # The user cannot be expected to foresee the small sets that we make.
                 if typed.is_written or choices[0] > widest_unwritten:
                     raise InputError(f"{problem}. Ask for at most {p}, with the set's own k.")
-                notes.append(f"{problem}, so it gets {p}.")
+                too_small[table.titles[typed.name]] = f"{problem}, so it gets {p}."
                 choices = (p,)
             heading = f"n_{parameter}_clusters[{typed.name}]"
             axes.append(SizeAxis(side, partition, heading, wording, p, possible(choices, p)))
+    if len(too_small) > 1:
+        notes.append(
+            f"The sets {listed(too_small, 15)} have fewer columns than the clusters that are "
+            "asked for, so each gets as many as it has columns."
+        )
+    else:
+        notes += too_small.values()
     if by_parameter and not any(axis.heading.startswith("n_mean_") for axis in axes):
         raise InputError(
             "parameter_wise needs a gaussian set with no k of its own, and the sets are "

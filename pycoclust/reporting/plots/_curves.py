@@ -63,6 +63,6 @@ def draw_curves(figure: Any, fitted_set: FittedSet, row_sizes: Any) -> None:
             axes.yaxis.set_major_locator(MaxNLocator(3))
             axes.set_ylabel(f"rows {label(g)}\n({row_sizes[g]:,})", fontsize=8)
     shown = " (largest clusters)" * (mean.shape[:2] != fitted_set.params.shape[1:])
-    title = f"{shortened(fitted_set.name)}: mean curve ± one standard deviation{shown}"
+    title = f"{shortened(fitted_set.title, 36)}: mean curve ± one standard deviation{shown}"
     figure.suptitle(title, fontsize=10)
     figure.supxlabel("Time", fontsize=9)

@@ -35,7 +35,7 @@ def plot_trace(fitted: FittedBlocks, is_shown: bool) -> Figure:
             variance = paths.pop("variance")
             paths = {"mean over time": np.mean(list(paths.values()), axis=0), "variance": variance}
         for name, path in (proportion_paths(fitted, trace, side) | paths).items():
-            panels[f"{side}. {shortened(fitted_set.name)}: {name.replace('_', ' ')}"] = path
+            panels[f"{side}. {shortened(fitted_set.title, 36)}: {name.replace('_', ' ')}"] = path
     figure, grid = panel_grid(len(panels), 3.7, 2.1, is_shown)
     iterations = np.arange(1, len(trace.objective) + 1)
     for axes, (title, path) in zip(grid, panels.items(), strict=True):

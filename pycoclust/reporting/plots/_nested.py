@@ -80,7 +80,7 @@ def plot_nested(fitted: FittedBlocks, is_shown: bool) -> Figure:
         pictures.append(picture(fitted_set, rows, nested_order(fitted, side)))
         image = show_cells(axes, pictures[-1], (len(rows), len(fitted_set.labels)))
         _outline(axes, block_rectangles(fitted, side))
-        axes.set_title(shortened(fitted_set.name, int(inches * 13)))
+        axes.set_title(shortened(fitted_set.title, int(inches * 13)))
         add_key(key, fitted_set, pictures[-1], image, inches)
     grid[0, 0].set_ylabel(f"{len(rows):,} rows")
     add_footnote(figure, pictures)

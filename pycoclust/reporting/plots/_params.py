@@ -35,7 +35,7 @@ def _heat_map(fitted_set: FittedSet, name: str, values: Array, axes: Any) -> Non
         across = f"Cluster by {name}"
     limits = {"vmin": 0, "vmax": 1} if name in ("probability", "precision") else {}
     image = axes.imshow(values, _COLOURS.get(name.split()[0], "Purples"), aspect="auto", **limits)
-    _label_blocks(axes, f"{shortened(fitted_set.name)}: {name}", across, values.shape)
+    _label_blocks(axes, f"{shortened(fitted_set.title, 36)}: {name}", across, values.shape)
     bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
     if name == "mode":
         bar.locator = MaxNLocator(integer=True)
@@ -63,7 +63,7 @@ def _level_bars(fitted_set: FittedSet, axes: Any) -> None:
         axes.barh(g, share, 0.8, h - 0.45 + end - share, color=colour)
     _label_blocks(
         axes,
-        f"{shortened(fitted_set.name)}: probability of each level",
+        f"{shortened(fitted_set.title, 36)}: probability of each level",
         "Column cluster",
         fitted_set.params.shape[1:],
     )

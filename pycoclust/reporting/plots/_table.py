@@ -157,7 +157,7 @@ def plot_table(fitted: FittedBlocks, is_shown: bool) -> Figure:
         image = show_cells(axes, pictures[-1], (len(rows), len(columns)))
         mark_clusters(axes, "rows", fitted.row_labels, _HEIGHT, row_order)
         mark_clusters(axes, "columns", fitted_set.labels, inches, order)
-        above.set_title(shortened(fitted_set.name, int(inches * 13)))
+        above.set_title(shortened(fitted_set.title, int(inches * 13)))
         axes.tick_params(labelleft=fitted_set is sets[0], length=0)
         if len(columns) <= _MOST_NAMES:
             labels = [shortened(name) for name in fitted_set.columns[columns]]
@@ -205,7 +205,7 @@ def plot_partitions(fitted: FittedBlocks, is_shown: bool) -> Figure:
             pictures.append(picture(fitted_set, rows, columns))
             image = show_cells(axes, pictures[-1], (n_rows, len(columns)))
             image.set_norm(pictures[-1 - place].norm)
-            axes.set_title(f"{shortened(fitted_set.name)}: {title}")
+            axes.set_title(f"{shortened(fitted_set.title, 36)}: {title}")
             if labels is not None:
                 mark_clusters(axes, "rows", fitted.row_labels, 3.2)
                 mark_clusters(axes, "columns", labels, 3.9)

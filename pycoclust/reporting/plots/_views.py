@@ -38,7 +38,7 @@ def plot_view_tables(fitted: FittedModel, is_shown: bool) -> Figure:
             mark_clusters(axes, "rows", view.row_labels, 1.8)
             mark_clusters(axes, "columns", fitted_set.labels, inches)
             axes.tick_params(labelleft=fitted_set is view.sets[0], length=0)
-            axes.set_xlabel(shortened(fitted_set.name, int(inches * 13)), labelpad=2)
+            axes.set_xlabel(shortened(fitted_set.title, int(inches * 13)), labelpad=2)
             add_key(key, fitted_set, pictures[-1], image, inches)
         grid[0, 0].set_ylabel("Row cluster")
         remark = "" if len(view.row_proportions) > 1 else ", uninformative"
