@@ -134,7 +134,11 @@ def _table(
     else:
         return found
     for name in rules.missing_by_column:
-        one_of(name, "Each column of missing", [*map(str, frame.columns), frame.index.name])
+        one_of(
+            name,
+            "Each column of missing",
+            [*map(str, frame.columns), *filter(None, frame.index.names)],
+        )
     _mark_as_ordered(frame, ordered if isinstance(ordered, list) else [], findings)
     return frame
 

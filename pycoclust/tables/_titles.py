@@ -19,7 +19,7 @@ def _by_columns(names: Sequence[Hashable]) -> str:
 
 def titles(columns: Sequence[Sequence[Hashable]], scales: Sequence[Levels | None]) -> list[str]:
     """For sets of one family: the ends of each one's scale if they tell it apart, or columns."""
-    ends = [scale and f"{scale[0]} to {scale[-1]}" for scale in scales]
+    ends = [f"{scale[0]} to {scale[-1]}" if scale else "" for scale in scales]
     uses = Counter(ends)
     return [
         span if span and uses[span] == 1 and len(names) > 1 else _by_columns(names)
