@@ -60,7 +60,9 @@ def arrhythmia(setting):
     two_valued = [1, *(21 + 12 * channel + j for channel in range(12) for j in range(6))]
     measured = [j for j in range(279) if j not in two_valued]
     sets = [pcc.Gaussian(measured, scale=True), pcc.Binary(two_valued, levels=[0, 1])]
-    _report_real(setting, "Arrhythmia", table, sets, {"class": table[279]})
+    _report_real(setting, "Arrhythmia, the paper's sets", table, sets, {"class": table[279]})
+    truths = {"class": table[279], "class 3 against the rest": table[279] == 3}
+    _report_real(setting, "Arrhythmia, inferred", table.drop(columns=279), None, truths)
 
 
 def scaling(setting):

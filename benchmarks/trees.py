@@ -25,7 +25,8 @@ def classes(setting):
             fit.cut(n_classes, refit=True),
         ]
         lines.append([ari(each.row_labels, known) for each in fits])
-        sizes = f"{known.nunique()} classes, {fit.n_row_clusters} clusters, {fits[1].n_row_clusters} suggested"
+        sizes = f"{known.nunique()} classes, {fit.n_row_clusters} clusters"
+        sizes += f", {fits[1].n_row_clusters} suggested"
         report(f"{path.name.split('.')[0]}: {sizes}", slashed(lines[-1], 2))
     report(
         "Mean ARI: free / cut() / at the true number / both again, refitted",

@@ -12,9 +12,10 @@ import pandas as pd
 from scipy import sparse
 
 import pycoclust as pcc
+from pycoclust._arguments import whole
 from pycoclust._errors import InputError, counted, listed
 from pycoclust.cli._output import as_csv, check_folder, check_free, write_all
-from pycoclust.cli._parser import FITTING, READING
+from pycoclust.cli._parser import FITTING, READING, SUGGESTED
 from pycoclust.models._preparation import warned
 from pycoclust.tables._checked import read
 
@@ -97,13 +98,21 @@ def fit(arguments: Namespace) -> None:
         raise InputError(
             f"The model {arguments.model} takes no {', '.join(unusable)}. Remove that."
         )
+    if arguments.cut is not None and arguments.model == "multi_view":
+        raise InputError("--cut needs one row partition. In Python, cut each of fit.views.")
+    level = None if arguments.cut in (None, SUGGESTED) else whole(arguments.cut, "--cut")
     check_folder(folder)
     check_free((folder / name for name in _FILES), arguments.force)
     result = model(_table(arguments), **options, progress=False if arguments.quiet else None)
+    fine = result
+    if arguments.cut is not None:
+        # Too few clusters to merge is no reason to lose a finished fit.
+        result = fine.cut(level and min(level, fine.n_row_clusters))
+    rows = _row_table(result.row_labels, result.row_probabilities, getattr(result, "scores", None))
+    if result is not fine:
+        rows["fine_cluster"] = fine.row_labels.to_numpy()
     tables = [
-        as_csv(
-            _row_table(result.row_labels, result.row_probabilities, getattr(result, "scores", None))
-        ),
+        as_csv(rows),
         as_csv(_column_table(result)),
         as_csv(result.params, has_index=False),
     ]

@@ -14,6 +14,7 @@ MODELS = [
     "mondrian",
     "mixed_membership",
 ]
+SUGGESTED = object()  # --cut without a number
 _EXAMPLES = """examples:
   pycoclust inspect survey.csv
   pycoclust fit survey.csv --out results
@@ -101,6 +102,7 @@ FITTING: dict[str, tuple[str, dict[str, Any]]] = {
         "--covariance",
         {"metavar": "NAME", "help": "none, shared, diagonal or full, in factor_blocks"},
     ),
+    "row_weights": ("--weights", {"metavar": "COLUMN", "help": "the column of survey weights"}),
     "algorithm": ("--algorithm", {"metavar": "NAME", "help": "sem, vem or cem"}),
     "search": ("--search", {"metavar": "NAME", "help": "split_merge, greedy or exhaustive"}),
     "criterion": ("--criterion", {"metavar": "NAME", "help": "icl, exact_icl or perplexity"}),
@@ -148,6 +150,14 @@ def build_parser() -> argparse.ArgumentParser:
                 "file", metavar="FILE", help=table, nargs="?" if name == "impute" else None
             )
         if name == "fit":
+            command.add_argument(
+                "--cut",
+                nargs="?",
+                const=SUGGESTED,
+                type=int,
+                metavar="K",
+                help="merge the clusters to their suggested level, or to K row clusters",
+            )
             command.add_argument(
                 "--out", metavar="DIR", required=True, help="the folder to write to"
             )

@@ -18,7 +18,7 @@ from pycoclust.fits._fit import FittedBlocks, FittedModel
 _MANY_ROW_CLUSTERS = 8
 _MANY_COLUMN_CLUSTERS = 12
 _MOST_LINES = 10  # of each side
-_WIDTH = 74
+_WIDTH = 70
 
 
 def has_many_clusters(fitted: FittedModel) -> bool:
@@ -52,7 +52,7 @@ def _row_entries(fitted: FittedBlocks, broad: FittedBlocks) -> list[tuple[str, s
         n_inside = len(np.unique(fitted.row_labels[broad.row_labels == g]))
         of_group = marks[marks.row_cluster == g]
         texts = map("{} {}".format, of_group["column"], of_group.how)
-        heading = f"Rows {label(g)} ({share:.0%}{f', of {n_inside}' * (n_inside > 1)})"
+        heading = f"Group {label(g)} ({share:.0%}{f', {n_inside} clusters' * (n_inside > 1)})"
         entries.append((heading, _one_line(texts, "; ", counts_rest=False)))
     return _capped(entries)
 

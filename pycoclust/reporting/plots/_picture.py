@@ -9,12 +9,13 @@ from matplotlib import colors
 from scipy import sparse
 
 from pycoclust._typing import Array
-from pycoclust.cells._cells import Cells
+from pycoclust.cells._cells import Cells, Standardised
 from pycoclust.families._family import Family
 from pycoclust.fits._fit import FittedSet
 from pycoclust.reporting.plots._style import MISSING, distinct_colours
 
 _MOST_PIXELS = 600
+_UNEQUAL_SPREADS = 10
 _MOST_SPARSE_PIXELS = 250
 
 
@@ -56,6 +57,14 @@ def _level_colours(family: Family, n_levels: int) -> list[Any]:
 def picture(fitted_set: FittedSet, rows: Array, columns: Array) -> Picture:
     cells, family = fitted_set.cells(), fitted_set.family
     label, shown = family.plotted_cells()
+    if family.is_continuous and cells.listed.ndim == 2 and label == "value":
+        means, spreads = cells.column_moments
+        if spreads.max() > _UNEQUAL_SPREADS * spreads[spreads > 0].min(initial=np.inf):
+            # On one scale, the widest columns would wash out all the others.
+            label, shown = (
+                "standardised value",
+                Standardised(means, np.where(spreads > 0, spreads, 1)),
+            )
     is_share = len(fitted_set.levels) == 2 and not (
         family.is_ordered or family.has_level_probabilities
     )
