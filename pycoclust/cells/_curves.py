@@ -18,6 +18,7 @@ from pycoclust._typing import Array
 from pycoclust.cells._columns import plain_number
 
 _HOUR = pd.Timedelta(hours=1)
+_CLOCK = r"\d\d?:[0-5]\d(?::[0-5]\d(?:\.\d+)?)?"
 
 
 def values_and_times(curves: Array) -> tuple[Array, Array]:
@@ -57,7 +58,7 @@ def curves_from_points(points: pd.DataFrame, shape: tuple[int, int]) -> Array:
 
 
 def checked_times(times: pd.Series, name: Hashable) -> pd.Series:
-    """As numbers, dates or durations. Dates may come as objects or as ISO text."""
+    """As numbers, dates or durations. Dates may be ISO text, and a time of day is a duration."""
     if times.isna().any():
         raise InputError(
             f"{shown(name)} is missing in line {shown(times.isna().idxmax())}, so that value has "
@@ -68,7 +69,10 @@ def checked_times(times: pd.Series, name: Hashable) -> pd.Series:
     if isinstance(times.dtype, pd.PeriodDtype):
         times = times.dt.to_timestamp()
     times = times.infer_objects()
-    if types.infer_dtype(times) in ("string", "date", "datetime"):
+    kind = types.infer_dtype(times)
+    if kind in ("string", "time") and (text := times.astype(str)).str.fullmatch(_CLOCK).all():
+        times = pd.to_timedelta(text.where(text.str.count(":") == 2, text + ":00"))
+    elif kind in ("string", "date", "datetime"):
         try:
             times = pd.to_datetime(times, format="ISO8601")
         except (ValueError, TypeError):
@@ -85,7 +89,7 @@ def checked_times(times: pd.Series, name: Hashable) -> pd.Series:
     if is_unusable.any():
         raise InputError(
             f"{shown(name)} holds {shown(times.iloc[is_unusable.argmax()])}, but times must be "
-            "finite numbers, dates such as 2024-03-01, or durations. Convert them."
+            "finite numbers, dates such as 2024-03-01, or durations such as 8:30. Convert them."
         )
     return times
 

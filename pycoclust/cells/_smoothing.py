@@ -124,12 +124,18 @@ class RandomCoefficients:
         squares = (z * product(precision, z)).sum()
         return float(curves.log_base(precision, self.noise).sum() - squares / 2)
 
-    def posterior(self, curves: Regressions) -> tuple[Array, Array]:
-        """For one group: each curve's E[c - mean | y], and the average of Cov[c | y]."""
-        gain = self.covariance @ transposed(curves.root)
-        gain = gain @ curves.precision(self.covariance, self.noise)
-        spread = self.covariance - (gain @ curves.root).mean(axis=0) @ self.covariance
-        return product(gain, curves.departures(self.means)), spread
+    def _gain(self, curves: Regressions) -> Array:
+        precision = curves.precision(self.covariance, self.noise)
+        return self.covariance @ transposed(curves.root) @ precision
+
+    def scores(self, curves: Regressions) -> Array:
+        """For one group: each curve's E[c - mean | y] = covariance R'V⁻¹ (z - R mean)."""
+        return product(self._gain(curves), curves.departures(self.means))
+
+    def uncertainty(self, curves: Regressions) -> Array:
+        """The average of Cov[c | y]."""
+        explained = (self._gain(curves) @ curves.root).mean(axis=0) @ self.covariance
+        return self.covariance - (explained + explained.T) / 2
 
     def refitted(
         self, curves: Regressions, groups: Array, between: Array, n_steps: int

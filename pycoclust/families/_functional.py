@@ -180,8 +180,8 @@ def _law_within_blocks(
     The pooled covariance would not do: it counts the differences between blocks as noise.
     """
     scores = np.zeros((*is_seen.shape, len(pooled.covariance)))
-    scores[is_seen], unsure = pooled.posterior(curves)
-    unsure = (unsure + unsure.T) / 2 + 1e-6 * np.eye(len(unsure))
+    scores[is_seen] = pooled.scores(curves)
+    unsure = pooled.uncertainty(curves) + 1e-6 * np.eye(scores.shape[-1])
     rows, columns = np.nonzero(is_seen)
     labels = clear_row_groups(scores, is_seen, unsure)
     groups = np.unique(labels[rows] * is_seen.shape[1] + columns, return_inverse=True)[1]
@@ -513,7 +513,7 @@ class FunctionalFamily(Family):
         def smoothed(curves: Array) -> Array:
             regressions = self._regressions(curves)[0]
             pooled = RandomCoefficients(self.centre, self.axes @ self.axes.T, self.noise)
-            values = (self.centre + pooled.posterior(regressions)[0]) @ grid.T
+            values = (self.centre + pooled.scores(regressions)) @ grid.T
             return np.where(np.isnan(curves[:, :1]), np.nan, self.offset + self.unit * values)
 
         def strips(x: Array, columns: Array) -> Array:
@@ -554,7 +554,7 @@ class FunctionalFamily(Family):
         values, times = values_and_times(curves)
         regressions = Regressions.of(self.basis, values - guesses, times)
         within = RandomCoefficients(np.zeros_like(self.centre), self.covariance, self.noise)
-        moves = product(self.basis.at(once_if_shared(times)), within.posterior(regressions)[0])
+        moves = product(self.basis.at(once_if_shared(times)), within.scores(regressions))
         return with_values(curves, np.where(np.isnan(values), guesses + moves, values))
 
     def _values_of(self, curves: Array, coefficients: Array) -> Array:
