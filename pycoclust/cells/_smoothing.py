@@ -92,7 +92,7 @@ class Regressions:
             np.broadcast_to(is_kept.sum(axis=1), len(y)),
             is_seen.sum(axis=1),
             np.maximum((y**2).sum(axis=1) - (z**2).sum(axis=1), 0),
-            np.ones(len(y)) if weights is None else weights,
+            np.ones(len(y)) if weights is None else weights / weights.mean(),
         )
 
     def precision(self, covariance: Array, noise: float) -> Array:
@@ -121,8 +121,8 @@ class RandomCoefficients:
     def log_likelihood(self, curves: Regressions) -> float:
         """For one group."""
         precision, z = curves.precision(self.covariance, self.noise), curves.departures(self.means)
-        squares = (z * product(precision, z)).sum()
-        return float(curves.log_base(precision, self.noise).sum() - squares / 2)
+        squares = (z * product(precision, z)).sum(axis=1)
+        return float(curves.weights @ (curves.log_base(precision, self.noise) - squares / 2))
 
     def _gain(self, curves: Regressions) -> Array:
         precision = curves.precision(self.covariance, self.noise)

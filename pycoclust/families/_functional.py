@@ -147,10 +147,12 @@ def _sampled(cells: Cells) -> tuple[Array, Array, Array]:
     ]
     is_seen = is_seen[np.ix_(rows, columns)]
     weights = np.maximum(np.repeat(weights[rows], is_seen.sum(axis=1)), 1e-300)
-    return cells.stored[np.ix_(rows, columns)][is_seen], weights / weights.mean(), is_seen
+    return cells.stored[np.ix_(rows, columns)][is_seen], weights, is_seen
 
 
-def _chosen_basis(spec: Functional, values: Array, times: Array, distinct: Array) -> Basis:
+def _chosen_basis(
+    spec: Functional, values: Array, times: Array, weights: Array, distinct: Array
+) -> Basis:
     """By the AIC of one Gaussian law for all the curves, unless the size is given."""
     n_times, name = len(distinct), spec.name or spec.family
     if n_times < (spec.n_basis or 2):
@@ -166,7 +168,7 @@ def _chosen_basis(spec: Functional, values: Array, times: Array, distinct: Array
 
     def aic(basis: Basis) -> float:
         step = 1 + len(values) // 600
-        curves = Regressions.of(basis, values[::step], times[::step])
+        curves = Regressions.of(basis, values[::step], times[::step], weights[::step])
         return basis.size * (basis.size + 3) - 2 * pooled_law(curves, 8).log_likelihood(curves)
 
     return min(bases, key=aic) if len(bases) > 1 else bases[0]
@@ -193,11 +195,12 @@ def _statistic(place: int, x: Array, columns: Array) -> Array:
 
 
 def _last(array: Array) -> Array:
-    return np.moveaxis(array, 0, -1)
+    """With the first axis last. `moveaxis` would take a tenth of a search's time."""
+    return array.transpose(*range(1, array.ndim), 0)
 
 
 def _first(array: Array) -> Array:
-    return np.moveaxis(array, -1, 0)
+    return array.transpose(-1, *range(array.ndim - 1))
 
 
 @dataclass(frozen=True)
@@ -295,7 +298,7 @@ class FunctionalFamily(Family):
         offset, unit = float(np.nanmean(values)), float(np.nanstd(values))
         unit = unit if unit > 1e-14 * abs(offset) else 1.0
         values = (values - offset) / unit
-        basis = _chosen_basis(spec, values, times, distinct)
+        basis = _chosen_basis(spec, values, times, weights, distinct)
         curves = Regressions.of(basis, values, times, weights)
         pooled = pooled_law(curves, 12)
         within = _law_within_blocks(curves, is_seen, pooled)
