@@ -279,3 +279,12 @@ def test_bad_curves(uneven):
             call()
     with pytest.warns(pcc.CoclustWarning, match="count time from that"):
         pcc.coclust(from_long(frame.assign(t=frame.t + frame.what)), **QUICK)
+
+
+def test_weights_give_the_mean_curves_of_repeated_rows():
+    curves, repeats = planted()[0], np.random.default_rng(0).integers(0, 4, 36)
+    weighted = pcc.coclust(curves, "functional(n_basis=7)", row_weights=repeats, **QUICK)
+    repeated = pcc.coclust(np.repeat(curves, repeats, 0), "functional(n_basis=7)", **QUICK)
+    a, b = (fit.params.query("parameter != 'variance'").estimate for fit in (weighted, repeated))
+    assert np.allclose(np.sort(a), np.sort(b), atol=0.01)
+    assert np.array_equal(weighted.impute(), curves)
