@@ -183,12 +183,6 @@ def joint_features(state, values):
     return [*features(state), log_evidence(values, blocks_of(state))]
 
 
-def _rotated(evidence, state, rng):
-    for _ in range(20):
-        rotate(placed(state.root), rng)
-    return state
-
-
 def _moved_by(*steps, n_times):
     def moved(evidence, state, rng):
         moves = AxisMoves(evidence, state.root, 0, state.positions, rng)
@@ -206,9 +200,8 @@ def _moved_by(*steps, n_times):
         (_moved_by(AxisMoves.redraw_positions, n_times=4), 4.0, 2, 300),
         (_moved_by(AxisMoves.redraw_positions, n_times=2), 1.0, 20, 200),
         (_moved_by(AxisMoves.birth, AxisMoves.death, n_times=8), 1.0, 12, 300),
-        (_rotated, 3.0, 2, 1200),
     ],
-    ids=["slide", "lengths", "positions", "jumps", "rotation"],
+    ids=["slide", "lengths", "positions", "jumps"],
 )
 def test_each_mondrian_move_alone_keeps_the_posterior(move, budget, n_rows, n_draws):
     """A tree from the prior is a draw from the posterior given its own cells, and must stay one."""
@@ -221,6 +214,23 @@ def test_each_mondrian_move_alone_keeps_the_posterior(move, budget, n_rows, n_dr
         after = [log_prior(placed(state.root)), log_evidence(values, blocks_of(state))]
         changes.append(np.subtract(after, before))
     assert_means(changes, 0)
+
+
+def test_a_rotation_keeps_the_blocks_and_the_prior_of_a_possible_tree():
+    rng, n_changed = np.random.default_rng(0), 0
+    for _ in range(300):
+        state = prior_draw(3.0, (4, 4), rng)
+        before, position = placed(state.root.copy()), state.root.position
+        for _ in range(20):
+            rotate(placed(state.root), rng)
+        after = placed(state.root)
+        boxes = [
+            {leaf.box for leaf in nodes if not leaf.node.children} for nodes in (before, after)
+        ]
+        assert boxes[0] == boxes[1] and all(node.time > born for node, _, born in after)
+        assert log_prior(after) == pytest.approx(log_prior(before), abs=1e-9)
+        n_changed += state.root.position != position
+    assert n_changed > 10
 
 
 def test_the_mondrian_sampler_passes_the_joint_distribution_test():

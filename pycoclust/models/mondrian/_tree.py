@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.engine.mcmc._urn import accepts
 
 Box = tuple[tuple[float, float], tuple[float, float]]  # the ends of its rows, and of its columns
 
@@ -127,20 +126,19 @@ def redraw_times(root: Node, rng: np.random.Generator) -> None:
 
 
 def rotate(nodes: list[Placed], rng: np.random.Generator) -> None:
-    """Swap the order of two parallel cuts. The blocks stay, but other cuts become removable."""
+    """Swap the order of two parallel cuts. The blocks stay, but other cuts become removable.
+
+    The uncut half-perimeters sum to the same at every time, so the acceptance ratio is 1. It is 0
+    if the far half is cut before the second of the two, since it would then precede its parent.
+    """
     cuts = [cut for cut in nodes if cut.node.children]
     if not cuts:
         return
-    top, side = cuts[rng.integers(len(cuts))], int(rng.integers(2))
-    upper, lower = top.node, top.node.children[side]
-    far = upper.children[1 - side]
+    upper, side = cuts[rng.integers(len(cuts))].node, int(rng.integers(2))
+    lower, far = upper.children[side], upper.children[1 - side]
     if not lower.children or lower.axis != upper.axis or far.time <= lower.time:
         return
-    before, kept = log_prior(below(top)), (upper.children, lower.children)
     outer, middle = lower.children[side], lower.children[1 - side]
     upper.children = (outer, lower) if side == 0 else (lower, outer)
     lower.children = (middle, far) if side == 0 else (far, middle)
     upper.position, lower.position = lower.position, upper.position
-    if not accepts(log_prior(below(top)) - before, rng):
-        upper.children, lower.children = kept
-        upper.position, lower.position = lower.position, upper.position
