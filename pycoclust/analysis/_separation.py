@@ -75,10 +75,16 @@ def row_cluster_marks(fitted: FittedBlocks, most: int = 6) -> pd.DataFrame:
             if fitted_set.family.has_level_probabilities
             else np.zeros(sums[0].shape, int)
         )
+        # A curve's scores are of its height, then of its shape, and last of its spread.
+        of_shape = scores[1:-1] if fitted_set.typed.spec._has_curves else scores[:0]
+        shapes = np.linalg.norm(of_shape, axis=0) - np.sqrt(len(of_shape))
         scores = np.take_along_axis(scores, level[None], axis=0)[0]
+        is_reshaped = shapes > np.abs(scores)
+        scores = np.where(is_reshaped, shapes, scores)
         for g, line in enumerate(scores):
             for j in np.argsort(-np.abs(line))[:most]:
                 how = "higher" if line[j] > 0 else "lower"
+                how = "another shape" if is_reshaped[g, j] else how
                 if fitted_set.typed.levels and not fitted_set.family.is_ordered:
                     code = (
                         level[g, j]

@@ -446,12 +446,11 @@ class FunctionalFamily(Family):
 
     @cached_property
     def _whitening(self) -> Array:
-        """(K, K): takes b to variance 1, with a shift of the whole curve as the first direction."""
+        """(K, K): takes b to variance 1, with the average over time as the first direction."""
         roots = np.sqrt(self.information + 1e-6)
-        design = self.basis.at(self.times) @ self.axes
-        shift = roots * np.linalg.lstsq(design, np.ones(len(design)), rcond=None)[0]
-        turn = np.linalg.qr(np.column_stack([shift, np.eye(len(shift))]))[0].T
-        return turn * np.sign(turn[0] @ shift) / roots
+        average = self.basis.at(self.times).mean(axis=0) @ self.axes / roots
+        turn = np.linalg.qr(np.column_stack([average, np.eye(len(average))]))[0].T
+        return turn * np.sign(turn[0] @ average) / roots
 
     def residuals(self, sums: Array, means: Array) -> Array:
         """The scores of theta, b - M theta, and of s, at the estimates from `means`."""

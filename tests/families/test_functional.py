@@ -5,6 +5,7 @@ from scipy import stats
 from scipy.interpolate import BSpline
 
 import pycoclust as pcc
+from pycoclust.analysis._separation import row_cluster_marks
 from pycoclust.cli._main import main
 from pycoclust.engine._model import SetStatistics
 from pycoclust.metrics import ari
@@ -207,6 +208,10 @@ def test_questions_of_a_fit(gappy, tmp_path):
     assert (fit.check_blocks(random_state=0).finding == "").all()
     intervals = fit.conf_int(n_resamples=20, random_state=0).query("parameter != 'variance'")
     assert intervals.std_error.mean() == pytest.approx(1.05 / np.sqrt(32), rel=0.25)
+    assert set(row_cluster_marks(fit._fitted).how) == {"another shape"}
+    raised = pcc.coclust(whole[ROWS == 0] + 9 * (np.arange(12) < 4)[:, None, None], random_state=0)
+    marks = row_cluster_marks(raised._fitted).groupby("row_cluster").how.agg(set)
+    assert list(marks) == [{"lower"}, {"higher"}]
     fit.save(tmp_path / "fit.pcc")
     assert np.array_equal(pcc.load(tmp_path / "fit.pcc").impute(), fit.impute())
 
