@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
-R_ENV := RETICULATE_PYTHON=$(CURDIR)/$(BIN)/python R_LIBS=$(CURDIR)/build/pycoclust.Rcheck
+R_ENV := RETICULATE_PYTHON=$(CURDIR)/$(BIN)/python
+R_OFFLINE := _R_CHECK_CRAN_INCOMING_=false _R_CHECK_SYSTEM_CLOCK_=false
 
-.PHONY: demo test lint check-r check-wheel check-docs vignettes
+.PHONY: demo test lint check-r r-help check-wheel check-docs vignettes
 
 demo: .venv/installed
 	$(BIN)/python vignettes/demo.py
@@ -16,13 +17,16 @@ lint: .venv/installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-# R CMD check with the R tests, where a warning fails too, and then the R vignette.
+# The build runs the vignette, and the check the examples and the tests. A warning fails too.
 check-r: .venv/installed
 	mkdir -p build
-	cd build && R CMD build ../r_bridge/rpkg && $(R_ENV) R CMD check --no-manual pycoclust_*.tar.gz
+	cd build && $(R_ENV) R CMD build ../r_bridge/rpkg
+	cd build && $(R_ENV) $(R_OFFLINE) R CMD check --as-cran --no-manual --no-vignettes pycoclust_*.tar.gz
 	! grep WARNING build/pycoclust.Rcheck/00check.log
-	cd build && $(R_ENV) Rscript -e 'knitr::opts_chunk$$set(error = FALSE)' \
-		-e 'knitr::knit("../vignettes/r-users.Rmd", quiet = TRUE)'
+
+# Writes the R package's help pages and NAMESPACE from its roxygen comments.
+r-help:
+	Rscript -e 'roxygen2::roxygenise("r_bridge/rpkg", load_code = "source")'
 
 check-wheel: .venv/installed
 	$(BIN)/python tests/check_install.py
@@ -32,7 +36,7 @@ check-docs: .venv/installed
 
 vignettes: check-r
 	$(BIN)/python vignettes/build.py --write
-	cp build/r-users.md vignettes/ && cp build/figures/* vignettes/figures/
+	cd vignettes && $(R_ENV) R_LIBS=$(CURDIR)/build/pycoclust.Rcheck Rscript knit.R
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

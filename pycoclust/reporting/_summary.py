@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 import pandas as pd
 
+from pycoclust._dialect import dialect
 from pycoclust._document import Section, Summary, formatted
 from pycoclust._errors import counted
 from pycoclust._numbering import label
@@ -278,5 +279,6 @@ def summarise(fitted: FittedModel, full: bool = False) -> Summary:
     facts = [
         fact for fact in data_facts(fitted) + _grid_facts(fitted) if fact[0] != "Log-likelihood"
     ]
-    facts.append(("The rest", "summary(full=True) has every cluster, and the parameters."))
+    rest = dialect().message("summary(full=True) has every cluster, and the parameters.")
+    facts.append(("The rest", rest))
     return Summary([Section(title_of(fitted), facts), *suggested_sections(fitted)], fitted.notes)

@@ -1,86 +1,39 @@
-"""The one function that the R package calls: a serialised request in, a serialised reply out."""
+"""The one function that the R package calls: a serialised request in, a serialised reply out.
 
-import dataclasses
+Every released R package must still be answered, so a request may gain fields but never lose one.
+"""
+
 import inspect
 import warnings
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from scipy import sparse
 
 import pycoclust as pcc
-from pycoclust._arguments import one_of
+from pycoclust._dialect import dialect
 from pycoclust._errors import CoclustWarning, InputError, suggestion
-from pycoclust._numbering import counting_from_one
-from pycoclust.cells._columns import plain_number
-from pycoclust.cells._sources import FrameSource, SparseSource
-from pycoclust.families._column_set import option_names
-from pycoclust.formula._parser import parse
-from pycoclust_r._from_r import index_of, is_matrix, matrix_of, python_value
+from pycoclust.cells._sources import FrameSource, SparseSource, as_source
+from pycoclust.io._codebook import measures_of, questions_of
+from pycoclust_r._expected import expected_table
+from pycoclust_r._from_r import python_value
+from pycoclust_r._requests import arguments_of, with_rows_from_one
 from pycoclust_r._results import answer
-from pycoclust_r._serial import LIST, RValue, parsed, serialised
-from pycoclust_r._to_r import is_unnamed, matrix, named_list, r_data, row_names, texts
+from pycoclust_r._serial import RValue, parsed, serialised
+from pycoclust_r._signatures import signatures
+from pycoclust_r._to_r import (
+    data_frame,
+    matrix,
+    named_list,
+    r_data,
+    row_names,
+    texts,
+    with_attributes,
+)
+from pycoclust_r._wording import for_r_users
 
-_GIVES_DATA = ("impute", "simulate", "read_table", "dataset", "data")
-
-
-def _table(value: RValue, first: int, fit: Any) -> Any:
-    """A matrix gets the names that R would give it, or else those of the fit."""
-    if not is_matrix(value):
-        return python_value(value, first)
-    cells, rows, columns = matrix_of(value, first)
-    n, p = cells.shape[:2]
-    if columns is None and fit is not None and p == fit._fitted.table.source.shape[1]:
-        columns = fit._fitted.table.source.columns
-    rows = pd.RangeIndex(first, first + n) if rows is None else rows
-    columns = pd.Index([f"V{j}" for j in range(1, p + 1)]) if columns is None else columns
-    if sparse.issparse(cells):
-        return SparseSource(cells, (rows, columns))
-    return pd.DataFrame(cells.tolist() if cells.ndim == 3 else cells, rows, columns, copy=False)
-
-
-def _sets(terms: RValue, first: int) -> list[Any]:
-    """R has already evaluated the options, and written each set's columns as formula text."""
-    sets = []
-    for term in terms.values:
-        (spec,) = parse(term.by_name["text"].values[0])
-        options = {
-            one_of(name, f"An option of {spec.family}", option_names(type(spec))): _argument(
-                name, option, first, None
-            )
-            for name, option in term.by_name["options"].by_name.items()
-        }
-        sets.append(dataclasses.replace(spec, **options))
-    return sets
-
-
-def _base(value: RValue, first: int) -> Any:
-    if value.kind != LIST or value.inherits("pycoclust") or len(value.values) != 2:
-        return python_value(value, first)
-    return [
-        _argument(side, labels, first, None)
-        for side, labels in zip(("row_", "column_"), value.values, strict=True)
-    ]
-
-
-def _argument(name: str, value: RValue | None, first: int, fit: Any) -> Any:
-    if value is None:
-        return None
-    if name in ("data", "held_out"):
-        return _table(value, first, fit)
-    if name == "formula" and value.kind == LIST:
-        return _sets(value, first)
-    if name == "fits" and value.kind == LIST and not value.inherits("pycoclust"):
-        return [_base(base, first) for base in value.values]
-    argument = python_value(value, first)
-    if isinstance(argument, pd.Series) and name in ("concentration", "priors"):
-        return argument.to_dict()
-    if isinstance(argument, pd.Series) and name.startswith(("row_", "covariates")):
-        return argument.set_axis(index_of(list(argument.index), first - 1))
-    if isinstance(argument, np.ndarray) and argument.ndim == 1 and argument.dtype.kind == "f":
-        return list(map(plain_number, argument.tolist()))
-    return argument
+PROTOCOL = 2  # the R package refuses a Python package that is older than itself
+_GIVES_DATA = ("impute", "simulate", "read_table", "dataset", "data", "expected", "signatures")
 
 
 def _data(fit: Any) -> Any:
@@ -97,9 +50,13 @@ def _view(fit: Any, number: Any) -> Any:
 
 _HELPERS: dict[str, Any] = {
     "data": _data,
+    "fit": lambda fit: fit,
     "view": _view,
+    "expected": expected_table,
+    "columns": lambda data: as_source(data).columns,
     "dataset": lambda name: pcc.datasets.load(name),
     "ari": lambda a, b: pcc.metrics.ari(a, b),
+    "signatures": signatures,
 }
 
 
@@ -109,15 +66,34 @@ def _called(name: str, fit: Any, given: dict[str, Any], seed: int | None) -> Any
         raise InputError(f"A fit of the {fit.model} model has no {name}().")
     known = inspect.signature(function).parameters
     for unknown in (key for key in given if key not in known):
-        raise InputError(f"{name}() has no argument {unknown!r}.{suggestion(unknown, known)}")
+        whose = "" if fit is None else f" for a fit of the {fit.model} model"
+        raise InputError(
+            f"{name}() has no argument {unknown!r}{whose}.{suggestion(unknown, known)}"
+        )
     extras = {"random_state": seed, "fit": fit}
     return function(**{key: extra for key, extra in extras.items() if key in known} | given)
+
+
+def _described_frame(frame: pd.DataFrame) -> RValue:
+    """Sparse columns are one sparse matrix. Others keep the wording and the measure of a file."""
+    if frame.size and all(
+        isinstance(t, pd.SparseDtype) and t.fill_value == 0 for t in frame.dtypes
+    ):
+        return matrix(frame.sparse.to_coo(), row_names(frame.index), texts(frame.columns))
+    table = data_frame(frame)
+    for attribute, entries in (("label", questions_of(frame)), ("measure", measures_of(frame))):
+        for j, name in enumerate(frame.columns):
+            if name in entries:
+                table.values[j] = with_attributes(table.values[j], {attribute: [entries[name]]})
+    return table
 
 
 def _as_data(value: Any, like: Any) -> Any:
     """A sparse matrix has lost its names on the way."""
     if isinstance(value, list):
         return [_as_data(table, like) for table in value]
+    if isinstance(value, pd.DataFrame):
+        return _described_frame(value)
     if sparse.issparse(value) and isinstance(like, SparseSource):
         has_rows, has_columns = (a == b for a, b in zip(value.shape, like.shape, strict=True))
         return matrix(
@@ -130,37 +106,35 @@ def _as_data(value: Any, like: Any) -> Any:
 
 def _answered(request: dict[str, Any]) -> Any:
     name, fit = python_value(request["name"]), python_value(request.get("fit"))
-    # The rows of a fit that was made in Python count from 0.
-    first = 0 if fit is not None and is_unnamed(fit._fitted.table.source.rows) else 1
-    given = {
-        key: _argument(key, argument, first, fit)
-        for key, argument in request["arguments"].by_name.items()
-    }
+    if fit is not None and name != "save":
+        fit = with_rows_from_one(fit)
+    given = arguments_of(name, request["arguments"].by_name, fit, "protocol" in request)
     value = _called(name, fit, given, python_value(request.get("seed")))
     if name in _GIVES_DATA:
         return r_data(_as_data(value, given.get("data", fit and fit._fitted.table.source)))
     return answer(name, value)
 
 
-def respond(request: Any) -> bytearray:
+def _condition(error: Exception) -> dict[str, Any]:
+    ours = [k.__name__ for k in type(error).__mro__ if k.__module__.startswith("pycoclust")]
+    message = dialect().message(str(error)) if ours else f"{type(error).__name__}: {error}"
+    return {"message": message, "class": texts(ours)}
+
+
+def respond(request: Any, encoding: str | None = None) -> bytearray:
+    """`encoding` is that of R's locale, in which its unmarked text is written."""
     reply: dict[str, Any] = {}
-    with warnings.catch_warnings(record=True) as caught, counting_from_one():
+    with warnings.catch_warnings(record=True) as caught, for_r_users():
         warnings.simplefilter("always", CoclustWarning)
         try:
-            reply["value"] = _answered(parsed(request).by_name)
+            reply["value"] = _answered(parsed(request, encoding).by_name)
         except KeyboardInterrupt:
             reply["error"] = {"message": "Interrupted.", "class": "Interrupt"}
         except Exception as error:  # R shows it as its own condition
-            kinds = [
-                kind.__name__
-                for kind in type(error).__mro__
-                if kind.__module__.startswith("pycoclust")
-            ]
-            reply["error"] = {
-                "message": str(error) if kinds else f"{type(error).__name__}: {error}",
-                "class": texts(kinds),
-            }
-    reply["warnings"] = texts(
-        warning.message for warning in caught if warning.category is CoclustWarning
-    )
+            reply["error"] = _condition(error)
+        reply["warnings"] = texts(
+            dialect().message(str(warning.message))
+            for warning in caught
+            if warning.category is CoclustWarning
+        )
     return serialised(named_list(reply))

@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,18 +12,25 @@ from scipy import sparse
 
 from pycoclust._errors import InputError
 from pycoclust.cells._sources import from_long
+from pycoclust.io._codebook import MEASURES
 from pycoclust.results._load import result_in
 from pycoclust_r._serial import DOUBLE, INTEGER, LIST, LOGICAL, NA_INTEGER, RAW, S4, TEXT, RValue
+from pycoclust_r._times import NAIVE_ZONE, SECONDS, spans_of, times_of
 
-NAIVE_ZONE = "Etc/UTC"  # stands in R for a time without a zone
-_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800}
+_WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
-def index_of(texts: Sequence[Any], shift: int = 0) -> pd.Index:
+def _without_na(texts: Sequence[Any]) -> list[Any]:
+    """R allows NA as a name or a level, even beside the text "NA"."""
+    word = "<NA>" if "NA" in texts else "NA"
+    return [word if text is None else text for text in texts]
+
+
+def index_of(texts: Sequence[Any]) -> pd.Index:
     """R keeps names and levels as text, even those that are whole numbers."""
-    if len(texts) and all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", str(text)) for text in texts):
-        return pd.Index([int(text) + shift for text in texts])
-    return pd.Index(["NA" if text is None else text for text in texts])
+    if len(texts) and all(_WHOLE.fullmatch(str(text)) for text in texts):
+        return pd.Index([int(text) for text in texts])
+    return pd.Index(_without_na(texts))
 
 
 def _numbers(value: RValue) -> np.ndarray:
@@ -33,22 +41,55 @@ def _numbers(value: RValue) -> np.ndarray:
     return np.where(is_missing, np.nan, value.values)
 
 
+def _declared_missing(value: RValue) -> tuple[list[Any], list[tuple[float, float]]]:
+    """The codes and the ranges that haven keeps of an SPSS column."""
+    codes, ends = (value.attributes.get(name) for name in ("na_values", "na_range"))
+    return column_of(codes).tolist() if codes else [], [tuple(ends.values.tolist())] if ends else []
+
+
+def _codebook(names: Sequence[str], columns: Sequence[RValue]) -> dict[str, dict[str, Any]]:
+    """What haven's attributes say of the columns, as the `attrs` that `read_table` gives."""
+    attrs: dict[str, dict[str, Any]] = defaultdict(dict)
+    for name, column in zip(names, columns, strict=True):
+        for key, attribute in (("questions", "label"), ("measures", "measure")):
+            words = column.attributes.get(attribute)
+            text = " ".join(filter(None, words.values)) if words and words.kind == TEXT else ""
+            if text and (key == "questions" or text in MEASURES):
+                attrs[key][name] = text
+        if column.inherits("haven_labelled") and (labels := column.attributes.get("labels")):
+            pairs = zip(column_of(labels).tolist(), labels.attribute("names") or (), strict=False)
+            attrs["value_labels"][name] = {code: text for code, text in pairs if not pd.isna(code)}
+        codes, ranges = _declared_missing(column)
+        if codes or ranges:
+            attrs["missing_codes"][name], attrs["missing_ranges"][name] = codes, ranges
+    return dict(attrs)
+
+
 def column_of(value: RValue) -> Any:
     if value.inherits("factor"):
         levels, codes = value.attribute("levels"), np.maximum(value.values, 0) - 1
         return pd.Categorical.from_codes(codes, index_of(levels), value.inherits("ordered"))
     if value.inherits("Date"):
-        return pd.to_datetime(_numbers(value), unit="D").as_unit("us")
-    if value.inherits("POSIXct") or value.inherits("difftime"):
-        unit = _SECONDS[(value.attribute("units") or ["secs"])[0]]
-        spans = pd.to_timedelta(np.round(_numbers(value) * unit * 1e6), "us").as_unit("us")
-        if value.inherits("difftime"):
-            return spans
-        zone, times = (value.attribute("tzone") or [""])[0], pd.Timestamp(0).as_unit("us") + spans
-        return times if zone == NAIVE_ZONE else times.tz_localize("UTC").tz_convert(zone or "UTC")
+        return times_of(_numbers(value) * SECONDS["days"], NAIVE_ZONE)
+    if value.inherits("POSIXct"):
+        return times_of(_numbers(value), (value.attribute("tzone") or [""])[0] or "UTC")
+    if value.inherits("difftime"):
+        return spans_of(_numbers(value) * SECONDS[(value.attribute("units") or ["secs"])[0]])
     if value.inherits("integer64"):
-        whole = value.values.astype(float).view(np.int64)
+        whole = value.values.view(value.values.dtype.str.replace("f", "i")).astype(np.int64)
         return pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min)
+    if value.inherits("haven_labelled"):
+        bare = RValue(value.kind, value.values)
+        cells = pd.Series(column_of(bare) if value.kind == TEXT else _numbers(bare))
+        codes, ranges = _declared_missing(value)
+        is_missing = cells.isin(codes + [""] * (value.kind == TEXT))
+        for low, high in ranges:
+            is_missing |= cells.between(low, high)
+        return (
+            cells.mask(is_missing).array
+            if value.kind == TEXT
+            else np.where(is_missing, np.nan, cells)
+        )
     if value.kind == LIST:
         cells = [element and column_of(element).tolist() for element in value.values]
         return pd.Series(
@@ -84,7 +125,7 @@ def _frame_of(value: RValue, first: int) -> pd.DataFrame:
             first, first + (abs(int(names.values[1])) if len(names.values) else 0)
         )
     else:
-        index = index_of(names.values, first - 1)
+        index = index_of(list(names.values))
     columns = []
     for name, column in zip(value.attribute("names") or (), value.values, strict=True):
         if column.inherits("data.frame") or column.inherits("POSIXlt"):
@@ -92,10 +133,12 @@ def _frame_of(value: RValue, first: int) -> pd.DataFrame:
         is_matrix = "dim" in column.attributes and len(column.values) > len(index)
         columns.append(_array_of(column).tolist() if is_matrix else column_of(column))
     frame = pd.DataFrame(dict(enumerate(columns)), pd.RangeIndex(len(index)))
-    return frame.set_axis(index).set_axis(value.attribute("names") or [], axis=1)
+    frame = frame.set_axis(index).set_axis(value.attribute("names") or [], axis=1)
+    frame.attrs = _codebook(list(frame.columns), value.values)
+    return frame
 
 
-def matrix_of(value: RValue, first: int) -> tuple[Any, pd.Index | None, pd.Index | None]:
+def matrix_of(value: RValue) -> tuple[Any, pd.Index | None, pd.Index | None]:
     """A dense or a sparse matrix, with its row names and its column names if it has them."""
     if value.kind != S4:
         matrix, names = _array_of(value), value.attribute("dimnames")
@@ -109,7 +152,7 @@ def matrix_of(value: RValue, first: int) -> tuple[Any, pd.Index | None, pd.Index
     else:
         raise InputError(f"An R {value.attribute('class')[0]} cannot be read. Make it a dgCMatrix.")
     rows, columns = (names or [None, None])[:2]
-    return matrix, rows and index_of(rows.values, first - 1), columns and pd.Index(columns.values)
+    return matrix, rows and index_of(rows.values), columns and pd.Index(_without_na(columns.values))
 
 
 def is_matrix(value: RValue) -> bool:
@@ -117,7 +160,7 @@ def is_matrix(value: RValue) -> bool:
 
 
 def python_value(value: RValue | None, first: int = 0) -> Any:
-    """R's first row is row `first`, unless the rows have names."""
+    """R's first row is row `first`, unless the rows have names, which never change."""
     if value is None:
         return None
     if value.inherits("pycoclust"):
@@ -132,7 +175,7 @@ def python_value(value: RValue | None, first: int = 0) -> Any:
             return from_long(frame, row=row, column=column, value=cell, time=time[0])
         return frame
     if is_matrix(value):
-        matrix, rows, columns = matrix_of(value, first)
+        matrix, rows, columns = matrix_of(value)
         if matrix.ndim > 2 or (rows is None and columns is None):
             return matrix.copy()
         if not sparse.issparse(matrix):

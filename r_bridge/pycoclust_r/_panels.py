@@ -8,14 +8,20 @@ from matplotlib.colors import to_hex
 from pycoclust._numbering import label
 from pycoclust.fits._factors import FittedFactors
 from pycoclust.fits._fit import FittedBlocks, FittedModel
-from pycoclust.reporting.plots._factor_table import column_names, column_order, factor_picture
+from pycoclust.reporting.plots._factor_table import (
+    column_names,
+    column_order,
+    factor_picture,
+    row_order,
+)
 from pycoclust.reporting.plots._nested import block_rectangles, nested_order
 from pycoclust.reporting.plots._picture import Picture, picture
 from pycoclust.reporting.plots._style import MISSING, shortened
 from pycoclust.reporting.plots._views import MOST_VIEWS_SHOWN
+from pycoclust_r._to_r import row_names
 
 _SHADES = 64
-_MOST_NAMES = 45
+_MOST_NAMES = 100  # R shows them if its device has room
 
 
 def _cells(drawn: Picture) -> dict[str, Any]:
@@ -27,7 +33,8 @@ def _cells(drawn: Picture) -> dict[str, Any]:
     if drawn.levels is None:
         key = [f"{value:.3g}" for value in drawn.norm.inverse(keyed / (n - 1))]
     else:
-        key = [shortened(drawn.levels[k], 14) for k in keyed]
+        levels = [str(x).upper() if isinstance(x, bool) else x for x in drawn.levels]
+        key = [shortened(levels[k], 14) for k in keyed]
     has_holes = bool((codes == n).any())
     return {
         "cells": codes + 1,
@@ -37,22 +44,28 @@ def _cells(drawn: Picture) -> dict[str, Any]:
     }
 
 
+def _row_names(fitted: FittedModel, rows: np.ndarray) -> dict[str, Any]:
+    if len(rows) > _MOST_NAMES:
+        return {}
+    names = row_names(fitted.table.source.rows).values
+    return {"row_names": [shortened(names[i]) for i in rows]}
+
+
 def _panel(
     fitted: FittedBlocks, side: int, title: str, labels: np.ndarray | None = None
 ) -> dict[str, Any]:
     fitted_set, is_nested = fitted.sets[side - 1], "tree" in fitted.tables
+    rows = nested_order(fitted, 0)
     columns = nested_order(fitted, side) if labels is None else np.argsort(labels, kind="stable")
-    panel: dict[str, Any] = {"title": title, "shape": [len(fitted.row_labels), len(columns)]}
+    panel = {"title": title, "shape": [len(rows), len(columns)]} | _row_names(fitted, rows)
     if is_nested:
         panel["rectangles"] = block_rectangles(fitted, side)[:, 1:]
     else:
         panel["row_sizes"] = np.bincount(fitted.row_labels)
         panel["column_sizes"] = np.bincount(fitted_set.labels if labels is None else labels)
     if len(columns) <= _MOST_NAMES:
-        panel["column_names"] = [shortened(name, 16) for name in fitted_set.columns[columns]]
-    return panel | (
-        _cells(picture(fitted_set, nested_order(fitted, 0), columns)) if fitted.has_data else {}
-    )
+        panel["column_names"] = list(map(shortened, fitted_set.columns[columns]))
+    return panel | (_cells(picture(fitted_set, rows, columns)) if fitted.has_data else {})
 
 
 def _factor_panel(fitted: FittedFactors) -> dict[str, Any]:
@@ -64,8 +77,8 @@ def _factor_panel(fitted: FittedFactors) -> dict[str, Any]:
         "column_sizes": np.bincount(fitted.column_labels),
     }
     if len(columns) <= _MOST_NAMES:
-        panel["column_names"] = column_names(fitted, columns, 16)
-    return panel | _cells(factor_picture(fitted))
+        panel["column_names"] = column_names(fitted, columns)
+    return panel | _row_names(fitted, row_order(fitted)) | _cells(factor_picture(fitted))
 
 
 def pictures(fitted: FittedModel) -> dict[str, list[list[dict[str, Any]]]]:
@@ -76,14 +89,10 @@ def pictures(fitted: FittedModel) -> dict[str, list[list[dict[str, Any]]]]:
     for v, grid in enumerate(fitted.grids[:MOST_VIEWS_SHOWN]):
         prefix = f"View {label(v)}: " * bool(fitted.views)
         sets = list(enumerate(grid.sets, start=1))
-        table.append(
-            [_panel(grid, side, prefix + shortened(fitted_set.name)) for side, fitted_set in sets]
-        )
+        table.append([_panel(grid, side, prefix + fitted_set.title) for side, fitted_set in sets])
         partitions += [
             [
-                _panel(
-                    grid, side, f"{shortened(fitted_set.name)} by {name}", labels[fitted_set.labels]
-                )
+                _panel(grid, side, f"{fitted_set.title} by {name}", labels[fitted_set.labels])
                 for name, labels in fitted_set.partitions.items()
             ]
             for side, fitted_set in sets

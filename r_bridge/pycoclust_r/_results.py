@@ -6,12 +6,17 @@ from typing import Any
 
 import pandas as pd
 
+from pycoclust._dialect import dialect
 from pycoclust._document import Sectioned, Summary
-from pycoclust._numbering import counting_from_one, holds_labels, label, relabelled
-from pycoclust.reporting._summary import summary_sections
+from pycoclust._errors import InputError
+from pycoclust._numbering import holds_labels, label, relabelled
+from pycoclust.fits._fit import FittedModel
+from pycoclust.reporting._overview import has_many_clusters
+from pycoclust.reporting._summary import summarise, summary_sections
 from pycoclust.results._base import Result
 from pycoclust.storage._archive import write_archive
 from pycoclust.storage._stored_form import stored_form
+from pycoclust_r._drawings import drawings
 from pycoclust_r._serial import RValue
 from pycoclust_r._to_r import (
     data_frame,
@@ -23,6 +28,7 @@ from pycoclust_r._to_r import (
     vector,
     with_attributes,
 )
+from pycoclust_r._wording import for_r_users, formula_text
 
 _MATRICES = (
     "probabilities",
@@ -78,8 +84,12 @@ def answer(name: str, value: Any) -> RValue | None:
                 else row_names(series.index)
             },
         )
+    if name == "notes":
+        return texts(map(dialect().message, value))
+    if name == "formula":
+        return texts([formula_text(value)])
     if not isinstance(value, pd.DataFrame):
-        return texts(value) if name == "notes" or isinstance(value, pd.Index) else r_data(value)
+        return texts(value) if isinstance(value, pd.Index) else r_data(value)
     if name.endswith(_MATRICES):
         cells = label(value.to_numpy()) if name == "block_labels" else value.to_numpy()
         columns = relabelled(value[:0]).columns
@@ -96,6 +106,20 @@ def answer(name: str, value: Any) -> RValue | None:
     return data_frame(frame.rename(columns=_traced_name) if name == "trace" else frame)
 
 
+def _field(fit: Result, name: str) -> Any:
+    try:
+        return getattr(fit, name, None)
+    except InputError:  # it needs the table, which a consensus of plain labels lacks
+        return None
+
+
+def _texts(fitted: FittedModel) -> dict[str, str]:
+    """What `print` and `summary` show. There is a `brief` one only if the whole is long."""
+    found = {"head": Summary(summary_sections(fitted)[:1], fitted.notes).as_text()}
+    found["all"] = summarise(fitted, full=True).as_text()
+    return found | ({"brief": summarise(fitted).as_text()} if has_many_clusters(fitted) else {})
+
+
 def fit_list(fit: Result, is_whole: bool = True) -> RValue:
     from pycoclust_r._panels import pictures
 
@@ -105,15 +129,12 @@ def fit_list(fit: Result, is_whole: bool = True) -> RValue:
             continue
         if name == "views":
             fields[name] = r_data([fit_list(view, False) for view in getattr(fit, name)])
-        elif (value := getattr(fit, name, None)) is not None:
+        elif (value := _field(fit, name)) is not None:
             fields[name] = r_data(value) if name == "settings" else answer(name, value)
-    sections = summary_sections(fitted)
     extras: dict[str, Any] = {
-        "text": {
-            "head": Summary(sections[:1], fitted.notes).as_text(),
-            "all": Summary(sections, fitted.notes).as_text(),
-        },
+        "text": _texts(fitted),
         "pictures": pictures(fitted),
+        "drawings": drawings(fitted),
     }
     if is_whole:
         write_archive(stored_form(fitted), file := io.BytesIO(), is_packed=False)
@@ -126,5 +147,5 @@ def r_value(value: Any) -> RValue | None:
         return named_list({name: r_value(part) for name, part in value.items()})
     if isinstance(value, list | tuple) and any(isinstance(part, Result) for part in value):
         return r_data(list(map(r_value, value)))
-    with counting_from_one():
+    with for_r_users():
         return answer("", value) if isinstance(value, Result | Sectioned) else r_data(value)

@@ -1,9 +1,10 @@
 """R's serialisation format, version 2, for plain data only.
 
 Every crossing is one raw vector in this format, so that no bridge converts anything itself. Code,
-environments and pointers are refused.
+environments and pointers are refused, but a call that is only an attribute is passed over.
 """
 
+import locale
 import struct
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,8 +13,8 @@ import numpy as np
 
 from pycoclust._errors import InputError
 
-SYMBOL, PAIRS, CHARS, LOGICAL, INTEGER, DOUBLE, COMPLEX, TEXT = 1, 2, 9, 10, 13, 14, 15, 16
-LIST, RAW, S4, NULL, REFERENCE = 19, 24, 25, 254, 255
+SYMBOL, PAIRS, CALL, CHARS, LOGICAL, INTEGER, DOUBLE, COMPLEX, TEXT = 1, 2, 6, 9, 10, 13, 14, 15, 16
+LIST, RAW, S4, NO_ARGUMENT, NULL, REFERENCE = 19, 24, 25, 251, 254, 255
 NA_INTEGER = -(2**31)
 _DTYPES = {LOGICAL: "i4", INTEGER: "i4", DOUBLE: "f8", COMPLEX: "c16", RAW: "u1"}
 _IS_OBJECT, _HAS_ATTRIBUTES, _HAS_TAG = 1 << 8, 1 << 9, 1 << 10
@@ -41,7 +42,8 @@ class RValue:
 
 
 class _Reader:
-    def __init__(self, content: Any) -> None:
+    def __init__(self, content: Any, encoding: str) -> None:
+        self.encoding, self.is_attribute = encoding, False
         self.content, self.at, self.symbols = memoryview(content), 14, list[str]()
         self.order = ">" if self.content[0] == ord("X") else "<"
 
@@ -58,23 +60,33 @@ class _Reader:
             return None
         self.at += length
         text = bytes(self.content[self.at - length : self.at])
-        try:
-            return text.decode("cp1252" if flags & _LATIN_1 else "utf-8")
-        except UnicodeDecodeError:
-            return text.decode("latin-1")
+        is_native = not flags & (_UTF_8 | _ASCII)
+        for encoding in ("cp1252" if flags & _LATIN_1 else self.encoding,) * is_native + ("utf-8",):
+            try:
+                return text.decode(encoding)
+            except (UnicodeDecodeError, LookupError):
+                continue
+        return text.decode("latin-1")
 
     def attributes(self) -> dict[str, Any]:
-        attributes = {}
+        attributes, was_attribute, self.is_attribute = {}, self.is_attribute, True
         while self.whole() & 255 == PAIRS:
             name = self.item()
             attributes[name] = self.item()
+        self.is_attribute = was_attribute
         return attributes
 
     def item(self) -> Any:
         flags = self.whole()
         kind = flags & 255
         values: Any = None
-        if kind == NULL:
+        if kind in (NULL, NO_ARGUMENT):
+            return None
+        if kind in (CALL, PAIRS) and self.is_attribute:
+            if flags & _HAS_ATTRIBUTES:
+                self.attributes()
+            for _ in range(3 if flags & _HAS_TAG else 2):  # the name, the head and the rest
+                self.item()
             return None
         if kind == CHARS:
             return self.chars(flags)
@@ -96,8 +108,9 @@ class _Reader:
         return RValue(kind, values, self.attributes() if flags & _HAS_ATTRIBUTES else {})
 
 
-def parsed(content: Any) -> Any:
-    return _Reader(content).item()
+def parsed(content: Any, encoding: str | None = None) -> Any:
+    """Text without a mark is in `encoding`, which by default is that of the process's locale."""
+    return _Reader(content, encoding or locale.getencoding()).item()
 
 
 def serialised(value: RValue | None, is_portable: bool = False) -> bytearray:

@@ -9,7 +9,6 @@ from pandas.api import types
 from scipy import sparse
 
 from pycoclust.cells._sources import Ratings
-from pycoclust_r._from_r import NAIVE_ZONE
 from pycoclust_r._serial import (
     COMPLEX,
     DOUBLE,
@@ -22,6 +21,7 @@ from pycoclust_r._serial import (
     TEXT,
     RValue,
 )
+from pycoclust_r._times import zone_name
 
 _NA_REAL = 0x7FF00000000007A2
 
@@ -39,7 +39,9 @@ def with_attributes(value: RValue, attributes: Mapping[str, Any]) -> RValue:
 
 
 def is_unnamed(index: pd.Index) -> bool:
-    return index.name is None and index.equals(pd.RangeIndex(len(index)))
+    """Whether these are pandas's default numbers, and not names that happen to be 0, 1, ..."""
+    is_default = isinstance(index, pd.RangeIndex) and index.name is None
+    return is_default and index.equals(pd.RangeIndex(len(index)))
 
 
 def row_names(index: pd.Index) -> RValue:
@@ -50,6 +52,17 @@ def _doubles(values: Any) -> RValue:
     numbers = np.array(values, dtype=float)
     numbers.view(np.uint64)[np.isnan(numbers)] = _NA_REAL
     return RValue(DOUBLE, numbers)
+
+
+def _long_integers(series: pd.Series) -> RValue:
+    """Doubles would round these, so they are bit64's integer64, or text beyond its range."""
+    wholes = [
+        None if gap else int(x) for x, gap in zip(series.astype(object), series.isna(), strict=True)
+    ]
+    if any(x is not None and abs(x) >= 2**63 for x in wholes):
+        return texts(wholes)
+    bits = np.array([-(2**63) if x is None else x for x in wholes], np.int64).view(float)
+    return with_attributes(RValue(DOUBLE, bits), {"class": ["integer64"]})
 
 
 def vector(values: Any) -> RValue:
@@ -64,12 +77,17 @@ def vector(values: Any) -> RValue:
         return with_attributes(codes, {"levels": series.cat.categories, "class": classes})
     kind = types.infer_dtype(series.dropna() if series.dtype == object else series)
     if kind in ("date", "datetime", "datetime64"):
-        times = pd.DatetimeIndex(series)
+        zones = (
+            {getattr(time, "tzinfo", None) for time in series.dropna()}
+            if series.dtype == object
+            else ()
+        )
+        times = pd.DatetimeIndex(pd.to_datetime(series, utc=True) if len(zones) > 1 else series)
         seconds = (times - pd.Timestamp(0, tz=times.tz and "UTC").as_unit("s")).total_seconds()
         if times.tz is None and not (seconds % 86400 > 0).any():
             return with_attributes(_doubles(seconds / 86400), {"class": ["Date"]})
         return with_attributes(
-            _doubles(seconds), {"class": ["POSIXct", "POSIXt"], "tzone": [times.tz or NAIVE_ZONE]}
+            _doubles(seconds), {"class": ["POSIXct", "POSIXt"], "tzone": [zone_name(times.tz)]}
         )
     if kind in ("timedelta", "timedelta64"):
         seconds = pd.TimedeltaIndex(series).total_seconds()
@@ -78,6 +96,8 @@ def vector(values: Any) -> RValue:
         return RValue(COMPLEX, series.to_numpy(complex))
     if kind in ("boolean", "integer", "floating", "mixed-integer-float", "decimal"):
         numbers = series.to_numpy(dtype=float, na_value=np.nan)
+        if kind == "integer" and (np.abs(numbers) >= 2**53).any():
+            return _long_integers(series)
         if kind in ("boolean", "integer") and not (np.abs(numbers) >= 2**31).any():
             return RValue(
                 LOGICAL if kind == "boolean" else INTEGER, np.nan_to_num(numbers, nan=NA_INTEGER)
@@ -117,7 +137,8 @@ def matrix(values: Any, rows: RValue | None = None, columns: RValue | None = Non
             vector(values.ravel(order="F")),
             {"dim": shape} | ({"dimnames": names} if rows or columns else {}),
         )
-    by_column = sparse.csc_array(values).sorted_indices()
+    by_column = sparse.csc_array(values, copy=True)
+    by_column.sum_duplicates()  # which also sorts the rows, as R requires
     slots = {
         "i": RValue(INTEGER, by_column.indices),
         "p": RValue(INTEGER, by_column.indptr),

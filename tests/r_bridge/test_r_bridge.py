@@ -1,8 +1,10 @@
 """Python calling R. The other direction has its own tests, in r_bridge/rpkg."""
 
+import datetime
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -61,6 +63,56 @@ def test_matrices_go_to_r_and_back():
     assert named.loc["b", "w"] == 4
 
 
+@pytest.mark.parametrize("offset", ["+02:00", "-03:30", "+00:00"])
+def test_a_fixed_offset_keeps_its_instant_and_its_clock(offset):
+    frame = pd.DataFrame({"time": pd.to_datetime([f"2020-01-02T10:00{offset}"]).as_unit("us")})
+    assert from_r(r("function(x) format(x$time, '%H:%M%z')", to_r(frame))) == (
+        "10:00" + offset.replace(":", "")
+    )
+    pd.testing.assert_frame_equal(from_r(to_r(frame)), frame)
+
+
+def test_times_that_pandas_lacks_do_not_stop_a_table():
+    frame = from_r(
+        r(
+            "function() data.frame(t = as.POSIXct('2020-01-02 10:00', 'GMT-3'),"
+            " d = .Date(c(Inf, 1)), f = factor(c('NA', NA), exclude = NULL))"
+        )
+    )
+    assert frame.t[0].isoformat() == "2020-01-02T10:00:00+03:00"
+    assert frame.d.isna().tolist() == [True, False]
+    assert frame.f.tolist() == ["NA", "<NA>"]
+    mixed = [datetime.datetime.fromisoformat(f"2020-01-02T10:00+0{h}:00") for h in (1, 2)]
+    assert list(from_r(to_r(pd.DataFrame({"t": mixed}, dtype=object))).t) == mixed
+
+
+def test_repeated_sparse_entries_are_summed():
+    repeated = sparse.csr_array(([1.0, 2.0, 4.0], [1, 1, 0], [0, 2, 3]), (2, 2))
+    code = "function(x) {loadNamespace('Matrix'); validObject(x); x@x}"
+    assert list(from_r(r(code, to_r(repeated)))) == [4, 3]
+    assert repeated.nnz == 3
+
+
+def test_other_threads_can_cross():
+    to_r(None)
+    with ThreadPoolExecutor(3) as pool:
+        for frame in pool.map(lambda _: from_r(to_r(EVERY_TYPE)), range(6)):
+            pd.testing.assert_frame_equal(frame, EVERY_TYPE)
+
+
+def test_long_integers_and_explicit_row_names_are_exact():
+    frame = pd.DataFrame({"id": pd.array([2**53 + 1, None, -(2**62) - 1], "Int64")})
+    for names in ([0, 1, 2], [5, 3, 4]):
+        named = frame.set_axis(pd.Index(names))
+        assert list(from_r(r("rownames", to_r(named)))) == list(map(str, names))
+        pd.testing.assert_frame_equal(from_r(to_r(named)), named)
+
+
+def test_a_cross_tabulation_is_read():
+    counts = from_r(r("function() xtabs(~ cyl + am, mtcars, subset = mpg > 0)"))
+    assert counts.loc[8, "0"] == 12
+
+
 def test_a_fit_goes_to_r_and_back(fit, tmp_path):
     in_r = to_r(fit)
     assert list(from_r(r("function(x) x$row_labels", in_r))) == list(fit.row_labels + 1)
@@ -91,6 +143,9 @@ def test_r_and_python_give_the_same_fit(fit, truth, tmp_path):
         fields <- setdiff(names(fit), "stored")
         stopifnot(identical(fit[fields], given$python[fields]), inherits(given$python, "pycoclust"))
         stopifnot(perplexity(given$python, given$data[3:9, ]) == perplexity(fit, given$data[3:9, ]))
+        stopifnot(identical(least_certain(given$python), least_certain(fit)))
+        stopifnot(identical(predict(given$python, given$data[3:9, ]), fit$row_labels[3:9]))
+        stopifnot(compare(given$python, fit)$agreement$ari == 1)
         save_fit(fit, "out.pcc")
     """
     (tmp_path / "fit.R").write_text(script)

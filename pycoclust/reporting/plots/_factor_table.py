@@ -26,6 +26,11 @@ def _seriated(scores: Array, rows: Array, depth: int = 6) -> Array:
     return np.concatenate([_seriated(scores, half, depth - 1) for half in np.array_split(rows, 2)])
 
 
+def row_order(fitted: FittedFactors) -> Array:
+    members = (np.flatnonzero(fitted.row_labels == g) for g in range(fitted.factors.n_row_clusters))
+    return np.concatenate([_seriated(fitted.scores, some) for some in members])
+
+
 def column_order(fitted: FittedFactors) -> Array:
     return np.concatenate([fitted.members(h) for h in range(fitted.factors.n_column_clusters)])
 
@@ -41,10 +46,9 @@ def _pixels(order: Array, most: int) -> sparse.csc_array:
 
 
 def factor_picture(fitted: FittedFactors) -> Picture:
-    rows, n_clusters = fitted.rows(), fitted.factors.n_row_clusters
-    members = [np.flatnonzero(fitted.row_labels == g) for g in range(n_clusters)]
+    rows = fitted.rows()
     most = _MOST_SPARSE_PIXELS if any(cells.is_sparse for cells in rows.cells) else _MOST_PIXELS
-    down = _pixels(np.concatenate([_seriated(fitted.scores, some) for some in members]), most)
+    down = _pixels(row_order(fitted), most)
     across, signs = _pixels(column_order(fitted), most), np.where(fitted.is_reversed, -1, 1)
     totals, counts = np.zeros((2, down.shape[0], across.shape[0]))
     first = 0

@@ -1,123 +1,133 @@
-# What can be asked of a fit.
+#' What a fit holds
+#'
+#' A fit is a plain list of class `pycoclust`. It holds its data and no pointer, so it survives
+#' [saveRDS()]. The methods on this page, [plot()][plot.pycoclust()], [tidy()] and [glance()] need
+#' no Python.
+#'
+#' | Field | Meaning |
+#' | --- | --- |
+#' | `row_labels`, `column_labels` | Named integers from 1, largest cluster first. A column's label counts within its set. |
+#' | `column_sets` | Each column's set |
+#' | `n_row_clusters`, `n_column_clusters` | The occupied clusters, the second by set |
+#' | `row_probabilities`, `column_probabilities` | Membership probabilities |
+#' | `params` | The block parameters in the data's units, one line for each |
+#' | `complete_loglik`, `icl` | The complete-data log-likelihood, and the ICL-BIC. Higher is better. |
+#' | `formula`, `settings`, `notes` | The sets, the settings and the warnings of the fit |
+#' | `row_tree`, `column_trees` | The merges of the clusters, for [as.hclust()][cut.pycoclust()] and [cut()][cut.pycoclust()] |
+#' | `selection`, `trace` | The models tried, and the course of the algorithm |
+#'
+#' @param x,object A fit.
+#' @param ... Not used.
+#' @param full With many clusters, whether to give them all, and not only their broad groups.
+#' @return `coef()` gives the parameters as a named vector, and `logLik()` the complete-data
+#'   log-likelihood. `formula()` gives the sets that were modelled.
+#' @seealso [predict()][predict.pycoclust()], [impute()], [conf_int()], [stability()] and [report()].
+#' @examplesIf pycoclust_available()
+#' fit <- coclust(iris, ~ gaussian(1:4, scale = TRUE, k = 2), n_row_clusters = 3, random_state = 1)
+#' fit
+#' table(fit$row_labels, iris$Species)
+#' coef(fit)
+#' formula(fit)
+#' @name pycoclust-fit
+NULL
 
+#' @rdname pycoclust-fit
+#' @export
 print.pycoclust <- function(x, ...) {
   cat(x$text$head, "\n", sep = "")
   invisible(x)
 }
 
-summary.pycoclust <- function(object, ...) {
-  structure(list(text = object$text$all), class = "pycoclust_tables")
+#' @rdname pycoclust-fit
+#' @export
+summary.pycoclust <- function(object, ..., full = FALSE) {
+  given("summary", passed_on = c("digits", "maxsum"))
+  if (!isTRUE(full) && !isFALSE(full)) refuse("full must be TRUE or FALSE.")
+  structure(list(text = (if (!full) object$text$brief) %||% object$text$all), class = "pycoclust_tables")
 }
 
+#' @export
 print.pycoclust_tables <- function(x, ...) {
   cat(x$text, "\n", sep = "")
   invisible(x)
 }
 
-field <- function(fit, name) {
-  if (is.null(fit[[name]])) fail(sprintf("A fit of the %s model has no %s.", fit$model, name))
-  fit[[name]]
-}
-
-predict.pycoclust <- function(object, newdata = NULL, type = c("cluster", "prob", "class"), ...) {
-  type <- match.arg(type)
-  if (is.null(newdata)) {
-    fields <- c(cluster = "row_labels", prob = "row_probabilities", class = "row_classes")
-    return(field(object, fields[[type]]))
-  }
-  arguments <- c(list(data = newdata, ...), if (type == "class") list(classes = TRUE))
-  call_python(if (type == "prob") "predict_proba" else "predict", arguments, object)
-}
-
-impute <- function(x, ...) UseMethod("impute")
-
-impute.pycoclust <- function(x, ...) {
-  options <- list(...)
-  filled <- call_python("impute", options, x, is_random = !is.null(options[["n_draws"]]))
-  in_form(filled, if (is.null(options[["data"]])) attr(x, "form") else form_of(options$data))
-}
-
-simulate.pycoclust <- function(object, nsim = 1, seed = NULL, ...) {
-  if (!is.null(seed)) set.seed(seed)
-  options <- list(...)
-  tables <- lapply(seq_len(nsim), function(k) {
-    in_form(call_python("simulate", options, object, is_random = TRUE), attr(object, "form"))
-  })
-  if (nsim == 1) tables[[1]] else tables
-}
-
+#' @rdname pycoclust-fit
+#' @export
 coef.pycoclust <- function(object, ...) {
   params <- field(object, "params")
-  view <- if (!is.null(params[["view"]])) paste0("view", params$view, ".")
-  block <- paste0("[", params$row_cluster, ",", params$column_cluster, "]")
-  names <- paste0(view, params$set, ".", params$parameter, block, recycle0 = FALSE)
-  stats::setNames(params$estimate, names[seq_len(nrow(params))])
+  stats::setNames(params$estimate, parameter_names(params))
 }
 
+parameter_names <- function(params) {
+  joined <- function(parts, sep) {
+    apply(do.call(cbind, lapply(parts, as.character)), 1, function(x) paste(x[!is.na(x)], collapse = sep))
+  }
+  if (!nrow(params)) return(character())
+  params$parameter <- params[["parameter"]] %||% "proportion"
+  if (!is.null(params[["view"]])) params$view <- paste0("view", params$view)
+  stems <- joined(params[intersect(c("view", "set", "column", "parameter"), names(params))], ".")
+  blocks <- joined(params[grep("_cluster$", names(params))], ",")
+  paste0(stems, "[", blocks, "]")
+}
+
+#' @rdname pycoclust-fit
+#' @export
 nobs.pycoclust <- function(object, ...) NROW(field(object, "row_labels"))
 
+#' @rdname pycoclust-fit
+#' @export
 logLik.pycoclust <- function(object, ...) {
   value <- field(object, "complete_loglik")
   structure(value, df = object$n_parameters, nobs = nobs(object), class = "logLik")
 }
 
-confint.pycoclust <- function(object, parm, level = 0.95, ...) {
-  bounds <- as.matrix(conf_int(object, level = level, ...)[c("lower", "upper")])
-  dimnames(bounds) <- list(names(coef(object)), paste(50 + c(-50, 50) * level, "%"))
-  if (missing(parm)) bounds else bounds[parm, , drop = FALSE]
+#' @rdname pycoclust-fit
+#' @export
+formula.pycoclust <- function(x, ...) {
+  stats::as.formula(call("~", str2lang(field(x, "formula"))), env = baseenv())
 }
 
-profile.pycoclust <- function(fitted, covariates, ...) {
-  if (is.atomic(covariates) && is.null(dim(covariates))) {
-    covariates <- data.frame(covariate = covariates)
+#' @export
+getCall.pycoclust <- function(x, ...) attr(x, "call")
+
+#' Fit again with some arguments changed
+#'
+#' Changes the call that made a fit, and evaluates it where `update()` is called.
+#'
+#' @param object A fit that a model's function returned in R.
+#' @param formula. A new [formula][pycoclust-formula], in which a `.` outside any set stands for the
+#'   sets of `object`.
+#' @param ... Arguments of the model's function. `NULL` restores an argument's default.
+#' @param evaluate Whether to fit, or else to return the call.
+#' @return A [fit][pycoclust-fit].
+#' @examplesIf pycoclust_available()
+#' set.seed(1)
+#' fit <- coclust(mtcars, ~ gaussian(mpg, disp:qsec, scale = TRUE, k = 2), n_row_clusters = 2)
+#' update(fit, n_row_clusters = 3)$icl
+#' update(fit, ~ . - qsec + binary(vs, am))$formula
+#' @export
+update.pycoclust <- function(object, formula., ..., evaluate = TRUE) {
+  call <- getCall(object) %||% refuse(
+    "This fit has no call, since it was loaded or comes from another fit. Call the model's function."
+  )
+  if (!missing(formula.)) {
+    if (inherits(formula., "formula")) {
+      if (length(formula.) == 3 && identical(formula.[[2]], quote(.))) formula.[[2]] <- NULL
+      formula.[[2]] <- with_dot(formula.[[2]], formula(object)[[2]])
+    }
+    call["formula"] <- list(formula.)
   }
-  # Without row names of their own, the covariates are in the order of the fitted rows.
-  if (is.data.frame(covariates) && .row_names_info(covariates) == -nobs(fitted)) {
-    covariates <- as.data.frame(covariates)
-    rownames(covariates) <- names(fitted$row_labels)
+  changes <- match.call(expand.dots = FALSE)$...
+  given("update", c("object", "formula.", "evaluate"), setdiff(names(changes), ""))
+  for (name in names(changes)) {
+    if (!is.null(changes[[name]]) || name %in% names(call)) call[[name]] <- changes[[name]]
   }
-  call_python("profile", list(covariates = covariates, ...), fitted)
+  if (evaluate) eval(call, parent.frame()) else call
 }
 
-conf_int <- function(fit, ...) call_python("conf_int", list(...), fit, is_random = TRUE)
-
-stability <- function(fit, ...) call_python("stability", list(...), fit, is_random = TRUE)
-
-least_certain <- function(fit, ...) call_python("least_certain", list(...), fit)
-
-contributions <- function(fit, ...) call_python("contributions", list(...), fit)
-
-separating_columns <- function(fit, ...) call_python("separating_columns", list(...), fit)
-
-check_blocks <- function(fit, ...) call_python("check_blocks", list(...), fit)
-
-coassignment <- function(fit, ...) call_python("coassignment", list(...), fit)
-
-block_labels <- function(fit, ...) call_python("block_labels", list(...), fit)
-
-perplexity <- function(fit, held_out) call_python("perplexity", list(held_out = held_out), fit)
-
-compare <- function(fit_a, fit_b) call_python("compare", list(fit_a = fit_a, fit_b = fit_b))
-
-posterior_draw <- function(fit, number) {
-  if (!isTRUE(number %in% seq_len(field(fit, "n_draws")))) {
-    fail(sprintf("number must be a whole number from 1 to %d.", fit$n_draws))
-  }
-  structure(call_python("draw", list(number = number - 1), fit), form = attr(fit, "form"))
+with_dot <- function(term, sets) {
+  if (identical(term, quote(.))) return(sets)
+  if (head_of(term) %in% c("+", "-", "(")) term[-1] <- lapply(as.list(term)[-1], with_dot, sets)
+  term
 }
-
-fit_view <- function(fit, number) {
-  structure(call_python("view", list(number = number), fit), form = attr(fit, "form"))
-}
-
-report <- function(fit, path) {
-  call_python("report", list(path = path), fit)
-  invisible(path)
-}
-
-save_fit <- function(fit, path) {
-  call_python("save", list(path = path), fit)
-  invisible(path)
-}
-
-load_fit <- function(path) call_python("load", list(path = path))

@@ -1,149 +1,110 @@
-# Figures in base graphics, from the fit's own list.
-
-distinct <- function(n) {
-  rep_len(c("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"), n)
-}
-
-mark_clusters <- function(sizes, side, is_numbered) {
-  ends <- cumsum(sizes)
-  inner <- utils::head(ends, -1)
-  if (side == 2) graphics::abline(h = inner, lwd = 1.5) else graphics::abline(v = inner, lwd = 1.5)
-  if (is_numbered) {
-    graphics::axis(side, ends - sizes / 2, seq_along(sizes), tick = FALSE, las = 1, line = -0.9)
+#' Plot a fit
+#'
+#' `plot()` draws in base graphics, and `ggplot2::autoplot()` returns the same figure as a ggplot.
+#' Neither needs Python. A figure always takes one page, or one place of `par(mfrow)`. Row and
+#' column names are shown when there are at most 100 and the device has room, so a larger device
+#' shows more of them.
+#'
+#' | `kind` | Shows |
+#' | --- | --- |
+#' | `"table"` | The table, in the order of its clusters and their trees |
+#' | `"tree"` | How the clusters merge, with the suggested groups in colour |
+#' | `"curves"` | Each block's mean curve, in a band |
+#' | `"params"` | The block parameters |
+#' | `"trace"`, `"selection"` | The course of the algorithm, and the models tried |
+#' | `"loadings"`, `"profiles"`, `"scores"` | For [factor_blocks()]: the columns, the row clusters and the rows |
+#' | `"partitions"` | For [parameter_wise()], the table in each column order |
+#' | `"views"`, `"agreement"`, `"weights"` | For [multi_view()], [consensus()] and [average()] |
+#'
+#' @param x,object A fit.
+#' @param kind The figure. The default is the fit's main picture.
+#' @param which The numbers of the panels to draw. By default, the first 20.
+#' @param main,sub,xlab,ylab Titles for the whole figure.
+#' @param ... For `plot()`, graphical parameters of [par()], such as `cex` or `family`.
+#' @return `plot()` returns `x` invisibly, and `autoplot()` a ggplot.
+#' @examplesIf pycoclust_available()
+#' fit <- coclust(swiss, ~ gaussian(., scale = TRUE, k = 3), n_row_clusters = 3, random_state = 1)
+#' plot(fit, main = "Swiss provinces in 1888")
+#' plot(fit, "params")
+#' @examplesIf pycoclust_available() && requireNamespace("ggplot2", quietly = TRUE)
+#' ggplot2::autoplot(fit) + ggplot2::labs(title = "Swiss provinces in 1888")
+#' @export
+plot.pycoclust <- function(x, kind = NULL, ..., which = NULL, main = NULL, sub = NULL, xlab = NULL,
+                           ylab = NULL) {
+  unused <- c("xlim", "ylim", "type", "log", "asp", "axes", "frame.plot")
+  given("plot", passed_on = c(names(graphics::par(no.readonly = TRUE)), unused))
+  chosen <- figure_of(x, kind, which)
+  settings <- list(...)
+  if (any(is_unused <- names(settings) %in% unused)) {
+    caution(sprintf("These figures make no use of %s.", toString(names(settings)[is_unused])))
   }
-}
-
-draw_cells <- function(panel, is_first) {
-  n <- panel$shape[1]
-  p <- panel$shape[2]
+  previous <- graphics::par(c("cex", "mar", "mgp", "tcl", "las"))
+  if (!all(is_unused)) previous <- c(previous, graphics::par(settings[!is_unused]))
+  on.exit(graphics::par(c(previous[!duplicated(names(previous))], new = FALSE)))
+  graphics::par(mar = rep(0, 4), mgp = c(2, 0.4, 0), tcl = -0.25, las = 1)
   graphics::plot.new()
-  graphics::plot.window(c(0, p), c(n, 0), xaxs = "i", yaxs = "i")
-  if (!is.null(panel$cells)) {
-    colours <- grDevices::as.raster(matrix(panel$colours[panel$cells], nrow(panel$cells)))
-    graphics::rasterImage(colours, 0, n, p, 0, interpolate = FALSE)
-  }
-  if (is.null(panel$rectangles)) {
-    mark_clusters(panel$row_sizes, 2, is_first)
-    mark_clusters(panel$column_sizes, 3, TRUE)
-  } else {
-    ends <- panel$rectangles
-    graphics::rect(ends[, 3], ends[, 2], ends[, 4], ends[, 1], lwd = 1.5)
-  }
-  if (!is.null(panel$column_names)) {
-    graphics::mtext(panel$column_names, 1, 0.2, at = seq_len(p) - 0.5, las = 2, cex = 0.5)
-  }
-  graphics::box()
-  graphics::mtext(panel$title, 3, 1.2, cex = 0.75)
-}
-
-draw_key <- function(panel) {
-  previous <- graphics::par(mar = c(0, 0, 0, 0))
-  on.exit(graphics::par(previous))
-  graphics::plot.new()
-  if (is.null(panel$key)) return(invisible())
-  across <- floor(0.9 / (max(graphics::strwidth(panel$key)) + 3 * graphics::strwidth("M")))
-  graphics::legend(
-    "top", legend = panel$key, fill = panel$colours[panel$keyed], bty = "n", xpd = NA,
-    ncol = min(max(across, 1), length(panel$key)), x.intersp = 0.4, cex = 0.9
-  )
-}
-
-# Each line of panels shares its rows. Several lines go on one page, up to three.
-draw_picture <- function(lines) {
-  graphics::par(cex = 0.75)
-  for (page in split(lines, (seq_along(lines) - 1) %/% 3)) {
-    places <- NULL
-    for (line in page) {
-      sizes <- vapply(line, function(panel) panel$shape[2], 0)^0.8
-      widths <- pmax(sizes / sum(sizes), 0.15)
-      owner <- findInterval((1:60 - 0.5) / 60, cumsum(widths) / sum(widths))
-      places <- rbind(places, max(places, 0) + rbind(2 * owner + 1, 2 * owner + 2))
-    }
-    graphics::layout(places, heights = rep(c(5, 1.1), length(page)))
-    for (line in page) {
-      has_names <- any(vapply(line, function(panel) !is.null(panel$column_names), NA))
-      for (k in seq_along(line)) {
-        graphics::par(mar = c(if (has_names) 5 else 0.5, if (k == 1) 1.8 else 0.3, 2.4, 0.3))
-        draw_cells(line[[k]], k == 1)
-        draw_key(line[[k]])
-      }
-    }
-  }
-}
-
-panels <- function(n) graphics::par(mfrow = grDevices::n2mfrow(min(n, 9)), mar = c(4, 4, 2, 1))
-
-draw_params <- function(params) {
-  view <- if (!is.null(params[["view"]])) paste0("View ", params$view, ", ")
-  titles <- paste0(view, params$set, ": ", params$parameter)
-  panels(length(unique(titles)))
-  for (title in unique(titles)) {
-    own <- params[titles == title, ]
-    values <- tapply(zapsmall(own$estimate), own[c("column_cluster", "row_cluster")], mean)
-    graphics::image(
-      0:nrow(values) + 0.5, 0:ncol(values) + 0.5, values, ylim = c(ncol(values), 0) + 0.5,
-      col = grDevices::hcl.colors(30, "Blues", rev = TRUE)[1:20], axes = FALSE,
-      main = title, xlab = "Column cluster", ylab = "Row cluster"
-    )
-    for (side in 1:2) graphics::axis(side, seq_len(dim(values)[side]), tick = FALSE, las = 1)
-    if (length(values) <= 100) graphics::text(row(values), col(values), signif(values, 2))
-  }
-}
-
-draw_trace <- function(trace) {
-  step <- intersect(c("iteration", "step"), names(trace))
-  chains <- if (is.null(trace[["chain"]])) rep(1, nrow(trace)) else trace$chain
-  traced <- setdiff(names(trace), c(step, "chain", "burn_in"))
-  kinds <- sub("\\[[0-9,]+\\]$", "", traced)
-  panels(length(unique(kinds)))
-  for (kind in unique(kinds)) {
-    paths <- do.call(cbind, lapply(split(trace[traced[kinds == kind]], chains), as.matrix))
-    graphics::matplot(
-      paths, type = if (nrow(paths) > 1) "l" else "p", lty = 1, pch = 1,
-      col = distinct(ncol(paths)), main = kind, xlab = step, ylab = ""
-    )
-  }
-}
-
-draw_selection <- function(selection) {
-  criteria <- c("probability", "perplexity", "exact_icl", "weighted_icl", "icl", "lower_bound")
-  criterion <- intersect(criteria, names(selection))[1]
-  numbers <- setdiff(grep("^n_", names(selection), value = TRUE), "n_parameters")
-  is_chosen <- if (is.null(selection[["selected"]])) FALSE else selection$selected
-  panels(length(numbers))
-  for (name in numbers) {
-    plot(selection[[name]], selection[[criterion]], xlab = name, ylab = criterion, col = "grey50")
-    graphics::points(selection[is_chosen, c(name, criterion)], pch = 19, col = distinct(2)[2])
-  }
-}
-
-draw_bars <- function(heights, xlab, ylab, beside = FALSE) {
-  graphics::barplot(
-    heights, names.arg = seq_len(ncol(heights)), col = distinct(nrow(heights)), beside = beside,
-    xlab = xlab, ylab = ylab, legend.text = nrow(heights) > 1, args.legend = list(bg = "white")
-  )
-}
-
-plot.pycoclust <- function(x, kind = NULL, ...) {
-  figures <- lapply(x$pictures, function(lines) function() draw_picture(lines))
-  if (NROW(x[["params"]])) figures$params <- function() draw_params(x$params)
-  if (!is.null(x[["trace"]])) figures$trace <- function() draw_trace(x$trace)
-  if (!is.null(x[["selection"]])) figures$selection <- function() draw_selection(x$selection)
-  if (!is.null(x[["views"]])) {
-    figures$views <- function() draw_bars(table(x$column_sets, x$view_labels), "View", "Columns")
-  }
-  if (!is.null(x[["agreement"]])) {
-    figures$agreement <- function() draw_bars(t(x$agreement[-1]), "Base", "ARI", beside = TRUE)
-  }
-  if (!is.null(x[["members"]])) {
-    figures$weights <- function() draw_bars(t(x$members["weight"]), "Fit", "Weight")
-  }
-  if (is.null(kind)) kind <- names(figures)[1]
-  if (!isTRUE(kind %in% names(figures))) {
-    fail(paste0("kind must be one of ", toString(dQuote(names(figures), FALSE)), "."))
-  }
-  previous <- graphics::par(c("mfrow", "mar", "cex"))
-  on.exit(graphics::par(previous))
-  figures[[kind]]()
+  area <- draw_titles(main, sub, xlab %||% chosen$xlab, ylab %||% chosen$ylab)
+  if (chosen$geometry == "picture") draw_pictures(chosen$panels, area) else draw_panels(chosen, area)
   invisible(x)
 }
+
+# A box is its left, right, bottom and top, in inches within the figure region. Placing panels so,
+# and not by layout(), never turns a page and never fails for want of margins.
+
+line_height <- function() graphics::par("cin")[2] * graphics::par("cex")
+
+inches_of <- function(text, cex = 1) max(0, graphics::strwidth(text, "inches", cex))
+
+# `margins` are below, left, above and right, and shrink if they would leave too little.
+shrunk <- function(box, margins) {
+  across <- margins[c(2, 4)] * min(1, 0.7 * (box[2] - box[1]) / sum(margins[c(2, 4)], 1e-9))
+  down <- margins[c(1, 3)] * min(1, 0.7 * (box[4] - box[3]) / sum(margins[c(1, 3)], 1e-9))
+  box + c(across, down) * c(1, -1, 1, -1)
+}
+
+open_box <- function(box, xlim = 0:1, ylim = 0:1, style = "i") {
+  graphics::par(plt = pmin(pmax(box / rep(graphics::par("fin"), each = 2), 0), 1), new = TRUE)
+  graphics::plot.new()
+  graphics::plot.window(xlim, ylim, xaxs = style, yaxs = style)
+}
+
+# In reading order.
+grid_boxes <- function(area, n, across) {
+  xs <- seq(area[1], area[2], length.out = across + 1)
+  ys <- seq(area[4], area[3], length.out = ceiling(n / across) + 1)
+  lapply(seq_len(n) - 1, function(k) c(xs[k %% across + 1:2], ys[k %/% across + 2:1]))
+}
+
+# Returns the box that is left for the panels.
+draw_titles <- function(main, sub, xlab, ylab) {
+  lines <- function(text) {
+    if (is.language(text)) 1 else length(unlist(strsplit(as.character(text), "\n", fixed = TRUE)))
+  }
+  margins <- c(lines(xlab) + lines(sub), lines(ylab), 1.6 * lines(main), 0) + 0.2
+  area <- shrunk(c(rbind(0, graphics::par("fin"))), margins * line_height())
+  open_box(area)
+  graphics::title(main, line = 0.4)
+  graphics::title(xlab = xlab, ylab = ylab, line = 0, cex.lab = 0.9)
+  graphics::title(sub = sub, line = lines(xlab))
+  area
+}
+
+# The size at which some text fits in a width, but never below what can be read.
+size_to_fit <- function(text, inches, most = 1) {
+  max(min(most, inches / max(inches_of(text), 1e-9)), min(most, smallest_size()))
+}
+
+# Above the open box, made smaller and then shorter until it fits.
+draw_heading <- function(text, line) {
+  text <- printable(text)
+  width <- 1.05 * graphics::par("pin")[1]
+  size <- size_to_fit(text, width)
+  kept <- floor(nchar(text) * width / max(inches_of(text, size), 1e-9))
+  if (kept < nchar(text) - 2) {
+    half <- max(kept %/% 2 - 1, 1)
+    text <- paste0(substr(text, 1, half), "...", substring(text, nchar(text) - half + 1))
+  }
+  graphics::mtext(text, 3, line, cex = size * graphics::par("cex"))
+}
+
+smallest_size <- function() 6 / (graphics::par("ps") * graphics::par("cex"))

@@ -70,10 +70,10 @@ test_that("every model fits, prints and plots", {
   on.exit(dev.off())
   for (own in fits) {
     expect_output(print(own), "=====")
-    kinds <- tryCatch(plot(own, "none"), error = conditionMessage)
-    for (kind in strsplit(kinds, "\"")[[1]][c(FALSE, TRUE)]) expect_identical(plot(own, kind), own)
+    for (kind in names(figure_makers(own))) expect_identical(plot(own, kind), own)
     expect_identical(nrow(glance(own)), 1L)
   }
+  for (own in fits[c(3, 6, 8, 11)]) expect_every_figure(own)
   expect_equal(ari(fits[[8]]$row_labels, fit$row_labels), 1)
   expect_identical(min(views$row_labels$view1), 1L)
   expect_identical(fit_view(views, 1)$row_labels, views$views[[1]]$row_labels)

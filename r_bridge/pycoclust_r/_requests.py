@@ -1,0 +1,145 @@
+"""The arguments of a call from R, as the Python function wants them."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pycoclust._arguments import one_of
+from pycoclust.cells._columns import plain_number
+from pycoclust.cells._sources import FrameSource, SparseSource
+from pycoclust.families._column_set import option_names
+from pycoclust.formula._parser import parse
+from pycoclust.formula._selectors import Untyped, resolve
+from pycoclust.results._base import Result
+from pycoclust_r._from_r import index_of, is_matrix, matrix_of, python_value
+from pycoclust_r._serial import LIST, RValue
+from pycoclust_r._to_r import is_unnamed
+
+
+def with_rows_from_one(fit: Result) -> Result:
+    """R sees the unnamed rows of a fit made in Python as 1, 2, ..., so it must match them so."""
+    for fitted in (fit._fitted, *fit._fitted.views):
+        source = fitted.table.source
+        if is_unnamed(source.rows):
+            source.rows = source.rows + 1
+            if isinstance(source, FrameSource):
+                source.frame.index = source.rows
+        for name, frame in fitted.tables.items():
+            if name in ("all_rows", "row_memberships") and is_unnamed(frame.index):
+                frame.index = frame.index + 1
+    return fit
+
+
+def _value(value: RValue) -> Any:
+    found = python_value(value, first=1)
+    return with_rows_from_one(found) if isinstance(found, Result) else found
+
+
+def _table(value: RValue, fit: Any) -> Any:
+    """A matrix gets the names that R would give it, or else those of the fit."""
+    if not is_matrix(value):
+        return _value(value)
+    cells, rows, columns = matrix_of(value)
+    n, p = cells.shape[:2]
+    if columns is None and fit is not None and p == fit._fitted.table.source.shape[1]:
+        columns = fit._fitted.table.source.columns
+    rows = pd.RangeIndex(1, n + 1) if rows is None else rows
+    columns = pd.Index([f"V{j}" for j in range(1, p + 1)]) if columns is None else columns
+    if sparse.issparse(cells):
+        return SparseSource(cells, (rows, columns))
+    return pd.DataFrame(cells.tolist() if cells.ndim == 3 else cells, rows, columns, copy=False)
+
+
+def _sets(terms: RValue) -> list[Any]:
+    """R has already evaluated the options, and written each set's columns as formula text."""
+    sets = []
+    for term in terms.values:
+        (spec,) = parse(term.by_name["text"].values[0])
+        options = {
+            one_of(name, f"An option of {spec.family}", option_names(type(spec))): _argument(
+                name, option
+            )
+            for name, option in term.by_name["options"].by_name.items()
+        }
+        sets.append(dataclasses.replace(spec, **options))
+    return sets
+
+
+def _base(value: RValue) -> Any:
+    if value.kind != LIST or value.inherits("pycoclust") or len(value.values) != 2:
+        return _value(value)
+    return list(map(_argument, ("row_labels", "column_labels"), value.values))
+
+
+def _argument(name: str, value: RValue | None, fit: Any = None) -> Any:
+    if value is None:
+        return None
+    if name in ("data", "held_out"):
+        return _table(value, fit)
+    if name == "formula" and value.kind == LIST:
+        return _sets(value)
+    if name == "fits" and value.kind == LIST and not value.inherits("pycoclust"):
+        return list(map(_base, value.values))
+    argument = _value(value)
+    if isinstance(argument, pd.Series) and name in ("concentration", "priors", "missing"):
+        return argument.to_dict()
+    if isinstance(argument, pd.Series) and name.startswith(("row_", "covariates")):
+        return argument.set_axis(index_of(list(argument.index)))
+    if isinstance(argument, np.ndarray) and argument.ndim == 1 and argument.dtype.kind == "f":
+        return list(map(plain_number, argument.tolist()))
+    return argument
+
+
+def _is_inferred(formula: Any) -> bool:
+    return formula is None or (isinstance(formula, str | list) and parse(formula) == parse("."))
+
+
+def _is_contingency_table(value: RValue | None) -> bool:
+    if value is None or not value.inherits("table") or len(value.attribute("dim")) != 2:
+        return False
+    cells = matrix_of(value)[0]
+    return cells.dtype.kind in "if" and not ((cells < 0) | (np.floor(cells) < cells)).any()
+
+
+def _read_as_declared(frame: pd.DataFrame, formula: Any) -> None:
+    """Labelled codes stay numbers in a set of numbers, and give an ordinal set its order."""
+    labels, specs = frame.attrs["value_labels"], parse(formula)
+    for spec, positions in zip(specs, resolve(specs, list(frame.columns)), strict=True):
+        levels = getattr(spec, "levels", None) or ()
+        is_typed = not isinstance(spec, Untyped)
+        wants_codes = not hasattr(spec, "levels") or any(not isinstance(x, str) for x in levels)
+        for name in labels.keys() & set(frame.columns[positions]) if is_typed else ():
+            if wants_codes:
+                del labels[name]
+            elif getattr(spec, "_is_ordered", False):
+                frame.attrs.setdefault("measures", {})[name] = "ordinal"
+
+
+def _read_as_fitted(frame: pd.DataFrame, fit: Result) -> None:
+    """A column that was fitted by its codes is read by its codes again."""
+    if isinstance(source := fit._fitted.table.source, FrameSource):
+        for name, dtype in source.frame.dtypes.items():
+            if not isinstance(dtype, pd.CategoricalDtype):
+                frame.attrs["value_labels"].pop(name, None)
+
+
+def arguments_of(
+    name: str, values: dict[str, RValue | None], fit: Any, reads_labels: bool
+) -> dict[str, Any]:
+    """The first R package could not turn labels back into codes, so it is given codes only."""
+    given = {key: _argument(key, value, fit) for key, value in values.items()}
+    is_inferred = "formula" in given and _is_inferred(given["formula"])
+    if is_inferred and name != "parameter_wise" and _is_contingency_table(values.get("data")):
+        given["formula"] = "poisson(.)"
+    table = given.get("data", given.get("held_out"))
+    if isinstance(table, pd.DataFrame) and table.attrs.get("value_labels"):
+        if not reads_labels or (name == "parameter_wise" and is_inferred):
+            del table.attrs["value_labels"]
+        elif fit is not None:
+            _read_as_fitted(table, fit)
+        elif given.get("formula") is not None:
+            _read_as_declared(table, given["formula"])
+    return given

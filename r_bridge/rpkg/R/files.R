@@ -1,0 +1,109 @@
+#' A table from one line for each cell
+#'
+#' For ratings and the like, in which a cell that is not listed is missing, and not zero.
+#'
+#' @param df A data frame.
+#' @param row,column,value The names of its columns that hold each cell's row, column and value.
+#' @param time The name of a column of numbers, dates or durations. It makes each cell a curve, with
+#'   one line for each point.
+#' @return Those columns, marked so that every model reads them as a table.
+#' @examplesIf pycoclust_available()
+#' weights <- from_long(ChickWeight, row = "Chick", column = "Time", value = "weight")
+#' coclust(weights, ~ gaussian(.), n_row_clusters = 3, n_column_clusters = 4)
+#'
+#' curves <- from_long(cbind(ChickWeight, of = "weight"), "Chick", "of", "weight", time = "Time")
+#' plot(coclust(curves, ~ functional(., n_basis = 5), n_row_clusters = 3), "curves")
+#' @export
+from_long <- function(df, row, column, value, time = NULL) {
+  wanted <- c(row, column, value, time)
+  if (!is.data.frame(df) || !is.character(wanted) || length(unique(wanted)) != 3 + !is.null(time)) {
+    refuse("from_long needs a data frame, and the names of three of its columns, or four with time.")
+  }
+  for (name in setdiff(wanted, names(df))) {
+    refuse("df has no column '%s'.%s", name, suggestion(name, names(df)))
+  }
+  structure(as.data.frame(df)[wanted], class = c("pycoclust_ratings", "data.frame"), time = time)
+}
+
+#' Read a table from a file
+#'
+#' Reads CSV or TSV (also compressed), Excel, Parquet, Matrix Market, 10x, SPSS, Stata or RDS. Whatever
+#' is left as `NULL` is detected. A guess gives a warning, and an ambiguous file is refused. Some
+#' formats need an extra of [install_pycoclust()].
+#'
+#' @inheritParams coclust
+#' @param path A file name.
+#' @param sep,decimal,encoding The character between fields, the decimal mark, and the encoding.
+#' @param header Whether the table's first line holds the column names.
+#' @param skip_rows The number of lines above the table.
+#' @param row_names The column of row names, `TRUE` for the first, or `FALSE` for none.
+#' @param header_lines,skip_footer The number of lines in the heading, and below the table.
+#' @param missing Codes, labels or spellings that mean no answer, besides the usual ones and those
+#'   that the file declares: `c(99, "Refused")` for every column, or `list(q2 = 99)` for some.
+#' @param not_missing Usual spellings of a missing cell that are answers here.
+#' @param text_columns Columns to keep as categories although they are mostly numbers.
+#' @param fold_case Whether to merge answers that differ only in case.
+#' @param sheet Of a workbook, by name or counted from 1. By default the first that is not empty.
+#'   Or the name of one table in a zip archive.
+#' @param ordered The columns of codes or labels that are scales, or `TRUE` for all labelled ones.
+#' @return A data frame, or a sparse matrix. Where the file has them, a column's question is its
+#'   attribute `label`, and its kind its attribute `measure`.
+#' @examplesIf pycoclust_available()
+#' write.csv2(head(mtcars), path <- tempfile(fileext = ".csv"))
+#' read_table(path)
+#' @export
+read_table <- function(path, ..., sep = NULL, decimal = NULL, encoding = NULL, header = NULL,
+                       skip_rows = NULL, row_names = NULL, missing = NULL, not_missing = NULL,
+                       text_columns = NULL, fold_case = TRUE, sheet = NULL, ordered = FALSE,
+                       header_lines = NULL, skip_footer = NULL) {
+  arguments <- given("read_table")
+  if (is.numeric(sheet)) arguments$sheet <- as.integer(sheet - 1)
+  call_python("read_table", arguments)
+}
+
+#' Tables that come with the package
+#'
+#' @param name `"anes96"`, `"digits"`, `"house_votes"`, `"soybean"` or `"zoo"`.
+#' @return A data frame, without the table's column of known classes.
+#' @examplesIf pycoclust_available()
+#' head(dataset("zoo"))
+#' @export
+dataset <- function(name) call_python("dataset", list(name = name))
+
+#' Write a report
+#'
+#' Writes one HTML file with the summary, the figures, the checks, and the R call that gives the
+#' fit again.
+#'
+#' @param fit A fit.
+#' @param path A file name.
+#' @return Invisibly, `path`.
+#' @examplesIf pycoclust_available()
+#' fit <- coclust(scale(swiss), n_row_clusters = 2, n_column_clusters = 2, algorithm = "vem")
+#' report(fit, tempfile(fileext = ".html"))
+#' @export
+report <- function(fit, path) {
+  call_python("report", list(path = path), fit)
+  invisible(path)
+}
+
+#' Share a fit with Python
+#'
+#' These use the file format that the Python package reads and writes. Within R, [saveRDS()] does as
+#' well, and also keeps the call and the classes of the data's columns.
+#'
+#' @inheritParams report
+#' @return Invisibly, `path`; a [fit][pycoclust-fit].
+#' @examplesIf pycoclust_available()
+#' fit <- coclust(scale(swiss), n_row_clusters = 2, n_column_clusters = 2)
+#' save_fit(fit, path <- tempfile(fileext = ".pcc"))
+#' load_fit(path)
+#' @export
+save_fit <- function(fit, path) {
+  call_python("save", list(path = path), fit)
+  invisible(path)
+}
+
+#' @rdname save_fit
+#' @export
+load_fit <- function(path) call_python("load", list(path = path))
