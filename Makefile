@@ -3,7 +3,7 @@ BIN := .venv/bin
 R_ENV := RETICULATE_PYTHON=$(CURDIR)/$(BIN)/python
 R_OFFLINE := _R_CHECK_CRAN_INCOMING_=false _R_CHECK_SYSTEM_CLOCK_=false
 
-.PHONY: demo test lint check-r r-help check-wheel check-docs vignettes
+.PHONY: demo test docs lint check-r r-help check-wheel check-docs vignettes
 
 demo: .venv/installed
 	$(BIN)/python vignettes/demo.py
@@ -31,7 +31,13 @@ r-help:
 check-wheel: .venv/installed
 	$(BIN)/python tests/check_install.py
 
-check-docs: .venv/installed
+# The site, in build/site. A warning fails it.
+docs: .venv/installed
+	rm -rf docs/generated
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --keep-going --conf-dir docs \
+		--doctree-dir build/doctrees . build/site
+
+check-docs: docs
 	$(BIN)/python vignettes/build.py
 
 vignettes: check-r

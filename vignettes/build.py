@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -25,6 +26,8 @@ def run(page, write):
     if not examples:
         return
     with tempfile.TemporaryDirectory() as folder:
+        for table in ROOT.glob("vignettes/*.csv"):
+            shutil.copy(table, folder)
         script = Path(folder, "examples.py")
         script.write_text(PRELUDE + "print('\\f')\n".join(examples))
         done = subprocess.run([sys.executable, script], cwd=folder, capture_output=True, text=True)
@@ -37,8 +40,8 @@ def run(page, write):
                 image.quantize(dither=Image.Dither.NONE).save(
                     ROOT / "vignettes" / "figures" / figure.name
                 )
-        if write and page.parent.name == "vignettes":
-            outputs = (own.strip("\n") for own in done.stdout.split("\f"))
+        if write and "```output" in text:
+            outputs = (output.strip("\n") for output in done.stdout.split("\f"))
 
             def with_output(match):
                 output = re.sub(" +\n", "\n", next(outputs) + "\n")

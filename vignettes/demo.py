@@ -1,10 +1,10 @@
-"""Co-cluster 683 diseased soybean plants and their 35 symptoms, with nothing to tune."""
+"""Group 101 animals and their 16 traits, with nothing to tune."""
 
 import pycoclust as pcc
 
-fit = pcc.coclust(pcc.datasets.load("soybean"), random_state=0)
+fit = pcc.factor_blocks(pcc.datasets.load("zoo"), random_state=0)
 print(fit.summary())
-agreement = pcc.metrics.ari(fit.row_labels, pcc.datasets.classes("soybean"))
-print(f"\nAdjusted Rand index with the diagnoses, which the fit never saw: {agreement:.2f}")
+print("\nThe kinds of animal, which the fit never saw, in each row cluster:")
+print(pcc.metrics.confusion(fit.row_labels, pcc.datasets.classes("zoo")))
 fit.plot(path="demo.png")
-print("The picture is in demo.png.")
+print("\nThe picture is in demo.png.")
