@@ -61,7 +61,16 @@ def _wrapped(text: str, first: str, rest: str) -> str:
 
 
 class Summary:
-    """Print it, show it in a notebook, or call `as_text`, `as_html` or `as_latex`."""
+    """Print it, show it in a notebook, or call `as_text`, `as_html` or `as_latex`.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> animals = pcc.datasets.load("zoo")
+    >>> fit = pcc.coclust(animals, n_row_clusters=4, n_column_clusters=3, random_state=0)
+    >>> fit.summary().as_text().splitlines()[0]
+    'Latent block model'
+    """
 
     def __init__(self, sections: Sequence[Section], notes: Sequence[str] = ()) -> None:
         numbered = [(f"[{k}]", dialect().message(note)) for k, note in enumerate(notes, start=1)]

@@ -29,7 +29,14 @@ _ORDERED_IN_SOYBEAN = ("plant.stand", "precip", "temp", "germ", "leaf.size")
 
 
 def names() -> list[str]:
-    """The names that `load` accepts."""
+    """The names that `load` accepts.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> "zoo" in pcc.datasets.names()
+    True
+    """
     return list(_DATASETS)
 
 
@@ -48,7 +55,14 @@ def _read(name: str) -> pd.DataFrame:
 
 
 def load(name: str) -> pd.DataFrame:
-    """A table, without the column that `classes` gives."""
+    """A table, without the column that `classes` gives.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> pcc.datasets.load("zoo").shape
+    (101, 16)
+    """
     frame = _read(name).drop(columns=_DATASETS[name].class_column)
     if name == "soybean":  # its numbers are codes
         for column in frame:
@@ -58,12 +72,26 @@ def load(name: str) -> pd.DataFrame:
 
 
 def classes(name: str) -> pd.Series:
-    """The rows' known classes, to compare with the row clusters."""
+    """The rows' known classes, to compare with the row clusters.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> pcc.datasets.classes("zoo")["aardvark"]
+    'mammal'
+    """
     return _read(name)[_DATASETS[name].class_column]
 
 
 def describe(name: str) -> str:
-    """What a table holds, who made it, and its terms of use."""
+    """What a table holds, who made it, and its terms of use.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> pcc.datasets.describe("zoo")[:11]
+    '101 animals'
+    """
     heading = f"## {one_of(name, 'name', names())}\n"
     text = _folder().joinpath("README.md").read_text(encoding="utf-8")
     return text.partition(heading)[2].partition("\n## ")[0].strip()

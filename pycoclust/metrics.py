@@ -31,7 +31,14 @@ def _paired(a: Any, b: Any) -> tuple[pd.Series, pd.Series]:
 
 
 def confusion(a: Any, b: Any) -> pd.DataFrame:
-    """How many items each cluster of `a` (rows) shares with each cluster of `b` (columns)."""
+    """How many items each cluster of `a` (rows) shares with each cluster of `b` (columns).
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> pcc.metrics.confusion([0, 0, 1], ["a", "b", "b"]).to_numpy().tolist()
+    [[1, 1], [0, 1]]
+    """
     (i, rows), (j, columns) = (pd.factorize(labels, sort=True) for labels in _paired(a, b))
     counts = np.bincount(i * len(columns) + j, minlength=len(rows) * len(columns))
     return pd.DataFrame(counts.reshape(len(rows), -1), rows, columns)
@@ -51,7 +58,14 @@ def _adjusted(square_sums: Array) -> float:
 
 
 def ari(a: Any, b: Any) -> float:
-    """The adjusted Rand index of Hubert and Arabie: 1 for equal partitions, 0 by chance."""
+    """The adjusted Rand index of Hubert and Arabie: 1 for equal partitions, 0 by chance.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> pcc.metrics.ari([0, 0, 1, 1], ["b", "b", "a", "a"])
+    1.0
+    """
     return _adjusted(_square_sums(a, b))
 
 
@@ -60,6 +74,12 @@ def coclustering_ari(rows_a: Any, columns_a: Any, rows_b: Any, columns_b: Any) -
 
     The blocks' confusion table is the Kronecker product of the rows' and the columns', so no
     cell is visited.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> pcc.metrics.coclustering_ari([0, 0, 1], [0, 1], [1, 1, 0], [1, 0])
+    1.0
     """
     return _adjusted(_square_sums(rows_a, rows_b) * _square_sums(columns_a, columns_b))
 
@@ -69,6 +89,12 @@ def match_labels(labels: Any, reference: Any) -> Any:
 
     Clusters left over get the next whole numbers, or "unmatched 1" and so on if the reference
     has text. A Series gives a Series, and anything else an array.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> pcc.metrics.match_labels([5, 5, 7], [1, 1, 0]).tolist()
+    [1, 1, 0]
     """
     from scipy.optimize import linear_sum_assignment
 

@@ -35,6 +35,14 @@ class Profile(Sectioned):
     logit : DataFrame
         A multinomial logit of the cluster on all the variables, against the first cluster.
     notes : tuple of str
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> animals = pcc.datasets.load("zoo")
+    >>> fit = pcc.coclust(animals, n_row_clusters=4, n_column_clusters=3, random_state=0)
+    >>> fit.profile(pcc.datasets.classes("zoo")).tests.test.tolist()
+    ['chi-squared']
     """
 
     tests: pd.DataFrame

@@ -37,6 +37,14 @@ class Stability(Sectioned):
     columns : DataFrame
         Each column's `set`, `column_cluster`, and as `stability` the share of refits that keep it
         in that cluster, with `without_clusters` likewise.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> animals = pcc.datasets.load("zoo")
+    >>> fit = pcc.coclust(animals, n_row_clusters=4, n_column_clusters=3, random_state=0)
+    >>> list(fit.stability(n_resamples=4, random_state=0).row_clusters)
+    ['size', 'stability', 'without_clusters']
     """
 
     row_clusters: pd.DataFrame

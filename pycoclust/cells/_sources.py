@@ -252,6 +252,14 @@ class Ratings(_ListedCells):
     ----------
     rows, columns : pandas.Index
     shape : tuple of int
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import pycoclust as pcc
+    >>> long = pd.DataFrame({"user": [1, 1, 2], "film": ["a", "b", "a"], "stars": [5, 3, 4]})
+    >>> pcc.from_long(long, row="user", column="film", value="stars").shape
+    (2, 2)
     """
 
     _absent_is_zero = False
@@ -422,6 +430,14 @@ def from_long(
     time : column name of `df`, optional
         Makes each cell a curve, with one line for each of its points. Times are numbers, dates or
         durations, and every curve may have its own.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import pycoclust as pcc
+    >>> long = pd.DataFrame({"user": [1, 1, 2], "film": ["a", "b", "a"], "stars": [5, 3, 4]})
+    >>> pcc.from_long(long, row="user", column="film", value="stars")
+    <Ratings: 2 x 2, 3 cells listed>
     """
     if not isinstance(df, pd.DataFrame):
         raise InputError(f"from_long needs a DataFrame, not {type(df).__name__}.")

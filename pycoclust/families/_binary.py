@@ -27,6 +27,17 @@ class Binary(DiscreteSet):
         All blocks depart from their commoner level with one probability.
     prior : float
         Estimate by the posterior mode under a Beta(prior, prior) prior.
+
+    References
+    ----------
+    Selosse, Jacques and Biernacki. Model-based co-clustering for mixed type data.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> animals = pcc.datasets.load("zoo")
+    >>> pcc.coclust(animals, pcc.Binary(["hair", "milk"], k=1)).n_column_clusters
+    {'binary': 1}
     """
 
     levels: Any = None

@@ -34,6 +34,14 @@ class Priors:
     level_count : float
         The Dirichlet parameter of each level, in binary, nominal and multinomial blocks. An
         ordinal block's mode and precision are always uniform.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> table = pcc.simulate.mondrian(30, 20, random_state=5).data
+    >>> priors = pcc.Priors(level_count=0.5)
+    >>> pcc.dirichlet_process(table, priors=priors, n_chains=1, n_iter=8).settings["priors"]
+    {'level_count': 0.5}
     """
 
     mean: float | None = None

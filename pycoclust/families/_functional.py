@@ -75,6 +75,15 @@ class Functional(ColumnSet):
     period : float, optional
         Of a Fourier basis, in days if the times are dates. By default the first time comes again
         one step after the last.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pycoclust as pcc
+    >>> shapes = np.outer([-1, 1] * 10, np.sin(np.linspace(0, 6, 24)))  # 20 rows, of two kinds
+    >>> curves = shapes[:, None] + np.random.default_rng(0).normal(0, 0.2, (20, 4, 24))
+    >>> pcc.coclust(curves, pcc.Functional(), random_state=0).n_row_clusters
+    2
     """
 
     basis: Literal["bspline", "fourier"] = "bspline"

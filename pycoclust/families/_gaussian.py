@@ -53,6 +53,18 @@ class Gaussian(ColumnSet):
         on the transformed scale, and imputed or simulated cells in the data's units.
     zeros : bool
         Give each block a probability that a cell is exactly zero, as amounts often are.
+
+    References
+    ----------
+    Selosse, Jacques and Biernacki. Model-based co-clustering for mixed type data.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> people = pcc.datasets.load("anes96")
+    >>> sets = pcc.Gaussian(["age", "income"], scale=True)
+    >>> pcc.coclust(people, sets, n_row_clusters=1).formula
+    'gaussian(age, income, scale=True)'
     """
 
     scale: bool = False

@@ -35,6 +35,14 @@ class Multinomial(DiscreteSet):
         Names for the places, which by default count from 1.
     prior : float
         As in `Nominal`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pycoclust as pcc
+    >>> counts = np.tile([3, 1], (4, 2, 1))  # 4 rows and 2 columns, with two counts in each cell
+    >>> pcc.coclust(counts, pcc.Multinomial()).params.estimate.round(2).tolist()
+    [0.75, 0.25]
     """
 
     levels: Any = None

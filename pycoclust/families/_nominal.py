@@ -27,6 +27,18 @@ class Nominal(DiscreteSet):
         All the levels, shared by the set's columns.
     prior : float
         Estimate by the posterior mode under a symmetric Dirichlet prior with this parameter.
+
+    References
+    ----------
+    Selosse, Jacques and Biernacki. Model-based co-clustering for mixed type data.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> animals = pcc.datasets.load("zoo")
+    >>> fit = pcc.coclust(animals, pcc.Nominal("legs"), n_row_clusters=1)
+    >>> fit.params.parameter.tolist()[:2]
+    ['probability[0]', 'probability[2]']
     """
 
     levels: Any = None

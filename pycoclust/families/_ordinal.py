@@ -32,6 +32,18 @@ class Ordinal(DiscreteSet):
         The levels from lowest to highest. Text that is not an ordered categorical needs them.
     k_mode, k_precision : int, sequence of int, or None
         Give either to cluster the columns twice, by mode and by precision.
+
+    References
+    ----------
+    Selosse, Jacques and Biernacki. Model-based co-clustering for mixed type data.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> people = pcc.datasets.load("anes96")
+    >>> fit = pcc.coclust(people, pcc.Ordinal("DoleLR", levels=range(1, 8)), n_row_clusters=1)
+    >>> float(fit.params.estimate[0])  # the mode
+    6.0
     """
 
     levels: Any = None

@@ -29,6 +29,18 @@ class Poisson(ColumnSet):
     row_effects, column_effects : sequence or Series, optional
         Known effects to use instead of the totals, in the table's order or by name. If one is
         given, the other defaults to 1.
+
+    References
+    ----------
+    Selosse, Jacques and Biernacki. Model-based co-clustering for mixed type data.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> animals = pcc.datasets.load("zoo")
+    >>> fit = pcc.coclust(animals, pcc.Poisson("legs", margins=False), n_row_clusters=1)
+    >>> round(float(fit.params.estimate[0]), 2)  # the mean number of legs
+    2.84
     """
 
     margins: bool | None = None

@@ -206,6 +206,14 @@ def read_table(
     ------
     InputError
         With the line, the column and the option that settles the matter.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import pycoclust as pcc
+    >>> _ = Path("heights.csv").write_text("sex;height\\nf;1,68\\nm;1,80\\n")
+    >>> pcc.read_table("heights.csv").height.tolist()
+    [1.68, 1.8]
     """
     file = as_path(path)
     if not os.path.exists(file):

@@ -42,7 +42,16 @@ PlotKind: TypeAlias = Literal[
 
 
 class Result:
-    """A fitted model. It cannot be changed: every field is a fresh copy."""
+    """A fitted model. It cannot be changed: every field is a fresh copy.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> animals = pcc.datasets.load("zoo")
+    >>> fit = pcc.coclust(animals, n_row_clusters=4, n_column_clusters=3, random_state=0)
+    >>> fit.model, fit.settings["random_state"]
+    ('latent_block', 0)
+    """
 
     __slots__ = ("_fitted",)
 

@@ -27,6 +27,20 @@ class CoclustResult(RowClustered):
     """A fitted co-clustering. It cannot be changed: every field is a fresh copy.
 
     Labels start at 0, largest cluster first. A column's label counts within its set.
+
+    References
+    ----------
+    Selosse, Jacques and Biernacki. Model-based co-clustering for mixed type data.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> animals = pcc.datasets.load("zoo")
+    >>> fit = pcc.coclust(animals, n_row_clusters=4, n_column_clusters=3, random_state=0)
+    >>> fit.predict(animals[:2]).equals(fit.row_labels[:2])
+    True
+    >>> list(fit.params)
+    ['set', 'row_cluster', 'column_cluster', 'parameter', 'estimate']
     """
 
     __slots__ = ()

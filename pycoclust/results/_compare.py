@@ -34,6 +34,14 @@ class Comparison(Sectioned):
     tables : dict
         The cross-table of each pair, by its two names.
     notes : tuple of str
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> animals = pcc.datasets.load("zoo")
+    >>> fit = pcc.coclust(animals, n_row_clusters=4, n_column_clusters=3, random_state=0)
+    >>> pcc.compare(fit, fit.cut(2)).tables["rows", "rows"].shape
+    (4, 2)
     """
 
     criteria: pd.DataFrame
@@ -104,6 +112,14 @@ def compare(fit_a: Fit, fit_b: Fit) -> Comparison:
 
     Rows and columns are matched by name. Every column partition of one fit is crossed with every
     one of the other that shares columns with it.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> animals = pcc.datasets.load("zoo")
+    >>> fit = pcc.coclust(animals, n_row_clusters=4, n_column_clusters=3, random_state=0)
+    >>> pcc.compare(fit, fit.cut(2)).criteria.n_row_clusters.tolist()
+    [4, 2]
     """
     fits = {"a": fit_a, "b": fit_b}
     if not all(isinstance(fit, Fit) for fit in fits.values()):

@@ -24,6 +24,16 @@ class FactorBlocksResult(RowClustered):
 
     Labels start at 0, largest cluster first. Column clusters are numbered across all the sets.
     Each has a score, with mean 0 and variance 1, that points the way of most of its columns.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> votes = pcc.datasets.load("house_votes").dropna()
+    >>> fit = pcc.factor_blocks(votes, n_row_clusters=1, n_column_clusters=1, random_state=0)
+    >>> fit.scores.shape
+    (232, 1)
+    >>> bool(fit.reliability[0] > 0.9)
+    True
     """
 
     __slots__ = ()

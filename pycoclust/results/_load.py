@@ -45,6 +45,15 @@ def load(path: str | os.PathLike[str]) -> SavedResult:
     ------
     SavedFitError
         If the file is damaged, or comes from a newer version.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> animals = pcc.datasets.load("zoo")
+    >>> fit = pcc.coclust(animals, n_row_clusters=4, n_column_clusters=3, random_state=0)
+    >>> fit.save("zoo.pcc")
+    >>> pcc.load("zoo.pcc").row_labels.equals(fit.row_labels)
+    True
     """
     with open(as_path(path), "rb") as file:
         return result_in(file, repr(str(path)))

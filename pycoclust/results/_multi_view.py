@@ -17,6 +17,19 @@ class MultiViewResult(Clustered):
     """Several co-clusterings, each of its own columns. Views start at 0, most columns first.
 
     `complete_loglik`, `icl` and `n_parameters` are the sums of the views' own.
+
+    References
+    ----------
+    Tokuda et al. (2015). Multiple co-clustering based on nonparametric mixture models with
+    heterogeneous marginal distributions.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> animals = pcc.datasets.load("zoo")
+    >>> fit = pcc.multi_view(animals, max_views=2, n_init=1, random_state=0)
+    >>> fit.views[0].row_labels.tolist() == fit.row_labels[0].tolist()
+    True
     """
 
     __slots__ = ()

@@ -66,7 +66,20 @@ class _Sampled(CoclustResult):
 
 
 class PosteriorResult(_Sampled):
-    """A posterior over co-clusterings. Labels and parameters are those of its point estimate."""
+    """A posterior over co-clusterings. Labels and parameters are those of its point estimate.
+
+    References
+    ----------
+    Wang et al. Nonparametric Bayesian co-clustering ensembles.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> table = pcc.simulate.mondrian(30, 20, random_state=5).data
+    >>> fit = pcc.dirichlet_process(table, n_chains=1, n_iter=20, random_state=0)
+    >>> fit.coassignment("columns").shape, fit.draw(0).model
+    ((20, 20), 'draw')
+    """
 
     __slots__ = ()
 
@@ -110,7 +123,20 @@ class PosteriorResult(_Sampled):
 
 
 class MondrianResult(PosteriorResult):
-    """Nested blocks. Row and column clusters are the finest grid that the cuts make."""
+    """Nested blocks. Row and column clusters are the finest grid that the cuts make.
+
+    References
+    ----------
+    Wang et al. Nonparametric Bayesian co-clustering ensembles.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> table = pcc.simulate.mondrian(30, 20, random_state=5).data
+    >>> fit = pcc.mondrian(table, n_chains=1, n_iter=20, random_state=0)
+    >>> table.loc[fit.row_order, fit.column_order].shape  # every block is now a rectangle
+    (30, 20)
+    """
 
     __slots__ = ()
 
@@ -139,7 +165,20 @@ class MondrianResult(PosteriorResult):
 
 
 class MixedMembershipResult(_Sampled):
-    """Every row and column is a blend of clusters, and its label is the largest share."""
+    """Every row and column is a blend of clusters, and its label is the largest share.
+
+    References
+    ----------
+    Wang et al. Nonparametric Bayesian co-clustering ensembles.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> table = pcc.simulate.mondrian(30, 20, random_state=5).data
+    >>> fit = pcc.mixed_membership(table, n_chains=1, n_iter=20, random_state=0)
+    >>> round(float(fit.row_memberships.iloc[0].sum()), 6)
+    1.0
+    """
 
     __slots__ = ()
 

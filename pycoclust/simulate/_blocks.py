@@ -164,6 +164,17 @@ def latent_blocks(
         The row clusters' shares, equal by default. Cluster sizes are fixed by the shares.
     missing : float
         Each cell's probability of being missing.
+
+    References
+    ----------
+    Selosse, Jacques and Biernacki. Model-based co-clustering for mixed type data.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> design = pcc.simulate.Blocks("binary", 10, probability=[[0.1, 0.9], [0.9, 0.1]])
+    >>> pcc.simulate.latent_blocks(40, design, random_state=0).data.shape
+    (40, 10)
     """
     sets = [sets] if isinstance(sets, Blocks) else list(sets)
     heights = {len(values) for design in sets for values in design._params.values()}

@@ -123,6 +123,12 @@ def factor_blocks(
         Each column's probability of a negative loading.
     missing : float
         Each cell's probability of being missing.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> pcc.simulate.factor_blocks(50, 12, random_state=0).scores.shape
+    (50, 4)
     """
     n, p = whole(n_rows, "n_rows"), whole(n_columns, "n_columns")
     n_groups, n_scores = (

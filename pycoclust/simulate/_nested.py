@@ -39,6 +39,16 @@ def mondrian(
         There are (1 + budget)² blocks on average.
     noise : float
         Each cell's probability of holding a number drawn uniformly instead.
+
+    References
+    ----------
+    Wang et al. Nonparametric Bayesian co-clustering ensembles.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> pcc.simulate.mondrian(30, 20, random_state=0).data.shape
+    (30, 20)
     """
     shape = whole(n_rows, "n_rows"), whole(n_columns, "n_columns")
     if not 0 <= number(noise, "noise", above=None) <= 1:

@@ -27,6 +27,16 @@ def selosse(
         The columns of each set. By default there are as many as rows.
     epsilon : float, optional
         Use the overlapping Gaussian blocks: mean `epsilon` on the diagonal, 0 off it, variance 1.
+
+    References
+    ----------
+    Selosse, Jacques and Biernacki. Model-based co-clustering for mixed type data.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> pcc.simulate.selosse(random_state=0).row_labels.nunique()
+    3
     """
     p = n_rows if n_columns is None else n_columns
     mean: Any = [[100, 0.5, -90], [10, -15, -95], [-20, -30, 500]]
@@ -66,7 +76,18 @@ _GALLAUGHER: dict[int, tuple[Any, ...]] = {
 
 
 def gallaugher(simulation: int, *, missing: float = 0.0, random_state: Seed = None) -> Simulated:
-    """Simulation 1, 2, 3 or 4 of Gallaugher, Biernacki and McNicholas."""
+    """Simulation 1, 2, 3 or 4 of Gallaugher, Biernacki and McNicholas.
+
+    References
+    ----------
+    Gallaugher, Biernacki and McNicholas. Parameter-wise co-clustering.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> pcc.simulate.gallaugher(1, random_state=0).data.shape
+    (1000, 100)
+    """
     if whole(simulation, "simulation") not in _GALLAUGHER:
         raise InputError(f"simulation must be 1, 2, 3 or 4, not {simulation}.")
     n, p, mean, by_mean, variance, by_variance = _GALLAUGHER[int(simulation)]
@@ -107,6 +128,17 @@ def tokuda(
     """The design of Tokuda et al.: three views, each with `n_columns` of each of three families.
 
     The first view's binary columns are the same in both its row clusters, as printed.
+
+    References
+    ----------
+    Tokuda et al. (2015). Multiple co-clustering based on nonparametric mixture models with
+    heterogeneous marginal distributions.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> pcc.simulate.tokuda(20, 5, random_state=0).row_labels.shape
+    (20, 3)
     """
     n, p, missing = whole(n_rows, "n_rows"), whole(n_columns, "n_columns"), missing_share(missing)
     rng = np.random.default_rng(seed_from(random_state))

@@ -44,6 +44,14 @@ def average(fits: Iterable[Result], *, weights: Sequence[float] | None = None) -
         Fits of one table with the same sets, by any model but `multi_view`.
     weights : sequence of float, optional
         Equal by default.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> animals = pcc.datasets.load("zoo")
+    >>> fit = pcc.coclust(animals, n_row_clusters=4, n_column_clusters=3, random_state=0)
+    >>> pcc.average([fit, fit.cut(2)], weights=[3, 1]).members.weight.tolist()
+    [0.75, 0.25]
     """
     fits = checked_fits(fits)
     for k, fit in enumerate(fits):

@@ -131,6 +131,19 @@ def consensus(
     -------
     PosteriorResult or MondrianResult
         With each base's `agreement`.
+
+    References
+    ----------
+    Wang et al. Nonparametric Bayesian co-clustering ensembles.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> base = ([0, 0, 0, 1, 1, 1], [0, 0, 1, 1])
+    >>> stray = ([0, 0, 1, 1, 1, 1], [0, 0, 1, 1])
+    >>> fit = pcc.consensus([base] * 5 + [stray], n_chains=1, n_iter=40, random_state=0)
+    >>> fit.row_labels.tolist()
+    [0, 0, 0, 1, 1, 1]
     """
     workers, priors = Workers(random_state, n_jobs, progress), checked_priors(priors)
     chain_settings = ChainSettings.checked(n_chains, n_iter, burn_in)

@@ -51,6 +51,18 @@ def dirichlet_process(
     -------
     PosteriorResult
         Its labels minimise the expected number of misplaced rows, and of misplaced columns.
+
+    References
+    ----------
+    Wang et al. Nonparametric Bayesian co-clustering ensembles.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> table = pcc.simulate.mondrian(30, 20, random_state=5).data
+    >>> fit = pcc.dirichlet_process(table, n_chains=1, n_iter=20, random_state=0)
+    >>> list(fit.cluster_counts)
+    ['quantity', 'value', 'probability']
     """
     workers, priors = Workers(random_state, n_jobs, progress), checked_priors(priors)
     chain_settings = ChainSettings.checked(n_chains, n_iter, burn_in)

@@ -99,6 +99,20 @@ def coclust(
     ------
     InputError
         Before any fitting, if the data or an argument cannot be used.
+
+    References
+    ----------
+    Selosse, Jacques and Biernacki. Model-based co-clustering for mixed type data.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> animals = pcc.datasets.load("zoo")
+    >>> fit = pcc.coclust(animals, "binary(. - legs)", n_row_clusters=3, random_state=0)
+    >>> fit.n_row_clusters
+    3
+    >>> bool(fit.column_labels["hair"] == fit.column_labels["milk"])
+    True
     """
     settings = Settings(
         n_row_clusters=cluster_choices(n_row_clusters, "n_row_clusters"),

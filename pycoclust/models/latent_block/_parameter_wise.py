@@ -56,6 +56,20 @@ def parameter_wise(
     -------
     CoclustResult
         With `mean_labels`, `variance_labels`, and their occupied combinations as `column_labels`.
+
+    References
+    ----------
+    Gallaugher, Biernacki and McNicholas. Parameter-wise co-clustering.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> table = pcc.simulate.gallaugher(1, random_state=0).data[:100]
+    >>> fit = pcc.parameter_wise(
+    ...     table, n_row_clusters=3, n_mean_clusters=2, n_variance_clusters=3, random_state=0
+    ... )
+    >>> fit.n_mean_clusters, fit.n_variance_clusters
+    ({'gaussian': 2}, {'gaussian': 3})
     """
     settings = Settings(
         n_row_clusters=cluster_choices(n_row_clusters, "n_row_clusters"),

@@ -107,6 +107,20 @@ def mixed_membership(
     Returns
     -------
     MixedMembershipResult
+
+    References
+    ----------
+    Wang et al. Nonparametric Bayesian co-clustering ensembles.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> animals = pcc.datasets.load("zoo")
+    >>> fit = pcc.mixed_membership(
+    ...     animals, n_row_clusters=3, n_column_clusters=2, n_chains=1, n_iter=20, random_state=0
+    ... )
+    >>> fit.row_memberships.shape
+    (101, 3)
     """
     workers, priors = Workers(random_state, n_jobs, progress), checked_priors(priors)
     chain_settings = ChainSettings.checked(n_chains, n_iter, burn_in, (300, 150))

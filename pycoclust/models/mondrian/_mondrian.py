@@ -61,6 +61,18 @@ def mondrian(
     -------
     MondrianResult
         Its tree is the best one drawn, with each row and column in its most probable place.
+
+    References
+    ----------
+    Wang et al. Nonparametric Bayesian co-clustering ensembles.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> table = pcc.simulate.mondrian(30, 20, random_state=5).data
+    >>> fit = pcc.mondrian(table, n_chains=1, n_iter=20, random_state=0)
+    >>> fit.block_labels().shape
+    (30, 20)
     """
     workers, priors = Workers(random_state, n_jobs, progress), checked_priors(priors)
     chain_settings, budget = (

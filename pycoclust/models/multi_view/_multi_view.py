@@ -102,6 +102,19 @@ def multi_view(
     Returns
     -------
     MultiViewResult
+
+    References
+    ----------
+    Tokuda et al. (2015). Multiple co-clustering based on nonparametric mixture models with
+    heterogeneous marginal distributions.
+
+    Examples
+    --------
+    >>> import pycoclust as pcc
+    >>> animals = pcc.datasets.load("zoo")
+    >>> fit = pcc.multi_view(animals, max_views=2, n_init=1, random_state=0)
+    >>> fit.row_labels.shape == (101, fit.n_views)
+    True
     """
     workers, priors = Workers(random_state, n_jobs, progress), checked_priors(priors)
     counts = {
