@@ -11,6 +11,8 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
+LEFTOVERS = shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__")
+FIRST_EXAMPLE = (ROOT / "README.md").read_text().split("```python\n")[1].split("```")[0]
 MAIN_JOB = """
 import pycoclust as pcc, pycoclust_r._peers
 assert "site-packages" in pcc.__file__ and pycoclust_r._peers.SCRIPT.exists()
@@ -34,12 +36,11 @@ with tempfile.TemporaryDirectory() as folder:
     )
     if not wanted:
         # From a copy, so that no earlier build can lend the wheel a file.
-        leftovers = shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__")
         run(
             *pip,
             "wheel",
             "--no-deps",
-            shutil.copytree(ROOT, Path(folder, "source"), ignore=leftovers),
+            shutil.copytree(ROOT, Path(folder, "source"), ignore=LEFTOVERS),
         )
         wanted = list(Path(folder).glob("*.whl"))
     run(*pip, "--python", programs / "python", "install", "--no-compile", *wanted)
@@ -47,6 +48,8 @@ with tempfile.TemporaryDirectory() as folder:
     run(programs / "pycoclust", "fit", "zoo.csv", "--out", "zoo", "--row-clusters", "3", "--quiet")
     assert Path(folder, "zoo", "report.html").stat().st_size > 10_000
     # In a clone, Python finds the clone's own package before the installed one.
-    in_clone = "import pycoclust as pcc; assert len(pcc.datasets.load('soybean')) == 683"
-    subprocess.run([programs / "python", "-c", in_clone], cwd=ROOT, check=True)
+    clone = shutil.copytree(ROOT, Path(folder, "clone"), ignore=LEFTOVERS)
+    for place in (folder, clone):
+        command = [programs / "python", "-c", FIRST_EXAMPLE]
+        subprocess.run(command, cwd=place, check=True, stdout=subprocess.DEVNULL)
     print("The installed package works.")

@@ -45,6 +45,35 @@ _CAPTIONS = {
     "agreement": "Each base against the consensus",
     "weights": "The weight of each fit",
 }
+_HEADINGS = {
+    "n_columns": "columns",
+    "gain_per_row": "gain per row",
+    "agreement_alone": "rows placed alike",
+    "n_cells": "cells",
+    "usual_distance": "distance by chance",
+}
+_CONTRIBUTIONS = (
+    "The gain per row is how much better a set's cells are described with the row clusters than "
+    "without them, as a log-likelihood. The share is the set's part of the total gain, after its "
+    "weight. The last column is the share of rows that this set alone would put in the same "
+    "cluster."
+)
+_FURTHEST = (
+    "These depart most. The distance is the share of a block's cells that would have to change for "
+    "it to look like its fitted law. The dispersion is 1 if the cells vary as that law says."
+)
+_GUIDES = {
+    "Overview": "The ICL-BIC and the log-likelihood mean nothing alone: they compare fits of one "
+    "table, and higher is better.",
+    "Groups": "The fit has many clusters, so they are merged here into a few broad groups. Each is "
+    "given with the columns in which it differs most from the other rows.",
+    "Rows": "Every row has a probability of being in each cluster. The mean probability says how "
+    "sure the fit is of a cluster's rows, and those under 0.8 are the doubtful ones.",
+    "Search": "Each point is a model that was tried. A clear peak means that the data settles the "
+    "numbers of clusters, and a plateau that other numbers do nearly as well.",
+    "Diagnostics": "A trace should level off. Where there are several chains, an R-hat (r_hat) "
+    "over 1.1 means that they disagree, and ess is how many independent draws they are worth.",
+}
 _CALLS = {
     "latent_block": "coclust",
     "dirichlet_consensus": "consensus",
@@ -89,17 +118,20 @@ def _checks(fitted: FittedModel) -> list[Section]:
         or fitted.model == "mixed_membership"
     ):
         return []
-    blocks = check_blocks(fitted, np.random.default_rng(0))
+    blocks, shares = check_blocks(fitted, np.random.default_rng(0)), contributions(fitted)
     poor = blocks[blocks.finding != ""].set_index(["set", "row_cluster", "column_cluster"])
     poor = poor.rename(index=fitted.table.titles, level="set")
     caption = f"{len(poor)} of {len(blocks)} blocks depart from their fitted law."
-    worst = formatted(poor.nlargest(10, "distance")) if len(poor) else None
+    worst = (
+        formatted(poor.nlargest(10, "distance")).rename(columns=_HEADINGS) if len(poor) else None
+    )
     return [
         Section(
             "What each set contributes to the row clusters",
-            table=formatted(contributions(fitted).rename(index=fitted.table.titles)),
+            caption=_CONTRIBUTIONS,
+            table=formatted(shares.rename(index=fitted.table.titles, columns=_HEADINGS)),
         ),
-        Section("Fit of the blocks", [("Finding", caption)], "The furthest:", worst),
+        Section("Fit of the blocks", [("Finding", caption)], _FURTHEST, worst),
     ]
 
 
@@ -185,7 +217,11 @@ def page(fitted: FittedModel) -> str:
         ),
         "Reproduce": f"<pre>{html.escape(dialect().code(reproduction(fitted)))}</pre>",
     }
-    chapters = {name: content for name, content in chapters.items() if content}
+    chapters = {
+        name: (f"<p>{html.escape(_GUIDES[name])}</p>" if name in _GUIDES else "") + content
+        for name, content in chapters.items()
+        if content
+    }
     return "\n".join(
         [
             '<!DOCTYPE html><html lang="en"><meta charset="utf-8">',
