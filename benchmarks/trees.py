@@ -71,7 +71,7 @@ def planted(setting):
 
 
 def transforms(setting):
-    design, scores = Blocks("gaussian", 20, mean=0.8 * np.eye(3), variance=np.ones((3, 3))), []
+    design, scores = Blocks("gaussian", 20, mean=1.2 * np.eye(3), variance=np.ones((3, 3))), []
     for seed in setting.seeds(20):
         truth = latent_blocks(200, design, random_state=seed)
         amounts = np.exp(truth.data)
