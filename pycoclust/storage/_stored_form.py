@@ -1,7 +1,7 @@
 """The one plain, versioned form of a fit. docs/stored-form.md describes it.
 
 What a released version wrote must open for ever: when this form changes, raise VERSION, and
-convert older forms in `fit_from`.
+convert older forms in `fit_from`. Version 2 only adds keys, so version 1 is read as lacking them.
 """
 
 from typing import Any
@@ -29,7 +29,7 @@ from pycoclust.storage._sets import known_from, stored_known, stored_typed_set, 
 from pycoclust.tables._table import Table, TypedSet
 
 FORMAT = "pycoclust"
-VERSION = 1
+VERSION = 2
 
 
 def _stored_set(typed: TypedSet, family: Family) -> StoredDict:
