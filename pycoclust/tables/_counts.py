@@ -58,7 +58,8 @@ def _share_up_to_five(column: Column, least: int = 0) -> float:
 
 def _crowds_towards_zero(column: Column) -> bool:
     """Amounts are often 0 too, but seldom 1, 2 or 3."""
-    return _share_up_to_five(column, least=0 if column.zeros else 1) >= 0.1
+    is_low = _mean(column) <= 15 or _is_skewed(column, 0.8)
+    return is_low and _share_up_to_five(column, least=0 if column.zeros else 1) >= 0.1
 
 
 def _small_counts(wide: Columns) -> set[int]:
@@ -68,7 +69,8 @@ def _small_counts(wide: Columns) -> set[int]:
     largest = 0.0
     for j, column in sorted(wide.items(), key=lambda item: _mean(item[1])):
         is_table = len(counts) >= FEWEST_COLUMNS_OF_A_COUNT_TABLE
-        ratio = 5 if is_table and _is_skewed(column, 0.6) else 1.5
+        is_alike = _is_skewed(column, 0.6) or 0.6 < _variance(column) / _mean(column) < 2
+        ratio = 1.5 if not (is_table and is_alike) else 5 if _is_skewed(column, 0.6) else 2.5
         if j in crowded or _mean(column) <= ratio * largest:
             counts.add(j)
             largest = _mean(column)
@@ -109,6 +111,9 @@ def _short_counts(short: Columns, wide_counts: list[Column]) -> set[int]:
         on_top = np.median([short[j].tally[1][-1] for j in group])
         share = on_top / np.median([short[j].tally[1].sum() for j in group])
         is_thin = top > 1 and (on_top <= 2 or share < 0.01) and share < 0.15
+        # In a small sample a scale's top is rare too, but counts would not all stop at one value.
+        is_centred = top > 0 and np.median([_mean(short[j]) for j in group]) > 0.35 * top
+        is_thin &= not (is_centred and len(group) >= max(4, (len(short) + len(wide_counts)) / 2))
         follows_counts = bool(maxima & {top, top + 1, top + 2})
         n_counts = len(counts) + len(wide_counts)
         if from_zero:
@@ -123,6 +128,21 @@ def _short_counts(short: Columns, wide_counts: list[Column]) -> set[int]:
         elif from_zero:
             rated[top] += len(group)
     return counts
+
+
+def _stragglers(rest: Columns, n_counts: int) -> set[int]:
+    """Short columns of a table of counts, which vary as counts do and share no scale."""
+    if n_counts < max(FEWEST_COLUMNS_OF_A_COUNT_TABLE, len(rest)):
+        return set()
+    scales = Counter(column.ends for column in rest.values())
+    return {
+        j
+        for j, column in rest.items()
+        if scales[column.ends] < 3
+        and column.tally[1][-1] < 0.15 * column.tally[1].sum()
+        and column.ends[1] > 1
+        and _variance(column) > 0.5 * _mean(column)
+    }
 
 
 def _stands_alone(column: Column, name: Hashable, is_among_measurements: bool) -> bool:
@@ -184,6 +204,7 @@ def count_columns(columns: Columns, names: Mapping[int, Hashable], is_pooled: bo
     short = {j: column for j, column in whole.items() if is_short_scale(column)}
     counts = _wide_counts({j: column for j, column in whole.items() if j not in short}, names)
     counts |= _short_counts(short, [whole[j] for j in counts])
+    counts |= _stragglers({j: c for j, c in short.items() if j not in counts}, len(counts))
     if len(counts) < FEWEST_COLUMNS_OF_A_COUNT_TABLE and not is_pooled:
         counts = _without_strays(counts, columns, names)
     marked = {

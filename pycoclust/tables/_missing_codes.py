@@ -40,9 +40,10 @@ def _lies_below(codes: Array, answers: Array) -> bool:
     gap = answers[0] - codes[-1]
     if answers[0] < 0:
         return bool(gap > 3 * (answers[-1] - answers[0]) or (_is_rating(answers) and gap > 3))
-    is_symmetric = _is_rating(answers) and codes[-1] == -1 and -codes[0] == answers[-1]
-    is_from_0_to_10 = _is_rating(answers) and answers[-1] == 10
-    return bool((gap > 1 or is_from_0_to_10) and not is_symmetric)
+    if not _is_rating(answers):  # a measurement's own tail may reach below zero
+        return bool(codes[-1] < -9 or gap >= max(9, 4 * np.diff(answers[:9]).max()))
+    is_symmetric = codes[-1] == -1 and -codes[0] == answers[-1]
+    return bool((gap > 1 or answers[-1] == 10) and not is_symmetric)
 
 
 def _apart(column: Column) -> tuple[list[float], Array]:
@@ -71,8 +72,11 @@ def _apart(column: Column) -> tuple[list[float], Array]:
 def _is_convincing(code: float, column: Column, answers: Array, peers: list[Column]) -> bool:
     """A gap also opens by chance, in the thin tail of counts or in a scale that few have used."""
     values, counts = column.tally
-    if code < 0 or not _is_rating(answers):
-        return code < 0 or counts[values == code][0] > 1 or code >= 999 or code > 5 * answers[-1]
+    if code < 0:
+        is_bipolar = (any(x < 0 and not _is_apart(x, p) for x in p.tally[0][:9]) for p in peers)
+        return code <= -9 or 3 * sum(is_bipolar) < len(peers)
+    if not _is_rating(answers):
+        return counts[values == code][0] > 1 or code >= 999 or code > 5 * answers[-1]
     top = answers[-1]
     in_gap = [
         peer
@@ -80,7 +84,7 @@ def _is_convincing(code: float, column: Column, answers: Array, peers: list[Colu
         if peer is not column
         and any(top < x < code and not _is_apart(x, peer) for x in peer.tally[0][:20])
     ]
-    is_thin = counts[values == top][0] < max(3, 0.02 * counts.sum())
+    is_thin = counts[values == top][0] < max(3, (0.02 if answers[0] else 0.1) * counts.sum())
     if code > 9:
         return len(in_gap) < 10 or not is_thin
     same_top = sum(peer is not column and _top(peer) == top for peer in peers)
