@@ -32,6 +32,7 @@ MISSING = [
     "#VALUE!",
 ]
 _DASHES = {"-", "--", "\u2013", "\u2014"}  # missing among numbers, but an answer among words
+_UNTIDY = ("  ", " |", "| ", "|'")  # in a line whose fields stand between bars
 _UNIT = r"[%$€£¥₹]"
 _NUMBER_LIKE = re.compile(
     rf"[-+\u2212]?{_UNIT}? ?[-+\u2212]?([.,]?\d[\d.,' ]*(e[-+]?\d+)?|inf) ?{_UNIT}?", re.I
@@ -56,8 +57,8 @@ def tidied(text: str) -> str:
 
 
 def tidied_fields(fields: list[str]) -> list[str]:
-    line = "".join(fields)
-    is_tidy = line.isascii() and line.isprintable() and " " not in line and "'" not in line
+    line = f"|{'|'.join(fields)}|"
+    is_tidy = line.isascii() and line.isprintable() and not any(map(line.__contains__, _UNTIDY))
     return fields if is_tidy else list(map(tidied, fields))
 
 
@@ -146,7 +147,8 @@ def _column_cells(
         raise findings.error(
             f"row {row + 1} (line {lines[row]}), column {shown(name)} holds {word} among "
             f"numbers. Correct it, or pass missing=[{word}] if it means no answer, "
-            f"text_columns=[{shown(name)}] for categories, or skip_rows= to pass over a title."
+            f"text_columns=[{shown(name)}] for categories, or "
+            + ("skip_rows= to pass over a title." if row else "header_lines=2 if it is a heading.")
         )
     return _Cells(name, codes, texts, not n_words, gaps, lists_choices)
 

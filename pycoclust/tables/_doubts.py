@@ -1,6 +1,7 @@
 """What a checked table may not mean as it is read. Each kind of doubt gives one message."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 
 import numpy as np
@@ -71,12 +72,17 @@ def _undeclared_codes(table: Table) -> Iterator[str]:
 def _off_the_scale(column: Column) -> list[Hashable]:
     """Answers such as "Don't know", or the code 99, among answers that have an order."""
     answers = [x for x in column.labels if not is_non_answer(x)]
+    if column.kind != "ordered" and len(answers) > 4 and not scale_of(answers):
+        # One stray answer, such as "Other" or a slip of the pen, hides the order of the rest.
+        rarest = min(answers, key=column.level_counts.__getitem__)
+        others = [x for x in answers if x != rarest]
+        answers = others if scale_of(others) else answers
     digits = [x for x in answers if re.fullmatch(r"-?\d{1,9}", str(x))]
     is_numbered = len(digits) == len(answers)
     if len(answers) < 3 or not (column.kind == "ordered" or is_numbered or scale_of(answers)):
         return []
     codes = [x for x in digits if not is_numbered and is_code_beside(int(str(x)), len(answers))]
-    return [x for x, n in column.level_counts.items() if n and (x in codes or is_non_answer(x))]
+    return [x for x, n in column.level_counts.items() if n and (x in codes or x not in answers)]
 
 
 def _non_answers(table: Table) -> Iterator[str]:
@@ -185,20 +191,20 @@ def _lists_of_choices(table: Table) -> Iterator[str]:
 
 
 def _respelt_answers(table: Table) -> Iterator[str]:
-    """`read_table` merges these, but a DataFrame is taken as it is."""
+    """`read_table` merges case and spaces, but a DataFrame is taken as it is."""
     spellings: dict[str, set[str]] = {}
     texts = {j: c for j, c in _inferred(table).items() if c.kind == "text"}
+    keeps_case = table.source.read_options.get("fold_case") is False
     for label in {str(label) for column in texts.values() for label in column.labels}:
-        spellings.setdefault(" ".join(label.casefold().split()), set()).add(label)
-    twins = {
-        x for key, group in spellings.items() if len(group) > 1 and len(key) > 1 for x in group
-    }
-    if twins and not table.source.origin:
-        found = [j for j, column in texts.items() if twins.intersection(column.labels)]
+        plain = " ".join(unicodedata.normalize("NFKC", label).split()).rstrip(".,")
+        is_code = keeps_case or len(plain) < 3  # such as the genotypes AA and Aa
+        spellings.setdefault(plain if is_code else plain.casefold(), set()).add(label)
+    twins = [x for _, group in sorted(spellings.items()) if len(group) > 1 for x in sorted(group)]
+    if twins:
+        found = [j for j, column in texts.items() if not set(twins).isdisjoint(column.labels)]
         yield (
-            f"In {_names(table, found)}, answers that differ only in case or spaces count as "
-            f"different: {listed(sorted(twins, key=lambda x: (x.casefold().strip(), x)))}. "
-            "To merge them, use .str.strip().str.capitalize() on those columns."
+            f"In {_names(table, found)}, answers that look alike count as different: "
+            f"{listed(twins)}. If they mean the same, spell them the same."
         )
 
 

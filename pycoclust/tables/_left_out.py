@@ -49,7 +49,7 @@ def _is_date_text(column: Column) -> bool:
 def _is_date_number(column: Column, name: Hashable) -> bool:
     """Such as 20240311, or under a date's name a spreadsheet's days or Unix's seconds."""
     values = column.tally[0]
-    if re.search(r"\b(date|timestamp)\b", words_of(name)) and any(
+    if re.search(r"\b(date|day|timestamp)\b", words_of(name)) and any(
         low < values[0] and values[-1] < high
         for low, high in ((1e4, 6e4), (1e8, 4e9), (1e11, 4e12))
     ):

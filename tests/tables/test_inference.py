@@ -120,10 +120,15 @@ def test_a_written_set_is_not_split_for_a_lacking_level(read, levels):
     assert read(frame, "nominal(.)").sets == [("nominal", ITEMS[:3], levels)]
 
 
-def test_an_answer_off_the_scale_is_named(read):
+@pytest.mark.parametrize("stray", ["Prefer not to say", "Sometiems"])
+def test_an_answer_off_the_scale_is_named(read, stray):
     frame = items(4, OFTEN)
-    frame.loc[:2, "item2"] = "Prefer not to say"
-    assert read(frame).says("'item2'", "missing=['Prefer not to say']")
+    frame.loc[:2, "item2"] = stray
+    assert read(frame).says("'item2'", f"missing=['{stray}']")
+
+
+def test_answers_that_look_alike_are_named(read):
+    assert read(items(2, ["Leeds", "Leeds.", "York"])).says("'Leeds', 'Leeds.'", "look alike")
 
 
 @pytest.mark.parametrize("ticks", [[1, 1, 1], ["Tea", "Milk", "Juice"], [1, 2, 3], ["x"]])
