@@ -16,6 +16,9 @@ def in_worded_order(column: Column) -> Column:
     """Text as ordered categories, if its wording gives the order."""
     if column.kind not in ("text", "category") or len(column.labels) > MOST_ORDINAL_LEVELS:
         return column
+    is_pair = column.kind == "category" and len(column.labels) == 2
+    if is_pair and str(column.labels[0]) > str(column.labels[1]):
+        return column  # someone chose which of the two comes first
     found = scale_of(column.labels)
     return column.reordered(found[1]) if found else column
 

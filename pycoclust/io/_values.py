@@ -147,8 +147,8 @@ def _column_cells(
         raise findings.error(
             f"row {row + 1} (line {lines[row]}), column {shown(name)} holds {word} among "
             f"numbers. Correct it, or pass missing=[{word}] if it means no answer, "
-            f"text_columns=[{shown(name)}] for categories, or "
-            + ("skip_rows= to pass over a title." if row else "header_lines=2 if it is a heading.")
+            f"text_columns=[{shown(name)}] for categories, or skip_rows= to pass over a title."
+            + ("" if row else " If that line is a heading too, pass header_lines=2.")
         )
     return _Cells(name, codes, texts, not n_words, gaps, lists_choices)
 

@@ -94,6 +94,12 @@ def test_other_wordings_stay_nominal(read, levels):
     assert set(read(items(4, levels)).families.values()) == {"nominal"}
 
 
+def test_two_answers_rise_unless_their_order_was_chosen():
+    assert reading(items(2, ["Checked", "Unchecked"])).sets[0][2] == ["Unchecked", "Checked"]
+    chosen = items(2, ["Yes", "No"]).astype(pd.CategoricalDtype(["Yes", "No"]))
+    assert reading(chosen).sets[0][2] == ["Yes", "No"]
+
+
 def test_text_is_matched_by_wording(read):
     frame = items(4, SATISFIED)
     frame["item1"] = frame.item1.replace(SATISFIED[0], SATISFIED[1])
