@@ -37,6 +37,7 @@ class _Blocks(
 
     formula: Formula
     result_: Any
+    _formula_for_arrays = "gaussian(.)"
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -59,7 +60,7 @@ class _Blocks(
     def _options(self, X: Any) -> dict[str, Any]:
         options = self.get_params(deep=False) | {"progress": False}
         if self.formula is None and not (isinstance(X, pd.DataFrame) or sparse.issparse(X)):
-            options["formula"] = "gaussian(.)"
+            options["formula"] = self._formula_for_arrays
         return options
 
     def _set_blocks(self, positions: Array, column_labels: Array) -> None:
@@ -140,6 +141,8 @@ class FactorBlocks(_Blocks):
     The parameters are those of `pycoclust.factor_blocks`. Types and attributes are as in
     `Coclustering`, and `result_` is a `FactorBlocksResult`.
     """
+
+    _formula_for_arrays = "gaussian(., transform='power')"
 
     def __init__(
         self,

@@ -32,13 +32,6 @@ def rows_in(fitted: FittedFactors, data: Any, row_effects: Any = None) -> tuple[
     return source, Rows(tuple(cells), sizes, np.ones(n), np.full(n, UNKNOWN))
 
 
-def labels_and_scores(model: FactorModel, rows: Rows) -> tuple[Array, Array]:
-    """The membership probabilities, (n, G), and the scores' posterior means, (n, H)."""
-    parts = [(each.probabilities, each.moments()[0]) for each in posteriors(rows, model)]
-    probabilities, scores = map(np.vstack, zip(*parts, strict=True))
-    return probabilities, scores
-
-
 @dataclass(frozen=True)
 class Predictive:
     """A cell's law, averaged over its row's cluster and over its score given that cluster."""

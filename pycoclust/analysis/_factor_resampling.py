@@ -33,8 +33,7 @@ class Bootstrap:
         rows = self._design.rows
         weights = rows.weights * rng.standard_exponential(len(rows))
         design = self._design.reweighted(weights * rows.size / weights.sum(), self._model)
-        tolerance = _GAIN_AT_CONVERGENCE / rows.size
-        return run_em(design, self._model, self._sites, _MOST_STEPS, tolerance).model
+        return run_em(design, self._model, self._sites, _MOST_STEPS, _GAIN_AT_CONVERGENCE).model
 
 
 def _estimates(
@@ -70,12 +69,12 @@ def _refitted(fitted: FittedFactors, rows: Rows, rng: np.random.Generator) -> li
     )
     times_chosen = np.bincount(chosen, minlength=len(rows))
     laws = first_laws(fitted.table, rows.cells, rows.weights * times_chosen)
-    estimate = fit_factor_blocks(resample, laws, request, Workers(rng, 1, False)).estimate
+    refit = fit_factor_blocks(resample, laws, request, Workers(rng, 1, False)).final
     old_rows = one_hot(fitted.row_labels[chosen], n_row_clusters)
-    new_rows = one_hot(estimate.probabilities.argmax(axis=1), n_row_clusters)
+    new_rows = one_hot(refit.scored.probabilities.argmax(axis=1), n_row_clusters)
     before = one_hot(model.column_labels, n_column_clusters)
     after = aligned(
-        one_hot(estimate.model.column_labels, n_column_clusters), before, (n_column_clusters,)
+        one_hot(refit.model.column_labels, n_column_clusters), before, (n_column_clusters,)
     )
     return [
         jaccard_indices(old_rows, new_rows),

@@ -1,5 +1,6 @@
 """The arrays of a factor-blocks fit as pandas objects, under the data's own names."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from pycoclust._typing import Array
 from pycoclust.engine._labels import softmax
-from pycoclust.engine.factors._model import UNKNOWN, FactorModel
+from pycoclust.engine.factors._model import UNKNOWN, Criteria, FactorModel
 from pycoclust.fits._factors import COLUMNS, FittedFactors
 from pycoclust.tables._table import Table
 
@@ -99,3 +100,21 @@ def params(fitted: FittedFactors) -> pd.DataFrame:
     )
     numbers = {name: "Int64" for name in _PARAMS if name.endswith("_cluster")}
     return frame.astype(numbers | {"estimate": float, "parameter": str})
+
+
+def selection_line(
+    model: FactorModel, criteria: Criteria, n_rows: int, is_selected: bool
+) -> dict[str, Any]:
+    return {
+        "n_row_clusters": model.n_row_clusters,
+        "n_column_clusters": model.n_column_clusters,
+        "icl": criteria.icl,
+        "loglik": criteria.loglik,
+        "covariance": model.mixture.covariance,
+        "n_rows": n_rows,
+        "selected": is_selected,
+    }
+
+
+def trace(logliks: Sequence[float]) -> pd.DataFrame:
+    return pd.DataFrame({"loglik": logliks}, pd.RangeIndex(1, len(logliks) + 1, name="iteration"))

@@ -1,8 +1,9 @@
 """Everything that a fit of factor blocks holds."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -73,6 +74,25 @@ class FittedFactors(FittedRows):
         """Whether no score, computed without the column, predicts it beyond chance."""
         limit = chdtri(1, _CHANCE / self.affinities.shape[1])
         return self.n_rows_correlated * (self.affinities**2).max(axis=1) < limit
+
+    @property
+    def constants_penalty(self) -> float:
+        """What BIC would charge for the rows' sizes, which the ICL-BIC takes as given."""
+        widths = [len(law.slopes) for law in self.factors.laws if law.sizes_its_rows]
+        return len(self.scores) * float(np.maximum(np.log(widths) / 2, 1).sum())
+
+    def arranged(self, row_clusters: Array, column_clusters: Array) -> Self:
+        """With the clusters in these orders, and each score pointing the way of its columns."""
+        directions = self.factors.directions()
+        turned = self.factors.rescaled(0 * directions, directions)
+        return replace(
+            self,
+            factors=turned.reordered(row_clusters, column_clusters),
+            probabilities=self.probabilities[:, row_clusters],
+            scores=(self.scores * directions)[:, column_clusters],
+            score_variances=self.score_variances[:, column_clusters],
+            affinities=(self.affinities * directions)[:, column_clusters],
+        )
 
     def known_labels(self, side: int) -> Array:
         """Each row's or column's known cluster, or UNKNOWN."""

@@ -31,9 +31,12 @@ _COVARIANCES = {
 }
 
 
-def _how_many(found: int, asked: object, is_keyed: bool) -> str:
-    how = "given" if isinstance(asked, int) else "from the labels" if is_keyed else "chosen"
-    return f"{found} ({how})"
+def _how_chosen(fitted: FittedFactors, name: str, side: int) -> str:
+    if "refit" in fitted.settings:
+        return "cut from a fit's tree"
+    if isinstance(fitted.settings[f"n_{name}_clusters"], int):
+        return "given"
+    return "from the labels" if (fitted.known_labels(side) >= 0).all() else "chosen"
 
 
 def _facts(fitted: FittedFactors) -> list[tuple[str, str]]:
@@ -47,10 +50,7 @@ def _facts(fitted: FittedFactors) -> list[tuple[str, str]]:
         ("column", COLUMNS, model.n_column_clusters),
         ("row", ROWS, model.n_row_clusters),
     ):
-        is_keyed = bool((fitted.known_labels(side) >= 0).all())
-        facts.append(
-            (f"{name.title()} clusters", _how_many(found, settings[f"n_{name}_clusters"], is_keyed))
-        )
+        facts.append((f"{name.title()} clusters", f"{found} ({_how_chosen(fitted, name, side)})"))
     if model.n_row_clusters > 1 or settings["covariance"]:
         facts.append(("Covariance", _COVARIANCES[model.mixture.covariance]))
     parameters = counted(model.n_parameters + model.n_column_clusters - 1, "parameter")
@@ -161,7 +161,8 @@ def column_sections(fitted: FittedFactors, most: int) -> list[Section]:
     return [_column_section(fitted, most), *_correlation_sections(fitted)]
 
 
-def factor_sections(fitted: FittedFactors) -> list[Section]:
+def factor_sections(fitted: FittedFactors, is_full: bool = False) -> list[Section]:
     head = Section(TITLES[fitted.model], _facts(fitted))
-    most = _FEW_COLUMNS if len(fitted.positions) <= _FEW_COLUMNS else _MOST_COLUMNS
+    n_columns = len(fitted.positions)
+    most = n_columns if is_full or n_columns <= _FEW_COLUMNS else _MOST_COLUMNS
     return [head, *column_sections(fitted, most), *row_sections(fitted)]

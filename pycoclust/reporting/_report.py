@@ -151,7 +151,7 @@ def keywords_of(fitted: FittedModel) -> dict[str, Any]:
 
 def reproduction(fitted: FittedModel) -> str:
     """The call that gives this fit again, from the same table and version."""
-    if fitted.model in ("average", "view", "draw", "cut"):
+    if fitted.model in ("average", "view", "draw") or "refit" in fitted.settings:
         return "# This comes from other fits. Reopen it with pycoclust.load."
     name = "parameter_wise" if "n_mean_clusters" in fitted.settings else fitted.model
     name = _CALLS.get(name, name)
@@ -173,7 +173,7 @@ def _factor_chapters(fitted: FittedFactors) -> dict[str, str]:
         "Picture": _figures(fitted, ["table"]),
         "Columns": _html(column_sections(fitted, most=60)) + _figures(fitted, ["loadings"]),
         "Rows": _html(row_sections(fitted)) + _figures(fitted, ["profiles", "scores"]),
-        "Search": _figures(fitted, ["selection"]),
+        "Search": _figures(fitted, ["selection", "tree"]),
         "Diagnostics": _figures(fitted, ["trace"]),
     }
 

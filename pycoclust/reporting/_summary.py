@@ -242,11 +242,11 @@ def title_of(fitted: FittedModel) -> str:
     return "Parameter-wise latent block model" if is_parameter_wise else TITLES[fitted.model]
 
 
-def summary_sections(fitted: FittedModel) -> list[Section]:
+def summary_sections(fitted: FittedModel, full: bool = False) -> list[Section]:
     if isinstance(fitted, FittedFactors):
         from pycoclust.reporting._factor_summary import factor_sections  # which builds on this file
 
-        return factor_sections(fitted)
+        return factor_sections(fitted, full)
     facts, sections = data_facts(fitted), _view_sections(fitted)
     if fitted.views:
         sizes = name_list(len(view.row_proportions) for view in fitted.views)
@@ -272,7 +272,7 @@ def summary_sections(fitted: FittedModel) -> list[Section]:
 
 def summarise(fitted: FittedModel, full: bool = False) -> Summary:
     if not isinstance(fitted, FittedBlocks) or not has_many_clusters(fitted):
-        return Summary(summary_sections(fitted), fitted.notes)
+        return Summary(summary_sections(fitted, full), fitted.notes)
     if full:
         head, *sections = summary_sections(fitted)
         return Summary([head, *suggested_sections(fitted), *sections], fitted.notes)

@@ -163,12 +163,15 @@ class Result:
             raise InputError("Draws are not means. Remove point= or n_draws=.")
         if data is None and row_effects is not None:
             raise InputError("row_effects= are those of new rows. Pass data= too, or remove them.")
-        new = None if data is None else _prediction.on_new_rows(self._fitted, data, row_effects)
-        imputer = Imputer(self._fitted, cells, new)
+        imputer = self._imputer(data, cells, row_effects)
         if n_draws is None:
             return imputer.best(as_means)
         rng = np.random.default_rng(seed_from(random_state))
         return imputer.draws(whole(n_draws, "n_draws"), rng)
+
+    def _imputer(self, data: Data | None, cells: object, row_effects: object) -> Any:
+        new = None if data is None else _prediction.on_new_rows(self._fitted, data, row_effects)
+        return Imputer(self._fitted, cells, new)
 
     def perplexity(self, held_out: Data) -> float:
         """exp(-mean log predictive density) of held-out cells. Lower is better.

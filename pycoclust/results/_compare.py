@@ -93,8 +93,10 @@ def _cells_modelled(fit: Fit) -> dict[str, tuple[bool, Hashable, float]]:
 
 def _constants(fit: Fit) -> dict[str, tuple[bool, ...]]:
     """For each column, whether its set fits constants to the rows, and to the columns."""
-    if isinstance(fit, FactorBlocksResult):  # its icl charges for all that it estimates
-        return {}
+    if isinstance(fit, FactorBlocksResult):  # its icl charges for those of the columns
+        fitted = fit._fitted
+        is_sized = fitted.for_columns([law.sizes_its_rows for law in fitted.factors.laws])
+        return {str(name): (True, False) for name in fitted.columns[is_sized]}
     return {
         str(name): tuple(count > 0 for count in fitted_set.family.n_constants(2, 2))
         for fitted_set in fit._fitted.sets
@@ -142,7 +144,7 @@ def compare(fit_a: Fit, fit_b: Fit) -> Comparison:
         [
             (
                 fit.icl,
-                fit.icl - (fit._fitted.constants_penalty if isinstance(fit, CoclustResult) else 0),
+                fit.icl - fit._fitted.constants_penalty,
                 fit.complete_loglik,
                 fit.n_parameters,
                 fit.n_row_clusters,

@@ -6,12 +6,15 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from pycoclust._arguments import Jobs, Seed, confidence_level, one_of, seed_from, whole
-from pycoclust._errors import InputError
+from pycoclust._arguments import Jobs, Seed, confidence_level, flag, one_of, seed_from, whole
+from pycoclust._typing import Array
 from pycoclust.analysis import _factor_prediction, _factor_resampling
+from pycoclust.analysis._cut import number_to_cut_at
 from pycoclust.analysis._factor_imputation import FactorImputer
+from pycoclust.analysis._factor_tree import FactorTrees
 from pycoclust.analysis._stability import Stability
-from pycoclust.cells._sources import Data, Ratings, ReturnedTable
+from pycoclust.cells._sources import Data, ReturnedTable
+from pycoclust.engine.factors._em import ScoredRows
 from pycoclust.engine.factors._mixture import Covariance
 from pycoclust.fits import _factor_frames, _frames
 from pycoclust.fits._factors import FittedFactors
@@ -39,7 +42,7 @@ class FactorBlocksResult(RowClustered):
     __slots__ = ()
     _fitted: FittedFactors
 
-    def _by_column(self, values: np.ndarray, name: str) -> pd.Series:
+    def _by_column(self, values: Array, name: str) -> pd.Series:
         return _factor_frames.by_column(self._fitted, {name: values})[name]
 
     @property
@@ -170,7 +173,7 @@ class FactorBlocksResult(RowClustered):
         known row effects needs those of the new rows, as `row_effects`.
         """
         source, rows = _factor_prediction.rows_in(self._fitted, data, row_effects)
-        probabilities = _factor_prediction.labels_and_scores(self._fitted.factors, rows)[0]
+        probabilities = ScoredRows.of(rows, self._fitted.factors).probabilities
         return _frames.probability_frame(probabilities.T, source.rows, "row_cluster")
 
     def predict_scores(
@@ -178,46 +181,51 @@ class FactorBlocksResult(RowClustered):
     ) -> pd.DataFrame:
         """The `scores` of new rows, which are read as in `predict_proba`."""
         source, rows = _factor_prediction.rows_in(self._fitted, data, row_effects)
-        scores = _factor_prediction.labels_and_scores(self._fitted.factors, rows)[1]
+        scores = ScoredRows.of(rows, self._fitted.factors).scores
         return _factor_frames.by_score(scores, source.rows)
 
-    def impute(
-        self,
-        *,
-        data: Data | None = None,
-        point: Literal["mode", "mean"] = "mode",
-        n_draws: int | None = None,
-        cells: pd.DataFrame | Ratings | None = None,
-        row_effects: Sequence[float] | pd.Series | None = None,
-        random_state: Seed = None,
-    ) -> ReturnedTable | list[ReturnedTable]:
-        """The data in its own form, with the missing modelled cells filled.
+    def _imputer(self, data: Data | None, cells: object, row_effects: object) -> FactorImputer:
+        return FactorImputer(self._fitted, data, cells, row_effects)
 
-        Parameters
-        ----------
-        data : table, optional
-            New rows to fill instead.
-        point : {"mode", "mean"}
-            By default the dtypes are kept: a category gets its most probable level, and a number
-            its posterior mean, rounded for counts and integer dtypes. With "mean", ratings,
-            binary numbers and counts get their unrounded means too, and become floats. Ordered
-            text gets the level nearest its mean rank.
-        n_draws : int, optional
-            Return a list of this many tables, for multiple imputation. Each draws the parameters
-            by a Bayesian bootstrap of the rows, then each row's cluster and scores, then the cells.
-        cells : DataFrame, optional
-            For `from_long` data, the row and column pairs wanted; by default all of them.
-        row_effects : sequence or Series, optional
-            Those of the rows of `data`, if a count set has known row effects.
+    @property
+    def row_tree(self) -> Array:
+        """The row clusters merged two at a time, as a SciPy linkage matrix with them as its leaves.
+
+        Each merge loses least of the scores' ICL-BIC, and its height is the loss so far.
         """
-        wants_means = one_of(point, "point", ["mode", "mean"]) == "mean"
-        if wants_means and n_draws is not None:
-            raise InputError("point='mean' gives one table and n_draws random ones. Pass only one.")
-        imputer = FactorImputer(self._fitted, data, cells, row_effects)
-        if n_draws is None:
-            return imputer.means() if wants_means else imputer.best()
-        rng = np.random.default_rng(seed_from(random_state))
-        return imputer.draws(whole(n_draws, "n_draws"), rng)
+        return FactorTrees(self._fitted).row_tree
+
+    @property
+    def column_trees(self) -> dict[str, Array]:
+        """The same for the column clusters. All the sets share one tree, named "columns"."""
+        return {"columns": FactorTrees(self._fitted).column_tree}
+
+    def cut(
+        self,
+        n_row_clusters: int | None = None,
+        n_column_clusters: int | None = None,
+        *,
+        refit: bool = False,
+    ) -> "FactorBlocksResult":
+        """A coarser fit, whose clusters are unions of this one's, with its parameters fitted anew.
+
+        If only one side is given a number, the other stays whole. With none, it takes the suggested
+        level: a number that was chosen stays, and one that was given falls to the best along its
+        tree. With `refit`, rows and columns may then move.
+        """
+        refit, trees = flag(refit, "refit"), FactorTrees(self._fitted)
+        numbers = [
+            most if asked is None else number_to_cut_at(asked, name, most)
+            for asked, name, most in (
+                (n_row_clusters, "n_row_clusters", self.n_row_clusters),
+                (n_column_clusters, "n_column_clusters", self.n_column_clusters),
+            )
+        ]
+        is_open = n_row_clusters is None and n_column_clusters is None
+        n_rows, n_columns = trees.suggested if is_open else numbers
+        if (n_rows, n_columns) == (self.n_row_clusters, self.n_column_clusters):
+            return self
+        return FactorBlocksResult(trees.cut(n_rows, n_columns, refit))
 
     def perplexity(self, held_out: Data) -> float:
         """exp(-mean log predictive density) of held-out cells, given the rest of their rows.
@@ -240,20 +248,29 @@ class FactorBlocksResult(RowClustered):
         self,
         level: float = 0.95,
         *,
+        method: Literal["rows"] | None = None,
+        of: Literal["params", "row_proportions"] = "params",
         n_resamples: int = 200,
         random_state: Seed = None,
         n_jobs: Jobs = None,
         progress: bool | None = None,
     ) -> pd.DataFrame:
-        """`params` with `std_error`, `lower` and `upper`, by a Bayesian bootstrap of the rows.
+        """`params`, or the row proportions, with `std_error`, `lower` and `upper`.
 
-        The intervals allow for any row weights. They are conditional on the column clusters, on
-        the number of row clusters, and on the transforms.
+        The one `method` is a Bayesian bootstrap of the rows, which allows for any row weights. The
+        intervals are conditional on the column clusters, the number of row clusters and the
+        transforms.
         """
+        one_of(method or "rows", "For factor blocks, method", ["rows"])
+        of_params = one_of(of, "of", ["params", "row_proportions"]) == "params"
         level, count = confidence_level(level), whole(n_resamples, "n_resamples", least=2)
         with Workers(random_state, n_jobs, progress).running(self._fitted.cells()) as workers:
             workers.announce("Bootstrap")
-            return _factor_resampling.conf_int(self._fitted, level, count, workers)
+            frame = _factor_resampling.conf_int(self._fitted, level, count, workers)
+        if of_params:
+            return frame
+        shares = frame.loc[frame.parameter == "proportion", "estimate":].reset_index(drop=True)
+        return shares.rename_axis("row_cluster").reset_index()
 
     def stability(
         self,

@@ -5,10 +5,12 @@ from typing import Any, get_args
 
 import numpy as np
 
-from pycoclust.analysis._factor_prediction import labels_and_scores
+from pycoclust.engine.factors._em import ScoredRows
 from pycoclust.engine.factors._mixture import Covariance, ScoreMixture
 from pycoclust.engine.factors._model import Criteria, FactorModel
+from pycoclust.families._transforms import Log, Rank
 from pycoclust.families.laws._counts import CountLaw
+from pycoclust.families.laws._declared import Declared
 from pycoclust.families.laws._logit import LogitLaw
 from pycoclust.families.laws._normal import NormalLaw
 from pycoclust.families.laws._probit import ProbitLaw
@@ -24,6 +26,9 @@ _PARTS: dict[str, tuple[Any, tuple[str, ...]]] = {
     "logit": (LogitLaw, ("slopes", "baselines")),
     "count": (CountLaw, ("slopes", "baselines", "shapes", "column_means", "has_margins")),
     "unskewing": (Unskewing, ("origins", "units", "bends", "reaches", "centres", "spreads")),
+    "declared": (Declared, ("transform", "scaling")),
+    "log": (Log, ()),
+    "rank": (Rank, ("knots", "scores")),
     "mixture": (ScoreMixture, ("proportions", "means", "covariances", "covariance")),
     "criteria": (Criteria, ("loglik", "complete_loglik", "icl")),
 }
@@ -90,6 +95,6 @@ def check_factors(fitted: FittedFactors) -> None:
     ):
         raise ValueError("its parts do not agree")
     with np.errstate(all="ignore"):
-        scores = labels_and_scores(model, rows.take(np.arange(1)))[1]
+        scores = ScoredRows.of(rows.take(np.arange(1)), model).scores
     if not (np.isfinite(scores).all() and np.isfinite(params(fitted).estimate).all()):
         raise ValueError("its parameters are not finite")

@@ -7,21 +7,31 @@ from functools import partial
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.engine.factor_search import _column_count, _row_search
-from pycoclust.engine.factor_search._column_count import Candidate, candidates, clearest, supported
+from pycoclust.engine.factor_search._close_calls import with_close_calls_settled
+from pycoclust.engine.factor_search._column_count import (
+    Candidate,
+    candidates,
+    clearest,
+    finer_than,
+    naming_cost,
+    where_gains_end,
+)
 from pycoclust.engine.factor_search._column_search import ColumnSearch
 from pycoclust.engine.factor_search._correlations import correlations_of, with_levels_scored
 from pycoclust.engine.factor_search._partition import Partition
+from pycoclust.engine.factor_search._row_count import MOST_ROW_CLUSTERS
 from pycoclust.engine.factor_search._row_search import RowFit, RowSearch
-from pycoclust.engine.factors._em import Design, Estimate, run_em
+from pycoclust.engine.factors._em import Design, ScoredRows, run_em
 from pycoclust.engine.factors._mixture import Covariance
-from pycoclust.engine.factors._model import UNKNOWN, Rows
+from pycoclust.engine.factors._model import UNKNOWN, FactorModel, Rows
 from pycoclust.families.laws._law import Law
 from pycoclust.parallel._workers import Workers
+from pycoclust.tables._weights import scaled_weights
 
 # Finer column clusters are taken for the rows' sake if they show groups at least this clearly, in
-# ICL for each row, and then the coarsest that keeps this share of the gain.
-_CLEAR_GAIN, _SHARE_KEPT = 0.03, 0.8
+# BIC for each row, and then the coarsest that keeps this share of the gain.
+_CLEAR_GAIN, _SHARE_KEPT = 0.03, 0.85
+_FEWEST_ROWS_EACH = 5  # on average, in a free search
 
 
 @dataclass(frozen=True)
@@ -35,8 +45,16 @@ class Request:
 
 
 @dataclass(frozen=True)
+class Converged:
+    model: FactorModel
+    scored: ScoredRows
+    loglik: float
+    trace: tuple[float, ...]
+
+
+@dataclass(frozen=True)
 class Outcome:
-    estimate: Estimate
+    final: Converged
     partition: Partition
     n_rows_for_columns: float
     column_candidates: list[Candidate]
@@ -50,37 +68,37 @@ def fit_factor_blocks(
 ) -> Outcome:
     # 1. Partition the columns by the correlations of their normal scores, for each number allowed.
     workers.announce("Column clusters")
-    many_rows = _sample(rows, least_rows=5000, least_cells=4_000_000, rng=workers.rng())
+    many_rows = rows_to_correlate(rows, workers.rng())
     laws = with_levels_scored(many_rows, laws)
     fewest = request.column_numbers[-1] if request.column_numbers else 1
     columns = ColumnSearch(correlations_of(many_rows, laws), request.known_columns, fewest)
-    free_numbers = _free(
-        request.known_columns, min(columns.most_clusters, _column_count.MOST_COLUMN_CLUSTERS)
-    )
-    found = candidates(
-        columns, request.column_numbers or free_numbers, may_stop=not request.column_numbers
-    )
+    found = candidates(columns, request.column_numbers, workers.tick)
     clear = clearest(columns, found).partition
-    finer = [
-        each.partition
-        for each in supported(found)
-        if clear.n_clusters < each.partition.n_clusters <= _column_count.MOST_SCORES_FOR_ROWS
-    ]
-    if request.row_numbers == (1,):
-        finer = []
+    finer = [] if request.row_numbers == (1,) else finer_than(clear, found)
 
     # 2. Look for groups of rows, under the real laws, in the clearest partition and in the finest.
+    # A rival to the clearest is judged by those laws too, as normal scores can feign a factor.
     workers.announce("Row clusters")
-    n_columns = len(request.known_columns)
     least_rows = max(1500, 100 * (request.row_numbers or (1,))[-1])
-    some_rows = _sample(rows, least_rows, least_cells=300 * n_columns, rng=workers.rng())
-    ends = [columns.completed(partition) for partition in (clear, *finer[-1:])]
-    searched = workers.map([partial(_search_rows, some_rows, laws, end, request) for end in ends])
+    some_rows = _sample(rows, least_rows, 300 * len(request.known_columns), workers.rng())
+    rival = where_gains_end(clear, found)
+    ends = {each.n_clusters: each for each in (clear, rival or clear, *finer[-1:])}
+    searched = workers.map(
+        [
+            partial(_search_rows, some_rows, laws, columns.completed(end), request)
+            for end in ends.values()
+        ]
+    )
     (search, fit), (finest_search, finest_fit) = searched[0], searched[-1]
+    if rival and searched[1][1].merit.bic - naming_cost(rival) > fit.merit.bic - naming_cost(clear):
+        (search, fit), finer = (
+            searched[1],
+            [each for each in finer if each.n_clusters > rival.n_clusters],
+        )
 
     # 3. If only finer columns show the groups, take the coarsest partition that still does.
     needed = _SHARE_KEPT * finest_search.gain(finest_fit)
-    if needed > _CLEAR_GAIN and needed > search.gain(fit):
+    if finer and needed > _CLEAR_GAIN and needed > search.gain(fit):
         n_clusters, covariance = (
             finest_fit.model.n_row_clusters,
             finest_fit.model.mixture.covariance,
@@ -97,26 +115,29 @@ def fit_factor_blocks(
             else:
                 between = between[middle + 1 :]
 
-    # 4. Choose the covariance, and run EM to convergence on all the rows.
+    # 4. Choose the covariance, settle the doubtful columns, and converge on all the rows.
     workers.announce("Final fit")
     if request.covariance is None:
         fit = search.best_covariance(fit)
-    design = Design(rows, fit.model)
-    estimate = run_em(design, fit.model, None, request.n_iter, design.tolerance)
-    while (
-        len(occupied := np.unique(estimate.probabilities.argmax(axis=1)))
-        < estimate.model.n_row_clusters
-    ):
-        model = replace(estimate.model, mixture=estimate.model.mixture.some_clusters(occupied))
-        estimate = run_em(design, model, estimate.sites, request.n_iter, design.tolerance)
+    model = with_close_calls_settled(
+        rows, fit.model, search.partition, request.known_columns == UNKNOWN
+    )
     tried = [fit for each, _ in searched for fit in each.tried]
-    return Outcome(estimate, search.partition, columns.r.n_rows, found, tried, fit, len(some_rows))
+    final = converged(rows, model, request.n_iter)
+    return Outcome(final, search.partition, columns.r.n_rows, found, tried, fit, len(some_rows))
 
 
-def _free(known: Array, most: int) -> range:
-    """The numbers of clusters that leave room for the known labels."""
-    fewest = max(int(known.max()) + 1, 1)
-    return range(fewest, max(fewest, most) + 1)
+def converged(rows: Rows, model: FactorModel, n_iter: int) -> Converged:
+    """EM to convergence, and again without any row cluster that no row is in."""
+    design = Design(rows, model)
+    while True:
+        estimate = run_em(design, model, None, n_iter, design.final_tolerance(model))
+        model, scored = estimate.model, ScoredRows.of(rows, estimate.model)
+        occupied = np.unique(scored.probabilities.argmax(axis=1))
+        if len(occupied) == model.n_row_clusters:
+            loglik = design.log_constant(model) + float(rows.weights @ scored.logliks)
+            return Converged(model, scored, loglik, estimate.trace)
+        model = replace(model, mixture=model.mixture.some_clusters(occupied))
 
 
 def _search_rows(
@@ -126,15 +147,21 @@ def _search_rows(
     request: Request,
     rng: np.random.Generator,
 ) -> tuple[RowSearch, RowFit]:
-    search, known = RowSearch(rows, laws, partition, request.n_init), rows.known_labels
-    # A free search leaves an average of five unlabelled rows to each cluster that it adds.
-    most = min(
-        max(known.max() + 1, 0) + (known == UNKNOWN).sum() // 5, _row_search.MOST_ROW_CLUSTERS
+    search, covariance = (
+        RowSearch(rows, laws, partition, request.n_init),
+        request.covariance or "shared",
     )
-    numbers = request.row_numbers or _free(known, most)
-    return search, search.best_number(
-        numbers, not request.row_numbers, request.covariance or "shared", rng
-    )
+    if request.row_numbers:
+        return search, search.best_of(request.row_numbers, covariance, rng)
+    n_classes = int(rows.known_labels.max()) + 1
+    most = n_classes + int((rows.known_labels == UNKNOWN).sum()) // _FEWEST_ROWS_EACH
+    fewest = max(n_classes, 2 if covariance == "none" else 1)
+    numbers = range(fewest, max(min(most, MOST_ROW_CLUSTERS), fewest) + 1)
+    return search, search.best_within(numbers, covariance, rng)
+
+
+def rows_to_correlate(rows: Rows, rng: np.random.Generator) -> Rows:
+    return _sample(rows, least_rows=5000, least_cells=4_000_000, rng=rng)
 
 
 def _sample(rows: Rows, least_rows: int, least_cells: int, rng: np.random.Generator) -> Rows:
@@ -148,4 +175,4 @@ def _sample(rows: Rows, least_rows: int, least_cells: int, rng: np.random.Genera
     labels = rows.known_labels[shuffled]
     examples = [shuffled[labels == label][:50] for label in np.unique(labels)]
     sample = rows.take(np.unique(np.concatenate([shuffled[:size], *examples])))
-    return replace(sample, weights=sample.weights * sample.size / (sample.weights**2).sum())
+    return replace(sample, weights=scaled_weights(sample.weights))

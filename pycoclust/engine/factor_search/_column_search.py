@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.cluster.hierarchy import linkage
+from scipy.linalg import eigh
 from scipy.spatial.distance import squareform
 from scipy.special import chdtri
 
@@ -40,10 +41,10 @@ def _strongest(r: Correlations, most: int) -> Array:
     return np.append(order[: most // 2], rest[spread_evenly(len(rest), most // 2)])
 
 
-def _is_related(r: Array, n_rows: float) -> Array:
+def _is_related(r: Correlations) -> Array:
     """Whether a column's largest correlation, or the sum of their squares, is beyond chance."""
-    n_others = max(len(r) - 1, 1)
-    statistics = n_rows * (r - np.eye(len(r))) ** 2
+    n_others = max(r.n_columns - 1, 1)
+    statistics = (r.explicit - np.eye(r.n_columns)) ** 2 / r.variances()
     by_largest = statistics.max(axis=1) > chdtri(1, 0.005 / n_others)
     return by_largest | (statistics.sum(axis=1) > chdtri(n_others, 0.005))
 
@@ -61,13 +62,15 @@ class ColumnSearch:
         if r.n_columns > (most := max(MOST_EXPLICIT_COLUMNS, 4 * fewest_clusters)):
             classes, examples = np.unique(known, return_index=True)
             core = np.union1d(_strongest(r, most - len(classes)), examples)
-        is_kept = _is_related(r.some(core).explicit, r.n_rows) | (known[core] != UNKNOWN)
+        is_kept = _is_related(r.some(core)) | (known[core] != UNKNOWN)
         n_free = (known[core][is_kept] == UNKNOWN).sum()
         has_enough = (
             is_kept.sum() >= 2 * fewest_clusters and n_free >= fewest_clusters - known.max() - 1
         )
         self.core = core[is_kept] if has_enough else core
+        self.has_related = bool(is_kept.any())
         self.r, self._known = r.some(self.core), known[self.core]
+        self.fewest_clusters = max(int(known.max()) + 1, 1)
         self.most_clusters = int(known.max() + 1 + (self._known == UNKNOWN).sum())
         self._best: dict[int, Partition] = {}
 
@@ -96,7 +99,8 @@ class ColumnSearch:
         highest, half = -np.inf, np.zeros(0, np.intp)
         for cluster in np.flatnonzero(np.bincount(partition.labels) > 1):
             members = np.flatnonzero(partition.labels == cluster)
-            values, vectors = np.linalg.eigh(self.r.explicit[np.ix_(members, members)])
+            block, last = self.r.explicit[np.ix_(members, members)], len(members) - 1
+            values, vectors = eigh(block, subset_by_index=[last - 1, last])
             if values[-2] > highest:
                 sides = vectors[:, -1] * vectors[:, -2] > 0
                 highest, half = values[-2], members[sides != sides[0]]

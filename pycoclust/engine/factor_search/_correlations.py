@@ -73,10 +73,19 @@ class Correlations:
         np.fill_diagonal(matrix, 1)
         return matrix
 
+    def variances(self) -> Array:
+        """Of each correlation, if it is truly 0. Two rare words that meet once have a large one."""
+        squares = self._matrix * self._matrix
+        products = squares.T @ squares
+        return np.maximum(
+            products.toarray() if sparse.issparse(products) else products, 1 / self.n_rows
+        )
+
     def times(self, weights: Array) -> Array:
         """R weights, (p, K)."""
         if self.n_columns <= MOST_EXPLICIT_COLUMNS:
-            return self.explicit @ weights
+            is_large = self.n_columns * weights.size > 1_000_000  # and a column has one weight
+            return ((sparse.csr_array(weights.T) if is_large else weights.T) @ self.explicit).T
         sums = self._matrix @ weights + np.outer(self._roots, self._background @ weights)
         return self._matrix.T @ sums + np.outer(self._background, self._roots @ sums)
 

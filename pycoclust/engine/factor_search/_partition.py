@@ -37,11 +37,14 @@ def _by_cluster(values: Array, labels: Array, n_clusters: int) -> Array:
 
 def first_loadings(r: Array, labels: Array) -> Array:
     """From the first principal component of each cluster, given the explicit correlations."""
-    loadings = np.zeros(len(labels))
-    for cluster in np.unique(labels):
-        members = np.flatnonzero(labels == cluster)
-        values, vectors = np.linalg.eigh(r[np.ix_(members, members)])
-        loadings[members] = vectors[:, -1] * np.sqrt(values[-1] - 0.5)
+    within = r * (labels[:, None] == labels)
+    # The power method, from the column of each cluster that correlates most with the others.
+    order = np.lexsort(((within**2).sum(axis=1).round(9), labels))
+    loadings = within[order[np.bincount(labels).cumsum() - 1]].sum(axis=0)
+    for _ in range(6):
+        loadings = within @ (loadings / np.sqrt(np.bincount(labels, loadings**2))[labels])
+    values = np.sqrt(np.bincount(labels, loadings**2))[labels]
+    loadings *= np.sqrt(np.maximum(values - 0.5, 0.1)) / values
     return np.clip(loadings, -0.95, 0.95)
 
 

@@ -2,26 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
-from scipy.special import xlogy
 
 from pycoclust._typing import Array
 from pycoclust.engine.factor_search._partition import Partition
-from pycoclust.engine.factor_search._row_starts import RoughFit, RowStarts
+from pycoclust.engine.factor_search._rough_mixture import RoughFit
+from pycoclust.engine.factor_search._row_count import Merit, broad_number
+from pycoclust.engine.factor_search._row_starts import RowStarts
 from pycoclust.engine.factors._em import Design, Estimate, run_em
 from pycoclust.engine.factors._mixture import Covariance, ScoreMixture
 from pycoclust.engine.factors._model import Criteria, FactorModel, Rows, by_set
 from pycoclust.families.laws._law import Law
 
-MOST_ROW_CLUSTERS = 30
-_ROUGH_PATIENCE, _PATIENCE = 5, 3
-# Where the gains tail off, a cluster must earn this share of what the best clusters earned each.
-_SHARE_OF_BEST_GAIN = 0.25
-# The gains end, and do not tail off, if the last is this many times those that follow.
-_CLIFF = 3.0
+_SCOUTED_BEYOND, _FITTED_EITHER_SIDE = 4, 2
+# In log-likelihood for each row. Comparing fits needs far less than reporting one.
+_TOLERANCE, _MOST_STEPS = 5e-4, 25
 # What a covariance for each cluster must earn for each row. Mild skew alone earns about this.
 _PRICE_OF_UNEQUAL_COVARIANCES = 0.1
+_LOADING_IF_ALONE = 0.9995
 
 
 @dataclass(frozen=True)
@@ -29,103 +29,106 @@ class RowFit:
     model: FactorModel
     labels: Array
     criteria: Criteria
-    icl: float
+    merit: Merit
 
     @classmethod
-    def of(cls, estimate: Estimate, rows: Rows) -> "RowFit":
-        """BIC = loglik - parameters log(n) / 2, and ICL = BIC - the entropy of the rows' labels."""
-        probabilities = estimate.probabilities
-        bic = estimate.loglik - rows.penalty(estimate.model.n_parameters)
-        icl = bic + float(rows.weights @ xlogy(probabilities, probabilities).sum(axis=1))
-        criteria = Criteria.of(estimate.model, estimate.loglik, probabilities, rows)
-        return cls(estimate.model, probabilities.argmax(axis=1), criteria, icl)
+    def of(cls, estimate: Estimate, rows: Rows) -> Self:
+        model, loglik, probabilities = estimate.model, estimate.loglik, estimate.probabilities
+        criteria = Criteria.of(model, loglik, probabilities, rows)
+        merit = Merit.of(loglik, model.n_parameters, probabilities, rows)
+        return cls(model, probabilities.argmax(axis=1), criteria, merit)
+
+
+def first_model(laws: Sequence[Law], partition: Partition) -> FactorModel:
+    """Without row clusters. The score of a column that is alone starts as that column."""
+    is_alone = np.bincount(partition.labels)[partition.labels] == 1
+    loadings = np.where(
+        is_alone, np.copysign(_LOADING_IF_ALONE, partition.loadings), partition.loadings
+    )
+    started = tuple(
+        law.started(part) for law, part in zip(laws, by_set(loadings, laws), strict=True)
+    )
+    correlations = 0.98 * partition.correlations + 0.02 * np.eye(partition.n_clusters)
+    return FactorModel(started, partition.labels, ScoreMixture.single(correlations))
 
 
 class RowSearch:
     """Fits that share a partition of the columns, and start from its model without row clusters."""
 
     def __init__(self, rows: Rows, laws: Sequence[Law], partition: Partition, n_init: int) -> None:
-        loadings = by_set(partition.loadings, laws)
-        correlations = 0.98 * partition.correlations + 0.02 * np.eye(partition.n_clusters)
-        model = FactorModel(
-            tuple(law.started(part) for law, part in zip(laws, loadings, strict=True)),
-            partition.labels,
-            ScoreMixture.single(correlations),
-        )
+        model = first_model(laws, partition)
         self.partition, self._rows, self._design = partition, rows, Design(rows, model)
-        self._single = run_em(self._design, model, None, 60, 2e-4)
+        self._single = run_em(self._design, model, None, 2 * _MOST_STEPS, _TOLERANCE * rows.size)
         self._starts = RowStarts(rows, self._single, partition, n_init)
         self.single = RowFit.of(self._single, rows)
         self.tried: list[RowFit] = []
 
     def gain(self, fit: RowFit) -> float:
-        """What its row clusters add to the ICL, for each row."""
-        return (fit.icl - self.single.icl) / self._rows.size
+        """What its row clusters add to the BIC, for each row."""
+        return (fit.merit.bic - self.single.merit.bic) / self._rows.size
 
     def _refined(self, rough: RoughFit) -> RowFit:
         model = replace(self._single.model, mixture=rough.mixture)
         if model.n_row_clusters == 1 and rough.mixture.covariance == "shared":
-            self.tried.append(self.single)
+            fit = self.single
         else:
-            estimate = run_em(self._design, model, self._single.sites, 25, 5e-4)
-            self.tried.append(RowFit.of(estimate, self._rows))
-        return self.tried[-1]
+            tolerance = _TOLERANCE * self._rows.size
+            estimate = run_em(self._design, model, self._single.sites, _MOST_STEPS, tolerance)
+            fit = RowFit.of(estimate, self._rows)
+        self.tried.append(fit)
+        return fit
 
     def from_labels(self, labels: Array, n_clusters: int, covariance: Covariance) -> RowFit:
         return self._refined(self._starts.from_labels(labels, n_clusters, covariance))
 
-    def best_number(
-        self,
-        numbers: Sequence[int],
-        may_stop: bool,
-        covariance: Covariance,
-        rng: np.random.Generator,
+    def best_of(
+        self, numbers: Sequence[int], covariance: Covariance, rng: np.random.Generator
     ) -> RowFit:
-        """Rough fits scout ahead, since the ICL can fall before it rises. Real fits follow."""
-        scouted: list[RoughFit] = []
-        for n_clusters in numbers:
-            scouted.append(self._starts.best(n_clusters, covariance, rng))
-            peak = int(np.argmax([rough.icl for rough in scouted]))
-            if may_stop and len(scouted) - 1 - peak >= _ROUGH_PATIENCE:
+        """Every number is fitted."""
+        fits = {k: self._refined(self._starts.best(k, covariance, rng)) for k in numbers}
+        return fits[self._choice(fits, 1 in numbers)]
+
+    def _choice(self, fits: dict[int, RowFit], may_be_one: bool) -> int:
+        # Under "diagonal", the fit with one cluster is not the one that all start from.
+        single = fits.get(1, self.single)
+        return broad_number({k: fit.merit for k, fit in fits.items()}, single.merit, may_be_one)
+
+    def best_within(
+        self, numbers: range, covariance: Covariance, rng: np.random.Generator
+    ) -> RowFit:
+        """Rough fits scout ahead, since BIC can fall before it rises. Real fits follow the best."""
+        rough_single, may_be_one = self._starts.best(1, covariance, rng).merit, 1 in numbers
+        scouted: dict[int, Merit] = {}
+        for k in numbers:
+            scouted[k] = self._starts.best(k, covariance, rng).merit
+            if k - (peak := broad_number(scouted, rough_single, may_be_one)) > _SCOUTED_BEYOND:
                 break
-        fits: list[RowFit] = []
-        for at, rough in enumerate(scouted):
-            fits.append(self._refined(rough))
-            best = int(np.argmax([fit.icl for fit in fits]))
-            if may_stop and at > peak and at - best >= (_PATIENCE if best else 1):
-                break
-        return broad_choice(fits, self.single)
+        fits: dict[int, RowFit] = {}
+        wanted = {*numbers[:2], peak}
+        while wanted:
+            fits |= {
+                k: self._refined(self._starts.best(k, covariance, rng)) for k in sorted(wanted)
+            }
+            best = self._choice(fits, may_be_one)
+            reach = _FITTED_EITHER_SIDE if best > 1 else 0
+            wanted = {k for k in numbers if abs(k - best) <= reach} - fits.keys()
+        return fits[best]
 
     def best_covariance(self, shared: RowFit) -> RowFit:
         n_clusters, n_scores = shared.model.mixture.means.shape
         if n_clusters == 1:
             return shared
         price = _PRICE_OF_UNEQUAL_COVARIANCES * self._rows.size
-        prices: dict[Covariance, float] = {"none": 0, "diagonal": price}
+        # Without a covariance the scores say nothing within a cluster, so AIC must prefer it too.
+        n_saved = n_scores * (n_scores + 1) // 2
+        prices: dict[Covariance, float] = {
+            "none": max(self._rows.penalty(n_saved) - n_saved, 0),
+            "diagonal": price,
+        }
         if n_scores > 1 and self._rows.size > n_clusters * n_scores * 5:
             prices["full"] = price
-        fits = [(shared.icl, shared)]
+        fits = [(shared.merit.icl, shared)]
         for covariance, price in prices.items():
             fit = self.from_labels(shared.labels, n_clusters, covariance)
-            fits.append((fit.icl - price, fit))
+            fits.append((fit.merit.icl - price, fit))
         return max(fits, key=lambda priced: priced[0])[1]
-
-
-def broad_choice(fits: Sequence[RowFit], single: RowFit) -> RowFit:
-    """The best ICL if the gains end there. Or else the best after a charge for each cluster.
-
-    Real groups are never quite normal, so further clusters keep earning a little by refining the
-    shapes of the first ones. The charge is in proportion to what those first ones earned.
-    """
-    icl = np.array([fit.icl for fit in fits]) - single.icl
-    added = np.array([fit.model.n_row_clusters - 1 for fit in fits])
-    best = int(icl.argmax())
-    steps = np.diff([fit.criteria.loglik for fit in fits]) / np.diff(added)
-    if (
-        best == 0
-        or best == len(steps) < 3
-        or steps[best - 1] > _CLIFF * max(steps[best : best + 3], default=np.inf)
-    ):
-        return fits[best]
-    charge = _SHARE_OF_BEST_GAIN * max((icl / np.maximum(added, 1)).max(), 0)
-    return fits[int((icl - charge * added).argmax())]

@@ -15,7 +15,7 @@ from pycoclust.engine.factors._model import FactorModel, Rows
 from pycoclust.engine.factors._posterior import Posterior, Sites, settled, sweep
 
 _BATCH_SCORES = 8000  # rows x scores in a batch, whose integrals then stay near the cache
-_SWEEPS_TO_SETTLE = 5
+_FINE_NODES = np.linspace(-6, 6, 101)
 
 
 def _parts(rows: Rows, model: FactorModel) -> Iterator[Rows]:
@@ -36,11 +36,28 @@ def _totals(rows: Rows, model: FactorModel) -> list[Array]:
 
 
 def posteriors(rows: Rows, model: FactorModel) -> Iterator[Posterior]:
-    """Of each batch in turn, for rows that need only one E step."""
-    coefficients = coefficients_of(model)
+    """Of each batch in turn, for reporting. The last sweep is on finer nodes than EM needs."""
+    coarse, fine = coefficients_of(model), coefficients_of(model, _FINE_NODES)
     for part in _parts(rows, model):
         batch = Batch(part, model)
-        yield settled(batch, batch.evidence(model, coefficients), model.mixture, _SWEEPS_TO_SETTLE)
+        sites = settled(batch, batch.evidence(model, coarse), model.mixture).sites
+        yield sweep(batch, batch.evidence(model, fine, _FINE_NODES), model.mixture, sites)
+
+
+@dataclass(frozen=True)
+class ScoredRows:
+    logliks: Array  # (n,), without the laws' constants
+    probabilities: Array  # (n, G)
+    scores: Array  # (n, H), posterior means
+    score_variances: Array  # (n, H)
+
+    @classmethod
+    def of(cls, rows: Rows, model: FactorModel) -> Self:
+        parts = [
+            (each.logliks, each.probabilities, *each.moments()) for each in posteriors(rows, model)
+        ]
+        logliks, probabilities, means, squares = map(np.concatenate, zip(*parts, strict=True))
+        return cls(logliks, probabilities, means, np.maximum(squares - means**2, 0))
 
 
 class Design:
@@ -59,10 +76,18 @@ class Design:
     def weights_by_batch(self) -> list[Array]:
         return np.split(self.rows.weights, np.cumsum([len(batch) for batch in self.batches])[:-1])
 
-    @property
-    def tolerance(self) -> float:
-        """For a final run. Steps in closed form are exact and cheap, so they can go further."""
-        return 5e-5 if len(self.batches[0].tabulated_scores) else 0.001 / min(len(self.rows), 5000)
+    def log_constant(self, model: FactorModel) -> float:
+        return sum(
+            law.log_constant(totals) for law, totals in zip(model.laws, self.totals, strict=True)
+        )
+
+    def final_tolerance(self, model: FactorModel) -> float:
+        """Estimates are off by about half a unit of log-likelihood each, which dwarfs this.
+
+        Steps in closed form are exact and cheap, so they go further. Those on many rows are dear.
+        """
+        share = 2e-4 if len(self.batches[0].tabulated_scores) else 1e-5
+        return share * max(model.n_parameters, (self.rows.size / 1000) ** 2)
 
 
 @dataclass(frozen=True)
@@ -73,21 +98,16 @@ class Estimate:
     loglik: float
     probabilities: Array  # (n, G)
     scores: Array  # (n, H), posterior means
-    score_variances: Array  # (n, H)
     score_sums: ScoreSums
     expected: list[Array]  # for each set's law
     sites: list[Sites]  # for each batch
     trace: tuple[float, ...] = ()
 
 
-def e_step(
-    design: Design, model: FactorModel, sites: list[Sites] | None, n_sweeps: int = 3
-) -> Estimate:
-    """One sweep from `sites`, or else `n_sweeps` from none."""
+def e_step(design: Design, model: FactorModel, sites: list[Sites] | None) -> Estimate:
+    """One sweep from `sites`, or several if there are none yet."""
     coefficients = coefficients_of(model)
-    loglik = sum(
-        law.log_constant(totals) for law, totals in zip(model.laws, design.totals, strict=True)
-    )
+    loglik = design.log_constant(model)
     by_row, next_sites, score_sums = [], [], []
     expected = [np.zeros(())] * len(model.laws)
     for at, (batch, row_weights) in enumerate(
@@ -95,7 +115,7 @@ def e_step(
     ):
         evidence = batch.evidence(model, coefficients)
         if sites is None:
-            posterior = settled(batch, evidence, model.mixture, n_sweeps)
+            posterior = settled(batch, evidence, model.mixture)
         else:
             posterior = sweep(batch, evidence, model.mixture, sites[at])
         means, squares = posterior.moments()
@@ -108,27 +128,26 @@ def e_step(
         score_sums.append(
             ScoreSums.of(weights * posterior.probabilities, posterior.given, posterior.precisions)
         )
-        by_row.append((posterior.probabilities, means, np.maximum(squares - means**2, 0)))
+        by_row.append((posterior.probabilities, means))
         next_sites.append(posterior.sites)
-    probabilities, scores, variances = map(np.vstack, zip(*by_row, strict=True))
+    probabilities, scores = map(np.vstack, zip(*by_row, strict=True))
     return Estimate(
         model,
         loglik,
         probabilities,
         scores,
-        variances,
         sum(score_sums[1:], score_sums[0]),
         expected,
         next_sites,
     )
 
 
-def m_step(design: Design, estimate: Estimate) -> tuple[FactorModel, list[Sites]]:
+def m_step(design: Design, estimate: Estimate, boldness: float) -> tuple[FactorModel, list[Sites]]:
     """The scores' law is estimated freely and then standardised, which speeds EM (as in PX-EM)."""
     model = estimate.model
     sums = zip(model.laws, estimate.expected, design.totals, strict=True)
     laws = tuple(law.updated(expected, totals) for law, expected, totals in sums)
-    model = replace(model, laws=laws, mixture=model.mixture.updated(estimate.score_sums))
+    model = replace(model, laws=laws, mixture=model.mixture.updated(estimate.score_sums, boldness))
     centres, covariance = model.mixture.overall()
     spreads = np.sqrt(np.diag(covariance))
     spreads = np.where(spreads > 0.01, spreads, 1)  # a score without variance has no unit to fix
@@ -140,12 +159,14 @@ def m_step(design: Design, estimate: Estimate) -> tuple[FactorModel, list[Sites]
 def run_em(
     design: Design, model: FactorModel, sites: list[Sites] | None, n_iter: int, tolerance: float
 ) -> Estimate:
-    """Until the log-likelihood moves by less than `tolerance` for each row, twice running."""
-    estimate = e_step(design, model, sites)
+    """Until the log-likelihood moves by less than `tolerance`, twice running."""
+    estimate, boldness = e_step(design, model, sites), 1.0
     trace = [estimate.loglik]
     for _ in range(n_iter):
-        estimate = e_step(design, *m_step(design, estimate))
+        estimate = e_step(design, *m_step(design, estimate, boldness))
         trace.append(estimate.loglik)
-        if len(trace) > 2 and np.abs(np.diff(trace[-3:])).max() < tolerance * design.rows.size:
+        if trace[-1] < trace[-2] - tolerance:
+            boldness /= 2
+        if len(trace) > 2 and np.abs(np.diff(trace[-3:])).max() < tolerance:
             break
     return replace(estimate, trace=tuple(trace))

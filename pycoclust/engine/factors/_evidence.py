@@ -23,6 +23,7 @@ class Evidence:
     precisions: Array  # tau, (n or 1, H)
     shifts: Array  # nu, (n, H)
     tabulated: Array  # l at the nodes, (n, T, nodes), for the T scores that have such columns
+    nodes: Array
 
 
 def _by_cluster(values: Array, labels: Array, n_clusters: int) -> Array:
@@ -79,10 +80,12 @@ class Batch:
     def __len__(self) -> int:
         return len(self.known_labels)
 
-    def evidence(self, model: FactorModel, coefficients: dict[int, Array]) -> Evidence:
+    def evidence(
+        self, model: FactorModel, coefficients: dict[int, Array], nodes: Array = NODES
+    ) -> Evidence:
         """A normal cell adds b² / psi to tau, and b (y - a) / psi to nu.
 
-        coefficients : those of each tabulated law, by set
+        coefficients : those of each tabulated law at the nodes, by set
         """
         n_clusters, n_scores = model.n_column_clusters, len(self.tabulated_scores)
         precisions, shifts = np.zeros((1, n_clusters)), np.zeros((len(self), n_clusters))
@@ -92,15 +95,15 @@ class Batch:
             weights = _by_cluster(law.slopes / law.variances, self._labels[at], n_clusters)
             precisions = precisions + _row_sums(observed, weights * law.slopes[:, None])
             shifts += _row_sums(y, weights) - _row_sums(observed, weights * law.baselines[:, None])
-        tables = [table.reshape(-1, len(NODES)) for table in coefficients.values()]
-        stacked = np.vstack([np.zeros((0, len(NODES))), *tables])
-        tabulated = (self._matrix @ stacked).reshape(len(self), n_scores, len(NODES))
+        tables = [table.reshape(-1, len(nodes)) for table in coefficients.values()]
+        stacked = np.vstack([np.zeros((0, len(nodes))), *tables])
+        tabulated = (self._matrix @ stacked).reshape(len(self), n_scores, len(nodes))
         for at, background in self._backgrounds.items():
             if background.any():
                 by_column = np.einsum("js,jsq->jq", background, coefficients[at])
                 by_score = (self._places[at] == np.arange(n_scores)[:, None]) @ by_column
                 tabulated += self._sizes[at][:, None, None] * by_score
-        return Evidence(precisions, shifts, tabulated)
+        return Evidence(precisions, shifts, tabulated, nodes)
 
     def expected(self, means: Array, squares: Array, at_nodes: Array) -> list[Array]:
         """The `expected` sums of each set's law.
@@ -122,6 +125,6 @@ class Batch:
         return [sums[at] for at in sorted(sums)]
 
 
-def coefficients_of(model: FactorModel) -> dict[int, Array]:
+def coefficients_of(model: FactorModel, nodes: Array = NODES) -> dict[int, Array]:
     laws = enumerate(model.laws)
-    return {at: law.coefficients() for at, law in laws if isinstance(law, TabulatedLaw)}
+    return {at: law.coefficients(nodes) for at, law in laws if isinstance(law, TabulatedLaw)}

@@ -14,7 +14,7 @@ from pycoclust._typing import Array
 Covariance: TypeAlias = Literal["none", "shared", "diagonal", "full"]
 
 # Stands for zero under "none", and keeps the other covariances invertible.
-_SMALLEST_VARIANCE = 1e-6
+SMALLEST_VARIANCE = 1e-6
 # A row cluster's own covariance leans on the pooled one, as if by this many rows and one a score.
 _PRIOR_ROWS = 2
 
@@ -101,46 +101,76 @@ class ScoreMixture:
             steps, log_det = variances * residuals, np.log(shrinkage).sum(axis=2)
         else:
             added = precisions[:, None, :, None] * np.eye(shifts.shape[1])
-            inverse = np.linalg.inv(self.covariances) + added
-            covariances = np.linalg.inv(inverse)
-            variances = np.einsum("ighh->igh", covariances)
-            steps = _times(covariances, residuals)
-            log_det = np.linalg.slogdet(inverse)[1] + np.linalg.slogdet(self.covariances)[1]
+            covariances, log_det = _inverses(np.linalg.inv(self.covariances) + added)
+            log_det += np.linalg.slogdet(self.covariances)[1]
+            variances, steps = np.einsum("ighh->igh", covariances), _times(covariances, residuals)
         at_means = shifts @ self.means.T - precisions @ self.means.T**2 / 2
         log_evidence = at_means + (np.einsum("igh,igh->ig", residuals, steps) - log_det) / 2
         return Conditional(log_evidence, self.means + steps, variances, covariances)
 
-    def updated(self, sums: ScoreSums) -> Self:
-        """The M step: each row cluster's share, and the mean and covariance of its scores."""
+    def updated(self, sums: ScoreSums, boldness: float) -> Self:
+        """The M step: each row cluster's share, and the mean and covariance of its scores.
+
+        `boldness`, from 0 to 1, scales the steps that go beyond EM's and so could overshoot.
+        """
         counts = np.maximum(sums.counts, 1e-10)
         means, n_scores = sums.totals / counts[:, None], sums.totals.shape[1]
         scatter = sums.squares - sums.totals[:, :, None] * means[:, None, :]
         pooled, identity = scatter.sum(axis=0, keepdims=True) / counts.sum(), np.eye(n_scores)
         if self.covariance == "none":
-            means, covariances = self._moved_points(sums), 0 * pooled
+            means, covariances = self._moved_points(sums, 0.3 * boldness), 0 * pooled
         elif self.covariance == "shared":
             covariances = pooled
         else:
-            prior_rows = _PRIOR_ROWS + (n_scores if self.covariance == "full" else 0)
-            covariances = (scatter + prior_rows * pooled) / (counts + prior_rows)[:, None, None]
-            covariances *= identity if self.covariance == "diagonal" else 1
+            covariances = shrunk(scatter, counts, self.covariance)
+        if boldness and self.covariance != "none":
+            means, covariances = self._hastened(means, covariances, sums, boldness)
         covariances = (covariances + covariances.transpose(0, 2, 1)) / 2
         return replace(
             self,
             proportions=counts / counts.sum(),
             means=means,
-            covariances=covariances + _SMALLEST_VARIANCE * identity,
+            covariances=covariances + SMALLEST_VARIANCE * identity,
         )
 
-    def _moved_points(self, sums: ScoreSums) -> Array:
-        """Newton's step, as EM cannot move a mean that has no variance about it.
+    def _hastened(
+        self, means: Array, covariances: Array, sums: ScoreSums, boldness: float
+    ) -> tuple[Array, Array]:
+        """Part of the way from EM's step to Fisher's, as EM creeps where the evidence is weak.
 
-        The gradient is sum_i (E[u_i] - mu) / Sigma. The columns' own step shifts and stretches
-        each score, so those two parts of this step are taken out, or both would overshoot.
+        With K = I + (Sigma tau)^-1, Fisher scoring moves mu by K times EM's step, and Sigma by
+        K (EM's step) K'. K - I is held under 4, and a variance may at most double or halve.
+        """
+        counts, identity = np.maximum(sums.counts, 1e-10), np.eye(means.shape[1])
+        units = np.sqrt(sums.precisions.sum(axis=0) / counts.sum() + 1e-6)
+        values, vectors = np.linalg.eigh(self.covariances * np.outer(units, units))
+        gains = boldness * 0.7 / np.maximum(values, 0.18)
+        extra = (vectors * gains[:, None]) @ vectors.transpose(0, 2, 1) * units / units[:, None]
+        steps = (extra @ (means - self.means)[:, :, None])[..., 0]
+        steps -= counts @ steps / counts.sum()  # the columns' step already shifts each score
+        change = (
+            (identity + extra)
+            @ (covariances - self.covariances)
+            @ (identity + extra).transpose(0, 2, 1)
+        )
+        roots = np.linalg.cholesky(covariances + SMALLEST_VARIANCE * identity)
+        inverses = np.linalg.inv(roots)
+        ratios, axes = np.linalg.eigh(
+            inverses @ (self.covariances + change) @ inverses.transpose(0, 2, 1)
+        )
+        halves = roots @ axes * np.sqrt(np.clip(ratios, 0.5, 2))[:, None]
+        return means + np.clip(steps, -0.3, 0.3), halves @ halves.transpose(0, 2, 1)
+
+    def _moved_points(self, sums: ScoreSums, reach: float) -> Array:
+        """Newton's step, of at most `reach`, as EM cannot move a mean that has no variance.
+
+        The gradient is sum_i (E[u_i] - mu) / Sigma. A standard normal prior holds a mean that its
+        cells would push for ever. The columns' step shifts and stretches each score, so those two
+        parts of this step are taken out, or both would overshoot.
         """
         gradient = (sums.totals - sums.counts[:, None] * self.means) / np.diag(self.covariances[0])
-        information = sums.precisions + 1e-3
-        steps = np.clip(gradient / information, -1, 1)
+        information = sums.precisions + 1
+        steps = np.clip((gradient - self.means) / information, -reach, reach)
         centred = self.means - np.average(self.means, axis=0, weights=information)
         for direction in (np.ones_like(centred), centred):
             weighted = information * direction
@@ -177,8 +207,26 @@ class ScoreMixture:
         """The law of (u - centres) / spreads."""
         covariances = self.covariances / np.outer(spreads, spreads)
         if self.covariance == "none":
-            covariances = _SMALLEST_VARIANCE * np.eye(len(spreads))[None]
+            covariances = SMALLEST_VARIANCE * np.eye(len(spreads))[None]
         return replace(self, means=(self.means - centres) / spreads, covariances=covariances)
+
+    def merged(self, pooling: Array, averaging: Array, n_rows: float) -> Self:
+        """The same moments for groups of row clusters, (G', G), and for new scores, (H', H)."""
+        weights, means = n_rows * pooling * self.proportions, self.means @ averaging.T
+        squares = averaging @ self.covariances @ averaging.T + means[:, :, None] * means[:, None, :]
+        sums = ScoreSums(
+            weights.sum(axis=1), weights @ means, np.tensordot(weights, squares, 1), np.zeros(0)
+        )
+        # Merged clusters have a spread, and one alone has nothing to share or to call its own.
+        is_shared = len(pooling) == 1 or (self.covariance == "none" and len(pooling) < len(means))
+        if self.covariance == "none" and not is_shared:
+            return replace(
+                self,
+                means=pooling @ means,
+                proportions=pooling @ self.proportions,
+                covariances=SMALLEST_VARIANCE * np.eye(len(averaging))[None],
+            )
+        return replace(self, covariance="shared" if is_shared else self.covariance).updated(sums, 0)
 
     def some_clusters(self, kept: Array) -> Self:
         covariances = self.covariances[kept] if len(self.covariances) > 1 else self.covariances
@@ -195,6 +243,33 @@ class ScoreMixture:
         spread = {"none": 0, "shared": matrix, "diagonal": n_clusters * n_scores}
         free = n_clusters - 1 + self.means.size + spread.get(self.covariance, n_clusters * matrix)
         return free - 2 * n_scores
+
+
+def shrunk(scatter: Array, counts: Array, covariance: Covariance) -> Array:
+    """Each row cluster's "full" or "diagonal" covariance, from its scatter matrix, (G, H, H)."""
+    n_scores, pooled = scatter.shape[1], scatter.sum(axis=0) / counts.sum()
+    prior_rows = _PRIOR_ROWS + (n_scores if covariance == "full" else 0)
+    covariances = (scatter + prior_rows * pooled) / (counts + prior_rows)[:, None, None]
+    return covariances if covariance == "full" else covariances * np.eye(n_scores)
+
+
+def _inverses(matrices: Array) -> tuple[Array, Array]:
+    """Of positive definite matrices, (n, G, H, H), with their log determinants.
+
+    For many small ones, the sweep operator on all at once is several times as fast as LAPACK.
+    """
+    n, n_groups, size, _ = matrices.shape
+    if size > 16 or n * n_groups < 50:
+        return np.linalg.inv(matrices), np.linalg.slogdet(matrices)[1]
+    swept, log_det = matrices.transpose(2, 3, 0, 1).copy(), np.zeros((n, n_groups))
+    for k in range(size):
+        pivot = swept[k, k].copy()
+        line = swept[k] / pivot
+        swept -= swept[k][:, None] * line
+        swept[k] = swept[:, k] = line
+        swept[k, k] = -1 / pivot
+        log_det += np.log(pivot)
+    return np.negative(swept.transpose(2, 3, 0, 1), order="C"), log_det
 
 
 def _times(matrices: Array, vectors: Array) -> Array:

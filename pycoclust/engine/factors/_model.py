@@ -79,6 +79,12 @@ class FactorModel:
             mixture=self.mixture.rescaled(centres, spreads),
         )
 
+    def with_columns_in(self, labels: Array, signs: Array) -> Self:
+        """With the columns in these clusters, and each column's slopes times its sign."""
+        laws = zip(self.laws, by_set(signs, self.laws), strict=True)
+        turned = tuple(law.rescaled(0 * of_set, of_set) for law, of_set in laws)
+        return replace(self, laws=turned, column_labels=labels)
+
     def directions(self) -> Array:
         """For each score, 1 if most of its columns rise with it, or else -1.
 

@@ -17,10 +17,10 @@ from pycoclust.engine.factors._evidence import Batch, Evidence
 from pycoclust.engine.factors._mixture import Conditional, ScoreMixture
 from pycoclust.engine.factors._model import UNKNOWN
 from pycoclust.engine.factors._quadrature import tilted
-from pycoclust.families.laws._law import NODES
 
 # A row cluster this far below a row's best, in log probability, is not worth the integrals.
-_NEGLIGIBLE = 14.0
+_NEGLIGIBLE = 12.0
+_SWEEPS_TO_SETTLE = 3
 
 
 @dataclass(frozen=True)
@@ -94,9 +94,11 @@ def sweep(batch: Batch, evidence: Evidence, mixture: ScoreMixture, sites: Sites)
     cavity_precisions = np.maximum(1 / variances - sites.precisions[rows], 1e-3)
     cavity_shifts = means / variances - sites.shifts[rows]
     real = tilted(
-        evidence.tabulated[rows].reshape(-1, len(NODES)),
+        evidence.tabulated.reshape(-1, len(evidence.nodes)),
+        (rows[:, None] * len(scores) + np.arange(len(scores))).ravel(),
         cavity_precisions.ravel(),
         cavity_shifts.ravel(),
+        evidence.nodes,
     )
     with_site = (means**2 / variances + np.log(2 * np.pi * variances)) / 2
     corrections = (real.log_integrals.reshape(means.shape) - with_site).sum(axis=1)
@@ -118,15 +120,17 @@ def sweep(batch: Batch, evidence: Evidence, mixture: ScoreMixture, sites: Sites)
     site_precisions = np.maximum(real_precisions - mean_cavity_precisions, 0)
     site_shifts = (averaging @ real_means) * (mean_cavity_precisions + site_precisions)
     site_shifts -= cavity_means * mean_cavity_precisions
-    at_nodes = (averaging @ real.at_nodes.reshape(len(rows), -1)).reshape(evidence.tabulated.shape)
+    at_nodes = (averaging.astype(np.float32) @ real.at_nodes.reshape(len(rows), -1)).reshape(
+        evidence.tabulated.shape
+    )
     return Posterior(
         logliks, probabilities, given, precisions, at_nodes, Sites(site_precisions, site_shifts)
     )
 
 
-def settled(batch: Batch, evidence: Evidence, mixture: ScoreMixture, n_sweeps: int) -> Posterior:
+def settled(batch: Batch, evidence: Evidence, mixture: ScoreMixture) -> Posterior:
     """The posterior of rows that have no sites yet."""
     posterior = sweep(batch, evidence, mixture, Sites.flat(batch))
-    for _ in range(n_sweeps - 1 if len(batch.tabulated_scores) else 0):
+    for _ in range(_SWEEPS_TO_SETTLE - 1 if len(batch.tabulated_scores) else 0):
         posterior = sweep(batch, evidence, mixture, posterior.sites)
     return posterior

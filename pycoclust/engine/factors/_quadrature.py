@@ -4,15 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pycoclust._memory import chunks
 from pycoclust._typing import Array
-from pycoclust.families.laws._law import NODES
 
-_SPACING = NODES[1] - NODES[0]
-_POWERS = np.array([np.ones_like(NODES), NODES, NODES**2])
 _WINDOW = np.arange(-2, 3)
 _TO_QUARTIC = np.linalg.inv(np.vander(_WINDOW, increasing=True))
-# At this variance the sum over the nodes still has the integral right to 0.1%.
-_SHARP = (0.62 * _SPACING) ** 2
+# In squared spacings. At this variance the sum over the nodes still has the integral right to 0.1%.
+_SHARP = 0.62**2
+_NUMBERS_IN_CACHE = 40_000
 
 
 @dataclass(frozen=True)
@@ -25,34 +24,48 @@ class Tilted:
     at_nodes: Array  # (K, nodes): weights that give the mean of any smooth function
 
 
-def tilted(loglik: Array, precisions: Array, shifts: Array) -> Tilted:
+def tilted(logliks: Array, lines: Array, precisions: Array, shifts: Array, nodes: Array) -> Tilted:
     """Sum over the nodes, or use Laplace's method where the peak is too sharp or lies outside.
 
-    loglik : l at the nodes, (K, nodes)
+    logliks : l at the evenly spaced nodes, (M, nodes)
+    lines : (K,), the l of each integral
     precisions, shifts : (K,)
     """
-    logs = np.column_stack([shifts, -precisions / 2]) @ _POWERS[1:]
-    logs += loglik
-    peaks, every = logs.argmax(axis=1), np.arange(len(logs))
-    highest = logs[every, peaks]
-    weights = logs - highest[:, None]
-    np.exp(np.maximum(weights, -60, out=weights), out=weights)  # subnormal numbers are slow
-    totals, means, squares = _POWERS @ weights.T
-    means /= totals
-    variances = squares / totals - means**2
-    weights *= 1 / totals[:, None]
-    log_integrals = highest + np.log(totals * _SPACING)
-
-    sharp = np.flatnonzero((variances < _SHARP) | (peaks == 0) | (peaks == len(NODES) - 1))
-    window = np.clip(peaks[sharp], 2, len(NODES) - 3)[:, None] + _WINDOW
-    heights, offsets, widths, weights_near = _laplace(
-        logs[sharp[:, None], window], peaks[sharp] - window[:, 2], precisions[sharp] * _SPACING**2
+    spacing, powers = nodes[1] - nodes[0], np.array([nodes**0, nodes, nodes**2])
+    log_integrals, means, variances = np.zeros((3, len(lines)))
+    # Single precision makes the exponentials four times as fast, and is ample for weights.
+    at_nodes = np.zeros((len(lines), len(nodes)), np.float32)
+    # Under "none" the Gaussian factor is as good as a point, and says where the peak is.
+    peaks = np.clip(np.rint((shifts / precisions - nodes[0]) / spacing), 0, len(nodes) - 1).astype(
+        np.intp
     )
-    means[sharp], variances[sharp] = NODES[window[:, 2]] + offsets * _SPACING, widths * _SPACING**2
+    broad = np.flatnonzero(precisions < 1e5)
+    for chunk in chunks(len(broad), len(nodes), _NUMBERS_IN_CACHE):
+        at = broad[chunk]
+        logs = logliks[lines[at]]
+        logs += np.column_stack([shifts[at], -precisions[at] / 2]) @ powers[1:]
+        peaks[at] = logs.argmax(axis=1)
+        highest = logs[np.arange(len(at)), peaks[at]]
+        logs -= highest[:, None]
+        weights = np.exp(np.maximum(logs, -50, dtype=np.float32))  # subnormal numbers are slow
+        totals, sums, squares = (weights @ powers.T).T
+        means[at], variances[at] = sums / totals, squares / totals - (sums / totals) ** 2
+        log_integrals[at] = highest + np.log(totals * spacing)
+        at_nodes[at] = weights / totals[:, None].astype(np.float32)
+
+    is_outside = (peaks == 0) | (peaks == len(nodes) - 1)
+    sharp = np.flatnonzero((variances < _SHARP * spacing**2) | is_outside)
+    window = np.clip(peaks[sharp], 2, len(nodes) - 3) + _WINDOW[:, None]
+    u = nodes[window]
+    logs = logliks[lines[sharp], window] + u * (shifts[sharp] - precisions[sharp] * u / 2)
+    heights, offsets, widths, weights = _laplace(
+        logs, peaks[sharp] - window[2], precisions[sharp] * spacing**2
+    )
+    means[sharp], variances[sharp] = u[2] + offsets * spacing, widths * spacing**2
     log_integrals[sharp] = heights + np.log(2 * np.pi * variances[sharp]) / 2
-    weights[sharp] = 0
-    weights[sharp[:, None], window] = weights_near
-    return Tilted(log_integrals, means, variances, weights)
+    at_nodes[sharp] = 0
+    at_nodes[sharp, window] = weights
+    return Tilted(log_integrals, means, variances, at_nodes)
 
 
 def _laplace(
@@ -60,15 +73,15 @@ def _laplace(
 ) -> tuple[Array, Array, Array, Array]:
     """Laplace's method on the quartic through five nodes, with their spacing as the unit.
 
-    logs : (K, 5)
+    logs : (5, K)
     least_curvature : that of the Gaussian factor alone, as every likelihood is log-concave
 
-    Returns the peak's height, the mean and the variance, and the five weights, (K, 5), that give a
+    Returns the peak's height, the mean and the variance, and the five weights, (5, K), that give a
     quartic's mean under that normal law. Some weights are slightly negative.
     """
-    c0, c1, c2, c3, c4 = _TO_QUARTIC @ logs.T
+    c0, c1, c2, c3, c4 = _TO_QUARTIC @ logs
     t, step = peaks.astype(float), 0.0
-    for _ in range(4):
+    for _ in range(3):
         t = np.clip(t + np.clip(step, -0.7, 0.7), -2, 2)
         slope = c1 + t * (2 * c2 + t * (3 * c3 + t * 4 * c4))
         curvature = np.maximum(-2 * c2 - t * (6 * c3 + t * 12 * c4), least_curvature)
@@ -78,4 +91,4 @@ def _laplace(
     mean = t + step + np.clip((3 * c3 + 12 * c4 * t) * v**2, -v, v)  # the last term is for skew
     m, mm = np.clip(mean, -2, 2), np.minimum(mean**2, 4)
     moments = [np.ones_like(m), m, mm + v, m * (mm + 3 * v), mm * (mm + 6 * v) + 3 * v**2]
-    return height, mean, 1 / curvature, np.transpose(moments) @ _TO_QUARTIC
+    return height, mean, 1 / curvature, _TO_QUARTIC.T @ np.array(moments)

@@ -62,6 +62,10 @@ class CountLaw(TabulatedLaw):
         shapes = SHAPES[np.searchsorted(SHAPES[:-1], 2 * means**2 / excess)]
         return cls(np.zeros(p), np.log(means), shapes, means, has_margins)
 
+    @property
+    def sizes_its_rows(self) -> bool:
+        return self.has_margins
+
     def row_sizes(self, cells: Cells) -> Array:
         """With margins: a row's total, over that of an average row in the same columns."""
         if not self.has_margins:
@@ -105,8 +109,8 @@ class CountLaw(TabulatedLaw):
             background,
         )
 
-    def coefficients(self) -> Array:
-        log_means = self.baselines[:, None] + self.slopes[:, None] * NODES
+    def coefficients(self, nodes: Array = NODES) -> Array:
+        log_means = self.baselines[:, None] + self.slopes[:, None] * nodes
         return np.stack(_coefficients(log_means, self.shapes[:, None]), axis=1)
 
     def totals(self, cells: Cells, sizes: Array, weights: Array) -> Array:

@@ -36,6 +36,10 @@ class Law(ABC):
     def is_transformed(self) -> Array:
         return np.zeros(len(self.slopes), bool)
 
+    @property
+    def sizes_its_rows(self) -> bool:
+        return False
+
     def row_sizes(self, cells: Cells) -> Array:
         """The exposure of each row, fitted or new."""
         return np.ones(cells.shape[0])
@@ -47,6 +51,10 @@ class Law(ABC):
     @abstractmethod
     def started(self, loadings: Array) -> Self:
         """A law without slopes, given those that these loadings of its normal scores suggest."""
+
+    def restarted(self, loadings: Array) -> Self:
+        """A fitted law as a start for EM, after its columns' clusters have changed."""
+        return self
 
     def totals(self, cells: Cells, sizes: Array, weights: Array) -> Array:
         """Sums over weighted rows, (p, ...), that no score changes."""
@@ -115,7 +123,7 @@ class TabulatedLaw(Law):
     def statistics(self, cells: Cells, sizes: Array) -> Statistics: ...
 
     @abstractmethod
-    def coefficients(self) -> Array:
+    def coefficients(self, nodes: Array = NODES) -> Array:
         """c_js(u) at the nodes, (p, S, nodes)."""
 
 

@@ -38,11 +38,11 @@ def level_shares(cells: Cells, n_levels: int, weights: Array) -> Array:
 
 
 def with_prior(expected: Array) -> Array:
-    """Add one row, or one in 2000 if that is more, whose level is unrelated to its score.
+    """Add a quarter of a row, or one row in 2000 if that is more, whose level is pure chance.
 
     It keeps unseen levels possible, and slopes finite where the score separates the levels.
     """
-    prior_rows = np.maximum(expected.sum(axis=(1, 2), keepdims=True) / 2000, 1)
+    prior_rows = np.maximum(expected.sum(axis=(1, 2), keepdims=True) / 2000, 0.25)
     return expected + prior_rows * NORMAL_WEIGHTS / expected.shape[1]
 
 
@@ -59,8 +59,8 @@ class LevelLaw(TabulatedLaw):
     def statistics(self, cells: Cells, sizes: Array) -> Statistics:
         return level_statistics(cells, self.n_levels)
 
-    def coefficients(self) -> Array:
-        return self.log_probabilities(np.arange(len(self.slopes)), NODES[None])
+    def coefficients(self, nodes: Array = NODES) -> Array:
+        return self.log_probabilities(np.arange(len(self.slopes)), nodes[None])
 
     def log_predictive(
         self, x: Array, columns: Array, means: Array, variances: Array, sizes: Array

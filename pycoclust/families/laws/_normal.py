@@ -9,11 +9,12 @@ from scipy.special import ndtri
 
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells, CellValues
+from pycoclust.families.laws._declared import Declared
 from pycoclust.families.laws._law import Law, normal_quadrature
 from pycoclust.families.laws._unskewing import Unskewing
 
 # As a share of the column's variance. Without it, two copies of a column have infinite likelihood.
-_SMALLEST_VARIANCE = 0.005
+_SMALLEST_VARIANCE = 0.001
 
 
 def _tied_variance(cells: Cells, ends: Array, weights: Array) -> Array:
@@ -32,30 +33,38 @@ def _tied_variance(cells: Cells, ends: Array, weights: Array) -> Array:
 class NormalLaw(Law):
     baselines: Array
     variances: Array
-    transform: Unskewing
+    transform: Unskewing | Declared
     smallest_variances: Array
 
     @classmethod
-    def for_cells(cls, cells: Cells, weights: Array) -> Self:
+    def for_cells(cls, cells: Cells, weights: Array, name: str | None) -> Self:
+        """`name` is the set's `transform`. Its "power" must not depend on origin or direction."""
+        transform: Unskewing | Declared
+        if name in (None, "power"):
+            transform = (Unskewing.for_cells if name else Unskewing.straight)(cells, weights)
+        else:
+            transform = Declared.for_cells(str(name), cells, weights)
         p = cells.shape[1]
         floors = np.clip(
             sum(_tied_variance(cells, end, weights) for end in cells.column_ranges()),
             _SMALLEST_VARIANCE,
             1,
         )
-        return cls(
-            np.zeros(p), np.zeros(p), np.ones(p), Unskewing.for_cells(cells, weights), floors
-        )
+        return cls(np.zeros(p), np.zeros(p), np.ones(p), transform, floors)
 
     @property
     def is_transformed(self) -> Array:
-        return self.transform.bends != 0
+        return self.transform.is_bent
 
     def normal_scores(self, cells: Cells, sizes: Array) -> CellValues:
         return cells.apply(self.transform)
 
     def started(self, loadings: Array) -> Self:
         return replace(self, slopes=loadings, variances=1 - loadings**2)
+
+    def restarted(self, loadings: Array) -> Self:
+        """A column that was alone has next to no noise, and EM could not give it any."""
+        return self.started(loadings)
 
     def totals(self, cells: Cells, sizes: Array, weights: Array) -> Array:
         """The sums of 1, y, y² and the log Jacobian, (p, 4)."""
@@ -92,7 +101,7 @@ class NormalLaw(Law):
 
     @property
     def n_parameters(self) -> int:
-        return 3 * len(self.slopes) + int(np.count_nonzero(self.transform.bends))
+        return 3 * len(self.slopes) + self.transform.n_parameters
 
     def report(self, column: int, levels: Sequence[object]) -> dict[str, float]:
         centre, unit, bend = self.transform.reported(column)

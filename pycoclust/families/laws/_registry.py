@@ -1,5 +1,6 @@
 """From a column set to its law, and to the sizes of its rows."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from pycoclust.families.laws._law import Law
 from pycoclust.families.laws._logit import LogitLaw
 from pycoclust.families.laws._normal import NormalLaw
 from pycoclust.families.laws._probit import ProbitLaw
+from pycoclust.families.laws._unskewing import CLEARLY_SKEWED, Unskewing
 
 # The total of fewer counts says more about a row's scores than about its size.
 _FEWEST_COLUMNS_FOR_MARGINS = 50
@@ -34,6 +36,19 @@ def check_has_law(spec: ColumnSet, set_name: str) -> None:
             f"Set {set_name!r} is {spec.family}, and factor_blocks takes only cells that hold one "
             "value. Use coclust for this table, or leave the set out."
         )
+
+
+def skews(spec: ColumnSet, cells: Cells, weights: Array) -> Array:
+    """The size of each column's skew, if it is a measurement that has no transform, or else 0."""
+    if not isinstance(spec, Gaussian) or spec.transform:
+        return np.zeros(cells.shape[1])
+    return np.abs(Unskewing.straight(cells, weights).skews(cells, weights))
+
+
+def with_inferred_transform(spec: ColumnSet, cells: Cells, weights: Array) -> ColumnSet:
+    if isinstance(spec, Gaussian) and (skews(spec, cells, weights) > CLEARLY_SKEWED).any():
+        return dataclasses.replace(spec, transform="power")
+    return spec
 
 
 def _known_effects(spec: ColumnSet) -> Array | None:
@@ -68,7 +83,9 @@ def law_for(spec: ColumnSet, n_levels: int, cells: Cells, weights: Array) -> Law
     if len(counted := np.flatnonzero(weights)) < len(weights):
         cells, weights, sizes = cells.rows(counted), weights[counted], sizes[counted]
     if isinstance(spec, Gaussian):
-        return NormalLaw.for_cells(cells, weights)
+        if spec.transform == "log" and cells.absent == 0:
+            raise InputError("A sparse matrix's zeros have no logarithm. Use transform='power'.")
+        return NormalLaw.for_cells(cells, weights, spec.transform)
     if isinstance(spec, Poisson):
         is_wide = cells.shape[1] >= _FEWEST_COLUMNS_FOR_MARGINS and not spec.row_effects
         has_margins = is_wide if spec.margins is None else spec.margins

@@ -7,7 +7,7 @@ import numpy as np
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
 
-_CLEARLY_SKEWED = 1.0
+CLEARLY_SKEWED = 1.0
 # Ties at a column's floor can keep it skewed under any bend, so the bend has a limit.
 _LOG_BEND_RANGE = np.log(0.05), np.log(200.0)
 _MOST_ROWS = 5000
@@ -30,18 +30,20 @@ class Unskewing:
     spreads: Array
 
     @classmethod
-    def for_cells(cls, cells: Cells, weights: Array | None = None) -> "Unskewing":
-        means, spreads = cells.column_moments
-        zeros, ones = np.zeros_like(means), np.ones_like(means)
+    def straight(cls, cells: Cells, weights: Array) -> "Unskewing":
+        """With no bend: it only standardises."""
+        means, spreads = (cells.weighted(weights) if np.ptp(weights) else cells).column_moments
         # A constant column has no unit of its own, and its draws should stay where it is.
         units = np.where(spreads > 0, spreads, 1e-9 * np.maximum(np.abs(means), 1))
-        linear = cls(means, units, zeros, zeros, zeros, ones)
-        if weights is not None and np.ptp(weights) > 0:
-            centres, spreads = linear._moments(cells, weights)
-            means, units = means + units * centres, units * spreads
-            linear = cls(means, units, zeros, zeros, zeros, ones)
-        skews = linear._skews(cells, weights)
-        directions = np.sign(skews) * (np.abs(skews) > _CLEARLY_SKEWED)
+        zeros = np.zeros_like(means)
+        return cls(means, units, zeros, zeros, zeros, zeros + 1)
+
+    @classmethod
+    def for_cells(cls, cells: Cells, weights: Array) -> "Unskewing":
+        linear = cls.straight(cells, weights)
+        means, units, zeros, ones = linear.origins, linear.units, linear.centres, linear.spreads
+        skews = linear.skews(cells, weights)
+        directions = np.sign(skews) * (np.abs(skews) > CLEARLY_SKEWED)
         if not directions.any():
             return linear
         lowest, highest = cells.column_ranges()
@@ -54,22 +56,30 @@ class Unskewing:
 
         # The skew falls as the bend grows, so bisection finds where it vanishes.
         some = np.arange(0, cells.shape[0], -(-cells.shape[0] // _MOST_ROWS))
-        sample = cells.rows(some), None if weights is None else weights[some]
+        sample = cells.rows(some), weights[some]
         low, high = (np.full_like(means, end) for end in _LOG_BEND_RANGE)
         for _ in range(10):
             middle = (low + high) / 2
-            is_short = bent(middle)._skews(*sample) * directions > 0
+            is_short = bent(middle).skews(*sample) * directions > 0
             low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
         chosen = bent((low + high) / 2)
         centres, spreads = chosen._moments(cells, weights)
         return replace(chosen, centres=centres, spreads=spreads)
 
-    def _moments(self, cells: Cells, weights: Array | None) -> tuple[Array, Array]:
+    @property
+    def is_bent(self) -> Array:
+        return self.bends != 0
+
+    @property
+    def n_parameters(self) -> int:
+        return int(self.is_bent.sum())
+
+    def _moments(self, cells: Cells, weights: Array) -> tuple[Array, Array]:
         means = cells.column_means(self, weights)
         spreads = np.sqrt(cells.column_means(lambda x, j: (self(x, j) - means[j]) ** 2, weights))
         return means, np.where(spreads > 1e-9, spreads, 1.0)
 
-    def _skews(self, cells: Cells, weights: Array | None) -> Array:
+    def skews(self, cells: Cells, weights: Array) -> Array:
         means, spreads = self._moments(cells, weights)
 
         def cubes(x: Array, columns: Array) -> Array:

@@ -1,5 +1,6 @@
 """The table, the known labels and the numbers of clusters, checked before any fitting."""
 
+import dataclasses
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -8,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._arguments import Choices
-from pycoclust._errors import InputError, counted
+from pycoclust._errors import InputError, counted, listed
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
 from pycoclust.cells._chunks import is_chunked
 from pycoclust.engine._model import ROWS
 from pycoclust.engine.factors._model import UNKNOWN
-from pycoclust.families.laws._registry import check_has_law
+from pycoclust.families.laws._registry import check_has_law, skews, with_inferred_transform
 from pycoclust.fits._factors import COLUMNS
 from pycoclust.models._preparation import refuse_options
 from pycoclust.models.latent_block._known_labels import known_labels
@@ -23,6 +24,7 @@ from pycoclust.tables._table import Table
 from pycoclust.tables._weights import RowWeights, scaled_weights, split_weights
 
 _FEWEST_ROWS = 3
+_SKEW_TO_WARN = 2.5
 
 
 def read_for_factors(
@@ -47,7 +49,7 @@ def read_for_factors(
         names = table.source.columns[list(typed.positions)]
         of_blocks = typed.spec._doubts(typed.name, names, set_cells)
         notes = [note for note in notes if note not in of_blocks]
-    refuse_options(table, "factor_blocks", has_blocks=False)
+    refuse_options(table, "factor_blocks", ["transform"], has_blocks=False)
     weights = None if weights is None else scaled_weights(weights)
     n_rows = table.source.shape[0] if weights is None else weights.sum()
     if n_rows < _FEWEST_ROWS:
@@ -56,7 +58,28 @@ def read_for_factors(
             f"the {'table has' if weights is None else 'weights are worth'} {n_rows:.3g}. Add "
             "rows, or use coclust."
         )
-    return table, cells, weights, notes
+    counted_as = np.ones(table.source.shape[0]) if weights is None else weights
+    if formula is None:
+        sets = [
+            dataclasses.replace(
+                typed, spec=with_inferred_transform(typed.spec, set_cells, counted_as)
+            )
+            for typed, set_cells in zip(table.sets, cells, strict=True)
+        ]
+        table = dataclasses.replace(table, sets=tuple(sets))
+    return table, cells, weights, notes + _skew_notes(table, cells, counted_as)
+
+
+def _skew_notes(table: Table, cells: list[Cells], weights: Array) -> list[str]:
+    notes = []
+    for typed, set_cells in zip(table.sets, cells, strict=True):
+        is_skewed = skews(typed.spec, set_cells, weights) > _SKEW_TO_WARN
+        if len(names := table.source.columns[list(typed.positions)][is_skewed]):
+            notes.append(
+                f"Set {typed.name!r} has heavy skew in {listed(names, 4)}, which weakens loadings "
+                "and may form row clusters. Give the set transform='power'."
+            )
+    return notes
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,8 @@ def factor_blocks(
         Rows by columns. A cell absent from a sparse matrix is 0. The data is never changed.
     formula : str, column set, or list of column sets, optional
         The columns' types, such as ``"ordinal(q1:q40) + gaussian(age)"``. By default they are
-        inferred. Clearly skewed measurements are transformed.
+        inferred, and clearly skewed measurements are transformed. In a formula of your own, ask
+        for that with ``gaussian(..., transform="power")``.
     n_row_clusters, n_column_clusters : int, sequence of int, or None
         Fixed, chosen among these, or chosen freely. `n_column_clusters` is for all sets together.
     covariance : {"none", "shared", "diagonal", "full"}, optional

@@ -11,9 +11,10 @@ from pycoclust._typing import Array
 from pycoclust.engine._labels import largest_first
 from pycoclust.engine._model import ROWS, KnownLabels
 from pycoclust.engine.factor_search._algorithm import Outcome, Request
-from pycoclust.engine.factor_search._column_count import MOST_COLUMN_CLUSTERS
-from pycoclust.engine.factor_search._row_search import MOST_ROW_CLUSTERS
+from pycoclust.engine.factor_search._column_count import most_column_clusters
+from pycoclust.engine.factor_search._row_count import MOST_ROW_CLUSTERS
 from pycoclust.engine.factors._model import UNKNOWN, Criteria, Rows
+from pycoclust.fits._factor_frames import selection_line, trace
 from pycoclust.fits._factors import COLUMNS, FittedFactors
 from pycoclust.models._preparation import warned
 from pycoclust.models.factor_blocks._checks import Classes
@@ -34,15 +35,7 @@ def _order(labels: Array, known: Classes) -> tuple[Array, KnownLabels]:
 
 def _tables(outcome: Outcome) -> dict[str, pd.DataFrame]:
     rows = pd.DataFrame(
-        {
-            "n_row_clusters": fit.model.n_row_clusters,
-            "n_column_clusters": fit.model.n_column_clusters,
-            "icl": fit.criteria.icl,
-            "loglik": fit.criteria.loglik,
-            "covariance": fit.model.mixture.covariance,
-            "n_rows": outcome.n_rows_searched,
-            "selected": fit is outcome.chosen,
-        }
+        selection_line(fit.model, fit.criteria, outcome.n_rows_searched, fit is outcome.chosen)
         for fit in outcome.row_fits
     )
     columns = pd.DataFrame(
@@ -55,9 +48,7 @@ def _tables(outcome: Outcome) -> dict[str, pd.DataFrame]:
         }
         for each in outcome.column_candidates
     )
-    logliks = outcome.estimate.trace
-    trace = pd.DataFrame({"loglik": logliks}, pd.RangeIndex(1, len(logliks) + 1, name="iteration"))
-    return {"selection": rows, "column_selection": columns, "trace": trace}
+    return {"selection": rows, "column_selection": columns, "trace": trace(outcome.final.trace)}
 
 
 def _findings(fitted: FittedFactors, request: Request) -> list[str]:
@@ -77,9 +68,16 @@ def _findings(fitted: FittedFactors, request: Request) -> list[str]:
         )
     for side, asked, found, most in (
         ("row", request.row_numbers, model.n_row_clusters, MOST_ROW_CLUSTERS),
-        ("column", request.column_numbers, model.n_column_clusters, MOST_COLUMN_CLUSTERS),
+        (
+            "column",
+            request.column_numbers,
+            model.n_column_clusters,
+            most_column_clusters(fitted.n_rows_correlated),
+        ),
     ):
-        if asked is None and found == most:
+        if asked is None and found == most < len(
+            fitted.columns if side == "column" else fitted.scores
+        ):
             findings.append(
                 f"The search stopped at its limit of {most} {side} clusters. To go further, give "
                 f"n_{side}_clusters a range."
@@ -99,13 +97,10 @@ def presented(
     notes: list[str],
     weights: Array | None,
 ) -> FittedFactors:
-    estimate = outcome.estimate
-    row_order, known_rows = _order(estimate.probabilities.argmax(axis=1), known[ROWS])
-    column_order, known_columns = _order(estimate.model.column_labels, known[COLUMNS])
+    final, scored = outcome.final, outcome.final.scored
+    row_order, known_rows = _order(scored.probabilities.argmax(axis=1), known[ROWS])
+    column_order, known_columns = _order(final.model.column_labels, known[COLUMNS])
     sides = [side for side in known if known[side].names]
-    directions = estimate.model.directions()
-    factors = estimate.model.rescaled(0 * directions, directions).reordered(row_order, column_order)
-    probabilities = estimate.probabilities[:, row_order]
     fitted = FittedFactors(
         model="factor_blocks",
         table=table,
@@ -114,13 +109,13 @@ def presented(
         tables=_tables(outcome),
         known={side: (known_rows, known_columns)[side] for side in sides},
         classes={side: known[side].names for side in sides},
-        factors=factors,
-        criteria=Criteria.of(factors, estimate.loglik, probabilities, rows),
-        probabilities=probabilities,
-        scores=(estimate.scores * directions)[:, column_order],
-        score_variances=estimate.score_variances[:, column_order],
-        affinities=(outcome.partition.affinities * directions)[:, column_order],
+        factors=final.model,
+        criteria=Criteria.of(final.model, final.loglik, scored.probabilities, rows),
+        probabilities=scored.probabilities,
+        scores=scored.scores,
+        score_variances=scored.score_variances,
+        affinities=outcome.partition.affinities,
         n_rows_correlated=outcome.n_rows_for_columns,
         row_weights=weights,
-    )
+    ).arranged(row_order, column_order)
     return dataclasses.replace(fitted, notes=(*notes, *warned(_findings(fitted, request))))

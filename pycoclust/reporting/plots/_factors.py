@@ -7,6 +7,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from pycoclust._numbering import label
+from pycoclust.analysis._factor_tree import FactorTrees
 from pycoclust.engine._model import ROWS
 from pycoclust.fits._factors import COLUMNS, FittedFactors
 from pycoclust.reporting._factor_summary import score_name
@@ -18,6 +19,7 @@ from pycoclust.reporting.plots._style import (
     panel_grid,
     shortened,
 )
+from pycoclust.reporting.plots._tree import tree_figure
 
 _MOST_BARS, _MOST_PANELS, _MOST_PAIRED, _MOST_POINTS = 15, 30, 5, 2000
 
@@ -136,8 +138,19 @@ def plot_scores(fitted: FittedFactors, is_shown: bool) -> Figure:
     return figure
 
 
+def plot_factor_trees(fitted: FittedFactors, is_shown: bool) -> Figure:
+    trees = FactorTrees(fitted)
+    n_rows, n_columns = trees.suggested
+    panels = [
+        (trees.row_tree, n_rows, "Rows", np.bincount(fitted.row_labels)),
+        (trees.column_tree, n_columns, "Columns", np.bincount(fitted.column_labels)),
+    ]
+    return tree_figure(panels, "ICL-BIC lost by merging", is_shown)
+
+
 def plot_search(fitted: FittedFactors, is_shown: bool) -> Figure:
-    columns, rows = fitted.tables["column_selection"], fitted.tables["selection"]
+    rows = fitted.tables["selection"]
+    columns = fitted.tables.get("column_selection", rows[:0].assign(match=0.0))  # a cut has none
     figure, (left, right) = panel_grid(2, 4.2, 3.2, is_shown)
     blue, orange = distinct_colours(2)
     rows = rows[rows.n_column_clusters == fitted.factors.n_column_clusters]

@@ -35,6 +35,7 @@ def kinds_of(fitted: FittedModel) -> dict[str, Drawer]:
             "loadings": _factors.plot_loadings,
             "profiles": _factors.plot_profiles,
             "scores": _factors.plot_scores,
+            "tree": _factors.plot_factor_trees,
             "selection": _factors.plot_search,
             "trace": _diagnostics.plot_chains,
         }

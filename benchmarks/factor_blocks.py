@@ -1,0 +1,152 @@
+"""Factor blocks on real tables beside their peers, on planted tables, and against the clock.
+
+--data is the folder that holds questionnaires/, classes/ and the peers' scores. Times are CPU time.
+"""
+
+import resource
+import time
+
+import numpy as np
+import pandas as pd
+import untidy_tables
+from harness import main, report, slashed
+
+import pycoclust as pcc
+from pycoclust.metrics import ari
+
+
+def _fit(setting, data, formula=None, **options):
+    start = time.process_time()
+    fit = pcc.factor_blocks(data, formula, random_state=setting.first_seed, **options)
+    return fit, time.process_time() - start
+
+
+def _tables(setting, kind):
+    peers = pd.read_csv(setting.path(f"peers.{kind}.csv"), index_col="table")
+    for name, scores in peers.iterrows():
+        yield name, pd.read_csv(next(setting.path(kind).glob(f"{name}.csv*"))), scores
+
+
+def _outcome(fit, seconds):
+    return f"{fit.n_row_clusters} x {fit.n_column_clusters} clusters in {seconds:.1f} s"
+
+
+def scales(setting):
+    report("Column ARI", "given / factor analysis, given / free / factor analysis, free / coclust")
+    lines = []
+    for name, table, peers in _tables(setting, "questionnaires"):
+        key = pd.read_csv(setting.path(f"questionnaires/{name}.key.csv"), index_col="column").scale
+        given = _fit(setting, table, n_column_clusters=key.nunique())[0]
+        free, seconds = _fit(setting, table)
+        given_ari, free_ari = (ari(fit.column_labels, key) for fit in (given, free))
+        lines.append([given_ari, peers.fa_given, free_ari, peers.fa_free, peers.coclust_free])
+        report(
+            f"{name}, {key.nunique()} scales", f"{slashed(lines[-1], 2)}; {_outcome(free, seconds)}"
+        )
+    report("Mean", slashed(np.mean(lines, axis=0)))
+
+
+def imputation(setting):
+    report("RMSE with 10% hidden, in standard deviations", "ours / 25 neighbours / column means")
+    lines = []
+    for name, table, peers in _tables(setting, "questionnaires"):
+        is_hidden = np.random.default_rng(setting.first_seed).random(table.shape) < 0.1
+        filled = _fit(setting, table.mask(is_hidden))[0].impute(point="mean")
+        errors = ((filled - table) / table.std()).to_numpy()[is_hidden]
+        lines.append([np.sqrt(np.nanmean(errors**2)), peers.knn_rmse, peers.mean_rmse])
+        report(name, slashed(lines[-1]))
+    report("Mean", slashed(np.mean(lines, axis=0)))
+
+
+def classes(setting):
+    report("Row ARI", "given: ours / k-means / mixture / coclust; free: ours / mixture / coclust")
+    lines = []
+    for name, table, peers in _tables(setting, "classes"):
+        known = table.pop("class")
+        given = _fit(setting, table, n_row_clusters=known.nunique())[0]
+        free, seconds = _fit(setting, table)
+        line = [ari(given.row_labels, known), peers.kmeans_given, peers.mixture_given]
+        line += [peers.coclust_given, ari(free.row_labels, known), peers.mixture_free]
+        lines.append([*line, peers.coclust_free])
+        figures = f"{slashed(lines[-1][:4], 2)}; {slashed(lines[-1][4:], 2)}"
+        report(f"{name}, {known.nunique()} classes", f"{figures}; {_outcome(free, seconds)}")
+    means = np.nanmean(lines, axis=0)
+    report("Mean", f"{slashed(means[:4])}; {slashed(means[4:])}")
+
+
+def planted(setting):
+    """800 x 48, with four types in every cluster, random signs and 10% of the cells missing."""
+    lines = []
+    for seed in setting.seeds(20):
+        numbers = {"n_row_clusters": 2 + seed % 3, "n_column_clusters": (4, 3, 4, 6)[seed % 4]}
+        families = ["gaussian", "binary", "ordinal", ("poisson", "nominal")[seed // 4 % 2]]
+        truth = pcc.simulate.factor_blocks(
+            **numbers, families=families, reversed_share=0.5, missing=0.1, random_state=seed
+        )
+        fit = _fit(setting, truth.data, truth.formula)[0]
+        is_found = all(getattr(fit, name) == number for name, number in numbers.items())
+        lines.append(
+            [
+                is_found,
+                ari(fit.row_labels, truth.row_labels),
+                ari(fit.column_labels, truth.column_labels),
+            ]
+        )
+    n_found, *agreements = np.sum(lines, axis=0)
+    report("Planted: both numbers found", f"{n_found:.0f} of {len(lines)}")
+    report(
+        "Row / column ARI",
+        f"{slashed(np.divide(agreements, len(lines)))}; least {slashed(np.min(lines, 0)[1:])}",
+    )
+
+
+def no_groups(setting):
+    families = ["gaussian", "binary", "ordinal", "nominal", "poisson"]
+    for case, loadings in (("Correlated columns", (0.5, 0.85)), ("Pure noise", (0, 0))):
+        found = []
+        for seed in setting.seeds(20):
+            truth = pcc.simulate.factor_blocks(
+                600, 24, n_row_clusters=1, n_column_clusters=3, families=families[seed % 5],
+                loadings=loadings, missing=0.05, random_state=seed,
+            )  # fmt: skip
+            fit = _fit(setting, truth.data, truth.formula)[0]
+            found.append(
+                (fit.n_row_clusters == 1, fit.n_column_clusters == (3 if loadings[0] else 1))
+            )
+        counts = np.sum(found, axis=0)
+        report(case, f"one row cluster in {counts[0]} of 20; the column number in {counts[1]}")
+
+
+def untidy(setting):
+    rows, columns = [], []
+    for seed in setting.seeds(40):
+        table, labels = untidy_tables.groups(seed)
+        rows.append(ari(_fit(setting, table)[0].row_labels, labels))
+        table, key = untidy_tables.questionnaire(seed)
+        fit = _fit(setting, table, "ordinal(.)", n_row_clusters=1)[0]
+        columns.append(ari(fit.column_labels[table.columns].to_numpy(), key))
+    report("Untidy tables, free: row ARI / column ARI", slashed([np.mean(rows), np.mean(columns)]))
+
+
+def speed(setting):
+    """Smallest first, since the peak of memory is that of the whole process."""
+    for n, p in ((10_000, 200), (1000, 200), (1000, 2000), (100_000, 200)):
+        truth = pcc.simulate.factor_blocks(
+            n, p, n_column_clusters=5, missing=0.1, random_state=setting.first_seed
+        )
+        fit, seconds = _fit(
+            setting, truth.data, truth.formula, n_row_clusters=3, n_column_clusters=5
+        )
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+        agreements = (
+            ari(fit.row_labels, truth.row_labels),
+            ari(fit.column_labels, truth.column_labels),
+        )
+        report(
+            f"{n:,} x {p:,}, four types",
+            f"{seconds:.1f} s, peak {peak:.2f} GB; ARIs {slashed(agreements)}",
+        )
+
+
+if __name__ == "__main__":
+    main(__doc__, [scales, imputation, classes, planted, no_groups, untidy, speed])
