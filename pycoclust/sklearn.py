@@ -45,16 +45,11 @@ class _Blocks(
         tags.transformer_tags.preserves_dtype = ["float64"]
         return tags
 
-    def _checked(self, X: Any, reset: bool, fewest_rows: int = 1) -> Any:
+    def _checked(self, X: Any, reset: bool) -> Any:
         if isinstance(X, pd.DataFrame):
             return validate_data(self, X, reset=reset, skip_check_array=True)
         return validate_data(
-            self,
-            X,
-            reset=reset,
-            accept_sparse="csr",
-            ensure_all_finite="allow-nan",
-            ensure_min_samples=fewest_rows,
+            self, X, reset=reset, accept_sparse="csr", ensure_all_finite="allow-nan"
         )
 
     def _options(self, X: Any) -> dict[str, Any]:
@@ -163,7 +158,7 @@ class FactorBlocks(_Blocks):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """`y` is ignored."""
-        X = self._checked(X, reset=True, fewest_rows=3)
+        X = self._checked(X, reset=True)
         self.result_ = factor_blocks(X, **self._options(X))
         self._set_blocks(self.result_._fitted.positions, self.result_._fitted.column_labels)
         self._n_features_out = self.result_.n_column_clusters

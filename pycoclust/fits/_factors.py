@@ -72,7 +72,8 @@ class FittedFactors(FittedRows):
     @cached_property
     def is_unrelated(self) -> Array:
         """Whether no score, computed without the column, predicts it beyond chance."""
-        limit = chdtri(1, _CHANCE / self.affinities.shape[1])
+        n_slopes = self.for_columns([law.n_slopes for law in self.factors.laws])
+        limit = chdtri(n_slopes, _CHANCE / self.affinities.shape[1])
         return self.n_rows_correlated * (self.affinities**2).max(axis=1) < limit
 
     @property

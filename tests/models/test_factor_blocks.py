@@ -302,7 +302,6 @@ def test_an_altered_file_is_refused(fit, key, tmp_path):
         ({"covariance": "none", "n_row_clusters": 1}, "leaves no scores"),
         ({"n_column_clusters": 13}, "from 1 to 12"),
         ({"column_labels": list("abc") * 4, "n_column_clusters": 2}, "must be 3"),
-        ({"row_weights": [1] + [0] * 299}, "at least 3 rows"),
     ],
 )
 def test_what_it_cannot_take_is_refused(measured, options, message):

@@ -71,17 +71,20 @@ def fit_factor_blocks(
     many_rows = rows_to_correlate(rows, workers.rng())
     laws = with_levels_scored(many_rows, laws)
     fewest = request.column_numbers[-1] if request.column_numbers else 1
-    columns = ColumnSearch(correlations_of(many_rows, laws), request.known_columns, fewest)
+    n_slopes = np.concatenate([np.full(len(law.slopes), law.n_slopes) for law in laws])
+    columns = ColumnSearch(
+        correlations_of(many_rows, laws), request.known_columns, fewest, n_slopes
+    )
     found = candidates(columns, request.column_numbers, workers.tick)
     clear = clearest(columns, found).partition
-    finer = [] if request.row_numbers == (1,) else finer_than(clear, found)
+    finer = [] if request.row_numbers == (1,) else finer_than(columns, clear, found)
 
     # 2. Look for groups of rows, under the real laws, in the clearest partition and in the finest.
     # A rival to the clearest is judged by those laws too, as normal scores can feign a factor.
     workers.announce("Row clusters")
     least_rows = max(1500, 100 * (request.row_numbers or (1,))[-1])
     some_rows = _sample(rows, least_rows, 300 * len(request.known_columns), workers.rng())
-    rival = where_gains_end(clear, found)
+    rival = where_gains_end(clear, found) if columns.has_related else None
     ends = {each.n_clusters: each for each in (clear, rival or clear, *finer[-1:])}
     searched = workers.map(
         [
@@ -90,11 +93,16 @@ def fit_factor_blocks(
         ]
     )
     (search, fit), (finest_search, finest_fit) = searched[0], searched[-1]
-    if rival and searched[1][1].merit.bic - naming_cost(rival) > fit.merit.bic - naming_cost(clear):
-        (search, fit), finer = (
-            searched[1],
-            [each for each in finer if each.n_clusters > rival.n_clusters],
-        )
+    if not columns.has_related and len(clear.labels) > clear.n_clusters:
+        # Free loadings can always find two lumps in noise.
+        fit = min(search.tried, key=lambda each: each.model.n_row_clusters)
+    if rival:
+        # Groups of rows can make distinct scores correlate so highly that the match joins them.
+        rival_fit = searched[1][1]
+        is_better = rival_fit.merit.bic - naming_cost(rival) > fit.merit.bic - naming_cost(clear)
+        if is_better and (rival_fit.model.n_row_clusters > 1 or clear.n_clusters == 1):
+            search, fit = searched[1]
+            finer = [each for each in finer if each.n_clusters > rival.n_clusters]
 
     # 3. If only finer columns show the groups, take the coarsest partition that still does.
     needed = _SHARE_KEPT * finest_search.gain(finest_fit)

@@ -44,8 +44,8 @@ def most_column_clusters(n_rows: float) -> int:
 
 
 def naming_cost(partition: Partition) -> float:
-    """Half the log of the number of partitions, which BIC's count of parameters leaves out."""
-    return len(partition.labels) * float(np.log(partition.n_clusters)) / 2
+    """The log of the number of partitions, which BIC's count of parameters leaves out."""
+    return len(partition.labels) * float(np.log(partition.n_clusters))
 
 
 def partial_network(search: ColumnSearch) -> Array:
@@ -109,9 +109,10 @@ def supported(found: list[Candidate]) -> list[Candidate]:
     return found[: int(np.argmax([each.bic for each in found])) + 1]
 
 
-def finer_than(clear: Partition, found: list[Candidate]) -> list[Partition]:
+def finer_than(search: ColumnSearch, clear: Partition, found: list[Candidate]) -> list[Partition]:
     """Those that may show groups of rows which `clear` hides."""
-    tried = found if len(clear.labels) <= _FEW_COLUMNS else supported(found)
+    tried = supported(found) if search.has_related else []
+    tried = found if len(search.core) <= _FEW_COLUMNS else tried
     partitions = [each.partition for each in tried]
     return [
         each for each in partitions if clear.n_clusters < each.n_clusters <= _MOST_SCORES_FOR_ROWS

@@ -18,6 +18,8 @@ from pycoclust.engine.factor_search._labels import agreeing, tree_clusters
 from pycoclust.engine.factor_search._partition import Partition, first_loadings, fitted_partition
 from pycoclust.engine.factors._model import UNKNOWN
 
+_CHANCE = 0.005
+
 
 def _varimax(loadings: Array) -> Array:
     rotated, previous = loadings, 0.0
@@ -41,12 +43,20 @@ def _strongest(r: Correlations, most: int) -> Array:
     return np.append(order[: most // 2], rest[spread_evenly(len(rest), most // 2)])
 
 
-def _is_related(r: Correlations) -> Array:
-    """Whether a column's largest correlation, or the sum of their squares, is beyond chance."""
-    n_others = max(r.n_columns - 1, 1)
-    statistics = (r.explicit - np.eye(r.n_columns)) ** 2 / r.variances()
-    by_largest = statistics.max(axis=1) > chdtri(1, 0.005 / n_others)
-    return by_largest | (statistics.sum(axis=1) > chdtri(n_others, 0.005))
+def _is_beyond_chance(statistics: Array, n_tests: int) -> Array:
+    """For each line of chi-squared statistics: by its largest, or by its sum."""
+    by_largest = statistics.max(axis=1) > chdtri(1, _CHANCE / max(n_tests, 1))
+    return by_largest | (statistics.sum(axis=1) > chdtri(max(n_tests, 1), _CHANCE))
+
+
+def _is_related(r: Correlations, n_slopes: Array) -> Array:
+    """Whether a column's correlations are beyond chance, and those of the whole table too."""
+    p, statistics = r.n_columns, (r.explicit - np.eye(r.n_columns)) ** 2 / r.variances()
+    # A nominal column's level scores were chosen for their correlations, which inflates them.
+    inflation = (1 + np.sqrt((n_slopes - 1) / max(p - 1, 1))) ** 2
+    statistics /= np.maximum.outer(inflation, inflation)
+    table = _is_beyond_chance(np.triu(statistics).reshape(1, -1), p * (p - 1) // 2)
+    return _is_beyond_chance(statistics, p - 1) & table
 
 
 class ColumnSearch:
@@ -56,13 +66,15 @@ class ColumnSearch:
     and all but a thousand columns of a wider table.
     """
 
-    def __init__(self, r: Correlations, known: Array, fewest_clusters: int) -> None:
+    def __init__(
+        self, r: Correlations, known: Array, fewest_clusters: int, n_slopes: Array
+    ) -> None:
         self._all, self._all_known = r, known
         core = np.arange(r.n_columns)
         if r.n_columns > (most := max(MOST_EXPLICIT_COLUMNS, 4 * fewest_clusters)):
             classes, examples = np.unique(known, return_index=True)
             core = np.union1d(_strongest(r, most - len(classes)), examples)
-        is_kept = _is_related(r.some(core)) | (known[core] != UNKNOWN)
+        is_kept = _is_related(r.some(core), n_slopes[core]) | (known[core] != UNKNOWN)
         n_free = (known[core][is_kept] == UNKNOWN).sum()
         has_enough = (
             is_kept.sum() >= 2 * fewest_clusters and n_free >= fewest_clusters - known.max() - 1

@@ -37,6 +37,11 @@ class Law(ABC):
         return np.zeros(len(self.slopes), bool)
 
     @property
+    def n_slopes(self) -> int:
+        """The free ones of each column."""
+        return 1
+
+    @property
     def sizes_its_rows(self) -> bool:
         return False
 

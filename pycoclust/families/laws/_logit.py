@@ -37,6 +37,10 @@ class LogitLaw(LevelLaw):
     def n_levels(self) -> int:
         return self.baselines.shape[1]
 
+    @property
+    def n_slopes(self) -> int:
+        return max(self.n_levels - 1, 1)
+
     def normal_scores(self, cells: Cells, sizes: Array) -> CellValues:
         """Each level is scored by its slope, so `scored` comes first."""
         return cells.apply(lambda x, j: self.slopes[j, np.nan_to_num(x).astype(np.intp)])

@@ -23,7 +23,6 @@ from pycoclust.tables._checked import read
 from pycoclust.tables._table import Table
 from pycoclust.tables._weights import RowWeights, scaled_weights, split_weights
 
-_FEWEST_ROWS = 3
 _SKEW_TO_WARN = 2.5
 
 
@@ -51,13 +50,6 @@ def read_for_factors(
         notes = [note for note in notes if note not in of_blocks]
     refuse_options(table, "factor_blocks", ["transform"], has_blocks=False)
     weights = None if weights is None else scaled_weights(weights)
-    n_rows = table.source.shape[0] if weights is None else weights.sum()
-    if n_rows < _FEWEST_ROWS:
-        raise InputError(
-            f"factor_blocks works from correlations, which need at least {_FEWEST_ROWS} rows, and "
-            f"the {'table has' if weights is None else 'weights are worth'} {n_rows:.3g}. Add "
-            "rows, or use coclust."
-        )
     counted_as = np.ones(table.source.shape[0]) if weights is None else weights
     if formula is None:
         sets = [
