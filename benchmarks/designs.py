@@ -26,7 +26,7 @@ def sparse_counts(n_rows, n_columns, n_events, g, h, seed, spread=0.5):
     """Counts with log-normal row and column effects, and the row labels."""
     rng = np.random.default_rng(seed)
     labels = rng.integers(g, size=n_rows), rng.integers(h, size=n_columns)
-    effects = [rng.lognormal(0, spread, len(own)) for own in labels]
+    effects = [rng.lognormal(0, spread, len(side_labels)) for side_labels in labels]
     rates = rng.gamma(2, size=(g, h))
     places = [[], []]
     for block in np.ndindex(g, h):

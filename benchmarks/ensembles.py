@@ -32,7 +32,7 @@ def grid(setting):
 def _nested_tables(setting, count, noise):
     """The first tables with 7 to 9 blocks."""
     tables = (pcc.simulate.mondrian(noise=noise, random_state=s) for s in setting.seeds(10**4))
-    suitable = (own for own in tables if 6 <= own.block_labels.max(axis=None) <= 8)
+    suitable = (truth for truth in tables if 6 <= truth.block_labels.max(axis=None) <= 8)
     return zip(setting.seeds(count), suitable, strict=False)
 
 
@@ -49,7 +49,7 @@ def nested(setting):
             for k in range(5)
         ]
         ensemble = pcc.consensus(bases, "mondrian", random_state=seed)
-        scores.append([own.perplexity(truth.data) for own in (bases[0], ensemble)])
+        scores.append([model.perplexity(truth.data) for model in (bases[0], ensemble)])
     report("Noise-free: training perplexity of MPCC / MPCCE", slashed(np.mean(scores, axis=0)))
 
 
@@ -88,8 +88,8 @@ def _split(long, seed):
     long = long.astype({"user": "category", "item": "category"})
     is_held = np.random.default_rng(seed).permutation(len(long)) < len(long) // 4
     return [
-        pcc.from_long(own, row="user", column="item", value="rating")
-        for own in (long[~is_held], long[is_held])
+        pcc.from_long(lines, row="user", column="item", value="rating")
+        for lines in (long[~is_held], long[is_held])
     ]
 
 
@@ -136,7 +136,9 @@ def _report_methods(setting, title, long, ldcc_size):
     for seed in setting.seeds(5):
         parts = _split(long, seed)
         for name, fits in _seven_methods(parts[0], ldcc_size, seed).items():
-            lines.append([name, *(np.mean([fit.perplexity(own) for fit in fits]) for own in parts)])
+            lines.append(
+                [name, *(np.mean([fit.perplexity(cells) for fit in fits]) for cells in parts)]
+            )
     for name, runs in pd.DataFrame(lines).groupby(0, sort=False):
         result = " / ".join(f"{runs[k].mean():.3f} ({runs[k].sem():.3f})" for k in (1, 2))
         report(f"{title}, {name}: training / held-out perplexity", result)

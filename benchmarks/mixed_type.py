@@ -25,7 +25,9 @@ def _mean_aris(setting, n_tables, **design):
             truth.data, truth.formula, n_row_clusters=3, n_column_clusters=3, random_state=seed
         )
         sets = [truth.column_sets == name for name in truth.params]
-        columns = [ari(truth.column_labels[own], fit.column_labels[own]) for own in sets]
+        columns = [
+            ari(truth.column_labels[is_in_set], fit.column_labels[is_in_set]) for is_in_set in sets
+        ]
         scores.append([ari(truth.row_labels, fit.row_labels), *columns])
     error = np.std(scores, axis=0, ddof=1).max() / np.sqrt(n_tables)
     return f"{slashed(np.mean(scores, axis=0))} (largest standard error {error:.3f})"
@@ -108,8 +110,8 @@ def sweep(setting):
     products = milliseconds(lambda: (data @ weights, data @ weights))
     with threadpool_limits(1):
         # A fresh state each time, or the sweep would reuse the last one's probabilities.
-        own = milliseconds(lambda: _sem_gibbs.sweep(dataclasses.replace(state), rng))
-    report("A settled sweep, 2000 x 500", f"{own:.2f} ms; two products take {products:.2f} ms")
+        ours = milliseconds(lambda: _sem_gibbs.sweep(dataclasses.replace(state), rng))
+    report("A settled sweep, 2000 x 500", f"{ours:.2f} ms; two products take {products:.2f} ms")
 
 
 if __name__ == "__main__":

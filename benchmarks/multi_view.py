@@ -25,7 +25,9 @@ def simulation(setting, n_tables=10):
             can_place = (truth.view_labels != 0) | (truth.column_sets != "binary")
             scores.append(
                 [
-                    np.mean([best_ari(fit, own) for _, own in truth.row_labels.items()]),
+                    np.mean(
+                        [best_ari(fit, true_labels) for _, true_labels in truth.row_labels.items()]
+                    ),
                     ari(truth.view_labels[can_place], fit.view_labels[can_place]),
                     ari(truth.view_labels, fit.view_labels),
                     seconds,

@@ -46,7 +46,8 @@ def recovery(setting):
             truth = pcc.simulate.gallaugher(simulation, random_state=seed)
             fit = _fit(truth.data, *_true_size(truth), random_state=seed)
             columns = [
-                ari(getattr(fit, f"{p}_labels"), own) for p, own in truth.parameter_labels.items()
+                ari(getattr(fit, f"{p}_labels"), true_labels)
+                for p, true_labels in truth.parameter_labels.items()
             ]
             scores.append([ari(fit.row_labels, truth.row_labels), *columns])
             errors.append([_total_error(fit, truth, p) for p in truth.parameter_labels])
@@ -102,7 +103,10 @@ def ordinal(setting):
         truth = pcc.simulate.latent_blocks(300, design, random_state=seed)
         fit = pcc.coclust(truth.data, "ordinal(., k_mode=1:6, k_precision=1:6)", random_state=seed)
         scores.append(
-            [ari(getattr(fit, f"{p}_labels"), own) for p, own in truth.parameter_labels.items()]
+            [
+                ari(getattr(fit, f"{p}_labels"), true_labels)
+                for p, true_labels in truth.parameter_labels.items()
+            ]
         )
         found += (fit.n_mode_clusters["ordinal"], fit.n_precision_clusters["ordinal"]) == (3, 2)
         gains.append(fit.icl - pcc.coclust(truth.data, random_state=seed).icl)

@@ -65,7 +65,7 @@ def coverage(setting):
                 )
                 scores.append(ari(fit.row_labels, truth.row_labels))
             shares = ", ".join(
-                f"{name} {own:.1%}" for name, own in pd.DataFrame(covered).mean().items()
+                f"{name} {share:.1%}" for name, share in pd.DataFrame(covered).mean().items()
             )
             report(f"{family}, {wording} separated (row ARI {np.mean(scores):.2f})", shares)
 
@@ -76,12 +76,16 @@ def known_labels(setting):
         truth = latent_blocks(200, design, random_state=seed)
         fits = [
             pcc.coclust(
-                truth.data, n_row_clusters=3, n_column_clusters=3, row_labels=own, random_state=seed
+                truth.data,
+                n_row_clusters=3,
+                n_column_clusters=3,
+                row_labels=given,
+                random_state=seed,
             )
-            for own in (None, truth.row_labels[:20])
+            for given in (None, truth.row_labels[:20])
         ]
         assert fits[1].row_labels[:20].equals(truth.row_labels[:20])
-        scores.append([ari(own.row_labels[20:], truth.row_labels[20:]) for own in fits])
+        scores.append([ari(fit.row_labels[20:], truth.row_labels[20:]) for fit in fits])
     report("ARI of the unlabelled rows, with none / 10% labelled", slashed(np.mean(scores, axis=0)))
 
 
@@ -108,7 +112,9 @@ def imputation(setting):
                 holed.fillna(holed.mode().iloc[0] if is_discrete else holed.mean()),
                 knn.round() if is_discrete else knn,
             ]
-            errors = np.array([(np.asarray(own) - table.to_numpy())[is_hidden] for own in guesses])
+            errors = np.array(
+                [(np.asarray(guess) - table.to_numpy())[is_hidden] for guess in guesses]
+            )
             scores.append([(errors == 0).mean(axis=1), np.sqrt((errors**2).mean(axis=1))])
         right, error = np.mean(scores, axis=0)
         case = f"{name}: ours / column {'mode' if is_discrete else 'mean'} / KNNImputer"
@@ -142,7 +148,7 @@ def dermatology(setting):
             KMeans(6, n_init=10, random_state=seed).fit_predict(scales),
             _latent_classes(scales.to_numpy(), 6, np.random.default_rng(seed)),
         ]
-        scores.append([ari(own, table[34]) for own in labels])
+        scores.append([ari(found, table[34]) for found in labels])
     report(
         "Dermatology, median ARI: ours / k-means / latent classes", slashed(np.median(scores, 0))
     )

@@ -67,10 +67,10 @@ def _talks(seed):
     rng = np.random.default_rng(seed)
     ratings = rng.normal(rng.normal(size=(8, 2))[labels][:, np.arange(14) % 2])
     words = {
-        f"w{j}": pd.arrays.SparseArray(own.toarray().ravel())
-        for j, own in enumerate(counts.T.tocsr())
+        f"w{j}": pd.arrays.SparseArray(column.toarray().ravel())
+        for j, column in enumerate(counts.T.tocsr())
     }
-    data = pd.DataFrame(words | {f"r{j}": own for j, own in enumerate(ratings.T)})
+    data = pd.DataFrame(words | {f"r{j}": column for j, column in enumerate(ratings.T)})
     return _measured(data, "poisson(starts_with('w')) + gaussian(.)", labels, random_state=seed)
 
 
@@ -94,8 +94,8 @@ def dask(setting):
         LocalCluster(**options, host="127.0.0.1", dashboard_address=None) as cluster,
         Client(cluster) as client,
     ):
-        for k, own in enumerate(np.split(rows, 80)):
-            chunk = pd.DataFrame(rng.normal(means[own][:, columns])).add_prefix("x")
+        for k, chunk_rows in enumerate(np.split(rows, 80)):
+            chunk = pd.DataFrame(rng.normal(means[chunk_rows][:, columns])).add_prefix("x")
             chunk.to_parquet(f"{folder}/{k:02}.parquet", index=False, use_dictionary=False)
         table, given = dd.read_parquet(folder), SIZE | {"random_state": setting.first_seed}
         fit, seconds = timed(pcc.coclust, table, **given, n_jobs=client)
@@ -114,7 +114,7 @@ def dask(setting):
         )
         part = table.partitions[:4]
         chunked, whole = (
-            pcc.coclust(own, **given).params.estimate for own in (part, part.compute())
+            pcc.coclust(form, **given).params.estimate for form in (part, part.compute())
         )
         report(
             "50,000 of those rows against memory",
@@ -132,7 +132,10 @@ def importing(setting):
         )
 
     base = seconds("import pandas, scipy.sparse")
-    ratios = [seconds(own) / base for own in ("import pycoclust", "from pycoclust import coclust")]
+    ratios = [
+        seconds(statement) / base
+        for statement in ("import pycoclust", "from pycoclust import coclust")
+    ]
     report(
         f"Importing pycoclust / its coclust, over pandas and scipy.sparse ({base:.2f} s)",
         slashed(ratios, 2),

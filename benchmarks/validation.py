@@ -33,15 +33,15 @@ def _check(setting, against, table, formula, n_runs=1, missing=0, size=(3, 2), *
         **options,
     )
     try:
-        own = cross_check(fit, against, n_runs=n_runs)
+        comparison = cross_check(fit, against, n_runs=n_runs)
     except (PeerError, pcc.InputError) as error:
         return report(case, error)
-    failed = f" ({own.n_failed} of {n_runs} runs failed)" * bool(own.n_failed)
+    failed = f" ({comparison.n_failed} of {n_runs} runs failed)" * bool(comparison.n_failed)
     cells = [
-        own.verdict + failed + " (blocks reordered)" * bool(own.notes),
-        f"{min(own.row_ari, *own.column_ari.values()):.3f}",
-        f"{own.largest_difference:.1g}",
-        f"{own.icl['ours'] - own.icl['theirs']:.1f}",
+        comparison.verdict + failed + " (blocks reordered)" * bool(comparison.notes),
+        f"{min(comparison.row_ari, *comparison.column_ari.values()):.3f}",
+        f"{comparison.largest_difference:.1g}",
+        f"{comparison.icl['ours'] - comparison.icl['theirs']:.1f}",
     ]
     return report(case, " | ".join(cells))
 

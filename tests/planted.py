@@ -39,7 +39,9 @@ def planted(family, n_rows=60, n_columns=30, missing=0.0, seed=0):
 
 
 def mixed(n_rows=60, n_columns=10, missing=0.0, seed=0):
-    sets = [Blocks(name, n_columns, proportions=[3, 2], **own) for name, own in DESIGNS.items()]
+    sets = [
+        Blocks(name, n_columns, proportions=[3, 2], **design) for name, design in DESIGNS.items()
+    ]
     return latent_blocks(
         n_rows, sets, row_proportions=[5, 4, 3], missing=missing, random_state=seed
     )

@@ -10,6 +10,7 @@ from pycoclust._errors import counted, listed, shown
 from pycoclust.cells._cells import Cells
 from pycoclust.cells._columns import UNTICKED, Column
 from pycoclust.cells._sources import FrameSource
+from pycoclust.families._poisson import Poisson
 from pycoclust.io._wording import is_non_answer, scale_of
 from pycoclust.tables._infer import follows_its_mark, wording
 from pycoclust.tables._left_out import only_rises
@@ -60,7 +61,16 @@ def _how_to_drop(table: Table, values: Mapping[int, Sequence[Hashable]]) -> str:
 
 
 def _undeclared_codes(table: Table) -> Iterator[str]:
-    if codes := suspected_codes(_without_given_levels(table)):
+    # In a set that is said to hold counts, a 9 is a count.
+    counts = {
+        j for s in table.sets if isinstance(s.spec, Poisson) and s.is_written for j in s.positions
+    }
+    codes = {
+        j: found
+        for j, found in suspected_codes(_without_given_levels(table)).items()
+        if j not in counts or max(found) > 9
+    }
+    if codes:
         every = sorted({code for found in codes.values() for code in found})
         yield (
             f"In {_names(table, codes)}, {listed(every)} may stand for no answer: the other "

@@ -24,11 +24,11 @@ def test_standard_errors_are_the_textbook_ones_where_labels_are_certain():
 
 def test_intervals_for_every_family_and_for_two_partitions(fit):
     two = pcc.parameter_wise(pcc.simulate.gallaugher(4, random_state=0).data, random_state=0)
-    for own in (fit, two):
-        table = own.conf_int(n_resamples=30, random_state=0)
-        pd.testing.assert_frame_equal(table.iloc[:, :-3], own.params)
+    for fitted in (fit, two):
+        table = fitted.conf_int(n_resamples=30, random_state=0)
+        pd.testing.assert_frame_equal(table.iloc[:, :-3], fitted.params)
         assert table.estimate.between(table.lower, table.upper).all()
-        assert own.stability(n_resamples=2, random_state=0).columns.stability.mean() > 0.8
+        assert fitted.stability(n_resamples=2, random_state=0).columns.stability.mean() > 0.8
     with pytest.raises(pcc.InputError, match="such as 0.95"):
         fit.conf_int(95)
 
@@ -36,8 +36,8 @@ def test_intervals_for_every_family_and_for_two_partitions(fit):
 def test_real_clusters_are_stable_and_imposed_ones_are_not():
     noise = np.random.default_rng(0).normal(size=(60, 30))
     real, imposed = (
-        fit_3_by_2(own).stability(n_resamples=10, random_state=0)
-        for own in (planted("gaussian").data, noise)
+        fit_3_by_2(cells).stability(n_resamples=10, random_state=0)
+        for cells in (planted("gaussian").data, noise)
     )
     assert real.row_clusters.stability.min() == real.columns.stability.min() == 1
     assert imposed.row_clusters.stability.mean() < 0.6
@@ -57,7 +57,7 @@ def test_a_profile_agrees_with_scipy_and_with_the_odds_by_hand(fit):
         {"age": rng.normal(labels), "town": np.where(rng.random(60) < 0.3 + 0.2 * labels, "b", "a")}
     )
     profile, counts = fit.profile(outside[::-1]), pd.crosstab(labels, outside.town).to_numpy()
-    anova = stats.f_oneway(*(own for _, own in outside.age.groupby(labels)))
+    anova = stats.f_oneway(*(ages for _, ages in outside.age.groupby(labels)))
     np.testing.assert_allclose(
         profile.tests.p_value, [anova.pvalue, stats.chi2_contingency(counts).pvalue]
     )
@@ -83,7 +83,7 @@ def test_multiple_imputations_vary_as_much_as_the_missing_cells_are_uncertain():
     values = np.random.default_rng(0).normal(size=(200, 2))
     values[40:] = np.nan
     fit = pcc.coclust(values, n_row_clusters=1, n_column_clusters=1)
-    means = [own[40:].mean() for own in fit.impute(n_draws=300, random_state=0)]
+    means = [filled[40:].mean() for filled in fit.impute(n_draws=300, random_state=0)]
     # The cells' own noise gives 1/320 of the variance, and the uncertain mean 1/80.
     assert np.var(means) == pytest.approx(np.nanvar(values) * (1 / 320 + 1 / 80), rel=0.4)
 

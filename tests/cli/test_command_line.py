@@ -68,7 +68,7 @@ def test_a_multi_view_fit_has_a_label_for_each_view(folder):
 def test_a_mistake_gets_a_message_and_writes_nothing(folder, capsys, arguments, message):
     assert main(arguments) == 2
     error = capsys.readouterr().err
-    assert any(own in error for own in message.split("|"))
+    assert any(phrase in error for phrase in message.split("|"))
     assert [path.name for path in folder.iterdir()] == ["table.csv"]
 
 

@@ -45,15 +45,15 @@ class Case:
     def logs(self, reported=None):
         reported = reported or self.reported
         blocks = {
-            block: {name: own[block] for name, own in reported.items()}
+            block: {name: by_block[block] for name, by_block in reported.items()}
             for block in np.ndindex(2, math.prod(self.grid))
         }
         return slow.log_densities(self.values, self.family, blocks)
 
     def log_joint(self, logs, labels):
         prior = sum(
-            np.log(own[chosen]).sum()
-            for own, chosen in zip(self.estimates.proportions, labels, strict=True)
+            np.log(shares[chosen]).sum()
+            for shares, chosen in zip(self.estimates.proportions, labels, strict=True)
         )
         return prior + slow.cells_loglik(logs, *labels)
 
@@ -87,7 +87,7 @@ def test_conditionals_are_ratios_of_the_joint(family, grid):
         for item in (0, 5, 11):
             joints = []
             for cluster in range(len(membership)):
-                changed = [own.copy() for own in labels]
+                changed = [side_labels.copy() for side_labels in labels]
                 changed[side][item] = cluster
                 joints.append(case.log_joint(logs, changed))
             np.testing.assert_allclose(conditionals[:, item], special.softmax(joints), atol=1e-9)
@@ -98,11 +98,11 @@ def test_no_nearby_parameter_beats_the_m_step(family, grid):
     case = Case(family, grid)
     best = slow.cells_loglik(case.logs(), *case.state.labels)
     for partition, (name, values) in enumerate(case.reported.items()):
-        own = np.indices(grid)[min(partition, len(grid) - 1)].ravel()
+        cluster_of = np.indices(grid)[min(partition, len(grid) - 1)].ravel()
         for g, h, sign in itertools.product(range(2), range(2), (-1, 1)):
             moved = {key: array.copy() for key, array in case.reported.items()}
-            step = sign * (1 if name == "mode" else 0.01 * abs(values[g, own == h]))
-            moved[name][g, own == h] += step
+            step = sign * (1 if name == "mode" else 0.01 * abs(values[g, cluster_of == h]))
+            moved[name][g, cluster_of == h] += step
             if name == "mode":
                 moved[name] = moved[name].clip(1, 4)
             if family == "nominal":
@@ -124,7 +124,7 @@ def test_gibbs_probabilities_match_the_enumerated_posterior():
     case = Case("gaussian", (2,), n_rows=5, n_columns=4)
     logs = case.logs()
     every = np.array(list(itertools.product(range(2), repeat=9)))
-    weights = special.softmax([case.log_joint(logs, (own[:5], own[5:])) for own in every])
+    weights = special.softmax([case.log_joint(logs, (both[:5], both[5:])) for both in every])
     runs = [
         np.hstack(_sem_gibbs.label_probabilities(case.state, case.estimates, 400, rng))[1]
         for rng in np.random.default_rng(0).spawn(20)
@@ -177,9 +177,9 @@ def test_sums_equal_direct_ones_and_stay_so_when_updated(seed, family, is_sparse
         labels[:n_moved] = rng.integers(k, size=len(labels[:n_moved]))
         state = state.moved(side, one_hot(labels, k))
 
-    seen, own = ~np.isnan(values), model.sets[0].family
-    exposure = slow.exposures(values) / own.total if family == "poisson" else 1
-    cells = [exposure, *(t(values, np.arange(7)) for t in own.statistics())]
+    seen, law = ~np.isnan(values), model.sets[0].family
+    exposure = slow.exposures(values) / law.total if family == "poisson" else 1
+    cells = [exposure, *(t(values, np.arange(7)) for t in law.statistics())]
     cells = np.array([np.where(seen, t, 0) for t in cells])
     rows, columns = state.memberships
     np.testing.assert_allclose(state.by_column[0], rows @ cells, atol=1e-9)

@@ -122,3 +122,13 @@ def test_what_cannot_be_transformed_is_refused_and_skew_is_warned_of():
         one_block(x, "transform='log'")
     with pytest.raises(pcc.InputError, match="Did you mean 'log'"):
         one_block(x, "transform='logs'")
+
+
+def test_fits_on_other_scales_are_not_averaged():
+    x = np.random.default_rng(0).lognormal(size=(30, 3))
+    assert (
+        pcc.average([one_block(x, "transform='rank'"), one_block(x, "transform='rank'")]).model
+        == "average"
+    )
+    with pytest.raises(pcc.InputError, match="other transforms"):
+        pcc.average([one_block(x, "transform='log'"), one_block(x, "transform='rank'")])

@@ -53,9 +53,9 @@ def test_its_report_is_one_file_in_which_names_stay_text(case, tmp_path):
     parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
     parser.handle_data = texts.append
     parser.feed((tmp_path / "report.html").read_text())
-    sources = [own["src"] for _, own in tags if "src" in own]
+    sources = [attributes["src"] for _, attributes in tags if "src" in attributes]
     assert len(sources) == len(kinds_of(fit._fitted))
-    assert all(own.startswith("data:image/png") for own in sources)
+    assert all(source.startswith("data:image/png") for source in sources)
     assert HOSTILE in "".join(texts)
     assert "script" not in dict(tags)
     assert (
@@ -98,10 +98,10 @@ def scrambled_bases():
     ]
     bases = [
         [
-            own.where(rng.random(len(own)) > 0.25, rng.integers(k, size=len(own))).sample(
-                frac=1, random_state=rng
-            )
-            for own in truth
+            side_labels.where(
+                rng.random(len(side_labels)) > 0.25, rng.integers(k, size=len(side_labels))
+            ).sample(frac=1, random_state=rng)
+            for side_labels in truth
         ]
         for k in (3, 4, 5, 4, 4, 6, 4)
     ]
@@ -150,7 +150,9 @@ def test_draws_their_average_and_coassignment():
     fit = pcc.dirichlet_process(data, n_chains=2, n_iter=8, random_state=0)
     draws = [fit.draw(k) for k in range(fit.n_draws)]
     assert pcc.average(draws).perplexity(data) == pytest.approx(fit.perplexity(data))
-    together = np.mean([np.equal.outer(*[own.row_labels.to_numpy()] * 2) for own in draws], axis=0)
+    together = np.mean(
+        [np.equal.outer(*[drawn.row_labels.to_numpy()] * 2) for drawn in draws], axis=0
+    )
     np.testing.assert_allclose(fit.coassignment(), together)
     np.testing.assert_allclose(fit.cluster_counts.groupby("quantity").probability.sum(), 1)
 
@@ -163,7 +165,7 @@ def test_chains_that_disagree_give_a_warning():
 def test_fits_of_other_rows_or_other_cells_are_not_combined():
     data = planted("binary", 30, 12).data
     fit, shifted, flipped = (
-        pcc.coclust(own, random_state=0) for own in (data[:29], data[1:], 1 - data[:29])
+        pcc.coclust(cells, random_state=0) for cells in (data[:29], data[1:], 1 - data[:29])
     )
     with pytest.raises(pcc.InputError, match="Base 1 lacks the rows 0"):
         pcc.consensus([fit, shifted])

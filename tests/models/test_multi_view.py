@@ -48,7 +48,7 @@ def slow_evidence(family, x):
         )
     if family == "ordinal":
         precisions = (np.arange(200) + 0.5) / 200
-        laws = [slow.bos(1, 4, mode, own) for mode in range(1, 5) for own in precisions]
+        laws = [slow.bos(1, 4, mode, precision) for mode in range(1, 5) for precision in precisions]
         return np.log(np.mean([np.prod([law[level] for level in x]) for law in laws]))
     n_levels = 2 if family == "binary" else 3
     urn = [(0.7 + (x[:i] == x[i]).sum()) / (0.7 * n_levels + i) for i in range(len(x))]
@@ -94,7 +94,7 @@ def stick_terms(counts, concentration):
 def test_the_bound_is_the_textbook_one():
     values = planted("binary", 6, 5, missing=0.2).data.to_numpy()
     posterior = random_posterior(problem_of(values, "binary(.)"), np.random.default_rng(0))
-    total = stick_terms([own.sum() for (own,) in posterior.columns], 2.0)
+    total = stick_terms([in_view.sum() for (in_view,) in posterior.columns], 2.0)
     for rows, (columns,) in zip(posterior.rows, posterior.columns, strict=True):
         total += stick_terms(rows.sum(axis=1), 0.8) + stick_terms(columns.sum(axis=1), 1.5)
         total += special.entr(rows).sum() + special.entr(columns).sum()
@@ -126,7 +126,9 @@ def test_the_bound_lies_below_the_exact_evidence():
 
     def evidence(*clusters):
         def given(rows):
-            blocks = [values[np.equal(rows, g)][:, own] for g in set(rows) for own in clusters]
+            blocks = [
+                values[np.equal(rows, g)][:, members] for g in set(rows) for members in clusters
+            ]
             return np.prod([special.beta(1 + x.sum(), 1 + x.size - x.sum()) for x in blocks])
 
         return sum(prior * given(rows) for rows, prior in row_priors.items())
@@ -149,8 +151,8 @@ def test_planted_views_are_found(views):
     truth, fit = views
     can_place = truth.column_sets == "gaussian"
     assert ari(truth.view_labels[can_place], fit.view_labels[can_place]) == 1
-    for _, own in truth.row_labels.items():
-        assert max(ari(own, fit.row_labels[view]) for view in fit.row_labels) > 0.8
+    for _, true_labels in truth.row_labels.items():
+        assert max(ari(true_labels, fit.row_labels[view]) for view in fit.row_labels) > 0.8
     assert np.diff(fit.trace.lower_bound).min() > -1e-6
     assert (fit.predict(truth.data) == fit.row_labels).mean(axis=None) > 0.98
     assert fit.separating_columns().groupby("view").gain_per_row.first().min() > 0

@@ -130,8 +130,8 @@ def test_some_known_labels_help_where_clusters_overlap():
     for seed in range(8):
         truth = latent_blocks(150, design, random_state=seed)
         fits = [
-            fit_3_by_2(truth.data, n_column_clusters=3, row_labels=own)
-            for own in (None, truth.row_labels[:15])
+            fit_3_by_2(truth.data, n_column_clusters=3, row_labels=given)
+            for given in (None, truth.row_labels[:15])
         ]
-        gains.append(np.diff([ari(own.row_labels, truth.row_labels) for own in fits]))
+        gains.append(np.diff([ari(fit.row_labels, truth.row_labels) for fit in fits]))
     assert np.mean(gains) > 0

@@ -31,7 +31,7 @@ FLAT = BINARY.conjugate(Priors(), np.zeros(0))
 
 def partitions(n):
     every = itertools.product(*(range(k) for k in range(1, n + 1)))
-    return [own for own in every if own == canonical(own)]
+    return [labels for labels in every if labels == canonical(labels)]
 
 
 def canonical(labels):
@@ -47,11 +47,11 @@ def log_crp(labels, alpha):
 def log_evidence(values, blocks):
     """Of binary cells under a flat prior in each block."""
     inside = [values[blocks == block] for block in np.unique(blocks)]
-    return sum(special.betaln(1 + (own == 1).sum(), 1 + (own == 0).sum()) for own in inside)
+    return sum(special.betaln(1 + (cells == 1).sum(), 1 + (cells == 0).sum()) for cells in inside)
 
 
 def assert_means(draws, expected, expected_error=0.0):
-    batches = np.array([own.mean(axis=0) for own in np.array_split(np.array(draws, float), 25)])
+    batches = np.array([batch.mean(axis=0) for batch in np.array_split(np.array(draws, float), 25)])
     error = np.hypot(batches.std(axis=0, ddof=1) / 5, expected_error)
     assert (np.abs(batches.mean(axis=0) - expected) <= 4.5 * error + 1e-12).all()
 
@@ -126,8 +126,8 @@ def test_the_mixed_membership_sampler_matches_the_enumerated_posterior():
     start = [np.full((2, 2), 0.5)] * 2
     sampler = TokenSampler([Tokens.of(BINARY, Cells(values))], [FLAT], start, [1.0, 1.0], 0.0)
     draws = []
-    for (own,), line in itertools.islice(sampler.chain(np.random.default_rng(0)), 2500):
-        blend = np.append(own.rows[1], own.columns[1])
+    for (coclustering,), line in itertools.islice(sampler.chain(np.random.default_rng(0)), 2500):
+        blend = np.append(coclustering.rows[1], coclustering.columns[1])
         draws.append([*np.outer(blend, blend).ravel(), line["log_joint"]])
     weights = special.softmax(logs)
     assert_means(draws, [*(weights @ shares), weights @ logs - 4 * special.betaln(0.5, 0.5)])
@@ -170,7 +170,7 @@ def test_with_no_data_the_mondrian_sampler_keeps_its_prior(budget):
     direct = [len(placed(drawn_tree(budget, rng))) // 2 + 1 for _ in range(5000)]
     assert_means(direct, (1 + budget) ** 2)
     chain = mondrian_chain(cell_evidence(np.full((2, 2), np.nan)), budget, (2, 2), 4000, rng)
-    draws = [[len(placed(own.root)) // 2 + 1, not own.root.children] for own in chain]
+    draws = [[len(placed(state.root)) // 2 + 1, not state.root.children] for state in chain]
     assert_means(draws, [(1 + budget) ** 2, np.exp(-2 * budget)])
 
 
@@ -268,7 +268,7 @@ def test_the_mondrian_ensemble_matches_importance_sampling():
         return np.exp(total)
 
     direct = [prior_draw(1.0, shape, rng) for _ in range(8000)]
-    weights = np.array([likelihood(blocks_of(own)) for own in direct])
+    weights = np.array([likelihood(blocks_of(state)) for state in direct])
     weights, values = weights / weights.sum(), np.array(list(map(features, direct)), dtype=float)
     expected = weights @ values
     chain = mondrian_chain(base_evidence(bases, 1.0), 1.0, shape, 3000, rng)
@@ -287,7 +287,7 @@ def test_the_point_estimate_has_the_least_matching_loss():
 
     def loss(labels):
         orders = np.array(list(itertools.permutations(range(3))))
-        return sum((orders[:, own] != labels).sum(axis=1).min() for own in draws)
+        return sum((orders[:, drawn] != labels).sum(axis=1).min() for drawn in draws)
 
     assert loss(least_misplaced(draws).argmax(axis=0)) == min(
         loss(np.array(z)) for z in partitions(6)
@@ -296,7 +296,9 @@ def test_the_point_estimate_has_the_least_matching_loss():
 
 def test_r_hat_and_effective_size_of_known_chains():
     noise = np.random.default_rng(0).standard_normal((4, 4000))
-    chains = np.array([list(itertools.accumulate(own, lambda x, e: 0.8 * x + e)) for own in noise])
+    chains = np.array(
+        [list(itertools.accumulate(shocks, lambda x, e: 0.8 * x + e)) for shocks in noise]
+    )
     r_hat, ess = r_hat_and_ess(chains)
     assert r_hat < 1.02
     assert ess == pytest.approx(chains.size * 0.2 / 1.8, rel=0.2)

@@ -28,9 +28,9 @@ def client():
     }
     with (
         LocalCluster(**options, processes=True) as cluster,
-        Client(cluster, set_as_default=False) as own,
+        Client(cluster, set_as_default=False) as opened,
     ):
-        yield own
+        yield opened
 
 
 @pytest.fixture(autouse=True)
@@ -49,8 +49,8 @@ def test_a_client_gives_the_same_fits_and_gets_the_data_once(client, monkeypatch
     assert len(sent) == len(truth.params)
     for model in (pcc.dirichlet_process, pcc.mondrian, pcc.multi_view):
         fits = [
-            model(planted("binary").data, n_iter=10, random_state=0, n_jobs=own)
-            for own in (client, 1)
+            model(planted("binary").data, n_iter=10, random_state=0, n_jobs=jobs)
+            for jobs in (client, 1)
         ]
         assert_same_fit(*fits)
 
@@ -110,8 +110,8 @@ def test_parameter_wise_on_an_array(algorithm):
         "random_state": 0,
     }
     fit, whole = (
-        pcc.parameter_wise(own, algorithm=algorithm, **options)
-        for own in (da.from_array(values, (300, 60)), values)
+        pcc.parameter_wise(form, algorithm=algorithm, **options)
+        for form in (da.from_array(values, (300, 60)), values)
     )
     assert pcc.metrics.ari(fit.variance_labels, whole.variance_labels) == 1
     assert fit.icl == pytest.approx(whole.icl, abs=0.5)

@@ -49,7 +49,7 @@ def test_blockclusters_recorded_fits(table, algorithm):
     assert ours["likelihood"] == pytest.approx(slots["likelihood"], abs=0.01)
     for name in {"classmean", "classvariance", "classdispersion", "classgamma"} & slots.keys():
         np.testing.assert_allclose(
-            *(np.sort(np.ravel(own[name])) * 1.0 for own in (ours, slots)), atol=1e-6
+            *(np.sort(np.ravel(by_slot[name])) * 1.0 for by_slot in (ours, slots)), atol=1e-6
         )
 
 

@@ -95,9 +95,14 @@ def test_simulation_keeps_the_form_of_the_data():
 
 def test_table_plot_shows_the_reordered_cells(fit, truth):
     figure = fit.plot()
+    axes = next(axes for axes in figure.axes if axes.images)
+    down = [int(tick.get_text()) for tick in axes.get_yticklabels()]
+    assert abs(down.index(fit.row_tree[0, 0]) - down.index(fit.row_tree[0, 1])) == 1
     order = fit.column_labels[fit.column_sets == "gaussian"].sort_values(kind="stable").index
-    expected = truth.data.loc[fit.row_labels.sort_values(kind="stable").index, order]
-    np.testing.assert_allclose(figure.axes[0].images[0].get_array().filled(np.nan), expected)
+    rows = fit.row_labels.map(down.index).sort_values(kind="stable").index
+    np.testing.assert_allclose(
+        axes.images[0].get_array().filled(np.nan), truth.data.loc[rows, order]
+    )
     assert "missing" in [text.get_text() for text in figure.legends[0].texts]
     pyplot.close(figure)
 

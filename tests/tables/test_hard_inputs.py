@@ -121,7 +121,7 @@ def test_whole_floats_count_as_whole_numbers():
 @pytest.mark.parametrize("data", [GAUSSIAN + 1e9, GAUSSIAN * 1e-9])
 def test_offset_and_unit_do_not_matter(model, data):
     # Rounding sends a chain another way, so it must be long enough to settle every label.
-    plain, moved = (model(own, n_iter=300) for own in (GAUSSIAN, data))
+    plain, moved = (model(cells, n_iter=300) for cells in (GAUSSIAN, data))
     np.testing.assert_array_equal(plain.row_labels, moved.row_labels)
     np.testing.assert_array_equal(plain.column_labels, moved.column_labels)
 
@@ -130,8 +130,8 @@ def test_very_different_units_warn():
     data = GAUSSIAN.assign(gaussian1=GAUSSIAN.gaussian1 * 1e4)
     with pytest.warns(pcc.CoclustWarning, match="scale=True"):
         fit_3_by_2(data)
-    scaled = (fit_3_by_2(own, "gaussian(., scale=True)") for own in (data, GAUSSIAN))
-    np.testing.assert_allclose(*(own.params.estimate for own in scaled))
+    scaled = (fit_3_by_2(cells, "gaussian(., scale=True)") for cells in (data, GAUSSIAN))
+    np.testing.assert_allclose(*(fit.params.estimate for fit in scaled))
 
 
 @pytest.mark.parametrize("family", ["gaussian", "binary", "nominal", "ordinal", "poisson"])
@@ -216,7 +216,7 @@ def any_table(draw):
         draw(st.lists(st.sampled_from(_CELLS), min_size=1, max_size=4)),
     )
     return pd.DataFrame(
-        {f"x{j}": draw(st.lists(own, min_size=n, max_size=n)) for j, own in enumerate(kinds)}
+        {f"x{j}": draw(st.lists(kind, min_size=n, max_size=n)) for j, kind in enumerate(kinds)}
     )
 
 

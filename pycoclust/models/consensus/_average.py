@@ -10,10 +10,14 @@ import pandas as pd
 from pycoclust._arguments import is_many, number
 from pycoclust._errors import InputError
 from pycoclust._numbering import label
+from pycoclust.families._family import Family
 from pycoclust.fits._fit import FittedModel
 from pycoclust.models.consensus._bases import checked_fits
 from pycoclust.results._average import AverageResult
 from pycoclust.results._base import Result
+
+# Constants that say how parameters were estimated, and not what they mean.
+_OF_ESTIMATES = {"prior", "common_variance", "common_dispersion"}
 
 
 def _is_alike(a: FittedModel, b: FittedModel) -> bool:
@@ -33,6 +37,23 @@ def _is_alike(a: FittedModel, b: FittedModel) -> bool:
         return [list(source.rows), list(source.columns), sets]
 
     return described(a) == described(b)
+
+
+def _has_same_units(a: Family, b: Family) -> bool:
+    """Margins are refitted for each co-clustering. Scales and transforms are the first fit's."""
+
+    def agree(x: Any, y: Any) -> bool:
+        if isinstance(x, list) and isinstance(y, list):
+            return len(x) == len(y) and all(map(agree, x, y))
+        if np.shape(x) == np.shape(y) and np.asarray(x).dtype == float:
+            return np.allclose(x, y, rtol=1e-9)
+        return np.array_equal(x, y)
+
+    ours, theirs = a.stored_constants(), b.stored_constants()
+    same_keys = ours.keys() == theirs.keys()
+    return a.has_margins or (
+        same_keys and all(agree(ours[key], theirs[key]) for key in ours.keys() - _OF_ESTIMATES)
+    )
 
 
 def average(fits: Iterable[Result], *, weights: Sequence[float] | None = None) -> AverageResult:
@@ -64,6 +85,11 @@ def average(fits: Iterable[Result], *, weights: Sequence[float] | None = None) -
         ):
             raise InputError(
                 f"Fit {label(k)} has another table or other sets than the first. Refit it alike."
+            )
+        if not all(map(_has_same_units, fits[0]._fitted.families, fit._fitted.families)):
+            raise InputError(
+                f"Fit {label(k)} has other transforms, scales or weights than the first. Refit it "
+                "alike, with transform='log' or 'rank' in place of a fitted power."
             )
     given: Any = [1.0] * len(fits) if weights is None else weights
     weights = list(given) if is_many(given) else [given]
