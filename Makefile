@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 R_ENV := RETICULATE_PYTHON=$(CURDIR)/$(BIN)/python
-R_OFFLINE := _R_CHECK_CRAN_INCOMING_=false _R_CHECK_SYSTEM_CLOCK_=false
+# These keep R CMD check off the network. The profile gives it an empty repository.
+R_OFFLINE := _R_CHECK_CRAN_INCOMING_=false _R_CHECK_SYSTEM_CLOCK_=false \
+	R_PROFILE_USER=$(CURDIR)/build/offline.R
 
 .PHONY: demo test docs lint check-r r-help check-wheel check-docs vignettes
 
@@ -19,7 +21,8 @@ lint: .venv/installed
 
 # The build runs the vignette, and the check the examples and the tests. A warning fails too.
 check-r: .venv/installed
-	mkdir -p build
+	mkdir -p build/src/contrib && touch build/src/contrib/PACKAGES
+	echo 'options(repos = c(CRAN = "file://$(CURDIR)/build"))' > build/offline.R
 	cd build && $(R_ENV) R CMD build ../r_bridge/rpkg
 	cd build && $(R_ENV) $(R_OFFLINE) R CMD check --as-cran --no-manual --no-vignettes pycoclust_*.tar.gz
 	! grep WARNING build/pycoclust.Rcheck/00check.log

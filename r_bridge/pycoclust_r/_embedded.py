@@ -63,7 +63,8 @@ _HELPERS: dict[str, Any] = {
 def _called(name: str, fit: Any, given: dict[str, Any], seed: int | None) -> Any:
     function = _HELPERS.get(name) or getattr(pcc if fit is None else fit, name, None)
     if function is None:
-        raise InputError(f"A fit of the {fit.model} model has no {name}().")
+        remedy = " Take one view, with fit_view()." * bool(fit._fitted.views)
+        raise InputError(f"A fit of the {fit.model} model has no {name}().{remedy}")
     known = inspect.signature(function).parameters
     for unknown in (key for key in given if key not in known):
         whose = "" if fit is None else f" for a fit of the {fit.model} model"

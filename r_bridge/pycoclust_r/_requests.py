@@ -1,6 +1,7 @@
 """The arguments of a call from R, as the Python function wants them."""
 
 import dataclasses
+from collections.abc import Container, Hashable
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,13 @@ import pandas as pd
 from scipy import sparse
 
 from pycoclust._arguments import one_of
+from pycoclust._errors import InputError
 from pycoclust.cells._columns import plain_number
 from pycoclust.cells._sources import FrameSource, SparseSource
 from pycoclust.families._column_set import option_names
 from pycoclust.formula._parser import parse
 from pycoclust.formula._selectors import Untyped, resolve
+from pycoclust.io._wording import is_non_answer, scale_of
 from pycoclust.results._base import Result
 from pycoclust_r._from_r import index_of, is_matrix, matrix_of, python_value
 from pycoclust_r._serial import LIST, RValue
@@ -43,6 +46,8 @@ def _table(value: RValue, fit: Any) -> Any:
     if not is_matrix(value):
         return _value(value)
     cells, rows, columns = matrix_of(value)
+    if cells.ndim > 3:
+        raise InputError(f"data has {cells.ndim} dimensions. Flatten it to two, as with ftable().")
     n, p = cells.shape[:2]
     if columns is None and fit is not None and p == fit._fitted.table.source.shape[1]:
         columns = fit._fitted.table.source.columns
@@ -104,18 +109,27 @@ def _is_contingency_table(value: RValue | None) -> bool:
     return cells.dtype.kind in "if" and not ((cells < 0) | (np.floor(cells) < cells)).any()
 
 
+def _settle_order(frame: pd.DataFrame, names: Container[Hashable]) -> None:
+    """These columns' families are not inferred, so their order needs no warning."""
+    for name, labels in frame.attrs["value_labels"].items():
+        answers = [text for text in labels.values() if not is_non_answer(text)]
+        if name in names and not scale_of(answers):
+            frame.attrs.setdefault("measures", {}).setdefault(name, "nominal")
+
+
 def _read_as_declared(frame: pd.DataFrame, formula: Any) -> None:
     """Labelled codes stay numbers in a set of numbers, and give an ordinal set its order."""
-    labels, specs = frame.attrs["value_labels"], parse(formula)
+    labels, specs, settled = frame.attrs["value_labels"], parse(formula), set(frame.columns)
     for spec, positions in zip(specs, resolve(specs, list(frame.columns)), strict=True):
-        levels = getattr(spec, "levels", None) or ()
-        is_typed = not isinstance(spec, Untyped)
-        wants_codes = not hasattr(spec, "levels") or any(not isinstance(x, str) for x in levels)
-        for name in labels.keys() & set(frame.columns[positions]) if is_typed else ():
-            if wants_codes:
+        names, levels = labels.keys() & set(frame.columns[positions]), getattr(spec, "levels", ())
+        if isinstance(spec, Untyped):
+            settled -= names
+        elif not hasattr(spec, "levels") or any(not isinstance(x, str) for x in levels or ()):
+            for name in names:
                 del labels[name]
-            elif getattr(spec, "_is_ordered", False):
-                frame.attrs.setdefault("measures", {})[name] = "ordinal"
+        elif getattr(spec, "_is_ordered", False):
+            frame.attrs.setdefault("measures", {}).update(dict.fromkeys(names, "ordinal"))
+    _settle_order(frame, settled)
 
 
 def _read_as_fitted(frame: pd.DataFrame, fit: Result) -> None:
@@ -124,6 +138,7 @@ def _read_as_fitted(frame: pd.DataFrame, fit: Result) -> None:
         for name, dtype in source.frame.dtypes.items():
             if not isinstance(dtype, pd.CategoricalDtype):
                 frame.attrs["value_labels"].pop(name, None)
+    _settle_order(frame, frame.columns)
 
 
 def arguments_of(

@@ -20,6 +20,7 @@ _FORMULA_TOKEN = re.compile(rf"{_IN_QUOTES}|[\w.]+|.", re.DOTALL)
 # Besides what is in quotes, the excerpt under a formula's error is the user's.
 _USERS_TEXT = re.compile(rf"{_IN_QUOTES}|\n  .*\n +\^")
 _WHOLE_PHRASES = {
+    r"(^The table: .*) in ordered=": r"\1 in an ordinal() set",
     r"df\.mask\(df\.isin\(\[(.*?)\]\)\)": r"df[sapply(df, `%in%`, c(\1))] <- NA",
     r"df\[(.*?)\]\.str\.get_dummies\((.*?)\)": r"strsplit(df[[\1]], \2, fixed = TRUE) and %in%",
     r"\.str\.strip\(\)\.str\.capitalize\(\)": "tolower(trimws())",

@@ -13,7 +13,8 @@ mapped <- function(...) do.call(ggplot2::aes, lapply(list(...), as.name))
 stacked <- function(frames) do.call(rbind, unname(frames))
 
 whole_breaks <- function(values) {
-  if (all(values == round(values), na.rm = TRUE)) function(ends) ticks_of(round(ends)) else ggplot2::waiver()
+  is_whole <- all(values == round(values), na.rm = TRUE)
+  if (is_whole) function(ends) ticks_of(round(ends)) else ggplot2::waiver()
 }
 
 gg_panels <- function(chosen) {
@@ -22,7 +23,9 @@ gg_panels <- function(chosen) {
     if (chosen$geometry == "tiles") {
       panel[c("colour", "label")] <- list(tile_colours(panel$value), tile_labels(panel$value))
     }
-    if (chosen$geometry == "tree") panel$label <- ifelse(panel$y == 0, attr(panel, "leaves")[panel$x], NA)
+    if (chosen$geometry == "tree") {
+      panel$label <- ifelse(panel$y == 0, attr(panel, "leaves")[panel$x], NA)
+    }
     cbind(panel, panel = titles[k])
   }, chosen$panels, seq_along(titles)))
   if (chosen$geometry == "bars") frame$y <- factor(frame$y, rev(unique(as.character(frame$y))))
@@ -40,7 +43,8 @@ gg_panels <- function(chosen) {
     )
   }
   layers <- switch(chosen$geometry,
-    lines = list(bands, ggplot2::geom_line(mapped(colour = "group"), na.rm = TRUE), colours, whole_x),
+    lines = list(bands, ggplot2::geom_line(mapped(colour = "group"), na.rm = TRUE), colours,
+                 whole_x),
     points = list(ggplot2::geom_point(mapped(colour = "group"), na.rm = TRUE), colours, whole_x),
     bars = list(
       ggplot2::geom_col(mapped(fill = "group"), position = ggplot2::position_dodge2(reverse = TRUE),
@@ -49,7 +53,8 @@ gg_panels <- function(chosen) {
     ),
     tree = list(
       ggplot2::geom_segment(mapped(xend = "xend", yend = "yend", colour = "colour")),
-      ggplot2::geom_text(mapped(label = "label"), vjust = 1.3, size = 3, check_overlap = TRUE, na.rm = TRUE),
+      ggplot2::geom_text(mapped(label = "label"), vjust = 1.3, size = 3, check_overlap = TRUE,
+                         na.rm = TRUE),
       ggplot2::scale_colour_identity(), ggplot2::scale_x_continuous(breaks = NULL)
     ),
     tiles = list(
@@ -68,7 +73,8 @@ block_ends <- function(set) {
   if (!is.null(set$rectangles)) return(set$rectangles)
   spans <- function(sizes) cbind(cumsum(sizes) - sizes, cumsum(sizes))
   blocks <- expand.grid(seq_along(set$row_sizes), seq_along(set$column_sizes))
-  cbind(spans(set$row_sizes)[blocks[[1]], , drop = FALSE], spans(set$column_sizes)[blocks[[2]], , drop = FALSE])
+  cbind(spans(set$row_sizes)[blocks[[1]], , drop = FALSE],
+        spans(set$column_sizes)[blocks[[2]], , drop = FALSE])
 }
 
 # The ticks of one side: its names if they are few, or else the numbers of its clusters.
@@ -76,7 +82,8 @@ side_ticks <- function(names, sizes, most) {
   if (length(names) && length(names) <= most) {
     return(data.frame(at = seq_along(names) - 0.5, label = printable(names)))
   }
-  data.frame(at = cumsum(sizes) - sizes / 2, label = as.character(names(sizes) %||% seq_along(sizes)))
+  data.frame(at = cumsum(sizes) - sizes / 2,
+             label = as.character(names(sizes) %||% seq_along(sizes)))
 }
 
 # One set, moved to start at `left` and `top`.
@@ -122,23 +129,28 @@ gg_picture <- function(lines) {
   keyed <- if (!is.null(shades)) shades[!is.na(shades$label), ]
   cells <- if (!is.null(shades)) {
     list(
-      lapply(placed, function(set) ggplot2::geom_raster(mapped(x = "x", y = "y", fill = "shade"), set$cells)),
+      lapply(placed, function(set) {
+        ggplot2::geom_raster(mapped(x = "x", y = "y", fill = "shade"), set$cells)
+      }),
       ggplot2::scale_fill_manual(
         NULL, values = stats::setNames(shades$colour, shades$shade),
-        breaks = keyed$shade, labels = keyed$label, guide = if (nrow(keyed) > 30) "none" else "legend"
+        breaks = keyed$shade, labels = keyed$label,
+        guide = if (nrow(keyed) > 30) "none" else "legend"
       )
     )
   }
   facets <- if (length(lines) > 1) {
     ggplot2::facet_wrap("panel", scales = "free")
   } else {
-    ggplot2::facet_grid(cols = ggplot2::vars(!!as.name("panel")), scales = "free_x", space = "free_x")
+    ggplot2::facet_grid(cols = ggplot2::vars(!!as.name("panel")), scales = "free_x",
+                        space = "free_x")
   }
   is_narrow <- length(lines) == 1 && min(diff(lefts) - 1) < max(lefts) / 10
   outlines <- mapped(xmin = "xmin", xmax = "xmax", ymin = "ymin", ymax = "ymax")
   ggplot2::ggplot() + cells + facets +
     ggplot2::geom_rect(outlines, all_of("blocks"), fill = NA, colour = "black") +
-    ggplot2::scale_x_continuous(NULL, breaks = x_ticks$at, labels = x_ticks$label, expand = c(0, 0)) +
+    ggplot2::scale_x_continuous(NULL, breaks = x_ticks$at, labels = x_ticks$label,
+                                expand = c(0, 0)) +
     ggplot2::scale_y_reverse(NULL, breaks = y_ticks$at, labels = y_ticks$label, expand = c(0, 0)) +
     ggplot2::theme(
       axis.text.x = ggplot2::element_text(angle = 90, hjust = 1, vjust = 0.5),

@@ -26,7 +26,13 @@ need_fit <- function(fit, name) {
 }
 
 field <- function(fit, name) {
-  fit[[name]] %||% refuse("A fit of the %s model has no %s.", fit$model, name)
+  remedy <- if (is.null(fit[["views"]])) "" else " Take one view, with fit_view()."
+  fit[[name]] %||% refuse("A fit of the %s model has no %s.%s", fit$model, name, remedy)
+}
+
+# A fit that the first release saved gets its newer fields from its stored form.
+with_every_field <- function(fit) {
+  if (is.null(fit[["drawings"]])) call_python("fit", fit = fit) else fit
 }
 
 suggestion <- function(name, known) {

@@ -10,7 +10,8 @@
 #' * A column from haven has its declared missing codes read as missing. If all its values have
 #'   labels it is a category, as it is when the file is read by its path, but a set such as
 #'   `gaussian()` takes its codes. haven does not keep SPSS's measure, so name the scales in
-#'   `ordinal()`, or set `attr(column, "measure") <- "ordinal"`, unless their wording shows the order.
+#'   `ordinal()`, or set `attr(column, "measure") <- "ordinal"`, unless their wording shows the
+#'   order.
 #' * A list or matrix column, or the last side of a three-way array, holds a vector in each cell: a
 #'   curve for `functional()`, or counts for `multinomial()`.
 #' * Dates, identifiers and columns of other objects are not modelled. [impute()] returns them
@@ -48,7 +49,8 @@ plain <- function(x) {
   if (inherits(x, "ftable")) return(as.table(as.matrix(x)))
   if (inherits(x, "POSIXlt")) return(as.POSIXct(x))
   if (is.list(x)) return(plain_list(x))
-  if (is.atomic(x)) for (name in setdiff(names(attributes(x)), read_attributes)) attr(x, name) <- NULL
+  unread <- if (is.atomic(x)) setdiff(names(attributes(x)), read_attributes)
+  for (name in unread) attr(x, name) <- NULL
   x
 }
 
@@ -132,7 +134,8 @@ with_originals <- function(table, originals, modelled, are_means = FALSE) {
   columns <- unclass(table)
   for (name in intersect(names(originals), names(columns))) {
     original <- originals[[name]]
-    is_modelled <- if (is.null(modelled)) is.atomic(original) && !is_time(original) else name %in% modelled
+    could_be_modelled <- is.atomic(original) && !is_time(original)
+    is_modelled <- if (is.null(modelled)) could_be_modelled else name %in% modelled
     if (is_modelled && are_means) next
     columns[[name]] <- if (is_modelled) like(columns[[name]], original) else original
   }

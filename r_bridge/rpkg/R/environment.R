@@ -34,7 +34,8 @@ suggest_environment <- function() {
 
 # Asks the program itself, since reticulate cannot start a second Python after a wrong one.
 probe <- function(path, chosen_by = NULL) {
-  inside <- file.path(path, c("bin/python", "Scripts/python.exe", "python.exe", "python3", "python"))
+  inside <- file.path(path,
+                      c("bin/python", "Scripts/python.exe", "python.exe", "python3", "python"))
   path <- path.expand(c(inside[utils::file_test("-f", inside)], path)[1])
   code <- paste(
     "import sys; print('.'.join(map(str, sys.version_info[:3])));",
@@ -91,7 +92,8 @@ is_required <- function() {
       "Restart R, and run py_require_pycoclust() with the project's folder or git URL."
     )
   }
-  any(grepl("pycoclust", packages, ignore.case = TRUE), dir.exists(file.path(packages, "pycoclust")))
+  any(grepl("pycoclust", packages, ignore.case = TRUE),
+      dir.exists(file.path(packages, "pycoclust")))
 }
 
 # What reticulate would start, without letting it download anything.
@@ -149,14 +151,16 @@ start_python <- function() {
   }
   python <- chosen_python() %||% no_python("No Python was found.", paste0(install_advice, "."))
   if (!is.null(fault <- version_fault(python$version))) {
-    refuse_python(python, fault, paste0("Leave it unchosen, or choose another. ", install_advice, " then."))
+    refuse_python(python, fault,
+                  paste0("Leave it unchosen, or choose another. ", install_advice, " then."))
   }
   if (!python$has_package) refuse_python(python, "lacks the package pycoclust")
   session$chosen_by <- python$chosen_by
   tryCatch(
     with_variables(c(RETICULATE_PYTHON = python$path), reticulate::py_config()),
     error = function(error) {
-      refuse_python(python, "could not be started", paste("reticulate said:", conditionMessage(error)))
+      refuse_python(python, "could not be started",
+                    paste("reticulate said:", conditionMessage(error)))
     }
   )
 }

@@ -17,7 +17,7 @@
 from_long <- function(df, row, column, value, time = NULL) {
   wanted <- c(row, column, value, time)
   if (!is.data.frame(df) || !is.character(wanted) || length(unique(wanted)) != 3 + !is.null(time)) {
-    refuse("from_long needs a data frame, and the names of three of its columns, or four with time.")
+    refuse("from_long needs a data frame, and the names of three of its columns (four with time).")
   }
   for (name in setdiff(wanted, names(df))) {
     refuse("df has no column '%s'.%s", name, suggestion(name, names(df)))
@@ -27,9 +27,9 @@ from_long <- function(df, row, column, value, time = NULL) {
 
 #' Read a table from a file
 #'
-#' Reads CSV or TSV (also compressed), Excel, Parquet, Matrix Market, 10x, SPSS, Stata or RDS. Whatever
-#' is left as `NULL` is detected. A guess gives a warning, and an ambiguous file is refused. Some
-#' formats need an extra of [install_pycoclust()].
+#' Reads CSV or TSV (also compressed), Excel, Parquet, Matrix Market, 10x, SPSS, Stata or RDS.
+#' Whatever is left as `NULL` is detected. A guess gives a warning, and an ambiguous file is
+#' refused. Some formats need an extra of [install_pycoclust()].
 #'
 #' @inheritParams coclust
 #' @param path A file name.

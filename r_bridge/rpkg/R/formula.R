@@ -10,8 +10,8 @@
 #' | `~ ordinal(q1:q9) + .` | One set, and the rest inferred |
 #'
 #' The families are `gaussian`, `binary`, `nominal`, `ordinal` and `poisson`, with `functional` for
-#' a cell that is a curve and `multinomial` for a vector of counts. `fit$formula` gives the sets that were used, as text. Text is
-#' accepted in place of a formula.
+#' a cell that is a curve and `multinomial` for a vector of counts. `fit$formula` gives the sets
+#' that were used, as text. Text is accepted in place of a formula.
 #'
 #' @section Naming columns:
 #' Write `name`, `first:last`, `.` for all that no other set names, `-name`, `starts_with("q")`,
@@ -60,7 +60,9 @@ columns_text <- function(item, env, name_of) {
   parts <- as.list(item)[-1]
   texts <- function(items = parts) unlist(lapply(items, columns_text, env, name_of))
   if (head %in% c("c", "(")) return(texts())
-  if (head == "-") return(c(texts(utils::head(parts, -1)), paste0("-", texts(utils::tail(parts, 1)))))
+  if (head == "-") {
+    return(c(texts(utils::head(parts, -1)), paste0("-", texts(utils::tail(parts, 1)))))
+  }
   if (head == ":") return(paste(texts(), collapse = ":"))
   if (head == "all_of" && length(parts) == 1) {
     chosen <- eval(parts[[1]], env)
@@ -91,9 +93,12 @@ terms_of <- function(term, env, name_of) {
   if (head == "-" && length(parts) == 2) {
     return(without_columns(terms_of(parts[[1]], env, name_of), columns_in(parts[[2]])))
   }
-  if (head %in% c("", "-", ":", "c", "all_of", patterns)) return(list(list(columns = columns_in(term))))
+  if (head %in% c("", "-", ":", "c", "all_of", patterns)) {
+    return(list(list(columns = columns_in(term))))
+  }
   if (make.names(head) != head) {
-    bad_formula("%s is not a column set. Join names, or sets such as gaussian(age), by +.", deparse1(term))
+    bad_formula("%s is not a column set. Join names, or sets such as gaussian(age), by +.",
+                deparse1(term))
   }
   is_option <- nzchar(names(parts) %||% character(length(parts)))
   list(list(
@@ -127,7 +132,8 @@ by_position <- function(columns) {
   function(item) {
     if (!is.numeric(item)) return(quoted(as.character(item), "`"))
     if (!all(is_valid <- item %in% seq_along(columns))) {
-      bad_formula("The table has %d columns, so none is at position %s.", length(columns), item[!is_valid][1])
+      bad_formula("The table has %d columns, so none is at position %s.", length(columns),
+                  item[!is_valid][1])
     }
     quoted(columns[item], "`")
   }
@@ -152,6 +158,7 @@ formula_for_python <- function(formula, data) {
   if (!length(terms)) bad_formula("The formula leaves no column.")
   is_set <- vapply(terms, function(term) !is.null(term$family), NA)
   pooled <- function(part) unique(unlist(lapply(terms[!is_set], `[[`, part)))
-  inferred <- list(columns = pooled("columns"), dropped = setdiff(pooled("dropped"), pooled("columns")))
+  inferred <- list(columns = pooled("columns"),
+                   dropped = setdiff(pooled("dropped"), pooled("columns")))
   lapply(c(terms[is_set], if (!all(is_set)) list(inferred)), term_for_python)
 }

@@ -2,7 +2,7 @@
 #'
 #' `install_pycoclust()` is run once. It makes a virtual environment, which is found again in later
 #' sessions. With reticulate 1.41 or later, `py_require_pycoclust()` can be run at the top of each
-#' script instead: it has [reticulate](https://rstudio.github.io/reticulate/) manage the environment.
+#' script instead: it has reticulate manage the environment.
 #'
 #' The package is not on PyPI, so both refuse a bare name. Versions are checked before anything is
 #' made: Python must be 3.11 or later, Python 3.12 needs reticulate 1.33, and 3.13 needs 1.40.
@@ -77,7 +77,8 @@ requirement <- function(source, extras) {
     ))
   }
   place <- if (is_url) sub("^(git\\+)?", "git+", source) else file_url(source)
-  paste0("pycoclust", if (length(extras)) paste0("[", paste(extras, collapse = ","), "]"), " @ ", place)
+  extras <- if (length(extras)) paste0("[", paste(extras, collapse = ","), "]")
+  paste0("pycoclust", extras, " @ ", place)
 }
 
 file_url <- function(path) {
@@ -96,7 +97,9 @@ starting_python <- function(python) {
   if (!is.null(python)) return(suitable(probe(python, "the python argument")))
   paths <- unique(Sys.which(c("python3", "python", paste0("python3.", 20:11))))
   starter <- reticulate_function("virtualenv_starter")
-  if (!is.null(starter)) paths <- c(paths, tryCatch(starter(">=3.11"), error = function(error) NULL))
+  if (!is.null(starter)) {
+    paths <- c(paths, tryCatch(starter(">=3.11"), error = function(error) NULL))
+  }
   faults <- character()
   for (path in paths[nzchar(paths)]) {
     found <- probe(path)
@@ -115,7 +118,8 @@ made_environment <- function(envname, python) {
   if (exists) {
     present <- probe(reticulate::virtualenv_python(envname))
     if (is.null(fault <- version_fault(present$version))) return(FALSE)
-    said <- sprintf("The environment %s has the Python %s, which %s.", envname, described(present), fault)
+    said <- sprintf("The environment %s has the Python %s, which %s.", envname, described(present),
+                    fault)
     if (envname != "r-pycoclust") {
       no_python(said, "Give another envname, or remove it with reticulate::virtualenv_remove().")
     }
@@ -126,7 +130,8 @@ made_environment <- function(envname, python) {
     reticulate::virtualenv_remove(envname, confirm = FALSE)
   }
   tryCatch(
-    with_own_libraries(reticulate::virtualenv_create(envname, python = starter$path, packages = FALSE)),
+    with_own_libraries(reticulate::virtualenv_create(envname, python = starter$path,
+                                                     packages = FALSE)),
     error = function(error) {
       no_python(
         paste0("The Python ", described(starter), " could not make an environment."),
@@ -138,7 +143,9 @@ made_environment <- function(envname, python) {
 }
 
 pip_install <- function(python, wanted, options = NULL) {
-  if (with_own_libraries(system2(python$path, c("-m", "pip", "install", options, shQuote(wanted)))) != 0) {
-    fail(sprintf("pip could not install %s into %s. Its own message is above.", wanted, described(python)))
+  arguments <- c("-m", "pip", "install", options, shQuote(wanted))
+  if (with_own_libraries(system2(python$path, arguments)) != 0) {
+    fail(sprintf("pip could not install %s into %s. Its own message is above.", wanted,
+                 described(python)))
   }
 }

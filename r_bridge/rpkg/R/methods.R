@@ -21,7 +21,8 @@
 #' @param full With many clusters, whether to give them all, and not only their broad groups.
 #' @return `coef()` gives the parameters as a named vector, and `logLik()` the complete-data
 #'   log-likelihood. `formula()` gives the sets that were modelled.
-#' @seealso [predict()][predict.pycoclust()], [impute()], [conf_int()], [stability()] and [report()].
+#' @seealso [predict()][predict.pycoclust()], [impute()], [conf_int()], [stability()] and
+#'   [report()].
 #' @examplesIf pycoclust_available()
 #' fit <- coclust(iris, ~ gaussian(1:4, scale = TRUE, k = 2), n_row_clusters = 3, random_state = 1)
 #' fit
@@ -43,7 +44,8 @@ print.pycoclust <- function(x, ...) {
 summary.pycoclust <- function(object, ..., full = FALSE) {
   given("summary", passed_on = c("digits", "maxsum"))
   if (!isTRUE(full) && !isFALSE(full)) refuse("full must be TRUE or FALSE.")
-  structure(list(text = (if (!full) object$text$brief) %||% object$text$all), class = "pycoclust_tables")
+  structure(list(text = (if (!full) object$text$brief) %||% object$text$all),
+            class = "pycoclust_tables")
 }
 
 #' @export
@@ -61,7 +63,8 @@ coef.pycoclust <- function(object, ...) {
 
 parameter_names <- function(params) {
   joined <- function(parts, sep) {
-    apply(do.call(cbind, lapply(parts, as.character)), 1, function(x) paste(x[!is.na(x)], collapse = sep))
+    apply(do.call(cbind, lapply(parts, as.character)), 1,
+          function(x) paste(x[!is.na(x)], collapse = sep))
   }
   if (!nrow(params)) return(character())
   params$parameter <- params[["parameter"]] %||% "proportion"
@@ -85,7 +88,7 @@ logLik.pycoclust <- function(object, ...) {
 #' @rdname pycoclust-fit
 #' @export
 formula.pycoclust <- function(x, ...) {
-  stats::as.formula(call("~", str2lang(field(x, "formula"))), env = baseenv())
+  stats::as.formula(call("~", str2lang(field(with_every_field(x), "formula"))), env = baseenv())
 }
 
 #' @export
@@ -109,7 +112,7 @@ getCall.pycoclust <- function(x, ...) attr(x, "call")
 #' @export
 update.pycoclust <- function(object, formula., ..., evaluate = TRUE) {
   call <- getCall(object) %||% refuse(
-    "This fit has no call, since it was loaded or comes from another fit. Call the model's function."
+    "This fit was loaded or comes from another, so it has no call. Call the model's function."
   )
   if (!missing(formula.)) {
     if (inherits(formula., "formula")) {

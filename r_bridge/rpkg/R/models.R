@@ -127,8 +127,8 @@ parameter_wise <- function(data, formula = NULL, ..., n_row_clusters = NULL, n_m
 #' @param n_iter The most iterations of variational Bayes.
 #' @param fit A multi-view fit.
 #' @param number A view's number, from 1.
-#' @return A [fit][pycoclust-fit] with `view_labels`, whose `row_labels` have a column for each view.
-#'   `fit_view()` gives one view as a fit that every method takes.
+#' @return A [fit][pycoclust-fit] with `view_labels`, whose `row_labels` have a column for each
+#'   view. `fit_view()` gives one view as a fit that every method takes.
 #' @family models
 #' @examplesIf pycoclust_available()
 #' set.seed(1)
@@ -175,7 +175,8 @@ dirichlet_process <- function(data, formula = NULL, ..., concentration = NULL, p
 #'
 #' @inheritParams dirichlet_process
 #' @param budget Of the Mondrian process. The prior expects `(1 + budget)^2` blocks.
-#' @return A [fit][pycoclust-fit] with `n_blocks` and `tree`. [block_labels()] gives each cell's block.
+#' @return A [fit][pycoclust-fit] with `n_blocks` and `tree`. [block_labels()] gives each cell's
+#'   block.
 #' @family models
 #' @examplesIf pycoclust_available()
 #' set.seed(1)

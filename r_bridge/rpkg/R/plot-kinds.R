@@ -38,7 +38,8 @@ curves_figure <- function(fit) {
   most <- max(vapply(sets, function(curves) max(curves$column_cluster), 0))
   by_set <- Map(function(curves, name) {
     bands <- data.frame(
-      x = curves$time, y = curves$mean, low = curves$mean - curves$sd, high = curves$mean + curves$sd,
+      x = curves$time, y = curves$mean, low = curves$mean - curves$sd,
+      high = curves$mean + curves$sd,
       group = factor(curves$column_cluster, seq_len(most))
     )
     # A set's panels share one scale, so that its row clusters can be compared.
@@ -55,14 +56,16 @@ trace_figure <- function(fit) {
   traced <- setdiff(names(Filter(is.numeric, trace)), c(step, "chain", "burn_in"))
   panels <- lapply(split(traced, in_order(sub("(\\[[^][]*\\])+$", "", traced))), function(names) {
     paths <- paste(rep(names, each = nrow(trace)), trace[["chain"]])
-    data.frame(x = trace[[step]], y = unlist(trace[names], use.names = FALSE), group = in_order(paths))
+    data.frame(x = trace[[step]], y = unlist(trace[names], use.names = FALSE),
+               group = in_order(paths))
   })
   figure("lines", panels, step)
 }
 
 tried_panels <- function(tried) {
   if (is.null(tried)) return(NULL)
-  criteria <- c("probability", "perplexity", "exact_icl", "weighted_icl", "icl", "lower_bound", "match")
+  criteria <- c("probability", "perplexity", "exact_icl", "weighted_icl", "icl", "lower_bound",
+                "match")
   criterion <- intersect(criteria, names(tried))[1]
   numbers <- setdiff(grep("^n_", names(tried), value = TRUE), c("n_parameters", "n_rows"))
   varies <- vapply(tried[numbers], function(x) length(unique(x)) > 1, NA)
@@ -102,7 +105,8 @@ loadings_figure <- function(fit) {
   group <- factor(kinds[ifelse(loadings$unrelated, 3, 1 + (loadings$loading < 0))], kinds)
   bars <- data.frame(x = loadings$loading, y = rownames(loadings), group, left = -1, right = 1)
   panels <- split(bars, loadings$column_cluster)
-  names(panels) <- paste0("Cluster ", names(panels), ifelse(vapply(panels, nrow, 0) > 15, ": strongest 15", ""))
+  names(panels) <- paste0("Cluster ", names(panels),
+                          ifelse(vapply(panels, nrow, 0) > 15, ": strongest 15", ""))
   figure("bars", lapply(panels, utils::head, 15), "Standardised loading", key = "Column")
 }
 

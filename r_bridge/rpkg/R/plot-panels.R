@@ -57,7 +57,8 @@ draw_lines <- function(panel, box) {
     path <- paths[[k]]
     if (!is.null(path[["low"]])) {
       shade <- grDevices::adjustcolor(colours[k], 0.2)
-      graphics::polygon(c(path$x, rev(path$x)), c(path$low, rev(path$high)), col = shade, border = NA)
+      graphics::polygon(c(path$x, rev(path$x)), c(path$low, rev(path$high)), col = shade,
+                        border = NA)
     }
     graphics::lines(path$x, path$y, type = if (nrow(path) > 1) "l" else "p", col = colours[k])
   }
@@ -66,7 +67,8 @@ draw_lines <- function(panel, box) {
 draw_tree <- function(panel, box) {
   leaves <- attr(panel, "leaves")
   ticks <- pretty(c(0, panel$yend), 4)
-  open_box(panel_box(box, format(ticks)), c(0, length(leaves)) + 0.5, c(0, 1.03 * max(panel$yend, 1e-9)))
+  open_box(panel_box(box, format(ticks)), c(0, length(leaves)) + 0.5,
+           c(0, 1.03 * max(panel$yend, 1e-9)))
   graphics::segments(panel$x, panel$y, panel$xend, panel$yend, panel$colour, lwd = 1.5)
   size <- size_to_fit(leaves, 0.7 * graphics::par("pin")[1] / length(leaves))
   graphics::mtext(leaves, 1, 0.2, at = seq_along(leaves), cex = size * graphics::par("cex"),
@@ -78,21 +80,25 @@ draw_points <- function(panel, box) {
   open_axes(panel, box)
   panel <- panel[order(panel$group), ]
   colours <- distinct(nlevels(panel$group))[panel$group]
-  graphics::points(panel$x, panel$y, pch = 16, col = colours, cex = if (nrow(panel) > 200) 0.6 else 1)
+  graphics::points(panel$x, panel$y, pch = 16, col = colours,
+                   cex = if (nrow(panel) > 200) 0.6 else 1)
 }
 
 draw_bars <- function(panel, box) {
   names <- in_order(as.character(panel$y))
   widths <- c(0, panel$x, panel[["left"]], panel[["right"]])
-  open_box(panel_box(box, levels(names)), grDevices::extendrange(widths), c(nlevels(names), 0) + 0.5)
+  open_box(panel_box(box, levels(names)), grDevices::extendrange(widths),
+           c(nlevels(names), 0) + 0.5)
   place <- stats::ave(seq_along(names), names, FUN = seq_along)
   height <- 0.8 / max(place)
   top <- as.integer(names) - 0.4 + (place - 1) * height
-  graphics::rect(0, top, panel$x, top + height, col = distinct(nlevels(panel$group))[panel$group], border = NA)
+  graphics::rect(0, top, panel$x, top + height, col = distinct(nlevels(panel$group))[panel$group],
+                 border = NA)
   graphics::abline(v = 0)
   graphics::axis(1, ticks_of(widths))
   size <- min(1, graphics::par("pin")[2] / nlevels(names) / (0.85 * line_height()))
-  graphics::mtext(levels(names), 2, 0.3, at = seq_len(nlevels(names)), cex = size * graphics::par("cex"))
+  graphics::mtext(levels(names), 2, 0.3, at = seq_len(nlevels(names)),
+                  cex = size * graphics::par("cex"))
 }
 
 tile_colours <- function(values) {
@@ -109,5 +115,6 @@ draw_tiles <- function(panel, box) {
   for (side in 1:2) graphics::axis(side, unique(panel[[side]]), tick = FALSE)
   room <- graphics::par("pin") / c(max(panel$x), max(panel$y))
   size <- min(1, 0.9 * room[1] / inches_of(tile_labels(panel$value)), room[2] / line_height())
-  if (size >= smallest_size()) graphics::text(panel$x, panel$y, tile_labels(panel$value), cex = size)
+  if (size < smallest_size()) return()
+  graphics::text(panel$x, panel$y, tile_labels(panel$value), cex = size)
 }

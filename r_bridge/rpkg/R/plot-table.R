@@ -1,6 +1,7 @@
 # The reordered table in base graphics. A line holds the column sets that share their rows.
 
-draw_pictures <- function(lines, area) {
+draw_pictures <- function(chosen, area) {
+  lines <- chosen$panels
   graphics::par(cex = graphics::par("cex") * if (length(lines) > 1) 0.7 else 0.8)
   boxes <- grid_boxes(area, length(lines), if (length(lines) > 3) 2 else 1)
   for (k in seq_along(lines)) draw_line(lines[[k]], boxes[[k]])
@@ -40,7 +41,8 @@ draw_line <- function(line, box) {
     widths <- diff(ends) * 0.97
     sizes <- mapply(name_size, columns, widths)
     if (!all(is.na(sizes))) sizes <- sizes * 0 + min(sizes, na.rm = TRUE)
-    key_lines <- mapply(function(set, width) length(set[["key"]]) / key_columns(set, width), line, widths)
+    key_lines <- mapply(function(set, width) length(set[["key"]]) / key_columns(set, width), line,
+                        widths)
     key_room <- min((max(ceiling(key_lines)) * 0.9 + 0.8) * line_inches, (box[4] - box[3]) / 4)
     margins <- c(max(mapply(name_room, columns, sizes)) + key_room, 0, 2.4 * line_inches + top, 0)
     heights <- shrunk(box, margins)[3:4]
@@ -83,7 +85,8 @@ mark_clusters <- function(sizes, side, is_numbered) {
   inner <- utils::head(ends, -1)
   if (side == 2) graphics::abline(h = inner, lwd = 1.5) else graphics::abline(v = inner, lwd = 1.5)
   if (is_numbered) {
-    graphics::axis(side, ends - sizes / 2, names(sizes) %||% seq_along(sizes), tick = FALSE, line = -0.2)
+    graphics::axis(side, ends - sizes / 2, names(sizes) %||% seq_along(sizes), tick = FALSE,
+                   line = -0.2)
   }
 }
 

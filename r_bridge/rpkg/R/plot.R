@@ -32,7 +32,7 @@
 plot.pycoclust <- function(x, kind = NULL, ..., which = NULL, main = NULL, sub = NULL, xlab = NULL,
                            ylab = NULL) {
   unused <- c("xlim", "ylim", "type", "log", "asp", "axes", "frame.plot")
-  given("plot", passed_on = c(names(graphics::par(no.readonly = TRUE)), unused))
+  given("plot", passed_on = c(if (...length()) names(graphics::par(no.readonly = TRUE)), unused))
   chosen <- figure_of(x, kind, which)
   settings <- list(...)
   if (any(is_unused <- names(settings) %in% unused)) {
@@ -44,7 +44,8 @@ plot.pycoclust <- function(x, kind = NULL, ..., which = NULL, main = NULL, sub =
   graphics::par(mar = rep(0, 4), mgp = c(2, 0.4, 0), tcl = -0.25, las = 1)
   graphics::plot.new()
   area <- draw_titles(main, sub, xlab %||% chosen$xlab, ylab %||% chosen$ylab)
-  if (chosen$geometry == "picture") draw_pictures(chosen$panels, area) else draw_panels(chosen, area)
+  draw <- if (chosen$geometry == "picture") draw_pictures else draw_panels
+  draw(chosen, area)
   invisible(x)
 }
 

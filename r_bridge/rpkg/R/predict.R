@@ -17,13 +17,15 @@
 #' predict(fit, iris[c(1, 60, 120), ])
 #' predict(fit, iris[c(1, 60, 120), ], type = "prob")
 #' @export
-predict.pycoclust <- function(object, newdata = NULL, type = c("cluster", "prob", "class", "scores"),
+predict.pycoclust <- function(object, newdata = NULL,
+                              type = c("cluster", "prob", "class", "scores"),
                               ..., classes = FALSE, row_effects = NULL) {
   options <- given("predict", c("object", "newdata", "type"))
   type <- if (isTRUE(classes)) "class" else match.arg(type)
   if (is.null(newdata)) {
     if (!is.null(row_effects)) refuse("row_effects are those of new rows. Pass newdata too.")
-    fields <- c(cluster = "row_labels", prob = "row_probabilities", class = "row_classes", scores = "scores")
+    fields <- c(cluster = "row_labels", prob = "row_probabilities", class = "row_classes",
+                scores = "scores")
     return(field(object, fields[[type]]))
   }
   if (type == "class") options$classes <- TRUE
@@ -40,13 +42,15 @@ predict.pycoclust <- function(object, newdata = NULL, type = c("cluster", "prob"
 #' @param x,fit A fit.
 #' @param data New rows to fill instead of the fitted ones.
 #' @param point By default (`"mode"`) each column keeps its type: a category gets its most probable
-#'   level, and a number its posterior mean, rounded for counts and integers. With `"mean"`, ratings,
-#'   binary cells and counts get their unrounded means, as numbers. Levels that are text count from 1.
+#'   level, and a number its posterior mean, rounded for counts and integers. With `"mean"`,
+#'   ratings, binary cells and counts get their unrounded means, as numbers. Levels that are text
+#'   count from 1.
 #' @param n_draws,m The number of random tables, for multiple imputation.
 #' @param row_effects For a count set with known row effects, those of the rows of `data`.
 #' @param cells For [from_long()] data, a data frame of the row and column pairs wanted.
 #' @return `impute()` gives a table in the form of the data, or a list of `n_draws` of them.
-#'   `as_mids()` gives a `mids` object, without any list columns, and with labelled answers as factors.
+#'   `as_mids()` gives a `mids` object, without any list columns, and with labelled answers as
+#'   factors.
 #' @examplesIf pycoclust_available()
 #' set.seed(1)
 #' fit <- coclust(airquality, ~ gaussian(Ozone:Temp, scale = TRUE, k = 3), n_row_clusters = 3)
@@ -80,8 +84,9 @@ as_mids <- function(fit, m = 5, ..., random_state = NULL) {
   long <- do.call(rbind, c(lapply(c(list(incomplete), tables), `[`, kept), make.row.names = FALSE))
   long[] <- lapply(long, function(column) if (is.character(column)) factor(column) else column)
   is_first <- seq_len(nrow(long)) <= nrow(incomplete)
-  # mice writes formulas, so it is shown plain names.
-  names(long) <- paste0("V", seq_along(kept))
+  # mice writes formulas, so it is shown syntactic names. It also records R's seed.
+  names(long) <- make.names(kept, unique = TRUE)
+  if (!exists(".Random.seed", globalenv())) stats::runif(1)
   mids <- mice::mice(long[is_first, , drop = FALSE], m = m, maxit = 0, method = "",
                      remove.collinear = FALSE, remove.constant = FALSE, allow.na = TRUE)
   for (j in seq_along(kept)) {

@@ -6,9 +6,9 @@
 #' @inheritParams coclust
 #' @param fit,object A fit.
 #' @param level The intervals' level.
-#' @param method `"parametric"` simulates from the fitted blocks, and so assumes that their cells are
-#'   independent. `"rows"` draws rows with replacement, which suits real tables. By default it is
-#'   the first for the parameters, and the second for the proportions.
+#' @param method `"parametric"` simulates from the fitted blocks, and so assumes that their cells
+#'   are independent. `"rows"` draws rows with replacement, which suits real tables. By default it
+#'   is the first for the parameters, and the second for the proportions.
 #' @param of `"params"`, or `"row_proportions"`.
 #' @param n_resamples The number of bootstrap samples.
 #' @param parm The parameters, by their names in [coef()] or by position. By default, all.

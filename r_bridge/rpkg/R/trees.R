@@ -31,10 +31,10 @@ cut.pycoclust <- function(x, n_row_clusters = NULL, n_column_clusters = NULL, ..
 
 #' @rdname cut.pycoclust
 #' @export
-as.hclust.pycoclust <- function(x, side = if (is.null(set)) "rows" else "columns", set = NULL, ...) {
+as.hclust.pycoclust <- function(x, side = if (is.null(set)) "rows" else "columns", set = NULL,
+                                ...) {
   given("as.hclust")
-  # A fit that was saved before trees existed gets them from its stored form.
-  if (is.null(x[["row_tree"]])) x <- call_python("fit", fit = x)
+  x <- with_every_field(x)
   if (one_of(side, "side", c("rows", "columns")) == "rows") {
     linkage <- field(x, "row_tree")
   } else {
@@ -48,7 +48,8 @@ as.hclust.pycoclust <- function(x, side = if (is.null(set)) "rows" else "columns
   merge <- ifelse(nodes < n, -(nodes + 1), nodes - n + 1)
   storage.mode(merge) <- "integer"
   structure(class = "hclust", list(
-    merge = merge, height = linkage[, 3], order = leaf_order(linkage), labels = as.character(seq_len(n)),
+    merge = merge, height = linkage[, 3], order = leaf_order(linkage),
+    labels = as.character(seq_len(n)),
     method = "least loss", call = match.call(), dist.method = "ICL-BIC lost"
   ))
 }
@@ -77,7 +78,8 @@ branches <- function(linkage, places, n_groups) {
   for (step in seq_len(n - 1)) places[n + step] <- mean(places[linkage[step, 1:2] + 1])
   child <- c(linkage[, 1:2]) + 1
   parent <- n + rep(seq_len(n - 1), 2)
-  colour <- ifelse(parent <= 2 * n - n_groups, colours[vapply(leaves[parent], `[`, 0, 1)], "#777777")
+  colour <- ifelse(parent <= 2 * n - n_groups, colours[vapply(leaves[parent], `[`, 0, 1)],
+                   "#777777")
   data.frame(
     x = places[child], xend = places[c(child, parent)], y = heights[c(child, parent)],
     yend = heights[parent], colour
@@ -102,7 +104,8 @@ tree_figure <- function(fit) {
   figure("tree", panels, "Cluster", "Square root of the loss")
 }
 
-# A set's picture with the clusters of one side in the order of their tree, and that tree's branches.
+# A set's picture with the clusters of one side in the order of their tree, and that tree's
+# branches.
 in_tree_order <- function(set, side, tree) {
   name <- function(what) paste0(c("row_", "column_")[side], what)
   sizes <- set[[name("sizes")]]
@@ -113,7 +116,7 @@ in_tree_order <- function(set, side, tree) {
     order(match(clusters, order))
   }
   pixels <- moved(dim(set$cells)[side])
-  set$cells <- if (side == 1) set$cells[pixels, , drop = FALSE] else set$cells[, pixels, drop = FALSE]
+  if (side == 1) set$cells[] <- set$cells[pixels, ] else set$cells[] <- set$cells[, pixels]
   set[[name("names")]] <- set[[name("names")]][moved(sum(sizes))]
   set[[name("sizes")]] <- sizes <- stats::setNames(sizes[order], order)
   middles <- unname(cumsum(sizes) - sizes / 2)[order(order)]

@@ -26,9 +26,9 @@ conf_int(
 
 \item{...}{For \code{confint()}, further arguments of \code{conf_int()}.}
 
-\item{method}{\code{"parametric"} simulates from the fitted blocks, and so assumes that their cells are
-independent. \code{"rows"} draws rows with replacement, which suits real tables. By default it is
-the first for the parameters, and the second for the proportions.}
+\item{method}{\code{"parametric"} simulates from the fitted blocks, and so assumes that their cells
+are independent. \code{"rows"} draws rows with replacement, which suits real tables. By default it
+is the first for the parameters, and the second for the proportions.}
 
 \item{of}{\code{"params"}, or \code{"row_proportions"}.}
 

@@ -29,8 +29,9 @@ as_mids(fit, m = 5, ..., random_state = NULL)
 \item{data}{New rows to fill instead of the fitted ones.}
 
 \item{point}{By default (\code{"mode"}) each column keeps its type: a category gets its most probable
-level, and a number its posterior mean, rounded for counts and integers. With \code{"mean"}, ratings,
-binary cells and counts get their unrounded means, as numbers. Levels that are text count from 1.}
+level, and a number its posterior mean, rounded for counts and integers. With \code{"mean"},
+ratings, binary cells and counts get their unrounded means, as numbers. Levels that are text
+count from 1.}
 
 \item{n_draws, m}{The number of random tables, for multiple imputation.}
 
@@ -42,7 +43,8 @@ binary cells and counts get their unrounded means, as numbers. Levels that are t
 }
 \value{
 \code{impute()} gives a table in the form of the data, or a list of \code{n_draws} of them.
-\code{as_mids()} gives a \code{mids} object, without any list columns, and with labelled answers as factors.
+\code{as_mids()} gives a \code{mids} object, without any list columns, and with labelled answers as
+factors.
 }
 \description{
 \code{impute()} fills the missing cells of the modelled columns, once or several times. \code{as_mids()}

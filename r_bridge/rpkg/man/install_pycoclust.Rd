@@ -31,7 +31,7 @@ Invisibly, the path of the Python used, or the requirement that was declared.
 \description{
 \code{install_pycoclust()} is run once. It makes a virtual environment, which is found again in later
 sessions. With reticulate 1.41 or later, \code{py_require_pycoclust()} can be run at the top of each
-script instead: it has \href{https://rstudio.github.io/reticulate/}{reticulate} manage the environment.
+script instead: it has reticulate manage the environment.
 }
 \details{
 The package is not on PyPI, so both refuse a bare name. Versions are checked before anything is

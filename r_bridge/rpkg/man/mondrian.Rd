@@ -41,7 +41,8 @@ default they are inferred. See \link{pycoclust-formula}.}
 \item{progress}{Whether to show a progress bar.}
 }
 \value{
-A \link[=pycoclust-fit]{fit} with \code{n_blocks} and \code{tree}. \code{\link[=block_labels]{block_labels()}} gives each cell's block.
+A \link[=pycoclust-fit]{fit} with \code{n_blocks} and \code{tree}. \code{\link[=block_labels]{block_labels()}} gives each cell's
+block.
 }
 \description{
 Samples nested blocks that need not form a grid.

@@ -53,8 +53,8 @@ default they are inferred. See \link{pycoclust-formula}.}
 \item{number}{A view's number, from 1.}
 }
 \value{
-A \link[=pycoclust-fit]{fit} with \code{view_labels}, whose \code{row_labels} have a column for each view.
-\code{fit_view()} gives one view as a fit that every method takes.
+A \link[=pycoclust-fit]{fit} with \code{view_labels}, whose \code{row_labels} have a column for each
+view. \code{fit_view()} gives one view as a fit that every method takes.
 }
 \description{
 Divides the columns into views, and co-clusters each view with row clusters of its own.

@@ -16,7 +16,8 @@ matrix, the result of \code{\link[=from_long]{from_long()}}, or the name of a fi
 \item A column from haven has its declared missing codes read as missing. If all its values have
 labels it is a category, as it is when the file is read by its path, but a set such as
 \code{gaussian()} takes its codes. haven does not keep SPSS's measure, so name the scales in
-\code{ordinal()}, or set \code{attr(column, "measure") <- "ordinal"}, unless their wording shows the order.
+\code{ordinal()}, or set \code{attr(column, "measure") <- "ordinal"}, unless their wording shows the
+order.
 \item A list or matrix column, or the last side of a three-way array, holds a vector in each cell: a
 curve for \code{functional()}, or counts for \code{multinomial()}.
 \item Dates, identifiers and columns of other objects are not modelled. \code{\link[=impute]{impute()}} returns them

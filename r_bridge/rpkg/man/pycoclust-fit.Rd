@@ -62,5 +62,6 @@ formula(fit)
 \dontshow{\}) # examplesIf}
 }
 \seealso{
-\link[=predict.pycoclust]{predict()}, \code{\link[=impute]{impute()}}, \code{\link[=conf_int]{conf_int()}}, \code{\link[=stability]{stability()}} and \code{\link[=report]{report()}}.
+\link[=predict.pycoclust]{predict()}, \code{\link[=impute]{impute()}}, \code{\link[=conf_int]{conf_int()}}, \code{\link[=stability]{stability()}} and
+\code{\link[=report]{report()}}.
 }

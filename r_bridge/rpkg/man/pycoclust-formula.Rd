@@ -17,8 +17,8 @@ A formula says which columns are modelled, and under which law. It has no left s
 
 
 The families are \code{gaussian}, \code{binary}, \code{nominal}, \code{ordinal} and \code{poisson}, with \code{functional} for
-a cell that is a curve and \code{multinomial} for a vector of counts. \code{fit$formula} gives the sets that were used, as text. Text is
-accepted in place of a formula.
+a cell that is a curve and \code{multinomial} for a vector of counts. \code{fit$formula} gives the sets
+that were used, as text. Text is accepted in place of a formula.
 }
 \section{Naming columns}{
 

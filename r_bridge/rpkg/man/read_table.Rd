@@ -57,9 +57,9 @@ A data frame, or a sparse matrix. Where the file has them, a column's question i
 attribute \code{label}, and its kind its attribute \code{measure}.
 }
 \description{
-Reads CSV or TSV (also compressed), Excel, Parquet, Matrix Market, 10x, SPSS, Stata or RDS. Whatever
-is left as \code{NULL} is detected. A guess gives a warning, and an ambiguous file is refused. Some
-formats need an extra of \code{\link[=install_pycoclust]{install_pycoclust()}}.
+Reads CSV or TSV (also compressed), Excel, Parquet, Matrix Market, 10x, SPSS, Stata or RDS.
+Whatever is left as \code{NULL} is detected. A guess gives a warning, and an ambiguous file is
+refused. Some formats need an extra of \code{\link[=install_pycoclust]{install_pycoclust()}}.
 }
 \examples{
 \dontshow{if (pycoclust_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

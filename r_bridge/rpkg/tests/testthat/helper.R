@@ -3,7 +3,8 @@ planted <- function(n = 45) {
   rows <- rep(1:3, length.out = n)
   noisy <- function(means) round(rnorm(n, means[rows], 0.4), 3)
   answer <- function(means) {
-    cut(noisy(means), c(-Inf, 1.5, 2.5, Inf), c("low", "m\u00e9dium", "high"), ordered_result = TRUE)
+    cut(noisy(means), c(-Inf, 1.5, 2.5, Inf), c("low", "m\u00e9dium", "high"),
+        ordered_result = TRUE)
   }
   frame <- data.frame(
     x1 = noisy(c(0, 3, 6)), x2 = noisy(c(0, 3, 6)), `net income` = noisy(c(6, 0, 3)),
@@ -16,6 +17,7 @@ planted <- function(n = 45) {
   structure(frame, truth = rows)
 }
 
+pdf(NULL)
 table <- planted()
 truth <- attr(table, "truth")
 attr(table, "truth") <- NULL
@@ -48,7 +50,8 @@ drawn <- function(code, ...) {
   lines <- iconv(readLines(path, warn = FALSE), "latin1", "UTF-8")
   texts <- grep("\\) Tj$", lines, value = TRUE)
   sizes <- vapply(strsplit(texts, " "), function(words) max(abs(as.numeric(words[4:5]))), 0)
-  list(pages = sum(grepl("/Type /Page\\b", lines)), sizes = stats::setNames(sizes, sub(".*Tm \\((.*)\\) Tj$", "\\1", texts)))
+  list(pages = sum(grepl("/Type /Page\\b", lines)),
+       sizes = stats::setNames(sizes, sub(".*Tm \\((.*)\\) Tj$", "\\1", texts)))
 }
 
 expect_every_figure <- function(fit) {

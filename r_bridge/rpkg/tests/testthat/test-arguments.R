@@ -1,16 +1,18 @@
-# To mend a failure here: add the argument to the R function with Python's default, describe it in an
-# @param line, and run `make r-help`. Nothing else is needed, since all that is given is passed on.
+# To mend a failure here: add the argument to the R function with Python's default, describe it in
+# an @param line, and run `make r-help`. Nothing else is needed, since all that is given is passed on.
 
 # Python's name, and R's where it differs.
 r_names <- c(
-  cut = "cut.pycoclust", impute = "impute.pycoclust", plot = "plot.pycoclust", profile = "profile.pycoclust",
+  cut = "cut.pycoclust", impute = "impute.pycoclust", plot = "plot.pycoclust",
+  profile = "profile.pycoclust",
   simulate = "simulate.pycoclust", summary = "summary.pycoclust", predict = "predict.pycoclust",
   predict_proba = "predict.pycoclust", predict_scores = "predict.pycoclust", save = "save_fit",
   load = "load_fit", draw = "posterior_draw"
 )
 only_in_python <- list(plot.pycoclust = "path", predict.pycoclust = "data")
 only_in_r <- list(
-  plot.pycoclust = c("which", "main", "sub", "xlab", "ylab"), simulate.pycoclust = c("nsim", "seed"),
+  plot.pycoclust = c("which", "main", "sub", "xlab", "ylab"),
+  simulate.pycoclust = c("nsim", "seed"),
   predict.pycoclust = c("newdata", "type", "classes")
 )
 

@@ -47,7 +47,8 @@ test_that("a formula's options are evaluated in R, and its names are not", {
   my_k <- 2
   x1 <- "never looked up"
   chosen <- c("x2", "net income")
-  own <- coclust(table, ~ gaussian(x1, all_of(chosen), k = my_k, name = "a\"b") + ordinal(q1:q3, -q2))
+  own <- coclust(table,
+                 ~ gaussian(x1, all_of(chosen), k = my_k, name = "a\"b") + ordinal(q1:q3, -q2))
   expect_identical(names(own$column_labels), c("x1", "x2", "net income", "q1", "q3"))
   expect_identical(own$n_column_clusters[["a\"b"]], 2L)
   expect_equal(coclust(table, fit$formula, n_row_clusters = 3, random_state = 1)$icl, fit$icl)

@@ -1,6 +1,7 @@
 test_that("a transform is an option of the set, and answers are in the data's units", {
   own <- quickly(exp(numbers), ~ gaussian(., transform = "log", k = 2))
-  expect_equal(own$params$estimate, quickly(numbers, ~ gaussian(., k = 2))$params$estimate, tolerance = 1e-3)
+  expect_equal(own$params$estimate, quickly(numbers, ~ gaussian(., k = 2))$params$estimate,
+               tolerance = 1e-3)
   expect_equal(log(diag(impute(own))), c(0, 3, 3, 6), tolerance = 0.2)
   expect_equal(diag(fitted(own)), diag(impute(own, point = "mean")))
 })
@@ -21,7 +22,8 @@ test_that("curves come as an array, as matrix columns or as long data, and go ba
   frame <- data.frame(a = I(unname(curves[, 1, ])), b = I(unname(curves[, 2, ])))
   expect_equal(impute(quickly(frame, sets))$a, unname(impute(own)[, 1, ]))
 
-  long <- expand.grid(row = rownames(table), column = c("a", "b"), day = as.Date("2024-03-01") + 0:11)
+  long <- expand.grid(row = rownames(table), column = c("a", "b"),
+                      day = as.Date("2024-03-01") + 0:11)
   long$value <- c(curves)
   dated <- quickly(from_long(long, "row", "column", "value", time = "day"), sets)
   expect_equal(residuals(dated)$value, c(residuals(own)), tolerance = 1e-4)

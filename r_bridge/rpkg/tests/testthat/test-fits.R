@@ -53,7 +53,8 @@ test_that("known labels keep their numbers and their names", {
   own <- coclust(numbers, n_row_clusters = 3, row_labels = known)
   expect_identical(unname(own$row_labels[11:12]), c(3L, 1L))
   named <- coclust(numbers, row_labels = factor(letters[truth]))
-  expect_identical(as.character(predict(named, numbers[11:13, ], type = "class")), letters[truth[11:13]])
+  expect_identical(as.character(predict(named, numbers[11:13, ], type = "class")),
+                   letters[truth[11:13]])
 })
 
 test_that("every model fits, prints and plots", {
@@ -95,6 +96,7 @@ test_that("a restored fit prints and plots without Python, and predicts with it"
 
 test_that("the Python package also works through reticulate itself", {
   pcc <- reticulate::import("pycoclust", convert = FALSE)
-  own <- pcc$coclust(pcc$datasets$load("zoo"), pcc$Binary("hair"), n_row_clusters = 1, random_state = 0)
+  own <- pcc$coclust(pcc$datasets$load("zoo"), pcc$Binary("hair"), n_row_clusters = 1,
+                     random_state = 0)
   expect_identical(reticulate::py_to_r(own$n_row_clusters), 1L)
 })

@@ -1,10 +1,12 @@
 spss_survey <- function() {
   set.seed(2)
-  wording <- c("Strongly disagree", "Disagree", "Neither agree nor disagree", "Agree", "Strongly agree")
+  wording <- c("Strongly disagree", "Disagree", "Neither agree nor disagree", "Agree",
+               "Strongly agree")
   answers <- function(name, low) {
     codes <- ifelse(rep(c(low, !low), 20), sample(1:3, 40, TRUE), sample(3:5, 40, TRUE))
     labels <- stats::setNames(c(1:5, 99), c(wording, "Refused"))
-    haven::labelled_spss(c(99, 99, 99, codes[-(1:3)]), labels, na_values = 99, label = paste("Ask", name))
+    haven::labelled_spss(c(99, 99, 99, codes[-(1:3)]), labels, na_values = 99,
+                         label = paste("Ask", name))
   }
   data.frame(
     q1 = answers("one", TRUE), q2 = answers("two", TRUE), q3 = answers("three", FALSE),
@@ -21,7 +23,7 @@ test_that("haven's missing codes are missing, and its labels come back", {
   filled <- impute(own)
   expect_true(all(unclass(filled$q1) %in% 1:5) && all(unclass(filled$income) > 40))
   expect_identical(filled[-(1:3), ], survey[-(1:3), ])
-  expect_identical(predict(own, survey[4:9, ]), own$row_labels[4:9])
+  expect_identical(expect_silent(predict(own, survey[4:9, ])), own$row_labels[4:9])
 })
 
 test_that("a labelled frame gives what its file gives", {
@@ -38,7 +40,8 @@ test_that("a labelled column can still be modelled by its codes", {
   survey <- spss_survey()[-(1:3), ]
   for (sets in list(~ gaussian(q1:q3), ~ ordinal(q1:q3, levels = 1:5), ~ ordinal(q1, q3))) {
     own <- suppressWarnings(quickly(survey, sets, n_row_clusters = 2))
-    expect_equal(own$icl, suppressWarnings(quickly(haven::zap_labels(survey), sets, n_row_clusters = 2))$icl)
+    expect_equal(own$icl,
+                 suppressWarnings(quickly(haven::zap_labels(survey), sets, n_row_clusters = 2))$icl)
     expect_identical(predict(own, survey), own$row_labels)
   }
 })
@@ -51,8 +54,8 @@ test_that("row names never change", {
     expect_identical(impute(own)[-(1:4), ], frame[-(1:4), ])
     expect_identical(predict(own, frame[1:3, ]), own$row_labels[1:3])
     expect_identical(augment(own, frame[45:1, ])$.rownames, as.character(rev(names)))
-    shuffled <- data.frame(label = factor(own$row_labels), row.names = names)[sample(45), , drop = FALSE]
-    expect_equal(profile(own, shuffled)$tests$effect_size, 1)
+    known <- data.frame(label = factor(own$row_labels), row.names = names)
+    expect_equal(profile(own, known[sample(45), , drop = FALSE])$tests$effect_size, 1)
   }
   expect_named(load_fit(save_fit(own, tempfile()))$row_labels, as.character(44:0))
   rownames(frame) <- 0:44
@@ -67,25 +70,28 @@ test_that("identifiers above 2^53 are exact, in a frame and in its file", {
   expect_identical(impute(own)[-(1:9), ], frame[-(1:9), ])
   saveRDS(frame, path <- tempfile(fileext = ".rds"))
   expect_identical(read_table(path)$id, frame$id)
-  expect_identical(as.character(impute(load_fit(save_fit(own, tempfile())))$id), as.character(frame$id))
+  expect_identical(as.character(impute(load_fit(save_fit(own, tempfile())))$id),
+                   as.character(frame$id))
 })
 
 test_that("a two-way table is one Poisson set", {
   counts <- xtabs(Freq ~ Hair + Eye, as.data.frame(HairEyeColor))
   for (data in list(counts, ftable(counts), base::table(mtcars$carb, mtcars$cyl))) {
-    expect_match(quickly(data, n_row_clusters = 2)$formula, "^poisson\\([^+]*\\)$")
+    expect_match(quickly(data, n_row_clusters = 1)$formula, "^poisson\\([^+]*\\)$")
   }
   saveRDS(counts, path <- tempfile(fileext = ".rds"))
-  expect_match(quickly(read_table(path), n_row_clusters = 2)$formula, "^poisson\\([^+]*\\)$")
-  own <- quickly(counts, ~ ., n_row_clusters = 2)
+  expect_match(quickly(read_table(path), n_row_clusters = 1)$formula, "^poisson\\([^+]*\\)$")
+  own <- quickly(counts, ~ ., n_row_clusters = 1)
   expect_match(own$formula, "^poisson")
   expect_equal(impute(own), as.table(counts[, ]), ignore_attr = "call")
   expect_equal(dimnames(fitted(own)), dimnames(counts))
-  expect_match(quickly(prop.table(counts), n_row_clusters = 2)$formula, "^gaussian")
+  expect_error(quickly(Titanic), "4 dimensions", class = "pycoclust_input_error")
+  expect_match(quickly(prop.table(counts), n_row_clusters = 1)$formula, "^gaussian")
 })
 
 test_that("a sparse matrix in an RDS file stays sparse", {
-  counts <- Matrix::Matrix(matrix(c(0, 3, 0, 1, 0, 7), 2, dimnames = list(0:1, letters[1:3])), sparse = TRUE)
+  counts <- Matrix::Matrix(matrix(c(0, 3, 0, 1, 0, 7), 2, dimnames = list(0:1, letters[1:3])),
+                           sparse = TRUE)
   saveRDS(counts, path <- tempfile(fileext = ".rds"))
   expect_identical(read_table(path), counts)
 })
@@ -114,7 +120,9 @@ test_that("NA can be a level beside the text NA", {
 
 test_that("a column of weights stays in the table", {
   frame <- data.frame(numbers[, 1:2], w = ifelse(truth == 1, 4, 1), numbers[, 3:4])
-  weighted <- function(...) coclust(..., n_row_clusters = 3, n_column_clusters = 2, random_state = 1)
+  weighted <- function(...) {
+    coclust(..., n_row_clusters = 3, n_column_clusters = 2, random_state = 1)
+  }
   own <- weighted(frame, row_weights = "w")
   expect_equal(max(own$row_proportions), 4 / 6, tolerance = 0.01)
   expect_equal(weighted(frame[-3], row_weights = frame$w)$params, own$params)

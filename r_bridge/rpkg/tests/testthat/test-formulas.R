@@ -1,8 +1,11 @@
-modelled <- function(formula, data = table) names(suppressWarnings(quickly(data, formula))$column_labels)
+modelled <- function(formula, data = table) {
+  names(suppressWarnings(quickly(data, formula))$column_labels)
+}
 
 test_that("columns without a family have their types inferred", {
   expect_identical(quickly(table, ~ .)$formula, quickly(table)$formula)
-  expect_identical(quickly(table, ~ x1 + q1 + flag)$column_sets, c(x1 = "gaussian", q1 = "ordinal", flag = "binary"))
+  expect_identical(quickly(table, ~ x1 + q1 + flag)$column_sets,
+                   c(x1 = "gaussian", q1 = "ordinal", flag = "binary"))
   expect_identical(modelled(~ . - x1 - (q1:word)), c("x2", "net income", "x4"))
   mixed <- quickly(table, ~ gaussian(count) + starts_with("q") - q2)
   expect_identical(mixed$column_sets, c(q1 = "ordinal", q3 = "ordinal", count = "gaussian"))
@@ -29,7 +32,8 @@ test_that("update changes the arguments and the formula", {
   expect_null(update(own, algorithm = NULL, evaluate = FALSE)$algorithm)
   expect_identical(nobs(update(own, data = table[11:40, ])), 30L)
   changed <- update(own, ~ . - flag - x2 + poisson(count, k = k - 2, margins = FALSE))
-  expect_identical(changed$formula, "gaussian(x1, `net income`, x4, k = 1, scale = TRUE) + poisson(count, k = 1, margins = FALSE)")
+  expect_identical(changed$formula,
+    "gaussian(x1, `net income`, x4, k = 1, scale = TRUE) + poisson(count, k = 1, margins = FALSE)")
   expect_identical(quickly(table, formula(own))$formula, own$formula)
   expect_error(update(load_fit(save_fit(own, tempfile())), n_row_clusters = 2), "no call")
 })
@@ -42,7 +46,8 @@ test_that("messages, notes and the report's code are in R's words", {
   expect_error(quickly(odd, ~ binary(`scale=True`)), "'scale=True'")
 
   data <- cbind(odd, table["q1"])
-  own <- coclust(data, ~ gaussian(1:4, scale = TRUE, k = 1:2) + nominal(q1, levels = levels(data$q1)),
+  own <- coclust(data,
+                 ~ gaussian(1:4, scale = TRUE, k = 1:2) + nominal(q1, levels = levels(data$q1)),
                  n_row_clusters = c(3, 5), algorithm = "vem") |> suppressWarnings()
   page <- paste(readLines(report(own, tempfile()), encoding = "UTF-8"), collapse = "\n")
   code <- gsub("&quot;", "\"", sub("&lt;", "<", sub(".*<pre>(.*)</pre>.*", "\\1", page)))

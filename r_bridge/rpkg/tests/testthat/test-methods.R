@@ -4,7 +4,8 @@ test_that("fitted values are the blocks' means, and residuals what they leave", 
   expected <- fit$row_probabilities %*% by_block %*% t(fit$column_probabilities[1:4, ])
   values <- fitted(fit)
   expect_equal(as.matrix(values[1:4]), expected, ignore_attr = TRUE)
-  expect_equal(residuals(fit)[1:9], as.data.frame(lapply(table[1:9], as.numeric), check.names = FALSE,
+  expect_equal(residuals(fit)[1:9],
+               as.data.frame(lapply(table[1:9], as.numeric), check.names = FALSE,
                                                   row.names = rownames(table)) - values[1:9])
   expect_identical(as.character(values$word[-10]), table$word[-10])
   expect_true(all(is.na(residuals(fit)$word)))
@@ -38,7 +39,8 @@ test_that("intervals for the shares have their names", {
 
 test_that("broom's generics are ours", {
   expect_identical(tidy, generics::tidy)
-  expect_identical(evalq(generics::glance(fit), list2env(list(fit = fit), parent = baseenv())), glance(fit))
+  expect_identical(evalq(generics::glance(fit), list2env(list(fit = fit), parent = baseenv())),
+                   glance(fit))
 })
 
 test_that("factor blocks answer as any fit does", {

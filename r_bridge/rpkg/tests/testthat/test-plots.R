@@ -36,5 +36,6 @@ test_that("autoplot shows the cells, under their names", {
   built <- ggplot2::ggplot_build(ggplot2::autoplot(fit))
   set <- fit$pictures$table[[1]][[1]]
   expect_identical(built$data[[1]]$fill, set$colours[set$cells])
-  expect_identical(stats::na.omit(built$layout$panel_params[[1]]$x$get_labels())[1:4], set$column_names)
+  expect_identical(stats::na.omit(built$layout$panel_params[[1]]$x$get_labels())[1:4],
+                   set$column_names)
 })

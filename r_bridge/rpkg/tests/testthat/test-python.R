@@ -33,7 +33,9 @@ test_that("Ctrl-C is an interrupt, which try() does not swallow", {
 })
 
 test_that("versions are checked against reticulate's", {
-  fault <- function(python, reticulate) version_fault(numeric_version(python), numeric_version(reticulate))
+  fault <- function(python, reticulate) {
+    version_fault(numeric_version(python), numeric_version(reticulate))
+  }
   expect_match(fault("3.10.14", "1.46"), "needs Python 3.11")
   expect_match(fault("3.12.1", "1.32"), "update reticulate to 1.33")
   expect_match(fault("3.13.0", "1.39"), "update reticulate to 1.40")
@@ -44,10 +46,12 @@ test_that("an old Python is refused by name, before anything is made", {
   skip_on_os("windows")
   old <- fake_python("3.10.2")
   with_variables(c(RETICULATE_PYTHON = "", WORKON_HOME = root <- tempfile()), {
-    expect_error(install_pycoclust(project(), python = old), paste0(old, " \\(version 3.10.2.*too old"))
+    expect_error(install_pycoclust(project(), python = old),
+                 paste0(old, " \\(version 3.10.2.*too old"))
     expect_length(dir(root), 0)
   })
-  expect_match(in_new_process("dataset('zoo')", old), paste0(old, ".*3.10.2, chosen by RETICULATE_PYTHON"))
+  expect_match(in_new_process("dataset('zoo')", old),
+               paste0(old, ".*3.10.2, chosen by RETICULATE_PYTHON"))
 })
 
 test_that("an environment left by an old Python is made anew, and a failure leaves none", {
@@ -72,12 +76,15 @@ test_that("our environment comes before a ./.venv, and the user's choice before 
   for (name in c(".venv", "r-pycoclust", "chosen")) {
     system2(reticulate::py_config()$python, c("-m venv --without-pip", file.path(root, name)))
   }
-  output <- in_new_process(python = "", settings = c(WORKON_HOME = root, PYTHONPATH = "", VIRTUAL_ENV = ""), c(
-    sprintf("setwd(%s); why <- function() cat(attr(pycoclust_available(), 'reason'), '\\n')", deparse(root)),
+  output <- in_new_process(python = "",
+                           settings = c(WORKON_HOME = root, PYTHONPATH = "", VIRTUAL_ENV = ""), c(
+    sprintf("setwd(%s); why <- function() cat(attr(pycoclust_available(), 'reason'), '\\n')",
+            deparse(root)),
     "why(); reticulate::use_virtualenv('chosen', required = TRUE); why()",
     "cat('started:', reticulate::py_available())"
   ))
-  expect_match(output, "r-pycoclust/bin/python .*chosen by install_pycoclust.*/chosen/bin/python.*started: FALSE")
+  expect_match(output,
+    "r-pycoclust/bin/python .*chosen by install_pycoclust.*/chosen/bin/python.*started: FALSE")
 })
 
 test_that("a requirement always says where the package is", {
@@ -93,19 +100,22 @@ test_that("a managed Python is asked of reticulate, and never run as a command",
   can_manage <- !is.null(reticulate_function("py_require"))
   output <- in_new_process(python = "managed", c(
     sprintf("try(cat(install_pycoclust(%s)))", deparse(project())),
-    if (can_manage) "cat('', tail(reticulate::py_require()$packages, 1), ''); reticulate::py_require('pycoclust')",
+    if (can_manage) "cat('', tail(reticulate::py_require()$packages, 1), '')",
+    if (can_manage) "reticulate::py_require('pycoclust')",
     "dataset('zoo')"
   ))
-  expect_match(output, if (can_manage) "(pycoclust @ file:.*){2}bare name" else "(needs reticulate 1.41.*){2}")
+  expect_match(output,
+    if (can_manage) "(pycoclust @ file:.*){2}bare name" else "(needs reticulate 1.41.*){2}")
 })
 
 test_that("the package works without generics", {
-  needed <- tools::package_dependencies("reticulate", utils::installed.packages(), recursive = TRUE)[[1]]
+  needed <- tools::package_dependencies("reticulate", utils::installed.packages(),
+                                        recursive = TRUE)[[1]]
   dir.create(library <- tempfile())
   skip_if_not(all(file.symlink(find.package(c("pycoclust", "reticulate", needed)), library)))
   saveRDS(fit, path <- tempfile())
   script <- sprintf(
-    ".libPaths(%s, FALSE); library(pycoclust); cat(requireNamespace('generics'), glance(readRDS(%s))$nobs)",
+    ".libPaths(%s, FALSE); cat(requireNamespace('generics'), pycoclust::glance(readRDS(%s))$nobs)",
     deparse(library), deparse(path)
   )
   skip_if(dir.exists(file.path(.Library, "generics")))
