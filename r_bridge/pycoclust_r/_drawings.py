@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._numbering import label
+from pycoclust.analysis._factor_tree import FactorTrees
 from pycoclust.analysis._tree import ROW_PARTITION, Trees
 from pycoclust.cells._curves import dates_of
 from pycoclust.families._functional import FunctionalFamily
+from pycoclust.fits._factors import FittedFactors
 from pycoclust.fits._fit import FittedBlocks, FittedModel, FittedSet
 
 _POINTS_ON_A_CURVE = 80
@@ -41,4 +43,6 @@ def drawings(fitted: FittedModel) -> dict[str, Any]:
         trees = Trees(fitted)
         partitions = [ROW_PARTITION, *trees.column_partitions.values()]
         found["suggested"] = [trees.suggested[partition] for partition in partitions]
+    elif isinstance(fitted, FittedFactors):
+        found["suggested"] = list(FactorTrees(fitted).suggested)
     return found

@@ -15,6 +15,7 @@ from pycoclust.cells._sources import FrameSource, SparseSource
 from pycoclust.families._column_set import option_names
 from pycoclust.formula._parser import parse
 from pycoclust.formula._selectors import Untyped, resolve
+from pycoclust.io._read_table import read_table
 from pycoclust.io._wording import is_non_answer, scale_of
 from pycoclust.results._base import Result
 from pycoclust_r._from_r import index_of, is_matrix, matrix_of, python_value
@@ -41,10 +42,19 @@ def _value(value: RValue) -> Any:
     return with_rows_from_one(found) if isinstance(found, Result) else found
 
 
+def _file(path: str, fit: Any) -> Any:
+    """Read here, so that rows without names count from 1 in messages and in matching."""
+    table = read_table(path, **({} if fit is None else fit._fitted.table.source.read_options))
+    if isinstance(table, pd.DataFrame) and is_unnamed(table.index):
+        table.index = table.index + 1
+    return table
+
+
 def _table(value: RValue, fit: Any) -> Any:
     """A matrix gets the names that R would give it, or else those of the fit."""
     if not is_matrix(value):
-        return _value(value)
+        table = _value(value)
+        return _file(table, fit) if isinstance(table, str) else table
     cells, rows, columns = matrix_of(value)
     if cells.ndim > 3:
         raise InputError(f"data has {cells.ndim} dimensions. Flatten it to two, as with ftable().")

@@ -5,7 +5,9 @@
 #' [stats::cutree()], [stats::as.dendrogram()] and the like. `plot(x, "tree")` draws the trees.
 #'
 #' With no number given, `cut()` takes the suggested level. That is the whole fit if its blocks
-#' hold, and otherwise the clusters that each gain a fifth of what the rows' best split gains.
+#' hold, and otherwise the clusters that each gain a fifth of what the rows' best split gains. For
+#' [factor_blocks()], a number that was chosen stays, and one that was given falls to the best along
+#' its tree.
 #'
 #' @inheritParams coclust
 #' @param x A fit with one row partition. For a view, use [fit_view()].

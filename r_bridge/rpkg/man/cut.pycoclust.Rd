@@ -36,7 +36,9 @@ full, coarser fit whose clusters are unions of these. \code{as.hclust()} gives a
 }
 \details{
 With no number given, \code{cut()} takes the suggested level. That is the whole fit if its blocks
-hold, and otherwise the clusters that each gain a fifth of what the rows' best split gains.
+hold, and otherwise the clusters that each gain a fifth of what the rows' best split gains. For
+\code{\link[=factor_blocks]{factor_blocks()}}, a number that was chosen stays, and one that was given falls to the best along
+its tree.
 }
 \examples{
 \dontshow{if (pycoclust_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

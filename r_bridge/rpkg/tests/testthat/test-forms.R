@@ -33,6 +33,11 @@ test_that("a labelled frame gives what its file gives", {
   fields <- c("formula", "params", "icl", "row_labels")
   expect_equal(fits[[2]][fields], fits[[1]][fields])
   expect_equal(suppressWarnings(quickly(read_table(path), sets))[fields], fits[[1]][fields])
+  fits <- lapply(list(path, haven::read_sav(path, user_na = TRUE)), function(data) {
+    expect_warning(own <- quickly(data, ~ q1:q3 + income), "No cell is observed in 2 rows: 1, 2")
+    own
+  })
+  expect_equal(fits[[2]][fields], fits[[1]][fields])
   expect_identical(attr(read_table(path)$q1, "label"), "Ask one")
 })
 
@@ -61,6 +66,15 @@ test_that("row names never change", {
   rownames(frame) <- 0:44
   write.csv(frame, path <- tempfile(fileext = ".csv"))
   expect_identical(rownames(read_table(path)), as.character(0:44))
+})
+
+test_that("a file's rows are those of the frame that was written", {
+  frame <- data.frame(unname(numbers))
+  write.csv(frame, path <- tempfile(fileext = ".csv"), row.names = FALSE)
+  own <- quickly(frame)
+  expect_equal(perplexity(own, path), perplexity(own, frame))
+  expect_equal(compare(own, quickly(path))$agreement[1, c("n_items", "ari")],
+               data.frame(n_items = 45, ari = 1))
 })
 
 test_that("identifiers above 2^53 are exact, in a frame and in its file", {

@@ -51,5 +51,8 @@ test_that("factor blocks answer as any fit does", {
   expect_identical(augment(own)$.score_2, unname(own$scores[, 2]))
   expect_equal(diag(as.matrix(fitted(own)[1:4])), diag(as.matrix(impute(own, point = "mean")[1:4])))
   expect_gt(cor(fitted(own)$q1, as.integer(table$q1), "complete.obs"), 0.7)
+  expect_identical(cut(own, 1, 1)$n_column_clusters, 1L)
+  expect_length(as.hclust(own, "columns")$labels, 2)
+  expect_true(all(c("tree", "loadings", "profiles", "scores") %in% names(figure_makers(own))))
   expect_every_figure(own)
 })
