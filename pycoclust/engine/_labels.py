@@ -3,14 +3,26 @@
 import math
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from pycoclust._typing import Array, Grid
 
 _LOWEST_SCORE = -100.0  # exp is slow where it underflows
+_LOWEST_IN_SINGLE = {4: -40.0, 8: -80.0}  # by the bytes of the numbers that will be multiplied
+_FEW_ITEMS = 300
 
 
-def one_hot(labels: Array, n_clusters: int) -> Array:
-    return (labels[..., None, :] == np.arange(n_clusters)[:, None]).astype(float)
+def one_hot(labels: Array, n_clusters: int, dtype: DTypeLike = float) -> Array:
+    return (labels[..., None, :] == np.arange(n_clusters)[:, None]).astype(dtype)
+
+
+def most_probable(scores: Array) -> Array:
+    """`argmax` over the clusters of (clusters, items), which NumPy would do an item at a time."""
+    k, n_items = scores.shape
+    if n_items < _FEW_ITEMS or k > 255:
+        return scores.argmax(axis=0)
+    from_last = (scores == scores.max(axis=0)) * np.arange(k, 0, -1, dtype=np.uint8)[:, None]
+    return (k - from_last.max(axis=0).astype(np.intp)) % k
 
 
 def hardened(membership: Array) -> Array:
@@ -27,19 +39,34 @@ def softmax(scores: Array, axis: int = -2) -> tuple[Array, Array]:
     return weights, (top + np.log(total)).squeeze(axis)
 
 
+def quick_softmax(scores: Array, axis: int = -2) -> tuple[Array, Array]:
+    """`softmax` to about six digits. In single precision, exp is several times as fast."""
+    top = scores.max(axis=axis, keepdims=True)
+    weights = scores - top
+    np.maximum(weights, _LOWEST_IN_SINGLE[weights.itemsize], out=weights)
+    np.exp(weights, out=weights, dtype=np.float32, casting="same_kind")
+    total = weights.sum(axis=axis, keepdims=True)
+    weights *= 1 / total
+    return weights, np.add(top, np.log(total), dtype=float).squeeze(axis)
+
+
 def draw(probabilities: Array, rng: np.random.Generator) -> Array:
     """One label for each item, all at once."""
     remaining = rng.random(probabilities.shape[1:])
-    labels = np.zeros(remaining.shape, dtype=np.intp)
-    for share in probabilities[:-1]:
+    if remaining.size < _FEW_ITEMS:
+        return (probabilities[:-1].cumsum(axis=0) <= remaining).sum(axis=0)
+    below = np.empty(probabilities[:-1].shape, dtype=bool)
+    remaining = remaining.astype(np.result_type(probabilities, np.float32), copy=False)
+    for share, is_below in zip(probabilities, below, strict=False):
         remaining -= share
-        labels += remaining >= 0
-    return labels
+        np.greater_equal(remaining, 0, out=is_below)
+    return below.sum(axis=0, dtype=np.int32).astype(np.intp)
 
 
 def entropy(membership: Array, item_weights: Array | None = None) -> Array:
-    terms = membership * np.log(np.maximum(membership, 1e-300))
-    return -(terms if item_weights is None else terms * item_weights).sum(axis=(-2, -1))
+    terms = membership * np.log(np.maximum(membership, 1e-37))
+    terms = terms if item_weights is None else terms * item_weights
+    return -terms.sum(axis=(-2, -1), dtype=float)
 
 
 def along(array: Array, grid: Grid, partition: int) -> Array:
@@ -66,6 +93,8 @@ def cluster_sizes(labels: Array, grid: Grid) -> list[Array]:
 
 
 def has_empty(labels: Array, grid: Grid) -> bool:
+    if len(grid) == 1:
+        return np.count_nonzero(np.bincount(labels)) < grid[0]
     return not all(counts.all() for counts in cluster_sizes(labels, grid))
 
 

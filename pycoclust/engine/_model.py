@@ -73,6 +73,15 @@ class SetStatistics:
         over_rows = dataclasses.replace(self.over_rows, item_weights=row_weights)
         return dataclasses.replace(self, over_rows=over_rows)
 
+    def with_precision(self, dtype: type) -> "SetStatistics":
+        if dtype is self.over_rows.dtype or not self.over_rows.counts_fit_single_precision:
+            return self
+        return dataclasses.replace(
+            self,
+            over_rows=dataclasses.replace(self.over_rows, dtype=dtype),
+            over_columns=dataclasses.replace(self.over_columns, dtype=dtype),
+        )
+
     def block_sums(
         self, rows: Array, columns: Array, blocks: Array, ratios: tuple[Array, Array] | None = None
     ) -> Array:
@@ -90,9 +99,9 @@ class SetStatistics:
 
     def filled(self, sums: Array) -> Array:
         """Sums in which a block with nothing observed looks like the set as a whole."""
-        is_empty = sums[0] < _TRACE_OF_EXPOSURE
-        if not is_empty.any():
+        if sums[0].min() >= _TRACE_OF_EXPOSURE:
             return sums
+        is_empty = sums[0] < _TRACE_OF_EXPOSURE
         trace = _TRACE_OF_EXPOSURE * self.typical.reshape(-1, *[1] * is_empty.ndim)
         return np.where(is_empty, trace, sums)
 
@@ -153,12 +162,12 @@ class BlockModel:
             return self.n_items
         return (float(self.row_weights.sum()), *self.n_items[1:])
 
-    @property
+    @cached_property
     def weights(self) -> Array:
         """What each side's terms count for."""
         return np.array([1.0, *(column_set.weight for column_set in self.sets)])
 
-    @property
+    @cached_property
     def log_base(self) -> float:
         return sum(column_set.weight * column_set.log_base for column_set in self.sets)
 
@@ -173,6 +182,21 @@ class BlockModel:
             for old, family, set_cells in zip(self.sets, families, cells, strict=True)
         ]
         return dataclasses.replace(self, sets=tuple(sets))
+
+    def with_precision(self, dtype: type) -> "BlockModel":
+        """Single precision halves the cost of a search. Only sums that are counts take it."""
+        sets = tuple(column_set.with_precision(dtype) for column_set in self.sets)
+        return dataclasses.replace(self, sets=sets)
+
+    @cached_property
+    def dtype(self) -> np.dtype:
+        """Of the rows' scores."""
+        return np.result_type(*(column_set.over_rows.dtype for column_set in self.sets))
+
+    def n_cells(self, side: int) -> int:
+        """The cells whose sums change when the side moves."""
+        n_rows, *widths = self.n_items
+        return n_rows * (sum(widths) if side == ROWS else widths[side - 1])
 
     def n_classes(self, side: int) -> int:
         return self.known[side].n_classes if side in self.known else 0
@@ -244,13 +268,19 @@ class BlockModel:
     def n_parameters(self, size: Size) -> int:
         return int(np.sum(self._parameter_counts(size)))
 
+    @cached_property
+    def _penalties(self) -> dict[Size, Array]:
+        return {}
+
     def side_penalties(self, size: Size) -> Array:
         """(K - 1)/2 log(items) + nu/2 log(rows x columns), for each side.
 
         This is the ICL-BIC of Selosse et al. A set has nu block parameters, and the rows none.
         """
-        (shares, blocks), logs = self._parameter_counts(size), np.log(self.n_effective)
-        return (shares * logs + blocks * (logs[ROWS] + logs)) / 2
+        if size not in self._penalties:
+            (shares, blocks), logs = self._parameter_counts(size), np.log(self.n_effective)
+            self._penalties[size] = (shares * logs + blocks * (logs[ROWS] + logs)) / 2
+        return self._penalties[size]
 
     def penalty(self, size: Size) -> float:
         """What ICL-BIC takes from the complete-data log-likelihood."""

@@ -1,100 +1,104 @@
 """The only two operations that touch the data: sums over row clusters and over column clusters."""
 
+import dataclasses
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from pycoclust._memory import chunks
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells, CellValues, Standardised
 from pycoclust.engine._labels import one_hot
+from pycoclust.engine._matrices import Codes, Matrix, Stack
 from pycoclust.families._family import Family
 
-# Past this share of moved items, a whole product is cheaper than picking them out.
 _MOST_MOVED = 0.2
+_FEW_CELLS = 10_000
+# Up to these many numbers, statistics are kept ready for one product, in each direction.
+_MOST_INDICATORS = 3_000_000
+_MOST_STACKED = 100_000
+_EXACT_IN_SINGLE_PRECISION = 2**24  # whole numbers up to this one
 
 
-@dataclass(frozen=True)
-class _Statistic:
-    """The matrix outer(left, right) + scales[0][:, None] x stored x scales[1].
-
-    It is summed over its first axis.
-    """
-
-    left: Array | None
-    right: Array
-    stored: Any  # dense, CSR or None
-    scales: tuple[Array, Array] | None = None  # for dense only
-
-    def summed(self, weights: Array, among: Array | None) -> Array | float:
-        total: Array | float = 0.0
-        if self.stored is not None:
-            stored = self.stored if among is None else self.stored[among]
-            if self.scales is None:
-                total = weights @ stored
-            else:
-                scale = self.scales[0] if among is None else self.scales[0][among]
-                total = weights * scale @ stored * self.scales[1]
-        if self.left is not None:
-            left = self.left if among is None else self.left[among]
-            total = total + (weights @ left)[:, None] * self.right
-        return total
-
-    def by_labels(self, labels: Array, membership: Array) -> Array | float:
-        """For hard labels a sparse sum is one pass, however many clusters there are."""
-        if not sparse.issparse(self.stored):
-            return self.summed(membership, None)
-        n_others = len(self.right)
-        places = np.repeat(labels * n_others, np.diff(self.stored.indptr)) + self.stored.indices
-        total = np.bincount(places, self.stored.data, len(membership) * n_others)
-        constant = _Statistic(self.left, self.right, None).summed(membership, None)
-        return total.reshape(-1, n_others) + constant
-
-    def kept(self, items: Array | slice, others: Array | slice) -> "_Statistic":
-        stored = None if self.stored is None else self.stored[items][:, others]
-        left = None if self.left is None else self.left[items]
-        scales = self.scales and (self.scales[0][items], self.scales[1][others])
-        return _Statistic(left, self.right[others], stored, scales)
+def is_worth_picking(n_moved: int, n_items: int, n_cells: int) -> bool:
+    """Whether to update sums by the items that moved, instead of taking a whole product."""
+    return n_moved <= _MOST_MOVED * n_items and n_cells > _FEW_CELLS
 
 
 @dataclass(frozen=True)
 class StatisticMatrices:
     """Sums a set's statistics over one side's items, for each item of the other side."""
 
-    statistics: tuple[_Statistic, ...]
+    matrices: tuple[Matrix | Stack | Codes, ...]
     item_weights: Array | None = None  # survey weights, in the sums over rows
+    dtype: type = np.float64  # of the sums
+
+    @cached_property
+    def _ready(self) -> list[tuple[slice, Matrix | Stack | Codes]]:
+        """Each matrix in its fastest form, with the places of its statistics."""
+        ready, start = [], 0
+        for matrix in self.matrices:
+            places = slice(start, start := start + matrix.n_statistics)
+            if isinstance(matrix, Codes) and (
+                matrix.stored.size * matrix.n_statistics <= _MOST_INDICATORS
+            ):
+                matrix = matrix.stacked(self.dtype)
+            ready.append((places, matrix))
+        return ready
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker gets the codes, and makes their indicators itself."""
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    def _unfilled_sums(self, n_clusters: int) -> Array:
+        places, last = self._ready[-1]
+        return np.empty((places.stop, n_clusters, last.n_others), self.dtype)
 
     def sums(self, weights: Array, among: Array | None = None) -> Array:
         """(S, K, other items), for weights (K, items) or one such array for each statistic."""
         if self.item_weights is not None:
             weights = weights * (self.item_weights if among is None else self.item_weights[among])
-        n_others = len(self.statistics[0].right)
-        sums = np.empty((len(self.statistics), weights.shape[-2], n_others))
-        for s, statistic in enumerate(self.statistics):
-            sums[s] = statistic.summed(weights if weights.ndim == 2 else weights[s], among)
+        sums = self._unfilled_sums(weights.shape[-2])
+        for places, matrix in self._ready:
+            matrix.multiply(weights if weights.ndim == 2 else weights[places], among, sums[places])
         return sums
 
     def by_labels(self, labels: Array, n_clusters: int) -> Array:
         membership = one_hot(labels, n_clusters)
         if self.item_weights is not None:
             return self.sums(membership)
-        return np.array([statistic.by_labels(labels, membership) for statistic in self.statistics])
+        sums = self._unfilled_sums(n_clusters)
+        for places, matrix in self._ready:
+            if isinstance(matrix, Matrix) and matrix.is_sparse:
+                sums[places] = matrix.by_labels(labels, membership)
+            else:
+                matrix.multiply(membership, None, sums[places])
+        return sums
 
     def kept(self, items: Array | slice, others: Array | slice) -> "StatisticMatrices":
         return StatisticMatrices(
-            tuple(statistic.kept(items, others) for statistic in self.statistics),
+            tuple(matrix.kept(items, others) for matrix in self.matrices),
             None if self.item_weights is None else self.item_weights[items],
+            self.dtype,
         )
+
+    @property
+    def counts_fit_single_precision(self) -> bool:
+        """Whether every sum under hard labels is a count that single precision holds exactly."""
+        last = self.matrices[-1]
+        is_counted = isinstance(last, Codes) and self.item_weights is None
+        return is_counted and last.stored.size <= _EXACT_IN_SINGLE_PRECISION
 
     def updated(self, sums: Array, old: Array, new: Array, moved: Array) -> Array:
         """The sums for `new` weights, which differ from `old` at the `moved` items only."""
-        if len(moved) > _MOST_MOVED * new.shape[1]:
-            return self.sums(new)
-        return sums + self.sums(new[:, moved] - old[:, moved], moved)
+        change = self.sums(np.subtract(new[:, moved], old[:, moved], dtype=self.dtype), moved)
+        return np.add(sums, change, out=change)
 
 
-def _both_ways(values: CellValues, rows: Array, columns: Array) -> tuple[_Statistic, _Statistic]:
+def _both_ways(values: CellValues, rows: Array, columns: Array) -> tuple[Matrix, Matrix]:
     """rows[i] x columns[j] x values[i, j], laid out to sum over rows and over columns."""
     stored, right = values.matrix, columns * values.background
     is_sparse = sparse.issparse(stored)
@@ -107,8 +111,8 @@ def _both_ways(values: CellValues, rows: Array, columns: Array) -> tuple[_Statis
         stored.eliminate_zeros()
         transposed = sparse.csr_array(stored.T)
     if not right.any():
-        return _Statistic(None, right, stored), _Statistic(None, rows, transposed)
-    return _Statistic(rows, right, stored), _Statistic(right, rows, transposed)
+        return Matrix(None, right, stored), Matrix(None, rows, transposed)
+    return Matrix(rows, right, stored), Matrix(right, rows, transposed)
 
 
 def _can_share(cells: Cells, function: Standardised) -> bool:
@@ -117,19 +121,46 @@ def _can_share(cells: Cells, function: Standardised) -> bool:
     return is_whole and bool((np.abs(function.centre) < 10 * function.unit).all())
 
 
+def _coded(cells: Cells, n_levels: int) -> tuple[Codes, Codes]:
+    codes = np.empty_like(cells.stored, dtype=np.min_scalar_type(n_levels))
+    for rows in chunks(*cells.shape):
+        np.fmin(cells.stored[rows], n_levels, out=codes[rows], casting="unsafe")  # NaN as well
+    by_rows, by_columns = np.ascontiguousarray(codes), np.ascontiguousarray(codes.T)
+    has_missing = cells.has_missing
+    return Codes(by_rows, n_levels, has_missing), Codes(by_columns, n_levels, has_missing)
+
+
+def _stacked(family: Family, cells: Cells, effects: tuple[Array, Array]) -> tuple[Stack, Stack]:
+    exposure = np.outer(*effects) * ~cells.is_missing
+    others = (cells.apply(function).matrix for function in family.statistics())
+    stored = np.ascontiguousarray(np.stack([exposure, *others], axis=1))
+    return Stack(stored), Stack(np.ascontiguousarray(stored.T))
+
+
+def _matrix_pairs(
+    family: Family, cells: Cells, effects: tuple[Array, Array]
+) -> list[tuple[Any, Any]]:
+    if not cells.is_sparse and family.n_indicated_levels > 1:
+        exposure = [] if cells.has_missing else [_both_ways(cells.observed, *effects)]
+        return [*exposure, _coded(cells, family.n_indicated_levels)]
+    functions = family.statistics()
+    if not cells.is_sparse and cells.is_missing.size * (1 + len(functions)) <= _MOST_STACKED:
+        return [_stacked(family, cells, effects)]
+    ones = np.ones(cells.shape[0]), np.ones(cells.shape[1])
+    pairs = [_both_ways(cells.observed, *effects)]
+    for function in functions:
+        if isinstance(function, Standardised) and _can_share(cells, function):
+            shift, scales = -function.centre / function.unit, (ones[0], 1 / function.unit)
+            over_rows = Matrix(ones[0], shift, cells.stored, scales)
+            pairs.append((over_rows, Matrix(shift, ones[0], cells.stored.T, scales[::-1])))
+        else:
+            pairs.append(_both_ways(cells.apply(function), *ones))
+    return pairs
+
+
 def statistic_matrices(
     family: Family, cells: Cells, effects: tuple[Array, Array]
 ) -> tuple[StatisticMatrices, StatisticMatrices]:
     """A set's matrices, to sum over rows and to sum over columns."""
-    ones = np.ones(cells.shape[0]), np.ones(cells.shape[1])
-    cells = family.reduced(cells)
-    pairs = [_both_ways(cells.observed, *effects)]
-    for function in family.statistics():
-        if isinstance(function, Standardised) and _can_share(cells, function):
-            shift, scales = -function.centre / function.unit, (ones[0], 1 / function.unit)
-            over_rows = _Statistic(ones[0], shift, cells.stored, scales)
-            pairs.append((over_rows, _Statistic(shift, ones[0], cells.stored.T, scales[::-1])))
-        else:
-            pairs.append(_both_ways(cells.apply(function), *ones))
-    by_rows, by_columns = zip(*pairs, strict=True)
+    by_rows, by_columns = zip(*_matrix_pairs(family, family.reduced(cells), effects), strict=True)
     return StatisticMatrices(by_rows, cells.row_weights), StatisticMatrices(by_columns)

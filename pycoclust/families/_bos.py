@@ -9,7 +9,7 @@ from pycoclust._typing import Array
 
 @cache
 def _coefficients(n_levels: int) -> Array:
-    """c[mode, level, a], where P(level) = sum over a of c precision^a (1 - precision)^(m - 1 - a).
+    """c[level, mode, a], where P(level) = sum over a of c precision^a (1 - precision)^(m - 1 - a).
 
     The search takes m - 1 steps, of which `a` are accurate. Once one level is left, steps of
     either kind keep it. All terms are positive, so nothing cancels however many the levels.
@@ -35,12 +35,18 @@ def _coefficients(n_levels: int) -> Array:
         after_accurate = reached[:, :-1] @ accurate
         reached = reached @ blind
         reached[:, 1:] += after_accurate
-    return np.ascontiguousarray(reached[:, :, :m].transpose(0, 2, 1))
+    return np.ascontiguousarray(reached[:, :, :m].transpose(2, 0, 1))
 
 
 def bos_probabilities(n_levels: int, mode: Array, precision: Array) -> Array:
     """Each level's probability, (levels, ...), for whole modes counted from 0."""
-    accurate = np.arange(n_levels)
-    precision = np.asarray(precision)[..., None]
-    weights = precision**accurate * (1 - precision) ** accurate[::-1]
-    return np.einsum("...xa,...a->x...", _coefficients(n_levels)[mode], weights)
+    precision = np.asarray(precision)
+    # Running products are several times as fast as powers.
+    powers = np.empty((2, n_levels, *precision.shape))
+    powers[:, 0], powers[0, 1:], powers[1, 1:] = 1, precision, 1 - precision
+    for a in range(2, n_levels):
+        powers[:, a] *= powers[:, a - 1]
+    weights = powers[0] * powers[1, ::-1]
+    by_mode = _coefficients(n_levels).reshape(-1, n_levels) @ weights.reshape(n_levels, -1)
+    places = mode * precision.size + np.arange(precision.size).reshape(precision.shape)
+    return by_mode.reshape(n_levels, -1).take(places, axis=1)

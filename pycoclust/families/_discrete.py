@@ -76,6 +76,10 @@ class DiscreteFamily(Family):
     def statistics(self) -> list[CellFunction]:
         return [partial(_is_level, level) for level in range(1, self.n_levels)]
 
+    @property
+    def n_indicated_levels(self) -> int:
+        return self.n_levels
+
     def natural(self, params: Array) -> Array:
         """log f(x) = log p[0] + sum over levels l > 0 of [x = l] log(p[l] / p[0])."""
         return against_first(np.log(np.maximum(self.probabilities(params), SMALLEST_PROBABILITY)))

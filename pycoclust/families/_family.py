@@ -101,6 +101,11 @@ class Family(ABC):
         """Without any shortcut in the statistics that holds for the fitted cells alone."""
         return self
 
+    @property
+    def n_indicated_levels(self) -> int:
+        """m, if the cells are codes and their statistics the indicators of 1 to m - 1; else 0."""
+        return 0
+
     def cell_statistics(
         self, values: Array, rows: Array, columns: Array, effects: tuple[Array, Array]
     ) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 
 from pycoclust._arguments import whole
 from pycoclust._errors import InputError, listed, shown
+from pycoclust._memory import chunks
 from pycoclust._typing import Array, Grid
 from pycoclust.cells._cells import Cells
 from pycoclust.cells._columns import Column
@@ -20,6 +21,8 @@ from pycoclust.families._family import SMALLEST_PROBABILITY, block_texts, by_par
 from pycoclust.families._nominal import planted_codes
 
 _STEPS = 128
+_NEIGHBOURS = np.array([[-1], [0], [1]])
+_POINTS_IN_CACHE = 150_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,19 +85,37 @@ def _log_table(n_levels: int) -> Array:
     return np.ascontiguousarray(_log_probabilities(n_levels, modes, precisions))
 
 
-def _peak(curves: Array) -> tuple[Array, Array]:
-    """The best curve and precision of log-likelihoods laid end to end in rows, (blocks, ...)."""
-    best = curves.argmax(axis=1)
+@cache
+def _search_tables(n_levels: int, n_pooled: int) -> tuple[Array, Array]:
+    """The table as (counts, points) in single precision, and as (points, counts) in double.
+
+    A point is a mode and a step. If the counts are `n_pooled` for each mode, it is a step alone.
+    """
+    table = _log_table(n_levels).reshape(n_levels * n_pooled, -1)
+    return table.astype(np.float32), np.ascontiguousarray(table.T)
+
+
+def _peak(counts: Array, tables: tuple[Array, Array]) -> tuple[Array, Array]:
+    """The best mode and precision for counts (blocks, levels)."""
+    rough, exact = tables
+    # Single precision is enough to find the best step, and double precision goes on from there.
+    best = np.empty(len(counts), dtype=np.intp)
+    for blocks in chunks(len(counts), len(exact), _POINTS_IN_CACHE):
+        (counts[blocks].astype(np.float32) @ rough).argmax(axis=1, out=best[blocks])
     curve, step = np.divmod(best, _STEPS + 1)
     # A parabola through three neighbouring steps locates the maximum between them.
     middle = np.minimum(np.maximum(step, 1), _STEPS - 1)
-    around = best + middle - step + np.array([[-1], [0], [1]])
-    before, at, after = curves[np.arange(len(best)), around]
+    around = exact.take(best + middle - step + _NEIGHBOURS, axis=0)
+    before, at, after = np.einsum("nbl,bl->nb", around, counts)
     vertex = middle + (after - before) / np.maximum(4 * at - 2 * (before + after), 1e-300)
     between = np.where(
         step < _STEPS - 1, np.minimum(np.maximum(vertex, step - 0.5), step + 0.5), step
     )
     return curve, _precision_at(np.maximum(between, 0))
+
+
+def _over_levels(scores: Array, weights: Array) -> Array:
+    return np.einsum("l...,l...->...", scores, weights)
 
 
 class _GridPrior(Conjugate):
@@ -165,8 +186,8 @@ class OrdinalFamily(DiscreteFamily):
         counts : (levels, ..., G, H). The answer is (2, ..., G, H).
         """
         m = self.n_levels
-        curves = counts.reshape(m, -1).T @ _log_table(m).reshape(m, -1)
-        return np.array(_peak(curves)).reshape(2, *counts.shape[1:])
+        by_block = np.ascontiguousarray(counts.reshape(m, -1).T)
+        return np.array(_peak(by_block, _search_tables(m, 1))).reshape(2, *counts.shape[1:])
 
     def estimate(self, sums: Array, grid: Grid) -> Array:
         if len(grid) == 2:
@@ -179,8 +200,8 @@ class OrdinalFamily(DiscreteFamily):
         mode = self._mode_and_precision(counts.sum(axis=-1))[0]
         for _ in range(20):
             by_mode = np.einsum("x...ab,...ak->...bxk", counts, mode[..., None] == modes)
-            curves = by_mode.reshape(-1, m * m) @ _log_table(m).reshape(m * m, -1)
-            precision = _peak(curves)[1].reshape(by_mode.shape[:-2])
+            precision = _peak(by_mode.reshape(-1, m * m), _search_tables(m, m))[1]
+            precision = precision.reshape(by_mode.shape[:-2])
             logs = _log_probabilities(m, modes, precision[..., None])
             previous, mode = mode, np.einsum("x...ab,x...bk->...ak", counts, logs).argmax(axis=-1)
             if np.array_equal(mode, previous):
@@ -200,13 +221,15 @@ class OrdinalFamily(DiscreteFamily):
 
     def residuals(self, sums: Array, means: Array) -> Array:
         """Of the level's rank, and of its distance from the commonest level."""
-        expected, counts = np.maximum(level_counts(means), 0), level_counts(sums)
-        ranks = np.arange(self.n_levels).reshape(-1, *[1] * (expected.ndim - 1))
-        residuals = []
-        for score in (ranks, np.sqrt(np.abs(ranks - expected.argmax(axis=0)))):
-            centred = score - (score * expected).sum(axis=0)
-            variance = (centred**2 * expected).sum(axis=0) + 1e-4
-            residuals.append((centred * counts).sum(axis=0) / np.sqrt(variance))
+        expected = np.maximum(level_counts(means), 0)
+        levels = np.arange(self.n_levels, dtype=expected.dtype)
+        ranks = levels.reshape(-1, *[1] * (expected.ndim - 1))
+        commonest = expected.argmax(axis=0).astype(expected.dtype)
+        counts, residuals = level_counts(sums), []
+        for score in (ranks, np.sqrt(np.abs(ranks - commonest))):
+            mean = _over_levels(score, expected)
+            variance = np.maximum(_over_levels(score**2, expected) - mean**2, 0) + 1e-4
+            residuals.append((_over_levels(score, counts) - mean * sums[0]) / np.sqrt(variance))
         return np.array(residuals)
 
     def n_free(self, grid: Grid) -> int:

@@ -114,7 +114,7 @@ def test_no_nearby_parameter_beats_the_m_step(family, grid):
 def test_variational_bound_never_falls(family, grid):
     state, bounds = Case(family, grid, 40, 24).state, []
     for _ in range(15):
-        state, bound = _variational_em.sweep(state)
+        state, bound, _ = _variational_em.sweep(state)
         bounds.append(bound)
     assert np.diff(bounds).min() > -1e-4
     assert bounds[-1] > bounds[0]
@@ -182,8 +182,8 @@ def test_sums_equal_direct_ones_and_stay_so_when_updated(seed, family, is_sparse
     cells = [exposure, *(t(values, np.arange(7)) for t in law.statistics())]
     cells = np.array([np.where(seen, t, 0) for t in cells])
     rows, columns = state.memberships
-    np.testing.assert_allclose(state.by_column[0], rows @ cells, atol=1e-9)
-    np.testing.assert_allclose(state.by_row[0], columns @ cells.transpose(0, 2, 1), atol=1e-9)
+    np.testing.assert_allclose(state.by_column(1), rows @ cells, atol=1e-9)
+    np.testing.assert_allclose(state.by_row(1), columns @ cells.transpose(0, 2, 1), atol=1e-9)
 
 
 def test_prediction_and_perplexity_follow_the_densities(truth):

@@ -1,6 +1,7 @@
 """SEM-Gibbs: draw each side's labels in turn, with an M step before every draw."""
 
-from collections.abc import Callable
+import operator
+from collections.abc import Callable, Container
 
 import numpy as np
 
@@ -8,11 +9,10 @@ from pycoclust._typing import Array
 from pycoclust.engine._labels import (
     aligned,
     draw,
-    hardened,
     has_empty,
     one_hot,
+    quick_softmax,
     refilled,
-    softmax,
 )
 from pycoclust.engine._model import ROWS
 from pycoclust.engine.em._solution import (
@@ -25,6 +25,8 @@ from pycoclust.engine.em._solution import (
 from pycoclust.engine.em._state import State
 
 _RESAMPLED_SHARE = 0.2  # as in Selosse et al.
+_RARELY = 1e-3
+_VISITS_TO_CERTAIN = 5  # a side that starts out certain is drawn in one iteration of so many
 
 
 def _partly_resampled(labels: Array, n_clusters: int, rng: np.random.Generator) -> Array:
@@ -32,11 +34,21 @@ def _partly_resampled(labels: Array, n_clusters: int, rng: np.random.Generator) 
     return np.where(is_redrawn, rng.integers(n_clusters, size=len(labels)), labels)
 
 
+def _certain_sides(state: State) -> list[int]:
+    """The sides on which a draw would hardly ever change a label."""
+    return [
+        side
+        for side, membership in enumerate(state.memberships)
+        if (state.conditionals(side) * (membership == 0)).sum() < _RARELY
+    ]
+
+
 def sweep(
     state: State,
     rng: np.random.Generator,
     resample: bool = False,
     references: list[Array] | None = None,
+    resting: Container[int] = (),
 ) -> State:
     """One iteration of Selosse et al.: an M step, then z_i ~ softmax(E step), on each side.
 
@@ -44,15 +56,15 @@ def sweep(
     """
     for side, grid in enumerate(state.size):
         old = state.memberships[side]
-        if len(old) == 1:
+        if len(old) == 1 or side in resting:
             continue
         probabilities = state.conditionals(side)
         labels = draw(probabilities, rng)
-        if resample and has_empty(labels, grid):
-            labels = _partly_resampled(labels, len(old), rng)
-        labels = refilled(labels, probabilities, grid, state.model.pinned_items(side))
-        new = one_hot(labels, len(old))
-        if not np.array_equal(new, old):
+        if has_empty(labels, grid):
+            labels = _partly_resampled(labels, len(old), rng) if resample else labels
+            labels = refilled(labels, probabilities, grid, state.model.pinned_items(side))
+        new = one_hot(labels, len(old), probabilities.dtype)
+        if (new != old).any():
             state = state.moved(side, aligned(new, references[side], grid) if references else new)
     return state
 
@@ -62,21 +74,23 @@ def label_probabilities(
 ) -> list[Array]:
     """Gibbs sampling at fixed parameters. Averaging conditionals beats counting the draws."""
     naturals = estimates.naturals(state.model)
-    totals = [np.zeros_like(membership) for membership in state.memberships]
+    totals = [np.zeros(membership.shape) for membership in state.memberships]
     warm_up = n_sweeps // 10
-    latest: dict[int, tuple[State, Array]] = {}
+    certain = _certain_sides(state)
+    latest: dict[int, tuple[list[Array], Array]] = {}  # each side's conditionals, and given what
     for iteration in range(warm_up + n_sweeps):
         for side, proportions in enumerate(estimates.proportions):
-            if side not in latest or latest[side][0] is not state:
-                side_naturals = naturals if side == ROWS else naturals[side - 1 : side]
-                latest[side] = (
-                    state,
-                    softmax(state.mixture(side).e_step(side_naturals, proportions))[0],
-                )
-            probabilities = latest[side][1]
-            state = state.moved(side, one_hot(draw(probabilities, rng), len(proportions)))
+            if side not in certain or not iteration % _VISITS_TO_CERTAIN:
+                given = list(state.memberships[1:] if side == ROWS else state.memberships[:1])
+                if side not in latest or any(map(operator.is_not, given, latest[side][0])):
+                    side_naturals = naturals if side == ROWS else naturals[side - 1 : side]
+                    scores = state.mixture(side).e_step(side_naturals, proportions)
+                    latest[side] = given, quick_softmax(scores)[0]
+                probabilities = latest[side][1]
+                labels = draw(probabilities, rng)
+                state = state.moved(side, one_hot(labels, len(proportions), probabilities.dtype))
             if iteration >= warm_up:
-                totals[side] += probabilities
+                totals[side] += latest[side][1]
     return [total / n_sweeps for total in totals]
 
 
@@ -93,9 +107,10 @@ def sem_gibbs(
         state = state.moved(side, one_hot(draw(membership, rng), len(membership)))
     history: list[SufficientStatistics] = []
     references: list[Array] | None = None
+    certain = [] if resample else _certain_sides(state)
     for iteration in range(n_iter):
-        previous = state
-        state = sweep(state, rng, resample and iteration < burn_in, references)
+        previous, resting = state, certain if iteration % _VISITS_TO_CERTAIN else []
+        state = sweep(state, rng, resample and iteration < burn_in, references, resting)
         history.append(
             history[-1] if history and state is previous else SufficientStatistics.of(state)
         )
@@ -103,7 +118,7 @@ def sem_gibbs(
             for reference, membership in zip(references, state.memberships, strict=True):
                 reference += membership
         elif iteration >= burn_in:
-            references = [hardened(membership) for membership in state.memberships]
+            references = [membership.copy() for membership in state.memberships]
         tick()
     chain = SufficientStatistics.stacked(history)
     # Averaging the sums, not the parameters, also serves a discrete one such as a BOS mode.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.engine._labels import flat_order, hardened, has_empty, largest_first
+from pycoclust.engine._labels import flat_order, hardened, has_empty, largest_first, one_hot
 from pycoclust.engine._model import ROWS, BlockModel, KnownLabels, SetStatistics, Size
 from pycoclust.engine.em._state import State
 
@@ -45,9 +45,15 @@ class SufficientStatistics:
 
     @classmethod
     def of(cls, state: State) -> "SufficientStatistics":
-        sums = state.mixture(ROWS).block_sums(state.memberships[ROWS])
-        counts = map(state.model.weighted, state.model.sides, state.memberships)
-        return cls(tuple(membership.sum(axis=1) for membership in counts), tuple(sums))
+        sides = state.model.sides
+        return cls(tuple(map(state.counts, sides)), tuple(map(state.block_sums, sides[1:])))
+
+    @classmethod
+    def at_modal_labels(cls, state: State) -> "SufficientStatistics":
+        for side, labels in enumerate(state.labels):
+            old = state.memberships[side]
+            state = state.moved(side, one_hot(labels, len(old), old.dtype), tolerance=1e-12)
+        return cls.of(state)
 
     @classmethod
     def stacked(cls, history: Sequence["SufficientStatistics"]) -> "SufficientStatistics":
@@ -111,12 +117,6 @@ class Solution:
         return tuple(membership.argmax(axis=0) for membership in self.probabilities)
 
 
-def at_modal_labels(state: State) -> State:
-    for side, membership in enumerate(state.memberships):
-        state = state.moved(side, hardened(membership), tolerance=1e-12)
-    return state
-
-
 def lacks_clusters(state: State) -> bool:
     return any(map(has_empty, state.labels, state.size))
 
@@ -162,7 +162,7 @@ def solution_from(
     orders = list(map(flat_order, occupied, size))
     size = tuple(tuple(map(len, clusters)) for clusters in occupied)
     kept = [membership[order] for membership, order in zip(probabilities, orders, strict=True)]
-    kept = [membership / membership.sum(axis=0) for membership in kept]
+    kept = [membership / membership.sum(axis=0, dtype=float) for membership in kept]
     estimates = estimates.reordered(orders)
     if loglik is None:
         totals = SufficientStatistics.of(

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pycoclust.engine._labels import entropy, hardened, one_hot, refilled
+from pycoclust.engine._labels import hardened, one_hot, refilled, softmax
 from pycoclust.engine.em._solution import Solution, SufficientStatistics, Trace, solution_from
 from pycoclust.engine.em._state import State
 
@@ -17,7 +17,7 @@ def _objective(state: State, totals: SufficientStatistics) -> float:
     estimates = totals.estimates(model, state.size)
     by_side = totals.side_logliks(model, estimates)
     for side, proportions in enumerate(estimates.proportions):
-        by_side[side] += entropy(state.memberships[side], None if side else model.row_weights)
+        by_side[side] += state.entropy(side)
         by_side[side] += model.log_prior(proportions, state.size[side])
     for side, column_set in enumerate(model.sets, start=1):
         by_side[side] += column_set.family.log_prior(estimates.params[side - 1])
@@ -27,13 +27,14 @@ def _objective(state: State, totals: SufficientStatistics) -> float:
 def em_to_convergence(
     state: State, n_iter: int, is_hard: bool, tick: Callable[[], None]
 ) -> Solution:
-    model, size = state.model.unregularised(), state.size
-    state = State.of(model, size, [hardened(m) if is_hard else m for m in state.memberships])
+    model, size = state.model.unregularised().with_precision(np.float64), state.size
+    starts = [hardened(m) if is_hard else m / m.sum(axis=0, dtype=float) for m in state.memberships]
+    state = State.of(model, size, starts)
     history, objective, probabilities = [], [], list(state.memberships)
     for _ in range(n_iter):
         previous = state
         for side, grid in enumerate(size):
-            new = state.conditionals(side)
+            new = softmax(state.scores(side))[0]
             probabilities[side] = new
             if is_hard:
                 labels = refilled(new.argmax(axis=0), new, grid, model.pinned_items(side))

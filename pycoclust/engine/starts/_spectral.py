@@ -7,7 +7,7 @@ import numpy as np
 from pycoclust._typing import Array
 from pycoclust.engine._labels import best_match, one_hot
 from pycoclust.engine._model import ROWS, BlockModel, SetStatistics, Size
-from pycoclust.engine.em._e_and_m_steps import ItemSums, Mixture
+from pycoclust.engine.em._e_and_m_steps import Mixture
 from pycoclust.engine.em._state import State
 
 _POWER_STEPS = 4
@@ -120,18 +120,15 @@ def spectral_start(
     points = embedding[: rng.integers(max(n_clusters // 2, 1), n_clusters + 1)]
     if len(points) > 1 and rng.random() < 0.5:
         points = points / (np.linalg.norm(points, axis=0) + 1e-100)
-    memberships = [
-        pinned(model, ROWS, one_hot(kmeans(points, n_clusters, 1, 5, rng)[0], n_clusters))
-    ]
-    by_row, by_column = [], []
-    for side, column_set in enumerate(model.sets, start=1):
-        by_column.append(column_set.over_rows.sums(memberships[ROWS]))
-        mixture = Mixture(
-            model, side, size[side], (ItemSums(column_set, by_column[-1], size[ROWS]),)
-        )
-        memberships.append(mixture.best_after_em(seeded_memberships(mixture, 3, rng), 2)[1])
-        by_row.append(column_set.over_columns.sums(memberships[-1]))
-    return State(model, size, tuple(memberships), tuple(by_row), tuple(by_column))
+    rows = pinned(model, ROWS, one_hot(kmeans(points, n_clusters, 1, 5, rng)[0], n_clusters))
+    undivided = [np.ones((1, p)) for p in model.n_items[1:]]
+    state = State.of(model, (size[ROWS], *((1,) for _ in undivided)), [rows, *undivided])
+    for side, grid in enumerate(size[1:], start=1):
+        if grid != (1,):
+            mixture = state.mixture(side).with_grid(grid)
+            columns = mixture.best_after_em(seeded_memberships(mixture, 3, rng), 2)[1]
+            state = state.moved(side, columns, grid)
+    return state
 
 
 def random_start(model: BlockModel, size: Size, rng: np.random.Generator) -> State:

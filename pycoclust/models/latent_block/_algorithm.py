@@ -34,7 +34,7 @@ def fit_blocks(
     workers.announce("Fitting")
     if settings.init != "random":
         # 1. The rows' leading principal coordinates, from which every start is drawn.
-        model = model.regularised()
+        model = model.regularised().with_precision(np.float32)
         embedding = embed_rows(model, allowed.axes[0].choices[-1], workers.rng())
     if allowed.open_axes:
         # 2. A variational optimum for each size that the search visits.
@@ -74,8 +74,8 @@ def refit(
 def _run_chains(search: Search, settings: Settings) -> Solution:
     """Run the chain for the leading candidate, until the leader is one whose chain has run."""
     model, allowed, tried, workers = search.model, search.allowed, search.tried, search.workers
-    workers.announce("Fitting the best models")
     while True:
+        search.announce("Running the chain")
         has_fit = any(c.solution and c.size in allowed for c in tried.values())
         eligible = Candidates(
             (size, candidate)
@@ -86,7 +86,8 @@ def _run_chains(search: Search, settings: Settings) -> Solution:
         if leader.solution:
             return leader.solution
         try:
-            solution = refit(model, leader.size, leader.labels, settings, workers.rng())
+            start = converge(State.of_labels(model, leader.size, leader.labels))[0]
+            solution = final_run(start, settings, workers.rng(), workers.tick, allowed)
         except Exception as error:  # as in screening
             tried[leader.size] = failure(leader.size, error)
             continue

@@ -9,22 +9,11 @@ import numpy as np
 
 from pycoclust._errors import FitError
 from pycoclust._typing import Array
-from pycoclust.engine._labels import hardened
 from pycoclust.engine._model import BlockModel, Size
-from pycoclust.engine.em._e_and_m_steps import Mixture
-from pycoclust.engine.em._solution import (
-    Solution,
-    SufficientStatistics,
-    at_modal_labels,
-    lacks_clusters,
-)
-from pycoclust.engine.em._state import State, replaced
-from pycoclust.engine.em._variational_em import converge
-from pycoclust.engine.starts._best_optimum import polished, shaken
-from pycoclust.engine.starts._split_merge import resized_to
+from pycoclust.engine.em._solution import Solution, SufficientStatistics, lacks_clusters
+from pycoclust.engine.em._state import State
 from pycoclust.models.latent_block._criteria import Criterion
 from pycoclust.models.latent_block._final_run import working_labels
-from pycoclust.models.latent_block._sizes import SizeAxis
 from pycoclust.parallel._workers import Workers
 
 # How to reach a state of some size from a random stream.
@@ -45,59 +34,10 @@ class Candidate:
     @classmethod
     def fitted(cls, model: BlockModel, solution: Solution, criterion: Criterion) -> "Candidate":
         state = State.of(model, solution.size, solution.probabilities)
-        terms = criterion.by_side(
-            state, SufficientStatistics.of(at_modal_labels(state)), solution.estimates
-        )
+        modal = SufficientStatistics.at_modal_labels(state)
+        terms = criterion.by_side(state, modal, solution.estimates)
         score, labels = float(model.weights @ terms), tuple(working_labels(model, solution))
         return cls(solution.size, "fitted", score, solution.icl, labels, solution)
-
-
-def warm(model: BlockModel, size: Size, parent: Candidate, rng: np.random.Generator) -> State:
-    state = State.of_labels(model, parent.size, parent.labels)
-    for side, grid in enumerate(size):
-        for partition, k in enumerate(grid):
-            if state.size[side][partition] != k:
-                mixture, new = resized_to(
-                    state.mixture(side), state.memberships[side], partition, k, rng
-                )
-                state = state.moved(side, new, mixture.grid)
-    return converge(state)[0]
-
-
-def _side_icl(state: State, mixture: Mixture, membership: Array) -> float:
-    """The ICL-BIC with one side changed, up to terms that the other sides fix."""
-    penalty = state.model.penalty(replaced(state.size, mixture.side, mixture.grid))
-    return float((mixture.scores(membership) * hardened(membership)).sum()) - penalty
-
-
-def with_best_columns(
-    way_to_start: WayToStart, axes: Sequence[SizeAxis], rng: np.random.Generator
-) -> State:
-    """Given the rows the sets are independent, so each finds its own number of clusters."""
-    state = way_to_start(rng)
-    for axis in axes:
-        for step in (1, -1):
-            best = state.mixture(axis.side), state.memberships[axis.side]
-            size = state.size
-            while (target := axis.of(size := axis.stepped(size, step))) != best[0].grid[
-                axis.partition
-            ]:
-                trial = resized_to(*best, axis.partition, target, rng)
-                if _side_icl(state, *trial) <= _side_icl(state, *best):
-                    break
-                best = trial
-            if best[0].grid != state.size[axis.side]:
-                state = state.moved(axis.side, best[1], best[0].grid)
-                break
-    return converge(state)[0]
-
-
-def reworked(
-    model: BlockModel, parent: Candidate, patience: int, rng: np.random.Generator
-) -> State:
-    return shaken(
-        *polished(State.of_labels(model, parent.size, parent.labels), rng), patience, rng
-    )[0]
 
 
 def failure(size: Size, error: Exception) -> Candidate:
@@ -114,7 +54,7 @@ def _screen(
         estimates = SufficientStatistics.of(state).estimates(
             state.model.unregularised(), state.size
         )
-        modal = SufficientStatistics.of(at_modal_labels(state))
+        modal = SufficientStatistics.at_modal_labels(state)
         loglik = modal.complete_loglik(state.model, estimates)
         score = float(state.model.weights @ criterion.by_side(state, modal, estimates))
         if not np.isfinite(loglik + score):

@@ -2,13 +2,13 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Container
 
 import numpy as np
 
 from pycoclust._typing import Array
 from pycoclust.engine._labels import hardened
-from pycoclust.engine._model import BlockModel
+from pycoclust.engine._model import BlockModel, Size
 from pycoclust.engine.em._sem_gibbs import sem_gibbs
 from pycoclust.engine.em._solution import Solution
 from pycoclust.engine.em._state import State
@@ -33,8 +33,10 @@ def final_run(
     settings: Settings,
     rng: np.random.Generator,
     tick: Callable[[], None] = lambda: None,
+    allowed: Container[Size] = (),
 ) -> Solution:
-    """Run the algorithm. If a cluster ends up empty, refill it and run again.
+    """Run the algorithm. If a cluster ends up empty, refill it and run again, unless the
+    smaller size is `allowed` too.
 
     A cluster that the data does not need loses its share by a random walk. So the refilled side
     has its proportions held for the new run.
@@ -51,7 +53,7 @@ def final_run(
     solution = run(state)
     held = dict(model.held)
     for _ in range(_RECOVERIES):
-        if solution.size == size:
+        if solution.size == size or solution.size in allowed:
             break
         state = State.of_labels(model, solution.size, working_labels(model, solution))
         for side, grid in enumerate(size):

@@ -1,30 +1,36 @@
 """Three ways to walk over the numbers of clusters."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
+import numpy as np
+
 from pycoclust._typing import Array
 from pycoclust.engine._model import ROWS, BlockModel, Size
+from pycoclust.engine.em._state import State
 from pycoclust.engine.starts._best_optimum import fresh
-from pycoclust.models.latent_block._candidates import (
-    Candidate,
-    Candidates,
-    WayToStart,
+from pycoclust.models.latent_block._candidates import Candidate, Candidates, WayToStart
+from pycoclust.models.latent_block._criteria import Criterion
+from pycoclust.models.latent_block._moves import (
+    grown,
+    quick_start,
+    refined,
+    regrouped,
     reworked,
     warm,
-    with_best_columns,
 )
-from pycoclust.models.latent_block._criteria import Criterion
 from pycoclust.models.latent_block._sizes import AllowedSizes, SizeAxis
 from pycoclust.parallel._workers import Workers
 
 _LEAST_GAIN = 0.5
 _MOST_ROUNDS = 1000  # scores too large for a gain to show in must not keep a search going
-_LADDER = ((2, 3), (4, 6), (9, 13), (19, 28), (40,))
+_LADDER = (2, 3, 4, 6, 9, 13, 19, 28, 40, 50)
+_MOST_AFRESH = 4  # beyond so many row clusters, splitting the last rung beats a fresh start
 
 Move = tuple[SizeAxis, int]
+Ways = list[tuple[Size, WayToStart]]
 
 
 def _after(size: Size, moves: Sequence[Move]) -> Size:
@@ -47,82 +53,134 @@ class Search:
         n_starts = n_starts or max(self.n_init // 3, 1)
         return size, partial(fresh, self.model, size, self.embedding, n_starts)
 
-    def _warm(self, size: Size, parent: Candidate) -> tuple[Size, WayToStart]:
-        return size, partial(warm, self.model, size, parent)
+    def _warm(
+        self, size: Size, parent: Candidate, to_beat: float = -np.inf
+    ) -> tuple[Size, WayToStart]:
+        return size, partial(warm, self.model, size, parent, self.criterion.icl_to_beat(to_beat))
 
-    def _reworked(self, parent: Candidate) -> tuple[Size, WayToStart]:
-        return parent.size, partial(reworked, self.model, parent, max(self.n_init // 2, 1))
+    def _quick(self, size: Size) -> tuple[Size, WayToStart]:
+        n_starts = max(self.n_init // 10, 1)
+        return size, partial(
+            quick_start, self.model, size, self.embedding, n_starts, self._column_axes
+        )
+
+    @property
+    def _column_axes(self) -> list[SizeAxis]:
+        return [axis for axis in self.allowed.axes if axis.side != ROWS and axis.choices[-1] > 1]
+
+    def announce(self, work: str) -> None:
+        """Show the best model so far in the progress bar."""
+        if self.tried and (best := self.tried.leader()).labels:
+            rows, *columns = (str(axis.of(best.size)) for axis in self.allowed.axes)
+            work += f", best so far {rows} x {', '.join(columns)} clusters, ICL {best.icl:,.0f}"
+        self.workers.announce(work)
 
     def _screen(self, ways_to_start: Sequence[tuple[Size, WayToStart]]) -> list[Candidate]:
-        if self.tried:
-            numbers = ", ".join(
-                str(axis.of(self.tried.leader().size)) for axis in self.allowed.axes
-            )
-            self.workers.announce(f"Searching, best so far ({numbers})")
+        self.announce("Searching")
         return self.tried.screen(ways_to_start, self.criterion, self.workers)
 
-    def _gains(self, ways_to_start: Sequence[tuple[Size, WayToStart]], over: Candidate) -> bool:
+    def _improves(self, ways_to_start: Ways) -> bool:
+        before = self.tried.best().score
         self._screen(ways_to_start)
         # On a large table some rerun always gains a little, which is not worth another round.
-        return self.tried.best().score > over.score + _LEAST_GAIN + 1e-3 * sum(self.model.n_items)
+        return self.tried.best().score > before + _LEAST_GAIN + 1e-3 * sum(self.model.n_items)
 
     def split_merge(self) -> None:
-        """Find the rough scale from fresh starts, then climb by splits and merges."""
-        rows = self.allowed.axes[0]
-        self._screen([self._fresh(self.allowed.nearest(1))])
-        for rungs in _LADDER:
-            self._screen([self._rung(size) for size in dict.fromkeys(map(self._near_best, rungs))])
-            top = rows.nearest(rungs[-1])
-            if top == rows.choices[-1] or rows.of(self.tried.leader().size) < top:
-                break
+        """Find the rough scale, then take turns at single steps and at long shots."""
+        self._find_scale()
+        self._screen([self._quick(self.tried.best().size)])
+        self._climb()
         for _ in range(_MOST_ROUNDS):
-            self._climb()
-            best = self.tried.best()
-            if not self._gains(self._long_shots(best), best):
+            if not self._long_shots() or not self._climb():
+                return
+
+    def _find_scale(self) -> None:
+        """Raise the number of row clusters by half at a time, until that has stopped paying."""
+        rows, n_falls = self.allowed.axes[0], 0
+        (last,) = self._screen([self._fresh(self.allowed.nearest(1), 1)])
+        for k in dict.fromkeys(map(rows.nearest, _LADDER)):
+            size = self._near_best(k)
+            if k <= _MOST_AFRESH or not last.labels or rows.of(last.size) in (1, k):
+                way = self._quick(size)
+            else:
+                way = size, partial(grown, self.model, k, last, self._column_axes)
+            (last,) = self._screen([way])
+            n_falls = 0 if last is self.tried.leader() else n_falls + 1
+            if n_falls == (1 if k > 10 else 2):  # low rungs are cheap, and close together
                 return
 
     def _near_best(self, n_row_clusters: int) -> Size:
-        """A size to start from, with a few more column clusters than the best so far has."""
+        """A size to start from. A chequered table needs its rows and its columns split at once."""
         leader = self.tried.leader().size
         return self.allowed.size(
             axis.nearest(
-                n_row_clusters if axis.side == ROWS else min(n_row_clusters, axis.of(leader) + 2)
+                n_row_clusters
+                if axis.side == ROWS
+                else max(axis.of(leader), min(n_row_clusters, axis.of(leader) + 2))
             )
             for axis in self.allowed.axes
         )
 
-    def _rung(self, size: Size) -> tuple[Size, WayToStart]:
-        columns = [axis for axis in self.allowed.open_axes if axis.side != ROWS]
-        return size, partial(with_best_columns, self._fresh(size)[1], columns)
+    def _climb(self) -> bool:
+        """Walk along each axis in turn, until no step pays. Says whether any did."""
+        axes, n_idle, has_paid = self.allowed.open_axes, 0, False
+        for axis in itertools.islice(itertools.cycle(axes), _MOST_ROUNDS):
+            n_idle += 1
+            if self._walk(axis):
+                n_idle, has_paid = 1, True
+            if n_idle >= len(axes):
+                break
+        return has_paid
 
-    def _climb(self) -> None:
-        every_move = [(axis, step) for axis in self.allowed.open_axes for step in (1, -1)]
-        moves = every_move
+    def _walk(self, axis: SizeAxis) -> bool:
+        """Go up or down one axis, in strides that grow while they pay."""
+        strides, n_paid, has_paid = [1, -1], 0, False
         for _ in range(_MOST_ROUNDS):
             best = self.tried.best()
-            targets = {_after(best.size, [move]): move for move in moves}
-            # What has just paid is also tried all at once, and three times over.
-            bolder = [] if moves is every_move else [moves, moves * 3]
-            sizes = dict.fromkeys([*targets, *(_after(best.size, both) for both in bolder)])
-            results = self._screen([self._warm(size, best) for size in sizes if size != best.size])
-            gaining = [result.size for result in results if result.score > best.score + _LEAST_GAIN]
-            if not gaining and moves is every_move:
-                return
-            moves = [targets[size] for size in gaining if size in targets] or every_move
+            if self._improves(self._from_best([[(axis, stride)] for stride in strides])):
+                direction = 1 if axis.of(self.tried.best().size) > axis.of(best.size) else -1
+                strides, n_paid, has_paid = [direction * max(n_paid, 1)], n_paid + 1, True
+            elif n_paid:
+                strides, n_paid = [stride for stride in (1, -1) if stride != strides[0]], 0
+            else:
+                break
+        return has_paid
 
-    def _long_shots(self, best: Candidate) -> list[tuple[Size, WayToStart]]:
+    def _from_best(self, jumps: Sequence[Sequence[Move]]) -> Ways:
+        best = self.tried.best()
+        sizes = dict.fromkeys(_after(best.size, jump) for jump in jumps)
+        return [self._warm(size, best, best.score) for size in sizes if size != best.size]
+
+    def _long_shots(self) -> bool:
+        """Each kind goes on until it has failed some times. Says whether any paid."""
+        size = self.tried.best().size
+        shots: list[tuple[Callable[[], Ways], int]] = [
+            (partial(self._at_best, refined, self._column_axes), 1),
+            *(
+                (partial(self._at_best, regrouped, axis), 1 + axis.of(size) * self.n_init // 60)
+                for axis in self.allowed.axes
+                if 1 < axis.of(size) < axis.n_items
+            ),
+            (self._jumps, 1),
+        ]
+        has_paid = False
+        for shot, patience in shots:
+            for _ in range(_MOST_ROUNDS):
+                if self._improves(shot()):
+                    has_paid = True
+                elif not (patience := patience - 1):
+                    break
+        return has_paid
+
+    def _at_best(self, move: Callable[..., State], where: SizeAxis | list[SizeAxis]) -> Ways:
+        best = self.tried.best()
+        to_beat = self.criterion.icl_to_beat(best.score)
+        return [(best.size, partial(move, self.model, best, where, to_beat))]
+
+    def _jumps(self) -> Ways:
         """Structure that no single split shows, such as a new row cluster with its own columns."""
         axes = self.allowed.open_axes
-        jumps = [[(axis, steps)] for axis in axes for steps in (2, -2)]
-        if axes[0].side == ROWS:
-            jumps += [[(axes[0], step), (axis, step)] for axis in axes[1:] for step in (1, -1)]
-        sizes = dict.fromkeys(_after(best.size, jump) for jump in jumps)
-        larger = _after(best.size, [(axis, 1) for axis in axes])
-        return [
-            self._reworked(best),
-            *(self._fresh(size) for size in dict.fromkeys([best.size, larger])),
-            *(self._warm(size, best) for size in sizes if size != best.size),
-        ]
+        return self._from_best([[(axes[0], 2)], [(axis, 1) for axis in axes]])
 
     def greedy(self) -> None:
         """From the smallest size, add the cluster that raises the score most, while any does."""
@@ -153,7 +211,8 @@ class Search:
         for wave in reversed(waves):
             self._screen(self._from_beside(wave, 1))
         best = self.tried.best()
-        self._screen([self._reworked(best), self._fresh(best.size, self.n_init)])
+        again = best.size, partial(reworked, self.model, best, max(self.n_init // 2, 1))
+        self._screen([again, self._fresh(best.size, self.n_init)])
 
     def _from_beside(self, sizes: Sequence[Size], step: int) -> list[tuple[Size, WayToStart]]:
         ways_to_start = []

@@ -7,6 +7,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from pycoclust._arguments import Choices
 from pycoclust._errors import InputError, counted, listed
@@ -65,7 +66,7 @@ class AllowedSizes:
     def __iter__(self) -> Iterator[Size]:
         return map(self.size, itertools.product(*(axis.choices for axis in self.axes)))
 
-    def __contains__(self, size: Size) -> bool:
+    def __contains__(self, size: Any) -> bool:
         return all(axis.of(size) in axis.choices for axis in self.axes)
 
     def edge_notes(self, size: Size) -> list[str]:
