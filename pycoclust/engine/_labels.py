@@ -94,7 +94,7 @@ def cluster_sizes(labels: Array, grid: Grid) -> list[Array]:
 
 def has_empty(labels: Array, grid: Grid) -> bool:
     if len(grid) == 1:
-        return np.count_nonzero(np.bincount(labels)) < grid[0]
+        return int(np.count_nonzero(np.bincount(labels))) < grid[0]
     return not all(counts.all() for counts in cluster_sizes(labels, grid))
 
 

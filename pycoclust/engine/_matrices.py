@@ -133,7 +133,7 @@ class Codes:
                     out[s, :, others] += weights[s, :, items] @ indicator
 
     def stacked(self, dtype: type) -> Stack:
-        stored = np.empty((len(self.stored), self.n_statistics, self.n_others), dtype)
+        stored: Array = np.empty((len(self.stored), self.n_statistics, self.n_others), dtype)
         for s in range(self.n_statistics):
             stored[:, s] = self._indicator(s, self.stored)
         return Stack(stored)

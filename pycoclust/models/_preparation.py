@@ -52,12 +52,9 @@ def families_for(table: Table, cells: Sequence[Cells]) -> tuple[Family, ...]:
 
 
 def model_for(table: Table, cells: Sequence[Cells]) -> BlockModel:
-    n_numbers = sum(
-        set_cells.listed.size
-        * (len(typed.levels[0]) if typed.levels and set_cells.listed.ndim == 2 else 2)
-        for typed, set_cells in zip(table.sets, cells, strict=True)
-    )
-    remedy = "Group rare levels, use a sparse form, or pass a Dask table."
+    # A dense set's levels are held as codes, and a sparse one holds each cell for both directions.
+    n_numbers = sum(2 * set_cells.listed.size for set_cells in cells)
+    remedy = "Use a sparse form, or pass a Dask table."
     check_memory(n_numbers, "Holding this table's statistics", remedy)
     return BlockModel.of(
         families_for(table, cells), cells, [typed.spec.weight for typed in table.sets]

@@ -124,3 +124,33 @@ def test_a_bad_cell_in_any_chunk_is_named():
         fit_3_by_2(da.from_array(values, (200, -1)))
     with pytest.raises(pcc.InputError, match="compute"):
         pcc.multi_view(da.from_array(values))
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binary"])
+def test_a_cluster_that_the_sample_lacks_is_found_on_the_full_sums(family, tmp_path):
+    rng = np.random.default_rng(0)
+    rows, columns = rng.integers(2, size=6000), np.arange(90) % 3
+    is_rare = np.isin(np.arange(6000), rng.choice(6000, 6, replace=False))
+    means = np.array([[0.1, 0.9, 0.1], [0.1, 0.1, 0.9], [0.95, 0.9, 0.9]])
+    cells = means[np.where(is_rare, 2, rows)][:, columns]
+    values = rng.normal(cells, 0.4) if family == "gaussian" else rng.binomial(1, cells)
+    chunked = da.from_array(values, (1500, -1))
+    fit = pcc.coclust(chunked, f"{family}(.)", random_state=0)
+    assert fit.selection.n_row_clusters[fit.selection.selected].item() == 2
+    np.testing.assert_array_equal(fit.row_labels == 2, is_rare)
+    assert fit.n_column_clusters == {family: 3}
+    assert "together support 3" in " ".join(str(fit.summary()).split())
+    fit.save(tmp_path / "fit.pcc")
+    assert set(pcc.load(tmp_path / "fit.pcc")._fitted.solution.labels[0]) == {0, 1, 2}
+    # Without those rows, or without room for them, the worst rows make no cluster.
+    plain = da.from_array(values[~is_rare], (1500, -1))
+    assert pcc.coclust(plain, f"{family}(.)", random_state=0).n_row_clusters == 2
+    assert pcc.coclust(chunked, n_row_clusters=[1, 2], random_state=0).n_row_clusters == 2
+
+
+def test_all_the_rows_tell_apart_columns_that_the_sample_cannot():
+    columns = np.arange(12) % 2
+    values = np.random.default_rng(0).normal(0.1 * columns, size=(20_000, 12))
+    fit = pcc.coclust(da.from_array(values, (5000, -1)), n_row_clusters=1, random_state=0)
+    assert fit.selection["n_column_clusters[gaussian]"][fit.selection.selected].item() == 1
+    assert pcc.metrics.ari(fit.column_labels, columns) == 1

@@ -65,7 +65,7 @@ class BayesMixture(Mixture):
     conjugates: tuple[Conjugate, ...]
     sticks: Sticks
 
-    def scores(self, membership: Array) -> Array:
+    def scores(self, membership: Array, proportions: Array | None = None) -> Array:
         blocks = zip(self.conjugates, self.block_sums(membership), strict=True)
         naturals = [conjugate.expected_natural(sums) for conjugate, sums in blocks]
         logs = self.sticks.expected_log(membership.sum(axis=-1))

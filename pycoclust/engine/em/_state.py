@@ -141,7 +141,7 @@ class State:
         size = self.size if grid is None else replaced(self.size, side, grid)
         if size == self.size:
             is_moved = (np.abs(new - old) > tolerance if tolerance else new != old).any(axis=0)
-            if not (n_moved := np.count_nonzero(is_moved)):
+            if not (n_moved := int(np.count_nonzero(is_moved))):
                 return self
             if is_worth_picking(n_moved, len(is_moved), self.model.n_cells(side)):
                 new = np.where(is_moved, new, old) if tolerance else new

@@ -41,7 +41,7 @@ def sweep(
             beyond += weight * (state.entropy(side) + prior)
     scores = state.scores(ROWS)
     rows, log_totals = quick_softmax(scores)
-    beyond += model.log_prior(state.proportions(ROWS), state.size[ROWS])
+    beyond += float(model.log_prior(state.proportions(ROWS), state.size[ROWS]))
     bound = loglik + beyond + model.weighted(ROWS, log_totals).sum()
     loglik += model.weighted(ROWS, scores.max(axis=0)).sum(dtype=float)
     return state.moved(ROWS, rows, tolerance=tolerance), float(bound), float(loglik)

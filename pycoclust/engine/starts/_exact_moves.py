@@ -58,7 +58,7 @@ def cheapest_pairs(mixture: Mixture, membership: Array, scores: Array) -> tuple[
     sums, counts = _cluster_sums(mixture, membership)
     logliks = _cluster_logliks(mixture, list(map(with_pairs, sums)), with_pairs(counts))
     losses = logliks[first] + logliks[second] - logliks[k:]
-    pairs, chosen, used = np.array([first, second]).T, [], set()
+    pairs, chosen, used = np.array([first, second]).T, [], set[int]()
     for at in np.argsort(losses).tolist():
         if used.isdisjoint(pair := pairs[at].tolist()):
             used.update(pair)

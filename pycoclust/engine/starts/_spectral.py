@@ -20,8 +20,8 @@ class _Residuals:
     def __init__(self, column_set: SetStatistics, n_rows: int, n_columns: int) -> None:
         # A start only has to separate the rows, so it does without their weights.
         self.column_set = column_set = column_set.weighted(None)
-        totals = column_set.over_rows.sums(np.ones((1, n_rows)))[:, 0]
-        by_row = column_set.over_columns.sums(np.ones((1, n_columns)))[0, 0]
+        totals = column_set.over_rows.sums(np.ones((1, n_rows)))[:, 0].astype(float)
+        by_row = column_set.over_columns.sums(np.ones((1, n_columns)))[0, 0].astype(float)
         # Regularised, so that a row or column with little in it cannot take over a dimension.
         padded = totals + 0.2 * totals[0].mean() * column_set.typical[:, None]
         basis = np.broadcast_to(np.eye(len(totals))[:, :, None], (len(totals), *totals.shape))
@@ -39,7 +39,7 @@ class _Residuals:
         """vectors @ R @ R.T."""
         loadings = self.loadings(vectors)
         weights = np.einsum("dsj,drj->srj", self.contrasts, loadings) * self.column_set.weight
-        return self.column_set.over_columns.sums(weights).sum(axis=0) * self.row_scale
+        return self.column_set.over_columns.sums(weights).sum(axis=0, dtype=float) * self.row_scale
 
 
 def embed_rows(model: BlockModel, n_clusters: int, rng: np.random.Generator) -> Array:

@@ -2,6 +2,7 @@
 
 A sample gives the start. Given the parameters and the column labels, each chunk then draws its own
 rows' labels and returns only its sums. A chunk keeps nothing, so a lost one is simply done again.
+Where numbers of clusters are open, `_full_splits` first adds those that the sample missed.
 """
 
 import dataclasses
@@ -24,9 +25,22 @@ from pycoclust.families._family import Family
 from pycoclust.families._margins import ObservedTotals
 from pycoclust.fits._fit import FittedBlocks
 from pycoclust.fits._frames import probability_frame
+from pycoclust.models.latent_block._full_splits import (
+    MOST_MISFITS,
+    FullSums,
+    Misfits,
+    departures,
+    with_best_columns,
+    with_rare_clusters,
+)
 from pycoclust.models.latent_block._settings import Settings
+from pycoclust.models.latent_block._sizes import AllowedSizes, allowed_sizes
 from pycoclust.parallel._workers import run_alone
 from pycoclust.tables._table import Table, TypedSet
+
+_MOST_SPLITTING_SWEEPS = 3
+_FEWEST_MISFITS = 20  # from each chunk
+_MOST_ADDED = 100  # to the sample, from each new cluster
 
 
 def _next_membership(probabilities: Array, algorithm: str, rng: np.random.Generator) -> Array:
@@ -59,6 +73,8 @@ class _Step:
     algorithm: str
     key: tuple[int, int]  # with the chunk's number, it seeds the draws
     is_last: bool = False
+    n_misfits: int = 0  # how many of its worst rows each chunk returns, judged by `block_sums`
+    block_sums: Sequence[Array] = ()
 
 
 def _column_totals(chunk: Any, number: int, reader: _Reader) -> list[Array] | None:
@@ -97,6 +113,11 @@ def _chunk_sums(chunk: Any, number: int, reader: _Reader, step: _Step) -> tuple[
         column_set.over_rows.sums(rows if ratio is None else np.array([rows * ratio, rows]))
         for column_set, ratio in zip(model.sets, ratios, strict=True)
     ]
+    if step.n_misfits:
+        places = np.arange(*reader.starts[number : number + 2])
+        residuals = departures(terms, step.block_sums, probabilities.argmax(axis=0))
+        misfits = Misfits(reader.frame(chunk, number), places, rows, residuals)
+        return sums, misfits.worst(step.n_misfits)
     return sums, (reader.frame(chunk, number).index, probabilities) if step.is_last else None
 
 
@@ -106,13 +127,6 @@ def _visit(chunk: Any, *arguments: Any) -> tuple[Any, ...] | None:
 
 def _added(by_chunk: Sequence[Any]) -> list[Array]:
     return [np.sum(terms, axis=0) for terms in zip(*filter(None, by_chunk), strict=True)]
-
-
-def _totals(
-    counts: Array, by_column: Sequence[Array], columns: Sequence[Array]
-) -> SufficientStatistics:
-    sums = tuple(column_sums @ w.T for column_sums, w in zip(by_column, columns, strict=True))
-    return SufficientStatistics((counts, *(w.sum(axis=1) for w in columns)), sums)
 
 
 def _columns_step(
@@ -131,6 +145,30 @@ def _columns_step(
         labels = refilled(new.argmax(axis=0), probabilities, size[side], model.pinned_items(side))
         new = one_hot(labels, len(new))
     return new, probabilities
+
+
+def _with_rows(
+    table: Table, sampled: Array, frames: Sequence[pd.DataFrame], places: Array
+) -> tuple[Table, Array]:
+    """The sample with some more rows, and the places of them all."""
+    source = table.source
+    assert isinstance(source, FrameSource)
+    sampled, firsts = np.unique(np.append(sampled, places), return_index=True)
+    frame = pd.concat([source.frame, *frames]).iloc[firsts]
+    larger = FrameSource(
+        frame.reset_index(drop=True) if source.is_array else frame, source.is_array
+    )
+    larger.questions, larger.measures = source.questions, source.measures
+    return Table(larger, table.sets), sampled
+
+
+def _change_notes(allowed: AllowedSizes, of_sample: Size, size: Size) -> list[str]:
+    return [
+        f"The search on a sample, which `selection` lists, chose {axis.of(of_sample)} "
+        f"{axis.wording}. All the rows together support {axis.of(size)}."
+        for axis in allowed.open_axes
+        if axis.of(size) != axis.of(of_sample)
+    ]
 
 
 def fit_chunks(
@@ -159,7 +197,7 @@ def fit_chunks(
     rows, *columns = start.solution.probabilities
     by_column = [column_set.over_rows.sums(rows) for column_set in model.sets]
     model = dataclasses.replace(model, n_items=(n_rows, *model.n_items[1:]))
-    history = [_totals(rows.mean(axis=1) * n_rows, by_column, columns)]
+    history = [FullSums(size, rows.mean(axis=1) * n_rows, by_column, columns).totals]
     rng, kept = np.random.default_rng(seed), []
 
     def swept(step: _Step) -> tuple[list[Array], list[Any]]:
@@ -167,6 +205,27 @@ def fit_chunks(
         tick()
         return _added(sums), list(labelled)
 
+    table, allowed = start.table, allowed_sizes(start.table, settings, {}, [])
+    n_misfits = max(MOST_MISFITS // len(chunks.delayed), _FEWEST_MISFITS)
+    for _ in range(_MOST_SPLITTING_SWEEPS if allowed.open_axes else 0):
+        step = _Step(history[-1].estimates(model, size), columns, "cem", (seed, 0))
+        step = dataclasses.replace(step, n_misfits=n_misfits, block_sums=history[-1].sums)
+        (counts, _, *by_column), by_chunk = swept(step)
+        full, misfits = FullSums(size, counts, by_column, columns), Misfits.joined(by_chunk)
+        of_misfits = BlockModel.of(
+            families, reader.cells(misfits.frame, 0), model.weights[1:].tolist()
+        )
+        full, rows = with_rare_clusters(
+            model, full, misfits, of_misfits, allowed.axes[ROWS].choices
+        )
+        # Figures show the sample, which needs some rows of every cluster.
+        if added := [np.flatnonzero(z)[:_MOST_ADDED] for z in rows[size[ROWS][0] :]]:
+            frames = [misfits.frame.iloc[members] for members in added]
+            table, sampled = _with_rows(table, sampled, frames, misfits.places[np.hstack(added)])
+        full = with_best_columns(model, full, allowed, rng)
+        if full.size == size:
+            break
+        size, columns, history = full.size, list(full.columns), [full.totals]
     for iteration in range(settings.n_iter):
         step = _Step(
             history[-1].estimates(model, size), columns, settings.algorithm, (seed, iteration)
@@ -178,7 +237,7 @@ def fit_chunks(
         ]
         columns = [new for new, _ in steps]
         kept.append([probabilities for _, probabilities in steps])
-        history.append(_totals(counts, by_column, columns))
+        history.append(FullSums(size, counts, by_column, columns).totals)
     chain = SufficientStatistics.stacked(history[1:])
     first = settings.burn_in if settings.algorithm == "sem" else settings.n_iter - 1
     estimates = chain.mean_from(first).estimates(model, size)
@@ -200,7 +259,7 @@ def fit_chunks(
         [np.hstack([chunk_probabilities for _, chunk_probabilities in labelled]), *probabilities],
         estimates,
         Trace(chain.complete_loglik(model, path), "complete_loglik", settings.burn_in, path),
-        float(_totals(counts, by_column, columns).complete_loglik(model, estimates)),
+        float(FullSums(size, counts, by_column, columns).totals.complete_loglik(model, estimates)),
     )
     (every_row, *others), names = (
         solution.probabilities,
@@ -209,7 +268,9 @@ def fit_chunks(
     all_rows = probability_frame(every_row, names[0].append(names[1:]), "row_cluster")
     return dataclasses.replace(
         start,
+        table=table,
         families=families,
+        notes=(*start.notes, *_change_notes(allowed, start.solution.size, solution.size)),
         settings=start.settings | {"n_iter": settings.n_iter, "burn_in": settings.burn_in},
         solution=dataclasses.replace(solution, probabilities=(every_row[:, sampled], *others)),
         tables=start.tables | {"all_rows": all_rows},

@@ -51,7 +51,7 @@ def coclust(
     data : DataFrame, array, sparse matrix, path, Dask table, or the result of `from_long`
         Rows by columns. A cell absent from a sparse matrix is 0. The data is never changed. A Dask
         array or data frame is never gathered: a sample of its rows gives the start and any open
-        numbers of clusters, and 8 sweeps over all the rows follow.
+        numbers of clusters. Splits on the sums of all the rows follow, and then 8 sweeps.
     formula : str, column set, or list of column sets, optional
         Such as ``"ordinal(q1:q40, k=4) + gaussian(age)"``. By default the types are inferred.
     n_row_clusters, n_column_clusters : int, sequence of int, or None
