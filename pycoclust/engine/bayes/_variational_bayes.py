@@ -4,7 +4,9 @@ With the parameters' and the sticks' factors at their optimum, the lower bound i
 the memberships alone: the log marginals of the expected sums, plus the memberships' entropy.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -13,13 +15,16 @@ from pycoclust.engine._labels import entropy, softmax
 from pycoclust.engine._model import ROWS, BlockModel
 from pycoclust.engine.em._e_and_m_steps import Mixture
 from pycoclust.engine.em._state import State
+from pycoclust.engine.starts._exact_moves import transferred, with_pairs_merged
 from pycoclust.engine.starts._spectral import embed_rows, spectral_start
-from pycoclust.engine.starts._split_merge import all_split, merge
+from pycoclust.engine.starts._split_merge import all_split, with_splits
 from pycoclust.families._conjugate import Conjugate
 
 LEAST_GAIN = 0.1
 _LEAST_MASS = 0.02
 _MOST_ROUNDS = 30
+_SHORTLIST = 3
+_HOPELESS = 20.0  # a move that loses more than this is not followed up by EM steps
 
 
 @dataclass(frozen=True)
@@ -33,8 +38,8 @@ class Sticks:
     most: int
 
     def _posterior(self, falling: Array) -> tuple[Array, Array]:
-        later = falling.sum(axis=-1, keepdims=True) - falling.cumsum(axis=-1)
-        return 1 + falling, self.concentration + np.maximum(later, 0)
+        so_far = falling.cumsum(axis=-1)
+        return 1 + falling, self.concentration + (so_far[..., -1:] - so_far)
 
     def log_marginal(self, counts: Array) -> Array:
         """sum_k log(alpha B(1 + n_k, alpha + n_(k+1) + ...)), for expected sizes n, (..., K).
@@ -50,12 +55,14 @@ class Sticks:
         """E log weight_k = E log v_k + sum over l < k of E log(1 - v_l), with beta sticks v."""
         from scipy.special import digamma
 
-        order = np.argsort(-counts)
-        taken, left = self._posterior(-np.sort(-counts))
+        by_candidate = counts.reshape(-1, counts.shape[-1])
+        order = np.arange(len(by_candidate))[:, None], (-by_candidate).argsort()
+        taken, left = self._posterior(by_candidate[order])
         left = digamma(left) - (whole := digamma(taken + left))
-        logs = np.empty(counts.shape)
-        np.put_along_axis(logs, order, digamma(taken) - whole + left.cumsum(axis=-1) - left, -1)
-        return logs * (self.most > 1)
+        logs = np.zeros(by_candidate.shape)
+        if self.most > 1:
+            logs[order] = digamma(taken) - whole + left.cumsum(axis=-1) - left
+        return logs.reshape(counts.shape)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,16 +78,24 @@ class BayesMixture(Mixture):
         logs = self.sticks.expected_log(membership.sum(axis=-1))
         return self.e_step(naturals, np.exp(np.maximum(logs, -600)))
 
-    def _evidence(self, membership: Array) -> Array:
+    def cluster_logliks(self, block_sums: Sequence[Array]) -> Array:
         """The log marginal of each cluster's blocks."""
-        blocks = zip(self.conjugates, self.block_sums(membership), strict=True)
         axis = -1 if self.side == ROWS else -2
-        return np.sum([c.log_marginal(sums).sum(axis=axis) for c, sums in blocks], axis=0)
+        first, *others = (
+            conjugate.log_marginal(sums).sum(axis=axis)
+            for conjugate, sums in zip(self.conjugates, block_sums, strict=True)
+        )
+        return sum(others, first)
+
+    def _evidence(self, membership: Array) -> Array:
+        return self.cluster_logliks(self.block_sums(membership))
 
     def bound(self, membership: Array) -> Array:
         """The terms of the lower bound that this side's membership enters."""
-        labels = self.sticks.log_marginal(membership.sum(axis=-1)) + entropy(membership)
-        return labels + self._evidence(membership).sum(axis=-1)
+        return self._of_labels(membership) + self._evidence(membership).sum(axis=-1)
+
+    def _of_labels(self, membership: Array) -> Array:
+        return self.sticks.log_marginal(membership.sum(axis=-1)) + entropy(membership)
 
     def best_after_em(self, candidates: Array, n_steps: int) -> tuple[int, Array, Array]:
         for _ in range(n_steps):
@@ -88,19 +103,53 @@ class BayesMixture(Mixture):
         bounds = self.bound(candidates)
         return int(bounds.argmax()), candidates[bounds.argmax()].copy(), bounds
 
-    def grown(self, membership: Array, most: int, rng: np.random.Generator) -> Array:
-        """With every cluster split that promises to gain by it, or else the most promising."""
+    def shrunk(self, membership: Array) -> Array | None:
+        """With the two clusters merged whose union raises the bound most, if any does."""
+        k = len(membership)
+        first, second = _pairs(k)
+        # A row for each cluster, and then one for each union.
+        unions = np.vstack([np.eye(k), np.eye(k)[first] + np.eye(k)[second]])
+        evidence = self.cluster_logliks(
+            [
+                unions @ sums if self.side == ROWS else sums @ unions.T
+                for sums in self.block_sums(membership)
+            ]
+        )
+        gains = evidence[k:] - evidence[first] - evidence[second]
+        best = (-gains).argsort()[:_SHORTLIST]
+        candidates = np.array(
+            [with_pairs_merged(membership, np.array([[first[at], second[at]]])) for at in best]
+        )
+        gains = gains[best] + self._of_labels(candidates) - self._of_labels(membership)
+        if gains.max() >= LEAST_GAIN:
+            return candidates[gains.argmax()]
+        if gains.max() < -_HOPELESS:
+            return None
+        # The neighbours may yet take over some of the union's items.
+        _, trial, bounds = self.with_grid((k - 1,)).best_after_em(candidates, 2)
+        return trial if bounds.max() >= self.bound(membership) + LEAST_GAIN else None
+
+    def grown(self, membership: Array, most: int, rng: np.random.Generator) -> Array | None:
+        """With every promising cluster split, or else the most promising one, if that pays."""
         from scipy.special import betaln
 
-        pairs = all_split(self, membership, 0, rng)[0][0, :, :, 0]
+        pairs = all_split(self, membership, 0, rng, 2)[0][0, :, :, 0]
         sizes = pairs.sum(axis=2)
-        gains = self._evidence(pairs).sum(axis=1) - self._evidence(membership)
-        gains += entropy(pairs) - entropy(membership[:, None]) + betaln(*(1 + sizes.T))
+        parts = np.concatenate([pairs, membership[:, None]], axis=1)  # two halves, and the whole
+        terms = self._evidence(parts) + entropy(parts[:, :, None])
+        gains = terms @ [1, 1, -1] + betaln(*(1 + sizes.T))
         gains[sizes.min(axis=1) < 0.5] = -np.inf
-        n_split = np.clip((gains > 1).sum(), 1, most - len(membership))
-        chosen = np.argsort(-gains)[:n_split]
-        grown = np.concatenate([np.delete(membership, chosen, axis=0), *pairs[chosen]])
-        return self.with_grid((len(grown),)).best_after_em(grown[None], 3)[1]
+        if gains.max() < -_HOPELESS:
+            return None
+        chosen = (-gains).argsort()[: min(max((gains > 1).sum(), 1), most - len(membership))]
+        grown = with_splits(membership, self.grid, 0, pairs[None, :, :, None], chosen)
+        _, trial, (bound,) = self.with_grid((len(grown),)).best_after_em(grown[None], 2)
+        return trial if bound >= self.bound(membership) + LEAST_GAIN else None
+
+
+@cache
+def _pairs(k: int) -> tuple[Array, ...]:
+    return np.triu_indices(k, 1)
 
 
 def pruned(membership: Array) -> Array:
@@ -158,17 +207,16 @@ class VariationalBayes:
     def _resized(self, state: State, side: int, rng: np.random.Generator) -> State:
         """Merge while the bound rises, or else split while it does."""
         mixture, best = self.mixture(state, side), state.memberships[side]
-        bound, most = mixture.bound(best), min(mixture.sticks.most, best.shape[1])
+        most = min(mixture.sticks.most, best.shape[1])
         for step in (-1, 1):
             for _ in range(most):
                 if not 1 <= len(best) + step <= most:
                     break
                 at_size = mixture.with_grid((len(best),))
-                trial = merge(at_size, best, 0) if step < 0 else at_size.grown(best, most, rng)
-                trial = pruned(trial)
-                if not (trial_bound := mixture.bound(trial)) - bound >= LEAST_GAIN:
+                trial = at_size.shrunk(best) if step < 0 else at_size.grown(best, most, rng)
+                if trial is None:
                     break
-                best, bound = trial, trial_bound
+                best = pruned(trial)
             if best is not state.memberships[side]:
                 return _moved(state, side, best)
         return state
@@ -187,6 +235,16 @@ class VariationalBayes:
             if state.size == size:
                 break
         return state, bound
+
+    def with_transfers(self, state: State, bound: float) -> tuple[State, float]:
+        """With single items moved, which an E step leaves in the clusters that they shape."""
+        moved = state
+        for side in state.model.sides:
+            old = moved.memberships[side]
+            if (new := transferred(self.mixture(moved, side), old, 6)) is not old:
+                moved = _moved(moved, side, new)
+        trial = (state, bound) if moved is state else self.converged(moved, 3)
+        return trial if trial[1] > bound else (state, bound)
 
     def start(self, model: BlockModel, rng: np.random.Generator) -> State:
         """A few clusters on every side, since a chequered table gains nothing from one split."""

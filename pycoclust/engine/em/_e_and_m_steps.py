@@ -121,6 +121,16 @@ class Mixture:
         proportions = self.proportions(membership) if proportions is None else proportions
         return self.e_step(naturals, proportions)
 
+    def cluster_logliks(self, block_sums: Sequence[Array]) -> Array:
+        """sum_sh natural(theta)[s, h] T[s, h] for any number of clusters, each at its M step."""
+        logliks = []
+        for term, sums in zip(self.terms, block_sums, strict=True):
+            grid = term.opposite if self.side == ROWS else sums.shape[-1:]
+            natural = term.column_set.family.natural(term.column_set.estimate(sums, grid))
+            by_cluster = (natural * sums).sum(axis=(0, -1 if self.side == ROWS else -2))
+            logliks.append(self.set_weight(term) * by_cluster)
+        return sum(logliks[1:], logliks[0])
+
     def best_after_em(self, candidates: Array, n_steps: int) -> tuple[int, Array, Array]:
         """Which candidate is best after some EM steps, its membership, and all log-likelihoods."""
         logliks = np.full(len(candidates), -np.inf)

@@ -26,15 +26,9 @@ def _cluster_sums(mixture: Mixture, membership: Array) -> tuple[list[Array], Arr
 
 
 def _cluster_logliks(mixture: Mixture, sums: list[Array], counts: Array) -> Array:
-    """n log n + sum_sh natural(theta)[s, h] T[s, h], where theta is each cluster's own M step."""
-    logliks = counts * np.log(np.maximum(counts, 1e-300))
-    for term, set_sums in zip(mixture.terms, sums, strict=True):
-        blocks = set_sums.swapaxes(1, 2) if mixture.side == ROWS else set_sums
-        grid = term.opposite if mixture.side == ROWS else (len(counts),)
-        natural = term.column_set.family.natural(term.column_set.estimate(blocks, grid))
-        by_cluster = (natural * blocks).sum(axis=(0, 2 if mixture.side == ROWS else 1))
-        logliks += mixture.set_weight(term) * by_cluster
-    return logliks
+    """n log n + the log-likelihood of each cluster's blocks."""
+    blocks = [set_sums.swapaxes(1, 2) for set_sums in sums] if mixture.side == ROWS else sums
+    return counts * np.log(np.maximum(counts, 1e-300)) + mixture.cluster_logliks(blocks)
 
 
 def cheapest_pairs(mixture: Mixture, membership: Array, scores: Array) -> tuple[Array, Array]:

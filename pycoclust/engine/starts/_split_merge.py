@@ -59,7 +59,11 @@ def _halves(mixture: Mixture, membership: Array, partition: int, rng: np.random.
 
 
 def all_split(
-    mixture: Mixture, membership: Array, partition: int, rng: np.random.Generator
+    mixture: Mixture,
+    membership: Array,
+    partition: int,
+    rng: np.random.Generator,
+    n_steps: int = _STEPS,
 ) -> tuple[Array, Array]:
     """Every cluster's best two halves, (earlier, k, 2, later, items), and what each split gains.
 
@@ -74,7 +78,7 @@ def all_split(
     children = np.empty((len(second), *parents.shape[:2], 2, *parents.shape[2:]), before.dtype)
     np.multiply(parents, second, out=children[:, :, :, 1])
     np.subtract(parents, children[:, :, :, 1], out=children[:, :, :, 0])
-    for _ in range(_STEPS):
+    for _ in range(n_steps):
         scores = doubled.scores(children.reshape(len(second), -1, n_items)).reshape(children.shape)
         odds = _odds(scores[:, :, :, 0] - scores[:, :, :, 1])
         np.divide(parents, 1 + odds, out=children[:, :, :, 1])

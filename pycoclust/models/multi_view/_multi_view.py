@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._arguments import Concentration, Jobs, Seed, concentrations, whole
+from pycoclust._errors import counted
 from pycoclust.cells._sources import Data
 from pycoclust.engine._model import BlockModel
 from pycoclust.engine._predictive import SetCoclustering
@@ -64,6 +65,11 @@ def _truncation_notes(
     ]
 
 
+def _show_best(workers: Workers, n_views: int, bound: float) -> None:
+    workers.announce(f"Searching, best so far {counted(n_views, 'view')}, bound {bound:,.0f}")
+    workers.tick()
+
+
 def multi_view(
     data: Data,
     formula: Formula = None,
@@ -93,7 +99,7 @@ def multi_view(
     priors : Priors, optional
         The priors on block parameters, which by default are scaled to the data.
     n_init : int
-        The number of starts. The one with the highest bound after a round of moves goes on.
+        The number of starts. The one with the highest bound goes on to the moves.
     n_iter : int
         The most variational Bayes iterations after the moves.
     random_state, n_jobs, progress
@@ -142,7 +148,10 @@ def multi_view(
             columns=["n_views", "lower_bound"],
         )
         selection["selected"] = selection.index == (best := selection.lower_bound.argmax())
-        posterior, path = starts[best].finished(counts["n_iter"], workers.tick), starts[best].path
+        posterior, path = (
+            starts[best].finished(counts["n_iter"], partial(_show_best, workers)),
+            starts[best].path,
+        )
     members = posterior.members()
     sizes = np.array([sum(map(len, view_members)) for view_members in members])
     order = [v for v in np.argsort(-sizes, kind="stable") if sizes[v]]

@@ -1,6 +1,8 @@
 """Searching for the views: a start from the columns' dependence, then moves on whole views."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -11,8 +13,13 @@ from pycoclust.engine.em._state import State
 from pycoclust.engine.starts._spectral import column_loadings
 from pycoclust.models.multi_view._posterior import Members, MultiView, Posterior, View
 
-_MOST_ROUNDS = 8
+_MOST_ROUNDS = 15
 _MOST_FIRST_VIEWS = 24
+_PATIENCE = 6
+_WORTH_A_MOVE = 10.0
+
+# Gives some views, and others of the same columns to replace them.
+Move = Callable[[], tuple[list[View], list[View]]]
 
 
 def dependent_groups(model: BlockModel, k: int, rng: np.random.Generator) -> list[Array]:
@@ -48,21 +55,21 @@ class ViewSearch:
     def __init__(self, problem: MultiView, start: int, rng: np.random.Generator) -> None:
         self.problem, self.rng = problem, rng
         self._exhausted: set[View] = set()  # those that no move improved
+        self._failures: Counter[str] = Counter()
         everything = tuple(map(np.arange, problem.model.n_items[1:]))
         n_columns = sum(map(len, everything))
         widest = min(_MOST_FIRST_VIEWS, max(n_columns // 5, 8))
         k = min(widest >> start % 3, problem.sticks.most, n_columns)  # all, half, a quarter
         self.views = self._divided(everything, k)
         self.path = [problem.bound(self.views)]
-        self._round()
 
     def _fresh(self, members: Members) -> View:
         model, bayes = self.problem.within(members)
-        return View(members, *bayes.optimised(bayes.start(model, self.rng), self.rng, 2))
+        return View(members, *bayes.optimised(bayes.start(model, self.rng), self.rng, 1))
 
     def _optimised(self, view: View) -> View:
         bayes = self.problem.priors(view.members)
-        return View(view.members, *bayes.optimised(view.state, self.rng, 3))
+        return View(view.members, *bayes.with_transfers(*bayes.optimised(view.state, self.rng, 3)))
 
     def _gathered(self, posterior: Posterior, old: Sequence[View] = ()) -> list[View]:
         """Each column wholly in its most probable view. An `old` view that is unchanged stays."""
@@ -85,15 +92,14 @@ class ViewSearch:
         kept = columns[largest] + 1e-12
         return pruned(kept / kept.sum(axis=0))
 
-    def _settled(self, views: list[View], most_steps: int) -> list[View]:
-        """Let single columns change views, and then let the views that changed resize."""
-        first = views
+    def _reassigned(self, views: list[View], most_steps: int) -> list[View]:
+        """Let single columns change views."""
         for _ in range(most_steps * (len(views) > 1)):
             trial = self._gathered(self.problem.spread(views).with_columns_updated(), views)
             if self.problem.bound(trial) < self.problem.bound(views) + LEAST_GAIN:
                 break
             views = trial
-        return [view if view in first else self._optimised(view) for view in views]
+        return views
 
     def _divided(self, members: Members, k: int) -> list[View]:
         if k == 1:
@@ -104,10 +110,12 @@ class ViewSearch:
             tuple(columns[within == group] for columns, within in zip(members, by_set, strict=True))
             for group in np.unique(np.concatenate(by_set))
         ]
-        return self._settled(list(map(self._fresh, groups)), 3)
+        return self._reassigned(list(map(self._fresh, groups)), 3)
 
     def _offer(self, old: Sequence[View], new: Sequence[View]) -> bool:
-        views = [*(view for view in self.views if view not in old), *new]
+        """The `new` views are only roughly fitted so far."""
+        views = [view for view in self.views if view not in old]
+        views += [view if view in old else self._optimised(view) for view in new]
         bound = self.problem.bound(views)
         is_better = len(views) <= self.problem.sticks.most and bound > self.path[-1] + LEAST_GAIN
         if is_better:
@@ -143,10 +151,10 @@ class ViewSearch:
         changed = sorted({source, *np.concatenate(homes).tolist()})
         rows = tuple(posterior.rows[v] for v in changed)
         trial = Posterior(self.problem, rows, tuple(columns[v] for v in changed))
-        return list(map(self._optimised, self._gathered(trial)))
+        return self._gathered(trial)
 
-    def _moves(self, view: View) -> Iterator[tuple[list[View], list[View]]]:
-        """Some views, and others of the same columns to replace them."""
+    def _moves(self, view: View) -> Iterator[tuple[str, Move]]:
+        """The moves on one view, by kind, the cheapest first."""
         views, v = self.views, self.views.index(view)
         spread = self.problem.spread(views)
         # A last view with one row cluster and no columns yet can take those that group no rows.
@@ -161,34 +169,54 @@ class ViewSearch:
             changed = {v, *np.concatenate(homes).tolist()} - {len(views)}
             return [views[u] for u in changed], self._transferred(posterior, v, homes)
 
+        homes = [logs.argmax(axis=0) for logs in evidence]
+        if (np.concatenate(homes) != v).any() and self.problem.sticks.most > 1:
+            yield "hand over", partial(transfer, homes)
         if len(views) > 1:
             totals = np.hstack(evidence).sum(axis=1)[:-1]
             totals[v] = -np.inf
             nearest = int(totals.argmax())
-            yield transfer([np.full(logs.shape[1], nearest) for logs in evidence])
-            pair = [view, views[nearest]]
-            both = zip(view.members, views[nearest].members, strict=True)
-            yield pair, [self._fresh(tuple(np.union1d(*pair_columns) for pair_columns in both))]
-        homes = [logs.argmax(axis=0) for logs in evidence]
-        if (np.concatenate(homes) != v).any() and self.problem.sticks.most > 1:
-            yield transfer(homes)
+            wholly = [np.full(logs.shape[1], nearest) for logs in evidence]
+            yield "dissolve", partial(transfer, wholly)
+            both = tuple(map(np.union1d, view.members, views[nearest].members))
+            yield "merge", lambda: ([view, views[nearest]], [self._fresh(both)])
         if view.n_columns > 1 and len(views) < self.problem.sticks.most:
-            yield [view], self._divided(view.members, 2)
-        yield [view], [self._fresh(view.members)]
+            yield "split", lambda: ([view], self._divided(view.members, 2))
+        yield "refit", lambda: ([view], [self._fresh(view.members)])
 
-    def _round(self) -> None:
+    def _pays(self, kind: str, move: Move) -> bool:
+        """A kind of move is given up once it has failed many times in a row.
+
+        The exception is offered only when the evidence is for it.
+        """
+        if self._failures[kind] >= _PATIENCE and kind != "hand over":
+            return False
+        before, is_better = self.path[-1], self._offer(*move())
+        self._failures[kind] = (
+            0 if self.path[-1] > before + _WORTH_A_MOVE else self._failures[kind] + 1
+        )
+        return is_better
+
+    def _round(self, tick: Callable[[int, float], None]) -> None:
         for view in sorted(self.views, key=lambda view: view.n_columns):
+            tick(len(self.views), self.path[-1])
             is_due = view in self.views and view not in self._exhausted
-            if is_due and not any(self._offer(*move) for move in self._moves(view)):
+            if is_due and not any(self._pays(*move) for move in self._moves(view)):
                 self._exhausted.add(view)
-        self._offer(self.views, self._settled(self.views, 10))
+        self._offer(self.views, self._reassigned(self.views, 10))
 
-    def finished(self, n_iter: int, tick: Callable[[], None]) -> Posterior:
-        """More rounds of moves while they gain, and then plain variational Bayes."""
+    def finished(self, n_iter: int, tick: Callable[[int, float], None]) -> Posterior:
+        """Rounds of moves while they gain, and then plain variational Bayes.
+
+        `tick` is told the number of views and the bound, as they stand.
+        """
+        for view in list(self.views):
+            self._offer(
+                [view], [View(view.members, view.state, view.bound)]
+            )  # a copy counts as new
         for _ in range(_MOST_ROUNDS):
             before = self.path[-1]
-            self._round()
-            tick()
+            self._round(tick)
             if self.path[-1] < before + 1 + 1e-3 * sum(self.problem.model.n_items):
                 break
         posterior = self.problem.spread(self.views)
