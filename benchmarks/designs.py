@@ -38,3 +38,11 @@ def sparse_counts(n_rows, n_columns, n_events, g, h, seed, spread=0.5):
     rows, columns = map(np.concatenate, places)
     counts = sparse.csr_array((np.ones(len(rows), np.int32), (rows, columns)), (n_rows, n_columns))
     return counts, labels[0]
+
+
+def planted_levels(n_rows, n_columns, n_levels, seed):
+    """A nominal table with 5 x 4 clusters, as an array of floats."""
+    rng = np.random.default_rng(seed)
+    probability = rng.dirichlet([3] * n_levels, (5, 4))
+    design = pcc.simulate.Blocks("nominal", n_columns, probability=probability)
+    return pcc.simulate.latent_blocks(n_rows, design, random_state=rng).data.to_numpy(float)

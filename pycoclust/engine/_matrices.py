@@ -5,6 +5,7 @@ each of the holder's statistics. If `among` is given, it lists the items that th
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,8 +38,11 @@ class Matrix:
             return
         stored = self.stored if among is None else self.stored[among]
         weights = weights.reshape(weights.shape[-2:])
-        if self.scales is None:
-            out[:] = weights @ stored
+        if self.is_sparse:
+            transposed = self._transposed if among is None else stored.T
+            out[:] = (transposed @ weights.T.astype(stored.dtype, order="C")).T
+        elif self.scales is None:
+            np.matmul(weights, stored, out=out[0])
         else:
             scale = self.scales[0] if among is None else self.scales[0][among]
             np.multiply(weights * scale @ stored, self.scales[1], out=out[0])
@@ -52,9 +56,20 @@ class Matrix:
             ..., None
         ] * self.right
 
-    @property
+    @cached_property
     def is_sparse(self) -> bool:
         return bool(sparse.issparse(self.stored))
+
+    @cached_property
+    def _transposed(self) -> Any:
+        """A view, which SciPy would otherwise make and check for every product."""
+        return self.stored.T
+
+    def with_precision(self, dtype: type) -> "Matrix":
+        if not self.is_sparse or self.stored.dtype == dtype:
+            return self
+        parts = self.stored.data.astype(dtype), self.stored.indices, self.stored.indptr
+        return Matrix(self.left, self.right, sparse.csr_array(parts, self.stored.shape))
 
     def by_labels(self, labels: Array, membership: Array) -> Array:
         """For hard labels a sparse sum is one pass, however many clusters there are."""

@@ -22,6 +22,7 @@ ROWS = 0
 Size: TypeAlias = tuple[Grid, ...]  # each side's numbers of clusters
 
 _TRACE_OF_EXPOSURE = 1e-8
+_EXACT_IN_SINGLE = 2**24  # the whole numbers up to this one
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,10 @@ class SetStatistics:
         return dataclasses.replace(self, over_rows=over_rows)
 
     def with_precision(self, dtype: type) -> "SetStatistics":
-        if dtype is self.over_rows.dtype or not self.over_rows.counts_fit_single_precision:
+        """Single precision is taken only if it holds every sum under hard labels exactly."""
+        n_cells = self.over_rows.n_others * self.over_columns.n_others
+        are_counts = self.over_rows.are_counts and self.over_rows.item_weights is None
+        if dtype is self.over_rows.dtype or not are_counts or n_cells > _EXACT_IN_SINGLE:
             return self
         return dataclasses.replace(
             self,

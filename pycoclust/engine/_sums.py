@@ -20,7 +20,6 @@ _FEW_CELLS = 10_000
 # Up to these many numbers, statistics are kept ready for one product, in each direction.
 _MOST_INDICATORS = 3_000_000
 _MOST_STACKED = 100_000
-_EXACT_IN_SINGLE_PRECISION = 2**24  # whole numbers up to this one
 
 
 def is_worth_picking(n_moved: int, n_items: int, n_cells: int) -> bool:
@@ -34,6 +33,7 @@ class StatisticMatrices:
 
     matrices: tuple[Matrix | Stack | Codes, ...]
     item_weights: Array | None = None  # survey weights, in the sums over rows
+    are_counts: bool = False  # whether every statistic is 0 or 1
     dtype: type = np.float64  # of the sums
 
     @cached_property
@@ -46,6 +46,8 @@ class StatisticMatrices:
                 matrix.stored.size * matrix.n_statistics <= _MOST_INDICATORS
             ):
                 matrix = matrix.stacked(self.dtype)
+            elif isinstance(matrix, Matrix):
+                matrix = matrix.with_precision(self.dtype)
             ready.append((places, matrix))
         return ready
 
@@ -53,9 +55,12 @@ class StatisticMatrices:
         """A worker gets the codes, and makes their indicators itself."""
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
+    @property
+    def n_others(self) -> int:
+        return self.matrices[0].n_others
+
     def _unfilled_sums(self, n_clusters: int) -> Array:
-        places, last = self._ready[-1]
-        return np.empty((places.stop, n_clusters, last.n_others), self.dtype)
+        return np.empty((self._ready[-1][0].stop, n_clusters, self.n_others), self.dtype)
 
     def sums(self, weights: Array, among: Array | None = None) -> Array:
         """(S, K, other items), for weights (K, items) or one such array for each statistic."""
@@ -82,15 +87,9 @@ class StatisticMatrices:
         return StatisticMatrices(
             tuple(matrix.kept(items, others) for matrix in self.matrices),
             None if self.item_weights is None else self.item_weights[items],
+            self.are_counts,
             self.dtype,
         )
-
-    @property
-    def counts_fit_single_precision(self) -> bool:
-        """Whether every sum under hard labels is a count that single precision holds exactly."""
-        last = self.matrices[-1]
-        is_counted = isinstance(last, Codes) and self.item_weights is None
-        return is_counted and last.stored.size <= _EXACT_IN_SINGLE_PRECISION
 
     def updated(self, sums: Array, old: Array, new: Array, moved: Array) -> Array:
         """The sums for `new` weights, which differ from `old` at the `moved` items only."""
@@ -163,4 +162,8 @@ def statistic_matrices(
 ) -> tuple[StatisticMatrices, StatisticMatrices]:
     """A set's matrices, to sum over rows and to sum over columns."""
     by_rows, by_columns = zip(*_matrix_pairs(family, family.reduced(cells), effects), strict=True)
-    return StatisticMatrices(by_rows, cells.row_weights), StatisticMatrices(by_columns)
+    are_counts = family.n_indicated_levels > 0
+    return (
+        StatisticMatrices(by_rows, cells.row_weights, are_counts),
+        StatisticMatrices(by_columns, None, are_counts),
+    )
