@@ -120,7 +120,7 @@ def no_groups(setting):
 def untidy(setting):
     rows, columns = [], []
     for seed in setting.seeds(40):
-        table, labels = untidy_tables.groups(seed)
+        table, labels = untidy_tables.groups(seed, is_curved=seed % 2)
         rows.append(ari(_fit(setting, table)[0].row_labels, labels))
         table, key = untidy_tables.questionnaire(seed)
         fit = _fit(setting, table, "ordinal(.)", n_row_clusters=1)[0]

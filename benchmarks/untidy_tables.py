@@ -21,8 +21,11 @@ def _cut(rng, y, n_levels):
     return 1 + np.searchsorted(np.quantile(y, shares), y)
 
 
-def groups(seed, n_groups=None):
-    """Skewed groups of unequal sizes and shapes, with subgroups, seen through cross-loadings."""
+def groups(seed, n_groups=None, is_curved=False):
+    """Skewed groups of unequal sizes and shapes, with subgroups, seen through cross-loadings.
+
+    A curved table has precise measurements that hold products of the scores, as areas do.
+    """
     rng = np.random.default_rng(seed)
     n_groups = n_groups or rng.choice([2, 2, 3, 3, 4, 5, 6, 8])
     n, p = int(np.exp(rng.uniform(np.log(150), np.log(1500)))), rng.integers(6, 30)
@@ -46,10 +49,14 @@ def groups(seed, n_groups=None):
         0, rng.uniform(0, 0.5), (n_scores, p)
     )
     common, loadings = scores @ weights, rng.uniform(0.6, 0.98, p)
+    if is_curved:
+        others = scores[:, rng.integers(n_scores, size=p)]
+        common *= 1 + rng.normal(0, rng.uniform(0.05, 0.25), p) * others
+        loadings = rng.uniform(0.85, 0.995, p)
     y = loadings * common / common.std(axis=0) + np.sqrt(1 - loadings**2) * _skewed(
         rng, (n, p), 0.2
     )
-    is_discrete = rng.random(p) < rng.choice([0, 0, 0.5, 1])
+    is_discrete = rng.random(p) < rng.choice([0, 0, 0.5, 1]) * (not is_curved)
     for j in np.flatnonzero(is_discrete):
         y[:, j] = _cut(rng, y[:, j], rng.choice([2, 2, 5]))
     return pd.DataFrame(y).add_prefix("x"), labels

@@ -114,9 +114,11 @@ def finer_than(search: ColumnSearch, clear: Partition, found: list[Candidate]) -
     tried = supported(found) if search.has_related else []
     tried = found if len(search.core) <= _FEW_COLUMNS else tried
     partitions = [each.partition for each in tried]
-    return [
+    finer = [
         each for each in partitions if clear.n_clusters < each.n_clusters <= _MOST_SCORES_FOR_ROWS
     ]
+    # A few more scores than many would not repay a second search of the rows.
+    return finer if finer and finer[-1].n_clusters > 1.25 * clear.n_clusters else []
 
 
 def where_gains_end(clear: Partition, found: list[Candidate]) -> Partition | None:

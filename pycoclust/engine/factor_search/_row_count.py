@@ -18,7 +18,7 @@ MOST_ROW_CLUSTERS = 30
 # A mixture that only bends one skewed cloud leaves the rows' labels less certain than this.
 _CERTAIN = 0.7
 # Where the gains tail off, a cluster must earn this share of what the best clusters earned each.
-_SHARE_OF_BEST_GAIN = 0.15
+_SHARE_OF_BEST_GAIN = 0.2
 # The gains end, and do not tail off, if the last is this many times those that follow, and BIC's
 # penalty for a cluster.
 _CLIFF = 3.0

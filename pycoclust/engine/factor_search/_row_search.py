@@ -19,8 +19,8 @@ from pycoclust.families.laws._law import Law
 _SCOUTED_BEYOND, _FITTED_EITHER_SIDE = 4, 2
 # In log-likelihood for each row. Comparing fits needs far less than reporting one.
 _TOLERANCE, _MOST_STEPS = 5e-4, 25
-# What a covariance for each cluster must earn for each row. Mild skew alone earns about this.
-_PRICE_OF_UNEQUAL_COVARIANCES = 0.1
+# What a covariance for each cluster must earn for each row and score, as mild skew can.
+_PRICE_OF_UNEQUAL_COVARIANCES = 0.05
 _LOADING_IF_ALONE = 0.9995
 
 
@@ -110,15 +110,17 @@ class RowSearch:
                 k: self._refined(self._starts.best(k, covariance, rng)) for k in sorted(wanted)
             }
             best = self._choice(fits, may_be_one)
-            reach = _FITTED_EITHER_SIDE if best > 1 else 0
+            reach = 0 if best == 1 else _FITTED_EITHER_SIDE if best < 10 else 1
             wanted = {k for k in numbers if abs(k - best) <= reach} - fits.keys()
+            if best == max(fits) > 3 and (further := min(best * 3 // 2, numbers[-1])) > best:
+                wanted = {further}  # still rising, so stride
         return fits[best]
 
     def best_covariance(self, shared: RowFit) -> RowFit:
         n_clusters, n_scores = shared.model.mixture.means.shape
         if n_clusters == 1:
             return shared
-        price = _PRICE_OF_UNEQUAL_COVARIANCES * self._rows.size
+        price = _PRICE_OF_UNEQUAL_COVARIANCES * max(n_scores, 2) * self._rows.size
         # Without a covariance the scores say nothing within a cluster, so AIC must prefer it too.
         n_saved = n_scores * (n_scores + 1) // 2
         prices: dict[Covariance, float] = {
