@@ -313,3 +313,13 @@ def test_cells_that_are_vectors_are_sent_to_coclust():
     data = pd.DataFrame({"a": [[1, 2], [0, 3], [2, 2], [4, 1]], "b": [0.5, 1.5, 0.2, 0.9]})
     with pytest.raises(pcc.InputError, match="Use coclust"):
         pcc.factor_blocks(data)
+
+
+def test_thin_ratings_show_their_clusters_and_rare_counts_feign_none():
+    truth = planted(
+        1500, 200, n_column_clusters=2, families="ordinal", missing=0.94, random_state=0
+    )
+    fit = pcc.factor_blocks(as_ratings(truth.data), n_row_clusters=1, random_state=0)
+    assert ari(fit.column_labels, truth.column_labels) > 0.9
+    rare = sparse.csr_array(np.random.default_rng(0).poisson(0.05, (80, 40)))
+    assert pcc.factor_blocks(rare, "poisson(.)", random_state=0).n_column_clusters == 1

@@ -9,9 +9,11 @@ from pycoclust.engine.factors._model import FactorModel, Rows
 
 # In log-likelihood. The real laws seldom overturn a lead larger than this.
 _CLOSE = 5.0
+# Groups of rows make the scores far from normal, and then a lead of this share is in doubt too.
+_CLOSE_SHARE = 0.15
 _MOST_TRIED = 6
 # Each trial refits the model, so larger tables have fewer.
-_CELLS_FOR_TRIALS = 200_000
+_CELLS_FOR_TRIALS = 250_000
 
 
 def with_close_calls_settled(
@@ -23,7 +25,8 @@ def with_close_calls_settled(
     at_home = logliks[every, labels]
     logliks[every, labels] = -np.inf
     leads, rivals = at_home - logliks.max(axis=1), logliks.argmax(axis=1)
-    doubtful = np.flatnonzero(is_free & (leads < _CLOSE) & (at_home > _CLOSE))
+    leads /= _CLOSE + _CLOSE_SHARE * at_home * (model.n_row_clusters > 1)
+    doubtful = np.flatnonzero(is_free & (leads < 1) & (at_home > _CLOSE))
     most = min(_MOST_TRIED, _CELLS_FOR_TRIALS // (len(rows) * len(labels)))
     doubtful = doubtful[np.argsort(leads[doubtful].round(6), kind="stable")[:most]]
     if not len(doubtful):

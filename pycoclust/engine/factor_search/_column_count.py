@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.engine.factor_search._column_search import ColumnSearch
+from pycoclust.engine.factor_search._column_search import ColumnSearch, noise_edge
 from pycoclust.engine.factor_search._partition import Partition
 
 _MOST_CLUSTERS = 60
@@ -140,9 +140,7 @@ def clearest(search: ColumnSearch, found: list[Candidate]) -> Candidate:
     """The best match among the supported partitions whose scores are distinct."""
     if not search.has_related:
         return found[0]
-    values = search.components[0]
-    # The upper edge of the Marchenko-Pastur law, as in a parallel analysis.
-    n_components = (values > (1 + np.sqrt(len(values) / search.r.n_rows)) ** 2).sum()
+    n_components = (search.components[0] > noise_edge(search.r)).sum()
     limit = _SAME_MEASURE if n_components > 1 else _SAME_MEASURE_IF_ONE_COMPONENT
     distinct = [each for each in supported(found) if each.closest_scores < limit]
     best = max((each.match for each in distinct), default=0)

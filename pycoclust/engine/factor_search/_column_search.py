@@ -43,20 +43,36 @@ def _strongest(r: Correlations, most: int) -> Array:
     return np.append(order[: most // 2], rest[spread_evenly(len(rest), most // 2)])
 
 
-def _is_beyond_chance(statistics: Array, n_tests: int) -> Array:
-    """For each line of chi-squared statistics: by its largest, or by its sum."""
-    by_largest = statistics.max(axis=1) > chdtri(1, _CHANCE / max(n_tests, 1))
-    return by_largest | (statistics.sum(axis=1) > chdtri(max(n_tests, 1), _CHANCE))
+def _is_beyond_chance(largest: Array, total: Array, n_tests: Array) -> Array:
+    """From the largest and the total of some chi-squared statistics."""
+    n_tests = np.maximum(n_tests, 1)
+    return (largest > chdtri(1, _CHANCE / n_tests)) | (total > chdtri(n_tests, _CHANCE))
 
 
 def _is_related(r: Correlations, n_slopes: Array) -> Array:
     """Whether a column's correlations are beyond chance, and those of the whole table too."""
-    p, statistics = r.n_columns, (r.explicit - np.eye(r.n_columns)) ** 2 / r.variances()
     # A nominal column's level scores were chosen for their correlations, which inflates them.
-    inflation = (1 + np.sqrt((n_slopes - 1) / max(p - 1, 1))) ** 2
-    statistics /= np.maximum.outer(inflation, inflation)
-    table = _is_beyond_chance(np.triu(statistics).reshape(1, -1), p * (p - 1) // 2)
-    return _is_beyond_chance(statistics, p - 1) & table
+    inflation = (1 + np.sqrt((n_slopes - 1) / max(r.n_columns - 1, 1))) ** 2
+    squares, variances = r.explicit**2 / np.maximum.outer(inflation, inflation), r.variances()
+    is_tested = (variances > 1e-9 / r.n_rows) & ~np.eye(r.n_columns, dtype=bool)
+    statistics = np.where(is_tested, squares / np.maximum(variances, 1e-300), 0)
+    largest, totals, n_tests = statistics.max(axis=1), statistics.sum(axis=1), is_tested.sum(axis=1)
+    table = _is_beyond_chance(largest.max(), totals.sum() / 2, n_tests.sum() / 2)
+    return (_is_beyond_chance(largest, totals, n_tests) | _is_on_a_component(r)) & table
+
+
+def noise_edge(r: Correlations) -> float:
+    """The largest eigenvalue of independent columns, by Marchenko and Pastur's law."""
+    return float(1 + np.sqrt(r.n_columns / r.n_rows)) ** 2
+
+
+def _is_on_a_component(r: Correlations) -> Array:
+    """Thin data, such as ratings, shows in no one correlation what it shows in all together."""
+    values, vectors = np.linalg.eigh(r.explicit)
+    is_clear = values > 1.25 * noise_edge(r)
+    # The squared correlation with each component, less the column's own part in it.
+    squares = vectors[:, is_clear] ** 2 * (values[is_clear] - 1) ** 2 / values[is_clear]
+    return r.n_rows * squares.sum(axis=1) > chdtri(max(is_clear.sum(), 1), _CHANCE)
 
 
 class ColumnSearch:

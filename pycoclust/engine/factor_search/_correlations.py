@@ -77,9 +77,11 @@ class Correlations:
         """Of each correlation, if it is truly 0. Two rare words that meet once have a large one."""
         squares = self._matrix * self._matrix
         products = squares.T @ squares
-        return np.maximum(
-            products.toarray() if sparse.issparse(products) else products, 1 / self.n_rows
-        )
+        if not sparse.issparse(products):
+            return products
+        # The cells that a sparse matrix leaves out add about this much.
+        absent = (self._background * self._roots.max()) ** 2
+        return products.toarray() + np.add.outer(absent, absent)
 
     def times(self, weights: Array) -> Array:
         """R weights, (p, K)."""
