@@ -168,7 +168,10 @@ class FrameSource(Source):
         ]
         if levels is None:
             return dense_cells([column.values for column in columns])
-        return dense_cells(list(map(self._codes, columns, levels)))
+        codes = np.empty((len(columns), self.shape[0]))  # a list of them would be a second copy
+        for j, (column, column_levels) in enumerate(zip(columns, levels, strict=True)):
+            codes[j] = self._codes(column, column_levels)
+        return Cells(codes.T)
 
 
 class _ListedCells(Source):

@@ -17,7 +17,7 @@ from pycoclust.families._family import Family
 
 _HELD_OUT_SHARE = 0.15
 _MOST_HELD_OUT = 100_000
-_CLOSE = 5.0  # a candidate this near the best is worth an accurate score
+CLOSE = 5.0  # a candidate this near the best is worth an accurate score
 
 
 class Criterion:
@@ -27,7 +27,7 @@ class Criterion:
 
     def icl_to_beat(self, score: float) -> float:
         """The ICL-BIC that a rival of this score must be heading for. Sweeps show no other one."""
-        return score - _CLOSE if type(self) is Criterion else -np.inf
+        return score - CLOSE if type(self) is Criterion else -np.inf
 
     def by_side(self, state: State, modal: SufficientStatistics, estimates: Estimates) -> Array:
         """`state` has the memberships, and `modal` the totals at their most probable labels."""

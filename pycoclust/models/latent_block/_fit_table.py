@@ -129,6 +129,7 @@ def fit_table(
         known=known,
         classes=classes,
     )
+    del cells, model  # the findings read the table again
     return with_findings(fitted, _findings(allowed, solution, settings))
 
 

@@ -12,7 +12,7 @@ from pycoclust.engine._model import ROWS, BlockModel, Size
 from pycoclust.engine.em._state import State
 from pycoclust.engine.starts._best_optimum import fresh
 from pycoclust.models.latent_block._candidates import Candidate, Candidates, WayToStart
-from pycoclust.models.latent_block._criteria import Criterion
+from pycoclust.models.latent_block._criteria import CLOSE, Criterion
 from pycoclust.models.latent_block._moves import (
     grown,
     quick_start,
@@ -92,7 +92,13 @@ class Search:
         self._climb()
         for _ in range(_MOST_ROUNDS):
             if not self._long_shots() or not self._climb():
-                return
+                break
+        # A close rival has had none of the long shots, and the choice may turn on that.
+        best = self.tried.best()
+        others = (c for c in self.tried.values() if c.size[ROWS] != best.size[ROWS] and c.labels)
+        rival = max(others, key=lambda candidate: candidate.score, default=None)
+        if rival and rival.score > best.score - CLOSE:
+            self._screen([(rival.size, partial(reworked, self.model, rival, 1))])
 
     def _find_scale(self) -> None:
         """Raise the number of row clusters by half at a time, until that has stopped paying."""
