@@ -122,6 +122,28 @@ def dask(setting):
         )
 
 
+def rare(setting):
+    import dask.array as da
+
+    def chunk(number):
+        rng = np.random.default_rng([setting.first_seed, number])
+        return rng.normal(means[np.split(rows, 40)[number]][:, np.arange(40) % 4])
+
+    rng = np.random.default_rng(setting.first_seed)
+    rows, means = rng.integers(4, size=10**6), 1.5 * rng.normal(size=(5, 4))
+    rows[rng.choice(10**6, 50, replace=False)] = 4
+    table = da.concatenate([da.from_array(chunk(k), chunks=-1, name=False) for k in range(40)])
+    fit, seconds = timed(pcc.coclust, table, random_state=setting.first_seed)
+    labels = fit.row_labels.to_numpy()
+    found = labels == np.bincount(labels[rows == 4]).argmax()
+    of_sample = fit.selection.n_row_clusters[fit.selection.selected].item()
+    report(
+        "50 rows of a fifth cluster in 1,000,000 x 40, on Dask",
+        f"{of_sample} clusters in the sample and {fit.n_row_clusters} in all; theirs has "
+        f"{found.sum()} rows, {found[rows == 4].sum()} of them right; {seconds:.0f} s",
+    )
+
+
 def importing(setting):
     def seconds(code):
         timer = (
@@ -173,4 +195,4 @@ def from_r(setting):
 
 
 if __name__ == "__main__":
-    main(__doc__, [growth, counts, talks, dask, importing, from_r])
+    main(__doc__, [growth, counts, talks, dask, rare, importing, from_r])
