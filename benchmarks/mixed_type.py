@@ -1,6 +1,5 @@
 """The studies of Selosse, Jacques and Biernacki, and real tables, at the defaults."""
 
-import dataclasses
 import timeit
 
 import numpy as np
@@ -104,14 +103,19 @@ def sweep(setting):
     state = State.of_labels(model, ((5,), (4,)), labels)
     data, weights = np.ascontiguousarray(truth.data), rng.random((500, 4))
 
+    def sweep_afresh():
+        # Only the sums stay, or the sweep would reuse the last one's probabilities.
+        for key in [key for key in state._known if key[0] not in ("by_row", "by_column")]:
+            del state._known[key]
+        _sem_gibbs.sweep(state, rng)
+
     def milliseconds(function):
         return np.median(timeit.repeat(function, number=100, repeat=9)) * 10
 
     products = milliseconds(lambda: (data @ weights, data @ weights))
     with threadpool_limits(1):
-        # A fresh state each time, or the sweep would reuse the last one's probabilities.
-        ours = milliseconds(lambda: _sem_gibbs.sweep(dataclasses.replace(state), rng))
-    report("A settled sweep, 2000 x 500", f"{ours:.2f} ms; two products take {products:.2f} ms")
+        swept = milliseconds(sweep_afresh)
+    report("A settled sweep, 2000 x 500", f"{swept:.2f} ms; two products take {products:.2f} ms")
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from pycoclust.engine.em._state import State
 _SETTLED = 1e-3
 _STILL = 0.1  # of one column, moved among all of a set
 # A run is given up when this many more sweeps like its last would not reach its goal.
-_HORIZON = 10
+_BOUND_HORIZON, _ICL_HORIZON = 20, 10
 
 
 def sweep(
@@ -70,9 +70,9 @@ def converge(
         resting = resting if count % 3 else []
         state, bound, loglik = sweep(state, _SETTLED, resting)
         gain = bound - previous_bound
-        if state is previous_state or gain < max(least_gain, (to_beat - bound) / _HORIZON):
+        if state is previous_state or gain < max(least_gain, (to_beat - bound) / _BOUND_HORIZON):
             break
-        if max(gain, loglik - previous_loglik) < (loglik_to_beat - loglik) / _HORIZON:
+        if max(gain, loglik - previous_loglik) < (loglik_to_beat - loglik) / _ICL_HORIZON:
             break
         resting = [
             side

@@ -6,14 +6,17 @@ from functools import partial
 import numpy as np
 
 from pycoclust._typing import Array
+from pycoclust.engine._labels import resized
 from pycoclust.engine._model import BlockModel, Size
-from pycoclust.engine.em._state import State
+from pycoclust.engine.em._solution import lacks_clusters
+from pycoclust.engine.em._state import State, replaced
 from pycoclust.engine.em._variational_em import converge
 from pycoclust.engine.starts._spectral import spectral_start
-from pycoclust.engine.starts._split_merge import improved, swap
+from pycoclust.engine.starts._split_merge import improved, swap, with_size, with_transfers
 from pycoclust.parallel._workers import Workers
 
 _SHORT_RUN = 8
+_FOLLOWING_SWEEPS = 3
 _MOST_ROUNDS = 20
 _LEAST_GAIN = 0.5
 _AGREEING_SHARE = 0.3
@@ -72,6 +75,29 @@ def shaken(
     return state, bound
 
 
+def with_regrouping(state: State, side: int, partition: int, rng: np.random.Generator) -> State:
+    """With up to a third more clusters in one partition, and then as many as before.
+
+    The other sides follow in between, so the clusters that go are seldom those that came.
+    """
+    size, k = state.size, state.size[side][partition]
+    more = min(k + 1 + int(rng.integers(max(k // 3, 2))), state.model.n_items[side])
+    larger = replaced(size, side, resized(size[side], partition, more))
+    state = converge(with_size(state, larger, rng), _FOLLOWING_SWEEPS)[0]
+    return with_transfers(with_size(state, size, rng), side, 2)
+
+
+def _regrouped(state: State, bound: float, n_rounds: int, rng: np.random.Generator) -> State:
+    partitions = [
+        (side, s) for side, grid in enumerate(state.size) for s, k in enumerate(grid) if k > 1
+    ]
+    for side, partition in partitions * n_rounds:
+        trial, trial_bound = converge(with_regrouping(state, side, partition, rng), to_beat=bound)
+        if trial_bound > bound + _LEAST_GAIN and not lacks_clusters(trial):
+            state, bound = trial, trial_bound
+    return state
+
+
 def _polish(
     model: BlockModel, size: Size, labels: Sequence[Array], rng: np.random.Generator
 ) -> tuple[float, tuple[Array, ...]]:
@@ -96,4 +122,6 @@ def best_optimum(
     runs = workers.map([partial(_polish, model, size, labels) for _, labels in finalists])
     bound, memberships = max(runs, key=lambda run: run[0])
     patience = n_init // 10 if is_agreed else 3 * n_init // 2
-    return shaken(State.of(model, size, memberships), bound, patience, workers.rng())[0]
+    rng = workers.rng()
+    state, bound = shaken(State.of(model, size, memberships), bound, patience, rng)
+    return state if is_agreed else _regrouped(state, bound, n_init // 3, rng)

@@ -16,9 +16,10 @@ from pycoclust.engine._labels import (
     quick_softmax,
     resized,
 )
+from pycoclust.engine._model import Size
 from pycoclust.engine.em._e_and_m_steps import Mixture
 from pycoclust.engine.em._state import State
-from pycoclust.engine.starts._exact_moves import cheapest_pairs, with_pairs_merged
+from pycoclust.engine.starts._exact_moves import cheapest_pairs, transferred, with_pairs_merged
 from pycoclust.engine.starts._spectral import seeded_memberships
 
 _SHORTLIST = 3
@@ -231,6 +232,21 @@ def resized_to(
             resized(mixture.grid, partition, k + step * (-1) ** (k > target))
         )
     return mixture, membership
+
+
+def with_size(state: State, size: Size, rng: np.random.Generator) -> State:
+    for side, grid in enumerate(size):
+        for partition, k in enumerate(grid):
+            if state.size[side][partition] != k:
+                mixture, new = resized_to(
+                    state.mixture(side), state.memberships[side], partition, k, rng
+                )
+                state = state.moved(side, new, mixture.grid)
+    return state
+
+
+def with_transfers(state: State, side: int, n_rounds: int) -> State:
+    return state.moved(side, transferred(state.mixture(side), state.memberships[side], n_rounds))
 
 
 def halve_largest(state: State, side: int, partition: int, rng: np.random.Generator) -> State:

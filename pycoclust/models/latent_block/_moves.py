@@ -8,32 +8,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.engine._labels import resized
 from pycoclust.engine._model import ROWS, BlockModel, Size
 from pycoclust.engine.em._state import State, replaced
 from pycoclust.engine.em._variational_em import converge
 from pycoclust.engine.starts._best_columns import best_columns
-from pycoclust.engine.starts._best_optimum import polished, shaken
-from pycoclust.engine.starts._exact_moves import transferred
+from pycoclust.engine.starts._best_optimum import polished, shaken, with_regrouping
 from pycoclust.engine.starts._spectral import spectral_start
-from pycoclust.engine.starts._split_merge import resized_to
+from pycoclust.engine.starts._split_merge import with_size, with_transfers
 from pycoclust.models.latent_block._candidates import Candidate
 from pycoclust.models.latent_block._sizes import SizeAxis
 
-_FEW_SWEEPS = 3
+_FEW_SWEEPS = 4
 _ROUGH = 3.0  # the slack of a run that only has to show the scale
 _MOST_ROUNDS = 8
-
-
-def _resized(state: State, size: Size, rng: np.random.Generator) -> State:
-    for side, grid in enumerate(size):
-        for partition, k in enumerate(grid):
-            if state.size[side][partition] != k:
-                mixture, new = resized_to(
-                    state.mixture(side), state.memberships[side], partition, k, rng
-                )
-                state = state.moved(side, new, mixture.grid)
-    return state
 
 
 def _with_best_columns(
@@ -46,10 +33,6 @@ def _with_best_columns(
     return state
 
 
-def _with_transfers(state: State, side: int, n_rounds: int) -> State:
-    return state.moved(side, transferred(state.mixture(side), state.memberships[side], n_rounds))
-
-
 def quick_start(
     model: BlockModel,
     size: Size,
@@ -60,7 +43,7 @@ def quick_start(
 ) -> State:
     """The best of some short runs, and then the best columns for its rows."""
     runs = (
-        converge(spectral_start(model, size, embedding, rng), _FEW_SWEEPS + 1, slack=_ROUGH)
+        converge(spectral_start(model, size, embedding, rng), _FEW_SWEEPS, slack=_ROUGH)
         for _ in range(n_starts)
     )
     state = max(runs, key=lambda run: run[1])[0]
@@ -76,7 +59,7 @@ def grown(
 ) -> State:
     """The parent with more row clusters, and then better columns for those."""
     state = State.of_labels(model, parent.size, parent.labels)
-    state = _resized(state, replaced(parent.size, ROWS, (n_row_clusters,)), rng)
+    state = with_size(state, replaced(parent.size, ROWS, (n_row_clusters,)), rng)
     return converge(_with_best_columns(state, column_axes, 1, rng), slack=_ROUGH)[0]
 
 
@@ -84,7 +67,7 @@ def warm(
     model: BlockModel, size: Size, parent: Candidate, icl_to_beat: float, rng: np.random.Generator
 ) -> State:
     """The parent, split or merged to another size."""
-    state = _resized(State.of_labels(model, parent.size, parent.labels), size, rng)
+    state = with_size(State.of_labels(model, parent.size, parent.labels), size, rng)
     return converge(state, icl_to_beat=icl_to_beat)[0]
 
 
@@ -98,7 +81,7 @@ def refined(
     """The parent with the best columns for its rows, and then single rows transferred."""
     state = converge(State.of_labels(model, parent.size, parent.labels), 1)[0]
     state = _with_best_columns(state, column_axes, _MOST_ROUNDS, rng)
-    return converge(_with_transfers(state, ROWS, 4), icl_to_beat=icl_to_beat)[0]
+    return converge(with_transfers(state, ROWS, 4), icl_to_beat=icl_to_beat)[0]
 
 
 def regrouped(
@@ -108,16 +91,9 @@ def regrouped(
     icl_to_beat: float,
     rng: np.random.Generator,
 ) -> State:
-    """The parent with up to a third more clusters on one axis, and then as many as before.
-
-    The other sides follow in between, so the clusters that go are seldom those that came.
-    """
-    k = axis.of(parent.size)
-    more = min(k + 1 + int(rng.integers(max(k // 3, 2))), axis.n_items)
-    size = replaced(parent.size, axis.side, resized(parent.size[axis.side], axis.partition, more))
-    state = _resized(State.of_labels(model, parent.size, parent.labels), size, rng)
-    state = _resized(converge(state, _FEW_SWEEPS)[0], parent.size, rng)
-    return converge(_with_transfers(state, axis.side, 2), icl_to_beat=icl_to_beat)[0]
+    state = State.of_labels(model, parent.size, parent.labels)
+    state = with_regrouping(state, axis.side, axis.partition, rng)
+    return converge(state, icl_to_beat=icl_to_beat)[0]
 
 
 def reworked(
