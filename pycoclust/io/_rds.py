@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +28,19 @@ def _integer64(doubles: Any, _: Attributes) -> Any:
     """bit64 keeps each integer in the bits of a double, and the least one stands for NA."""
     integers = np.ma.getdata(doubles).astype(np.float64).view(np.int64)
     return pd.arrays.IntegerArray(integers, integers == np.iinfo(np.int64).min)
+
+
+def _times(numbers: Any, unit: str) -> pd.DatetimeIndex:
+    """R allows infinite ones, which become missing."""
+    finite = np.ma.filled(np.ma.masked_invalid(np.ma.asarray(numbers, float)), np.nan)
+    return pd.to_datetime(finite, unit=unit, errors="coerce")
+
+
+def _factor(default: Any, codes: Any, attributes: Attributes) -> pd.Categorical:
+    """R allows NA as a level, even beside the text "NA"."""
+    levels = list(attributes["levels"])
+    word = "<NA>" if "NA" in levels else "NA"
+    return default(codes, {"levels": [word if level is None else level for level in levels]})
 
 
 def _haven_labelled(values: Any, attributes: Attributes) -> _Labelled:
@@ -98,8 +112,9 @@ def _constructors(defaults: Mapping[str, Any]) -> dict[str, Any]:
     return {
         **defaults,
         "data.frame": data_frame,
-        "Date": lambda days, _: pd.to_datetime(days, unit="D"),
-        "POSIXct": lambda seconds, _: pd.to_datetime(seconds, unit="s"),
+        "Date": lambda days, _: _times(days, "D"),
+        "POSIXct": lambda seconds, _: _times(seconds, "s"),
+        **{kind: partial(_factor, defaults[kind]) for kind in ("factor", "ordered")},
         "integer64": _integer64,
         "haven_labelled": _haven_labelled,
         "table": _two_way_table,

@@ -133,9 +133,6 @@ def respond(request: Any, encoding: str | None = None) -> bytearray:
             reply["error"] = {"message": "Interrupted.", "class": "Interrupt"}
         except Exception as error:  # R shows it as its own condition
             reply["error"] = _condition(error)
-        reply["warnings"] = texts(
-            dialect().message(str(warning.message))
-            for warning in caught
-            if warning.category is CoclustWarning
-        )
+        ours = (str(warning.message) for warning in caught if warning.category is CoclustWarning)
+        reply["warnings"] = texts(map(dialect().message, dict.fromkeys(ours)))
     return serialised(named_list(reply))

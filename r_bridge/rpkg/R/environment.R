@@ -151,8 +151,9 @@ start_python <- function() {
   }
   python <- chosen_python() %||% no_python("No Python was found.", paste0(install_advice, "."))
   if (!is.null(fault <- version_fault(python$version))) {
-    refuse_python(python, fault,
-                  paste0("Leave it unchosen, or choose another. ", install_advice, " then."))
+    is_ours <- python$chosen_by == "install_pycoclust()"
+    advice <- paste(install_advice, if (is_ours) "again." else "with another Python, or with none.")
+    refuse_python(python, fault, advice)
   }
   if (!python$has_package) refuse_python(python, "lacks the package pycoclust")
   session$chosen_by <- python$chosen_by

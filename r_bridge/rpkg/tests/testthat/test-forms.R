@@ -130,6 +130,10 @@ test_that("NA can be a level beside the text NA", {
   own <- quickly(frame)
   expect_true(all(c("probability[NA]", "probability[<NA>]") %in% own$params$parameter))
   expect_identical(impute(own)$kind, frame$kind)
+  frame$until <- as.Date("2020-01-01") + c(Inf, NA, 3:45)
+  saveRDS(frame, path <- tempfile(fileext = ".rds"))
+  expect_identical(levels(read_table(path)$kind), c(levels(frame$kind)[1:2], "<NA>"))
+  expect_identical(read_table(path)$until, replace(frame$until, 1, NA))
 })
 
 test_that("a column of weights stays in the table", {
