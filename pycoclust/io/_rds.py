@@ -32,7 +32,7 @@ def _integer64(doubles: Any, _: Attributes) -> Any:
 
 def _times(numbers: Any, unit: str) -> pd.DatetimeIndex:
     """R allows infinite ones, which become missing."""
-    finite = np.ma.filled(np.ma.masked_invalid(np.ma.asarray(numbers, float)), np.nan)
+    finite: Any = np.ma.filled(np.ma.masked_invalid(np.ma.asarray(numbers, float)), np.nan)
     return pd.to_datetime(finite, unit=unit, errors="coerce")
 
 

@@ -160,6 +160,7 @@ fit_view <- function(fit, number) derived(call_python("view", list(number = numb
 #' @family models
 #' @examplesIf pycoclust_available()
 #' set.seed(1)
+#' # One short chain keeps the example quick. Use the defaults in earnest.
 #' fit <- dirichlet_process(scale(swiss), n_chains = 1, n_iter = 40)
 #' fit$cluster_counts
 #' @export
@@ -180,6 +181,7 @@ dirichlet_process <- function(data, formula = NULL, ..., concentration = NULL, p
 #' @family models
 #' @examplesIf pycoclust_available()
 #' set.seed(1)
+#' # One short chain keeps the example quick. Use the defaults in earnest.
 #' plot(mondrian(scale(swiss), n_chains = 1, n_iter = 20))
 #' @export
 mondrian <- function(data, formula = NULL, ..., budget = 1, priors = NULL, n_chains = 4,
@@ -201,6 +203,7 @@ mondrian <- function(data, formula = NULL, ..., budget = 1, priors = NULL, n_cha
 #' @family models
 #' @examplesIf pycoclust_available()
 #' set.seed(1)
+#' # One short chain keeps the example quick. Use the defaults in earnest.
 #' fit <- mixed_membership(dataset("house_votes"), n_row_clusters = 2, n_column_clusters = 2,
 #'                         n_chains = 1, n_iter = 40)
 #' head(fit$row_memberships)
@@ -231,6 +234,7 @@ mixed_membership <- function(data, formula = NULL, ..., n_row_clusters = NULL,
 #' @examplesIf pycoclust_available()
 #' set.seed(1)
 #' fits <- lapply(2:3, function(k) coclust(scale(swiss), n_row_clusters = k, n_column_clusters = 2))
+#' # One short chain keeps the example quick. Use the defaults in earnest.
 #' consensus(fits, n_chains = 1, n_iter = 20)$agreement
 #' average(fits)$members
 #' @export

@@ -143,6 +143,7 @@ block_labels <- function(fit, ...) call_python("block_labels", given("block_labe
 #' @return A [fit][pycoclust-fit]; a square matrix.
 #' @examplesIf pycoclust_available()
 #' set.seed(1)
+#' # One short chain keeps the example quick. Use the defaults in earnest.
 #' fit <- dirichlet_process(scale(swiss), n_chains = 1, n_iter = 20)
 #' coassignment(fit, "columns")
 #' posterior_draw(fit, 1)$n_row_clusters

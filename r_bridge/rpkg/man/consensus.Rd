@@ -67,6 +67,7 @@ predictions, for \code{\link[=impute]{impute()}} and \code{\link[=perplexity]{pe
 \dontshow{if (pycoclust_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 set.seed(1)
 fits <- lapply(2:3, function(k) coclust(scale(swiss), n_row_clusters = k, n_column_clusters = 2))
+# One short chain keeps the example quick. Use the defaults in earnest.
 consensus(fits, n_chains = 1, n_iter = 20)$agreement
 average(fits)$members
 \dontshow{\}) # examplesIf}

@@ -51,6 +51,7 @@ Samples a grid of blocks, with the numbers of row and column clusters inferred.
 \examples{
 \dontshow{if (pycoclust_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 set.seed(1)
+# One short chain keeps the example quick. Use the defaults in earnest.
 fit <- dirichlet_process(scale(swiss), n_chains = 1, n_iter = 40)
 fit$cluster_counts
 \dontshow{\}) # examplesIf}

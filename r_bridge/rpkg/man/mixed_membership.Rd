@@ -55,6 +55,7 @@ Latent Dirichlet co-clustering, in which each row and each column is a blend of 
 \examples{
 \dontshow{if (pycoclust_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 set.seed(1)
+# One short chain keeps the example quick. Use the defaults in earnest.
 fit <- mixed_membership(dataset("house_votes"), n_row_clusters = 2, n_column_clusters = 2,
                         n_chains = 1, n_iter = 40)
 head(fit$row_memberships)

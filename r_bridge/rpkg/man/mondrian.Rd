@@ -50,6 +50,7 @@ Samples nested blocks that need not form a grid.
 \examples{
 \dontshow{if (pycoclust_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 set.seed(1)
+# One short chain keeps the example quick. Use the defaults in earnest.
 plot(mondrian(scale(swiss), n_chains = 1, n_iter = 20))
 \dontshow{\}) # examplesIf}
 }

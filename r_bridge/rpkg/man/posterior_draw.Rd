@@ -29,6 +29,7 @@ that two rows, or two columns, share a cluster.
 \examples{
 \dontshow{if (pycoclust_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 set.seed(1)
+# One short chain keeps the example quick. Use the defaults in earnest.
 fit <- dirichlet_process(scale(swiss), n_chains = 1, n_iter = 20)
 coassignment(fit, "columns")
 posterior_draw(fit, 1)$n_row_clusters
