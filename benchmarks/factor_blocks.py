@@ -128,6 +128,46 @@ def untidy(setting):
     report("Untidy tables, free: row ARI / column ARI", slashed([np.mean(rows), np.mean(columns)]))
 
 
+def coverage(setting):
+    """A sample that over-draws one of two equal clusters three to one, with weights that undo it."""
+    shares, loadings = [], []
+    for seed in setting.seeds(60):
+        truth = pcc.simulate.factor_blocks(
+            600,
+            8,
+            n_row_clusters=2,
+            n_column_clusters=2,
+            families="gaussian",
+            separation=5,
+            random_state=seed,
+        )
+        is_common = truth.row_labels == 0
+        is_kept = is_common | (np.random.default_rng(seed).random(600) < 1 / 3)
+        options = {
+            "n_row_clusters": 2,
+            "covariance": "shared",
+            "column_labels": truth.column_labels,
+        }
+        fit = _fit(
+            setting,
+            truth.data[is_kept],
+            truth.formula,
+            row_weights=(3 - 2 * is_common)[is_kept],
+            **options,
+        )[0]
+        intervals = fit.conf_int(n_resamples=60, random_state=seed)
+        share = intervals.query("parameter == 'proportion'").iloc[0]
+        shares.append(share.lower <= 0.5 <= share.upper)
+        ends = (
+            intervals.query("parameter == 'loading'").set_index("column")[["lower", "upper"]].abs()
+        )
+        loadings.append(truth.loadings.abs().between(ends.min(axis=1), ends.max(axis=1)).mean())
+    report(
+        "Weighted 95% intervals cover: shares / loadings",
+        slashed([np.mean(shares), np.mean(loadings)], 2),
+    )
+
+
 def speed(setting):
     """Smallest first, since the peak of memory is that of the whole process."""
     for n, p in ((10_000, 200), (1000, 200), (1000, 2000), (100_000, 200)):
@@ -149,4 +189,4 @@ def speed(setting):
 
 
 if __name__ == "__main__":
-    main(__doc__, [scales, imputation, classes, planted, no_groups, untidy, speed])
+    main(__doc__, [scales, imputation, classes, planted, no_groups, untidy, coverage, speed])

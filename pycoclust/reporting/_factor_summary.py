@@ -23,6 +23,7 @@ _MOST_COLUMNS, _MOST_IN_A_TABLE, _MOST_TRAITS = 10, 12, 6
 _FEW_COLUMNS = 50  # a table this narrow has every column named
 # In standard deviations of a score.
 _HIGH, _VERY_HIGH = 0.4, 1.2
+_YES = ("yes", "y", "true")
 _COVARIANCES = {
     "none": "none: a row cluster's rows all have the same scores",
     "shared": "one matrix, shared by the row clusters",
@@ -36,7 +37,13 @@ def _how_chosen(fitted: FittedFactors, name: str, side: int) -> str:
         return "cut from a fit's tree"
     if isinstance(fitted.settings[f"n_{name}_clusters"], int):
         return "given"
-    return "from the labels" if (fitted.known_labels(side) >= 0).all() else "chosen"
+    if (fitted.known_labels(side) >= 0).all():
+        return "from the labels"
+    tried = fitted.tables["column_selection"]
+    if side == COLUMNS and not tried.selected[tried.clearest].all():
+        clearest = tried.n_column_clusters[tried.clearest].item()
+        return f"chosen to show the groups of rows; the correlations alone suggest {clearest}"
+    return "chosen"
 
 
 def _facts(fitted: FittedFactors) -> list[tuple[str, str]]:
@@ -64,6 +71,21 @@ def _facts(fitted: FittedFactors) -> list[tuple[str, str]]:
     ]
 
 
+def _shown_names(fitted: FittedFactors, columns: Array) -> list[str]:
+    """A category has no high end unless the level is named, as in "island=Dream"."""
+    names = []
+    starts = np.cumsum([0, *(len(typed.positions) for typed in fitted.table.sets)])
+    for j, d in zip(columns, np.searchsorted(starts, columns, side="right") - 1, strict=True):
+        law, scales, name = fitted.factors.laws[d], fitted.table.sets[d].levels, fitted.columns[j]
+        levels = list(scales[j - starts[d]]) if scales else []
+        if not law.has_direction:
+            name = f"{name}={levels[law.slopes[j - starts[d]].argmax()]}"
+        elif len(levels) == 2 and isinstance(levels[1], str) and levels[1].lower() not in _YES:
+            name = f"{name}={levels[1]}"
+        names.append(str(name))
+    return names
+
+
 def score_name(fitted: FittedFactors, cluster: int, n_names: int = 2) -> str:
     """The user's name for a column cluster, or its number and its strongest forward columns."""
     if suffix := class_suffix(fitted, COLUMNS, cluster):
@@ -71,7 +93,7 @@ def score_name(fitted: FittedFactors, cluster: int, n_names: int = 2) -> str:
     members = fitted.members(cluster)
     forward = members[~fitted.is_reversed[members]][:n_names]
     return (
-        f"{label(cluster)} ({name_list(fitted.columns[forward])})"
+        f"{label(cluster)} ({name_list(_shown_names(fitted, forward))})"
         if len(forward)
         else str(label(cluster))
     )
@@ -83,9 +105,10 @@ def _column_section(fitted: FittedFactors, most: int) -> Section:
         members = fitted.members(cluster)
         related = members[~fitted.is_unrelated[members]]
         listing = [
-            f"{name_list([fitted.columns[j]])} {fitted.loadings[j]:.2f}"
+            name_list([name])
+            + (f" {fitted.loadings[j]:.2f}" if len(members) > 1 else "")
             + " (reversed)" * bool(fitted.is_reversed[j])
-            for j in related[:most]
+            for j, name in zip(related, _shown_names(fitted, related[:most]), strict=False)
         ]
         if len(rest := related[most:]):
             n_reversed = int(fitted.is_reversed[rest].sum())

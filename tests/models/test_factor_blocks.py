@@ -323,3 +323,12 @@ def test_thin_ratings_show_their_clusters_and_rare_counts_feign_none():
     assert ari(fit.column_labels, truth.column_labels) > 0.9
     rare = sparse.csr_array(np.random.default_rng(0).poisson(0.05, (80, 40)))
     assert pcc.factor_blocks(rare, "poisson(.)", random_state=0).n_column_clusters == 1
+
+
+def test_the_summary_names_the_level_at_the_high_end_of_a_category():
+    truth = planted(
+        200, 6, n_column_clusters=1, families="gaussian", reversed_share=0, random_state=0
+    )
+    colours = pd.qcut(truth.scores[0], 3, labels=["red", "blue", "green"]).astype(str)
+    fit = pcc.factor_blocks(truth.data.assign(colour=colours), n_row_clusters=1)
+    assert "colour=green" in repr(fit.summary())

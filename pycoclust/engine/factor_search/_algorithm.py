@@ -1,8 +1,9 @@
 """The fit of factor blocks, from checked cells to a model."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
@@ -32,6 +33,9 @@ from pycoclust.tables._weights import scaled_weights
 # BIC for each row, and then the coarsest that keeps this share of the gain.
 _CLEAR_GAIN, _SHARE_KEPT = 0.03, 0.85
 _FEWEST_ROWS_EACH = 5  # on average, in a free search
+_MANY_GROUPS = 8  # finer columns are then tried at that number alone, as each fit is slow
+
+Searched: TypeAlias = tuple[RowSearch, RowFit]
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,7 @@ class Outcome:
     partition: Partition
     n_rows_for_columns: float
     column_candidates: list[Candidate]
+    n_clearest: int
     row_fits: list[RowFit]
     chosen: RowFit
     n_rows_searched: int
@@ -79,20 +84,17 @@ def fit_factor_blocks(
     clear = clearest(columns, found).partition
     finer = [] if request.row_numbers == (1,) else finer_than(columns, clear, found)
 
-    # 2. Look for groups of rows, under the real laws, in the clearest partition and in the finest.
-    # A rival to the clearest is judged by those laws too, as normal scores can feign a factor.
+    # 2. Look for groups of rows, under the real laws, in the clearest partition.
+    # A rival to it is judged by those laws too, as normal scores can feign a factor.
     workers.announce("Row clusters")
     least_rows = max(1500, 100 * (request.row_numbers or (1,))[-1])
     some_rows = _sample(rows, least_rows, 300 * len(request.known_columns), workers.rng())
     rival = where_gains_end(clear, found) if columns.has_related else None
-    ends = {each.n_clusters: each for each in (clear, rival or clear, *finer[-1:])}
+    on_partition = partial(_row_search, some_rows, laws, columns, request.n_init)
     searched = workers.map(
-        [
-            partial(_search_rows, some_rows, laws, columns.completed(end), request)
-            for end in ends.values()
-        ]
+        [partial(_search_rows, on_partition, each, request) for each in (clear, rival) if each]
     )
-    (search, fit), (finest_search, finest_fit) = searched[0], searched[-1]
+    search, fit = searched[0]
     if not columns.has_related and len(clear.labels) > clear.n_clusters:
         # Free loadings can always find two lumps in noise.
         fit = min(search.tried, key=lambda each: each.model.n_row_clusters)
@@ -105,23 +107,17 @@ def fit_factor_blocks(
             finer = [each for each in finer if each.n_clusters > rival.n_clusters]
 
     # 3. If only finer columns show the groups, take the coarsest partition that still does.
-    needed = _SHARE_KEPT * finest_search.gain(finest_fit)
-    if finer and needed > _CLEAR_GAIN and needed > search.gain(fit):
-        n_clusters, covariance = (
-            finest_fit.model.n_row_clusters,
-            finest_fit.model.mixture.covariance,
-        )
-        search, fit, between = finest_search, finest_fit, finer[:-1]
-        while between:  # by bisection
-            middle = len(between) // 2
-            trial = RowSearch(some_rows, laws, columns.completed(between[middle]), request.n_init)
-            trial_fit = trial.from_labels(finest_fit.labels, n_clusters, covariance)
-            searched.append((trial, trial_fit))
-            workers.tick()
-            if trial.gain(trial_fit) >= needed:
-                search, fit, between = trial, trial_fit, between[:middle]
-            else:
-                between = between[middle + 1 :]
+    if finer:
+        n_found = fit.model.n_row_clusters
+        narrowed = replace(request, row_numbers=(n_found,)) if n_found >= _MANY_GROUPS else request
+        searched += workers.map([partial(_search_rows, on_partition, finer[-1], narrowed)])
+        finest_search, finest_fit = searched[-1]
+        needed = _SHARE_KEPT * finest_search.gain(finest_fit)
+        if needed > max(_CLEAR_GAIN, search.gain(fit)):
+            trials = _bisected(finest_fit, finer[:-1], needed, on_partition)
+            searched += trials
+            enough = [each for each in trials if each[0].gain(each[1]) >= needed]
+            search, fit = enough[-1] if enough else (finest_search, finest_fit)
 
     # 4. Choose the covariance, settle the doubtful columns, and converge on all the rows.
     workers.announce("Final fit")
@@ -132,7 +128,35 @@ def fit_factor_blocks(
     )
     tried = [fit for each, _ in searched for fit in each.tried]
     final = converged(rows, model, request.n_iter)
-    return Outcome(final, search.partition, columns.r.n_rows, found, tried, fit, len(some_rows))
+    return Outcome(
+        final,
+        search.partition,
+        columns.r.n_rows,
+        found,
+        clear.n_clusters,
+        tried,
+        fit,
+        len(some_rows),
+    )
+
+
+def _bisected(
+    fit: RowFit,
+    between: list[Partition],
+    needed: float,
+    on_partition: Callable[[Partition], RowSearch],
+) -> list[Searched]:
+    """Trials of the same row clusters, in search of the coarsest partition that gains enough."""
+    trials = []
+    while between:
+        middle = len(between) // 2
+        trial = on_partition(between[middle])
+        trial_fit = trial.from_labels(
+            fit.labels, fit.model.n_row_clusters, fit.model.mixture.covariance
+        )
+        trials.append((trial, trial_fit))
+        between = between[:middle] if trial.gain(trial_fit) >= needed else between[middle + 1 :]
+    return trials
 
 
 def converged(rows: Rows, model: FactorModel, n_iter: int) -> Converged:
@@ -148,21 +172,23 @@ def converged(rows: Rows, model: FactorModel, n_iter: int) -> Converged:
         model = replace(model, mixture=model.mixture.some_clusters(occupied))
 
 
+def _row_search(
+    rows: Rows, laws: Sequence[Law], columns: ColumnSearch, n_init: int, partition: Partition
+) -> RowSearch:
+    return RowSearch(rows, laws, columns.completed(partition), n_init)
+
+
 def _search_rows(
-    rows: Rows,
-    laws: Sequence[Law],
+    on_partition: Callable[[Partition], RowSearch],
     partition: Partition,
     request: Request,
     rng: np.random.Generator,
-) -> tuple[RowSearch, RowFit]:
-    search, covariance = (
-        RowSearch(rows, laws, partition, request.n_init),
-        request.covariance or "shared",
-    )
+) -> Searched:
+    search, covariance = on_partition(partition), request.covariance or "shared"
     if request.row_numbers:
         return search, search.best_of(request.row_numbers, covariance, rng)
-    n_classes = int(rows.known_labels.max()) + 1
-    most = n_classes + int((rows.known_labels == UNKNOWN).sum()) // _FEWEST_ROWS_EACH
+    n_classes = int(search.rows.known_labels.max()) + 1
+    most = n_classes + int((search.rows.known_labels == UNKNOWN).sum()) // _FEWEST_ROWS_EACH
     fewest = max(n_classes, 2 if covariance == "none" else 1)
     numbers = range(fewest, max(min(most, MOST_ROW_CLUSTERS), fewest) + 1)
     return search, search.best_within(numbers, covariance, rng)

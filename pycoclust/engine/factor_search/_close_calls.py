@@ -12,7 +12,7 @@ _CLOSE = 5.0
 # Groups of rows make the scores far from normal, and then a lead of this share is in doubt too.
 _CLOSE_SHARE = 0.15
 _MOST_TRIED = 6
-# Each trial refits the model, so larger tables have fewer.
+# Each trial refits the model, so larger tables and mixtures have fewer.
 _CELLS_FOR_TRIALS = 250_000
 
 
@@ -27,7 +27,9 @@ def with_close_calls_settled(
     leads, rivals = at_home - logliks.max(axis=1), logliks.argmax(axis=1)
     leads /= _CLOSE + _CLOSE_SHARE * at_home * (model.n_row_clusters > 1)
     doubtful = np.flatnonzero(is_free & (leads < 1) & (at_home > _CLOSE))
-    most = min(_MOST_TRIED, _CELLS_FOR_TRIALS // (len(rows) * len(labels)))
+    most = min(
+        _MOST_TRIED, _CELLS_FOR_TRIALS // (len(rows) * len(labels) * -(-model.n_row_clusters // 5))
+    )
     doubtful = doubtful[np.argsort(leads[doubtful].round(6), kind="stable")[:most]]
     if not len(doubtful):
         return model

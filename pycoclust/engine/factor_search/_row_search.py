@@ -57,7 +57,7 @@ class RowSearch:
 
     def __init__(self, rows: Rows, laws: Sequence[Law], partition: Partition, n_init: int) -> None:
         model = first_model(laws, partition)
-        self.partition, self._rows, self._design = partition, rows, Design(rows, model)
+        self.partition, self.rows, self._design = partition, rows, Design(rows, model)
         self._single = run_em(self._design, model, None, 2 * _MOST_STEPS, _TOLERANCE * rows.size)
         self._starts = RowStarts(rows, self._single, partition, n_init)
         self.single = RowFit.of(self._single, rows)
@@ -65,16 +65,16 @@ class RowSearch:
 
     def gain(self, fit: RowFit) -> float:
         """What its row clusters add to the BIC, for each row."""
-        return (fit.merit.bic - self.single.merit.bic) / self._rows.size
+        return (fit.merit.bic - self.single.merit.bic) / self.rows.size
 
     def _refined(self, rough: RoughFit) -> RowFit:
         model = replace(self._single.model, mixture=rough.mixture)
         if model.n_row_clusters == 1 and rough.mixture.covariance == "shared":
             fit = self.single
         else:
-            tolerance = _TOLERANCE * self._rows.size
+            tolerance = _TOLERANCE * self.rows.size
             estimate = run_em(self._design, model, self._single.sites, _MOST_STEPS, tolerance)
-            fit = RowFit.of(estimate, self._rows)
+            fit = RowFit.of(estimate, self.rows)
         self.tried.append(fit)
         return fit
 
@@ -120,14 +120,14 @@ class RowSearch:
         n_clusters, n_scores = shared.model.mixture.means.shape
         if n_clusters == 1:
             return shared
-        price = _PRICE_OF_UNEQUAL_COVARIANCES * max(n_scores, 2) * self._rows.size
+        price = _PRICE_OF_UNEQUAL_COVARIANCES * max(n_scores, 2) * self.rows.size
         # Without a covariance the scores say nothing within a cluster, so AIC must prefer it too.
         n_saved = n_scores * (n_scores + 1) // 2
         prices: dict[Covariance, float] = {
-            "none": max(self._rows.penalty(n_saved) - n_saved, 0),
+            "none": max(self.rows.penalty(n_saved) - n_saved, 0),
             "diagonal": price,
         }
-        if n_scores > 1 and self._rows.size > n_clusters * n_scores * 5:
+        if n_scores > 1 and self.rows.size > n_clusters * n_scores * 5:
             prices["full"] = price
         fits = [(shared.merit.icl, shared)]
         for covariance, price in prices.items():

@@ -41,7 +41,9 @@ def posteriors(rows: Rows, model: FactorModel) -> Iterator[Posterior]:
     for part in _parts(rows, model):
         batch = Batch(part, model)
         sites = settled(batch, batch.evidence(model, coarse), model.mixture).sites
-        yield sweep(batch, batch.evidence(model, fine, _FINE_NODES), model.mixture, sites)
+        yield sweep(
+            batch, batch.evidence(model, fine, _FINE_NODES), model.mixture, sites, negligible=16
+        )
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from pycoclust.engine.factors._model import UNKNOWN
 from pycoclust.engine.factors._quadrature import tilted
 
 # A row cluster this far below a row's best, in log probability, is not worth the integrals.
-_NEGLIGIBLE = 12.0
+_NEGLIGIBLE = 8.0
 _SWEEPS_TO_SETTLE = 3
 
 
@@ -71,7 +71,13 @@ def log_priors(mixture: ScoreMixture, known_labels: Array) -> Array:
     return np.where(is_allowed, np.log(mixture.proportions), -np.inf)
 
 
-def sweep(batch: Batch, evidence: Evidence, mixture: ScoreMixture, sites: Sites) -> Posterior:
+def sweep(
+    batch: Batch,
+    evidence: Evidence,
+    mixture: ScoreMixture,
+    sites: Sites,
+    negligible: float = _NEGLIGIBLE,
+) -> Posterior:
     """The posterior under these sites, corrected by the real likelihoods, and the next sites."""
     scores, precisions, shifts = batch.tabulated_scores, evidence.precisions, evidence.shifts
     if len(scores):
@@ -84,7 +90,7 @@ def sweep(batch: Batch, evidence: Evidence, mixture: ScoreMixture, sites: Sites)
         return Posterior(*normalised(log_weights), given, precisions, evidence.tabulated, sites)
 
     # From here on, one line for each pair of a row and a row cluster that it may be in.
-    is_possible = log_weights > log_weights.max(axis=1, keepdims=True) - _NEGLIGIBLE
+    is_possible = log_weights > log_weights.max(axis=1, keepdims=True) - negligible
     rows, clusters = np.nonzero(is_possible)
     pairs = rows[:, None], clusters[:, None], scores
     means, variances = (

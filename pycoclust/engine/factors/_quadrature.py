@@ -40,18 +40,19 @@ def tilted(logliks: Array, lines: Array, precisions: Array, shifts: Array, nodes
         np.intp
     )
     broad = np.flatnonzero(precisions < 1e5)
+    factors = np.column_stack([shifts, -precisions / 2])
     for chunk in chunks(len(broad), len(nodes), _NUMBERS_IN_CACHE):
-        at = broad[chunk]
-        logs = logliks[lines[at]]
-        logs += np.column_stack([shifts[at], -precisions[at] / 2]) @ powers[1:]
+        at = chunk if len(broad) == len(lines) else broad[chunk]
+        logs = logliks.take(lines[at], axis=0)
+        logs += factors[at] @ powers[1:]
         peaks[at] = logs.argmax(axis=1)
-        highest = logs[np.arange(len(at)), peaks[at]]
-        logs -= highest[:, None]
-        weights = np.exp(np.maximum(logs, -50, dtype=np.float32))  # subnormal numbers are slow
-        totals, sums, squares = (weights @ powers.T).T
+        highest = logs[np.arange(len(logs)), peaks[at]]
+        weights = np.subtract(logs, highest[:, None], out=logs).astype(np.float32)
+        np.exp(np.maximum(weights, -50, out=weights), out=weights)  # subnormal numbers are slow
+        totals, sums, squares = (weights @ powers.T.astype(np.float32)).T.astype(float)
         means[at], variances[at] = sums / totals, squares / totals - (sums / totals) ** 2
         log_integrals[at] = highest + np.log(totals * spacing)
-        at_nodes[at] = weights / totals[:, None].astype(np.float32)
+        at_nodes[at] = weights * (1 / totals[:, None]).astype(np.float32)
 
     is_outside = (peaks == 0) | (peaks == len(nodes) - 1)
     sharp = np.flatnonzero((variances < _SHARP * spacing**2) | is_outside)

@@ -44,6 +44,7 @@ def _tables(outcome: Outcome) -> dict[str, pd.DataFrame]:
             "match": each.match,
             "bic": each.bic,
             "highest_correlation": each.closest_scores,
+            "clearest": each.partition.n_clusters == outcome.n_clearest,
             "selected": each.partition.n_clusters == outcome.partition.n_clusters,
         }
         for each in outcome.column_candidates

@@ -114,6 +114,7 @@ def plot_scores(fitted: FittedFactors, is_shown: bool) -> Figure:
     between = (mixture.proportions @ mixture.means**2).round(6)
     chosen = np.sort(np.argsort(-between, kind="stable")[:_MOST_PAIRED])
     rows, colours = np.arange(0, n, -(-n // _MOST_POINTS)), distinct_colours(len(mixture.means))
+    area = 40 if mixture.covariance == "none" else np.clip(3000 / n, 5, 20)
     side = max(1.75 * len(chosen), 4.5)
     figure = new_figure(side + 1.2 * (len(colours) > 1), side, is_shown)
     grid = figure.subplots(len(chosen), len(chosen), squeeze=False, sharex="col")
@@ -127,7 +128,7 @@ def plot_scores(fitted: FittedFactors, is_shown: bool) -> Figure:
             axes.set_yticks([])
         else:
             points = [colours[g] for g in fitted.row_labels[rows]]
-            axes.scatter(x[rows], y[rows], 5, points, alpha=0.6, linewidths=0)
+            axes.scatter(x[rows], y[rows], area, points, alpha=0.6, linewidths=0)
     for at, h in enumerate(chosen):
         name = shortened(score_name(fitted, h, 1), int(14 * side / len(chosen)))
         grid[-1, at].set_xlabel(name)
