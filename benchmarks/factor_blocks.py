@@ -129,7 +129,7 @@ def untidy(setting):
 
 
 def coverage(setting):
-    """A sample that over-draws one of two equal clusters three to one, with weights that undo it."""
+    """One of two equal clusters is over-drawn three to one, and the weights undo that."""
     shares, loadings = [], []
     for seed in setting.seeds(60):
         truth = pcc.simulate.factor_blocks(

@@ -49,7 +49,7 @@ def tilted(logliks: Array, lines: Array, precisions: Array, shifts: Array, nodes
         highest = logs[np.arange(len(logs)), peaks[at]]
         weights = np.subtract(logs, highest[:, None], out=logs).astype(np.float32)
         np.exp(np.maximum(weights, -50, out=weights), out=weights)  # subnormal numbers are slow
-        totals, sums, squares = (weights @ powers.T.astype(np.float32)).T.astype(float)
+        totals, sums, squares = (weights.astype(float) @ powers.T).T
         means[at], variances[at] = sums / totals, squares / totals - (sums / totals) ** 2
         log_integrals[at] = highest + np.log(totals * spacing)
         at_nodes[at] = weights * (1 / totals[:, None]).astype(np.float32)
