@@ -21,6 +21,8 @@ _ANSWERS = ["class", "upper", "lower", "fungus", "core"]  # and names: neither i
 def _load(checkout):
     """Each checkout is imported in a process of its own."""
     sys.path.insert(0, str(checkout))
+    import scipy.optimize  # noqa: F401, or the first fit to need it would be charged for it
+
     import pycoclust as pcc
 
     if not Path(pcc.__file__).is_relative_to(checkout):

@@ -5,6 +5,7 @@ import io
 import tempfile
 
 import numpy as np
+import scipy.optimize  # noqa: F401, or the first fit to need it would be charged for the import
 from designs import planted, sparse_counts
 from harness import SURVEY_FORMULA, main, report, timed
 

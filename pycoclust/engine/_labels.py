@@ -9,7 +9,7 @@ from pycoclust._typing import Array, Grid
 
 _LOWEST_SCORE = -100.0  # exp is slow where it underflows
 _LOWEST_IN_SINGLE = {4: -40.0, 8: -80.0}  # by the bytes of the numbers that will be multiplied
-_FEW_ITEMS = 300
+_FEW_ITEMS = 500
 
 
 def one_hot(labels: Array, n_clusters: int, dtype: DTypeLike = float) -> Array:
@@ -141,4 +141,4 @@ def aligned(membership: Array, reference: Array, grid: Grid) -> Array:
         best_match(margin(reference, grid, partition) @ margin(membership, grid, partition).T)
         for partition in range(len(grid))
     ]
-    return membership[orders[0] if len(grid) == 1 else flat_order(orders, grid)]
+    return membership.take(orders[0] if len(grid) == 1 else flat_order(orders, grid), axis=0)

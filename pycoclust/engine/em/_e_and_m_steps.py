@@ -49,7 +49,7 @@ class Mixture:
     is_pinned: bool = True  # whether known labels hold
 
     def with_grid(self, grid: Grid) -> Self:
-        return dataclasses.replace(self, grid=grid)
+        return self if grid == self.grid else dataclasses.replace(self, grid=grid)
 
     def weighted(self, by_item: Array) -> Array:
         """Survey weights enter the M step and the bound, and never a row's own E step."""
@@ -93,9 +93,9 @@ class Mixture:
         scores = np.log(proportions).reshape(-1, 1).astype(self.terms[0].sums.dtype)
         for term, natural in zip(self.terms, naturals, strict=True):
             sums = term.sums.reshape(-1, term.sums.shape[-1])
-            factors = np.multiply(
-                natural.transpose(axes), self.set_weight(term), dtype=sums.dtype, order="C"
-            )
+            factors = natural.transpose(axes).astype(sums.dtype, order="C")
+            if (weight := self.set_weight(term)) != 1:
+                factors *= weight
             logliks = factors.reshape(-1, len(sums)) @ sums
             is_as_precise = logliks.itemsize >= scores.itemsize
             scores = np.add(logliks, scores, out=logliks if is_as_precise else None)

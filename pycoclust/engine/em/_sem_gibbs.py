@@ -64,8 +64,7 @@ def sweep(
             labels = _partly_resampled(labels, len(old), rng) if resample else labels
             labels = refilled(labels, probabilities, grid, state.model.pinned_items(side))
         new = one_hot(labels, len(old), probabilities.dtype)
-        if (new != old).any():
-            state = state.moved(side, aligned(new, references[side], grid) if references else new)
+        state = state.moved(side, aligned(new, references[side], grid) if references else new)
     return state
 
 

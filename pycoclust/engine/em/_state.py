@@ -7,7 +7,7 @@ passed on to the next state for as long as it holds.
 import functools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeVar
 
@@ -31,10 +31,12 @@ def replaced(items: tuple[T, ...], index: int, item: T) -> tuple[T, ...]:
 
 
 def _remembered(method: Callable[["State", int], Array]) -> Callable[["State", int], Array]:
+    name = method.__name__
+
     @functools.wraps(method)
     def recalled(state: "State", side: int) -> Array:
-        if (value := state._known.get(key := (method.__name__, side))) is None:
-            value = state._known[key] = method(state, side)
+        if (value := state._known.get((name, side))) is None:
+            value = state._known[name, side] = method(state, side)
         return value
 
     return recalled
@@ -47,6 +49,7 @@ class State:
     model: BlockModel
     size: Size
     memberships: tuple[Array, ...]  # for each side, (clusters, items)
+    _known: dict[tuple[str, int], Array] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, model: BlockModel, size: Size, memberships: Sequence[Array]) -> "State":
@@ -59,10 +62,6 @@ class State:
             for side_labels, grid in zip(labels, size, strict=True)
         ]
         return cls.of(model, size, hard)
-
-    @cached_property
-    def _known(self) -> dict[tuple[str, int], Array]:
-        return {}
 
     @cached_property
     def labels(self) -> tuple[Array, ...]:

@@ -28,6 +28,7 @@ _LEAST_GAIN = 0.5
 _MOST_ROUNDS = 1000  # scores too large for a gain to show in must not keep a search going
 _LADDER = (2, 3, 4, 6, 9, 13, 19, 28, 40, 50)
 _MOST_AFRESH = 4  # beyond so many row clusters, splitting the last rung beats a fresh start
+_MOST_TO_RESTART = 13  # and beyond so many, a second start is not worth its cost either
 
 Move = tuple[SizeAxis, int]
 Ways = list[tuple[Size, WayToStart]]
@@ -79,16 +80,15 @@ class Search:
         self.announce("Searching")
         return self.tried.screen(ways_to_start, self.criterion, self.workers)
 
-    def _improves(self, ways_to_start: Ways) -> bool:
-        before = self.tried.best().score
-        self._screen(ways_to_start)
+    def _has_gained_on(self, before: float) -> bool:
         # On a large table some rerun always gains a little, which is not worth another round.
         return self.tried.best().score > before + _LEAST_GAIN + 1e-3 * sum(self.model.n_items)
 
     def split_merge(self) -> None:
         """Find the rough scale, then take turns at single steps and at long shots."""
         self._find_scale()
-        self._screen([self._quick(self.tried.best().size)])
+        if (size := self.tried.best().size)[ROWS][0] <= _MOST_TO_RESTART:
+            self._screen([self._quick(size)])
         self._climb()
         for _ in range(_MOST_ROUNDS):
             if not self._long_shots() or not self._climb():
@@ -143,7 +143,8 @@ class Search:
         strides, n_paid, has_paid = [1, -1], 0, False
         for _ in range(_MOST_ROUNDS):
             best = self.tried.best()
-            if self._improves(self._from_best([[(axis, stride)] for stride in strides])):
+            self._screen(self._from_best([[(axis, stride)] for stride in strides]))
+            if self._has_gained_on(best.score):
                 direction = 1 if axis.of(self.tried.best().size) > axis.of(best.size) else -1
                 strides, n_paid, has_paid = [direction * max(n_paid, 1)], n_paid + 1, True
             elif n_paid:
@@ -172,9 +173,14 @@ class Search:
         has_paid = False
         for shot, patience in shots:
             for _ in range(_MOST_ROUNDS):
-                if self._improves(shot()):
+                before = self.tried.best().score
+                scores = [candidate.score for candidate in self._screen(shot())]
+                if self._has_gained_on(before):
                     has_paid = True
-                elif not (patience := patience - 1):
+                    continue
+                # A shot that lands on the same optimum again says more than one that goes astray.
+                patience -= 3 if any(abs(score - before) < _LEAST_GAIN for score in scores) else 1
+                if patience <= 0:
                     break
         return has_paid
 
