@@ -35,6 +35,20 @@ fits |= {
     "multinomial": fit_3_by_2(counts.to_numpy().reshape(20, 4, 2), **short),
     "chunked": fit_3_by_2(dd.from_pandas(counts, npartitions=2), **short),
     "labels_only": pcc.consensus([([0, 0, 1], [0, 1])] * 3, n_chains=1, **short),
+    "weighted": fit_3_by_2(counts, row_weights=np.arange(20), **short),
+    "cut": fits["coclust"].cut(1),
+    "curves": fit_3_by_2(
+        np.sqrt(counts.to_numpy() + 0.5).reshape(20, 2, 4), "functional(.)", **short
+    ),
+    "weighted_factors": pcc.factor_blocks(
+        counts + 0.5, "gaussian(., transform='rank')", row_weights=np.arange(20), **short
+    ),
+    **{
+        f"{name}_with_zeros": fit_3_by_2(
+            counts, f"gaussian(., transform='{name}', zeros=True, scale=True)", **short
+        )
+        for name in ("log", "power", "rank")
+    },
     "view": fits["multi_view"].views[0],
     "draw": fits["mondrian"].draw(0),
     "average": pcc.average([fits["coclust"], fits["mondrian"].draw(0)]),
