@@ -51,31 +51,39 @@ def conf_int(
     return frame
 
 
-def _refitted(fitted: FittedFactors, rows: Rows, rng: np.random.Generator) -> list[Array]:
-    """The Jaccard indices of the row and column clusters, and which columns stayed."""
-    model, chosen = (
-        fitted.factors,
-        rng.choice(np.flatnonzero(rows.weights), np.count_nonzero(rows.weights)),
-    )
-    n_row_clusters, n_column_clusters = model.mixture.means.shape
-    resample = rows.take(chosen)
+def _fitted_afresh(
+    fitted: FittedFactors, rows: Rows, chosen: Array, known_columns: Array, rng: np.random.Generator
+) -> list[Array]:
+    """The labels of the chosen rows, and of the columns, at the fit's numbers of clusters."""
+    mixture = fitted.factors.mixture
     request = Request(
-        row_numbers=(n_row_clusters,),
-        column_numbers=(n_column_clusters,),
-        covariance=model.mixture.covariance,
-        known_columns=fitted.known_labels(COLUMNS),
+        row_numbers=mixture.means.shape[:1],
+        column_numbers=mixture.means.shape[1:],
+        covariance=mixture.covariance,
+        known_columns=known_columns,
         n_init=fitted.settings["n_init"],
         n_iter=10,
     )
-    times_chosen = np.bincount(chosen, minlength=len(rows))
-    laws = first_laws(fitted.table, rows.cells, rows.weights * times_chosen)
-    refit = fit_factor_blocks(resample, laws, request, Workers(rng, 1, False)).final
-    old_rows = one_hot(fitted.row_labels[chosen], n_row_clusters)
-    new_rows = one_hot(refit.scored.probabilities.argmax(axis=1), n_row_clusters)
-    before = one_hot(model.column_labels, n_column_clusters)
-    after = aligned(
-        one_hot(refit.model.column_labels, n_column_clusters), before, (n_column_clusters,)
+    laws = first_laws(
+        fitted.table, rows.cells, rows.weights * np.bincount(chosen, minlength=len(rows))
     )
+    refit = fit_factor_blocks(rows.take(chosen), laws, request, Workers(rng, 1, False)).final
+    return [refit.scored.probabilities.argmax(axis=1), refit.model.column_labels]
+
+
+def _agreement(
+    fitted: FittedFactors,
+    rows: Rows,
+    labels: list[Array],
+    known_columns: Array,
+    rng: np.random.Generator,
+) -> list[Array]:
+    """The Jaccard indices of the row and column clusters, and which columns stayed."""
+    chosen = rng.choice(np.flatnonzero(rows.weights), np.count_nonzero(rows.weights))
+    shape = fitted.factors.mixture.means.shape
+    old_rows, before = map(one_hot, (labels[0][chosen], labels[1]), shape)
+    new_rows, after = map(one_hot, _fitted_afresh(fitted, rows, chosen, known_columns, rng), shape)
+    after = aligned(after, before, shape[1:])
     return [
         jaccard_indices(old_rows, new_rows),
         jaccard_indices(before, after),
@@ -83,22 +91,39 @@ def _refitted(fitted: FittedFactors, rows: Rows, rng: np.random.Generator) -> li
     ]
 
 
+def _agreement_without_clusters(
+    fitted: FittedFactors, rows: Rows, rng: np.random.Generator
+) -> list[Array]:
+    """The same, for a table whose columns all measure one score, and whose rows form no groups."""
+    every, model = np.arange(len(rows)), fitted.factors
+    scores = rng.standard_normal((len(rows), 1)).repeat(model.n_column_clusters, axis=1)
+    fill = partial(drawn_cells, model, scores, rows.sizes, rng)
+    cells = [
+        with_holes_of(known, drawn_like(fitted.table, known, every, partial(fill, d)))
+        for d, known in enumerate(rows.cells)
+    ]
+    rows = Rows(tuple(cells), rows.sizes, rows.weights, np.full(len(rows), UNKNOWN))
+    unknown = np.full(len(fitted.column_labels), UNKNOWN)
+    labels = _fitted_afresh(fitted, rows, every, unknown, rng)
+    *indices, stays = _agreement(fitted, rows, labels, unknown, rng)
+    ranked = map(by_rank, indices, labels, (fitted.row_labels, fitted.column_labels))
+    return [*ranked, np.full(len(stays), stays.mean())]
+
+
 def stability(fitted: FittedFactors, n_resamples: int, workers: Workers) -> Stability:
-    runs = workers.map([partial(_refitted, fitted, fitted.rows())] * n_resamples)
+    rows, labels = fitted.rows(), [fitted.row_labels, fitted.column_labels]
+    means = mean_agreements(
+        partial(_agreement, fitted, rows, labels, fitted.known_labels(COLUMNS)),
+        partial(_agreement_without_clusters, fitted, rows),
+        n_resamples,
+        workers,
+    )
     of_rows, of_clusters, stays = (
-        pd.DataFrame(side).mean().to_numpy() for side in zip(*runs, strict=True)
+        {name: by_side[k] for name, by_side in means.items()} for k in range(3)
     )
-    rows, columns = (
-        pd.DataFrame({"size": np.bincount(labels), "stability": indices})
-        for labels, indices in ((fitted.row_labels, of_rows), (fitted.column_labels, of_clusters))
-    )
-    by_column = {
-        "set": _factor_frames.set_names(fitted),
-        "column_cluster": fitted.column_labels,
-        "stability": stays,
-    }
+    by_column = {"set": _factor_frames.set_names(fitted), "column_cluster": labels[1], **stays}
     return Stability(
-        rows.rename_axis("row_cluster"),
-        columns.rename_axis("column_cluster"),
+        pd.DataFrame({"size": np.bincount(labels[0]), **of_rows}).rename_axis("row_cluster"),
+        pd.DataFrame({"size": np.bincount(labels[1]), **of_clusters}).rename_axis("column_cluster"),
         _factor_frames.by_column(fitted, by_column),
     )

@@ -53,9 +53,7 @@ def simulated_like(
     new = simulated_cells(dataclasses.replace(fitted_set, params=params), known, labels, rows, rng)
     if known.stored.ndim == 3:  # a curve may lack some of its points
         new = Cells(np.where(np.isnan(known.stored), np.nan, new.stored))
-    elif known.has_missing and not (known.is_sparse and np.isnan(known.absent)):
-        new = new.without(*known.locate(known.is_missing))
-    return new.weighted(known.row_weights)
+    elreturn with_holes_of(known, new).weighted(known.row_weights)
 
 
 def add_intervals(frame: pd.DataFrame, draws: Array, level: float) -> float:

@@ -22,6 +22,7 @@ from pycoclust.fits._fit import FittedBlocks
 from pycoclust.parallel._workers import Workers
 
 _STARTS = 4
+Agreement = Callable[[np.random.Generator], list[Array]]
 
 
 @dataclass(frozen=True, repr=False)
@@ -119,23 +120,34 @@ def _agreement_without_clusters(
     return [*indices, *(np.full(len(stays), stays.mean()) for stays in figures[len(labels) :])]
 
 
+def mean_agreements(
+    of_fit: Agreement, without_clusters: Agreement, n_resamples: int, workers: Workers
+) -> dict[str, list[Array]]:
+    """A table without clusters must be fitted twice, so there are half as many of those."""
+    tasks = {
+        "stability": [of_fit] * n_resamples,
+        "without_clusters": [without_clusters] * -(-n_resamples // 2),
+    }
+    return {
+        name: [
+            pd.DataFrame(runs).mean().to_numpy() for runs in zip(*workers.map(each), strict=True)
+        ]
+        for name, each in tasks.items()
+    }
+
+
 def stability(fitted: FittedBlocks, n_resamples: int, workers: Workers) -> Stability:
     sets, known = fitted.sets, [fitted_set.cells() for fitted_set in fitted.sets]
     laws = [
         column_set.estimate(column_set.typical[:, None, None] * len(fitted.row_labels), (1,))
         for column_set in fitted.engine_model((), known).sets
     ]
-    tasks = {
-        "stability": [partial(_agreement, fitted, known, fitted.solution.labels)] * n_resamples,
-        "without_clusters": [partial(_agreement_without_clusters, fitted, known, laws)]
-        * -(-n_resamples // 2),
-    }
-    means = {
-        name: [
-            pd.DataFrame(runs).mean().to_numpy() for runs in zip(*workers.map(each), strict=True)
-        ]
-        for name, each in tasks.items()
-    }
+    means = mean_agreements(
+        partial(_agreement, fitted, known, fitted.solution.labels),
+        partial(_agreement_without_clusters, fitted, known, laws),
+        n_resamples,
+        workers,
+    )
 
     def clusters(side: int, labels: Array, occupied: Array | slice) -> pd.DataFrame:
         figures = {name: by_side[side][occupied] for name, by_side in means.items()}
