@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._typing import Array
-from pycoclust.analysis._resampling import add_intervals, jaccard_indices
-from pycoclust.analysis._stability import Stability
+from pycoclust.analysis._factor_prediction import drawn_cells
+from pycoclust.analysis._prediction import drawn_like
+from pycoclust.analysis._resampling import add_intervals, jaccard_indices, with_holes_of
+from pycoclust.analysis._stability import Stability, by_rank, mean_agreements
 from pycoclust.engine._labels import aligned, one_hot
 from pycoclust.engine.factor_search._algorithm import Request, fit_factor_blocks
 from pycoclust.engine.factors._em import Design, e_step, run_em
-from pycoclust.engine.factors._model import FactorModel, Rows
+from pycoclust.engine.factors._model import UNKNOWN, FactorModel, Rows
 from pycoclust.engine.factors._table_rows import first_laws
 from pycoclust.fits import _factor_frames
 from pycoclust.fits._factors import COLUMNS, FittedFactors

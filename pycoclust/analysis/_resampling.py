@@ -41,6 +41,12 @@ def resampled_rows(cells: Sequence[Cells], rng: np.random.Generator) -> tuple[Ar
     return rows, [set_cells.rows(rows) for set_cells in cells]
 
 
+def with_holes_of(known: Cells, new: Cells) -> Cells:
+    if not known.has_missing or (known.is_sparse and np.isnan(known.absent)):
+        return new
+    return new.without(*known.locate(known.is_missing))
+
+
 def simulated_like(
     fitted_set: FittedSet,
     known: Cells,
@@ -53,7 +59,9 @@ def simulated_like(
     new = simulated_cells(dataclasses.replace(fitted_set, params=params), known, labels, rows, rng)
     if known.stored.ndim == 3:  # a curve may lack some of its points
         new = Cells(np.where(np.isnan(known.stored), np.nan, new.stored))
-    elreturn with_holes_of(known, new).weighted(known.row_weights)
+    else:
+        new = with_holes_of(known, new)
+    return new.weighted(known.row_weights)
 
 
 def add_intervals(frame: pd.DataFrame, draws: Array, level: float) -> float:

@@ -1,6 +1,6 @@
 """How well a fit's clusters come back from resampled rows, and how well they would without any."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
