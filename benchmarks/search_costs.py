@@ -5,6 +5,7 @@
 
 import cProfile
 import pstats
+import time
 import timeit
 
 import numpy as np
@@ -47,7 +48,7 @@ def _report_sweep(case, fit, data):
     blurred = [(0.9 * z + 0.1 / len(z)).astype(model.dtype) for z in solution.probabilities]
 
     def milliseconds(function):
-        return min(timeit.repeat(function, number=5, repeat=9)) * 200
+        return min(timeit.repeat(function, timer=time.process_time, number=5, repeat=9)) * 200
 
     with threadpool_limits(1):
         full = milliseconds(lambda: sweep(State.of(model, solution.size, blurred)))
@@ -64,7 +65,7 @@ def sweeps(setting):
 
 
 def searches(setting):
-    pcc.coclust(np.random.default_rng(0).normal(size=(20, 6)))  # loads the modules
+    pcc.coclust(_table(setting, TABLES[0]))  # loads the modules
     for name in TABLES:
         table, profile = _table(setting, name), cProfile.Profile()
         fit = profile.runcall(pcc.coclust, table, random_state=setting.first_seed)
