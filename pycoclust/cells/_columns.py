@@ -50,7 +50,10 @@ class Column:
     def tally(self) -> tuple[Array, Array]:
         """The distinct observed `values`, in rising order, and how often each occurs."""
         seen = self.values[~np.isnan(self.values)]
-        if self.labels and self.kind != "vector" and not self.zeros:
+        # Counting small whole numbers is several times as fast as sorting them.
+        is_small = len(seen) > 0 and seen.min() >= 0 and seen.max() < 1000
+        are_codes = self.labels or (is_small and (seen == np.floor(seen)).all())
+        if are_codes and self.kind != "vector" and not self.zeros:
             counts = np.bincount(seen.astype(np.intp))
             return np.flatnonzero(counts).astype(float), counts[counts > 0]
         distinct, counts = np.unique(np.append(seen, 0) if self.zeros else seen, return_counts=True)

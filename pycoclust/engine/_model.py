@@ -43,7 +43,7 @@ class SetStatistics:
     def of(cls, family: Family, cells: Cells, weight: float = 1.0) -> "SetStatistics":
         effects = family.effects(cells)
         over_rows, over_columns = statistic_matrices(family, cells, effects)
-        totals = over_rows.sums(np.ones((1, cells.shape[0]))).sum(axis=(1, 2))
+        totals = over_rows.totals(cells.shape[0])
         typical = totals / max(totals[0], 1e-300)
         is_holed = family.has_margins and cells.is_incomplete.any()
         log_base, holes = family.log_base(cells, effects), cells.is_incomplete if is_holed else None

@@ -71,6 +71,14 @@ class StatisticMatrices:
             matrix.multiply(weights if weights.ndim == 2 else weights[places], among, sums[places])
         return sums
 
+    def totals(self, n_items: int) -> Array:
+        """(S,), over all cells. One product does not pay for making the fastest forms."""
+        weights = np.ones(n_items) if self.item_weights is None else self.item_weights
+        sums = [np.empty((matrix.n_statistics, 1, self.n_others)) for matrix in self.matrices]
+        for matrix, out in zip(self.matrices, sums, strict=True):
+            matrix.multiply(weights[None], None, out)
+        return np.concatenate(sums).sum(axis=(1, 2))
+
     def by_labels(self, labels: Array, n_clusters: int) -> Array:
         membership = one_hot(labels, n_clusters)
         if self.item_weights is not None:
