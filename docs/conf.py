@@ -1,5 +1,6 @@
 """How Sphinx builds the site. Its source is the whole checkout, so that pages link as files do."""
 
+import re
 from pathlib import Path
 
 from docutils import nodes
@@ -29,7 +30,9 @@ html_math_renderer = "mathml"
 def _write_math(translator, node):
     """As MathML, which browsers draw themselves, so that the site works offline."""
     display = "block" if isinstance(node, nodes.math_block) else "inline"
-    translator.body.append(convert(node.astext(), display=display))
+    # The converter leaves no space after a function's name, nor around "is distributed as".
+    latex = re.sub(r"\\log(?=\s*[\w\\])", r"\\log\\,", node.astext()).replace(r"\sim", r"\;\sim\;")
+    translator.body.append(convert(latex, display=display))
     raise nodes.SkipNode
 
 

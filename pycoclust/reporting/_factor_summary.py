@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pycoclust._document import Section
+from pycoclust._dialect import dialect
+from pycoclust._document import Section, Summary
 from pycoclust._errors import counted
 from pycoclust._numbering import label
 from pycoclust._typing import Array
@@ -20,6 +21,7 @@ from pycoclust.reporting._summary import (
 )
 
 _MOST_COLUMNS, _MOST_IN_A_TABLE, _MOST_TRAITS = 10, 12, 6
+_SCREEN = 45  # lines
 _FEW_COLUMNS = 50  # a table this narrow has every column named
 # In standard deviations of a score.
 _HIGH, _VERY_HIGH = 0.4, 1.2
@@ -188,4 +190,10 @@ def factor_sections(fitted: FittedFactors, is_full: bool = False) -> list[Sectio
     head = Section(TITLES[fitted.model], _facts(fitted))
     n_columns = len(fitted.positions)
     most = n_columns if is_full or n_columns <= _FEW_COLUMNS else _MOST_COLUMNS
-    return [head, *column_sections(fitted, most), *row_sections(fitted)]
+    (columns, *correlations), (marks, *sizes) = column_sections(fitted, most), row_sections(fitted)
+    sections = [head, columns, *correlations, marks, *sizes]
+    if is_full or len(Summary(sections).as_text().splitlines()) <= _SCREEN:
+        return sections
+    rest = dialect().message("summary(full=True) has the scores' correlations and means.")
+    head = Section(head.heading, [*head.entries, ("The rest", rest)])
+    return [head, columns, Section(marks.heading, marks.entries), *sizes]

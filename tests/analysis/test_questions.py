@@ -152,3 +152,15 @@ def test_stability_shows_what_noise_would_get():
     real = fit_3_by_2(planted("binary").data).stability(n_resamples=6, random_state=0)
     for table in (real.row_clusters, real.column_clusters, real.columns):
         assert (table.stability - table.without_clusters).min() > 0.15
+
+
+def test_so_does_that_of_factor_blocks():
+    truth = pcc.simulate.factor_blocks(
+        200, 12, n_column_clusters=2, families="gaussian", random_state=0
+    )
+    fit = pcc.factor_blocks(truth.data, n_row_clusters=3, n_column_clusters=2, random_state=0)
+    found = fit.stability(n_resamples=4, random_state=0)
+    rows, columns = found.row_clusters, found.column_clusters
+    assert (rows.stability - rows.without_clusters).mean() > 0.15
+    # A forced split of one scale is itself fairly stable, so here the room is small.
+    assert (columns.stability == 1).all() and (columns.without_clusters < 1).all()
