@@ -11,7 +11,7 @@ from pycoclust._typing import Array
 from pycoclust.engine._model import ROWS
 from pycoclust.fits._factor_frames import reliability
 from pycoclust.fits._factors import COLUMNS, FittedFactors
-from pycoclust.reporting._summary import (
+from pycoclust.reporting._sections import (
     TITLES,
     class_suffix,
     data_facts,

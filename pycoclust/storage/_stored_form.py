@@ -16,7 +16,8 @@ from pycoclust.families._family import Family
 from pycoclust.families._registry import FAMILIES
 from pycoclust.fits._factors import FittedFactors
 from pycoclust.fits._fit import FittedBlocks, FittedModel
-from pycoclust.reporting._summary import TITLES, summary_sections
+from pycoclust.reporting._sections import TITLES
+from pycoclust.reporting._summary import summary_sections
 from pycoclust.storage._factors import check_factors, factor_fields, stored_factors
 from pycoclust.storage._frames import (
     StoredDict,

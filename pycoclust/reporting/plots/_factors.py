@@ -11,7 +11,7 @@ from pycoclust.analysis._factor_tree import FactorTrees
 from pycoclust.engine._model import ROWS
 from pycoclust.fits._factors import COLUMNS, FittedFactors
 from pycoclust.reporting._factor_summary import score_name
-from pycoclust.reporting._summary import class_suffix
+from pycoclust.reporting._sections import class_suffix
 from pycoclust.reporting.plots._style import (
     LINE,
     distinct_colours,
