@@ -85,26 +85,26 @@ def fit_factor_blocks(
     finer = [] if request.row_numbers == (1,) else finer_than(columns, clear, found)
 
     # 2. Look for groups of rows, under the real laws, in the clearest partition.
-    # A rival to it is judged by those laws too, as normal scores can feign a factor.
+    # Its rivals are judged by those laws too, as normal scores can feign a factor.
     workers.announce("Row clusters")
     least_rows = max(1500, 100 * (request.row_numbers or (1,))[-1])
     some_rows = _sample(rows, least_rows, 300 * len(request.known_columns), workers.rng())
-    rival = where_gains_end(clear, found) if columns.has_related else None
+    rivals = where_gains_end(clear, found) if columns.has_related else []
     on_partition = partial(_row_search, some_rows, laws, columns, request.n_init)
     searched = workers.map(
-        [partial(_search_rows, on_partition, each, request) for each in (clear, rival) if each]
+        [partial(_search_rows, on_partition, each, request) for each in (clear, *rivals)]
     )
     search, fit = searched[0]
     if not columns.has_related and len(clear.labels) > clear.n_clusters:
         # Free loadings can always find two lumps in noise.
         fit = min(search.tried, key=lambda each: each.model.n_row_clusters)
-    if rival:
+    best_bic = fit.merit.bic - naming_cost(clear)
+    for rival, (rival_search, rival_fit) in zip(rivals, searched[1:], strict=True):
         # Groups of rows can make distinct scores correlate so highly that the match joins them.
-        rival_fit = searched[1][1]
-        is_better = rival_fit.merit.bic - naming_cost(rival) > fit.merit.bic - naming_cost(clear)
-        if is_better and (rival_fit.model.n_row_clusters > 1 or clear.n_clusters == 1):
-            search, fit = searched[1]
-            finer = [each for each in finer if each.n_clusters > rival.n_clusters]
+        bic = rival_fit.merit.bic - naming_cost(rival)
+        if bic > best_bic and (rival_fit.model.n_row_clusters > 1 or clear.n_clusters == 1):
+            search, fit, best_bic = rival_search, rival_fit, bic
+    finer = [each for each in finer if each.n_clusters > fit.model.n_column_clusters]
 
     # 3. If only finer columns show the groups, take the coarsest partition that still does.
     if finer:

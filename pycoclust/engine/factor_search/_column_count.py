@@ -121,19 +121,20 @@ def finer_than(search: ColumnSearch, clear: Partition, found: list[Candidate]) -
     return finer if finer and finer[-1].n_clusters > 1.25 * clear.n_clusters else []
 
 
-def where_gains_end(clear: Partition, found: list[Candidate]) -> Partition | None:
-    """A finer partition without fragments, at the best BIC or where the gains fall off a cliff.
+def where_gains_end(clear: Partition, found: list[Candidate]) -> list[Partition]:
+    """Up to two finer partitions without fragments, at the best BIC or at a cliff in the gains.
 
     Such a table may follow the model closely, and then the likelihood is the better judge.
     """
     gains, best = np.diff([each.partition.loglik for each in found]), len(supported(found)) - 1
+    ends = []
     for at in range(min(best, len(gains) - 1), 0, -1):
         partition = found[at].partition
         is_end = at == best or gains[at - 1] > _CLIFF * gains[at:].max()
         has_scales = np.bincount(partition.labels).min() >= _FEWEST_IN_A_SCALE
         if is_end and has_scales and partition.n_clusters > clear.n_clusters:
-            return partition
-    return None
+            ends.append(partition)
+    return ends[:2]
 
 
 def clearest(search: ColumnSearch, found: list[Candidate]) -> Candidate:

@@ -136,12 +136,16 @@ class ColumnSearch:
         labels[half] = partition.n_clusters
         return labels
 
-    def _merged(self, partition: Partition) -> Array:
-        """Join the two clusters whose scores correlate most."""
-        pairs = np.triu_indices(partition.n_clusters, 1)
-        kept, joined = (side[np.abs(partition.correlations[pairs]).argmax()] for side in pairs)
-        labels = np.where(partition.labels == joined, kept, partition.labels)
-        return labels - (labels > joined)
+    def _mergers(self, partition: Partition) -> list[Array]:
+        """Join the two clusters whose scores correlate most, or a fragment to its nearest."""
+        closeness, sizes = np.abs(partition.correlations), np.bincount(partition.labels)
+        np.fill_diagonal(closeness, -1)
+        clusters = [closeness.max(axis=1).argmax(), *[sizes.argmin()] * bool(sizes.min() < 3)]
+        mergers = []
+        for kept, joined in sorted({tuple(sorted((h, closeness[h].argmax()))) for h in clusters}):
+            labels = np.where(partition.labels == joined, kept, partition.labels)
+            mergers.append(labels - (labels > joined))
+        return mergers
 
     def _keep_best(self, n_clusters: int, starts: list[Array]) -> Partition:
         found = [self._best[n_clusters]] if n_clusters in self._best else []
@@ -159,7 +163,7 @@ class ColumnSearch:
     def improved(self, n_clusters: int) -> Partition:
         """Also from a merger in the best with one cluster more, if that has been found."""
         finer = self._best.get(n_clusters + 1)
-        return self._keep_best(n_clusters, [self._merged(finer)] if finer else [])
+        return self._keep_best(n_clusters, self._mergers(finer) if finer else [])
 
     def completed(self, partition: Partition) -> Partition:
         """With every other column in the cluster whose score predicts it best."""
