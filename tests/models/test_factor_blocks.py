@@ -332,3 +332,11 @@ def test_the_summary_names_the_level_at_the_high_end_of_a_category():
     colours = pd.qcut(truth.scores[0], 3, labels=["red", "blue", "green"]).astype(str)
     fit = pcc.factor_blocks(truth.data.assign(colour=colours), n_row_clusters=1)
     assert "colour=green" in repr(fit.summary())
+
+
+def test_its_labels_join_a_consensus_but_an_average_refuses_it(measured):
+    fit = pcc.factor_blocks(measured.data, **THREE)
+    agreed = pcc.consensus([fit] * 3, n_iter=20, random_state=0)
+    assert ari(agreed.column_labels, fit.column_labels) == 1
+    with pytest.raises(pcc.InputError, match="scores instead"):
+        pcc.average([fit, fit])

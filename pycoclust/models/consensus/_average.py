@@ -15,6 +15,7 @@ from pycoclust.fits._fit import FittedModel
 from pycoclust.models.consensus._bases import checked_fits
 from pycoclust.results._average import AverageResult
 from pycoclust.results._base import Result
+from pycoclust.results._factor_blocks import FactorBlocksResult
 
 # Constants that say how parameters were estimated, and not what they mean.
 _OF_ESTIMATES = {"prior", "common_variance", "common_dispersion"}
@@ -76,6 +77,11 @@ def average(fits: Iterable[Result], *, weights: Sequence[float] | None = None) -
     """
     fits = checked_fits(fits)
     for k, fit in enumerate(fits):
+        if isinstance(fit, FactorBlocksResult):
+            raise InputError(
+                "average takes fits of blocks, and factor blocks have scores instead. Average the "
+                "tables of their impute(point='mean'), or leave them out."
+            )
         if not isinstance(fit, Result) or fit._fitted.views or not fit._fitted.has_data:
             raise InputError(
                 f"Fit {label(k)} cannot be averaged. Pass fits with data and without views."

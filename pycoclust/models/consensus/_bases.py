@@ -19,6 +19,7 @@ from pycoclust.fits._fit import FittedBlocks
 from pycoclust.metrics import _adjusted, ari
 from pycoclust.models.mondrian._evidence import Votes
 from pycoclust.results._coclust import CoclustResult
+from pycoclust.results._factor_blocks import FactorBlocksResult
 from pycoclust.tables._checked import read
 from pycoclust.tables._table import Table, TypedSet
 
@@ -83,6 +84,8 @@ def _is_flat(labels: Any) -> bool:
 
 
 def _labels_of(fit: Any, number: int) -> tuple[Any, Any]:
+    if isinstance(fit, FactorBlocksResult):
+        return fit.row_labels, fit.column_labels
     if isinstance(fit, CoclustResult):
         return fit.row_labels, _column_labels(fit._fitted)
     if (

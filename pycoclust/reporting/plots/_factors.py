@@ -150,8 +150,7 @@ def plot_factor_trees(fitted: FittedFactors, is_shown: bool) -> Figure:
 
 
 def plot_search(fitted: FittedFactors, is_shown: bool) -> Figure:
-    rows = fitted.tables["selection"]
-    columns = fitted.tables.get("column_selection", rows[:0].assign(match=0.0))  # a cut has none
+    columns, rows = fitted.tables["column_selection"], fitted.tables["selection"]
     figure, (left, right) = panel_grid(2, 4.2, 3.2, is_shown)
     blue, orange = distinct_colours(2)
     rows = rows[rows.n_column_clusters == fitted.factors.n_column_clusters]

@@ -36,7 +36,7 @@ def kinds_of(fitted: FittedModel) -> dict[str, Drawer]:
             "profiles": _factors.plot_profiles,
             "scores": _factors.plot_scores,
             "tree": _factors.plot_factor_trees,
-            "selection": _factors.plot_search,
+            **({"selection": _factors.plot_search} if "column_selection" in fitted.tables else {}),
             "trace": _diagnostics.plot_chains,
         }
     if fitted.views:
