@@ -84,8 +84,8 @@ class RowSearch:
     def best_of(
         self, numbers: Sequence[int], covariance: Covariance, rng: np.random.Generator
     ) -> RowFit:
-        """Every number is fitted."""
-        fits = {k: self._refined(self._starts.best(k, covariance, rng)) for k in numbers}
+        """Every number is fitted. With no smaller fit to split, each needs more starts."""
+        fits = {k: self._refined(self._starts.best(k, covariance, rng, effort=4)) for k in numbers}
         return fits[self._choice(fits, 1 in numbers)]
 
     def _choice(self, fits: dict[int, RowFit], may_be_one: bool) -> int:

@@ -80,7 +80,9 @@ class RowStarts:
             splits[-1][rows[halves == 1]] = labels.max() + 1
         return splits
 
-    def best(self, n_clusters: int, covariance: Covariance, rng: np.random.Generator) -> RoughFit:
+    def best(
+        self, n_clusters: int, covariance: Covariance, rng: np.random.Generator, effort: int = 1
+    ) -> RoughFit:
         """From k-means, Ward's tree, and splits of the best with one cluster fewer."""
         if found := self._best.get((n_clusters, covariance)):
             return found
@@ -89,7 +91,7 @@ class RowStarts:
         if n_clusters > 1:
             tree, nearest = self._tree
             starts = [tree_clusters(tree, min(n_clusters, len(tree) + 1))[nearest]]
-            for at in range(self._n_init):
+            for at in range(effort * self._n_init):
                 points = self._spaces[at % 2]
                 starts.append(k_means(points, rows.weights, rows.known_labels, n_clusters, rng))
             if n_clusters > 2 and (coarser := self._best.get((n_clusters - 1, covariance))):
@@ -103,7 +105,7 @@ class RowStarts:
         short = [self.from_labels(labels, n_clusters, covariance, _SHORT_RUN) for labels in starts]
         longer = [
             self._rough.run(fit.probabilities, covariance, _LONG_RUN)
-            for fit in sorted(short, key=merit)[-2:]
+            for fit in sorted(short, key=merit)[-2 * effort :]
         ]
         self._best[n_clusters, covariance] = max(longer, key=merit)
         return self._best[n_clusters, covariance]

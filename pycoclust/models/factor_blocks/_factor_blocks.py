@@ -64,7 +64,8 @@ def factor_blocks(
         Survey weights. They weight the estimates and the proportions, and not a row's own
         evidence. Their unit has no effect. A row of weight 0 is only scored and labelled.
     n_init : int, optional
-        The random starts for each number of row clusters, 4 by default.
+        The random starts for each number of row clusters, 4 by default. Numbers that you give get
+        four times as many.
     n_iter : int, optional
         The most iterations of the final run of EM, 500 by default.
     random_state : int or numpy.random.Generator, optional
