@@ -1,4 +1,7 @@
-"""The BOS law of Biernacki and Jacques (2016): the end of a noisy binary search for the mode."""
+"""The BOS law of Biernacki and Jacques (2016): the end of a noisy binary search for the mode.
+
+Its M step is `_mode_and_precision`, in `_ordinal`.
+"""
 
 from functools import cache
 

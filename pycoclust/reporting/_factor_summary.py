@@ -170,7 +170,7 @@ def row_sections(fitted: FittedFactors) -> list[Section]:
     mixture = fitted.factors.mixture
     if len(mixture.means) == 1:
         finding = "The rows differ by degree along the scores, and no separate groups stand out."
-        is_given = fitted.settings["n_row_clusters"] == 1
+        is_given = fitted.settings["n_row_clusters"] == 1 and "refit" not in fitted.settings
         return [Section("Row clusters", [("One group", "As asked." if is_given else finding)])]
     entries = [
         (f"Rows {label(g)}{class_suffix(fitted, ROWS, g)} ({share:.0%})", _traits(fitted, means))

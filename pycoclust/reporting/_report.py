@@ -60,7 +60,8 @@ _CONTRIBUTIONS = (
 )
 _FURTHEST = (
     "These depart most. The distance is the share of a block's cells that would have to change for "
-    "it to look like its fitted law. The dispersion is 1 if the cells vary as that law says."
+    "it to look like its fitted law. The dispersion of numbers is 1 if they vary as it says. "
+    "For ratings that fit poorly, try a nominal or a gaussian set."
 )
 _GUIDES = {
     "Overview": "The ICL-BIC and the log-likelihood mean nothing alone: they compare fits of one "
@@ -71,8 +72,7 @@ _GUIDES = {
     "sure the fit is of a cluster's rows, and those under 0.8 are the doubtful ones.",
     "Search": "Each point is a model that was tried. A clear peak means that the data settles the "
     "numbers of clusters, and a plateau that other numbers do nearly as well.",
-    "Diagnostics": "A trace should level off. Where there are several chains, an R-hat (r_hat) "
-    "over 1.1 means that they disagree, and ess is how many independent draws they are worth.",
+    "Diagnostics": "A trace should level off. If it does not, fit again with more iterations.",
 }
 _CALLS = {
     "latent_block": "coclust",
@@ -194,7 +194,9 @@ def _block_chapters(fitted: FittedModel, sections: list[Section]) -> dict[str, s
         broad = _html(suggested_sections(fitted)) + _figures(fitted, ["tree"])
     return {
         "Groups": broad,
-        "Picture": _figures(fitted, ["partitions", "table", "views", "weights"]),
+        "Picture": _figures(
+            fitted, ["partitions", "table", "views", "weights"] + ["tree"] * (not broad)
+        ),
         "Rows": _html(of_rows),
         "Columns": _html([section for section in sections if section.entries])
         + _figures(fitted, ["params"]),

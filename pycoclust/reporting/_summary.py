@@ -32,6 +32,10 @@ _ALGORITHMS = {
     "mcmc": "MCMC",
 }
 _CRITERIA = {"icl": "ICL-BIC", "exact_icl": "the exact ICL", "perplexity": "held-out perplexity"}
+_CHAINS = (
+    "An r_hat over 1.1 means that the chains disagree, and ess is how many independent draws they "
+    "are worth."
+)
 _SHOWN_TABLES = {
     "members": "Fits averaged",
     "agreement": "Adjusted Rand index of each base with the consensus",
@@ -190,7 +194,9 @@ def summary_sections(fitted: FittedModel, full: bool = False) -> list[Section]:
         sections.append(row_section(fitted))
         sections += [_set_section(fitted, side) for side in range(1, len(fitted.sets) + 1)]
     sections += [
-        Section(heading, table=formatted(fitted.tables[name]))
+        Section(
+            heading, caption=_CHAINS * (name == "diagnostics"), table=formatted(fitted.tables[name])
+        )
         for name, heading in _SHOWN_TABLES.items()
         if name in fitted.tables
     ]

@@ -2,6 +2,7 @@
 
 Each move keeps the posterior p(tree) p(cells | blocks) of Wang et al., with the blocks' parameters
 integrated out. An interval is the stretch between neighbouring cuts of any blocks on the axis.
+Each cut has the time at which the prior made it, and no time exceeds the budget.
 """
 
 import numpy as np
@@ -232,6 +233,7 @@ class AxisMoves:
         ratio = self._birth_ratio(
             block, interval, is_second, (node.time, node.children[0].time), ways
         )
+        # Accept if U < q / R, which is -log U - log R + log q > 0.
         room = self.rng.standard_exponential() - ratio
         # The proposal's chance is at most 1, so most deaths fail before it is needed.
         if room > 0 and room + _log_proposal(self._launch(members, weights, spans), is_second) > 0:
