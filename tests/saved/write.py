@@ -28,6 +28,7 @@ truth, counts, short = (
 )
 fits = {name: model(truth.data, truth.formula, **short) for name, model in MODELS.items()}
 fits |= {
+    "factor_cut": fits["factor_blocks"].cut(1, 1),
     "parameter_wise": pcc.parameter_wise(planted("gaussian", 20, 8).data, **short),
     "known_labels": fit_3_by_2(counts, row_labels={0: "a", 1: "b"}, algorithm="vem"),
     "sparse": fit_3_by_2(sparse.csr_array(counts.to_numpy()), **short),
