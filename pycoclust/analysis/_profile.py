@@ -140,6 +140,9 @@ def profile(row_labels: pd.Series, covariates: Any) -> Profile:
         notes.append(
             f"Only {len(labels):,} of the {len(row_labels):,} rows are among the covariates'."
         )
+    # Its first import turns some warnings on, which must not happen inside the block below.
+    import statsmodels.tools.sm_exceptions  # noqa: F401
+
     variables, tests, tables = {}, {}, {}
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # what goes wrong is said in the notes
