@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-R_ENV := RETICULATE_PYTHON=$(CURDIR)/$(BIN)/python
+# R CMD check works beside a folder named pycoclust, which would hide an editable install.
+R_ENV := RETICULATE_PYTHON=$(CURDIR)/$(BIN)/python PYTHONPATH=$(CURDIR)
 # These keep R CMD check off the network. The profile gives it an empty repository.
 R_OFFLINE := _R_CHECK_CRAN_INCOMING_=false _R_CHECK_SYSTEM_CLOCK_=false \
 	R_PROFILE_USER=$(CURDIR)/build/offline.R
