@@ -3,8 +3,11 @@
 Every released R package must still be answered, so a request may gain fields but never lose one.
 """
 
+import contextlib
 import inspect
+import sys
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
@@ -122,10 +125,34 @@ def _condition(error: Exception) -> dict[str, Any]:
     return {"message": message, "class": texts(ours)}
 
 
+@contextlib.contextmanager
+def _interruptible() -> Iterator[None]:
+    """Older reticulates ask R whether Ctrl-C was pressed, and R may act on it before it answers.
+
+    Python would then see a RuntimeError, which a search takes for the failure of one candidate.
+    """
+    signals: Any = sys.modules.get("rpytools.signals")
+    if (ask_r := getattr(signals, "_callback", None)) is None:
+        yield
+        return
+
+    def is_pending(reset: bool) -> bool:
+        try:
+            return bool(ask_r(reset))
+        except RuntimeError:
+            raise KeyboardInterrupt from None
+
+    signals._callback = is_pending
+    try:
+        yield
+    finally:
+        signals._callback = ask_r
+
+
 def respond(request: Any, encoding: str | None = None) -> bytearray:
     """`encoding` is that of R's locale, in which its unmarked text is written."""
     reply: dict[str, Any] = {}
-    with warnings.catch_warnings(record=True) as caught, for_r_users():
+    with warnings.catch_warnings(record=True) as caught, for_r_users(), _interruptible():
         warnings.simplefilter("always", CoclustWarning)
         try:
             reply["value"] = _answered(parsed(request, encoding).by_name)
