@@ -1,5 +1,6 @@
 """What one column holds, whatever its dtype."""
 
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -37,25 +38,25 @@ class Column:
     zeros: int = 0  # how many more cells hold a zero that sparse storage leaves out
     measure: str | None = None  # what the frame's attrs["measures"] says of it
     battery: str | None = None  # the start of its name, if several columns share that
-    is_rounded: bool = False  # whether its integers have more digits than `values` can hold
+    is_integer: bool = False  # whether its dtype is one of integers
 
     @cached_property
     def ends(self) -> tuple[float, float]:
         """The least and the greatest of `values`, without the sorting that `tally` needs."""
         start = 0.0 if self.zeros else np.nan
-        low, high = (f.reduce(self.values, axis=None, initial=start) for f in (np.fmin, np.fmax))
-        return float(low), float(high)
+        low = np.fmin.reduce(self.values, axis=None, initial=start)
+        return float(low), float(np.fmax.reduce(self.values, axis=None, initial=start))
 
     @cached_property
     def tally(self) -> tuple[Array, Array]:
         """The distinct observed `values`, in rising order, and how often each occurs."""
         seen = self.values[~np.isnan(self.values)]
         # Counting small whole numbers is several times as fast as sorting them.
-        is_small = len(seen) > 0 and seen.min() >= 0 and seen.max() < 1000
-        are_codes = self.labels or (is_small and (seen == np.floor(seen)).all())
+        are_codes = self.labels or (self.ends[0] >= 0 and self.ends[1] < 1000 and self.is_whole)
         if are_codes and self.kind != "vector" and not self.zeros:
             counts = np.bincount(seen.astype(np.intp))
-            return np.flatnonzero(counts).astype(float), counts[counts > 0]
+            (codes,) = counts.nonzero()
+            return codes.astype(float), counts[codes]
         distinct, counts = np.unique(np.append(seen, 0) if self.zeros else seen, return_counts=True)
         return distinct, counts + (distinct == 0) * max(self.zeros - 1, 0)
 
@@ -72,13 +73,20 @@ class Column:
     def levels(self) -> Levels:
         return tuple(self.level_counts)
 
-    @cached_property
+    @property
     def is_empty(self) -> bool:
-        return not self.zeros and bool(np.isnan(self.values).all())
+        return math.isnan(self.ends[0])
 
     @cached_property
     def is_whole(self) -> bool:
-        return self.kind == "number" and not (np.floor(self.values) < self.values).any()
+        if self.kind != "number":
+            return False
+        return self.is_integer or not (np.floor(self.values) < self.values).any()
+
+    @property
+    def is_rounded(self) -> bool:
+        """Whether its integers have more digits than `values` can hold."""
+        return self.is_integer and self.ends[1] > 2**53
 
     @cached_property
     def has_curves(self) -> bool:

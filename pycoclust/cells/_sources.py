@@ -116,16 +116,15 @@ class FrameSource(Source):
                 read[j] = Column("number", values, zeros=len(series) - len(values))
             else:
                 read[j] = read_column(series)
+        names = self.columns.tolist()
         return [
             dataclasses.replace(
                 read[j],
                 measure=self.measures.get(name),
                 battery=battery,
-                is_rounded=self._dtypes[j].kind in "iu" and read[j].ends[1] > 2**53,
+                is_integer=self._dtypes[j].kind in "iu",
             )
-            for j, (name, battery) in enumerate(
-                zip(self.columns, batteries(self.columns), strict=True)
-            )
+            for j, (name, battery) in enumerate(zip(names, batteries(names), strict=True))
         ]
 
     def only_listed(self) -> "FrameSource":
@@ -460,7 +459,7 @@ def from_long(
 
 def _check_unique(columns: pd.Index) -> None:
     # Formulas name columns by their text, so 1 and "1" clash too.
-    texts = pd.Index([str(name) for name in columns], dtype=object)
+    texts = pd.Index(list(map(str, columns.tolist())), dtype=object)
     if texts.has_duplicates:
         repeated = listed(texts[texts.duplicated()].unique())
         raise InputError(f"Column names must be unique, but {repeated} repeat. Rename them.")

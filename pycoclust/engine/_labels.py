@@ -17,16 +17,17 @@ def one_hot(labels: Array, n_clusters: int, dtype: DTypeLike = float) -> Array:
 
 
 def most_probable(scores: Array) -> Array:
-    """`argmax` over the clusters of (clusters, items), which NumPy would do an item at a time."""
-    k, n_items = scores.shape
+    """`argmax` over the clusters of (..., clusters, items), which NumPy does an item at a time."""
+    k, n_items = scores.shape[-2:]
     if n_items < _FEW_ITEMS or k > 255:
-        return scores.argmax(axis=0)
-    from_last = (scores == scores.max(axis=0)) * np.arange(k, 0, -1, dtype=np.uint8)[:, None]
-    return (k - from_last.max(axis=0).astype(np.intp)) % k
+        return scores.argmax(axis=-2)
+    is_top = scores == scores.max(axis=-2, keepdims=True)
+    from_last = (is_top * np.arange(k, 0, -1, dtype=np.uint8)[:, None]).max(axis=-2)
+    return ((k - from_last) * (from_last > 0)).astype(np.intp)  # NaN has no top, and gives 0
 
 
 def hardened(membership: Array) -> Array:
-    return one_hot(membership.argmax(axis=-2), membership.shape[-2])
+    return one_hot(most_probable(membership), membership.shape[-2])
 
 
 def softmax(scores: Array, axis: int = -2) -> tuple[Array, Array]:

@@ -93,9 +93,12 @@ def unobserved_notes(grids: Sequence[FittedBlocks]) -> list[str]:
     ]
 
 
-def with_findings(fitted: Fitted, findings: Sequence[str] = ()) -> Fitted:
-    """Warn of what the fit shows, and keep that in its notes."""
-    notes = warned([*findings, *unobserved_notes(fitted.grids)])
+def with_findings(fitted: Fitted, findings: Sequence[str] = (), has_holes: bool = True) -> Fitted:
+    """Warn of what the fit shows, and keep that in its notes.
+
+    Looking for unobserved blocks reads the table again, which one without holes is spared.
+    """
+    notes = warned([*findings, *unobserved_notes(fitted.grids if has_holes else ())])
     return dataclasses.replace(fitted, notes=(*fitted.notes, *notes))
 
 

@@ -33,8 +33,9 @@ def _vectors(source: Source, positions: Sequence[int], length: int) -> Cells:
 def encode(
     source: Source, positions: Sequence[int], levels: Sequence[Levels] | None, spec: ColumnSet
 ) -> Cells:
+    names = source.columns.tolist()
     for j in positions:
-        spec._check_column(source._column(j), source.columns[j])
+        spec._check_column(source._column(j), names[j])
     if levels and spec._has_vector_cells:
         cells, levels = _vectors(source, positions, len(levels[0])), None
     elif spec._has_curves:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.engine._labels import best_match, one_hot
+from pycoclust.engine._labels import best_match, most_probable, one_hot
 from pycoclust.engine._model import ROWS, BlockModel, SetStatistics, Size
 from pycoclust.engine.em._e_and_m_steps import Mixture
 from pycoclust.engine.em._state import State
@@ -84,12 +84,14 @@ def kmeans(points: Array, k: int, n_runs: int, n_steps: int, rng: np.random.Gene
         to_seeds = np.maximum(norms + norms[seeds, None] - 2 * points[:, seeds].T @ points, 0)
         distances[:, cluster] = to_seeds = to_seeds + jitter[cluster]
         nearest = np.minimum(nearest, to_seeds) if cluster else to_seeds
-    labels = distances.argmin(axis=1)
+    labels = most_probable(-distances)
     for _ in range(n_steps):
         membership = one_hot(labels, k)
         centres = membership @ points.T / np.maximum(membership.sum(axis=2, keepdims=True), 1)
-        distances = (centres**2).sum(axis=2, keepdims=True) - 2 * centres @ points + jitter
-        labels = distances.argmin(axis=1)
+        nearness = 2 * centres @ points
+        nearness -= (centres**2).sum(axis=2, keepdims=True)
+        nearness -= jitter
+        labels = most_probable(nearness)
     return labels
 
 

@@ -129,8 +129,9 @@ def fit_table(
         known=known,
         classes=classes,
     )
-    del cells, model  # the findings read the table again
-    return with_findings(fitted, _findings(allowed, solution, settings))
+    has_holes = weights is not None or any(set_cells.is_incomplete.any() for set_cells in cells)
+    del cells, model  # the findings may read the table again
+    return with_findings(fitted, _findings(allowed, solution, settings), has_holes)
 
 
 def _fit_dask_table(
