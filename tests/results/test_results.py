@@ -95,7 +95,7 @@ def test_simulation_keeps_the_form_of_the_data():
 
 def test_table_plot_shows_the_reordered_cells(fit, truth):
     figure = fit.plot()
-    axes = next(axes for axes in figure.axes if axes.images)
+    axes = figure.axes[0]
     down = [int(tick.get_text()) for tick in axes.get_yticklabels()]
     assert abs(down.index(fit.row_tree[0, 0]) - down.index(fit.row_tree[0, 1])) == 1
     order = fit.column_labels[fit.column_sets == "gaussian"].sort_values(kind="stable").index

@@ -142,15 +142,18 @@ def plot_table(fitted: FittedBlocks, is_shown: bool) -> Figure:
         _HEIGHT + top + key_height + name_height + 0.9,
         is_shown,
     )
-    grid = figure.subplots(
+    layout = figure.add_gridspec(
         3, 1 + len(sets), width_ratios=[left, *widths], height_ratios=[top, _HEIGHT, key_height]
     )
+    # Callers find the sets' pictures first in `figure.axes`, and then their keys.
+    panels, keys, margins = (
+        [figure.add_subplot(layout[line, 1 + d]) for d in range(len(sets))] for line in (1, 2, 0)
+    )
+    beside = figure.add_subplot(layout[1, 0])
     trees, pictures = Trees(fitted), []
-    row_order, rows = _tree_margin(grid[1, 0], trees, ROWS, fitted.row_labels)
-    for corner in grid[::2, 0]:
-        corner.set_axis_off()
-    for side, (fitted_set, inches, (above, axes, key)) in enumerate(
-        zip(sets, widths, grid.T[1:], strict=True), 1
+    row_order, rows = _tree_margin(beside, trees, ROWS, fitted.row_labels)
+    for side, (fitted_set, inches, above, axes, key) in enumerate(
+        zip(sets, widths, margins, panels, keys, strict=True), 1
     ):
         order, columns = _tree_margin(above, trees, side, fitted_set.labels)
         pictures.append(picture(fitted_set, rows, columns))
@@ -163,17 +166,17 @@ def plot_table(fitted: FittedBlocks, is_shown: bool) -> Figure:
             labels = [shortened(name) for name in fitted_set.columns[columns]]
             axes.set_xticks(np.arange(len(columns)) + 0.5, labels, rotation=90, fontsize=7.5)
         add_key(key, fitted_set, pictures[-1], image, inches)
-    grid[1, 0].text(
+    beside.text(
         -0.02,
         0.5,
         f"Row cluster ({len(rows):,} rows)",
-        transform=grid[1, 0].transAxes,
+        transform=beside.transAxes,
         rotation=90,
         ha="right",
         va="center",
     )
     if len(rows) <= _MOST_NAMES:
-        right = grid[1, -1].secondary_yaxis("right")
+        right = panels[-1].secondary_yaxis("right")
         right.set_ticks(
             np.arange(len(rows)) + 0.5, [shortened(name) for name in names[rows]], fontsize=7.5
         )
