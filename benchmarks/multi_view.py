@@ -37,8 +37,10 @@ def simulation(setting, n_tables=10):
         report(case, slashed(np.mean(scores, axis=0)))
 
 
-def _report_real(setting, case, table, formula, truths):
-    runs = [timed(pcc.multi_view, table, formula, random_state=s) for s in setting.seeds(10)]
+def _report_real(setting, case, table, formula, truths, **options):
+    runs = [
+        timed(pcc.multi_view, table, formula, **options, random_state=s) for s in setting.seeds(10)
+    ]
     best = max(runs, key=lambda run: run[0].lower_bound)[0]
     for name, labels in truths.items():
         scores = [best_ari(fit, labels) for fit, _ in runs]
@@ -63,8 +65,10 @@ def arrhythmia(setting):
     measured = [j for j in range(279) if j not in two_valued]
     sets = [pcc.Gaussian(measured, scale=True), pcc.Binary(two_valued, levels=[0, 1])]
     _report_real(setting, "Arrhythmia, the paper's sets", table, sets, {"class": table[279]})
-    truths = {"class": table[279], "class 3 against the rest": table[279] == 3}
-    _report_real(setting, "Arrhythmia, inferred", table.drop(columns=279), None, truths)
+    classes = table.pop(279)
+    truths = {"class": classes} | {f"class {k} against the rest": classes == k for k in (3, 4, 5)}
+    _report_real(setting, "Arrhythmia, inferred", table, None, truths)
+    _report_real(setting, "Arrhythmia, one view", table, None, {"class": classes}, max_views=1)
 
 
 def scaling(setting):
