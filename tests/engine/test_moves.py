@@ -61,6 +61,19 @@ def test_a_transfer_frees_a_column_that_no_e_step_would():
     assert complete_loglik(values, rows, moved) > complete_loglik(values, rows, columns)
 
 
+@pytest.mark.parametrize("side", [0, 1])
+def test_transfers_gain_at_every_round_and_then_stop(side):
+    values = np.random.default_rng(0).normal(size=(9, 9))
+    labels = [np.arange(9) % 2, np.arange(9) % 2]
+    logliks = [complete_loglik(values, *labels)]
+    for _ in range(20):
+        state = state_of(values, *labels)
+        labels[side] = transferred(state.mixture(side), state.memberships[side], 1).argmax(axis=0)
+        logliks.append(complete_loglik(values, *labels))
+    gains = np.diff(logliks)
+    assert gains[0] > 0 == gains[-1] == gains.min()
+
+
 @pytest.mark.parametrize("first", [1, 24])
 @pytest.mark.parametrize(("choices", "k"), [(range(1, 51), 8), (range(1, 6), 5), ((1, 7, 24), 7)])
 def test_the_best_columns_are_found_from_either_end(first, choices, k):

@@ -96,6 +96,8 @@ def test_many_levels_cost_no_more_memory_than_two():
 def test_the_quick_forms_agree_with_the_plain_ones(n_items, dtype):
     scores = np.random.default_rng(0).integers(-6, 0, (5, n_items)).astype(dtype)  # with ties
     np.testing.assert_array_equal(most_probable(scores), scores.argmax(axis=0))
+    runs = np.array([scores, -scores])
+    np.testing.assert_array_equal(most_probable(runs), runs.argmax(axis=1))
     for quick, plain in zip(quick_softmax(scores), softmax(scores.astype(float)), strict=True):
         np.testing.assert_allclose(quick, plain, atol=1e-6)
     probabilities = softmax(scores)[0]
