@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pycoclust._errors import listed, warn
+from pycoclust._errors import counted, listed, warn
 from pycoclust._typing import Array
 from pycoclust.analysis._dependence import dependent_sets
 from pycoclust.analysis._resampling import add_intervals, model_on, resampled_rows, simulated_like
@@ -131,6 +131,18 @@ def _replicates(
     return workers.map([partial(_from_simulation, fitted, known, laws)] * n_resamples)
 
 
+def _warn_if_off_centre(fitted: FittedBlocks, frame: pd.DataFrame) -> None:
+    """A plain cut is no optimum, so refitted tables settle around other parameters than its own."""
+    beyond = np.maximum(frame.lower - frame.estimate, frame.estimate - frame.upper)
+    n_outside = int((beyond > 1e-6 * frame.estimate.abs() + 0.1 * frame.std_error + 1e-12).sum())
+    if n_outside and fitted.settings.get("refit") is False:
+        warn(
+            f"The interval misses the estimate in {counted(n_outside, 'line')}. Rows and columns "
+            "may move in each resampled table, and this cut has not let them. Take the intervals "
+            "of cut(refit=True)."
+        )
+
+
 def conf_int(
     fitted: FittedBlocks, of: str, method: str, level: float, n_resamples: int, workers: Workers
 ) -> pd.DataFrame:
@@ -144,6 +156,7 @@ def conf_int(
             .reset_index()
         )
         add_intervals(frame, proportions, level)
+        _warn_if_off_centre(fitted, frame)
         return frame
     frame = _frames.params(fitted)
     tail = add_intervals(frame, draws, level)
@@ -156,4 +169,5 @@ def conf_int(
             for fitted_set, flags in zip(fitted.sets, fitted.unobserved, strict=True)
         ]
         frame.loc[np.concatenate(is_unknown, axis=None), ["std_error", "lower", "upper"]] = np.nan
+    _warn_if_off_centre(fitted, frame)
     return frame

@@ -7,6 +7,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 from typing import Any
 from xml.etree import ElementTree
 
@@ -14,6 +15,7 @@ from pycoclust._errors import listed, shown
 from pycoclust.io._formats import library
 from pycoclust.io._packed import check_size
 from pycoclust.io._text import Findings, Line
+from pycoclust.io._values import CURRENCY
 
 Merged = tuple[int, int, int]  # the first row, the row after the last and the column, from 0
 Sheet = tuple[list[list[str]], list[Merged]]
@@ -22,12 +24,20 @@ _ERRORS = {"#REF!", "#NAME?", "#NUM!"}
 _ESCAPED_CONTROL = re.compile("_x00[01][0-9A-Fa-f]_")  # a carriage return is stored as _x000D_
 
 
-def _text(value: Any) -> str:
+@lru_cache(maxsize=256)
+def _currency(number_format: str | None) -> str:
+    """The sign that a cell's format shows. A dollar after a bracket only introduces a locale."""
+    found = re.search(CURRENCY, (number_format or "").replace("[$", "[").replace("\\", ""))
+    return f"{found[0]} " if found else ""
+
+
+def _text(value: Any, number_format: str | None) -> str:
     if isinstance(value, str):
         return "#N/A" if value in _ERRORS else _ESCAPED_CONTROL.sub(" ", value)
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    return "" if value is None else str(value)
+    sign = _currency(number_format) if type(value) in (int, float) else ""
+    return "" if value is None else f"{sign}{value}"
 
 
 def _merged_ranges(content: bytes, sheet: str) -> Iterator[str]:
@@ -54,9 +64,9 @@ def _xlsx(content: bytes, findings: Findings) -> tuple[list[str], Callable[[str]
     def read(name: str) -> Sheet:
         book[name].reset_dimensions()  # some writers misstate them
         rows, n_cells = [], 0
-        for row in book[name].iter_rows(values_only=True):
+        for row in book[name].iter_rows():
             check_size(8 * (n_cells := n_cells + len(row)), findings)
-            rows.append(list(map(_text, row)))
+            rows.append([_text(cell.value, cell.number_format) for cell in row])
         bounds = map(openpyxl.utils.range_boundaries, _merged_ranges(content, name))
         return rows, [(top - 1, bottom, left - 1) for left, top, _, bottom in bounds]
 
@@ -76,9 +86,13 @@ def _xls(content: bytes, findings: Findings) -> tuple[list[str], Callable[[str],
             return bool(cell.value)
         return "#N/A" if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
 
+    def text(cell: Any) -> str:
+        shown_as = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+        return _text(value(cell), shown_as and shown_as.format_str)
+
     def read(name: str) -> Sheet:
         sheet = book.sheet_by_name(name)
-        rows = [[_text(value(cell)) for cell in row] for row in sheet.get_rows()]
+        rows = [[text(cell) for cell in row] for row in sheet.get_rows()]
         return rows, [(top, end, left) for top, end, left, _ in sheet.merged_cells]
 
     return book.sheet_names(), read

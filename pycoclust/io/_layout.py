@@ -136,6 +136,23 @@ def _detected_header(
     )
 
 
+def _without_repeated_header(
+    lines: list[Line], rules: ValueRules, findings: Findings
+) -> list[Line]:
+    """Files that were joined end to end each bring their header."""
+    first = lines[0][1]
+    repeats = [number for number, fields in lines[1:] if fields == first]
+    if not repeats or len(set(first)) < max(len(first), 3) or any(map(looks_numeric, first)):
+        return lines
+    rows = [line for line in lines if line[1] != first]
+    is_answer = any(a == b for _, fields in rows for a, b in zip(first, fields, strict=True))
+    if is_answer or len(rows) < 10 * len(repeats):
+        return lines
+    fact = f"the header recurs in {counted(len(repeats), 'line')} from line {repeats[0]}"
+    findings.guess(f"{fact}, and is skipped there", "If it is a row, pass header=False.")
+    return [lines[0], *rows]
+
+
 def _has_blank_corner(first: str, rows: Sequence[Line]) -> bool:
     """Whether the first column has no heading, and a different name in each row."""
     if first not in ("", "Unnamed: 0") or not rows or len(rows[0][1]) < 2:
@@ -193,6 +210,8 @@ def frame_of(
 ) -> pd.DataFrame:
     lines = _table_lines(lines, layout, rules, findings)
     lines, is_short = _even(lines, sep, layout.header is not False, findings)
+    if layout.header is not False:
+        lines = _without_repeated_header(lines, rules, findings)
     length = _heading_length(lines, is_short, layout, rules, findings)
     findings.facts += [f"header in line {lines[0][0]}"] * bool(length)
     if not (rows := lines[length:]):

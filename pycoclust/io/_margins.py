@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,13 +11,21 @@ from pycoclust._errors import counted, listed, shown
 from pycoclust.io._text import Findings, Line
 from pycoclust.io._values import ValueRules, looks_numeric, rough_number
 
-_MOST_SUMMARIES = 4
+_MOST_SUMMARIES = 8
 _NOTE = re.compile(r"(sources?|notes?|base|n ?=|key:|legend|copyright)(\b|\d| )|[*†©#]", re.I)
 _SUMMARY = re.compile(
     r"((grand|column|sub) ?)?(total[se]?|totaal|sum(s|a|me)?|somme|(ins)?gesamt)\b.{0,20}"
     r"|(all|overall|means?|average|avg)\b.{0,20}",
     re.I,
 )
+_OTHER_STATISTICS: dict[str, Callable[[Any], Any]] = {
+    r"n|count|valid n": len,
+    r"median": np.median,
+    r"min(imum|\.)?": np.min,
+    r"max(imum|\.)?": np.max,
+    r"s\.?d\.?|(std?|standard)\.? ?(dev(iation)?\.?)?": lambda x: [x.std(), x.std(ddof=1)],
+    r"var(iance)?": lambda x: [x.var(), x.var(ddof=1)],
+}
 
 
 def _is_title(fields: Sequence[str], width: int, rules: ValueRules) -> bool:
@@ -72,31 +81,48 @@ def without_notes(lines: list[Line], rules: ValueRules, findings: Findings) -> l
     return lines[:end]
 
 
+def _statistic(label: str) -> Callable[[Any], Any] | None:
+    return next(
+        (f for name, f in _OTHER_STATISTICS.items() if re.fullmatch(name, label, re.I)), None
+    )
+
+
+def _agrees(label: str, cell: str, values: Any) -> bool:
+    """Whether a number is what its label says of the column, as far as it is written."""
+    decimals = len(re.sub(r"^[^.,]*$|.*[.,]|\D", "", cell))
+    number, rounding = rough_number(cell), 0.51 * 10.0**-decimals + 1e-9 * abs(values.mean())
+    if statistic := _statistic(label):
+        return bool(abs(number - np.array(statistic(values))).min() <= rounding)
+    is_mean = decimals > 0 and abs(number - values.mean()) <= rounding
+    return bool(is_mean or abs(number - values.sum()) <= 0.002 * abs(values).sum())
+
+
 def _summarises(fields: Sequence[str], rows: Sequence[Line]) -> bool:
-    """Whether most of the line's numbers are their columns' sums or means, as far as written."""
-    agree = []
+    agree, label = [], _summary_label(fields) or ""
     for j in [j for j, cell in enumerate(fields) if looks_numeric(cell)][:20]:
         values = np.array([rough_number(row[j]) for _, row in rows if looks_numeric(row[j])])
-        if len(values) < 3 or values.min() == values.max() == rough_number(fields[j]):
-            continue
-        decimals = len(re.sub(r"^[^.,]*$|.*[.,]|\D", "", fields[j]))
-        gaps = abs(rough_number(fields[j]) - np.array([values.sum(), values.mean()]))
-        is_mean = decimals > 0 and gaps[1] <= 0.51 * 10.0**-decimals + 1e-9 * abs(values.mean())
-        agree.append(gaps[0] <= 0.002 * abs(values).sum() or is_mean)
+        if len(values) >= 3 and not values.min() == values.max() == rough_number(fields[j]):
+            agree.append(_agrees(label, fields[j], values))
     return 2 * sum(agree) > len(agree)
 
 
+def is_summary_label(text: str) -> bool:
+    return bool(_SUMMARY.fullmatch(text))
+
+
 def _summary_label(fields: Sequence[str]) -> str | None:
-    return next((cell for cell in fields[:3] if _SUMMARY.fullmatch(cell)), None)
+    labels = [*filter(is_summary_label, fields[:3]), *filter(_statistic, fields[:3])]
+    return labels[0] if labels else None
 
 
 def without_totals(rows: list[Line], findings: Findings) -> list[Line]:
-    """Without last rows that say they are totals or means, and are."""
+    """Without last rows that say they are totals or means, and are, nor statistics beside them."""
     n_named = 0
     while n_named < min(_MOST_SUMMARIES, len(rows) - 1) and _summary_label(rows[-1 - n_named][1]):
         n_named += 1
     for n in range(n_named, 0, -1):
-        if all(_summarises(fields, rows[:-n]) for _, fields in rows[-n:]):
+        has_total = any(is_summary_label(cell) for _, fields in rows[-n:] for cell in fields[:3])
+        if has_total and all(_summarises(fields, rows[:-n]) for _, fields in rows[-n:]):
             labels = listed(_summary_label(fields) for _, fields in rows[-n:])
             findings.guess(
                 f"{counted(n, 'line')} from line {rows[-n][0]} ({labels}) skipped as the sums or "

@@ -33,10 +33,18 @@ MISSING = [
 ]
 _DASHES = {"-", "--", "\u2013", "\u2014"}  # missing among numbers, but an answer among words
 _UNTIDY = ("  ", " |", "| ", "|'")  # in a line whose fields stand between bars
-_UNIT = r"[%$€£¥₹]"
-_NUMBER_LIKE = re.compile(
-    rf"[-+\u2212]?{_UNIT}? ?[-+\u2212]?([.,]?\d[\d.,' ]*(e[-+]?\d+)?|inf) ?{_UNIT}?", re.I
+CURRENCY = (
+    r"(?:\b(?:US|AU?|CA?|NZ|HK|S|R))?\$|[€£¥₹₩₽₺₪₫฿₴₦₱]|(?<![a-zA-Z])(?:kr\.?|zł|Kč)(?![\w.-])"
+    r"|\b(?:USD|EUR|GBP|CHF|CAD|AUD|NZD|JPY|CNY|INR|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR)"
+    r"(?![\w.-])"
 )
+_UNIT = re.compile(f"%|{CURRENCY}")
+_PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?", re.A)
+_NUMBER_LIKE = re.compile(
+    rf"[-+\u2212]?({_UNIT.pattern})? ?[-+\u2212]?(?i:[.,]?\d[\d.,' ]*(e[-+]?\d+)?|inf)"
+    rf" ?({_UNIT.pattern})?"
+)
+_ACCOUNTING = re.compile(r"\(([\d.,' ]+)\)|-")  # beside a currency: a negative amount, or none
 _DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
 _NUMBER = {
     mark: re.compile(
@@ -63,11 +71,28 @@ def tidied_fields(fields: list[str]) -> list[str]:
 
 
 def _bare(text: str) -> str:
-    return re.sub(_UNIT, "", text).replace("\u2212", "-").strip()
+    if text[0].isdigit() and text[-1].isdigit():
+        return text
+    bare = _UNIT.sub("", text).replace("\u2212", "-").strip()
+    if match := _ACCOUNTING.fullmatch(bare):
+        return f"-{match[1].strip()}" if match[1] else "0"
+    return bare
+
+
+def is_amount(text: str) -> bool:
+    """Money or a percentage."""
+    return not _PLAIN_NUMBER.fullmatch(text) and bool(_UNIT.search(text)) and looks_numeric(text)
+
+
+def _is_accounting(text: str) -> bool:
+    bare, n_signs = _UNIT.subn("", text)
+    return n_signs == 1 and "%" not in text and bool(_ACCOUNTING.fullmatch(bare.strip()))
 
 
 def looks_numeric(text: str) -> bool:
-    return bool(_NUMBER_LIKE.fullmatch(text)) and any(
+    if _PLAIN_NUMBER.fullmatch(text):
+        return True
+    return bool(_NUMBER_LIKE.fullmatch(text) or _is_accounting(text)) and any(
         pattern.fullmatch(_bare(text)) for pattern in _NUMBER.values()
     )
 
@@ -172,12 +197,19 @@ def _with_lists_as_text(columns: list[_Cells], sep: str, findings: Findings) -> 
     return [replace(c, is_numeric=False) if c.name in as_text else c for c in columns]
 
 
+def _may_be_either(text: str, sep: str) -> bool:
+    """Of a number whose one mark has three digits after it. Dollars and pounds have points."""
+    if sep != ";" and text.lstrip("-(").startswith(("$", "£")):
+        return False
+    return "," in text or sep == ";" or bool(sep and "%" not in text and is_amount(text))
+
+
 def _decimal_mark(columns: Sequence[_Cells], sep: str, findings: Findings) -> str:
     only: dict[str, str] = {}  # a number that only this mark explains, or under "" that either does
     for column in (column for column in columns if column.is_numeric):
         for text in (text for text in column.texts if text and ("," in text or "." in text)):
             marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(_bare(text))]
-            if len(marks) == 1 or "," in text or sep == ";":
+            if len(marks) == 1 or _may_be_either(text, sep):
                 only.setdefault(marks[0] * (len(marks) == 1), f"{text!r} in column {column.name!r}")
     if "." in only and "," in only:
         raise findings.error(
@@ -247,6 +279,10 @@ def _words(column: _Cells, spellings: dict[str, str]) -> Any:
     return np.array([text or np.nan for text in texts], dtype=object)[column.codes]
 
 
+def _has_units(numbers: Sequence[str]) -> bool:
+    return bool(re.search(r"[^-+\d.,' ]", text := " ".join(numbers)) and _UNIT.search(text))
+
+
 def typed_frame(
     cells: dict[str, Sequence[str]],
     lines: Sequence[int],
@@ -278,9 +314,7 @@ def typed_frame(
         for column in columns
     }
     frame = pd.DataFrame(typed, pd.RangeIndex(len(lines)))
-    if amounts := [
-        c.name for c in columns if c.is_numeric and re.search(_UNIT, "".join(c.answers))
-    ]:
+    if amounts := [c.name for c in columns if c.is_numeric and _has_units(c.answers)]:
         findings.facts.append(f"amounts of money or percentages in {listed(amounts)}")
         frame.attrs["measures"] = dict.fromkeys(amounts, "amount")
     return frame

@@ -1,9 +1,13 @@
 """The order of answers, from their wording: the usual English scales, and numbered answers."""
 
-import math
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import lru_cache
+
+from pycoclust.io._bands import band_places, is_band
+
+Candidates = Iterator[tuple[str, Sequence[float | None]]]  # scales, with each answer's place
+_LONGEST_ANSWER = 80
 
 
 def _ranked(*steps: str) -> dict[str, float]:
@@ -19,12 +23,12 @@ _LISTED_SCALES = {
     "frequency": _ranked(
         "never|none of the time|at no time",
         "almost never|hardly ever|very rarely|very seldom",
-        "rarely|seldom|infrequently|not often|a little of the time",
+        "rarely|seldom|infrequently|not often|not very often|a little of the time",
         "occasionally|once in a while",
         "sometimes|some of the time",
         "about half the time|about half of the time|half the time",
         "fairly often|quite often",
-        "often|frequently|a good bit of the time",
+        "often|frequently|regularly|a good bit of the time",
         "very often|very frequently",
         "usually|most of the time|mostly",
         "almost always|nearly always",
@@ -32,7 +36,7 @@ _LISTED_SCALES = {
     ),
     "frequency by the calendar": _ranked(
         "never|not at all",
-        "less often",
+        "less often|once or twice",
         "yearly|annually|once a year",
         "a few times a year|several times a year",
         "less than once a month|less than monthly",
@@ -43,20 +47,20 @@ _LISTED_SCALES = {
         "several days|2-3 times a week|a few times a week|several times a week",
         "more than half the days|4-6 times a week|most days",
         "nearly every day|almost every day|almost daily",
-        "daily|every day|once a day",
+        "daily|every day|once a day|daily or almost daily",
         "several times a day|more than once a day",
     ),
     "quality": _ranked(
         "terrible|awful|extremely poor|extremely bad",
-        "very poor|very bad",
+        "very poor|very bad|far below average|well below average",
         "poor|bad",
-        "below average|somewhat bad|fairly poor",
+        "below average|somewhat below average|somewhat bad|fairly poor|needs improvement",
         "fair",
         "average|acceptable|adequate|satisfactory|ok|okay|neutral|neither good nor bad"
         "|neither good nor poor|neither poor nor good",
-        "above average|somewhat good|fairly good",
+        "above average|somewhat above average|somewhat good|fairly good",
         "good",
-        "very good",
+        "very good|great|far above average|well above average",
         "excellent|extremely good",
         "outstanding|exceptional",
     ),
@@ -79,6 +83,7 @@ _LISTED_SCALES = {
         "very probably",
         "definitely|definitely yes|definitely will|definitely would",
     ),
+    "no, maybe or yes": _ranked("no", "maybe", "yes"),
     "change": _ranked(
         "much worse",
         "worse",
@@ -110,46 +115,60 @@ _OPPOSITES = {
     "accurate": "inaccurate",
     "positive": "negative",
     "approve": "disapprove",
+    "like": "dislike",
     "support": "oppose",
+    "favor": "oppose",
+    "favour": "oppose",
     "true": "untrue|false",
-}
-_POLES = {word: (word, 1) for word in _OPPOSITES} | {
-    opposite: (word, -1) for word, others in _OPPOSITES.items() for opposite in others.split("|")
 }
 _STRENGTHS = _ranked(
     "neither",
+    "hardly|barely|low|of low",
     "slightly|a little|a bit|mildly|of little",
     "somewhat|tend to|partly|partially|rather",
-    "moderately|fairly",
+    "moderately|fairly|of average|of moderate",
     "quite|mostly",
     "",
-    "very|strongly|highly",
-    "extremely|completely|totally|entirely|absolutely|definitely|fully|very strongly",
+    "very|strongly|highly|a lot",
+    "extremely|completely|totally|entirely|absolutely|definitely|fully|very strongly|exactly"
+    "|certainly|a great deal",
 )
 _DENIALS = {"not at all": -9.0, "not": -5.5, "not very": -2.5, "not so": -2.5, "not too": -2.5}
 _MIDDLES = {"neutral", "neither", "undecided", "neither nor", "indifferent", "uncertain"}
+_SYNONYMS = [
+    (re.compile(pattern), plain)
+    for pattern, plain in (
+        (r"(?<=[a-z])[-_/](?=[a-z])", " "),
+        (r"^(\(?[a-k][.)] |i (am |feel )?)|\.$", ""),
+        (r"^do ?n[o']?t (?=agree)", "not "),
+        (r"^neutral\W+no opinion$", "neutral"),
+        (r"^(absolutely )?essential$", "absolutely important"),
+        (r"\bimportance\b", "important"),
+    )
+]
 _NON_ANSWER = re.compile(
-    r"(i )?(do ?n[o']?t|can ?n?[o']?t) (know|say|remember|recall|choose)\b.*|dk|not sure|unsure"
-    r"|no (answer|opinion|response)|not (applicable|answered|asked|stated)|n ?a|does ?n[o']?t apply"
-    r"|(i )?(would |'d )?(prefer|rather) not( to)? (say|answer)|refus(ed|al)( to answer)?"
+    r"(i )?(do ?n[o']?t|can ?n?[o']?t|unable to) (know|say|remember|recall|choose|rate|judge)\b.*"
+    r"|dk( na)?|not sure|unsure|no (answer|opinion|response|idea)|does ?n[o']?t apply\b.*"
+    r"|(not applicable|n a)\b.*|na|not (answered|asked|stated|relevant)|refus(ed|al)( to answer)?"
+    r"|(i |i'd )?(would )?(prefer|rather) not( to)? (say|answer|respond|disclose)"
     r"|declined?( to (answer|state))?|skipped|missing|inapplicable"
 )
-
-_NUMBER = r"[$€£]?(-?\d[\d,]*(?:\.\d+)?) ?(k\b)?"
-_NUMBERED = [  # each with its place beside the bare number
-    (re.compile(rf"(?:<=?|≤|under|below|less than|fewer than|up to) ?{_NUMBER}\D*"), -1),
-    (re.compile(rf"(?:>|over|above|more than) ?{_NUMBER}\D*"), 1),
-    (re.compile(rf"(?:>=|≥|at least) ?{_NUMBER}\D*"), 0),
-    (re.compile(rf"{_NUMBER} ?(?:-|\u2013|to) ?[$€£]?\d[\d,.]*\D*"), 0),
-    (re.compile(rf"{_NUMBER}(?: ?\+\D*|(?: [a-z]+)? (?:or|and) [a-z]+)?"), 0),
-    (re.compile(rf"[(\[]?\+?{_NUMBER} ?[-\u2013\u2014=:.()\]] ?[^\W\d].*"), 0),
-    (re.compile(r"\D+[(\[](-?\d+)()[)\]]|\D+ [-=] (-?\d+)()"), 0),
+_CODED = [
+    re.compile(pattern)
+    for pattern in (
+        r"[(\[]?([-+]?\d+)(?:(?: ?[-\u2013\u2014=:.()\]] ?| )[^\W\d]\D*|[a-z]{3}\D*)?",
+        r"[(\[]?([-+]?\d+) ?[-\u2013\u2014=:.()\]] ?[^\W\d].*",
+        r"\D+[(\[]([-+]?\d+)[)\]]",
+        r"\D+ [-=] (-?\d+)",
+    )
 ]
-_NUMBER_THEN_WORDS = re.compile(r"(-?\d+) \D+")
+_ENDS_IN_A_CODE = re.compile(r"(\D+?) ?(\d\d?)")
 
 
 def _plain(answer: Hashable) -> str:
-    return " ".join(str(answer).casefold().replace("\u2019", "'").split())
+    text = str(answer)
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text) if text.isalpha() else text
+    return " ".join(text.casefold().replace("\u2019", "'").split())
 
 
 def is_non_answer(answer: Hashable) -> bool:
@@ -159,79 +178,105 @@ def is_non_answer(answer: Hashable) -> bool:
     return not is_sodium and bool(_NON_ANSWER.fullmatch(" ".join(re.findall(r"[\w']+", words))))
 
 
-def _place_by_strength(words: str) -> dict[str, float]:
+def _place_by_strength(words: str, word: str, opposites: str) -> float | None:
+    """On the scale from the opposites of a word to the word."""
     if words in _MIDDLES:
-        return dict.fromkeys(_OPPOSITES, 0.0)
-    if words == "not at all":
-        return dict.fromkeys(_OPPOSITES, _DENIALS[words])
-    tokens = words.replace("importance", "important").split()
-    poles = [_POLES[token] for token in tokens if token in _POLES]
-    if len({topic for topic, _ in poles}) != 1:
-        return {}
-    topic, sign = poles[0]
-    adverb = " ".join(token for token in tokens if token not in _POLES)
-    if len(poles) == 2:
-        return {topic: 0.0} if adverb in ("neither nor", "neither or") else {}
-    if adverb in _DENIALS and sign > 0:
-        return {topic: _DENIALS[adverb]}
-    return {topic: sign * _STRENGTHS[adverb]} if adverb in _STRENGTHS else {}
+        return 0.0
+    tokens, poles = words.split(), dict.fromkeys(opposites.split("|"), -1) | {word: 1}
+    signs = [poles[token] for token in tokens if token in poles]
+    adverb = " ".join(token for token in tokens if token not in poles)
+    if len(signs) == 2:
+        return 0.0 if adverb in ("neither nor", "neither or", "neither", "equally and") else None
+    if adverb in _DENIALS and (signs == [1] or words == "not at all"):
+        return _DENIALS[adverb]
+    return signs[0] * _STRENGTHS[adverb] if len(signs) == 1 and adverb in _STRENGTHS else None
 
 
-def _place_by_number(words: str) -> dict[str, float]:
-    for pattern, side in _NUMBERED:
-        if match := pattern.fullmatch(words):
-            digits, thousands = match[1] or match[3], match[2]
-            if re.fullmatch(r"-?\d+(,\d{3})*(\.\d+)?", digits):
-                number = float(digits.replace(",", "")) * (1000 if thousands else 1)
-                return {"numbered": math.nextafter(number, side * math.inf) if side else number}
-    if match := _NUMBER_THEN_WORDS.fullmatch(words):
-        return {"numbered": float(match[1])}
-    return {"numbered": 0.0} if words in ("none", "never") else {}
+@lru_cache(maxsize=4096)
+def _reworded(words: str) -> str:
+    for pattern, plain in _SYNONYMS:
+        words = pattern.sub(plain, words)
+    return words
 
 
 @lru_cache(maxsize=4096)
 def _places(words: str) -> dict[str, float]:
-    """The answer's place on each scale that has it."""
-    if len(words) > 80 or is_non_answer(words):
-        return {}
-    unhyphenated = re.sub(r"(?<=[a-z])[-_/](?=[a-z])", " ", words).rstrip(".")
-    listed = {
-        name: scale[unhyphenated] for name, scale in _LISTED_SCALES.items() if unhyphenated in scale
-    }
-    return listed | _place_by_strength(unhyphenated) | _place_by_number(words)
+    """The answer's place on each usual scale that has it."""
+    words = _reworded(words)
+    listed = {name: scale[words] for name, scale in _LISTED_SCALES.items() if words in scale}
+    graded = {word: _place_by_strength(words, word, others) for word, others in _OPPOSITES.items()}
+    return listed | {word: place for word, place in graded.items() if place is not None}
+
+
+def _code(words: str) -> float | None:
+    """The number of "1 - Not at all", or of "Very likely 10"."""
+    if match := next(filter(None, (pattern.fullmatch(words) for pattern in _CODED)), None):
+        return float(match[1])
+    if (match := _ENDS_IN_A_CODE.fullmatch(words)) and _is_graded_wording(match[1]):
+        return float(match[2])
+    return 0.0 if words in ("none", "never") else None
 
 
 def is_numbered_answer(answer: str) -> bool:
     """Such as "5+" or "1 - Not at all"."""
-    return "numbered" in _places(_plain(answer))
+    words = _plain(answer)
+    has_number = is_band(words) or _code(words) is not None
+    return has_number and len(words) <= _LONGEST_ANSWER and not is_non_answer(words)
+
+
+def _is_graded_wording(words: str) -> bool:
+    adverbs = [*_STRENGTHS, *_DENIALS, "medium", "high"]
+    has_adverb = any(f"{words} ".startswith(f"{adverb} ") for adverb in adverbs if adverb)
+    return has_adverb or (len(words) > 1 and bool(_places(words)))
+
+
+def _on_usual_scales(texts: Sequence[str]) -> Candidates:
+    for name in _places(texts[0]):
+        yield name, [_places(text).get(name) for text in texts]
+
+
+def _on_any_word(texts: Sequence[str]) -> Candidates:
+    """Adverbs grade any word, as in "Very unsafe". Without one, "Unsafe" is only a category."""
+    texts = [_reworded(text) for text in texts]
+    if len(texts) < 2 or not any(" " in text and _is_graded_wording(text) for text in texts):
+        return
+    for word in dict.fromkeys(text.rpartition(" ")[2] for text in texts):
+        opposites = "low" if word == "high" else f"un{word}|dis{word}|in{word}|im{word}|ir{word}"
+        middles = ("moderate", "medium", "average")
+        yield word, [0 if x in middles else _place_by_strength(x, word, opposites) for x in texts]
+
+
+def _before_a_shared_word(texts: Sequence[str]) -> Candidates:
+    """As in "Often true", or "Very low quality"."""
+    starts, _, ends = zip(*(text.rpartition(" ") for text in texts), strict=True)
+    if len(texts) > 2 and len(set(ends)) == 1 and all(starts):
+        yield from _on_usual_scales(starts)
+        yield from _on_any_word(starts)
+
+
+def _by_number(texts: Sequence[str]) -> Candidates:
+    """Numbers order bands, and scales with named ends. They do not order "1 - Red", "2 - Blue"."""
+    if not any(re.search(r"[^\d.-]|\d-", text) for text in texts):
+        return  # codes, which someone chose to keep as text
+    if places := band_places(texts):
+        yield "numbered", places
+    wordings = [re.sub(r"^[\W\d]+|[\W\d]+$", "", text) for text in texts]
+    codes = [_code(text) for text in texts]
+    if None not in codes:
+        is_mostly_graded = 2 * sum(map(_is_graded_wording, wordings)) >= len(texts)
+        if is_mostly_graded or not all(wordings) or len(set(wordings)) == 1:
+            yield "numbered", codes
 
 
 def scale_of(answers: Iterable[Hashable]) -> tuple[str, tuple[Hashable, ...]] | None:
     """The name of a scale on which each answer has a place of its own, and the answers in order."""
-    places = {}
-    for answer in answers:
-        places[answer] = _places(_plain(answer))
-        if not places[answer]:
-            return None
-    for name in next(iter(places.values()), ()):
-        ranks = {found[name]: answer for answer, found in places.items() if name in found}
-        if len(ranks) == len(places) and (name != "numbered" or _is_graded(ranks)):
-            return name, tuple(ranks[rank] for rank in sorted(ranks))
+    distinct = list(dict.fromkeys(answers))
+    texts = [_plain(answer) for answer in distinct]
+    if not texts or any(len(text) > _LONGEST_ANSWER or is_non_answer(text) for text in texts):
+        return None
+    for kind in (_on_usual_scales, _by_number, _on_any_word, _before_a_shared_word):
+        for name, places in kind(texts):
+            ranks = {at: x for at, x in zip(places, distinct, strict=True) if at is not None}
+            if len(ranks) == len(distinct):
+                return name, tuple(ranks[rank] for rank in sorted(ranks))
     return None
-
-
-def _is_graded(ranks: dict[float, Hashable]) -> bool:
-    """Numbers order bands, and scales with named ends. They do not order "1 - Red", "2 - Blue"."""
-    texts = [_plain(answer) for answer in ranks.values()]
-    if not any(re.search(r"[^\d.-]|\d-", text) for text in texts):
-        return False  # codes, which someone chose to keep as text
-    wordings = [re.sub(r"^[\W\d]+|[\W\d]+$", "", text) for text in texts]
-    is_band = [bool(re.search(r"\d ?(\+|(-|\u2013|to) ?\W?\d| or | and )", text)) for text in texts]
-    has_unit = len({wording.rstrip("s") for wording in wordings}) == 1
-    on_a_scale = sum(bool(_places(wording)) or _has_adverb(wording) for wording in wordings)
-    return any(is_band) or has_unit or not all(wordings) or 2 * on_a_scale >= len(texts)
-
-
-def _has_adverb(words: str) -> bool:
-    adverbs = [*_STRENGTHS, *_DENIALS, "low", "medium", "high"]
-    return any(f"{words} ".startswith(f"{adverb} ") for adverb in adverbs if adverb)

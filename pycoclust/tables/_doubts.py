@@ -1,5 +1,6 @@
 """What a checked table may not mean as it is read. Each kind of doubt gives one message."""
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
@@ -13,8 +14,9 @@ from pycoclust.cells._sources import FrameSource
 from pycoclust.families._poisson import Poisson
 from pycoclust.io._wording import is_non_answer, scale_of
 from pycoclust.tables._infer import follows_its_mark, wording
-from pycoclust.tables._left_out import only_rises
-from pycoclust.tables._missing_codes import is_code_beside, suspected_codes
+from pycoclust.tables._left_out import are_written_numbers, only_rises
+from pycoclust.tables._missing_codes import codes_off_their_battery, is_code_beside, suspected_codes
+from pycoclust.tables._not_answers import columns_of_totals, n_heading_rows, rows_of_totals
 from pycoclust.tables._table import Table, TypedSet
 
 _FEWEST_CELLS_OF_A_CONSTANT = 10
@@ -47,7 +49,8 @@ def _how_to_drop(table: Table, values: Mapping[int, Sequence[Hashable]]) -> str:
         for j in range(source.shape[1])
         if (column := source._column(j)).kind == "number"
         and np.isin(
-            [x for x in every if isinstance(x, int) and x not in values.get(j, ())], column.values
+            [x for x in every if isinstance(x, int | float) and x not in values.get(j, ())],
+            column.values,
         ).any()
     ]
     remedy = f"read the file with missing={every}, or use df.mask(df.isin({every}))"
@@ -70,6 +73,8 @@ def _undeclared_codes(table: Table) -> Iterator[str]:
         for j, found in suspected_codes(_without_given_levels(table)).items()
         if j not in counts or max(found) > 9
     }
+    scales = {j: x for s in table.sets for j, x in zip(s.positions, s.levels or (), strict=False)}
+    codes = dict(sorted((codes_off_their_battery(_inferred(table), scales) | codes).items()))
     if codes:
         every = sorted({code for found in codes.values() for code in found})
         yield (
@@ -79,15 +84,35 @@ def _undeclared_codes(table: Table) -> Iterator[str]:
         )
 
 
+def _are_digits(answers: Sequence[Hashable]) -> bool:
+    return all(re.fullmatch(r"-?\d{1,9}", str(x)) for x in answers)
+
+
+def _are_strays(strays: Sequence[Hashable], others: Sequence[Hashable]) -> bool:
+    """Numbers also name categories, as in the chromosomes 1, 2 and X, or "10mg" and "Placebo"."""
+    if _are_digits(others):
+        return all(not re.search(r"\w", str(x)) or scale_of([x]) for x in strays)
+    found = len(others) > 2 * len(strays) and scale_of(others)
+    return bool(found and (found[0] != "numbered" or len(others) > 3))
+
+
+def _without_strays(answers: list[Hashable], column: Column) -> list[Hashable]:
+    """A stray answer or two, such as "Other" or a slip of the pen, hide the order of the rest."""
+    if column.kind == "ordered" or len(answers) < 4 or _are_digits(answers) or scale_of(answers):
+        return answers
+    rarest = sorted(answers, key=column.level_counts.__getitem__)
+    pairs = itertools.combinations(rarest[:7], 2) if len(answers) > 4 else ()
+    for strays in (*((x,) for x in rarest[:11]), *pairs):
+        others = [x for x in answers if x not in strays]
+        if _are_strays(strays, others):
+            return others
+    return answers
+
+
 def _off_the_scale(column: Column) -> list[Hashable]:
     """Answers such as "Don't know", or the code 99, among answers that have an order."""
-    answers = [x for x in column.labels if not is_non_answer(x)]
-    if column.kind != "ordered" and len(answers) > 4 and not scale_of(answers):
-        # One stray answer, such as "Other" or a slip of the pen, hides the order of the rest.
-        rarest = min(answers, key=column.level_counts.__getitem__)
-        others = [x for x in answers if x != rarest]
-        answers = others if scale_of(others) else answers
-    digits = [x for x in answers if re.fullmatch(r"-?\d{1,9}", str(x))]
+    answers = _without_strays([x for x in column.labels if not is_non_answer(x)], column)
+    digits = [x for x in answers if _are_digits([x])]
     is_numbered = len(digits) == len(answers)
     if len(answers) < 3 or not (column.kind == "ordered" or is_numbered or scale_of(answers)):
         return []
@@ -107,27 +132,63 @@ def _non_answers(table: Table) -> Iterator[str]:
         yield (
             f"In {_names(table, found)}, {listed(every)} has no place on the scale of the other "
             f"answers, but is modelled as a level. To model the scale alone, "
-            f"{_how_to_drop(table, found)}."
+            f"{_how_to_drop(table, found)}. If it has a place, give the order in levels=[...]."
+        )
+
+
+def _numbers(table: Table) -> dict[int, Column]:
+    columns = _columns(table, table.sets)
+    return {j: c for j, c in columns.items() if c.kind == "number" and not c.zeros}
+
+
+def _heading_rows(table: Table) -> Iterator[str]:
+    if n := n_heading_rows(table.source):
+        yield (
+            f"The table starts with {counted(n, 'row')} of more headings, not answers, as survey "
+            "tools export them. They are modelled as rows. Read the file with read_table, which "
+            "takes them as headings."
         )
 
 
 def _row_of_totals(table: Table) -> Iterator[str]:
-    numbers = [
-        c for c in _columns(table, table.sets).values() if c.kind == "number" and not c.zeros
+    rows = rows_of_totals(table.source, _numbers(table))
+    if len(rows) == 1:
+        is_last = rows[0] == table.source.shape[0] - 1
+        yield (
+            f"Row {shown(table.source.rows[rows[0]])} holds the sums of the other rows, and is "
+            "modelled as one of them. Drop it"
+            + (", or read the file with skip_footer=1." if is_last else ".")
+        )
+    elif rows:
+        yield (
+            f"Rows {listed(table.source.rows[rows])} hold the sums of other rows, and are "
+            "modelled like them. Drop them, and any grand total."
+        )
+
+
+def _column_of_totals(table: Table) -> Iterator[str]:
+    totals = columns_of_totals(table.source, _numbers(table))
+    if found := [j for j in totals if j in _inferred(table)]:
+        yield (
+            f"{_names(table, found)} holds the sums of the columns beside it, so they count "
+            "twice. To leave it out, write a formula such as ~ . - name."
+        )
+
+
+def _numbers_as_text(table: Table) -> Iterator[str]:
+    """One column of digits may be codes, kept as text on purpose. A battery of them is a scale."""
+    found = [
+        j
+        for j, column in _inferred(table).items()
+        if column.kind == "text" and not table.source.origin and len(column.labels) > 3
+        if (column.battery and _are_digits(column.labels))
+        or (len(column.labels) > 11 and are_written_numbers(column))
     ]
-    columns = [column.values for column in numbers[:20]]
-    for row in (0, -1) if len(columns) > 1 else ():
-        is_sum = [
-            abs(2 * x[row] - np.nansum(x)) <= 0.002 * abs(x[row]) and (abs(x) > 0).sum() > 4
-            for x in columns
-            if 0 < abs(x[row]) < np.inf
-        ]
-        if sum(is_sum) >= max(2, 0.8 * len(columns)):
-            yield (
-                f"Row {shown(table.source.rows[row])} holds the sums of the other rows, and is "
-                "modelled as one of them. Drop it"
-                + (", or read the file with skip_footer=1." if row else ".")
-            )
+    if found:
+        yield (
+            f"Numbers written as text are modelled as categories: {_names(table, found)}. If they "
+            "are numbers, convert them, or read the file with read_table."
+        )
 
 
 def _constants(table: Table) -> Iterator[str]:
@@ -183,7 +244,7 @@ def _lists_choices(column: Column) -> bool:
     """Such as "Bus;Car", where "Bus" and "Car" are also answers of their own."""
     if column.kind not in ("text", "category") or len(column.labels) > 500:
         return False
-    split = [re.split(r" ?[,;|] ?", str(label)) for label in column.labels]
+    split = [re.split(r" ?[,;|] ?", str(label).rstrip(",;|")) for label in column.labels]
     alone = {parts[0] for parts in split if len(parts) == 1}
     lists = [parts for parts in split if len(parts) > 1]
     return 2 * sum(len(alone.intersection(parts)) > 1 for parts in lists) >= len(lists) > 0
@@ -207,7 +268,8 @@ def _respelt_answers(table: Table) -> Iterator[str]:
     keeps_case = table.source.read_options.get("fold_case") is False
     for label in {str(label) for column in texts.values() for label in column.labels}:
         plain = " ".join(unicodedata.normalize("NFKC", label).split()).rstrip(".,")
-        is_code = keeps_case or len(plain) < 3  # such as the genotypes AA and Aa
+        is_short = len(plain) < 3 and plain.casefold() not in ("no", "n", "y", "x")
+        is_code = keeps_case or is_short  # such as the genotypes AA and Aa
         spellings.setdefault(plain if is_code else plain.casefold(), set()).add(label)
     twins = [x for _, group in sorted(spellings.items()) if len(group) > 1 for x in sorted(group)]
     if twins:
@@ -247,9 +309,12 @@ def _matched_by_position(table: Table) -> Iterator[str]:
 
 
 _KINDS: list[Callable[[Table], Iterator[str]]] = [
+    _heading_rows,
     _undeclared_codes,
     _non_answers,
+    _numbers_as_text,
     _row_of_totals,
+    _column_of_totals,
     _tick_boxes,
     _constants,
     _possible_identifiers,

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pycoclust.cells._columns import Column
+from pycoclust.io._values import is_amount, looks_numeric
 from pycoclust.tables._counts import words_of
 
 MOST_INFERRED_LEVELS = 50
@@ -16,27 +17,36 @@ _ID_NAME = re.compile(r"(?i:(^|[\W_])id$|^id[\W_]|^index$|^unnamed: 0$)|[a-z]I[d
 _UNIT_NAME = re.compile(
     r"(respondent|resp|participant|subject|subj|patient|person|user|customer|student|record|case"
     r"|serial|interview)( ?(id|no|nr|num|number|code))?"
+    r"|(p|s|u|hh)id|seqn|(tele)?phone( number)?|zip( ?code)?|post(al)? ?code"
 )
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
+# Without a year, a month must be spelt exactly: "Market 1" is no date.
+_EXACT_MONTH = (
+    r"(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
+    r"|(oct(ober)?|(nov|dec)(ember)?))"
+)
 _DAY = r"\d\d?(st|nd|rd|th|\.)?"
 _TIME = r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)? ?(z|[a-z]{3,4})? ?([-+]\d\d?(:?\d\d)?)?"
 _DATE = re.compile(
     r"((mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6},? )?"
-    r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.] ?\d\d?[-/.] ?(\d\d|\d{4})"
+    r"(\d{4}[-/.] ?\d\d?[-/.] ?\d\d?\.?|\d\d?[-/.] ?\d\d?[-/.] ?(\d\d|\d{4})"
+    rf"|{_DAY}[- ]{_EXACT_MONTH}|{_EXACT_MONTH}[- ]{_DAY}( {_TIME} \d{{4}})?"
+    r"|[0-3]\d [0-3]\d (19|20)\d\d|(19|20)\d\d[01]\d[0-3]\d[t_ ]?\d{4}(\d\d)?z?"
     r"|(19|20)\d\d[01]\d[0-3]\d|\d{4}年\d\d?月\d\d?日"
     rf"|{_DAY}[-/ ]?(of )?{_MONTH},?[-/ ]?(\d\d|\d{{4}})|{_MONTH}[- ]{_DAY},?[- ]\d{{2,4}}"
     rf"|\d{{4}}[- ]{_MONTH}[- ]{_DAY}|{_MONTH}[- ]\d{{4}}|(19|20)\d\d-(0\d|1[012])|\d\d?/\d{{4}})"
-    rf"((t|,? |:| at ){_TIME})?|{_TIME}",
+    rf"((t|,? |:| at ){_TIME}( \([a-z ]+\))?)?|{_TIME}",
     re.I,
 )
-_AMOUNT = r"-?[$€£¥₹] ?-?[\d., ]+|-?[\d., ]+[%$€£¥₹]"
 _DIGIT_FORMS = ("%Y%m%d", "%d%m%Y", "%m%d%Y")
-# What Qualtrics, SurveyMonkey and REDCap record about a response, beside its answers.
+# What Qualtrics, SurveyMonkey and LimeSurvey record about a response, beside its answers.
 _PARADATA = re.compile(
     r"status|progress|duration in seconds|finished|ip ?address|(start|end|recorded) date"
     r"|(response|collector) id|location (latitude|longitude)|distribution channel|user language"
     r"|external reference|recipient (last name|first name|email)"
+    r"|last ?page|start ?language|seed|interviewtime|total time|ipaddr|refurl"
 )
+_SIGNATURE = re.compile(r"(response|collector) id|duration in seconds|last ?page")
 
 
 def _is_date_text(column: Column) -> bool:
@@ -54,11 +64,16 @@ def _is_date_number(column: Column, name: Hashable) -> bool:
         for low, high in ((1e4, 6e4), (1e8, 4e9), (1e11, 4e12))
     ):
         return True
-    if not (column.is_whole and values[0] > 1e6 and values[-1] < 1e8 and len(values) > 2):
+    if not column.is_whole or len(values) < 3:
         return False
-    digits = [f"{value:08.0f}" for value in values[:: len(values) // 200 + 1]]
-    years = (pd.to_datetime(digits, format=form, errors="coerce").year for form in _DIGIT_FORMS)
-    return any(((year >= 1900) & (year < 2100)).all() for year in years)
+    values, counts = (part[:: len(part) // 200 + 1] for part in column.tally)
+    usual = np.median(values)
+    if not (1e6 < usual < 1e8 or 1e11 < usual < 1e14):
+        return False
+    digits = [f"{value:08.0f}"[: 8 if usual > 1e8 else None] for value in values]
+    forms = _DIGIT_FORMS[: 1 if usual > 1e8 else None]  # a time of day follows the year first
+    years = (pd.to_datetime(digits, format=form, errors="coerce").year for form in forms)
+    return any(counts[(x >= 1900) & (x < 2100)].sum() >= 0.95 * counts.sum() for x in years)
 
 
 def only_rises(column: Column) -> bool:
@@ -66,6 +81,19 @@ def only_rises(column: Column) -> bool:
     values = column.values
     is_long = column.is_whole and not column.zeros and len(values) > 11
     return is_long and bool((values[1:] > values[:-1]).all())
+
+
+def _numbers_the_rows(column: Column) -> bool:
+    """Consecutive numbers, each once, in a table that has since been sorted by something else."""
+    distinct = column.tally[0]
+    return bool(11 < len(distinct) == len(column.values) == distinct[-1] - distinct[0] + 1)
+
+
+def are_written_numbers(column: Column) -> bool:
+    """Text such as "$12" or "0.5", but for a few cells. Bare digits may be codes."""
+    texts = [str(label).strip() for label in column.labels[:200]]
+    is_marked = any(is_amount(text) or re.search(r"\d[.,]\d", text) for text in texts)
+    return is_marked and sum(map(looks_numeric, texts)) >= 0.9 * len(texts)
 
 
 def _is_identifier(column: Column, name: Hashable, is_first: bool) -> bool:
@@ -78,6 +106,8 @@ def _is_identifier(column: Column, name: Hashable, is_first: bool) -> bool:
     if len(distinct) > 11 and (is_named or _UNIT_NAME.fullmatch(words_of(name))):
         # A count table may have the word "patient", but its commonest value is then 0 or 1.
         return counts.max() <= 0.1 * counts.sum()
+    if is_first and not column.battery and _numbers_the_rows(column):
+        return True
     if not only_rises(column):
         return False
     steps = np.diff(column.values)
@@ -104,7 +134,7 @@ def reason_to_leave_out(column: Column, name: Hashable, is_first: bool = False) 
     is_named = len(distinct) > 11 and bool(_ID_NAME.search(str(name)))
     if not (is_free_text or is_named or len(column.labels) > MOST_INFERRED_LEVELS):
         return None
-    are_numbers = not is_named and all(re.fullmatch(_AMOUNT, str(x)) for x in column.labels[:200])
+    are_numbers = not is_named and are_written_numbers(column)
     return "amounts written as text, which read_table would convert" if are_numbers else NAMES
 
 
@@ -123,10 +153,15 @@ def _paradata(names: Mapping[int, Hashable]) -> list[int]:
     """One such name may be a real variable, so the export must have several, its own among them."""
     words = {j: words_of(name) for j, name in names.items() if isinstance(name, str)}
     known = [j for j in words if _PARADATA.fullmatch(words[j])]
-    is_export = len(known) >= 3 and any(
-        words[j] in ("response id", "collector id", "duration in seconds") for j in known
-    )
-    return known * is_export + [j for j in words if words[j].startswith("redcap ")]
+    is_export = len(known) >= 3 and any(_SIGNATURE.fullmatch(words[j]) for j in known)
+    return known * is_export + _of_redcap(words)
+
+
+def _of_redcap(words: Mapping[int, str]) -> list[int]:
+    """Its own fields, and the status that it adds at the end of each form."""
+    own = [j for j in words if words[j].startswith("redcap ")]
+    is_export = bool(own) or words.get(0) == "record id"
+    return own + [j for j in words if is_export and re.fullmatch(r"(.+ )?complete", words[j])]
 
 
 def reasons_to_leave_out(

@@ -1,13 +1,12 @@
 """Tick boxes: columns that hold one value or nothing, where nothing means not ticked."""
 
-import itertools
 from collections.abc import Mapping
 
 import numpy as np
 
 from pycoclust.cells._columns import UNTICKED, Column, Levels
 
-_TICKS = {"1", "true", "x", "y", "yes", "on", "checked", "selected", "ticked", "✓", "✔"}
+_TICKS = {"1", "true", "x", "y", "yes", "on", "checked", "selected", "ticked", *"✓✔☑☒✅"}
 _FEWEST_ROWS = 10
 
 
@@ -26,8 +25,20 @@ def _holds_one_value_or_nothing(column: Column) -> bool:
     )
 
 
+def _runs(ticked: list[int], columns: Mapping[int, Column]) -> list[list[int]]:
+    """Boxes side by side, with any between them that nobody ticked."""
+    runs = [[ticked[0]]]
+    for j in ticked[1:]:
+        between = range(runs[-1][-1] + 1, j)
+        if all(columns[k].is_empty for k in between):
+            runs[-1] += [*between, j]
+        else:
+            runs.append([j])
+    return runs
+
+
 def tick_boxes(columns: Mapping[int, Column]) -> dict[int, Levels]:
-    """The two levels of each tick box. Boxes stand side by side, or hold a usual mark."""
+    """The two levels of each tick box. Boxes stand side by side, or hold a mark or a label."""
     ticks = {
         j: c.label(c.tally[0][0]) for j, c in columns.items() if _holds_one_value_or_nothing(c)
     }
@@ -42,11 +53,12 @@ def tick_boxes(columns: Mapping[int, Column]) -> dict[int, Levels]:
     if usual_share_empty > 0.5 and len(others) > 2 * len(ticks):
         return {}  # as in a table of ratings, where a column may have just one
     boxes: dict[int, Levels] = {}
-    for _, numbered in itertools.groupby(enumerate(ticks), key=lambda pair: pair[1] - pair[0]):
-        run = [j for _, j in numbered]
-        patterns = {np.isnan(columns[j].values).tobytes() for j in run}
-        is_marked = all(str(ticks[j]).casefold() in _TICKS for j in run)
-        is_emptier = max(_share_empty(columns[j]) for j in run) > min(usual_share_empty, 0.5) + 0.1
-        if is_emptier and (len(patterns) > 1 or is_marked):
-            boxes |= {j: (UNTICKED, ticks[j]) for j in run}
+    for run in _runs(list(ticks), columns):
+        used = [j for j in run if j in ticks]
+        patterns = {np.isnan(columns[j].values).tobytes() for j in used}
+        is_marked = all(str(ticks[j]).casefold() in _TICKS for j in used)
+        is_label = len(run) == 1 and isinstance(ticks[run[0]], str)
+        is_emptier = max(_share_empty(columns[j]) for j in used) > min(usual_share_empty, 0.5) + 0.1
+        if is_emptier and (len(patterns) > 1 or is_marked or is_label):
+            boxes |= {j: (UNTICKED, ticks.get(j, ticks[used[0]])) for j in run}
     return boxes

@@ -123,3 +123,24 @@ def test_saved_fits_can_be_cut(path):
     if hasattr(fit, "cut") and path.stem != "labels_only":
         assert fit.cut(1).n_row_clusters == 1 and fit.cut().summary().as_text()
         assert fit.cut().row_labels.index.equals(fit.row_labels.index)
+
+
+def test_intervals_that_miss_a_plain_cut_say_so():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(300, 1)) + 0.3 * rng.normal(size=(300, 8))
+    thirds = np.digitize(x.mean(axis=1), [-1.2, -0.9])
+    fit = pcc.coclust(x, row_labels=thirds, n_column_clusters=1, n_init=1, random_state=0)
+    for of in ("params", "row_proportions"):
+        with pytest.warns(pcc.CoclustWarning, match=r"cut\(refit=True\)"):
+            fit.cut(2).conf_int(method="rows", of=of, n_resamples=20, random_state=0)
+    lines = fit.cut(2, refit=True).conf_int(method="rows", n_resamples=20, random_state=0)
+    assert lines.estimate.between(lines.lower, lines.upper).all()
+
+
+def test_the_picture_of_trees_has_titles_and_a_readable_axis():
+    x = np.random.default_rng(0).normal(size=(40, 8))
+    sets = [pcc.Gaussian([0, 1, 2, 3]), pcc.Gaussian([4, 5, 6, 7])]
+    fit = pcc.coclust(x, sets, n_row_clusters=2, n_column_clusters=2, n_init=1, random_state=0)
+    for axes in fit.plot("tree").axes:
+        assert "gaussian_2" not in axes.get_title()
+        assert not any("e-" in tick.get_text() for tick in axes.get_yticklabels())

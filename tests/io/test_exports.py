@@ -327,3 +327,62 @@ def test_inspect_shows_each_decision_in_flags(tmp_path, capsys):
         main(["inspect", path, "--missing-in", "item2", "98", "--missing-in", "item4", "99"]) == 0
     )
     assert "Warning" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("form", ["EUR {}", "{} USD", "R$ {}", "{} kr", "₩{}", "US${}"])
+def test_other_currencies(tmp_path, form):
+    amounts = items(5, range(1, 20))
+    found = reading(saved(tmp_path, amounts.map(form.format)))
+    np.testing.assert_array_equal(found.frame, amounts)
+    assert found.frame.attrs["measures"] == dict.fromkeys(amounts, "amount")
+
+
+def test_names_like_currencies_are_a_header(tmp_path):
+    names = ["kr1", "kr.2", "USD.1", "CAD-1"]
+    assert list(pcc.read_table(saved(tmp_path, items().set_axis(names, axis=1)))) == names
+
+
+def test_accounts_and_thousands_in_money(tmp_path):
+    text = 'a,b\n"$1,200",1\n($35),2\n $-  ,3\n$ (4),4\n'
+    assert pcc.read_table(saved(tmp_path, text)).a.tolist() == [1200, -35, 0, -4]
+    path = saved(tmp_path, "a,b\n€740,1\n€1.110,2\n")
+    with pytest.raises(pcc.InputError, match="decimals or thousands"):
+        pcc.read_table(path)
+    assert pcc.read_table(path, decimal=",").a.tolist() == [740, 1110]
+
+
+@pytest.mark.parametrize(
+    ("form", "family"),
+    [
+        ('"$"#,##0', "gaussian"),
+        ("[$€-407] #,##0.00", "gaussian"),
+        ('#,##0\\ "kr"', "gaussian"),
+        ("[$-409]0", "poisson"),
+    ],
+)
+def test_a_currency_format_rules_out_counts(tmp_path, form, family):
+    counts = np.random.default_rng(0).geometric(0.1, (N, 5))
+    book = openpyxl.load_workbook(path := workbook(tmp_path, ["abcde", *counts.tolist()]))
+    for row in book.active.iter_rows():
+        for cell in row:
+            cell.number_format = form
+    book.save(path)
+    found = reading(path)
+    np.testing.assert_array_equal(found.frame, counts)
+    assert set(found.families.values()) == {family}
+
+
+def test_statistics_beside_a_mean_are_skipped(tmp_path):
+    text = items(1, ["coast", "hills"], "area").join(items()).to_csv(index=False)
+    last = "N,60,60,60,60\nMean,3.0,3.0,3.0,3.0\nSD,1.43,1.43,1.43,1.43\n"
+    found = reading(saved(tmp_path, text + last))
+    assert len(found.frame) == N
+    assert found.says("'N', 'Mean', 'SD'")
+    assert len(reading(saved(tmp_path, text + "Max,5,5,5,5\n")).frame) == N + 1
+
+
+@pytest.mark.parametrize("levels", [[1, 2, 3, 4, 5], OFTEN])
+def test_a_header_that_recurs_is_skipped(tmp_path, levels):
+    found = reading(saved(tmp_path, items(4, levels).to_csv(index=False) * 2))
+    assert (len(found.frame), found.sets) == (2 * N, [("ordinal", ITEMS, levels)])
+    assert found.says("header recurs", "line 62")

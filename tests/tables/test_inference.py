@@ -263,3 +263,120 @@ def test_people_read_titles_and_questions(tmp_path):
     for words in ("Set Never to Always: ordinal", "how2: Do you <b>swim", "by wording item1"):
         assert words in text
     assert "how2: Do you &lt;b&gt;swim" in fit.summary().as_html()
+
+
+@pytest.mark.parametrize(
+    ("levels", "code"),
+    [((1, 5), 0), ((1, 5), 6), ((1, 7), 8), ((0, 3), -1), ((1, 5), 100), ((1, 5), -10)],
+)
+def test_a_value_that_parts_items_from_their_battery_is_named(read, levels, code):
+    frame = items(5, range(levels[0], levels[1] + 1), n_rows=150)
+    frame.loc[:2, ["item2", "item5"]] = code
+    assert read(frame).says("'item2', 'item5'", f"missing=[{code}]")
+
+
+def test_a_rare_end_of_a_scale_is_no_code(read):
+    frame = items(5, [1, 2, 2, 2, *[3, 4, 5] * 9])
+    frame.loc[0, "item2"] = 0
+    assert read(frame).messages == []
+
+
+def test_more_codes_are_named(read, rng):
+    frame = items().set_axis(["food", "staff", "price", "noise"], axis=1)
+    frame.loc[:2, "staff"] = 95
+    assert read(frame).says("'staff'", "missing=[95]")
+    income = [-8, *rng.lognormal(10, 0.6, N - 1).round()]
+    assert read(items().assign(income=income)).says("'income'", "missing=[-8]")
+    assert read(items().assign(bus=[1, -99] * 30)).says("'bus'", "missing=[-99]")
+
+
+@pytest.mark.parametrize(
+    ("levels", "strays"),
+    [(["Never", "Sometimes", "Always"], ["-99"]), (OFTEN, ["Did not use", "Elsewhere"])],
+)
+def test_strays_are_named_beside_short_scales_and_in_pairs(read, levels, strays):
+    frame = items(4, levels)
+    frame.loc[:5, "item2"] = strays * (6 // len(strays))
+    assert read(frame).says("'item2'", f"missing={strays}", "levels=")
+
+
+@pytest.mark.parametrize("levels", [[*"1234XY"], ["10mg", "20mg", "40mg", "Placebo"]])
+def test_categories_with_numbers_have_no_strays(levels):
+    assert reading(items(2, levels)).messages == []
+
+
+def test_what_only_a_frame_can_hold_is_named():
+    blank = items().astype(object)
+    blank.loc[:2, "item2"] = " "
+    assert reading(blank).says("'item2'", "missing=[' ']")
+    assert reading(items().astype(str)).says("written as text", "'item1'")
+    assert reading(items(2, range(20)).map("${}".format)).says("written as text", "'item1'")
+    assert reading(items(1).astype(str)).messages == []
+    assert reading(items(2, ["Yes", "No", "no"])).says("look alike", "'no'")
+    headings = pd.DataFrame([["Walk?", "Run?", "Swim?", "Ride?"]], columns=ITEMS)
+    assert reading(pd.concat([headings, items(4, OFTEN)])).says("1 row of more headings")
+
+
+@pytest.mark.parametrize("between", [None, ["kefir", "cola", "mate", *[None] * (N - 3)]])
+def test_tick_boxes_around_an_unused_box_or_free_text(read, between):
+    frame = items().assign(tea=["Tea", None] * 30, other=between, milk=["Milk", None, None] * 20)
+    found = read(frame)
+    assert found.sets[0] == SCALE
+    assert found.sets[1][:2] == ("binary", ["tea", "milk"] if between else list(frame)[4:])
+    filled = pcc.coclust(frame, **SIZE).impute()
+    assert (filled.tea.count(), filled.other.count()) == (30, N if between else 0)
+
+
+def test_a_list_of_choices_may_end_in_its_separator(read):
+    assert read(items().assign(way=["Bus;", "Car;", "Bus;Car;"] * 20)).says("several choices")
+
+
+def test_records_of_limesurvey_and_redcap_are_left_out(read, rng):
+    lime = {"lastpage": [1, 2, 3] * 20, "startlanguage": "en", "seed": rng.integers(2**30, size=N)}
+    assert read(items().assign(**lime)).sets == [SCALE]
+    redcap = pd.DataFrame({"record_id": range(N), "intake_complete": [0, 1, 2] * 20})
+    assert read(redcap.join(items())).sets == [SCALE]
+    assert "intake_complete" in read(items().join(redcap.intake_complete)).families
+
+
+@pytest.mark.parametrize(
+    "form", ["%d-%b", "%b-%y", "%B %d", "%a %b %d %H:%M:%S %Y", "%Y%m%d%H%M", "%Y. %m. %d."]
+)
+def test_more_dates_are_left_out(read, rng, form):
+    days = pd.Timestamp("2023-06-27") + pd.to_timedelta(rng.integers(6, size=N), "D")
+    assert read(items().assign(seen=days.strftime(form))).says("Left out: 'seen' (dates)")
+    assert read(items(2, ["Market 1", "Market 2", "Market 3"])).messages == []
+
+
+def test_one_bad_date_among_digits(read):
+    days = [20231345, *(20230601 + i % 20 for i in range(N - 1))]
+    assert read(items().assign(seen=days)).says("Left out: 'seen' (dates)")
+
+
+def test_shuffled_row_numbers_and_household_identifiers(read, rng):
+    assert read(pd.DataFrame({"nr": rng.permutation(N) + 1}).join(items())).sets == [SCALE]
+    assert read(items().assign(hhid=100 + np.arange(N) // 3)).sets == [SCALE]
+
+
+def test_totals_in_other_places(read):
+    frame = items(1, ["coast", "hills"], "area").join(items())
+
+    def total(name, rows):
+        return pd.DataFrame([[name, *rows[ITEMS].sum()]], columns=frame.columns)
+
+    top, bottom = frame[:30], frame[30:]
+    middle = pd.concat([top, total("Everyone", frame), bottom], ignore_index=True)
+    assert read(middle).says("Row 30 holds the sums")
+    parts = [top, total("Subtotal", top), bottom, total("Subtotal", bottom)]
+    assert read(pd.concat(parts, ignore_index=True)).says("Rows 30, 61 hold the sums")
+    assert read(frame.assign(Total=frame[ITEMS].sum(axis=1))).says("'Total' holds the sums")
+    assert read(frame.assign(Total=frame[ITEMS].sum(axis=1)[::-1].to_numpy())).messages == []
+
+
+def test_the_summary_says_what_a_binary_probability_is_of():
+    boxes = items().assign(tea=["Tea", None, None] * 20, milk=["Milk", None] * 30)
+    text = str(pcc.coclust(boxes, **SIZE).summary())
+    assert "Probability of a tick" in text
+    assert "by position" not in text
+    pairs = pd.DataFrame({"a": ["No", "Yes"] * 30, "b": [0, 0, 1] * 20})
+    assert "each column's second level" in str(pcc.coclust(pairs, **SIZE).summary())

@@ -39,7 +39,7 @@ def draw_tree(axes: Any, tree: Array, places: Array, n_groups: int, is_upright: 
             clip_on=False,
         )
         nodes.append(((left + right) / 2, height, group))
-    top = 1.03 * max(nodes[-1][1], 1e-9)
+    top = 1.03 * (nodes[-1][1] or 1.0)  # merges that all gain have no height
     axes.set(**({"ylim": (0, top)} if is_upright else {"xlim": (top, 0)}))
 
 
@@ -80,7 +80,8 @@ def tree_figure(
 def plot_trees(fitted: FittedBlocks, is_shown: bool) -> Figure:
     trees, solution = Trees(fitted), fitted.solution
     titles = {ROW_PARTITION: "Rows"} | {
-        p: shortened(name) for name, p in trees.column_partitions.items()
+        p: shortened(name.replace(fitted.sets[p[0] - 1].name, fitted.sets[p[0] - 1].title, 1))
+        for name, p in trees.column_partitions.items()
     }
     panels = [
         (
