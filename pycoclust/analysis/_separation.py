@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._typing import Array
+from pycoclust.cells._columns import UNTICKED
 from pycoclust.engine._labels import one_hot
 from pycoclust.engine._model import SetStatistics
 from pycoclust.fits._fit import FittedBlocks, FittedSet
@@ -91,7 +92,8 @@ def row_cluster_marks(fitted: FittedBlocks, most: int = 6) -> pd.DataFrame:
                         if fitted_set.family.has_level_probabilities
                         else int(line[j] > 0)
                     )
-                    how = f"more often {fitted_set.typed.levels[j][code]}"
+                    answer = fitted_set.typed.levels[j][code]
+                    how = f"more often {'empty' if answer == UNTICKED else answer}"
                 frames.append((g, fitted_set.columns[j], how, abs(line[j])))
     marks = pd.DataFrame(frames, columns=["row_cluster", "column", "how", "z"])
     return marks[marks.z > 2].sort_values("z", ascending=False).groupby("row_cluster").head(most)

@@ -17,6 +17,7 @@ from pycoclust.io._text import Findings
 from pycoclust.io._wording import is_non_answer, scale_of
 
 MEASURES = ("nominal", "ordinal", "scale", "count", "amount")
+_ORDERED = ("ordinal", "scale")
 _CODING = ("value_labels", "missing_codes", "missing_ranges")
 
 
@@ -81,7 +82,7 @@ def _categorical(
     repeats = Counter(labels[code] for code in codes)
     texts = [labels[c] + f" ({shown(c)})" * (repeats[labels[c]] > 1) for c in codes]
     positions = pd.Index(codes, dtype=object).get_indexer(column.astype(object))
-    return pd.Categorical.from_codes(positions, texts, ordered=measure in ("ordinal", "scale"))
+    return pd.Categorical.from_codes(positions, texts, ordered=measure in _ORDERED)
 
 
 def _is_scale(labels: Sequence[str]) -> bool:
@@ -127,6 +128,27 @@ def _report_marks(findings: Findings, nominal: Mapping[Hashable, pd.Series]) -> 
         )
 
 
+def _labelled_gaps(labels: Mapping[Any, str], seen: set[Any], is_ordered: bool) -> list[Any]:
+    """Codes for no answer that stay among numbers, or end a scale under a label not in English."""
+    numbers = sorted(code for code in seen if not isinstance(code, str))
+    if not seen <= labels.keys():
+        return [code for code in numbers if code in labels and is_non_answer(labels[code])]
+    usual = [code for code in numbers if 0 <= code <= 11]
+    if not is_ordered or len(usual) < 3 or len(numbers) - len(usual) > 3:
+        return []
+    far = [code for code in numbers if code >= 77 or (code < 0 < usual[0] and code < -usual[-1])]
+    return [code for code in far if not is_non_answer(labels[code])]
+
+
+def _report_gaps(findings: Findings, gaps: Mapping[Hashable, list[str]]) -> None:
+    if found := {name: labels for name, labels in gaps.items() if labels}:
+        every = list(dict.fromkeys(label for labels in found.values() for label in labels))
+        findings.guess(
+            f"in {listed(found)}, codes labelled {listed(every)} are kept as answers",
+            f"If they mean no answer, read the file with missing={every}.",
+        )
+
+
 def decoded_frame(
     frame: pd.DataFrame, findings: Findings | None = None, ordered: Collection[Hashable] = ()
 ) -> pd.DataFrame:
@@ -141,13 +163,16 @@ def decoded_frame(
     measures, attrs = measures_of(frame) | dict.fromkeys(ordered, "ordinal"), frame.attrs
     frame.attrs = {}
     columns, labelled, partial, repeated = dict(frame.items()), {}, [], {}
+    gaps = {}
     for name in filter({*all_labels, *all_codes, *all_ranges}.__contains__, frame.columns):
         labels, codes, ranges = _checked(name, all_labels, all_codes, all_ranges)
         column, labels = _without_missing(columns[name], labels, codes, ranges)
         columns[name] = column
         if not labels or isinstance(column.dtype, pd.CategoricalDtype):
             continue
-        if not (seen := set(column.dropna().unique().tolist())) <= labels.keys():
+        seen, is_ordered = set(column.dropna().unique().tolist()), measures.get(name) in _ORDERED
+        gaps[name] = [labels[code] for code in _labelled_gaps(labels, seen, is_ordered)]
+        if not seen <= labels.keys():
             partial.append(name)
             continue
         offered = _offered_codes(labels, seen)
@@ -163,6 +188,7 @@ def decoded_frame(
             f"({listed(dict.fromkeys(repeated.values()))}), so each has its code added",
             "To merge them, give them one code.",
         )
+    _report_gaps(findings, gaps)
     _report(findings, labelled, measures)
     _report_marks(
         findings, {n: columns[n] for n in measures if n in columns and measures[n] == "nominal"}

@@ -8,7 +8,8 @@ import pandas as pd
 from pycoclust._document import Section
 from pycoclust._errors import counted
 from pycoclust._numbering import label
-from pycoclust.fits._fit import FittedModel, FittedRows
+from pycoclust.cells._columns import UNTICKED
+from pycoclust.fits._fit import FittedModel, FittedRows, FittedSet
 
 MOST_NAMES = 60
 
@@ -28,6 +29,11 @@ TITLES = {
     "draw": "One posterior draw",
     "average": "Average of several fits' predictions",
 }
+
+
+def are_tick_boxes(fitted_set: FittedSet) -> bool:
+    scales = fitted_set.typed.levels or [()]
+    return all(len(levels) == 2 and levels[0] == UNTICKED for levels in scales)
 
 
 def name_list(names: Iterable[object], most: int = MOST_NAMES) -> str:

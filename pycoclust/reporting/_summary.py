@@ -8,7 +8,6 @@ from pycoclust._document import Section, Summary, formatted
 from pycoclust._errors import counted
 from pycoclust._numbering import label
 from pycoclust.analysis._separation import separation
-from pycoclust.cells._columns import UNTICKED
 from pycoclust.fits._factors import FittedFactors
 from pycoclust.fits._fit import FittedBlocks, FittedModel, FittedSet
 from pycoclust.reporting._factor_summary import factor_sections
@@ -16,6 +15,7 @@ from pycoclust.reporting._overview import factor_blocks_hint, has_many_clusters,
 from pycoclust.reporting._sections import (
     MOST_NAMES,
     TITLES,
+    are_tick_boxes,
     class_suffix,
     data_facts,
     name_list,
@@ -44,15 +44,10 @@ _SHOWN_TABLES = {
 }
 
 
-def _are_tick_boxes(fitted_set: FittedSet) -> bool:
-    scales = fitted_set.typed.levels or [()]
-    return all(len(levels) == 2 and levels[0] == UNTICKED for levels in scales)
-
-
 def _level_entries(fitted_set: FittedSet) -> list[tuple[str, str]]:
     if fitted_set.typed.levels is None:
         return []
-    if _are_tick_boxes(fitted_set):
+    if are_tick_boxes(fitted_set):
         return [("Levels", "not ticked (empty), ticked")]
     if fitted_set.typed.common_levels:
         return [("Levels", name_list(fitted_set.levels))]
@@ -97,7 +92,7 @@ def _set_section(fitted: FittedBlocks, side: int, prefix: str = "Set") -> Sectio
     if fitted_set.params[0].size > _MOST_BLOCKS_SHOWN:
         return Section(heading, [*entries, ("Parameters", "too many to show; see params")])
     caption, texts = fitted_set.family.describe_blocks(fitted_set.params, fitted_set.levels)
-    if fitted_set.typed.spec.family == "binary" and _are_tick_boxes(fitted_set):
+    if fitted_set.typed.spec.family == "binary" and are_tick_boxes(fitted_set):
         caption = "Probability of a tick"
     elif fitted_set.typed.spec.family == "binary" and not fitted_set.typed.common_levels:
         caption = "Probability of each column's second level"

@@ -180,6 +180,30 @@ def _without_strays(counts: set[int], columns: Columns, names: Mapping[int, Hash
     }
 
 
+def _vary_too_little(columns: list[Column]) -> bool:
+    """Counts vary at least as much as their mean. Ratings from 0 clearly vary less."""
+    used = [column for column in columns if _mean(column) > 0]
+    if len(used) < 3:
+        return False
+    n_cells = sum(int(column.tally[1].sum()) for column in used)
+    dispersion = np.mean([_variance(column) / _mean(column) for column in used])
+    return bool(dispersion < min(0.85, 1 - 4 * math.sqrt(2 / n_cells)))
+
+
+def _ratings(whole: Columns) -> set[int]:
+    """Batteries on a short scale, whose answers merely thin out at the top."""
+    members: dict[str | None, list[int]] = {}
+    for j, column in whole.items():
+        members.setdefault(column.battery, []).append(j)
+    return {
+        j
+        for group in members.values()
+        if all(is_short_scale(whole[k]) for k in group)
+        and _vary_too_little([whole[k] for k in group if whole[k].ends[1] > 1])
+        for j in group
+    }
+
+
 def _by_battery(counts: set[int], whole: Columns) -> set[int]:
     """A battery's few exceptions follow its other columns."""
     members: dict[str, list[int]] = {}
@@ -212,4 +236,7 @@ def count_columns(columns: Columns, names: Mapping[int, Hashable], is_pooled: bo
         for j, column in columns.items()
         if column.measure == "count" and column.is_whole and column.tally[0][0] >= 0
     }
-    return _by_battery(counts, whole) | marked
+    counts = _by_battery(counts, whole)
+    if counts and not is_pooled:
+        counts -= _ratings({j: c for j, c in whole.items() if c.battery or j in counts})
+    return counts | marked

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from pycoclust.cells._columns import UNTICKED, Column, Levels
+from pycoclust.io._wording import scale_of
 
 _TICKS = {"1", "true", "x", "y", "yes", "on", "checked", "selected", "ticked", *"✓✔☑☒✅"}
 _FEWEST_ROWS = 10
@@ -14,11 +15,16 @@ def _share_empty(column: Column) -> float:
     return 1 - column.tally[1].sum() / (len(column.values) + column.zeros)
 
 
+def _is_only_yes(column: Column) -> bool:
+    """A codebook may offer "Not selected" too, while the cells leave it empty."""
+    return scale_of(column.labels) == ("yes or no", column.labels) and column.ends[0] == 1
+
+
 def _holds_one_value_or_nothing(column: Column) -> bool:
     return (
         column.kind in ("number", "boolean", "text", "category", "ordered")
         and len(column.tally[0]) == 1
-        and (len(column.labels) <= 1 or column.kind == "boolean")
+        and (len(column.labels) <= 1 or column.kind == "boolean" or _is_only_yes(column))
         and column.label(column.tally[0][0]) not in (0, UNTICKED)
         and len(column.values) >= _FEWEST_ROWS
         and _share_empty(column) > 0

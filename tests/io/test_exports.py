@@ -386,3 +386,24 @@ def test_a_header_that_recurs_is_skipped(tmp_path, levels):
     found = reading(saved(tmp_path, items(4, levels).to_csv(index=False) * 2))
     assert (len(found.frame), found.sets) == (2 * N, [("ordinal", ITEMS, levels)])
     assert found.says("header recurs", "line 62")
+
+
+@pytest.mark.parametrize(
+    ("code", "labels"),
+    [
+        (6, {1: "Not at all", 5: "Very", 6: "Don't know"}),
+        (99, {1: "nie", 2: "selten", 3: "manchmal", 4: "oft", 5: "immer", 99: "keine Angabe"}),
+    ],
+)
+def test_labelled_codes_that_nothing_declares_missing_are_named(tmp_path, code, labels):
+    frame = items().astype(float)
+    frame.loc[:5] = code
+    pyreadstat.write_sav(
+        frame,
+        path := tmp_path / "t.sav",
+        variable_value_labels=dict.fromkeys(ITEMS, labels),
+        variable_measure=dict.fromkeys(ITEMS, "ordinal"),
+    )
+    assert reading(path).says("'item1'", f"missing={[labels[code]]}")
+    settled = reading(path, missing=[labels[code]])
+    assert (settled.frame.count().sum(), len(settled.sets[0][2])) == (4 * (N - 6), 5)

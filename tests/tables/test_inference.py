@@ -380,3 +380,30 @@ def test_the_summary_says_what_a_binary_probability_is_of():
     assert "by position" not in text
     pairs = pd.DataFrame({"a": ["No", "Yes"] * 30, "b": [0, 0, 1] * 20})
     assert "each column's second level" in str(pcc.coclust(pairs, **SIZE).summary())
+
+
+def test_ratings_from_zero_with_a_rare_top_are_not_counts(read, rng):
+    frame = pd.DataFrame(rng.binomial(4, 0.25, (400, 8))).add_prefix("mood")
+    assert read(frame).sets == [("ordinal", list(frame), [0, 1, 2, 3, 4])]
+    counts = pd.DataFrame(rng.poisson(1, (400, 8))).add_prefix("trap")
+    assert set(read(counts).families.values()) == {"poisson"}
+
+
+def test_a_box_whose_no_is_offered_but_left_empty():
+    ticks = pd.Categorical(["Selected", None, None] * 20, ["Not selected", "Selected"])
+    frame = items().assign(bus=ticks)
+    assert reading(frame).says("tick boxes", "'bus'")
+    pd.testing.assert_frame_equal(pcc.coclust(frame, **SIZE).impute(), frame)
+
+
+def test_the_report_and_figures_name_ticks_and_sets(tmp_path):
+    boxes = {"tea": ["Tea", None] * 30, "milk": [None, "Milk"] * 30}
+    frame = items(3, SATISFIED).join(items(3, OFTEN, "how")).assign(**boxes)
+    fit = pcc.coclust(frame, **SIZE | {"n_column_clusters": [1, 2], "n_init": 3})
+    fit.report(tmp_path / "fit.html")
+    assert "tea: more often empty" in (tmp_path / "fit.html").read_text()
+    keys = [axes.get_legend() for axes in fit.plot("table").axes]
+    assert "not ticked" in [text.get_text() for key in keys if key for text in key.get_texts()]
+    assert "Column clusters: Never to Always" in [
+        a.get_xlabel() for a in fit.plot("selection").axes
+    ]

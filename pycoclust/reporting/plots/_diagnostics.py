@@ -76,7 +76,7 @@ def plot_selection(fitted: FittedBlocks, is_shown: bool) -> Figure:
         axes.plot(chosen[name], gap[chosen.index], "*", color=orange, markersize=13, label="chosen")
         ticks = [0, *10 ** np.arange(1, np.log10(max(gap.max(), 10)) + 0.01).astype(int)]
         axes.set_yticks(ticks, [f"{tick:,}" for tick in ticks])
-        axes.set_xlabel(_worded(name))
+        axes.set_xlabel(_worded(name, fitted))
         axes.set_ylim(2 * max(gap.max(), 10), -0.6)
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
     figure.supylabel(_CRITERIA[criterion], fontsize=9)
@@ -86,9 +86,10 @@ def plot_selection(fitted: FittedBlocks, is_shown: bool) -> Figure:
     return figure
 
 
-def _worded(quantity: str) -> str:
+def _worded(quantity: str, fitted: FittedModel) -> str:
     kind, bracket, name = quantity.removeprefix("n_").partition("[")
-    return kind.replace("_", " ").capitalize() + (f": {shortened(name[:-1])}" if bracket else "")
+    title = fitted.table.titles.get(name[:-1], name[:-1])
+    return kind.replace("_", " ").capitalize() + (f": {shortened(title)}" if bracket else "")
 
 
 def plot_chains(fitted: FittedModel, is_shown: bool) -> Figure:
@@ -99,7 +100,9 @@ def plot_chains(fitted: FittedModel, is_shown: bool) -> Figure:
         paths = trace[name].unstack("chain") if is_sampled else trace[[name]]
         axes.set_prop_cycle(color=distinct_colours(paths.shape[1]))
         axes.plot(paths.index, paths.to_numpy(), linewidth=0.7, marker="" if is_sampled else ".")
-        axes.set(title=_worded(name), xlabel="Sweep (burn-in shaded)" if is_sampled else "Step")
+        axes.set(
+            title=_worded(name, fitted), xlabel="Sweep (burn-in shaded)" if is_sampled else "Step"
+        )
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         if name.startswith("n_"):
             axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
@@ -113,7 +116,7 @@ def plot_cluster_counts(fitted: FittedModel, is_shown: bool) -> Figure:
     figure, grid = panel_grid(len(quantities), 3.7, 2.6, is_shown)
     for axes, (name, shares) in zip(grid, list(quantities)[::-1], strict=True):
         axes.bar(shares["value"], shares.probability, color=distinct_colours(1))
-        axes.set(xlabel=_worded(name), ylabel="Posterior probability", ylim=(0, 1))
+        axes.set(xlabel=_worded(name, fitted), ylabel="Posterior probability", ylim=(0, 1))
         axes.set_xlim(shares["value"].min() - 1.5, shares["value"].max() + 1.5)
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
     return figure

@@ -14,6 +14,7 @@ from pycoclust._typing import Array
 from pycoclust.analysis._tree import Trees, leaf_order
 from pycoclust.engine._model import ROWS
 from pycoclust.fits._fit import FittedBlocks, FittedSet
+from pycoclust.reporting._sections import are_tick_boxes
 from pycoclust.reporting.plots._picture import Picture, picture
 from pycoclust.reporting.plots._style import LINE, MISSING, new_figure, shortened
 from pycoclust.reporting.plots._tree import draw_tree
@@ -63,6 +64,7 @@ def add_key(axes: Any, fitted_set: FittedSet, drawn: Picture, image: Any, inches
     if drawn.levels is not None and len(drawn.levels) <= _MOST_IN_A_LEGEND:
         prefix = "" if fitted_set.typed.common_levels else "level "
         names = [prefix + shortened(level, max(int(inches * 15) - 2, 11)) for level in drawn.levels]
+        names = ["not ticked", "ticked"] if are_tick_boxes(fitted_set) else names
         handles = [
             Patch(facecolor=drawn.colours(k), edgecolor="#555", linewidth=0.4)
             for k in range(len(names))
