@@ -43,6 +43,7 @@ class Source(ABC):
     origin = ""  # for a file, how it was read
     read_options: Mapping[str, Any] = MappingProxyType({})  # and what its values were said to mean
     questions: Mapping[Hashable, str] = MappingProxyType({})  # the wording, by column name
+    weights_position: int | None = None  # of a column that holds the rows' weights
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -89,6 +89,13 @@ def _samples(cells: Cells, by_column: bool) -> list[tuple[Array, Array, Array, A
     return [(rows[group], columns[group], values[group], weights[group]) for group in groups]
 
 
+def _median(x: Array, weights: Array) -> float:
+    """That of repeated values, which at a tie is midway between two."""
+    order = np.argsort(x)
+    shares = weights[order].cumsum() / weights.sum()
+    return float(x[order[np.searchsorted(shares, [0.5 - 1e-10, 0.5 + 1e-10])]].mean())
+
+
 def _best_power(v: Array, is_positive: bool, weights: Array, blocks: Array) -> float:
     """Maximise sum log slope - sum over blocks of n/2 log variance, the profile log-likelihood."""
     from scipy.optimize import minimize_scalar
@@ -106,7 +113,8 @@ def _best_power(v: Array, is_positive: bool, weights: Array, blocks: Array) -> f
         # A trace of the typical variance, so that a block of ties cannot decide the power.
         is_spread = squares > 1e-12 * squares.max()
         typical = np.average(np.log(squares / counts + 1e-300), weights=counts * is_spread + 1e-300)
-        return float(counts @ np.log(squares + np.exp(typical)) / 2 - weights @ log_slopes)
+        variances = squares / counts + 1e-3 * np.exp(typical)
+        return float(counts @ np.log(variances) / 2 - weights @ log_slopes)
 
     if len(np.unique(v)) <= len(counts) + 1:
         return 1.0
@@ -128,9 +136,9 @@ class Power(Transform):
     @classmethod
     def for_cells(cls, cells: Cells, by_column: bool) -> "Power":
         lines = []
-        for _, _, x, _ in _samples(cells, by_column):
-            x = x if x.any() else np.ones(1)
-            unit, is_positive = np.median(np.abs(x[x != 0])), x.min() > 0
+        for _, _, x, weights in _samples(cells, by_column):
+            x, weights = (x, weights) if x.any() else (np.ones(1), np.ones(1))
+            unit, is_positive = _median(np.abs(x[x != 0]), weights[x != 0]), x.min() > 0
             low, high = x.min() / unit, np.abs(x).max() / unit * _REACH
             lines.append((unit, is_positive, low / _REACH if is_positive else -high, high))
         units, is_positive, *ends = (

@@ -88,8 +88,10 @@ def named_outright(spec: ColumnSet, columns: Sequence[Hashable]) -> set[int]:
     return {j for j, name in enumerate(columns) if str(name) in names}
 
 
-def resolve(specs: Sequence[ColumnSet], columns: Sequence[Hashable]) -> list[list[int]]:
-    """Each set's column positions, in the table's order."""
+def resolve(
+    specs: Sequence[ColumnSet], columns: Sequence[Hashable], weights_position: int | None = None
+) -> list[list[int]]:
+    """Each set's column positions, in the table's order. No set has the column of row weights."""
     names = {str(name): j for j, name in enumerate(columns)}
     selectors = [_selectors(spec) for spec in specs]
     dropped = [
@@ -113,6 +115,13 @@ def resolve(specs: Sequence[ColumnSet], columns: Sequence[Hashable]) -> list[lis
                     )
     if rest:
         owner = {j: rest[0] for j in range(len(columns)) if j not in dropped[rest[0]]} | owner
+    if weights_position in owner:
+        if any(weights_position in named_outright(spec, columns) for spec in specs):
+            raise InputError(
+                f"Column {str(columns[weights_position])!r} holds the row weights, so it cannot be "
+                "modelled. Remove it from the formula, or pass its values as row_weights."
+            )
+        del owner[weights_position]
     members: list[list[int]] = [[] for _ in specs]
     for j in sorted(owner):
         members[owner[j]].append(j)

@@ -147,7 +147,7 @@ def _sets(
     if repeated := [name for name in given if given.count(name) > 1]:
         raise InputError(f"Two sets are named {repeated[0]!r}. Give each its own name.")
     sets = []
-    for spec, positions in zip(specs, resolve(specs, names), strict=True):
+    for spec, positions in zip(specs, resolve(specs, names, source.weights_position), strict=True):
         if not isinstance(spec, Untyped):
             sets += _declared_sets(source, spec, positions)
             continue

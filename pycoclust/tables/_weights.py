@@ -57,7 +57,7 @@ def _checked(weights: pd.Series) -> Array:
 
 
 def split_weights(data: Any, row_weights: RowWeights) -> tuple[Any, Array | None]:
-    """The data without a column that holds the weights, and the checked weights."""
+    """The data, marked if one of its columns holds the weights, and the checked weights."""
     if row_weights is None:
         return data, None
     if isinstance(data, str | os.PathLike):
@@ -72,7 +72,9 @@ def split_weights(data: Any, row_weights: RowWeights) -> tuple[Any, Array | None
             "column, or pass one weight for each row."
             + suggestion(str(row_weights), map(str, names))
         )
-    return data.drop(columns=[row_weights]), _checked(data[row_weights])
+    source = as_source(data)
+    source.weights_position = names.index(row_weights)
+    return source, _checked(data[row_weights])
 
 
 def scaled_weights(weights: Array) -> Array:

@@ -98,3 +98,32 @@ def test_bad_weights_are_refused_by_row(weights, message):
     frame = pd.DataFrame({"x": [0.5, 1.5, 4.0], "weight": 1.0}, list("abc"))
     with pytest.raises(pcc.InputError, match=message):
         pcc.coclust(frame, row_weights=weights)
+
+
+@pytest.mark.parametrize("formula", [None, "~ . - w", "gaussian(.)"])
+@pytest.mark.parametrize("model", [pcc.coclust, pcc.factor_blocks])
+def test_a_column_of_weights_stays_in_the_table_and_out_of_the_model(model, formula):
+    data = planted("gaussian", missing=0.1).data
+    data.insert(2, "w", np.arange(len(data)) % 3 + 0.5)
+    fit = model(data, formula, row_weights="w", n_row_clusters=3, n_column_clusters=2)
+    assert list(fit.column_labels.index) == list(data.columns.drop("w"))
+    assert list(fit.impute()) == list(data) and fit.impute().w.equals(data.w)
+    assert fit.predict(data.drop(columns="w")).equals(fit.predict(data))
+    with pytest.raises(pcc.InputError, match="'w' holds the row weights"):
+        model(data, "gaussian(w, gaussian1)", row_weights="w")
+
+
+def test_a_power_transform_is_that_of_repeated_rows():
+    truth, weights = planted("gaussian"), np.random.default_rng(0).integers(0, 4, 60)
+    data, known = np.exp(truth.data / 3), truth.row_labels.to_numpy()
+    weighted, repeated = (
+        fit_3_by_2(
+            data.iloc[rows].reset_index(drop=True),
+            "gaussian(., transform='power')",
+            row_labels=known[rows],
+            column_labels=truth.column_labels,
+            row_weights=row_weights,
+        )
+        for rows, row_weights in ((np.arange(60), weights), (np.arange(60).repeat(weights), None))
+    )
+    np.testing.assert_allclose(weighted.params.estimate, repeated.params.estimate, atol=1e-6)

@@ -72,7 +72,7 @@ augment.pycoclust <- function(x, data = NULL, newdata = NULL, ..., row_effects =
   labels <- predicted("cluster")
   form <- attr(x, "form")
   table <- newdata %||% data %||%
-    with_weights(with_originals(call_python("data", fit = x), form$originals, character()), form)
+    with_originals(call_python("data", fit = x), form$originals, character())
   table <- as.data.frame(if (is.table(table)) unclass(table) else table)
   if (nrow(table) != NROW(labels)) refuse("data must have the rows that were fitted.")
   fitted_names <- if (is.data.frame(labels)) rownames(labels) else names(labels)

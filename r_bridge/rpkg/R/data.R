@@ -68,7 +68,7 @@ plain_list <- function(x) {
 }
 
 # What Python's forms do not say of the caller's table.
-form_of <- function(data, fit, weights = NULL) {
+form_of <- function(data, fit) {
   if (inherits(data, "ftable")) data <- plain(data)
   is_matrix <- is.matrix(data) || inherits(data, "Matrix")
   is_frame <- is.data.frame(data) && !inherits(data, "pycoclust_ratings")
@@ -83,19 +83,8 @@ form_of <- function(data, fit, weights = NULL) {
     unnamed = if (is_matrix) which(c(is.null(rownames(data)), is.null(colnames(data)))),
     sides = if (is_matrix) names(dimnames(data)),
     has_text_rows = is_frame && is.character(.row_names_info(data, 0L)),
-    originals = if (is_frame) Filter(is_special, as.list(data)),
-    weights = if (is_frame && is.character(weights)) as.list(data)[weights],
-    weights_at = if (is_frame && is.character(weights)) match(weights, names(data))
+    originals = if (is_frame) Filter(is_special, as.list(data))
   )
-}
-
-# A fit keeps its weights apart from its table.
-with_weights <- function(table, form) {
-  name <- names(form[["weights"]])
-  if (is.null(name) || name %in% names(table)) return(table)
-  places <- append(seq_along(table), length(table) + 1, form$weights_at - 1)
-  table[name] <- form[["weights"]]
-  table[places]
 }
 
 # Whether a column would lose something on its way to Python and back.
@@ -163,9 +152,7 @@ with_curves_as_given <- function(table, form) {
 # A table from Python, or a list of them, in the form of the caller's own.
 in_form <- function(table, form, modelled = NULL, are_means = FALSE) {
   if (is.list(table) && !is.data.frame(table)) return(lapply(table, in_form, form, modelled))
-  if (is.data.frame(table)) {
-    table <- with_weights(with_originals(table, form$originals, modelled, are_means), form)
-  }
+  if (is.data.frame(table)) table <- with_originals(table, form$originals, modelled, are_means)
   if (isTRUE(form$has_curves)) table <- with_curves_as_given(table, form)
   if (isTRUE(form$has_text_rows)) attr(table, "row.names") <- rownames(table)
   if (isTRUE(form$is_dense)) table <- as.matrix(table, rownames.force = TRUE)
@@ -180,8 +167,7 @@ in_form <- function(table, form, modelled = NULL, are_means = FALSE) {
 
 # For a table of the modelled columns alone.
 like_modelled <- function(table, fit, are_means = FALSE) {
-  form <- attr(fit, "form")
-  in_form(table, form[names(form) != "weights"], names(table), are_means)
+  in_form(table, attr(fit, "form"), names(table), are_means)
 }
 
 # A fit that comes from another answers in the same form.

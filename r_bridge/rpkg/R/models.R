@@ -6,7 +6,7 @@ fit_model <- function(name, arguments, call) {
   arguments["formula"] <- list(formula_for_python(arguments[["formula"]], data))
   if (is.function(call[[1]])) call[[1]] <- call("::", quote(pycoclust), as.name(name))
   fit <- call_python(name, arguments, is_random = TRUE)
-  structure(fit, form = form_of(data, fit, arguments[["row_weights"]]), call = call)
+  structure(fit, form = form_of(data, fit), call = call)
 }
 
 #' Latent block model

@@ -77,8 +77,6 @@ as_mids <- function(fit, m = 5, ..., random_state = NULL) {
   need_fit(fit, "as_mids")
   incomplete <- call_python("data", fit = fit)
   tables <- call_python("impute", c(list(n_draws = m), options), fit, is_random = TRUE)
-  incomplete <- with_weights(incomplete, attr(fit, "form"))
-  tables <- lapply(tables, with_weights, attr(fit, "form"))
   kept <- names(Filter(function(column) !is.list(column) && !is.complex(column), incomplete))
   # Text becomes factors with the same levels in every table.
   long <- do.call(rbind, c(lapply(c(list(incomplete), tables), `[`, kept), make.row.names = FALSE))
