@@ -340,3 +340,11 @@ def test_its_labels_join_a_consensus_but_an_average_refuses_it(measured):
     assert ari(agreed.column_labels, fit.column_labels) == 1
     with pytest.raises(pcc.InputError, match="scores instead"):
         pcc.average([fit, fit])
+
+
+def test_a_row_that_refuses_every_question_does_not_score_the_levels():
+    truth = planted(400, 18, n_column_clusters=3, families="nominal", random_state=0)
+    data = truth.data.astype(str).radd("level")
+    data.iloc[0] = "refused"
+    fit = pcc.factor_blocks(data, n_row_clusters=1, random_state=0)
+    assert ari(fit.column_labels, truth.column_labels) == 1
