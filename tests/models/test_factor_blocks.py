@@ -348,3 +348,11 @@ def test_a_row_that_refuses_every_question_does_not_score_the_levels():
     data.iloc[0] = "refused"
     fit = pcc.factor_blocks(data, n_row_clusters=1, random_state=0)
     assert ari(fit.column_labels, truth.column_labels) == 1
+
+
+def test_the_transform_does_not_make_groups_of_a_heap_at_zero(measured):
+    z = measured.data / measured.data.std()
+    amounts = np.ceil(4 * np.expm1(0.4 * (z - z.median()).clip(lower=0))).iloc[:, ::2]
+    data = z.assign(**amounts)
+    fit = pcc.factor_blocks(data, "gaussian(., transform='power')", random_state=0)
+    assert ari(fit.row_labels, measured.row_labels) > 0.9
