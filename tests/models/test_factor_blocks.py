@@ -356,3 +356,14 @@ def test_the_transform_does_not_make_groups_of_a_heap_at_zero(measured):
     data = z.assign(**amounts)
     fit = pcc.factor_blocks(data, "gaussian(., transform='power')", random_state=0)
     assert ari(fit.row_labels, measured.row_labels) > 0.9
+
+
+def test_groups_on_one_score_are_found_beside_other_scores_that_correlate():
+    rng = np.random.default_rng(3)
+    is_high = rng.random(600) < 0.4
+    scores = 0.6 * rng.normal(size=(600, 1)) + 0.8 * rng.normal(size=(600, 8))
+    scores[:, 0] = 4.5 * is_high + rng.normal(size=600)
+    data = np.repeat(scores / scores.std(axis=0), 3, axis=1) + rng.normal(0, 0.4, (600, 24))
+    for seed in range(3):
+        fit = pcc.factor_blocks(data, n_column_clusters=8, random_state=seed)
+        assert ari(fit.row_labels.to_numpy(), is_high) > 0.8

@@ -94,6 +94,9 @@ class RowStarts:
             for at in range(effort * self._n_init):
                 points = self._spaces[at % 2]
                 starts.append(k_means(points, rows.weights, rows.known_labels, n_clusters, rng))
+            if n_clusters == 2:
+                # k-means follows what the scores share, and misses groups that one alone shows.
+                starts += list((self._scores.T > 0).astype(np.intp))
             if n_clusters > 2 and (coarser := self._best.get((n_clusters - 1, covariance))):
                 starts += self._splits(coarser.labels, rng)
 
