@@ -77,6 +77,11 @@ class FittedFactors(FittedRows):
         return self.n_rows_correlated * (self.affinities**2).max(axis=1) < limit
 
     @property
+    def may_lack_clusters(self) -> bool:
+        """If the number was given or cut to, unrelated columns may still go with each other."""
+        return isinstance(self.settings["n_column_clusters"], int) and self.is_unrelated.sum() > 1
+
+    @property
     def constants_penalty(self) -> float:
         """What BIC would charge for the rows' sizes, which the ICL-BIC takes as given."""
         widths = [len(law.slopes) for law in self.factors.laws if law.sizes_its_rows]

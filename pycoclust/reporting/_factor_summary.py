@@ -9,6 +9,7 @@ from pycoclust._errors import counted
 from pycoclust._numbering import label
 from pycoclust._typing import Array
 from pycoclust.engine._model import ROWS
+from pycoclust.families.laws._logit import LogitLaw
 from pycoclust.fits._factor_frames import reliability
 from pycoclust.fits._factors import COLUMNS, FittedFactors
 from pycoclust.reporting._sections import (
@@ -80,8 +81,8 @@ def _shown_names(fitted: FittedFactors, columns: Array) -> list[str]:
     for j, d in zip(columns, np.searchsorted(starts, columns, side="right") - 1, strict=True):
         law, scales, name = fitted.factors.laws[d], fitted.table.sets[d].levels, fitted.columns[j]
         levels = list(scales[j - starts[d]]) if scales else []
-        if not law.has_direction:
-            name = f"{name}={levels[law.slopes[j - starts[d]].argmax()]}"
+        if isinstance(law, LogitLaw):
+            name = f"{name}={levels[law.high_level(j - starts[d])]}"
         elif len(levels) == 2 and isinstance(levels[1], str) and levels[1].lower() not in _YES:
             name = f"{name}={levels[1]}"
         names.append(str(name))
@@ -93,6 +94,8 @@ def score_name(fitted: FittedFactors, cluster: int, n_names: int = 2) -> str:
     if suffix := class_suffix(fitted, COLUMNS, cluster):
         return f"{label(cluster)}{suffix}"
     members = fitted.members(cluster)
+    if not fitted.is_unrelated[members].all():
+        members = members[~fitted.is_unrelated[members]]
     forward = members[~fitted.is_reversed[members]][:n_names]
     return (
         f"{label(cluster)} ({name_list(_shown_names(fitted, forward))})"
@@ -122,7 +125,11 @@ def _column_section(fitted: FittedFactors, most: int) -> Section:
         entries.append((name, ", ".join(listing) or "none that goes with another"))
         entries += question_entries(fitted, fitted.columns[related[:most]])
     if fitted.is_unrelated.any():
-        entries.append(("Go with no other", name_list(fitted.columns[fitted.is_unrelated], most)))
+        names = name_list(fitted.columns[fitted.is_unrelated], most)
+        if fitted.may_lack_clusters:
+            entries.append(("Go with no score", f"{names}. More column clusters may suit them."))
+        else:
+            entries.append(("Go with no other", names))
     return Section("Column clusters, with their strongest columns and loadings", entries)
 
 

@@ -367,3 +367,30 @@ def test_groups_on_one_score_are_found_beside_other_scores_that_correlate():
     for seed in range(3):
         fit = pcc.factor_blocks(data, n_column_clusters=8, random_state=seed)
         assert ari(fit.row_labels.to_numpy(), is_high) > 0.8
+
+
+def test_a_rare_level_does_not_name_a_category():
+    truth = planted(
+        400, 6, n_column_clusters=1, families="gaussian", reversed_share=0, random_state=0
+    )
+    colours = pd.qcut(truth.scores[0], [0, 0.3, 0.6, 0.99, 1], ["red", "blue", "green", "gold"])
+    fit = pcc.factor_blocks(truth.data.assign(colour=colours.astype(str)), n_row_clusters=1)
+    assert "colour=green" in repr(fit.summary())
+
+
+def test_a_score_is_not_named_after_an_unrelated_column(measured):
+    alone = measured.column_labels.index[measured.column_labels == 0][0]
+    key = measured.column_labels.mask(measured.column_labels.index == alone, 3)
+    data = measured.data.assign(noise=np.random.default_rng(0).normal(size=300))
+    fit = pcc.factor_blocks(data, column_labels={**key, "noise": 3}, n_row_clusters=3)
+    marks = " ".join(repr(fit.summary()).split("What marks")[1].split("Row clusters")[0].split())
+    assert f"({alone})" in marks
+
+
+def test_a_scale_left_without_a_cluster_is_not_said_to_go_with_no_other():
+    rng = np.random.default_rng(0)
+    data = np.repeat(rng.normal(size=(300, 2)), [8, 4], axis=1) + rng.normal(size=(300, 12))
+    with pytest.warns(pcc.CoclustWarning, match="4 columns go with no score"):
+        given = pcc.factor_blocks(data, n_row_clusters=1, n_column_clusters=1)
+    for fit in (given, pcc.factor_blocks(data, n_row_clusters=1).cut(1, 1)):
+        assert "Go with no score" in repr(fit.summary())

@@ -97,6 +97,12 @@ class LogitLaw(LevelLaw):
         joint = np.exp(self.coefficients()) * NORMAL_WEIGHTS
         return np.sqrt(((joint @ NODES) ** 2 / joint.sum(axis=2)).sum(axis=1))
 
+    def high_level(self, column: int) -> int:
+        """The level that correlates most with the score. The steepest is often a very rare one."""
+        joint = np.exp(self.log_probabilities(np.array([column]), NODES[None])[0]) * NORMAL_WEIGHTS
+        shares = joint.sum(axis=1)
+        return int(np.argmax(joint @ NODES / np.sqrt(np.maximum(shares * (1 - shares), 1e-12))))
+
     @property
     def n_parameters(self) -> int:
         return 2 * len(self.slopes) * (self.n_levels - 1)

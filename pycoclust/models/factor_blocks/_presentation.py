@@ -57,6 +57,11 @@ def _findings(fitted: FittedFactors, request: Request) -> list[str]:
     unrelated = fitted.columns[fitted.is_unrelated]
     if len(unrelated) == len(fitted.columns):
         findings.append("No column goes with any other, so the column clusters mean nothing.")
+    elif fitted.may_lack_clusters:
+        findings.append(
+            f"{counted(len(unrelated), 'column')} go with no score: {listed(unrelated)}. Their "
+            "clusters mean nothing. They may go with each other, so try more column clusters."
+        )
     elif len(unrelated):
         findings.append(
             f"{counted(len(unrelated), 'column')} {'goes' if len(unrelated) == 1 else 'go'} with "
