@@ -14,8 +14,7 @@ from pycoclust.families.laws._law import Law
 from pycoclust.families.laws._logit import LogitLaw
 
 MOST_EXPLICIT_COLUMNS = 1000
-# A level that this many rows have keeps half of its correlations when levels are scored.
-_ROWS_FOR_HALF_TRUST = 20
+_COMMON_LEVEL = 20  # rows
 
 
 def _centred(values: CellValues, observed: CellValues, weights: Array) -> tuple[Any, Array]:
@@ -110,8 +109,8 @@ def with_levels_scored(rows: Rows, laws: Sequence[Law]) -> tuple[Law, ...]:
     With r_lk the correlation of level l's indicator with column k, and s_l the level's share, they
     are v_l / sqrt(s_l), where v is the first left singular vector of sqrt(1 - s_l) r_lk.
 
-    A rare level's correlations are shrunk. Otherwise one row that answers "refused" throughout
-    makes those levels correlate perfectly, and every column is scored by that row alone.
+    The correlation of two rare levels is shrunk. Otherwise one row that answers "refused"
+    throughout makes those levels correlate perfectly, and every column is scored by that row alone.
     """
     if not any(isinstance(law, LogitLaw) for law in laws):
         return tuple(laws)
@@ -121,7 +120,7 @@ def with_levels_scored(rows: Rows, laws: Sequence[Law]) -> tuple[Law, ...]:
         if isinstance(law, LogitLaw):
             variants = [law.scored(0 * law.slopes + level) for level in np.eye(law.n_levels)]
             counts = np.exp(law.baselines.T) * cells.observed.column_totals(rows.weights)
-            trust = (counts / (counts + _ROWS_FOR_HALF_TRUST)).ravel()
+            trust = np.minimum(counts / _COMMON_LEVEL, 1).ravel()
         parts += [(variant.normal_scores(cells, sizes), cells.observed) for variant in variants]
         owners += [first + np.arange(cells.shape[1])] * len(variants)
         trusts.append(trust)
@@ -135,7 +134,7 @@ def with_levels_scored(rows: Rows, laws: Sequence[Law]) -> tuple[Law, ...]:
         if isinstance(law, LogitLaw):
             lines = np.flatnonzero((owner >= first) & (owner < first + p))
             r = indicators.some(lines).across(indicators.some(others))
-            r *= np.outer(trust[lines], trust[others])
+            r *= np.maximum.outer(trust[lines], trust[others]) ** 2
             r[owner[lines, None] == owner[others]] = 0
             shares = np.exp(law.baselines)
             r = r.reshape(law.n_levels, p, -1).transpose(1, 0, 2) * np.sqrt(1 - shares)[..., None]
