@@ -8,7 +8,7 @@ import pandas as pd
 from pycoclust._errors import InputError
 from pycoclust._typing import Array
 from pycoclust.cells._curves import checked_times, time_numbers
-from pycoclust.cells._sources import LongCurves
+from pycoclust.cells._long import LongCurves
 from pycoclust.tables._curves import points_of, wanted_points
 from pycoclust.tables._restore import Entries
 from pycoclust.tables._table import Table, TypedSet

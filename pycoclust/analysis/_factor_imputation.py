@@ -9,7 +9,7 @@ from pycoclust._typing import Array
 from pycoclust.analysis._factor_prediction import Predictive, drawn_cells, posterior_draw, rows_in
 from pycoclust.analysis._factor_resampling import Bootstrap
 from pycoclust.analysis._imputation import Holes
-from pycoclust.cells._sources import Ratings
+from pycoclust.cells._long import Ratings
 from pycoclust.fits._factors import FittedFactors
 from pycoclust.tables._new_data import moved_to, with_every_column
 from pycoclust.tables._restore import has_mean, level_scores

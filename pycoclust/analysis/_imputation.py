@@ -13,7 +13,7 @@ from pycoclust._typing import Array
 from pycoclust.analysis._curve_imputation import WantedPoints
 from pycoclust.analysis._redrawing import SetBootstrap, drawn_labels, with_drawn_row_effects
 from pycoclust.cells._cells import Cells
-from pycoclust.cells._sources import LongCurves, Ratings
+from pycoclust.cells._long import LongCurves, Ratings
 from pycoclust.engine._model import SetStatistics
 from pycoclust.engine._predictive import SetCoclustering, best_guesses, with_fitted_effects
 from pycoclust.fits._fit import FittedModel

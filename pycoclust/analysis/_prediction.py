@@ -11,7 +11,8 @@ from pycoclust._errors import InputError
 from pycoclust._memory import chunks
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
-from pycoclust.cells._sources import Ratings, Source
+from pycoclust.cells._long import Ratings
+from pycoclust.cells._sources import Source
 from pycoclust.engine._labels import one_hot, softmax
 from pycoclust.engine._model import SetStatistics
 from pycoclust.engine._predictive import predictive_loglik, with_fitted_effects

@@ -9,8 +9,8 @@ import pandas as pd
 
 from pycoclust._document import Section, Sectioned, formatted
 from pycoclust._errors import InputError, listed
+from pycoclust.cells._as_source import as_source
 from pycoclust.cells._columns import read_column
-from pycoclust.cells._sources import as_source
 from pycoclust.tables._left_out import reason_to_leave_out
 from pycoclust.tables._new_data import positions_of
 

@@ -1,38 +1,30 @@
-"""The forms that data comes in: a frame or array, a sparse matrix, or ratings."""
+"""The forms that data comes in: a frame or array, or a sparse matrix. `_long` has ratings."""
 
 import copy
 import dataclasses
-import os
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, TypeAlias, Union
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pycoclust._errors import InputError, listed, shown, suggestion
+from pycoclust._errors import InputError, listed
 from pycoclust._memory import check_sparse_shape
 from pycoclust._typing import Array
 from pycoclust.cells._batteries import batteries
 from pycoclust.cells._cells import Cells, dense_cells
-from pycoclust.cells._chunks import is_chunked
 from pycoclust.cells._columns import (
     Column,
     Levels,
     is_plain_number,
     level_codes,
     read_column,
-    restored,
 )
-from pycoclust.cells._curves import checked_times, curves_from_points, time_numbers, times_like
-from pycoclust.io._codebook import decoded_frame, measures_of, questions_of
-from pycoclust.io._read_table import read_table
-
-if TYPE_CHECKING:
-    from dask.typing import DaskCollection
+from pycoclust.io._codebook import measures_of, questions_of
 
 
 class Source(ABC):
@@ -174,7 +166,7 @@ class FrameSource(Source):
         return Cells(codes.T)
 
 
-class _ListedCells(Source):
+class ListedCells(Source):
     """Sparse forms. All their columns are on one scale."""
 
     _matrix: sparse.csr_array
@@ -217,7 +209,7 @@ class _ListedCells(Source):
         return cells.with_listed(codes, np.nan)
 
 
-class SparseSource(_ListedCells):
+class SparseSource(ListedCells):
     _absent_is_zero = True
 
     def __init__(self, matrix: Any, names: Sequence[pd.Index] = ()) -> None:
@@ -248,140 +240,6 @@ class SparseSource(_ListedCells):
         return source
 
 
-class Ratings(_ListedCells):
-    """A table in which an absent cell is missing. Make one with `from_long`.
-
-    Attributes
-    ----------
-    rows, columns : pandas.Index
-    shape : tuple of int
-
-    Examples
-    --------
-    >>> import pandas as pd
-    >>> import pycoclust as pcc
-    >>> long = pd.DataFrame({"user": [1, 1, 2], "film": ["a", "b", "a"], "stars": [5, 3, 4]})
-    >>> pcc.from_long(long, row="user", column="film", value="stars").shape
-    (2, 2)
-    """
-
-    _absent_is_zero = False
-
-    def __init__(self, long: pd.DataFrame) -> None:
-        self._long = long  # row, column, value
-        (i, self.rows), (j, self.columns) = (_names(long.iloc[:, k]) for k in (0, 1))
-        repeated = long.duplicated(subset=list(long.columns[:2])).to_numpy()
-        if repeated.any():
-            at = int(repeated.argmax())
-            raise InputError(
-                f"Row {shown(self.rows[i[at]])}, column {shown(self.columns[j[at]])} is listed "
-                "more than once. Keep one value, for instance with drop_duplicates or groupby. If "
-                "the cells are curves, name their time with time=."
-            )
-        column = read_column(long.iloc[:, 2])
-        if column.kind == "vector":
-            raise InputError(
-                "from_long takes one value a line. Put lists of counts in a DataFrame."
-            )
-        self._matrix = Cells.from_entries(i, j, column.values, self.shape).stored
-        self._pooled = Column(column.kind, self._matrix.data, column.labels)
-
-    def _dtype(self, position: int) -> Any:
-        return self._long.dtypes.iloc[2]
-
-    def to_long(self) -> pd.DataFrame:
-        """The listed cells, with the row, column and value columns given to `from_long`."""
-        return self._long.copy()
-
-    def __repr__(self) -> str:
-        return f"<Ratings: {self.shape[0]} x {self.shape[1]}, {self._matrix.nnz} cells listed>"
-
-
-class LongCurves(Ratings):
-    """A table of curves, with one line for each point. Make one with `from_long(..., time=)`."""
-
-    def __init__(self, long: pd.DataFrame) -> None:
-        times = checked_times(long.iloc[:, 3], long.columns[3])
-        self._long = long.copy(deep=False)  # row, column, value, time
-        self._long.isetitem(3, times.array)
-        (i, self.rows), (j, self.columns) = (_names(long.iloc[:, k]) for k in (0, 1))
-        values = read_column(long.iloc[:, 2])
-        if values.kind not in ("number", "boolean"):
-            raise InputError(
-                f"A curve's values must be numbers, one a line, and those of "
-                f"{shown(long.columns[2])} are not. Convert them with pandas.to_numeric."
-            )
-        self._pooled, self.has_dates = Column("vector", values.values), times.dtype.kind == "M"
-        self.points = pd.DataFrame(
-            {"i": i, "j": j, "time": time_numbers(times), "value": values.values}
-        )
-        if (repeated := self.points.duplicated(["i", "j", "time"]).to_numpy()).any():
-            row, column, _, time = self._long.iloc[[repeated.argmax()]].astype(object).iloc[0]
-            raise InputError(
-                f"Row {shown(row)}, column {shown(column)} has time {shown(time)} more than once. "
-                "Keep one value, for instance with drop_duplicates or groupby."
-            )
-
-    @cached_property
-    def _curves(self) -> Array:
-        return curves_from_points(self.points, self.shape)
-
-    def _describe(self, positions: Sequence[int]) -> list[Column]:
-        has_values = self.points.value[self.points.j.isin(positions)].notna().any()
-        return [self._pooled if has_values else Column("vector", np.zeros(0))] * len(positions)
-
-    def _value(self, row: int, position: int) -> Any:
-        return self.points.value[(self.points.i == row) & (self.points.j == position)].tolist()
-
-    def _cells(self, positions: Sequence[int], levels: Sequence[Levels] | None) -> Cells:
-        is_all = np.array_equal(positions, np.arange(self.shape[1]))
-        return Cells(self._curves if is_all else self._curves[:, list(positions)])
-
-    def with_points(self, points: pd.DataFrame) -> "LongCurves":
-        """With these points among its curves', missing where they are new."""
-        source = copy.copy(self)
-        source.points = pd.concat([self.points, points]).drop_duplicates(["i", "j", "time"])
-        source._curves = curves_from_points(source.points, self.shape)
-        return source
-
-    def lines(self, points: pd.DataFrame, row_names: pd.Index) -> pd.DataFrame:
-        """Some points under the data's names, with its own times wherever it has them."""
-        row, column, value, time = self._long.columns
-        known, first = np.unique(self.points.time, return_index=True)
-        times, wanted = self._long[time], points.time.to_numpy()
-        new = np.setdiff1d(wanted, known)
-        if len(new):
-            times = pd.concat([times.iloc[first], times_like(new, times.dtype)])
-            known, first = np.append(known, new), np.arange(len(times))
-        return pd.DataFrame(
-            {
-                row: row_names[points.i],
-                column: self.columns[points.j],
-                value: restored(points.value.to_numpy(), None, self._dtype(0)),
-                time: times.array[first[pd.Index(known).get_indexer(wanted)]],
-            }
-        )
-
-    def __repr__(self) -> str:
-        return f"<Curves: {self.shape[0]} x {self.shape[1]}, {len(self.points)} points listed>"
-
-
-def long_table(long: pd.DataFrame) -> Ratings:
-    """From a frame of row, column and value, and for curves the time."""
-    return LongCurves(long) if long.shape[1] == 4 else Ratings(long)
-
-
-ReturnedTable: TypeAlias = pd.DataFrame | Array | sparse.sparray | Ratings
-Data: TypeAlias = Union[
-    ReturnedTable,
-    sparse.spmatrix,
-    Sequence[Sequence[object]],
-    str,
-    os.PathLike[str],
-    "DaskCollection",
-]
-
-
 class NamesOnly(Source):
     """A table of which only the names are known, as for a consensus of plain labels."""
 
@@ -401,112 +259,9 @@ class NamesOnly(Source):
         return Cells(sparse.csr_array((len(self.rows), len(positions))))
 
 
-def _names(series: pd.Series) -> tuple[Array, pd.Index]:
-    if series.isna().any():
-        raise InputError(
-            f"{shown(series.name)} is missing in line {shown(series.isna().idxmax())}, so that "
-            "value has no place in the table. Drop such lines."
-        )
-    if isinstance(series.dtype, pd.CategoricalDtype):
-        names = series.cat.categories
-        return series.array.codes.astype(int), names.rename(series.name)
-    codes, names = pd.factorize(series, sort=True)
-    return codes, pd.Index(names, name=series.name)
-
-
-def from_long(
-    df: pd.DataFrame,
-    *,
-    row: Hashable,
-    column: Hashable,
-    value: Hashable,
-    time: Hashable | None = None,
-) -> Ratings:
-    """Make a table from one line for each observed cell. Absent cells are missing, not zero.
-
-    Parameters
-    ----------
-    df : pandas.DataFrame
-    row, column, value : column names of `df`
-        For instance the user, the film and the rating. Rows and columns come out sorted. A
-        categorical `row` or `column` keeps all its categories, in their order.
-    time : column name of `df`, optional
-        Makes each cell a curve, with one line for each of its points. Times are numbers, dates or
-        durations, and every curve may have its own.
-
-    Examples
-    --------
-    >>> import pandas as pd
-    >>> import pycoclust as pcc
-    >>> long = pd.DataFrame({"user": [1, 1, 2], "film": ["a", "b", "a"], "stars": [5, 3, 4]})
-    >>> pcc.from_long(long, row="user", column="film", value="stars")
-    <Ratings: 2 x 2, 3 cells listed>
-    """
-    if not isinstance(df, pd.DataFrame):
-        raise InputError(f"from_long needs a DataFrame, not {type(df).__name__}.")
-    _check_unique(df.columns)
-    names = {"row": row, "column": column, "value": value}
-    names |= {} if time is None else {"time": time}
-    for argument, name in names.items():
-        if not isinstance(name, Hashable) or name not in df.columns:
-            hint = suggestion(str(name), map(str, df.columns))
-            raise InputError(f"{argument}={shown(name)} is not a column of the frame.{hint}")
-    if len({row, column, value}) < 3:
-        raise InputError("row, column and value must name three different columns.")
-    if len(set(names.values())) < len(names):
-        raise InputError("time must name a column other than row, column and value.")
-    return long_table(df[list(names.values())].copy())
-
-
-def _check_unique(columns: pd.Index) -> None:
+def check_unique(columns: pd.Index) -> None:
     # Formulas name columns by their text, so 1 and "1" clash too.
     texts = pd.Index(list(map(str, columns.tolist())), dtype=object)
     if texts.has_duplicates:
         repeated = listed(texts[texts.duplicated()].unique())
         raise InputError(f"Column names must be unique, but {repeated} repeat. Rename them.")
-
-
-def _array_source(data: Any) -> FrameSource:
-    try:
-        array = np.asanyarray(data)
-    except ValueError:
-        raise InputError("The rows of data differ in length. Pass a rectangular table.") from None
-    if array.dtype.names and array.ndim == 1:
-        return FrameSource(pd.DataFrame(array, copy=True))
-    if array.ndim == 3 and array.dtype.kind in "iuf":
-        return FrameSource(pd.DataFrame(array.tolist()), is_array=True)
-    if array.ndim != 2:
-        found = f"{array.ndim}-dimensional" if array.ndim else f"a {type(data).__name__}"
-        raise InputError(
-            "data must be a DataFrame, a two-dimensional array, a sparse matrix or the result "
-            f"of from_long, but it is {found}."
-        )
-    if array.dtype.kind == "U" and not isinstance(data, np.ndarray):
-        array = np.array(data, dtype=object)  # NumPy would turn the numbers into text
-    if not isinstance(array, np.ma.MaskedArray):
-        array = np.asarray(array)
-    return FrameSource(pd.DataFrame(array, copy=True), is_array=True)
-
-
-def as_source(data: Any) -> Source:
-    source: Source
-    if isinstance(data, str | os.PathLike):
-        data = read_table(data)
-    if is_chunked(data):
-        raise InputError("Only coclust and parameter_wise take a Dask table. Call its compute().")
-    if isinstance(data, Source):
-        source = data
-    elif isinstance(data, pd.DataFrame):
-        _check_unique(data.columns)
-        source = FrameSource(decoded_frame(data.copy()))
-    elif sparse.issparse(data):
-        source = SparseSource(data)
-    else:
-        source = _array_source(data)
-    if 0 in source.shape:
-        raise InputError(
-            f"data has {source.shape[0]} rows and {source.shape[1]} columns. "
-            "Pass a table with at least one of each."
-        )
-    _check_unique(source.columns)
-    return source

@@ -16,7 +16,7 @@ from pycoclust.analysis._intervals import conf_int
 from pycoclust.analysis._separation import contributions, separation
 from pycoclust.analysis._stability import Stability, stability
 from pycoclust.analysis._tree import ROW_PARTITION, Trees
-from pycoclust.cells._sources import Data
+from pycoclust.cells._as_source import Data
 from pycoclust.fits import _frames
 from pycoclust.fits._fit import FittedBlocks, FittedSet
 from pycoclust.parallel._workers import Workers

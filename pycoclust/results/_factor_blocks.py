@@ -13,7 +13,7 @@ from pycoclust.analysis._cut import number_to_cut_at
 from pycoclust.analysis._factor_imputation import FactorImputer
 from pycoclust.analysis._factor_tree import FactorTrees
 from pycoclust.analysis._stability import Stability
-from pycoclust.cells._sources import Data, ReturnedTable
+from pycoclust.cells._as_source import Data, ReturnedTable
 from pycoclust.engine.factors._em import ScoredRows
 from pycoclust.engine.factors._mixture import Covariance
 from pycoclust.fits import _factor_frames, _frames

@@ -10,7 +10,7 @@ from pycoclust._arguments import flag, whole
 from pycoclust._errors import InputError
 from pycoclust._numbering import label
 from pycoclust.analysis._profile import Profile, profile
-from pycoclust.cells._sources import Data
+from pycoclust.cells._as_source import Data
 from pycoclust.engine._model import ROWS
 from pycoclust.fits import _frames
 from pycoclust.fits._fit import FittedRows

@@ -11,14 +11,8 @@ import pandas as pd
 from scipy import sparse
 
 from pycoclust._errors import warn
-from pycoclust.cells._sources import (
-    FrameSource,
-    NamesOnly,
-    Ratings,
-    Source,
-    SparseSource,
-    long_table,
-)
+from pycoclust.cells._long import Ratings, long_table
+from pycoclust.cells._sources import FrameSource, NamesOnly, Source, SparseSource
 
 StoredDict = dict[str, Any]
 

@@ -5,10 +5,11 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 from pycoclust._errors import InputError, listed, shown
+from pycoclust.cells._as_source import as_source
 from pycoclust.cells._cells import Cells
 from pycoclust.cells._columns import Column, Levels
 from pycoclust.cells._scales import in_worded_order
-from pycoclust.cells._sources import FrameSource, Source, as_source
+from pycoclust.cells._sources import FrameSource, Source
 from pycoclust.families._binary import Binary
 from pycoclust.families._column_set import ColumnSet, in_order
 from pycoclust.families._gaussian import Gaussian

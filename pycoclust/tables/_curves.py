@@ -11,7 +11,8 @@ from pycoclust._errors import InputError, shown
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells, dense_cells
 from pycoclust.cells._curves import curves_on_grid, read_times, values_and_times, written_times
-from pycoclust.cells._sources import LongCurves, Source
+from pycoclust.cells._long import LongCurves
+from pycoclust.cells._sources import Source
 from pycoclust.families._column_set import ColumnSet
 
 _FEW_TIMES = 50

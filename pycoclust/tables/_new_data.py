@@ -9,8 +9,10 @@ import pandas as pd
 
 from pycoclust._errors import InputError, listed
 from pycoclust._typing import Array
+from pycoclust.cells._as_source import as_source
 from pycoclust.cells._cells import Cells
-from pycoclust.cells._sources import FrameSource, Ratings, Source, SparseSource, as_source
+from pycoclust.cells._long import Ratings
+from pycoclust.cells._sources import FrameSource, Source, SparseSource
 from pycoclust.io._read_table import read_table
 from pycoclust.tables._encode import encode
 from pycoclust.tables._table import Table

@@ -13,7 +13,8 @@ from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
 from pycoclust.cells._columns import restored
 from pycoclust.cells._curves import values_on_grid
-from pycoclust.cells._sources import FrameSource, LongCurves, Ratings, SparseSource
+from pycoclust.cells._long import LongCurves, Ratings
+from pycoclust.cells._sources import FrameSource, SparseSource
 from pycoclust.tables._curves import points_of
 from pycoclust.tables._table import Table, TypedSet
 

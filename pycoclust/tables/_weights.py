@@ -10,8 +10,8 @@ import pandas as pd
 from pycoclust._arguments import is_many
 from pycoclust._errors import InputError, counted, listed, shown, suggestion
 from pycoclust._typing import Array
+from pycoclust.cells._as_source import as_source
 from pycoclust.cells._columns import read_column
-from pycoclust.cells._sources import as_source
 from pycoclust.io._read_table import read_table
 
 RowWeights: TypeAlias = Hashable | Sequence[float] | Array | pd.Series | Mapping[Any, float] | None

@@ -11,7 +11,7 @@ from pycoclust._memory import check_memory
 from pycoclust._typing import Array
 from pycoclust.analysis._factor_prediction import Predictive
 from pycoclust.cells._curves import values_and_times, values_on_grid, with_values
-from pycoclust.cells._sources import LongCurves, Ratings
+from pycoclust.cells._long import LongCurves, Ratings
 from pycoclust.engine._predictive import best_guesses, with_fitted_effects
 from pycoclust.fits._factors import FittedFactors
 from pycoclust.fits._fit import FittedModel, PredictedSet

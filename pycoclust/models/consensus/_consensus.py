@@ -19,7 +19,7 @@ from pycoclust._arguments import (
 )
 from pycoclust._errors import InputError
 from pycoclust._typing import Array
-from pycoclust.cells._sources import Data
+from pycoclust.cells._as_source import Data
 from pycoclust.engine._labels import one_hot
 from pycoclust.engine.mcmc._chains import ChainSettings
 from pycoclust.engine.mcmc._urn import drawn_mass

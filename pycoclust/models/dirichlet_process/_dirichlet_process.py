@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from pycoclust._arguments import Concentration, Jobs, Seed, concentrations
-from pycoclust.cells._sources import Data
+from pycoclust.cells._as_source import Data
 from pycoclust.engine.mcmc._chains import ChainSettings
 from pycoclust.families._column_set import Formula
 from pycoclust.families._conjugate import Priors, checked_priors

@@ -6,7 +6,7 @@ import numpy as np
 
 from pycoclust._arguments import Clusters, GivenLabels, Jobs, Seed, cluster_choices, one_of, whole
 from pycoclust._errors import InputError
-from pycoclust.cells._sources import Data
+from pycoclust.cells._as_source import Data
 from pycoclust.engine._model import ROWS
 from pycoclust.engine.factor_search._algorithm import Request, fit_factor_blocks
 from pycoclust.engine.factors._mixture import Covariance

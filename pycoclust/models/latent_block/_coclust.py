@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Literal
 
 from pycoclust._arguments import Clusters, GivenLabels, Jobs, Seed, cluster_choices
+from pycoclust.cells._as_source import Data
 from pycoclust.cells._chunks import is_chunked
-from pycoclust.cells._sources import Data
 from pycoclust.families._column_set import Formula
 from pycoclust.families._conjugate import Priors
 from pycoclust.models.latent_block._fit_table import fit_table

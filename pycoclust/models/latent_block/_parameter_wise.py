@@ -1,8 +1,8 @@
 """Parameter-wise co-clustering: a latent block model with two column partitions."""
 
 from pycoclust._arguments import Clusters, GivenLabels, Jobs, Seed, cluster_choices
+from pycoclust.cells._as_source import Data
 from pycoclust.cells._chunks import is_chunked
-from pycoclust.cells._sources import Data
 from pycoclust.families._column_set import Formula
 from pycoclust.models.latent_block._fit_table import fit_table
 from pycoclust.models.latent_block._settings import (

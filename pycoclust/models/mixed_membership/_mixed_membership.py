@@ -16,7 +16,7 @@ from pycoclust._arguments import (
 )
 from pycoclust._memory import check_memory
 from pycoclust._typing import Array
-from pycoclust.cells._sources import Data
+from pycoclust.cells._as_source import Data
 from pycoclust.engine._labels import largest_first
 from pycoclust.engine._predictive import SetCoclustering
 from pycoclust.engine.mcmc._chains import Chains, ChainSettings

@@ -6,7 +6,7 @@ from typing import Any
 
 from pycoclust._arguments import Jobs, Seed, number
 from pycoclust._errors import InputError
-from pycoclust.cells._sources import Data
+from pycoclust.cells._as_source import Data
 from pycoclust.engine.mcmc._chains import ChainSettings
 from pycoclust.families._column_set import Formula
 from pycoclust.families._conjugate import Priors, checked_priors

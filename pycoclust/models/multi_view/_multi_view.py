@@ -9,7 +9,7 @@ import pandas as pd
 
 from pycoclust._arguments import Concentration, Jobs, Seed, concentrations, whole
 from pycoclust._errors import counted
-from pycoclust.cells._sources import Data
+from pycoclust.cells._as_source import Data
 from pycoclust.engine._model import BlockModel
 from pycoclust.engine._predictive import SetCoclustering
 from pycoclust.engine.bayes._point_estimate import point_solution
