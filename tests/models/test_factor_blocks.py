@@ -93,6 +93,7 @@ def test_a_column_that_goes_with_no_other_is_flagged_and_harmless(measured):
     with pytest.warns(pcc.CoclustWarning, match="no other: 'noise', 'constant'"):
         fit = pcc.factor_blocks(data, random_state=0)
     assert fit.loadings.query("unrelated").index.tolist() == ["noise", "constant"]
+    assert "(noise)" in [tick.get_text() for tick in fit.plot().axes[0].get_xticklabels()]
     assert ari(fit.column_labels[:12], clean.column_labels) == 1
     np.testing.assert_allclose(sorted(fit.reliability), sorted(clean.reliability), atol=0.002)
 

@@ -36,7 +36,8 @@ def column_order(fitted: FittedFactors) -> Array:
 
 
 def column_names(fitted: FittedFactors, columns: Array, most: int = 24) -> list[str]:
-    return ["-" * bool(fitted.is_reversed[j]) + shortened(fitted.columns[j], most) for j in columns]
+    marks = np.select([fitted.is_unrelated, fitted.is_reversed], ["({})", "-{}"], "{}")
+    return [marks[j].format(shortened(fitted.columns[j], most)) for j in columns]
 
 
 def _pixels(order: Array, most: int) -> sparse.csc_array:
@@ -69,12 +70,14 @@ def factor_picture(fitted: FittedFactors) -> Picture:
     # A few extreme cells must not wash out the rest.
     limit = float(np.quantile(np.abs(np.nan_to_num(shown)), 0.98)) or 1.0
     is_averaged = max(down.shape[1], across.shape[1]) > most
+    has_names = len(fitted.columns) <= _MOST_NAMES
     return Picture(
         shown,
         mpl.colormaps["RdBu_r"].with_extremes(bad=MISSING),
         colors.Normalize(-limit, limit),
         "standard deviations from the column's mean",
         reduction="Reversed columns (-) are flipped. " * bool(fitted.is_reversed.any())
+        + "Columns in brackets go with no score. " * bool(has_names and fitted.is_unrelated.any())
         + "Each pixel averages a patch of cells." * is_averaged,
     )
 
