@@ -1,5 +1,6 @@
 """The order of answers, from their wording: the usual English scales, and numbered answers."""
 
+import functools
 import re
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import lru_cache
@@ -171,6 +172,7 @@ def _plain(answer: Hashable) -> str:
     return " ".join(text.casefold().replace("\u2019", "'").split())
 
 
+@functools.lru_cache(maxsize=1024, typed=True)  # the columns of a battery share their answers
 def is_non_answer(answer: Hashable) -> bool:
     """Such as "Don't know", which has no place on a scale, with or without its code before it."""
     words = re.sub(r"^[-(\d)]+ ?[-=:.]? ?", "", _plain(answer))
@@ -271,12 +273,18 @@ def _by_number(texts: Sequence[str]) -> Candidates:
 def scale_of(answers: Iterable[Hashable]) -> tuple[str, tuple[Hashable, ...]] | None:
     """The name of a scale on which each answer has a place of its own, and the answers in order."""
     distinct = list(dict.fromkeys(answers))
-    texts = [_plain(answer) for answer in distinct]
+    found = _scale_and_order(tuple(map(str, distinct)))
+    return found and (found[0], tuple(distinct[k] for k in found[1]))
+
+
+@functools.lru_cache(maxsize=64)
+def _scale_and_order(answers: tuple[str, ...]) -> tuple[str, list[int]] | None:
+    texts = [_plain(answer) for answer in answers]
     if not texts or any(len(text) > _LONGEST_ANSWER or is_non_answer(text) for text in texts):
         return None
     for kind in (_on_usual_scales, _by_number, _on_any_word, _before_a_shared_word):
         for name, places in kind(texts):
-            ranks = {at: x for at, x in zip(places, distinct, strict=True) if at is not None}
-            if len(ranks) == len(distinct):
-                return name, tuple(ranks[rank] for rank in sorted(ranks))
+            ranks = {at: k for k, at in enumerate(places) if at is not None}
+            if len(ranks) == len(texts):
+                return name, [ranks[rank] for rank in sorted(ranks)]
     return None

@@ -19,6 +19,7 @@ from pycoclust.tables._missing_codes import codes_off_their_battery, is_code_bes
 from pycoclust.tables._not_answers import columns_of_totals, n_heading_rows, rows_of_totals
 from pycoclust.tables._table import Table, TypedSet
 
+_DIGITS = re.compile(r"-?\d{1,9}")
 _FEWEST_CELLS_OF_A_CONSTANT = 10
 
 
@@ -85,7 +86,7 @@ def _undeclared_codes(table: Table) -> Iterator[str]:
 
 
 def _are_digits(answers: Sequence[Hashable]) -> bool:
-    return all(re.fullmatch(r"-?\d{1,9}", str(x)) for x in answers)
+    return all(_DIGITS.fullmatch(str(x)) for x in answers)
 
 
 def _are_strays(strays: Sequence[Hashable], others: Sequence[Hashable]) -> bool:

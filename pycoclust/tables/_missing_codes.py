@@ -55,7 +55,7 @@ def _apart(column: Column) -> tuple[list[float], Array]:
     values = column.tally[0]
     if len(values) == 2 and 1 in values and abs(other := values[values != 1][0]) in _LONG_CODES:
         return [other], values[values == 1]  # a tick box, with a code where it is not ticked
-    is_code = np.isin(values, list(_CODES))
+    is_code = np.array([value in _CODES for value in values.tolist()], dtype=bool)
     n_low = next(
         (
             n

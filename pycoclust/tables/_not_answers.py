@@ -83,9 +83,9 @@ def _sums_a_run(total: Array, beside: list[Column]) -> bool:
 
 
 def columns_of_totals(source: Source, numbers: Mapping[int, Column]) -> list[int]:
-    columns, found = list(numbers.values()), []
+    columns, names, found = list(numbers.values()), source.columns.tolist(), []
     for k, (j, column) in enumerate(numbers.items()):
-        if re.search(r"\b(totals?|sum)\b", words_of(source.columns[j])) and not column.is_empty:
+        if re.search(r"\b(totals?|sum)\b", words_of(names[j])) and not column.is_empty:
             total, sides = column.values[:LINES_TO_JUDGE], (columns[:k][::-1], columns[k + 1 :])
             varies = column.ends[0] < column.ends[1] and (total != 0).mean() > 0.5
             found += [j] if varies and any(_sums_a_run(total, side) for side in sides) else []
