@@ -128,22 +128,15 @@ def _condition(error: Exception) -> dict[str, Any]:
 
 @contextlib.contextmanager
 def _interruptible() -> Iterator[None]:
-    """Older reticulates ask R whether Ctrl-C was pressed, and R may act on it before it answers.
+    """On Ctrl-C an older reticulate asks R whether it was pressed, which it need not do here.
 
-    Python would then see a RuntimeError, which a search takes for the failure of one candidate.
+    R may act on the interrupt inside that call, and then raises a RuntimeError or crashes.
     """
     signals: Any = sys.modules.get("rpytools.signals")
     if (ask_r := getattr(signals, "_callback", None)) is None:
         yield
         return
-
-    def is_pending(reset: bool) -> bool:
-        try:
-            return bool(ask_r(reset))
-        except RuntimeError:
-            raise KeyboardInterrupt from None
-
-    signals._callback = is_pending
+    signals._callback = lambda reset: True
     try:
         yield
     finally:

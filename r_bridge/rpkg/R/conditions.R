@@ -10,6 +10,7 @@ caution <- function(message) warning(warningCondition(message, class = "pycoclus
 
 # What R itself does on Ctrl-C: offer the condition to handlers, then return to the prompt.
 interrupt <- function() {
+  Sys.sleep(0) # if R still has the interrupt pending, it acts on it here, and not a second time
   classes <- c("pycoclust_interrupt", "interrupt", "condition")
   signalCondition(structure(list(message = "Interrupted.", call = NULL), class = classes))
   invokeRestart("abort")

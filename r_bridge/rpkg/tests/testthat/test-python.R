@@ -32,18 +32,19 @@ test_that("Ctrl-C is an interrupt, which try() does not swallow", {
   expect_no_match(output, "went on")
 })
 
-test_that("Ctrl-C is an interrupt even if R acts on it while reticulate is asking", {
+test_that("Ctrl-C does not call back into R, where an older reticulate can crash", {
   skip_on_os("windows")
   skip_if_not(file.exists(system.file("python/rpytools/signals.py", package = "reticulate")))
   output <- in_new_process(c(
     "stopifnot(pycoclust_available())",
     "signals <- reticulate::import('rpytools.signals')",
-    "reticulate::py_set_attr(signals, '_callback', function(reset) Sys.sleep(5))",
+    "reticulate::py_set_attr(signals, '_callback', function(reset) is.null(cat('called back ')))",
     "system(sprintf('(sleep 1; kill -INT %d)', Sys.getpid()), wait = FALSE)",
     "long <- function() dirichlet_process(scale(swiss), n_iter = 1e5, n_chains = 1)",
     "cat(tryCatch(try(long()), interrupt = function(condition) 'interrupted'))"
   ))
   expect_match(output, "interrupted$")
+  expect_no_match(output, "called back")
 })
 
 test_that("versions are checked against reticulate's", {
