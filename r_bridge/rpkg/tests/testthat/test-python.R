@@ -38,13 +38,13 @@ test_that("Ctrl-C does not call back into R, where an older reticulate can crash
   output <- in_new_process(c(
     "stopifnot(pycoclust_available())",
     "signals <- reticulate::import('rpytools.signals')",
-    "reticulate::py_set_attr(signals, '_callback', function(reset) is.null(cat('called back ')))",
+    "was_asked <- FALSE",
+    "reticulate::py_set_attr(signals, '_callback', function(reset) was_asked <<- TRUE)",
     "system(sprintf('(sleep 1; kill -INT %d)', Sys.getpid()), wait = FALSE)",
     "long <- function() dirichlet_process(scale(swiss), n_iter = 1e5, n_chains = 1)",
-    "cat(tryCatch(try(long()), interrupt = function(condition) 'interrupted'))"
+    "cat(tryCatch(try(long()), interrupt = function(condition) 'interrupted'), was_asked)"
   ))
-  expect_match(output, "interrupted$")
-  expect_no_match(output, "called back")
+  expect_match(output, "interrupted FALSE$")
 })
 
 test_that("versions are checked against reticulate's", {
