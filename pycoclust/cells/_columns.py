@@ -25,6 +25,10 @@ _KIND_OF_OBJECTS: dict[str, Kind] = {
 }
 
 
+def are_of_tick_box(levels: Levels) -> bool:
+    return len(levels) == 2 and levels[0] == UNTICKED
+
+
 def plain_number(value: float) -> int | float:
     return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
@@ -101,7 +105,7 @@ class Column:
 
     def is_tick_box(self, levels: Levels) -> bool:
         """Whether, with these levels, an empty cell is an answer."""
-        return len(levels) == 2 and levels[0] == UNTICKED and UNTICKED not in self.labels
+        return are_of_tick_box(levels) and UNTICKED not in self.labels
 
     def reordered(self, labels: Levels) -> "Column":
         """The same answers as ordered categories."""
@@ -176,7 +180,7 @@ def restored(values: Array, levels: Levels | None, dtype: Any) -> Any:
         return pd.Series((values.astype(int) if levels else values).tolist(), dtype=object).array
     if isinstance(dtype, pd.SparseDtype):
         dtype = dtype.subtype
-    if levels is not None and len(levels) == 2 and levels[0] == UNTICKED:
+    if levels is not None and are_of_tick_box(levels):
         takes_text = isinstance(levels[1], str) and not isinstance(dtype, pd.CategoricalDtype)
         if not takes_text and UNTICKED not in getattr(dtype, "categories", ()):
             return _typed([levels[1]], dtype).take(values.astype(int) - 1, allow_fill=True)

@@ -9,7 +9,7 @@ import numpy as np
 from pycoclust._errors import InputError, listed, shown
 from pycoclust._typing import Array, Grid
 from pycoclust.cells._cells import Cells
-from pycoclust.cells._columns import Column, Levels
+from pycoclust.cells._columns import Column, Levels, are_of_tick_box
 from pycoclust.families._discrete import DiscreteSet, level_counts
 from pycoclust.families._family import block_texts
 from pycoclust.families._nominal import NominalFamily, most_probable_shares
@@ -105,6 +105,12 @@ class BinaryFamily(NominalFamily):
 
     def describe_blocks(self, params: Array, levels: list[object]) -> tuple[str, Array]:
         return f"Probability of {levels[1]!r}", block_texts("{:.2f}".format, params[1])
+
+    def caption_for_levels(self, levels_by_column: Sequence[Levels]) -> str | None:
+        if all(map(are_of_tick_box, levels_by_column)):
+            return "Probability of a tick"
+        are_common = len(set(levels_by_column)) == 1
+        return None if are_common else "Probability of each column's second level"
 
     @classmethod
     def planted_levels(cls, params: dict[str, Array], n_levels: Any) -> int:

@@ -19,6 +19,7 @@ import pandas as pd
 
 from pycoclust._typing import Array, Grid
 from pycoclust.cells._cells import CellFunction, Cells
+from pycoclust.cells._columns import Levels
 from pycoclust.families._column_set import ColumnSet
 from pycoclust.families._conjugate import Conjugate, Priors
 
@@ -203,6 +204,10 @@ class Family(ABC):
             lambda *values: " / ".join(f"{x:.3g}" for x in values), *reported.values()
         )
         return " / ".join(reported).capitalize(), shown
+
+    def caption_for_levels(self, levels_by_column: Sequence[Levels]) -> str | None:
+        """A caption to replace that of `describe_blocks`, where the levels' names would mislead."""
+        return None
 
     def plotted_parameters(self, params: Array, levels: list[object]) -> dict[str, Array]:
         return self.report(params, levels)

@@ -1,6 +1,5 @@
 """The order of answers, from their wording: the usual English scales, and numbered answers."""
 
-import functools
 import re
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import lru_cache
@@ -172,7 +171,7 @@ def _plain(answer: Hashable) -> str:
     return " ".join(text.casefold().replace("\u2019", "'").split())
 
 
-@functools.lru_cache(maxsize=1024, typed=True)  # the columns of a battery share their answers
+@lru_cache(maxsize=1024, typed=True)  # the columns of a battery share their answers
 def is_non_answer(answer: Hashable) -> bool:
     """Such as "Don't know", which has no place on a scale, with or without its code before it."""
     words = re.sub(r"^[-(\d)]+ ?[-=:.]? ?", "", _plain(answer))
@@ -277,7 +276,7 @@ def scale_of(answers: Iterable[Hashable]) -> tuple[str, tuple[Hashable, ...]] | 
     return found and (found[0], tuple(distinct[k] for k in found[1]))
 
 
-@functools.lru_cache(maxsize=64)
+@lru_cache(maxsize=64)
 def _scale_and_order(answers: tuple[str, ...]) -> tuple[str, list[int]] | None:
     texts = [_plain(answer) for answer in answers]
     if not texts or any(len(text) > _LONGEST_ANSWER or is_non_answer(text) for text in texts):

@@ -8,7 +8,7 @@ import pandas as pd
 from pycoclust._document import Section
 from pycoclust._errors import counted
 from pycoclust._numbering import label
-from pycoclust.cells._columns import UNTICKED
+from pycoclust.cells._columns import are_of_tick_box
 from pycoclust.fits._fit import FittedModel, FittedRows, FittedSet
 
 MOST_NAMES = 60
@@ -32,8 +32,7 @@ TITLES = {
 
 
 def are_tick_boxes(fitted_set: FittedSet) -> bool:
-    scales = fitted_set.typed.levels or [()]
-    return all(len(levels) == 2 and levels[0] == UNTICKED for levels in scales)
+    return all(map(are_of_tick_box, fitted_set.typed.levels or [()]))
 
 
 def name_list(names: Iterable[object], most: int = MOST_NAMES) -> str:

@@ -92,10 +92,7 @@ def _set_section(fitted: FittedBlocks, side: int, prefix: str = "Set") -> Sectio
     if fitted_set.params[0].size > _MOST_BLOCKS_SHOWN:
         return Section(heading, [*entries, ("Parameters", "too many to show; see params")])
     caption, texts = fitted_set.family.describe_blocks(fitted_set.params, fitted_set.levels)
-    if fitted_set.typed.spec.family == "binary" and are_tick_boxes(fitted_set):
-        caption = "Probability of a tick"
-    elif fitted_set.typed.spec.family == "binary" and not fitted_set.typed.common_levels:
-        caption = "Probability of each column's second level"
+    caption = fitted_set.family.caption_for_levels(fitted_set.typed.levels or ()) or caption
     if fitted.model != "mixed_membership":
         texts[fitted.unobserved[side - 1].reshape(-1, *texts.shape).any(axis=0)] = "no data"
     table = pd.DataFrame(texts, dtype=object).rename(index=label, columns=label)

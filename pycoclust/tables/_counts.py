@@ -190,14 +190,19 @@ def _vary_too_little(columns: list[Column]) -> bool:
     return bool(dispersion < min(0.85, 1 - 4 * math.sqrt(2 / n_cells)))
 
 
+def _grouped_by_battery(columns: Columns) -> list[list[int]]:
+    """Columns of no battery form one group."""
+    members: dict[str | None, list[int]] = {}
+    for j, column in columns.items():
+        members.setdefault(column.battery, []).append(j)
+    return list(members.values())
+
+
 def _ratings(whole: Columns) -> set[int]:
     """Batteries on a short scale, whose answers merely thin out at the top."""
-    members: dict[str | None, list[int]] = {}
-    for j, column in whole.items():
-        members.setdefault(column.battery, []).append(j)
     return {
         j
-        for group in members.values()
+        for group in _grouped_by_battery(whole)
         if all(is_short_scale(whole[k]) for k in group)
         and _vary_too_little([whole[k] for k in group if whole[k].ends[1] > 1])
         for j in group
@@ -206,11 +211,7 @@ def _ratings(whole: Columns) -> set[int]:
 
 def _by_battery(counts: set[int], whole: Columns) -> set[int]:
     """A battery's few exceptions follow its other columns."""
-    members: dict[str, list[int]] = {}
-    for j, column in whole.items():
-        if column.battery:
-            members.setdefault(column.battery, []).append(j)
-    for group in members.values():
+    for group in _grouped_by_battery({j: column for j, column in whole.items() if column.battery}):
         counted = [j for j in group if j in counts]
         rest = [j for j in group if j not in counts]
         if len(counted) >= 3 * len(rest):

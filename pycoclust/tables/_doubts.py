@@ -168,8 +168,8 @@ def _row_of_totals(table: Table) -> Iterator[str]:
 
 
 def _column_of_totals(table: Table) -> Iterator[str]:
-    totals = columns_of_totals(table.source, _numbers(table))
-    if found := [j for j in totals if j in _inferred(table)]:
+    totals, inferred = columns_of_totals(table.source, _numbers(table)), _inferred(table)
+    if found := [j for j in totals if j in inferred]:
         yield (
             f"{_names(table, found)} holds the sums of the columns beside it, so they count "
             "twice. To leave it out, write a formula such as ~ . - name."

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Hashable, Mapping
 
-from pycoclust.cells._columns import UNTICKED, Column, Levels
+from pycoclust.cells._columns import UNTICKED, Column, Levels, are_of_tick_box
 from pycoclust.cells._scales import MOST_ORDINAL_LEVELS, in_worded_order, shared_levels
 from pycoclust.io._wording import scale_of
 from pycoclust.tables._counts import count_columns, is_short_scale
@@ -109,7 +109,7 @@ def wording(levels: Levels | None) -> Hashable:
     """What the columns of one set must share. Numbers, and all forms of no and yes, go by rank."""
     if not levels or not any(isinstance(level, str) for level in levels):
         return len(levels or ())
-    if len(levels) == 2 and levels[0] == UNTICKED:
+    if are_of_tick_box(levels):
         return UNTICKED
     if len(levels) == 2 and scale_of(levels) == ("yes or no", levels):
         return 2

@@ -159,9 +159,9 @@ def _paradata(names: Mapping[int, Hashable]) -> list[int]:
 
 def _of_redcap(words: Mapping[int, str]) -> list[int]:
     """Its own fields, and the status that it adds at the end of each form."""
-    own = [j for j in words if words[j].startswith("redcap ")]
-    is_export = bool(own) or words.get(0) == "record id"
-    return own + [j for j in words if is_export and re.fullmatch(r"(.+ )?complete", words[j])]
+    fields = [j for j in words if words[j].startswith("redcap ")]
+    is_export = bool(fields) or words.get(0) == "record id"
+    return fields + [j for j in words if is_export and re.fullmatch(r"(.+ )?complete", words[j])]
 
 
 def reasons_to_leave_out(
