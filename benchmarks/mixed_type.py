@@ -9,11 +9,11 @@ from harness import SURVEY_FORMULA, main, report, report_icl, slashed, timed
 from threadpoolctl import threadpool_limits
 
 import pycoclust as pcc
-from pycoclust.engine.em import _sem_gibbs
-from pycoclust.engine.em._state import State
+from pycoclust.data._checked import read
 from pycoclust.metrics import ari
 from pycoclust.models._preparation import model_for
-from pycoclust.tables._checked import read
+from pycoclust.models.blocks.engine.em import _sem_gibbs
+from pycoclust.models.blocks.engine.em._state import State
 
 
 def _mean_aris(setting, n_tables, **design):

@@ -12,7 +12,7 @@ import pandas as pd
 from harness import main, report
 
 import pycoclust as pcc
-from pycoclust.tables._checked import read
+from pycoclust.data._checked import read
 
 _ROWS = 100_000
 _AGREE = ["Strongly disagree", "Disagree", "Neutral", "Agree", "Strongly agree"]

@@ -173,7 +173,7 @@ def from_r(setting):
         invisible(coclust(x[1:20, 1:20]))
         reticulate::py_run_string("
         import functools, time, pycoclust as pcc
-        from pycoclust.models.latent_block._coclust import coclust
+        from pycoclust.models.blocks.latent_block._coclust import coclust
         @functools.wraps(coclust)
         def clocked(**options):
             global start, end

@@ -15,8 +15,8 @@ from harness import main, report
 from threadpoolctl import threadpool_limits
 
 import pycoclust as pcc
-from pycoclust.engine.em._state import State
-from pycoclust.engine.em._variational_em import sweep
+from pycoclust.models.blocks.engine.em._state import State
+from pycoclust.models.blocks.engine.em._variational_em import sweep
 
 TABLES = (
     "classes/wine13.csv",

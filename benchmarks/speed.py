@@ -10,7 +10,7 @@ from designs import planted, sparse_counts
 from harness import SURVEY_FORMULA, main, report, timed
 
 import pycoclust as pcc
-from pycoclust.engine._labels import one_hot
+from pycoclust.core._labels import one_hot
 from pycoclust.metrics import ari
 from pycoclust_r import PeerError, cross_check
 from pycoclust_r._cross_check import rescored

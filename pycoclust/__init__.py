@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from pycoclust._errors import CoclustWarning, FitError, FormulaError, InputError, SavedFitError
     from pycoclust.analysis._profile import Profile
     from pycoclust.analysis._stability import Stability
-    from pycoclust.cells._long import Ratings, from_long
+    from pycoclust.data.cells._long import Ratings, from_long
+    from pycoclust.data.read._read_table import read_table
     from pycoclust.families._binary import Binary
     from pycoclust.families._conjugate import Priors
     from pycoclust.families._functional import Functional
@@ -24,16 +25,15 @@ if TYPE_CHECKING:
     from pycoclust.families._nominal import Nominal
     from pycoclust.families._ordinal import Ordinal
     from pycoclust.families._poisson import Poisson
-    from pycoclust.io._read_table import read_table
-    from pycoclust.models.consensus._average import average
-    from pycoclust.models.consensus._consensus import consensus
-    from pycoclust.models.dirichlet_process._dirichlet_process import dirichlet_process
+    from pycoclust.models.blocks.consensus._average import average
+    from pycoclust.models.blocks.consensus._consensus import consensus
+    from pycoclust.models.blocks.dirichlet_process._dirichlet_process import dirichlet_process
+    from pycoclust.models.blocks.latent_block._coclust import coclust
+    from pycoclust.models.blocks.latent_block._parameter_wise import parameter_wise
+    from pycoclust.models.blocks.mixed_membership._mixed_membership import mixed_membership
+    from pycoclust.models.blocks.mondrian._mondrian import mondrian
+    from pycoclust.models.blocks.multi_view._multi_view import multi_view
     from pycoclust.models.factor_blocks._factor_blocks import factor_blocks
-    from pycoclust.models.latent_block._coclust import coclust
-    from pycoclust.models.latent_block._parameter_wise import parameter_wise
-    from pycoclust.models.mixed_membership._mixed_membership import mixed_membership
-    from pycoclust.models.mondrian._mondrian import mondrian
-    from pycoclust.models.multi_view._multi_view import multi_view
     from pycoclust.results._average import AverageResult
     from pycoclust.results._base import Result
     from pycoclust.results._coclust import CoclustResult
@@ -47,16 +47,16 @@ __version__ = VERSION
 _MODULES = {
     "_errors": ["CoclustWarning", "FitError", "FormulaError", "InputError", "SavedFitError"],
     "families._conjugate": ["Priors"],
-    "models.consensus._average": ["average"],
-    "models.latent_block._coclust": ["coclust"],
+    "models.blocks.consensus._average": ["average"],
+    "models.blocks.latent_block._coclust": ["coclust"],
     "models.factor_blocks._factor_blocks": ["factor_blocks"],
     "results._factor_blocks": ["FactorBlocksResult"],
-    "models.consensus._consensus": ["consensus"],
-    "models.mixed_membership._mixed_membership": ["mixed_membership"],
-    "models.multi_view._multi_view": ["multi_view"],
-    "models.dirichlet_process._dirichlet_process": ["dirichlet_process"],
-    "models.mondrian._mondrian": ["mondrian"],
-    "models.latent_block._parameter_wise": ["parameter_wise"],
+    "models.blocks.consensus._consensus": ["consensus"],
+    "models.blocks.mixed_membership._mixed_membership": ["mixed_membership"],
+    "models.blocks.multi_view._multi_view": ["multi_view"],
+    "models.blocks.dirichlet_process._dirichlet_process": ["dirichlet_process"],
+    "models.blocks.mondrian._mondrian": ["mondrian"],
+    "models.blocks.latent_block._parameter_wise": ["parameter_wise"],
     "results._average": ["AverageResult"],
     "results._base": ["Result"],
     "results._compare": ["Comparison", "compare"],
@@ -67,7 +67,7 @@ _MODULES = {
     "analysis._profile": ["Profile"],
     "analysis._stability": ["Stability"],
     "results._coclust": ["CoclustResult"],
-    "io._read_table": ["read_table"],
+    "data.read._read_table": ["read_table"],
     "families._binary": ["Binary"],
     "families._functional": ["Functional"],
     "families._gaussian": ["Gaussian"],
@@ -75,7 +75,7 @@ _MODULES = {
     "families._nominal": ["Nominal"],
     "families._ordinal": ["Ordinal"],
     "families._poisson": ["Poisson"],
-    "cells._long": ["Ratings", "from_long"],
+    "data.cells._long": ["Ratings", "from_long"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = [*_HOMES, "datasets", "metrics", "simulate"]

@@ -8,11 +8,11 @@ from scipy import sparse
 
 from pycoclust._arguments import Clusters, Jobs, Seed
 from pycoclust._typing import Array
-from pycoclust.engine.factors._mixture import Covariance
 from pycoclust.families._column_set import Formula
+from pycoclust.models.blocks.latent_block._coclust import coclust
+from pycoclust.models.blocks.latent_block._settings import Algorithm, CriterionName, SearchName
 from pycoclust.models.factor_blocks._factor_blocks import factor_blocks
-from pycoclust.models.latent_block._coclust import coclust
-from pycoclust.models.latent_block._settings import Algorithm, CriterionName, SearchName
+from pycoclust.models.factor_blocks.em._mixture import Covariance
 
 try:
     from sklearn import base

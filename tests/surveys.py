@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import pycoclust as pcc
-from pycoclust.tables._checked import read
+from pycoclust.data._checked import read
 
 SATISFIED = [
     "Very dissatisfied",

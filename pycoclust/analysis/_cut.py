@@ -11,19 +11,19 @@ from pycoclust._arguments import one_of, whole
 from pycoclust._errors import InputError
 from pycoclust._typing import Array
 from pycoclust.analysis._tree import ROW_PARTITION, Partition, Trees
-from pycoclust.engine._model import ROWS
-from pycoclust.engine.em._solution import (
+from pycoclust.fits._fit import FittedBlocks
+from pycoclust.fits._frames import probability_frame
+from pycoclust.models.blocks.engine._model import ROWS
+from pycoclust.models.blocks.engine.em._solution import (
     SufficientStatistics,
     Trace,
     known_first,
     numbered,
     solution_from,
 )
-from pycoclust.engine.em._state import State
-from pycoclust.engine.em._to_convergence import em_to_convergence
-from pycoclust.engine.em._with_margins import with_fitted_margins
-from pycoclust.fits._fit import FittedBlocks
-from pycoclust.fits._frames import probability_frame
+from pycoclust.models.blocks.engine.em._state import State
+from pycoclust.models.blocks.engine.em._to_convergence import em_to_convergence
+from pycoclust.models.blocks.engine.em._with_margins import with_fitted_margins
 
 _MOST_ITERATIONS = 200
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.engine._labels import one_hot
-from pycoclust.engine._model import SetStatistics
+from pycoclust.core._labels import one_hot
 from pycoclust.fits._fit import FittedBlocks, FittedSet
+from pycoclust.models.blocks.engine._model import SetStatistics
 
 _CLEARLY_INFLATED = 1.5
 _BEYOND_CHANCE = 1.2

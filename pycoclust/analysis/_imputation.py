@@ -12,14 +12,9 @@ from pycoclust._errors import InputError, listed
 from pycoclust._typing import Array
 from pycoclust.analysis._curve_imputation import WantedPoints
 from pycoclust.analysis._redrawing import SetBootstrap, drawn_labels, with_drawn_row_effects
-from pycoclust.cells._cells import Cells
-from pycoclust.cells._long import LongCurves, Ratings
-from pycoclust.engine._model import SetStatistics
-from pycoclust.engine._predictive import SetCoclustering, best_guesses, with_fitted_effects
-from pycoclust.fits._fit import FittedModel
-from pycoclust.tables._curves import has_gaps
-from pycoclust.tables._new_data import positions_of
-from pycoclust.tables._restore import (
+from pycoclust.data._curves import has_gaps
+from pycoclust.data._new_data import positions_of
+from pycoclust.data._restore import (
     Entries,
     as_numbers,
     filled,
@@ -27,7 +22,16 @@ from pycoclust.tables._restore import (
     level_scores,
     long_frame,
 )
-from pycoclust.tables._table import Table, TypedSet
+from pycoclust.data._table import Table, TypedSet
+from pycoclust.data.cells._cells import Cells
+from pycoclust.data.cells._long import LongCurves, Ratings
+from pycoclust.fits._fit import FittedModel
+from pycoclust.models.blocks.engine._model import SetStatistics
+from pycoclust.models.blocks.engine._predictive import (
+    SetCoclustering,
+    best_guesses,
+    with_fitted_effects,
+)
 
 MOST_CELLS_TO_LIST = 10_000_000
 

@@ -10,18 +10,18 @@ from pycoclust._errors import counted, listed, warn
 from pycoclust._typing import Array
 from pycoclust.analysis._dependence import dependent_sets
 from pycoclust.analysis._resampling import add_intervals, model_on, resampled_rows, simulated_like
-from pycoclust.cells._cells import Cells
-from pycoclust.engine._labels import aligned, draw, one_hot
-from pycoclust.engine._model import ROWS
-from pycoclust.engine.bayes._point_estimate import posterior_sums, with_drawn_params
-from pycoclust.engine.em._solution import SufficientStatistics
-from pycoclust.engine.em._state import State
-from pycoclust.engine.em._variational_em import converge
-from pycoclust.engine.em._with_margins import MarginsEm
+from pycoclust.core._labels import aligned, draw, one_hot
+from pycoclust.core._workers import Workers
+from pycoclust.data.cells._cells import Cells
 from pycoclust.families._family import Family
 from pycoclust.fits import _frames
 from pycoclust.fits._fit import FittedBlocks
-from pycoclust.parallel._workers import Workers
+from pycoclust.models.blocks.engine._model import ROWS
+from pycoclust.models.blocks.engine.bayes._point_estimate import posterior_sums, with_drawn_params
+from pycoclust.models.blocks.engine.em._solution import SufficientStatistics
+from pycoclust.models.blocks.engine.em._state import State
+from pycoclust.models.blocks.engine.em._variational_em import converge
+from pycoclust.models.blocks.engine.em._with_margins import MarginsEm
 
 
 def _in_params_order(

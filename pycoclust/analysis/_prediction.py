@@ -10,18 +10,18 @@ import pandas as pd
 from pycoclust._errors import InputError
 from pycoclust._memory import chunks
 from pycoclust._typing import Array
-from pycoclust.cells._cells import Cells
-from pycoclust.cells._long import Ratings
-from pycoclust.cells._sources import Source
-from pycoclust.engine._labels import one_hot, softmax
-from pycoclust.engine._model import SetStatistics
-from pycoclust.engine._predictive import predictive_loglik, with_fitted_effects
+from pycoclust.core._labels import one_hot, softmax
+from pycoclust.data._new_data import held_out_cells, moved_to, new_rows, with_every_column
+from pycoclust.data._restore import rebuilt
+from pycoclust.data._table import Table
+from pycoclust.data.cells._cells import Cells
+from pycoclust.data.cells._long import Ratings
+from pycoclust.data.cells._sources import Source
 from pycoclust.families._family import Family
 from pycoclust.fits._fit import FittedBlocks, FittedModel, FittedSet
 from pycoclust.fits._frames import probability_frame
-from pycoclust.tables._new_data import held_out_cells, moved_to, new_rows, with_every_column
-from pycoclust.tables._restore import rebuilt
-from pycoclust.tables._table import Table
+from pycoclust.models.blocks.engine._model import SetStatistics
+from pycoclust.models.blocks.engine._predictive import predictive_loglik, with_fitted_effects
 
 
 def _on_rows(

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from pycoclust._typing import Array, Grid
-from pycoclust.cells._cells import Cells
-from pycoclust.engine._labels import draw
-from pycoclust.engine._model import SetStatistics
-from pycoclust.engine._predictive import SetCoclustering
+from pycoclust.core._labels import draw
+from pycoclust.data.cells._cells import Cells
 from pycoclust.families._family import Family, by_partition, combined
 from pycoclust.families._margins import LEAST_TOTAL
 from pycoclust.fits._fit import FittedModel
+from pycoclust.models.blocks.engine._model import SetStatistics
+from pycoclust.models.blocks.engine._predictive import SetCoclustering
 
 
 def drawn_labels(fitted: FittedModel, rng: np.random.Generator) -> list[SetCoclustering]:

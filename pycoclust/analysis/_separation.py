@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._typing import Array
-from pycoclust.cells._columns import UNTICKED
-from pycoclust.engine._labels import one_hot
-from pycoclust.engine._model import SetStatistics
+from pycoclust.core._labels import one_hot
+from pycoclust.data.cells._columns import UNTICKED
 from pycoclust.fits._fit import FittedBlocks, FittedSet
+from pycoclust.models.blocks.engine._model import SetStatistics
 
 
 def _column_gains(fitted_set: FittedSet, rows: Array) -> Array:

@@ -10,16 +10,16 @@ import pandas as pd
 from pycoclust._document import Section, Sectioned, formatted
 from pycoclust._typing import Array
 from pycoclust.analysis._resampling import jaccard_indices, model_on, resampled_rows, simulated_like
-from pycoclust.cells._cells import Cells
-from pycoclust.engine._labels import aligned, hardened, largest_first, one_hot
-from pycoclust.engine._model import ROWS
-from pycoclust.engine.em._solution import SufficientStatistics
-from pycoclust.engine.em._with_margins import MarginsEm
-from pycoclust.engine.starts._best_optimum import fresh
-from pycoclust.engine.starts._spectral import embed_rows
+from pycoclust.core._labels import aligned, hardened, largest_first, one_hot
+from pycoclust.core._workers import Workers
+from pycoclust.data.cells._cells import Cells
 from pycoclust.fits import _frames
 from pycoclust.fits._fit import FittedBlocks
-from pycoclust.parallel._workers import Workers
+from pycoclust.models.blocks.engine._model import ROWS
+from pycoclust.models.blocks.engine.em._solution import SufficientStatistics
+from pycoclust.models.blocks.engine.em._with_margins import MarginsEm
+from pycoclust.models.blocks.engine.starts._best_optimum import fresh
+from pycoclust.models.blocks.engine.starts._spectral import embed_rows
 
 _STARTS = 4
 Agreement = Callable[[np.random.Generator], list[Array]]

@@ -12,11 +12,11 @@ import numpy as np
 
 from pycoclust._typing import Array
 from pycoclust.analysis._dependence import blocks_hold
-from pycoclust.engine._labels import one_hot
-from pycoclust.engine._model import ROWS, BlockModel, Size
-from pycoclust.engine.em._solution import SufficientStatistics
-from pycoclust.engine.em._state import State
+from pycoclust.core._labels import one_hot
 from pycoclust.fits._fit import FittedBlocks
+from pycoclust.models.blocks.engine._model import ROWS, BlockModel, Size
+from pycoclust.models.blocks.engine.em._solution import SufficientStatistics
+from pycoclust.models.blocks.engine.em._state import State
 
 Partition: TypeAlias = tuple[int, int]  # a side, and which of its partitions
 Groups: TypeAlias = Mapping[Partition, Array]  # for some partitions, each cluster's group

@@ -8,8 +8,8 @@ import numpy as np
 
 from pycoclust._errors import InputError, listed, shown
 from pycoclust._typing import Array, Grid
-from pycoclust.cells._cells import Cells
-from pycoclust.cells._columns import Column, Levels, are_of_tick_box
+from pycoclust.data.cells._cells import Cells
+from pycoclust.data.cells._columns import Column, Levels, are_of_tick_box
 from pycoclust.families._discrete import DiscreteSet, level_counts
 from pycoclust.families._family import block_texts
 from pycoclust.families._nominal import NominalFamily, most_probable_shares

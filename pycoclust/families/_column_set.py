@@ -11,8 +11,8 @@ import pandas as pd
 from pycoclust._arguments import cluster_choices, flag, is_many, number, prior_parameter
 from pycoclust._errors import InputError, listed, shown
 from pycoclust._typing import Array
-from pycoclust.cells._cells import Cells
-from pycoclust.cells._columns import Column, Levels
+from pycoclust.data.cells._cells import Cells
+from pycoclust.data.cells._columns import Column, Levels
 
 
 def _plain(value: Any) -> Any:

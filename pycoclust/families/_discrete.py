@@ -10,9 +10,9 @@ import numpy as np
 
 from pycoclust._errors import InputError, shown
 from pycoclust._typing import Array
-from pycoclust.cells._cells import CellFunction
-from pycoclust.cells._columns import Column, Levels
-from pycoclust.cells._scales import shared_levels
+from pycoclust.data.cells._cells import CellFunction
+from pycoclust.data.cells._columns import Column, Levels
+from pycoclust.data.cells._scales import shared_levels
 from pycoclust.families._column_set import ColumnSet
 from pycoclust.families._family import SMALLEST_PROBABILITY, Family
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from pycoclust._errors import InputError, shown
 from pycoclust._typing import Array, Grid
-from pycoclust.cells._cells import CellFunction, Cells
-from pycoclust.cells._columns import Column, Levels
+from pycoclust.data.cells._cells import CellFunction, Cells
+from pycoclust.data.cells._columns import Column, Levels
 from pycoclust.families._conjugate import Conjugate, Dirichlet, Priors
 from pycoclust.families._discrete import DiscreteSet
 from pycoclust.families._family import SMALLEST_PROBABILITY, Family

@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._typing import Array, Grid
-from pycoclust.cells._cells import Cells
-from pycoclust.cells._sources import NamesOnly
-from pycoclust.engine._labels import largest_first, one_hot
-from pycoclust.engine._model import ROWS, BlockModel, KnownLabels
-from pycoclust.engine._predictive import SetCoclustering
-from pycoclust.engine.bayes._scaled_priors import conjugates_for
-from pycoclust.engine.em._solution import Solution
+from pycoclust.core._labels import largest_first, one_hot
+from pycoclust.data._table import Table, TypedSet
+from pycoclust.data.cells._cells import Cells
+from pycoclust.data.cells._sources import NamesOnly
 from pycoclust.families._conjugate import Conjugate, checked_priors
 from pycoclust.families._family import Family
-from pycoclust.tables._table import Table, TypedSet
+from pycoclust.models.blocks.engine._model import ROWS, BlockModel, KnownLabels
+from pycoclust.models.blocks.engine._predictive import SetCoclustering
+from pycoclust.models.blocks.engine.bayes._scaled_priors import conjugates_for
+from pycoclust.models.blocks.engine.em._solution import Solution
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._typing import Array
-from pycoclust.engine.em._solution import Trace
 from pycoclust.fits._fit import FittedBlocks, FittedSet
+from pycoclust.models.blocks.engine.em._solution import Trace
 
 
 def by_column(sets: Sequence[FittedSet], values: Sequence[Array], name: str) -> pd.Series:

@@ -9,14 +9,14 @@ import numpy as np
 from pycoclust._errors import InputError, counted, warn
 from pycoclust._memory import check_memory
 from pycoclust._numbering import label
-from pycoclust.cells._cells import Cells
-from pycoclust.engine._model import BlockModel
+from pycoclust.data._table import Table
+from pycoclust.data.cells._cells import Cells
 from pycoclust.families._column_set import given_options
 from pycoclust.families._conjugate import Priors
 from pycoclust.families._family import Family
 from pycoclust.families._registry import FAMILIES
 from pycoclust.fits._fit import FittedBlocks, FittedModel
-from pycoclust.tables._table import Table
+from pycoclust.models.blocks.engine._model import BlockModel
 
 Fitted = TypeVar("Fitted", bound=FittedModel)
 

@@ -12,8 +12,8 @@ from pycoclust.analysis._cut import cut
 from pycoclust.analysis._dependence import dependent_sets
 from pycoclust.analysis._separation import row_cluster_marks
 from pycoclust.analysis._tree import Trees
-from pycoclust.families.laws._registry import has_law
 from pycoclust.fits._fit import FittedBlocks, FittedModel
+from pycoclust.models.factor_blocks.laws._registry import has_law
 
 _MANY_ROW_CLUSTERS = 8
 _MANY_COLUMN_CLUSTERS = 12

@@ -14,9 +14,9 @@ from pycoclust._numbering import label
 from pycoclust._version import VERSION
 from pycoclust.analysis._block_check import check_blocks
 from pycoclust.analysis._separation import contributions, row_cluster_marks
-from pycoclust.fits._factors import FittedFactors
 from pycoclust.fits._fit import FittedBlocks, FittedModel
-from pycoclust.reporting._factor_summary import column_sections, row_sections
+from pycoclust.models.factor_blocks._fit import FittedFactors
+from pycoclust.models.factor_blocks._summary import column_sections, row_sections
 from pycoclust.reporting._overview import has_many_clusters, suggested_sections
 from pycoclust.reporting._summary import summary_sections, title_of
 

@@ -8,9 +8,9 @@ from pycoclust._document import Section, Summary, formatted
 from pycoclust._errors import counted
 from pycoclust._numbering import label
 from pycoclust.analysis._separation import separation
-from pycoclust.fits._factors import FittedFactors
 from pycoclust.fits._fit import FittedBlocks, FittedModel, FittedSet
-from pycoclust.reporting._factor_summary import factor_sections
+from pycoclust.models.factor_blocks._fit import FittedFactors
+from pycoclust.models.factor_blocks._summary import factor_sections
 from pycoclust.reporting._overview import factor_blocks_hint, has_many_clusters, suggested_sections
 from pycoclust.reporting._sections import (
     MOST_NAMES,

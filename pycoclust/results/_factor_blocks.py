@@ -8,17 +8,19 @@ import pandas as pd
 
 from pycoclust._arguments import Jobs, Seed, confidence_level, flag, one_of, seed_from, whole
 from pycoclust._typing import Array
-from pycoclust.analysis import _factor_prediction, _factor_resampling
 from pycoclust.analysis._cut import number_to_cut_at
-from pycoclust.analysis._factor_imputation import FactorImputer
-from pycoclust.analysis._factor_tree import FactorTrees
 from pycoclust.analysis._stability import Stability
-from pycoclust.cells._as_source import Data, ReturnedTable
-from pycoclust.engine.factors._em import ScoredRows
-from pycoclust.engine.factors._mixture import Covariance
-from pycoclust.fits import _factor_frames, _frames
-from pycoclust.fits._factors import FittedFactors
-from pycoclust.parallel._workers import Workers
+from pycoclust.core._workers import Workers
+from pycoclust.data.cells._as_source import Data, ReturnedTable
+from pycoclust.fits import _frames
+from pycoclust.models.factor_blocks import _frames as _factor_frames
+from pycoclust.models.factor_blocks import _prediction as _factor_prediction
+from pycoclust.models.factor_blocks import _resampling as _factor_resampling
+from pycoclust.models.factor_blocks._fit import FittedFactors
+from pycoclust.models.factor_blocks._imputation import FactorImputer
+from pycoclust.models.factor_blocks._tree import FactorTrees
+from pycoclust.models.factor_blocks.em._em import ScoredRows
+from pycoclust.models.factor_blocks.em._mixture import Covariance
 from pycoclust.results._rows import RowClustered
 
 

@@ -5,8 +5,8 @@ from typing import IO, TypeAlias
 
 from pycoclust._errors import SavedFitError
 from pycoclust._files import as_path
-from pycoclust.fits._factors import FittedFactors
 from pycoclust.fits._fit import FittedBlocks
+from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.results._average import AverageResult
 from pycoclust.results._coclust import CoclustResult
 from pycoclust.results._factor_blocks import FactorBlocksResult

@@ -9,8 +9,12 @@ import pandas as pd
 from pycoclust._arguments import one_of, whole
 from pycoclust._errors import InputError
 from pycoclust._memory import check_memory
-from pycoclust.engine._labels import one_hot
-from pycoclust.engine.bayes._point_estimate import point_solution, posterior_sums, with_drawn_params
+from pycoclust.core._labels import one_hot
+from pycoclust.models.blocks.engine.bayes._point_estimate import (
+    point_solution,
+    posterior_sums,
+    with_drawn_params,
+)
 from pycoclust.results._coclust import CoclustResult
 
 

@@ -10,8 +10,8 @@ import pandas as pd
 from pycoclust._arguments import Seed, number, one_of, seed_from, whole
 from pycoclust._errors import InputError, listed
 from pycoclust._typing import Array
+from pycoclust.data.formula._parser import write_set
 from pycoclust.families._registry import FAMILIES
-from pycoclust.formula._parser import write_set
 
 
 def _shares(proportions: Any, k: int, name: str) -> Array:

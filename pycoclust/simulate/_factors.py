@@ -11,8 +11,8 @@ from scipy.special import ndtri
 from pycoclust._arguments import Seed, number, one_of, seed_from, whole
 from pycoclust._errors import InputError
 from pycoclust._typing import Array
+from pycoclust.data.formula._parser import write_set
 from pycoclust.families._registry import FAMILIES
-from pycoclust.formula._parser import write_set
 from pycoclust.simulate._blocks import missing_share
 
 Generator = np.random.Generator

@@ -7,9 +7,9 @@ import pandas as pd
 
 from pycoclust._arguments import Seed, number, seed_from, whole
 from pycoclust._errors import InputError
-from pycoclust.models.mondrian._mondrian import checked_budget
-from pycoclust.models.mondrian._moves import interval_labels
-from pycoclust.models.mondrian._tree import block_grid, drawn_tree, edges_of, placed
+from pycoclust.models.blocks.mondrian._mondrian import checked_budget
+from pycoclust.models.blocks.mondrian._moves import interval_labels
+from pycoclust.models.blocks.mondrian._tree import block_grid, drawn_tree, edges_of, placed
 
 
 @dataclass(frozen=True)

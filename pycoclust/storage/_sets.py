@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from pycoclust.engine._model import KnownLabels
+from pycoclust.data._table import TypedSet
 from pycoclust.families._column_set import given_options
 from pycoclust.families._registry import FAMILIES
 from pycoclust.fits._fit import FittedRows
+from pycoclust.models.blocks.engine._model import KnownLabels
 from pycoclust.storage._frames import StoredDict, stored_value, value_from
-from pycoclust.tables._table import TypedSet
 
 
 def stored_typed_set(typed: TypedSet) -> StoredDict:

@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 
 from pycoclust._errors import SavedFitError
-from pycoclust.cells._sources import Source
-from pycoclust.engine._predictive import SetCoclustering
-from pycoclust.engine.em._solution import Estimates, Solution, Trace
+from pycoclust.data._table import Table, TypedSet
+from pycoclust.data.cells._sources import Source
 from pycoclust.families._family import Family
 from pycoclust.families._registry import FAMILIES
-from pycoclust.fits._factors import FittedFactors
 from pycoclust.fits._fit import FittedBlocks, FittedModel
+from pycoclust.models.blocks.engine._predictive import SetCoclustering
+from pycoclust.models.blocks.engine.em._solution import Estimates, Solution, Trace
+from pycoclust.models.factor_blocks._fit import FittedFactors
+from pycoclust.models.factor_blocks._stored import check_factors, factor_fields, stored_factors
 from pycoclust.reporting._sections import TITLES
 from pycoclust.reporting._summary import summary_sections
-from pycoclust.storage._factors import check_factors, factor_fields, stored_factors
 from pycoclust.storage._frames import (
     StoredDict,
     frame_from,
@@ -27,7 +28,6 @@ from pycoclust.storage._frames import (
     stored_source,
 )
 from pycoclust.storage._sets import known_from, stored_known, stored_typed_set, typed_set_from
-from pycoclust.tables._table import Table, TypedSet
 
 FORMAT = "pycoclust"
 VERSION = 2

@@ -8,7 +8,7 @@ import numpy as np
 
 from pycoclust._errors import InputError
 from pycoclust._typing import Array
-from pycoclust.engine._labels import one_hot
+from pycoclust.core._labels import one_hot
 from pycoclust.families._column_set import given_options
 from pycoclust.fits._fit import FittedBlocks, FittedSet
 from pycoclust_r._blockcluster import model_name

@@ -15,12 +15,12 @@ import pycoclust as pcc
 from pycoclust._arguments import Seed, number, one_of, seed_from, whole
 from pycoclust._document import Section, Sectioned
 from pycoclust._typing import Array
-from pycoclust.engine._labels import best_match, hardened
-from pycoclust.engine._model import BlockModel
-from pycoclust.engine.em._solution import SufficientStatistics
-from pycoclust.engine.em._state import State
+from pycoclust.core._labels import best_match, hardened
 from pycoclust.fits._fit import FittedBlocks, FittedSet
 from pycoclust.fits._frames import by_column
+from pycoclust.models.blocks.engine._model import BlockModel
+from pycoclust.models.blocks.engine.em._solution import SufficientStatistics
+from pycoclust.models.blocks.engine.em._state import State
 from pycoclust.reporting._report import keywords_of
 from pycoclust_r._adapters import ADAPTERS, Answer
 from pycoclust_r._blockcluster import latent_block_fit

@@ -9,16 +9,16 @@ import pandas as pd
 
 from pycoclust._memory import check_memory
 from pycoclust._typing import Array
-from pycoclust.analysis._factor_prediction import Predictive
-from pycoclust.cells._curves import values_and_times, values_on_grid, with_values
-from pycoclust.cells._long import LongCurves, Ratings
-from pycoclust.engine._predictive import best_guesses, with_fitted_effects
-from pycoclust.fits._factors import FittedFactors
+from pycoclust.data._curves import points_of
+from pycoclust.data._restore import as_numbers, has_mean, level_scores
+from pycoclust.data._table import TypedSet
+from pycoclust.data.cells._curves import values_and_times, values_on_grid, with_values
+from pycoclust.data.cells._long import LongCurves, Ratings
 from pycoclust.fits._fit import FittedModel, PredictedSet
+from pycoclust.models.blocks.engine._predictive import best_guesses, with_fitted_effects
+from pycoclust.models.factor_blocks._fit import FittedFactors
+from pycoclust.models.factor_blocks._prediction import Predictive
 from pycoclust.results._base import Result
-from pycoclust.tables._curves import points_of
-from pycoclust.tables._restore import as_numbers, has_mean, level_scores
-from pycoclust.tables._table import TypedSet
 
 # For the cells in rows i and columns j of a set: their means, or else their likeliest levels.
 Expectation = Callable[[Array, Array], Array]

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.colors import to_hex
 
 from pycoclust._numbering import label
-from pycoclust.fits._factors import FittedFactors
 from pycoclust.fits._fit import FittedBlocks, FittedModel
-from pycoclust.reporting.plots._factor_table import (
+from pycoclust.models.factor_blocks._fit import FittedFactors
+from pycoclust.models.factor_blocks._table_figure import (
     column_names,
     column_order,
     factor_picture,

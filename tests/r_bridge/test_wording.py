@@ -3,7 +3,7 @@
 import pytest
 
 from pycoclust._dialect import dialect
-from pycoclust.formula._parser import parse
+from pycoclust.data.formula._parser import parse
 from pycoclust_r._wording import for_r_users, formula_text
 
 

@@ -6,19 +6,19 @@ import numpy as np
 
 from pycoclust._arguments import Clusters, GivenLabels, Jobs, Seed, cluster_choices, one_of, whole
 from pycoclust._errors import InputError
-from pycoclust.cells._as_source import Data
-from pycoclust.engine._model import ROWS
-from pycoclust.engine.factor_search._algorithm import Request, fit_factor_blocks
-from pycoclust.engine.factors._mixture import Covariance
-from pycoclust.engine.factors._table_rows import first_laws, rows_of
+from pycoclust.core._workers import Workers
+from pycoclust.data._weights import RowWeights
+from pycoclust.data.cells._as_source import Data
 from pycoclust.families._column_set import Formula
-from pycoclust.fits._factors import COLUMNS
 from pycoclust.models._preparation import asked_numbers, warned
+from pycoclust.models.blocks.engine._model import ROWS
 from pycoclust.models.factor_blocks._checks import known_classes, possible_numbers, read_for_factors
+from pycoclust.models.factor_blocks._fit import COLUMNS
 from pycoclust.models.factor_blocks._presentation import presented
-from pycoclust.parallel._workers import Workers
+from pycoclust.models.factor_blocks.em._mixture import Covariance
+from pycoclust.models.factor_blocks.em._table_rows import first_laws, rows_of
+from pycoclust.models.factor_blocks.search._algorithm import Request, fit_factor_blocks
 from pycoclust.results._factor_blocks import FactorBlocksResult
-from pycoclust.tables._weights import RowWeights
 
 
 def factor_blocks(

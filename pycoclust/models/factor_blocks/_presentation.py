@@ -8,18 +8,18 @@ import pandas as pd
 
 from pycoclust._errors import counted, listed
 from pycoclust._typing import Array
-from pycoclust.engine._labels import largest_first
-from pycoclust.engine._model import ROWS, KnownLabels
-from pycoclust.engine.factor_search._algorithm import Outcome, Request
-from pycoclust.engine.factor_search._column_count import most_column_clusters
-from pycoclust.engine.factor_search._row_count import MOST_ROW_CLUSTERS
-from pycoclust.engine.factors._model import UNKNOWN, Criteria, Rows
-from pycoclust.fits._factor_frames import selection_line, trace
-from pycoclust.fits._factors import COLUMNS, FittedFactors
+from pycoclust.core._labels import largest_first
+from pycoclust.data._table import Table
 from pycoclust.models._preparation import warned
+from pycoclust.models.blocks.engine._model import ROWS, KnownLabels
+from pycoclust.models.blocks.latent_block._known_labels import cluster_numbers
 from pycoclust.models.factor_blocks._checks import Classes
-from pycoclust.models.latent_block._known_labels import cluster_numbers
-from pycoclust.tables._table import Table
+from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
+from pycoclust.models.factor_blocks._frames import selection_line, trace
+from pycoclust.models.factor_blocks.em._model import UNKNOWN, Criteria, Rows
+from pycoclust.models.factor_blocks.search._algorithm import Outcome, Request
+from pycoclust.models.factor_blocks.search._column_count import most_column_clusters
+from pycoclust.models.factor_blocks.search._row_count import MOST_ROW_CLUSTERS
 
 
 def _order(labels: Array, known: Classes) -> tuple[Array, KnownLabels]:

@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 
 from pycoclust._arguments import one_of
 from pycoclust._files import as_path, replacing
-from pycoclust.fits._factors import FittedFactors
 from pycoclust.fits._fit import FittedBlocks, FittedModel
+from pycoclust.models.factor_blocks import _figures as _factors
+from pycoclust.models.factor_blocks import _table_figure as _factor_table
+from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.reporting.plots import (
     _diagnostics,
-    _factor_table,
-    _factors,
     _nested,
     _params,
     _table,

@@ -12,8 +12,8 @@ from matplotlib.ticker import MaxNLocator
 from pycoclust._numbering import label
 from pycoclust._typing import Array
 from pycoclust.analysis._tree import Trees, leaf_order
-from pycoclust.engine._model import ROWS
 from pycoclust.fits._fit import FittedBlocks, FittedSet
+from pycoclust.models.blocks.engine._model import ROWS
 from pycoclust.reporting._sections import are_tick_boxes
 from pycoclust.reporting.plots._picture import Picture, picture
 from pycoclust.reporting.plots._style import LINE, MISSING, new_figure, shortened

@@ -9,7 +9,7 @@ from pycoclust._errors import counted
 from pycoclust._numbering import label
 from pycoclust._typing import Array
 from pycoclust.analysis._tree import ROW_PARTITION, Trees, groups_at, leaf_order
-from pycoclust.engine._labels import cluster_sizes
+from pycoclust.core._labels import cluster_sizes
 from pycoclust.fits._fit import FittedBlocks
 from pycoclust.reporting.plots._style import LINE, distinct_colours, panel_grid, shortened
 

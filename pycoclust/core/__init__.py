@@ -1,0 +1,1 @@
+"""What every model shares: the interface of a fit, and the drivers written once against it."""

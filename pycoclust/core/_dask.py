@@ -1,0 +1,87 @@
+"""Running tasks on a Dask client, with their data sent once."""
+
+import copy
+import dataclasses
+import inspect
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pycoclust.data.cells._cells import Cells
+from pycoclust.data.cells._sources import Source
+
+_LARGE_ARRAY = 100_000
+
+
+def is_client(value: Any) -> bool:
+    return "distributed" in sys.modules and isinstance(value, sys.modules["distributed"].Client)
+
+
+class _Placeholder(int):
+    """Stands in a task for data that the workers hold."""
+
+
+def _rebuilt(value: Any, swap: Callable[[Any], Any]) -> Any:
+    """A task with `swap` applied to every piece of data, or placeholder, anywhere in it."""
+    is_large = isinstance(value, np.ndarray) and value.size > _LARGE_ARRAY
+    if (
+        is_large
+        or hasattr(value, "is_sent_once")
+        or isinstance(value, Cells | Source | _Placeholder)
+    ):
+        return swap(value)
+    if isinstance(value, partial):
+        return partial(_rebuilt(value.func, swap), *_rebuilt(value.args, swap), **value.keywords)
+    if inspect.ismethod(value):
+        return getattr(_rebuilt(value.__self__, swap), value.__name__)
+    if type(value) in (tuple, list):
+        return type(value)(_rebuilt(element, swap) for element in value)
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        value = copy.copy(value)
+        vars(value).update(
+            {name: _rebuilt(attribute, swap) for name, attribute in vars(value).items()}
+        )
+    return value
+
+
+class _Parcel:
+    """Dask would take a task apart as a graph of its own."""
+
+    def __init__(self, run: Callable[..., Any], task: Any, rng: np.random.Generator) -> None:
+        self._content = run, task, rng
+
+    def __call__(self, *data: Any) -> Any:
+        run, task, rng = self._content
+        # A task that is run again, after a worker is lost, must draw the same numbers.
+        return run(_rebuilt(task, data.__getitem__), copy.deepcopy(rng))
+
+
+@contextmanager
+def client_runner(client: Any, run: Callable[..., Any]) -> Iterator[Any]:
+    sent: dict[int, tuple[Any, Any]] = {}  # each piece is kept, so that its id stays its own
+    futures: list[Any] = []
+
+    def submitted(task: Any, rng: np.random.Generator) -> Any:
+        needed: list[Any] = []
+
+        def placeholder(piece: Any) -> _Placeholder:
+            if id(piece) not in sent:
+                sent[id(piece)] = piece, client.scatter([piece], broadcast=True, hash=False)[0]
+            needed.append(sent[id(piece)][1])
+            return _Placeholder(len(needed) - 1)
+
+        parcel = _Parcel(run, _rebuilt(task, placeholder), rng)
+        return client.submit(parcel, *needed, pure=False)
+
+    def runner(streams: Sequence[tuple[Any, np.random.Generator]]) -> Iterator[Any]:
+        futures[:] = [submitted(*stream) for stream in streams]
+        return (future.result() for future in futures)
+
+    try:
+        yield runner
+    finally:
+        client.cancel([*futures, *(future for _, future in sent.values())])

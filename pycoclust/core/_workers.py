@@ -1,0 +1,121 @@
+"""Running independent tasks in parallel, each with its own random stream, under a progress bar."""
+
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+
+from pycoclust._arguments import Jobs, Seed, flag, job_count, seed_from
+from pycoclust.core._dask import client_runner, is_client
+from pycoclust.data.cells._cells import Cells
+
+T = TypeVar("T")
+
+# On a table this large NumPy works mostly outside the GIL, and copies for processes are dear.
+_CELLS_FOR_THREADS = 2_000_000
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def _one_blas_thread() -> Any:
+    # The products are too small to share out, and rounding must not depend on n_jobs.
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+def run_alone(task: Callable[..., T], *arguments: Any) -> T:
+    with _one_blas_thread():
+        return task(*arguments)
+
+
+def _is_embedded_in_r() -> bool:
+    return "rpytools" in sys.modules or "R_SESSION_INITIALIZED" in os.environ
+
+
+def _is_watched() -> bool:
+    return "ipykernel" in sys.modules or bool(getattr(sys.stderr, "isatty", bool)())
+
+
+# Runs tasks on their streams, and yields the results in order.
+Runner = Callable[[Sequence[tuple[Callable[..., Any], np.random.Generator]]], Iterable[Any]]
+
+
+def _joblib_runner(n_jobs: int, n_cells: int, stack: ExitStack) -> Runner:
+    from joblib import Parallel
+
+    uses_processes = n_cells < _CELLS_FOR_THREADS and not _is_embedded_in_r()
+    backend = "loky" if uses_processes else "threading"
+    parallel = stack.enter_context(Parallel(n_jobs, backend, return_as="generator"))
+    if uses_processes:
+        return lambda streams: parallel((run_alone, stream, {}) for stream in streams)
+    return lambda streams: parallel((task, (rng,), {}) for task, rng in streams)
+
+
+def _progress_bar(delay: float) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a notebook without widgets gets a text bar
+        from tqdm.auto import tqdm
+    layout = "{desc}: {n_fmt} of {total_fmt} runs so far |{bar}| {elapsed}"
+    return tqdm(total=0, leave=False, delay=delay, miniters=0, bar_format=layout)
+
+
+class Workers:
+    """A call's seed, its parallel jobs and its progress bar. Tasks run inside `running`."""
+
+    def __init__(self, random_state: Seed, n_jobs: Jobs, progress: bool | None) -> None:
+        self.progress = None if progress is None else flag(progress, "progress")
+        self.client: Any = n_jobs if is_client(n_jobs) else None
+        self._n_jobs = 1 if self.client else job_count(n_jobs)
+        self.seed = seed_from(random_state)
+        self._seeds = np.random.SeedSequence(self.seed)
+        self._runner: Runner | None = None
+        self._bar: Any = None
+
+    @contextmanager
+    def running(self, cells: Sequence[Cells]) -> Iterator["Workers"]:
+        """Leaving the block, by Ctrl-C too, closes the bar and cancels the tasks that remain."""
+        with ExitStack() as stack:
+            stack.enter_context(_one_blas_thread())
+            if self.client:
+                self._runner = stack.enter_context(client_runner(self.client, run_alone))
+            elif self._n_jobs != 1:
+                n_cells = sum(set_cells.listed.size for set_cells in cells)
+                self._runner = _joblib_runner(self._n_jobs, n_cells, stack)
+            if self.progress or (self.progress is None and _is_watched()):
+                self._bar = stack.enter_context(_progress_bar(0 if self.progress else 1))
+            yield self
+
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng(self._seeds.spawn(1)[0])
+
+    def announce(self, text: str) -> None:
+        if self._bar is not None:
+            self._bar.set_description_str(text, refresh=False)
+
+    def tick(self) -> None:
+        """Keep the clock of the progress bar running during one long task."""
+        if self._bar is not None:
+            self._bar.update(0)
+
+    def map(self, tasks: Sequence[Callable[[np.random.Generator], T]]) -> list[T]:
+        streams = [(task, self.rng()) for task in tasks]
+        if self._bar is not None:
+            self._bar.total += len(tasks)
+        finished: Iterable[T] = (task(rng) for task, rng in streams)
+        if self._runner is not None and len(tasks) > 1:
+            finished = self._runner(streams)
+        results = []
+        for result in finished:
+            results.append(result)
+            if self._bar is not None:
+                self._bar.update()
+        return results

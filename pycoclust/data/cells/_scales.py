@@ -1,0 +1,181 @@
+"""Deciding which columns are answers on one scale, when some of them lack a level."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from pycoclust.data.cells._columns import Column, Levels
+from pycoclust.data.read._wording import scale_of
+
+MOST_ORDINAL_LEVELS = 30
+_ANSWERS_TO_SHOW_EVERY_LEVEL = 300
+
+
+def in_worded_order(column: Column) -> Column:
+    """Text as ordered categories, if its wording gives the order."""
+    if column.kind not in ("text", "category") or len(column.labels) > MOST_ORDINAL_LEVELS:
+        return column
+    is_pair = column.kind == "category" and len(column.labels) == 2
+    if is_pair and str(column.labels[0]) > str(column.labels[1]):
+        return column  # someone chose which of the two comes first
+    found = scale_of(column.labels)
+    return column.reordered(found[1]) if found else column
+
+
+def _without_gaps(columns: Sequence[Column]) -> list[Levels]:
+    """Own levels, where ordinal answers 2, 3 and 5 beside a 1-to-4 column mean 1 to 5."""
+    spans = {
+        j: (int(column.tally[0][0]), int(column.tally[0][-1]))
+        for j, column in enumerate(columns)
+        if column.is_whole and not column.is_empty and abs(column.tally[0]).max() < 2**53
+    }
+    values = {int(value) for j in spans for value in columns[j].tally[0]}
+    step = math.gcd(*(value - min(values) for value in values)) or 1
+    rooted = {span for span in spans.values() if span[0] <= 1}
+    levels = [column.levels for column in columns]
+    for j, (low, high) in spans.items():
+        if low >= 10 and math.gcd(*map(int, columns[j].tally[0])) >= 5 and high > low and rooted:
+            continue  # bands coded 10, 20, 30, beside a scale in steps of 1
+        if low > 1:
+            low = max((first for first, last in rooted if last >= low), default=low)
+        if (high - low) // step < MOST_ORDINAL_LEVELS:
+            levels[j] = tuple(range(low, high + 1, step))
+    return levels
+
+
+def _contains(scale: Levels, levels: Levels, ordered: bool) -> bool:
+    if not ordered:
+        return set(levels) <= set(scale)
+    return tuple(level for level in scale if level in levels) == levels
+
+
+def _is_worded(levels: Levels) -> bool:
+    return any(isinstance(level, str) and not level.isdigit() for level in levels)
+
+
+def _fades_out(column: Column, scale: Levels) -> bool:
+    """Whether answers are already rare at each end where the column stops short of the scale."""
+    values, counts = column.tally
+    ends = [end for end in (0, -1) if column.label(values[end]) != scale[end]]
+    return all(counts[end] < 0.15 * counts.sum() for end in ends)
+
+
+def _is_small(group: list[Column]) -> bool:
+    return all(column.tally[1].sum() < _ANSWERS_TO_SHOW_EVERY_LEVEL for column in group)
+
+
+def _words_belong(levels: Levels, group: list[Column], scale: Levels) -> bool:
+    """The same words mean the same, unless these columns plainly offered fewer of them."""
+    if not scale_of(scale):
+        return _is_small(group) and len(levels) > 2 and 2 * len(levels) > len(scale)
+    places = [scale.index(level) for level in levels]
+    skipped = max(places) - min(places) + 1 - len(levels)
+    if len(levels) == 2:
+        return len(group) == 1 or not skipped
+    is_many = sum(column.tally[1].sum() for column in group) >= _ANSWERS_TO_SHOW_EVERY_LEVEL
+    return len(group) < 3 or skipped < (1 if is_many else 2)
+
+
+def _belongs(
+    levels: Levels, group: list[Column], scale: Levels, hosts: list[Column], declared: bool
+) -> bool:
+    """Are these columns on the wider scale, or on a shorter scale of their own?"""
+    lacking = [level for level in scale if level not in levels]
+    if len(levels) < 2 or not lacking:
+        return True
+    if group[0].kind == "boolean":
+        return False
+    if declared and (len(lacking) == 1 or _is_worded(scale) or len(group) == 1 < len(levels) - 1):
+        return True
+    if _is_worded(scale) and _words_belong(levels, group, scale):
+        return True
+    is_numeric = group[0].kind == "number"
+    if (
+        is_numeric
+        and levels[0] not in (0, 1)
+        and levels[0] != scale[0]
+        and np.min(np.array(scale)) >= 0
+    ):
+        return True  # scales start at 0 or 1
+    batteries = {host.battery for host in hosts} - {None}
+    if len(group) <= len(hosts) and all(
+        column.battery in batteries and _fades_out(column, scale) for column in group
+    ):
+        return True
+    # If the scale's own columns come close to lacking these levels, others will by chance.
+    uses = [sum(host.level_counts.get(level, 0) for level in lacking) for host in hosts]
+    if hosts[0].kind in ("number", "text") and np.mean(np.less_equal(uses, 2)) >= 0.1:
+        return True
+    if is_numeric and len(levels) == 2:
+        return False
+    is_alone = len(group) == 1 and len(hosts) > 1
+    return len(lacking) == 1 and (is_alone or 3 * len(group) <= len(hosts))
+
+
+def _union(scale: Levels, levels: Levels, ordered: bool, most_new: int) -> Levels | None:
+    """One scale for two lists of answers that mostly agree, each lacking some of the other's."""
+    new = [level for level in levels if level not in scale]
+    shared = len(levels) - len(new)
+    if not 0 < len(new) <= min(most_new, shared) or len(scale) < 3:
+        return None
+    if found := scale_of([*scale, *new]):
+        is_kept = all(_contains(found[1], part, ordered) for part in (scale, levels))
+        return found[1] if is_kept else None
+    return None if ordered or shared < 2 else (*scale, *new)
+
+
+def _joined(
+    groups: dict[Levels, list[Column]], ordered: bool, declared: bool
+) -> dict[Levels, list[Column]]:
+    """The groups, joined where no column has every level of their scale."""
+    joined: dict[Levels, list[Column]] = {}
+    for levels, group in _widest_first(groups):
+        for scale in joined if declared or _is_worded(levels) else ():
+            union = _union(scale, levels, ordered, len(levels) if declared else 1)
+            if union and (declared or ordered or _is_small(group)):
+                levels, group = union, joined.pop(scale) + group
+                break
+        joined.setdefault(levels, []).extend(group)
+    return joined
+
+
+def _widest_first(groups: dict[Levels, list[Column]]) -> list[tuple[Levels, list[Column]]]:
+    return sorted(groups.items(), key=lambda item: (-len(item[0]), -len(item[1])))
+
+
+def _as_text(levels: Levels, group: list[Column], scale: Levels, hosts: list[Column]) -> bool:
+    """Whether bare numbers are the middle of a scale with named ends, such as "1 - Not at all"."""
+    is_part = group[0].kind == "number" and set(map(str, levels)) <= set(map(str, scale))
+    batteries = {host.battery for host in hosts} - {None}
+    is_item = len(group) < len(hosts) or all(column.battery in batteries for column in group)
+    return is_part and _is_worded(scale) and is_item
+
+
+def shared_levels(columns: Sequence[Column], ordered: bool, declared: bool) -> list[Levels]:
+    """Each column's levels, completed from the scale that it belongs to.
+
+    `declared` says that the user put the columns in one set, which favours sharing.
+    """
+    distinct = list({id(column): column for column in columns}.values())
+    column_levels = _without_gaps(distinct) if ordered else [column.levels for column in distinct]
+    groups: dict[Levels, list[Column]] = {}
+    for column, levels in zip(distinct, column_levels, strict=True):
+        groups.setdefault(levels, []).append(column)
+
+    scales: dict[Levels, list[Column]] = {}
+    scale_by_column: dict[int, Levels] = {}
+    for levels, group in _widest_first(_joined(groups, ordered, declared)):
+        wider = [
+            scale
+            for scale, hosts in scales.items()
+            if (
+                _contains(scale, levels, ordered)
+                and _belongs(levels, group, scale, hosts, declared)
+            )
+            or _as_text(levels, group, scale, hosts)
+        ]
+        scale = max(wider, key=lambda s: (len(scales[s]), -len(s)), default=levels)
+        scales.setdefault(scale, []).extend(group)
+        scale_by_column.update({id(column): scale for column in group})
+    return [scale_by_column[id(column)] for column in columns]

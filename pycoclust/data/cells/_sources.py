@@ -1,0 +1,267 @@
+"""The forms that data comes in: a frame or array, or a sparse matrix. `_long` has ratings."""
+
+import copy
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping, Sequence
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pycoclust._errors import InputError, listed
+from pycoclust._memory import check_sparse_shape
+from pycoclust._typing import Array
+from pycoclust.data.cells._batteries import batteries
+from pycoclust.data.cells._cells import Cells, dense_cells
+from pycoclust.data.cells._columns import (
+    Column,
+    Levels,
+    is_plain_number,
+    level_codes,
+    read_column,
+)
+from pycoclust.data.read._codebook import measures_of, questions_of
+
+
+class Source(ABC):
+    """A private copy of the user's data, with names for its rows and columns."""
+
+    rows: pd.Index
+    columns: pd.Index
+    origin = ""  # for a file, how it was read
+    read_options: Mapping[str, Any] = MappingProxyType({})  # and what its values were said to mean
+    questions: Mapping[Hashable, str] = MappingProxyType({})  # the wording, by column name
+    weights_position: int | None = None  # of a column that holds the rows' weights
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.rows), len(self.columns)
+
+    @abstractmethod
+    def _column(self, position: int) -> Column: ...
+
+    @abstractmethod
+    def _dtype(self, position: int) -> Any: ...
+
+    @abstractmethod
+    def _cells(self, positions: Sequence[int], levels: Sequence[Levels] | None) -> Cells:
+        """Numbers, or with `levels` their codes, where -1 marks a value that is not a level."""
+
+    @abstractmethod
+    def _value(self, row: int, position: int) -> Any: ...
+
+    def _describe(self, positions: Sequence[int]) -> list[Column]:
+        return [self._column(j) for j in positions]
+
+
+def _coded(column: Column, levels: Levels) -> Array:
+    if column.kind != "number":
+        if column.labels == levels:
+            return column.values
+        codes = np.append(level_codes(column.labels, levels), np.nan)
+        return codes[np.where(np.isnan(column.values), -1, column.values).astype(int)]
+    if (
+        isinstance(levels[0], int)
+        and column.is_whole
+        and set(column.levels) <= set(levels)
+        and levels == tuple(range(levels[0], levels[0] + len(levels)))
+    ):
+        return column.values - levels[0]
+    # NaN sorts last, so a missing cell finds the NaN at the end.
+    codes = np.append(level_codes(column.levels, levels), np.nan)
+    return codes[np.searchsorted(column.tally[0], column.values)]
+
+
+def _coded_zero(levels: Levels) -> float:
+    return float(level_codes([0], levels)[0])
+
+
+class FrameSource(Source):
+    def __init__(self, frame: pd.DataFrame, is_array: bool = False) -> None:
+        self.frame, self.is_array = frame.copy(deep=False), is_array
+        self.frame.attrs = {}  # pandas would copy them for each column that is taken
+        self.questions, self.measures = questions_of(frame), measures_of(frame)
+        self._has_tick_boxes = True
+        self.rows, self.columns = frame.index, frame.columns
+        self._dtypes, self.origin = list(frame.dtypes), str(frame.attrs.get("detected", ""))
+        self.read_options = dict(frame.attrs.get("options", {})) if self.origin else {}
+
+    @cached_property
+    def _numbers(self) -> tuple[dict[int, int], Array]:
+        """The plain numbers as one block, which is much faster, and each column's place in it."""
+        plain = [j for j, dtype in enumerate(self._dtypes) if is_plain_number(dtype)]
+        block = self.frame if len(plain) == self.shape[1] else self.frame.iloc[:, plain]
+        return {j: place for place, j in enumerate(plain)}, block.to_numpy(dtype=float)
+
+    @cached_property
+    def _all_columns(self) -> list[Column]:
+        numbers = dict(zip(self._numbers[0], self._numbers[1].T, strict=True))
+        others = [j for j in range(self.shape[1]) if j not in numbers]
+        read = {j: Column("number", values) for j, values in numbers.items()}
+        rest = self.frame.iloc[:, others].items() if others else ()
+        for j, (_, series) in zip(others, rest, strict=True):
+            if self._is_sparse(j):
+                values = series.array.sp_values.astype(float)
+                read[j] = Column("number", values, zeros=len(series) - len(values))
+            else:
+                read[j] = read_column(series)
+        names = self.columns.tolist()
+        return [
+            dataclasses.replace(
+                read[j],
+                measure=self.measures.get(name),
+                battery=battery,
+                is_integer=self._dtypes[j].kind in "iu",
+            )
+            for j, (name, battery) in enumerate(zip(names, batteries(names), strict=True))
+        ]
+
+    def only_listed(self) -> "FrameSource":
+        """The same frame, read as missing wherever it is empty, even in a tick box."""
+        source = copy.copy(self)
+        source._has_tick_boxes = False
+        return source
+
+    def _codes(self, column: Column, levels: Levels) -> Array:
+        codes = _coded(column, levels)
+        return (
+            np.nan_to_num(codes) if self._has_tick_boxes and column.is_tick_box(levels) else codes
+        )
+
+    def _is_sparse(self, position: int) -> bool:
+        dtype = self._dtypes[position]
+        is_sparse = isinstance(dtype, pd.SparseDtype) and dtype.subtype.kind in "iufb"
+        return is_sparse and dtype.fill_value == 0
+
+    def _column(self, position: int) -> Column:
+        return self._all_columns[position]
+
+    def _dtype(self, position: int) -> Any:
+        return self._dtypes[position]
+
+    def _value(self, row: int, position: int) -> Any:
+        return self.frame.iat[row, position]
+
+    def _cells(self, positions: Sequence[int], levels: Sequence[Levels] | None) -> Cells:
+        if all(map(self._is_sparse, positions)) and (levels is None or len(set(levels)) == 1):
+            matrix = self.frame.iloc[:, list(positions)].sparse.to_coo()
+            return SparseSource(matrix)._cells(range(len(positions)), levels)
+        places, block = self._numbers
+        within = np.array([places.get(j, -1) for j in positions])
+        if levels is None and within[0] >= 0 and (np.diff(within) == 1).all():
+            return Cells(block[:, within[0] : within[-1] + 1])
+        columns = [
+            read_column(self.frame.iloc[:, j]) if self._is_sparse(j) else self._column(j)
+            for j in positions
+        ]
+        if levels is None:
+            return dense_cells([column.values for column in columns])
+        codes = np.empty((len(columns), self.shape[0]))  # a list of them would be a second copy
+        for j, (column, column_levels) in enumerate(zip(columns, levels, strict=True)):
+            codes[j] = self._codes(column, column_levels)
+        return Cells(codes.T)
+
+
+class ListedCells(Source):
+    """Sparse forms. All their columns are on one scale."""
+
+    _matrix: sparse.csr_array
+    _pooled: Column  # describes `_matrix.data`
+    _absent_is_zero: bool
+
+    def _column(self, position: int) -> Column:
+        return self._pooled
+
+    def _describe(self, positions: Sequence[int]) -> list[Column]:
+        return [self._pool(self._selected(positions))] * len(positions)
+
+    def _selected(self, positions: Sequence[int]) -> sparse.csr_array:
+        is_all = np.array_equal(positions, np.arange(self.shape[1]))
+        return self._matrix if is_all else self._matrix[:, np.asarray(positions)]
+
+    def _pool(self, matrix: sparse.csr_array) -> Column:
+        if matrix is self._matrix:
+            return self._pooled
+        zeros = matrix.shape[0] * matrix.shape[1] - matrix.nnz if self._absent_is_zero else 0
+        return Column(self._pooled.kind, matrix.data, self._pooled.labels, zeros)
+
+    def _value(self, row: int, position: int) -> Any:
+        return self._pooled.label(self._matrix[row, position])
+
+    def _cells(self, positions: Sequence[int], levels: Sequence[Levels] | None) -> Cells:
+        cells = Cells(self._selected(positions), 0.0 if self._absent_is_zero else np.nan)
+        if levels is None:
+            return cells
+        pooled = self._pool(cells.stored)
+        if len(set(levels)) == 1:
+            absent = _coded_zero(levels[0]) if pooled.zeros else np.nan
+            return cells.with_listed(_coded(pooled, levels[0]), absent)
+        if pooled.zeros:
+            raise InputError("These columns have levels of their own. Pass a DataFrame.")
+        codes = np.empty(len(cells.listed))
+        for scale in set(levels):
+            chosen = np.array([other == scale for other in levels])[cells.stored.indices]
+            codes[chosen] = _coded(pooled, scale)[chosen]
+        return cells.with_listed(codes, np.nan)
+
+
+class SparseSource(ListedCells):
+    _absent_is_zero = True
+
+    def __init__(self, matrix: Any, names: Sequence[pd.Index] = ()) -> None:
+        if matrix.ndim != 2 or matrix.dtype.kind not in "iufb":
+            raise InputError("A sparse matrix must have two dimensions and hold real numbers.")
+        check_sparse_shape(*matrix.shape)
+        self.dtype = matrix.dtype
+        self._matrix = sparse.csr_array(matrix, dtype=float, copy=True)
+        self._matrix.sum_duplicates()
+        self.rows, self.columns = names or map(pd.RangeIndex, matrix.shape)
+        zeros = len(self.rows) * len(self.columns) - self._matrix.nnz
+        self._pooled = Column("number", self._matrix.data, zeros=zeros)
+
+    def _dtype(self, position: int) -> Any:
+        return self.dtype
+
+    def like_input(self, matrix: sparse.csr_array) -> sparse.csr_array:
+        """In the input's dtype, if that can hold the values."""
+        with np.errstate(invalid="ignore"):
+            narrowed = matrix.astype(self.dtype)
+        is_exact = self.dtype.kind == "f" or np.array_equal(narrowed.data, matrix.data)
+        return narrowed if is_exact else matrix
+
+    def only_listed(self) -> "SparseSource":
+        """The same matrix, read as missing wherever it lists nothing."""
+        source = copy.copy(self)
+        source._absent_is_zero, source._pooled = False, Column("number", self._matrix.data)
+        return source
+
+
+class NamesOnly(Source):
+    """A table of which only the names are known, as for a consensus of plain labels."""
+
+    def __init__(self, rows: pd.Index, columns: pd.Index) -> None:
+        self.rows, self.columns = rows, columns
+
+    def _column(self, position: int) -> Column:
+        return Column("number", np.zeros(0))
+
+    def _dtype(self, position: int) -> Any:
+        return np.dtype(float)
+
+    def _value(self, row: int, position: int) -> Any:
+        return np.nan
+
+    def _cells(self, positions: Sequence[int], levels: Sequence[Levels] | None) -> Cells:
+        return Cells(sparse.csr_array((len(self.rows), len(positions))))
+
+
+def check_unique(columns: pd.Index) -> None:
+    # Formulas name columns by their text, so 1 and "1" clash too.
+    texts = pd.Index(list(map(str, columns.tolist())), dtype=object)
+    if texts.has_duplicates:
+        repeated = listed(texts[texts.duplicated()].unique())
+        raise InputError(f"Column names must be unique, but {repeated} repeat. Rename them.")

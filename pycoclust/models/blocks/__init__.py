@@ -1,0 +1,1 @@
+"""The block models, and the engine of sums that they share."""

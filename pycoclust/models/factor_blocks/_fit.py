@@ -1,0 +1,118 @@
+"""Everything that a fit of factor blocks holds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtri
+
+from pycoclust._typing import Array
+from pycoclust.data.cells._cells import Cells
+from pycoclust.fits._fit import FittedRows
+from pycoclust.models.blocks.engine._model import ROWS
+from pycoclust.models.factor_blocks.em._model import UNKNOWN, Criteria, FactorModel, Rows
+from pycoclust.models.factor_blocks.em._table_rows import rows_of
+
+COLUMNS = 1  # the side of all the sets' columns together
+_CHANCE = 0.005
+
+
+@dataclass(frozen=True, kw_only=True)
+class FittedFactors(FittedRows):
+    """Arrays by column have the sets' columns end to end."""
+
+    factors: FactorModel
+    criteria: Criteria
+    probabilities: Array  # (n, G)
+    scores: Array  # (n, H), posterior means
+    score_variances: Array  # (n, H)
+    affinities: Array  # (p, H): a column's correlation with each score, computed without it
+    n_rows_correlated: float  # the effective number of rows behind the affinities
+
+    @property
+    def row_probabilities(self) -> Array:
+        return self.probabilities.T
+
+    @property
+    def row_proportions(self) -> Array:
+        return self.factors.mixture.proportions
+
+    @property
+    def column_labels(self) -> Array:
+        return self.factors.column_labels
+
+    @cached_property
+    def positions(self) -> Array:
+        return np.concatenate([typed.positions for typed in self.table.sets])
+
+    @cached_property
+    def columns(self) -> pd.Index:
+        return self.table.source.columns[self.positions]
+
+    def for_columns(self, by_set: Sequence[object]) -> Array:
+        """One value for each set, repeated for each of its columns."""
+        return np.repeat(by_set, [len(typed.positions) for typed in self.table.sets])  # type: ignore[arg-type]
+
+    @cached_property
+    def loadings(self) -> Array:
+        return self.factors.loadings
+
+    def members(self, cluster: int) -> Array:
+        """A cluster's columns, strongest first."""
+        members = np.flatnonzero(self.column_labels == cluster)
+        return members[np.lexsort((-np.abs(self.loadings[members]), self.is_unrelated[members]))]
+
+    @cached_property
+    def is_reversed(self) -> Array:
+        return (self.loadings < 0) & ~self.is_unrelated
+
+    @cached_property
+    def is_unrelated(self) -> Array:
+        """Whether no score, computed without the column, predicts it beyond chance."""
+        n_slopes = self.for_columns([law.n_slopes for law in self.factors.laws])
+        limit = chdtri(n_slopes, _CHANCE / self.affinities.shape[1])
+        return self.n_rows_correlated * (self.affinities**2).max(axis=1) < limit
+
+    @property
+    def may_lack_clusters(self) -> bool:
+        """If the number was given or cut to, unrelated columns may still go with each other."""
+        return isinstance(self.settings["n_column_clusters"], int) and self.is_unrelated.sum() > 1
+
+    @property
+    def constants_penalty(self) -> float:
+        """What BIC would charge for the rows' sizes, which the ICL-BIC takes as given."""
+        widths = [len(law.slopes) for law in self.factors.laws if law.sizes_its_rows]
+        return len(self.scores) * float(np.maximum(np.log(widths) / 2, 1).sum())
+
+    def arranged(self, row_clusters: Array, column_clusters: Array) -> Self:
+        """With the clusters in these orders, and each score pointing the way of its columns."""
+        directions = self.factors.directions()
+        turned = self.factors.rescaled(0 * directions, directions)
+        return replace(
+            self,
+            factors=turned.reordered(row_clusters, column_clusters),
+            probabilities=self.probabilities[:, row_clusters],
+            scores=(self.scores * directions)[:, column_clusters],
+            score_variances=self.score_variances[:, column_clusters],
+            affinities=(self.affinities * directions)[:, column_clusters],
+        )
+
+    def known_labels(self, side: int) -> Array:
+        """Each row's or column's known cluster, or UNKNOWN."""
+        labels = np.full(len(self.scores if side == ROWS else self.positions), UNKNOWN)
+        if known := self.known.get(side):
+            labels[known.items] = np.array(known.numbers)[known.classes]
+        return labels
+
+    def cells(self) -> tuple[Cells, ...]:
+        return tuple(map(self.table.cells, self.table.sets))
+
+    def rows(self) -> Rows:
+        """The fitted rows, as the engine takes them."""
+        weights = np.ones(len(self.scores)) if self.row_weights is None else self.row_weights
+        return rows_of(
+            self.table, self.cells(), self.factors.laws, weights, self.known_labels(ROWS)
+        )

@@ -1,0 +1,100 @@
+"""The stored form of a factor-blocks fit, key by key. docs/stored-form.md describes it."""
+
+import dataclasses
+from typing import Any, get_args
+
+import numpy as np
+
+from pycoclust.families._transforms import Log, Rank
+from pycoclust.models.factor_blocks._fit import FittedFactors
+from pycoclust.models.factor_blocks._frames import loadings, params
+from pycoclust.models.factor_blocks.em._em import ScoredRows
+from pycoclust.models.factor_blocks.em._mixture import Covariance, ScoreMixture
+from pycoclust.models.factor_blocks.em._model import Criteria, FactorModel
+from pycoclust.models.factor_blocks.laws._counts import CountLaw
+from pycoclust.models.factor_blocks.laws._declared import Declared
+from pycoclust.models.factor_blocks.laws._logit import LogitLaw
+from pycoclust.models.factor_blocks.laws._normal import NormalLaw
+from pycoclust.models.factor_blocks.laws._probit import ProbitLaw
+from pycoclust.models.factor_blocks.laws._unskewing import Unskewing
+from pycoclust.storage._frames import StoredDict
+
+# For each kind of part, its class and the stored key of each of its fields, in the fields' order.
+_PARTS: dict[str, tuple[Any, tuple[str, ...]]] = {
+    "normal": (NormalLaw, ("slopes", "baselines", "variances", "transform", "smallest_variances")),
+    "probit": (ProbitLaw, ("slopes", "thresholds")),
+    "logit": (LogitLaw, ("slopes", "baselines")),
+    "count": (CountLaw, ("slopes", "baselines", "shapes", "column_means", "has_margins")),
+    "unskewing": (Unskewing, ("origins", "units", "bends", "reaches", "centres", "spreads")),
+    "declared": (Declared, ("transform", "scaling")),
+    "log": (Log, ()),
+    "rank": (Rank, ("knots", "scores")),
+    "mixture": (ScoreMixture, ("proportions", "means", "covariances", "covariance")),
+    "criteria": (Criteria, ("loglik", "complete_loglik", "icl")),
+}
+_KINDS = {part: kind for kind, (part, _) in _PARTS.items()}
+
+
+def _stored_part(part: Any) -> Any:
+    if (kind := _KINDS.get(type(part))) is None:
+        return part
+    values = [_stored_part(getattr(part, field.name)) for field in dataclasses.fields(part)]
+    return {"kind": kind} | dict(zip(_PARTS[kind][1], values, strict=True))
+
+
+def _part_from(stored: Any) -> Any:
+    if not isinstance(stored, dict):
+        return stored
+    part, keys = _PARTS[stored["kind"]]
+    return part(*(_part_from(stored[key]) for key in keys))
+
+
+def stored_factors(fitted: FittedFactors) -> StoredDict:
+    return {
+        "laws": list(map(_stored_part, fitted.factors.laws)),
+        "column_labels": fitted.column_labels,
+        "mixture": _stored_part(fitted.factors.mixture),
+        "criteria": _stored_part(fitted.criteria),
+        "probabilities": fitted.probabilities,
+        "scores": fitted.scores,
+        "score_variances": fitted.score_variances,
+        "affinities": fitted.affinities,
+        "n_rows_correlated": fitted.n_rows_correlated,
+    }
+
+
+def factor_fields(stored: StoredDict) -> dict[str, Any]:
+    """The fields that a `FittedFactors` adds to those of any fit."""
+    laws = tuple(map(_part_from, stored["laws"]))
+    return {
+        "factors": FactorModel(laws, stored["column_labels"], _part_from(stored["mixture"])),
+        "criteria": _part_from(stored["criteria"]),
+        "probabilities": stored["probabilities"],
+        "scores": stored["scores"],
+        "score_variances": stored["score_variances"],
+        "affinities": stored["affinities"],
+        "n_rows_correlated": float(stored["n_rows_correlated"]),
+    }
+
+
+def check_factors(fitted: FittedFactors) -> None:
+    """An altered file must fail now, and not at some later call."""
+    model, rows, n = fitted.factors, fitted.rows(), fitted.table.source.shape[0]
+    n_groups, n_scores = model.mixture.means.shape
+    shapes = [
+        (fitted.probabilities.shape, (n, n_groups)),
+        (fitted.scores.shape, (n, n_scores)),
+        (fitted.score_variances.shape, (n, n_scores)),
+        (fitted.affinities.shape, (len(fitted.positions), n_scores)),
+        (rows.weights.shape, (n,)),
+        (np.unique(model.column_labels).tolist(), list(range(n_scores))),
+        (len(loadings(fitted)), len(fitted.positions)),
+    ]
+    if any(found != wanted for found, wanted in shapes) or model.mixture.covariance not in get_args(
+        Covariance
+    ):
+        raise ValueError("its parts do not agree")
+    with np.errstate(all="ignore"):
+        scores = ScoredRows.of(rows.take(np.arange(1)), model).scores
+    if not (np.isfinite(scores).all() and np.isfinite(params(fitted).estimate).all()):
+        raise ValueError("its parameters are not finite")

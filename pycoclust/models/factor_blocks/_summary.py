@@ -1,0 +1,206 @@
+"""What a fit of factor blocks found, in words and small tables."""
+
+import numpy as np
+import pandas as pd
+
+from pycoclust._dialect import dialect
+from pycoclust._document import Section, Summary
+from pycoclust._errors import counted
+from pycoclust._numbering import label
+from pycoclust._typing import Array
+from pycoclust.models.blocks.engine._model import ROWS
+from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
+from pycoclust.models.factor_blocks._frames import reliability
+from pycoclust.models.factor_blocks.laws._logit import LogitLaw
+from pycoclust.reporting._sections import (
+    TITLES,
+    class_suffix,
+    data_facts,
+    name_list,
+    question_entries,
+    row_section,
+)
+
+_MOST_COLUMNS, _MOST_IN_A_TABLE, _MOST_TRAITS = 10, 12, 6
+_SCREEN = 45  # lines
+_FEW_COLUMNS = 50  # a table this narrow has every column named
+# In standard deviations of a score.
+_HIGH, _VERY_HIGH = 0.4, 1.2
+_YES = ("yes", "y", "true")
+_COVARIANCES = {
+    "none": "none: a row cluster's rows all have the same scores",
+    "shared": "one matrix, shared by the row clusters",
+    "diagonal": "diagonal: each row cluster has its own variances, and no correlations",
+    "full": "full: each row cluster has its own matrix",
+}
+
+
+def _how_chosen(fitted: FittedFactors, name: str, side: int) -> str:
+    if "refit" in fitted.settings:
+        return "cut from a fit's tree"
+    if isinstance(fitted.settings[f"n_{name}_clusters"], int):
+        return "given"
+    if (fitted.known_labels(side) >= 0).all():
+        return "from the labels"
+    tried = fitted.tables["column_selection"]
+    if side == COLUMNS and not tried.selected[tried.clearest].all():
+        clearest = tried.n_column_clusters[tried.clearest].item()
+        return f"chosen to show the groups of rows; the correlations alone suggest {clearest}"
+    return "chosen"
+
+
+def _facts(fitted: FittedFactors) -> list[tuple[str, str]]:
+    model, settings, criteria = fitted.factors, fitted.settings, fitted.criteria
+    types = pd.Series(fitted.for_columns([typed.spec.family for typed in fitted.table.sets]))
+    facts = [("Types", ", ".join(f"{name} {n:,}" for name, n in types.value_counts().items()))]
+    is_transformed = np.concatenate([law.is_transformed for law in model.laws])
+    if is_transformed.any():
+        facts.append(("Transformed", name_list(fitted.columns[is_transformed], 8)))
+    for name, side, found in (
+        ("column", COLUMNS, model.n_column_clusters),
+        ("row", ROWS, model.n_row_clusters),
+    ):
+        facts.append((f"{name.title()} clusters", f"{found} ({_how_chosen(fitted, name, side)})"))
+    if model.n_row_clusters > 1 or settings["covariance"]:
+        facts.append(("Covariance", _COVARIANCES[model.mixture.covariance]))
+    parameters = counted(model.n_parameters + model.n_column_clusters - 1, "parameter")
+    length = counted(len(fitted.tables["trace"]), "iteration")
+    return [
+        *data_facts(fitted),
+        *facts,
+        ("ICL-BIC", f"{criteria.icl:,.1f} (higher is better)"),
+        ("Log-likelihood", f"{criteria.loglik:,.1f}, {parameters}"),
+        ("Algorithm", f"EM, {length}, random_state={settings['random_state']}"),
+    ]
+
+
+def _shown_names(fitted: FittedFactors, columns: Array) -> list[str]:
+    """A category has no high end unless the level is named, as in "island=Dream"."""
+    names = []
+    starts = np.cumsum([0, *(len(typed.positions) for typed in fitted.table.sets)])
+    for j, d in zip(columns, np.searchsorted(starts, columns, side="right") - 1, strict=True):
+        law, scales, name = fitted.factors.laws[d], fitted.table.sets[d].levels, fitted.columns[j]
+        levels = list(scales[j - starts[d]]) if scales else []
+        if isinstance(law, LogitLaw):
+            name = f"{name}={levels[law.high_level(j - starts[d])]}"
+        elif len(levels) == 2 and isinstance(levels[1], str) and levels[1].lower() not in _YES:
+            name = f"{name}={levels[1]}"
+        names.append(str(name))
+    return names
+
+
+def score_name(fitted: FittedFactors, cluster: int, n_names: int = 2) -> str:
+    """The user's name for a column cluster, or its number and its strongest forward columns."""
+    if suffix := class_suffix(fitted, COLUMNS, cluster):
+        return f"{label(cluster)}{suffix}"
+    members = fitted.members(cluster)
+    if not fitted.is_unrelated[members].all():
+        members = members[~fitted.is_unrelated[members]]
+    forward = members[~fitted.is_reversed[members]][:n_names]
+    return (
+        f"{label(cluster)} ({name_list(_shown_names(fitted, forward))})"
+        if len(forward)
+        else str(label(cluster))
+    )
+
+
+def _column_section(fitted: FittedFactors, most: int) -> Section:
+    entries, omegas = [], reliability(fitted)
+    for cluster, omega in omegas.items():
+        members = fitted.members(cluster)
+        related = members[~fitted.is_unrelated[members]]
+        listing = [
+            name_list([name])
+            + (f" {fitted.loadings[j]:.2f}" if len(members) > 1 else "")
+            + " (reversed)" * bool(fitted.is_reversed[j])
+            for j, name in zip(related, _shown_names(fitted, related[:most]), strict=False)
+        ]
+        if len(rest := related[most:]):
+            n_reversed = int(fitted.is_reversed[rest].sum())
+            listing.append(
+                f"and {len(rest):,} weaker" + f" ({n_reversed:,} reversed)" * bool(n_reversed)
+            )
+        size = f"{len(members):,}" + ("" if np.isnan(omega) else f", omega {omega:.2f}")
+        name = f"Cluster {label(cluster)}{class_suffix(fitted, COLUMNS, cluster)} ({size})"
+        entries.append((name, ", ".join(listing) or "none that goes with another"))
+        entries += question_entries(fitted, fitted.columns[related[:most]])
+    if fitted.is_unrelated.any():
+        names = name_list(fitted.columns[fitted.is_unrelated], most)
+        if fitted.may_lack_clusters:
+            entries.append(("Go with no score", f"{names}. More column clusters may suit them."))
+        else:
+            entries.append(("Go with no other", names))
+    return Section("Column clusters, with their strongest columns and loadings", entries)
+
+
+def _two_decimals(values: Array, rows: str) -> pd.DataFrame:
+    table = pd.DataFrame(values.round(2) + 0.0).map("{:.2f}".format)
+    return (
+        table.rename(index=label, columns=label)
+        .add_prefix(f"{rows} ", axis=0)
+        .add_prefix("columns ")
+    )
+
+
+def _correlation_sections(fitted: FittedFactors) -> list[Section]:
+    heading, correlations = "Correlations of the scores", fitted.factors.mixture.correlations
+    if len(correlations) == 1:
+        return []
+    if len(correlations) <= _MOST_IN_A_TABLE:
+        table = _two_decimals(correlations, "columns").where(
+            np.tri(len(correlations), k=-1) > 0, ""
+        )
+        return [Section(heading, table=table.iloc[1:, :-1])]
+    first, second = np.triu_indices(len(correlations), 1)
+    strongest = np.argsort(-np.abs(correlations[first, second]), kind="stable")[:_MOST_TRAITS]
+    entries = [
+        (f"{correlations[h, k]:.2f}", f"{score_name(fitted, h)} with {score_name(fitted, k)}")
+        for h, k in zip(first[strongest], second[strongest], strict=True)
+    ]
+    return [Section(f"Strongest {heading.lower()}", entries)]
+
+
+def _traits(fitted: FittedFactors, means: Array) -> str:
+    """One row cluster as high or low on each score, the furthest from the average first."""
+    furthest = [h for h in np.argsort(-np.abs(means), kind="stable") if abs(means[h]) >= _HIGH]
+    by_degree: dict[str, list[str]] = {}
+    for h in furthest[:_MOST_TRAITS]:
+        degree = "very " * bool(abs(means[h]) >= _VERY_HIGH) + ("high" if means[h] > 0 else "low")
+        by_degree.setdefault(degree, []).append(score_name(fitted, h))
+    parts = [f"{degree} on {', '.join(names)}" for degree, names in by_degree.items()]
+    if len(furthest) > _MOST_TRAITS:
+        parts.append(f"high or low on {len(furthest) - _MOST_TRAITS} more")
+    return "; ".join(parts) or "near the average on every score"
+
+
+def row_sections(fitted: FittedFactors) -> list[Section]:
+    mixture = fitted.factors.mixture
+    if len(mixture.means) == 1:
+        finding = "The rows differ by degree along the scores, and no separate groups stand out."
+        is_given = fitted.settings["n_row_clusters"] == 1 and "refit" not in fitted.settings
+        return [Section("Row clusters", [("One group", "As asked." if is_given else finding)])]
+    entries = [
+        (f"Rows {label(g)}{class_suffix(fitted, ROWS, g)} ({share:.0%})", _traits(fitted, means))
+        for g, (share, means) in enumerate(zip(mixture.proportions, mixture.means, strict=True))
+    ]
+    is_narrow = mixture.means.shape[1] <= _MOST_IN_A_TABLE
+    table = _two_decimals(mixture.means, "rows") if is_narrow else None
+    caption = "Mean scores, in standard deviations:"
+    return [Section("What marks each row cluster", entries, caption, table), row_section(fitted)]
+
+
+def column_sections(fitted: FittedFactors, most: int) -> list[Section]:
+    return [_column_section(fitted, most), *_correlation_sections(fitted)]
+
+
+def factor_sections(fitted: FittedFactors, is_full: bool = False) -> list[Section]:
+    head = Section(TITLES[fitted.model], _facts(fitted))
+    n_columns = len(fitted.positions)
+    most = n_columns if is_full or n_columns <= _FEW_COLUMNS else _MOST_COLUMNS
+    (columns, *correlations), (marks, *sizes) = column_sections(fitted, most), row_sections(fitted)
+    sections = [head, columns, *correlations, marks, *sizes]
+    if is_full or len(Summary(sections).as_text().splitlines()) <= _SCREEN:
+        return sections
+    rest = dialect().message("summary(full=True) has the scores' correlations and means.")
+    head = Section(head.heading, [*head.entries, ("The rest", rest)])
+    return [head, columns, Section(marks.heading, marks.entries), *sizes]

@@ -1,0 +1,175 @@
+"""The clusters of a factor-blocks fit merged two at a time, and the coarser fits that this gives.
+
+The losses come from the scores' law alone. Each row is taken to see its scores through normal noise
+of the average precision tau, as y = sqrt(tau) u + standard normal noise.
+"""
+
+import dataclasses
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycoclust._typing import Array
+from pycoclust.analysis._cut import pooled_membership
+from pycoclust.analysis._tree import groups_at, linkage
+from pycoclust.core._labels import largest_first, one_hot
+from pycoclust.models.blocks.engine._model import ROWS
+from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
+from pycoclust.models.factor_blocks._frames import selection_line, trace
+from pycoclust.models.factor_blocks.em._em import Design, ScoredRows, e_step
+from pycoclust.models.factor_blocks.em._model import UNKNOWN, Criteria, FactorModel, by_set
+from pycoclust.models.factor_blocks.search._algorithm import converged, rows_to_correlate
+from pycoclust.models.factor_blocks.search._correlations import correlations_of
+from pycoclust.models.factor_blocks.search._partition import fitted_partition
+
+
+def _best_pair(groups: Array, score: Any) -> tuple[int, int, float]:
+    """The merge after which `score`, of the 0/1 matrix (groups, clusters), is highest."""
+    members = one_hot(groups, groups.max() + 1)
+    pairs = list(zip(*np.triu_indices(len(members), 1), strict=True))
+    scores = [
+        score(np.vstack([np.delete(members, pair, 0), members[list(pair)].sum(0)]))
+        for pair in pairs
+    ]
+    best = int(np.argmax(scores))
+    return int(pairs[best][0]), int(pairs[best][1]), score(members) - scores[best]
+
+
+class FactorTrees:
+    def __init__(self, fitted: FittedFactors) -> None:
+        self.fitted, self._mixture = fitted, fitted.factors.mixture
+        self._rows = fitted.rows()
+        sample = rows_to_correlate(self._rows, np.random.default_rng(0))
+        sums = e_step(Design(sample, fitted.factors), fitted.factors, None).score_sums
+        self._units = np.sqrt(sums.precisions.sum(axis=0) / sums.counts.sum())
+        self._covariance = self._mixture.overall()[1] * np.outer(self._units, self._units)
+        self._covariance += np.eye(len(self._units))
+        self._misfits: dict[bytes, float] = {}
+
+    def _row_score(self, members: Array) -> float:
+        """sum_g n_g log pi_g - n log det(the covariance within groups) / 2, less BIC's penalty."""
+        mixture, n = self._mixture, self._rows.size
+        shares = members @ mixture.proportions
+        means = (members * mixture.proportions) @ mixture.means * self._units / shares[:, None]
+        log_det = np.linalg.slogdet(self._covariance - (means.T * shares) @ means)[1]
+        return n * (shares @ np.log(shares) - log_det / 2) - self._rows.penalty(
+            means.size + len(shares)
+        )
+
+    @cached_property
+    def _column_covariance(self) -> Array:
+        """A lone column's score holds its noise too, so the nearest other score says how much."""
+        nearest = ((self._mixture.correlations - np.eye(len(self._units))) ** 2).max(axis=1)
+        variances = np.diag(self._covariance)
+        explained = np.minimum(nearest * (1 - 1 / variances), 0.99)
+        is_alone = np.bincount(self.fitted.column_labels) == 1
+        scales = np.where(is_alone, 1 / np.sqrt((1 - explained) * variances), 1)
+        return self._covariance * np.outer(scales, scales)
+
+    def _column_score(self, members: Array) -> float:
+        """One score for a group loses n (l - 1 - log l) / 2 for each eigenvalue l but its first."""
+        for group in members > 0:
+            if group.tobytes() not in self._misfits:
+                values = np.linalg.eigvalsh(self._column_covariance[np.ix_(group, group)])[:-1]
+                self._misfits[group.tobytes()] = float((values - 1 - np.log(values)).sum() / 2)
+        misfit = sum(self._misfits[group.tobytes()] for group in members > 0)
+        n_parameters = len(members) * (len(self._mixture.means) - 1 + (len(members) - 1) / 2)
+        return -self._rows.size * misfit - self._rows.penalty(round(n_parameters))
+
+    @cached_property
+    def row_tree(self) -> Array:
+        return linkage(len(self._mixture.means), lambda groups: _best_pair(groups, self._row_score))
+
+    @cached_property
+    def column_tree(self) -> Array:
+        return linkage(len(self._units), lambda groups: _best_pair(groups, self._column_score))
+
+    @property
+    def suggested(self) -> tuple[int, int]:
+        """A chosen number is broad already. A given one loses the merges that cost nothing."""
+        numbers = []
+        for side, tree, score in (
+            ("row", self.row_tree, self._row_score),
+            ("column", self.column_tree, self._column_score),
+        ):
+            is_given = isinstance(self.fitted.settings[f"n_{side}_clusters"], int)
+            scores = [score(one_hot(groups_at(tree, k), k)) for k in range(1, len(tree) + 2)]
+            numbers.append(1 + int(np.argmax(scores)) if is_given else len(scores))
+        return numbers[0], numbers[1]
+
+    def _merged(self, row_pooling: Array, column_groups: Array) -> FactorModel:
+        """A start for EM. A group's score is the mean of its scores, turned to agree."""
+        model, correlations = self.fitted.factors, self._mixture.correlations
+        firsts = np.unique(column_groups, return_index=True)[1][column_groups]
+        signs = np.where(correlations[firsts, np.arange(len(firsts))] < 0, -1.0, 1.0)
+        model, members = (
+            model.rescaled(0 * signs, signs),
+            one_hot(column_groups, column_groups.max() + 1),
+        )
+        mixture = model.mixture.merged(
+            row_pooling, members / members.sum(axis=1, keepdims=True), self._rows.size
+        )
+        return FactorModel(model.laws, column_groups[model.column_labels], mixture)
+
+    def cut(self, n_row_clusters: int, n_column_clusters: int, refit: bool) -> FittedFactors:
+        fitted, numbers = self.fitted, (n_row_clusters, n_column_clusters)
+        # Classes cannot be merged and still be kept apart, so only an uncut side keeps its own.
+        is_whole = np.equal(numbers, self._mixture.means.shape)
+        known = {side: labels for side, labels in fitted.known.items() if is_whole[side]}
+        base = dataclasses.replace(
+            fitted, known=known, classes={side: fitted.classes[side] for side in known}
+        )
+        pooling = one_hot(groups_at(self.row_tree, n_row_clusters), n_row_clusters)
+        model = self._merged(pooling, groups_at(self.column_tree, n_column_clusters))
+        rows = dataclasses.replace(self._rows, known_labels=base.known_labels(ROWS))
+
+        r = correlations_of(rows_to_correlate(rows, np.random.default_rng(0)), model.laws)
+        is_fixed = (base.known_labels(COLUMNS) != UNKNOWN) | (not refit)
+        first = np.clip(model.loadings, -0.8, 0.8)
+        partition = fitted_partition(r, model.column_labels, first, is_fixed)
+        signs = np.where(partition.loadings * model.loadings < 0, -1.0, 1.0)
+        model = model.with_columns_in(partition.labels, signs)
+        if not is_whole[COLUMNS]:
+            laws = zip(model.laws, by_set(partition.loadings, model.laws), strict=True)
+            model = dataclasses.replace(
+                model, laws=tuple(law.restarted(part) for law, part in laws)
+            )
+
+        pooled = pooled_membership(pooling, fitted.row_probabilities).T
+        held = rows if refit else dataclasses.replace(rows, known_labels=pooled.argmax(axis=1))
+        final = converged(held, model, fitted.settings["n_iter"])
+        probabilities, loglik = final.scored.probabilities, final.loglik
+        if not refit:
+            free = ScoredRows.of(rows, final.model)
+            probabilities, loglik = (
+                pooled,
+                loglik + rows.weights @ (free.logliks - final.scored.logliks),
+            )
+        criteria = Criteria.of(final.model, float(loglik), probabilities, rows)
+        selection = pd.DataFrame(
+            [selection_line(final.model, criteria, len(rows), is_selected=True)]
+        )
+        coarse = dataclasses.replace(
+            base,
+            settings=fitted.settings
+            | {
+                "n_row_clusters": n_row_clusters,
+                "n_column_clusters": n_column_clusters,
+                "refit": refit,
+            },
+            notes=(),
+            tables={"selection": selection, "trace": trace(final.trace)},
+            factors=final.model,
+            criteria=criteria,
+            probabilities=probabilities,
+            scores=final.scored.scores,
+            score_variances=final.scored.score_variances,
+            affinities=partition.affinities,
+        )
+        orders = [
+            np.arange(labels.max() + 1) if side in known else largest_first(labels)
+            for side, labels in enumerate((coarse.row_labels, coarse.column_labels))
+        ]
+        return coarse.arranged(*orders)

@@ -1,0 +1,130 @@
+"""The two products in which factor blocks meet the data, for one batch of rows.
+
+Cells give each row a likelihood for each of its scores, and the scores' posterior gives each
+column the sums of its M step. Normal columns do both in closed form, and the others at the nodes.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from pycoclust._typing import Array
+from pycoclust.data.cells._cells import CellValues
+from pycoclust.models.factor_blocks.em._model import FactorModel, Rows
+from pycoclust.models.factor_blocks.laws._law import NODES, TabulatedLaw
+from pycoclust.models.factor_blocks.laws._normal import NormalLaw
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """log p(row's cells | u) = sum_h nu_h u_h - tau_h u_h² / 2 + l_h(u_h), up to a constant."""
+
+    precisions: Array  # tau, (n or 1, H)
+    shifts: Array  # nu, (n, H)
+    tabulated: Array  # l at the nodes, (n, T, nodes), for the T scores that have such columns
+    nodes: Array
+
+
+def _by_cluster(values: Array, labels: Array, n_clusters: int) -> Array:
+    """(p, H), with each column's value under its cluster."""
+    return values[:, None] * (labels[:, None] == np.arange(n_clusters))
+
+
+def _row_sums(values: CellValues, coefficients: Array) -> Array:
+    """(n, H), or (1, H) if all rows are alike."""
+    common = values.background[None] @ coefficients
+    return common if values.matrix is None else common + values.matrix @ coefficients
+
+
+def _column_sums(values: CellValues, by_row: Array, labels: Array) -> Array:
+    """sum_i values_ij by_row[i, cluster of j], (p,)."""
+    sums = values.background * by_row.sum(axis=0)[labels]
+    if values.matrix is None:
+        return sums
+    return sums + (values.matrix.T @ by_row)[np.arange(len(labels)), labels]
+
+
+class Batch:
+    """The statistics of some rows, laid out for one partition of the columns."""
+
+    def __init__(self, rows: Rows, model: FactorModel) -> None:
+        self.known_labels, self._sizes = rows.known_labels, rows.sizes
+        self._labels = model.labels_by_set
+        self._normal = {
+            at: (rows.cells[at].observed, rows.cells[at].apply(law.transform))
+            for at, law in enumerate(model.laws)
+            if isinstance(law, NormalLaw)
+        }
+        statistics = {
+            at: law.statistics(rows.cells[at], rows.sizes[at])
+            for at, law in enumerate(model.laws)
+            if isinstance(law, TabulatedLaw)
+        }
+        self._backgrounds = {at: listed.background for at, listed in statistics.items()}
+        labels = [self._labels[at] for at in statistics]
+        self.tabulated_scores = np.unique(np.concatenate([np.zeros(0, int), *labels]))
+        self._places = {
+            at: np.searchsorted(self.tabulated_scores, self._labels[at]) for at in statistics
+        }
+        # One line for each row and score, and one column for each statistic of each column.
+        n_scores, matrices = len(self.tabulated_scores), []
+        for at, listed in statistics.items():
+            lines = listed.rows * n_scores + self._places[at][listed.columns]
+            columns = listed.columns * listed.background.shape[1] + listed.statistics
+            places = lines.astype(np.int32), columns.astype(np.int32)
+            shape = len(rows) * n_scores, listed.background.size
+            matrices.append(sparse.csr_array((listed.values, places), shape))
+        self._matrix = sparse.hstack(matrices, "csr") if matrices else sparse.csr_array((0, 0))
+
+    def __len__(self) -> int:
+        return len(self.known_labels)
+
+    def evidence(
+        self, model: FactorModel, coefficients: dict[int, Array], nodes: Array = NODES
+    ) -> Evidence:
+        """A normal cell adds b² / psi to tau, and b (y - a) / psi to nu.
+
+        coefficients : those of each tabulated law at the nodes, by set
+        """
+        n_clusters, n_scores = model.n_column_clusters, len(self.tabulated_scores)
+        precisions, shifts = np.zeros((1, n_clusters)), np.zeros((len(self), n_clusters))
+        for at, (observed, y) in self._normal.items():
+            law = model.laws[at]
+            assert isinstance(law, NormalLaw)
+            weights = _by_cluster(law.slopes / law.variances, self._labels[at], n_clusters)
+            precisions = precisions + _row_sums(observed, weights * law.slopes[:, None])
+            shifts += _row_sums(y, weights) - _row_sums(observed, weights * law.baselines[:, None])
+        tables = [table.reshape(-1, len(nodes)) for table in coefficients.values()]
+        stacked = np.vstack([np.zeros((0, len(nodes))), *tables])
+        tabulated = (self._matrix @ stacked).reshape(len(self), n_scores, len(nodes))
+        for at, background in self._backgrounds.items():
+            if background.any():
+                by_column = np.einsum("js,jsq->jq", background, coefficients[at])
+                by_score = (self._places[at] == np.arange(n_scores)[:, None]) @ by_column
+                tabulated += self._sizes[at][:, None, None] * by_score
+        return Evidence(precisions, shifts, tabulated, nodes)
+
+    def expected(self, means: Array, squares: Array, at_nodes: Array) -> list[Array]:
+        """The `expected` sums of each set's law.
+
+        means, squares : (n, H), E[u] and E[u²] times the row's weight
+        at_nodes : (n, T, nodes), the posterior's mass at each node times the row's weight
+        """
+        sums = {}
+        for at, (observed, y) in self._normal.items():
+            terms = (observed, means), (observed, squares), (y, means)
+            sums[at] = np.transpose([_column_sums(*term, self._labels[at]) for term in terms])
+        listed, start = self._matrix.T @ at_nodes.reshape(-1, len(NODES)), 0
+        for at, background in self._backgrounds.items():
+            sums[at] = listed[start : start + background.size].reshape(*background.shape, -1)
+            start += background.size
+            if background.any():
+                exposed = np.tensordot(self._sizes[at], at_nodes, 1)[self._places[at]]
+                sums[at] += background[:, :, None] * exposed[:, None, :]
+        return [sums[at] for at in sorted(sums)]
+
+
+def coefficients_of(model: FactorModel, nodes: Array = NODES) -> dict[int, Array]:
+    laws = enumerate(model.laws)
+    return {at: law.coefficients(nodes) for at, law in laws if isinstance(law, TabulatedLaw)}

@@ -1,0 +1,129 @@
+"""The data and the parameters of a factor-blocks model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from pycoclust._typing import Array
+from pycoclust.data.cells._cells import Cells
+from pycoclust.models.factor_blocks.em._mixture import ScoreMixture
+from pycoclust.models.factor_blocks.laws._law import Law
+
+UNKNOWN = -1
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Some rows of a table, set by set."""
+
+    cells: tuple[Cells, ...]
+    sizes: tuple[Array, ...]  # each row's exposure in each set
+    weights: Array  # (n,), which over the table sum to their effective number
+    known_labels: Array  # (n,), row clusters or UNKNOWN
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @property
+    def size(self) -> float:
+        """The effective number of rows."""
+        return float(self.weights.sum())
+
+    def penalty(self, n_parameters: int) -> float:
+        """BIC's."""
+        return n_parameters * float(np.log(self.size)) / 2
+
+    def take(self, chosen: Array) -> Self:
+        return type(self)(
+            tuple(cells.rows(chosen) for cells in self.cells),
+            tuple(sizes[chosen] for sizes in self.sizes),
+            self.weights[chosen],
+            self.known_labels[chosen],
+        )
+
+
+@dataclass(frozen=True)
+class FactorModel:
+    laws: tuple[Law, ...]  # one for each set
+    column_labels: Array  # (p,), with the sets' columns end to end
+    mixture: ScoreMixture
+
+    @property
+    def n_row_clusters(self) -> int:
+        return self.mixture.means.shape[0]
+
+    @property
+    def n_column_clusters(self) -> int:
+        return self.mixture.means.shape[1]
+
+    @property
+    def labels_by_set(self) -> list[Array]:
+        return by_set(self.column_labels, self.laws)
+
+    @property
+    def loadings(self) -> Array:
+        return np.concatenate([law.loadings for law in self.laws])
+
+    @property
+    def n_parameters(self) -> int:
+        return self.mixture.n_parameters + sum(law.n_parameters for law in self.laws)
+
+    def rescaled(self, centres: Array, spreads: Array) -> Self:
+        """The same model in terms of (u - centres) / spreads."""
+        laws = zip(self.laws, self.labels_by_set, strict=True)
+        return replace(
+            self,
+            laws=tuple(law.rescaled(centres[labels], spreads[labels]) for law, labels in laws),
+            mixture=self.mixture.rescaled(centres, spreads),
+        )
+
+    def with_columns_in(self, labels: Array, signs: Array) -> Self:
+        """With the columns in these clusters, and each column's slopes times its sign."""
+        laws = zip(self.laws, by_set(signs, self.laws), strict=True)
+        turned = tuple(law.rescaled(0 * of_set, of_set) for law, of_set in laws)
+        return replace(self, laws=turned, column_labels=labels)
+
+    def directions(self) -> Array:
+        """For each score, 1 if most of its columns rise with it, or else -1.
+
+        Weak columns have a weak vote, and the stronger side wins a tie.
+        """
+        loadings = np.concatenate([law.loadings * law.has_direction for law in self.laws])
+        votes = np.clip(loadings / 0.1, -1, 1) + loadings / (1 + len(loadings))
+        return np.where(np.bincount(self.column_labels, votes) < 0, -1.0, 1.0)
+
+    def reordered(self, row_clusters: Array, column_clusters: Array) -> Self:
+        """With these row clusters, and the column clusters in this order."""
+        mixture = self.mixture.some_clusters(row_clusters)
+        covariances = mixture.covariances[:, column_clusters][:, :, column_clusters]
+        return replace(
+            self,
+            column_labels=np.argsort(column_clusters)[self.column_labels],
+            mixture=replace(
+                mixture, means=mixture.means[:, column_clusters], covariances=covariances
+            ),
+        )
+
+
+@dataclass(frozen=True)
+class Criteria:
+    loglik: float  # log p(cells | column labels)
+    complete_loglik: float  # log p(cells, row labels, column labels)
+    icl: float
+
+    @classmethod
+    def of(cls, model: FactorModel, loglik: float, probabilities: Array, rows: Rows) -> Self:
+        """ICL-BIC = complete log-likelihood - parameters log(n) / 2 - (H - 1) log(p) / 2."""
+        sizes = np.bincount(model.column_labels)
+        of_labels = rows.weights @ np.log(probabilities.max(axis=1)) + sizes @ np.log(
+            sizes / sizes.sum()
+        )
+        penalty = rows.penalty(model.n_parameters) + (len(sizes) - 1) * np.log(sizes.sum()) / 2
+        return cls(loglik, float(loglik + of_labels), float(loglik + of_labels - penalty))
+
+
+def by_set(values: Array, laws: Sequence[Law]) -> list[Array]:
+    """One value for each column, cut into those of each set."""
+    return np.split(values, np.cumsum([len(law.slopes) for law in laws])[:-1])

@@ -1,0 +1,132 @@
+"""Measurements: y = transform(x) is normal, with mean a + b u and variance psi."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from pycoclust._typing import Array
+from pycoclust.data.cells._cells import Cells, CellValues
+from pycoclust.models.factor_blocks.laws._declared import Declared
+from pycoclust.models.factor_blocks.laws._law import Law, normal_quadrature
+from pycoclust.models.factor_blocks.laws._unskewing import Unskewing
+
+# As a share of the column's variance. Without it, two copies of a column have infinite likelihood.
+_SMALLEST_VARIANCE = 0.001
+
+
+def _tied_variance(cells: Cells, ends: Array, weights: Array) -> Array:
+    """The variance that a normal variable loses when a tail is rounded to one end of a column.
+
+    No score can explain it. As a floor for psi, it keeps a heap of zeros from passing for a tight
+    row cluster. For a tail of share q below t, it is q - t phi(t) - phi(t)² / q.
+    """
+    shares = np.clip(cells.column_means(lambda x, j: x == ends[j], weights), 1e-9, 1 - 1e-9)
+    cuts = ndtri(shares)
+    heights = np.exp(-(cuts**2) / 2) / np.sqrt(2 * np.pi)
+    return shares - cuts * heights - heights**2 / shares
+
+
+@dataclass(frozen=True)
+class NormalLaw(Law):
+    baselines: Array
+    variances: Array
+    transform: Unskewing | Declared
+    smallest_variances: Array
+
+    @classmethod
+    def for_cells(cls, cells: Cells, weights: Array, name: str | None) -> Self:
+        """`name` is the set's `transform`. Its "power" must not depend on origin or direction."""
+        transform: Unskewing | Declared
+        if name in (None, "power"):
+            transform = (Unskewing.for_cells if name else Unskewing.straight)(cells, weights)
+        else:
+            transform = Declared.for_cells(str(name), cells, weights)
+        p = cells.shape[1]
+        floors = np.clip(
+            sum(_tied_variance(cells, end, weights) for end in cells.column_ranges()),
+            _SMALLEST_VARIANCE,
+            1,
+        )
+        return cls(np.zeros(p), np.zeros(p), np.ones(p), transform, floors)
+
+    @property
+    def is_transformed(self) -> Array:
+        return self.transform.is_bent
+
+    def normal_scores(self, cells: Cells, sizes: Array) -> CellValues:
+        return cells.apply(self.transform)
+
+    def started(self, loadings: Array) -> Self:
+        return replace(self, slopes=loadings, variances=1 - loadings**2)
+
+    def restarted(self, loadings: Array) -> Self:
+        """A column that was alone has next to no noise, and EM could not give it any."""
+        return self.started(loadings)
+
+    def totals(self, cells: Cells, sizes: Array, weights: Array) -> Array:
+        """The sums of 1, y, y² and the log Jacobian, (p, 4)."""
+        y = self.transform
+        squares = cells.apply(lambda x, j: y(x, j) ** 2)
+        terms = [cells.observed, cells.apply(y), squares, cells.apply(y.log_slope)]
+        return np.transpose([term.column_totals(weights) for term in terms])
+
+    def log_constant(self, totals: Array) -> float:
+        count, total, squares, log_jacobian = totals.T
+        deviations = squares - self.baselines * (2 * total - count * self.baselines)
+        log_normaliser = count * np.log(2 * np.pi * self.variances)
+        return float((log_jacobian - (log_normaliser + deviations / self.variances) / 2).sum())
+
+    def updated(self, expected: Array, totals: Array) -> Self:
+        """Least squares of y on (1, u).
+
+        expected : (p, 3), the sums of E[u], E[u²] and y E[u] over a column's observed cells
+        """
+        count = np.maximum(totals[:, 0], 1e-12)
+        y, yy = totals[:, 1:3].T / count
+        u, uu, yu = expected.T / count
+        slopes = (yu - y * u) / np.maximum(uu - u**2, 1e-9)
+        variances = np.maximum(yy - y**2 - slopes * (yu - y * u), self.smallest_variances)
+        return replace(self, slopes=slopes, baselines=y - slopes * u, variances=variances)
+
+    def rescaled(self, centres: Array, spreads: Array) -> Self:
+        baselines = self.baselines + self.slopes * centres
+        return replace(self, slopes=self.slopes * spreads, baselines=baselines)
+
+    @property
+    def loadings(self) -> Array:
+        return self.slopes / np.sqrt(self.slopes**2 + self.variances)
+
+    @property
+    def n_parameters(self) -> int:
+        return 3 * len(self.slopes) + self.transform.n_parameters
+
+    def report(self, column: int, levels: Sequence[object]) -> dict[str, float]:
+        centre, unit, bend = self.transform.reported(column)
+        return {
+            "baseline": centre + unit * self.baselines[column],
+            "slope": unit * self.slopes[column],
+            "variance": unit**2 * self.variances[column],
+        } | bend
+
+    def _means(self, columns: Array, u: Array) -> Array:
+        return self.baselines[columns] + self.slopes[columns] * u
+
+    def log_predictive(
+        self, x: Array, columns: Array, means: Array, variances: Array, sizes: Array
+    ) -> Array:
+        spread = self.slopes[columns] ** 2 * variances + self.variances[columns]
+        deviations = (self.transform(x, columns) - self._means(columns, means)) ** 2
+        log_normal = -(np.log(2 * np.pi * spread) + deviations / spread) / 2
+        return log_normal + self.transform.log_slope(x, columns)
+
+    def expectations(self, columns: Array, means: Array, variances: Array, sizes: Array) -> Array:
+        spread = self.slopes[columns] ** 2 * variances + self.variances[columns]
+        y, weights = normal_quadrature(self._means(columns, means), spread)
+        return (weights @ self.transform.inverse(y, columns))[None]
+
+    def draw(self, columns: Array, u: Array, sizes: Array, rng: np.random.Generator) -> Array:
+        y = rng.normal(self._means(columns, u), np.sqrt(self.variances[columns]))
+        return self.transform.inverse(y, columns)

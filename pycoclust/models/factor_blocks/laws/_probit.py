@@ -1,0 +1,134 @@
+"""Binary and ordinal columns: P(x <= l | u) = Phi(t_l - b u), the cumulative probit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr, ndtri
+
+from pycoclust._typing import Array
+from pycoclust.data.cells._cells import Cells, CellValues
+from pycoclust.models.factor_blocks.laws._law import NODES, newton_step
+from pycoclust.models.factor_blocks.laws._levels import LevelLaw, level_shares, with_prior
+
+_STEEPEST = 4.0  # a loading of 0.97
+_FAR = 1e3  # stands for the infinite thresholds at both ends
+
+
+def _limits(thresholds: Array, predictors: Array) -> tuple[Array, Array]:
+    """t_(l-1) - b u and t_l - b u, each (p, levels, K), from (p, levels - 1) and (p, K)."""
+    ends = np.full((len(thresholds), 1), _FAR)
+    limits = np.hstack([-ends, thresholds, ends])[:, :, None] - predictors[:, None, :]
+    return limits[:, :-1], limits[:, 1:]
+
+
+def _log_between(lower: Array, upper: Array) -> Array:
+    """log(Phi(upper) - Phi(lower)), taken in whichever tail keeps its digits."""
+    is_high = lower + upper > 0
+    larger = log_ndtr(np.where(is_high, -lower, upper))
+    smaller = log_ndtr(np.where(is_high, -upper, lower))
+    return larger + np.log(-np.expm1(np.minimum(smaller - larger, -1e-300)))
+
+
+def _normal_density(z: Array, log_divisor: Array | float = 0.0) -> Array:
+    return np.exp(-(z**2) / 2 - log_divisor) / np.sqrt(2 * np.pi)
+
+
+@dataclass(frozen=True)
+class ProbitLaw(LevelLaw):
+    thresholds: Array  # (p, levels - 1)
+
+    @classmethod
+    def for_cells(cls, cells: Cells, n_levels: int, weights: Array) -> Self:
+        below = level_shares(cells, n_levels, weights).cumsum(axis=1)[:, :-1]
+        return cls(np.zeros(cells.shape[1]), ndtri(below))
+
+    @property
+    def n_levels(self) -> int:
+        return self.thresholds.shape[1] + 1
+
+    def _level_means(self) -> tuple[Array, Array]:
+        """The mean of the standardised latent response within each level, and the level's share."""
+        standardised = self.thresholds / np.sqrt(1 + self.slopes[:, None] ** 2)
+        lower, upper = (end[..., 0] for end in _limits(standardised, np.zeros((1, 1))))
+        shares = np.exp(_log_between(lower, upper))
+        return (_normal_density(lower) - _normal_density(upper)) / shares, shares
+
+    def normal_scores(self, cells: Cells, sizes: Array) -> CellValues:
+        means = self._level_means()[0]
+        return cells.apply(lambda x, j: means[j, np.nan_to_num(x).astype(np.intp)])
+
+    def started(self, loadings: Array) -> Self:
+        means, shares = self._level_means()
+        # Cutting a normal response into levels shrinks its correlations by this much.
+        attenuation = np.sqrt(np.maximum((shares * means**2).sum(axis=1), 0.1))
+        latent = np.clip(loadings / attenuation, -0.9, 0.9)
+        noise = np.sqrt(1 - latent**2)
+        return replace(self, slopes=latent / noise, thresholds=self.thresholds / noise[:, None])
+
+    def log_probabilities(self, columns: Array, u: Array) -> Array:
+        return _log_between(*_limits(self.thresholds[columns], self.slopes[columns, None] * u))
+
+    def updated(self, expected: Array, totals: Array) -> Self:
+        """A Newton step on sum_lq n_lq log(Phi(t_l - b u_q) - Phi(t_(l-1) - b u_q)).
+
+        expected : (p, levels, nodes), the counts n
+        """
+        counts, n_cuts = with_prior(expected), self.n_levels - 1
+
+        def objective(params: Array) -> Array:
+            log_p = _log_between(*_limits(params[:, :-1], params[:, -1:] * NODES))
+            is_ordered = (np.diff(params[:, :-1], axis=1) > 0).all(axis=1)
+            return np.where(is_ordered, (counts * log_p).sum(axis=(1, 2)), -np.inf)
+
+        lower, upper = _limits(self.thresholds, self.slopes[:, None] * NODES)
+        log_p = _log_between(lower, upper)
+        # The first derivatives of log p in the two limits, and minus the second ones.
+        d_upper, d_lower = _normal_density(upper, log_p), -_normal_density(lower, log_p)
+        dd_upper = counts * d_upper * (d_upper + upper)
+        dd_lower = counts * d_lower * (d_lower + lower)
+        dd_both = counts * d_upper * d_lower
+
+        def by_threshold(of_upper: Array, of_lower: Array) -> Array:
+            return of_upper[:, :-1] + of_lower[:, 1:]
+
+        gradient = np.column_stack(
+            [
+                by_threshold(counts * d_upper, counts * d_lower).sum(axis=2),
+                -(counts * (d_upper + d_lower)).sum(axis=1) @ NODES,
+            ]
+        )
+        information, cut = np.zeros((len(counts), n_cuts + 1, n_cuts + 1)), np.arange(n_cuts)
+        information[:, cut, cut] = by_threshold(dd_upper, dd_lower).sum(axis=2)
+        neighbours = dd_both[:, 1:-1].sum(axis=2)
+        information[:, cut[1:], cut[:-1]] = information[:, cut[:-1], cut[1:]] = neighbours
+        mixed = -by_threshold(dd_upper + dd_both, dd_lower + dd_both) @ NODES
+        information[:, -1, :-1] = information[:, :-1, -1] = mixed
+        information[:, -1, -1] = (dd_upper + 2 * dd_both + dd_lower).sum(axis=1) @ NODES**2
+        params = np.column_stack([self.thresholds, self.slopes])
+        limits = np.append(np.full(n_cuts, np.inf), _STEEPEST)
+        params = newton_step(objective, params, gradient, information, limits, counts.sum((1, 2)))
+        return replace(self, slopes=params[:, -1], thresholds=params[:, :-1])
+
+    def rescaled(self, centres: Array, spreads: Array) -> Self:
+        thresholds = self.thresholds - (self.slopes * centres)[:, None]
+        return replace(self, slopes=self.slopes * spreads, thresholds=thresholds)
+
+    @property
+    def loadings(self) -> Array:
+        return self.slopes / np.sqrt(1 + self.slopes**2)
+
+    @property
+    def n_parameters(self) -> int:
+        return self.thresholds.size + len(self.slopes) * (self.n_levels > 1)
+
+    def report(self, column: int, levels: Sequence[object]) -> dict[str, float]:
+        cuts = zip(levels[:-1], self.thresholds[column], strict=True)
+        return {f"threshold[{level}]": cut for level, cut in cuts} | {"slope": self.slopes[column]}
+
+    def expectations(self, columns: Array, means: Array, variances: Array, sizes: Array) -> Array:
+        """P(x <= l) = Phi((t_l - b mean) / sqrt(1 + b² variance)), differenced."""
+        slopes = self.slopes[columns]
+        limits = (self.thresholds[columns].T - slopes * means) / np.sqrt(1 + slopes**2 * variances)
+        return np.diff(ndtr(limits), axis=0, prepend=0, append=1)

@@ -1,0 +1,144 @@
+"""The correlations of the columns' normal scores, never held as p x p if p is large."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from pycoclust._typing import Array
+from pycoclust.data.cells._cells import CellValues
+from pycoclust.models.factor_blocks.em._model import Rows
+from pycoclust.models.factor_blocks.laws._law import Law
+from pycoclust.models.factor_blocks.laws._logit import LogitLaw
+
+MOST_EXPLICIT_COLUMNS = 1000
+_COMMON_LEVEL = 20  # rows
+
+
+def _centred(values: CellValues, observed: CellValues, weights: Array) -> tuple[Any, Array]:
+    """The matrix and the background of values less their column means, and 0 where missing."""
+    means = values.column_totals(weights) / np.maximum(observed.column_totals(weights), 1e-12)
+    matrix = values.matrix if observed.matrix is None else values.matrix - observed.matrix * means
+    background = values.background - observed.background * means
+    if sparse.issparse(matrix):
+        return sparse.csc_array(matrix), background
+    return matrix + background, 0 * background
+
+
+class Correlations:
+    """R = Z'Z, where Z = matrix + sqrt(weights) background' has centred columns of length 1.
+
+    A missing cell is 0. That shrinks the correlations of a column with few cells, in step with how
+    little it says, and keeps R positive semi-definite.
+    """
+
+    def __init__(self, matrix: Any, background: Array, roots: Array) -> None:
+        self._matrix, self._background, self._roots = matrix, background, roots
+        self.n_columns = len(background)
+        self.n_rows = float((roots**2).sum() ** 2 / (roots**4).sum())  # the effective number
+
+    @classmethod
+    def of(cls, parts: Sequence[tuple[CellValues, CellValues]], weights: Array) -> Self:
+        """parts : for each group of columns, its values and its observed cells"""
+        matrices, backgrounds = zip(*(_centred(*part, weights) for part in parts), strict=True)
+        background, roots = np.concatenate(backgrounds), np.sqrt(weights)
+        is_sparse = any(map(sparse.issparse, matrices))
+        matrix = (
+            sparse.hstack(list(map(sparse.csc_array, matrices)))
+            if is_sparse
+            else np.hstack(matrices)
+        )
+        squares = weights @ matrix**2 - weights.sum() * background**2
+        scales = np.where(
+            squares > 1e-12 * weights.sum(), 1 / np.sqrt(np.maximum(squares, 1e-300)), 0
+        )
+        matrix = matrix * roots[:, None] * scales
+        return cls(sparse.csc_array(matrix) if is_sparse else matrix, background * scales, roots)
+
+    def some(self, columns: Array) -> Self:
+        return type(self)(self._matrix[:, columns], self._background[columns], self._roots)
+
+    def across(self, other: Self) -> Array:
+        """The correlations with another set of columns, (p, other's p)."""
+        product = self._matrix.T @ other._matrix
+        product = product.toarray() if sparse.issparse(product) else product
+        # Centring makes sqrt(weights)' matrix equal to -sum(weights) background.
+        return product - (self._roots**2).sum() * np.outer(self._background, other._background)
+
+    @cached_property
+    def explicit(self) -> Array:
+        """R itself, for few columns."""
+        matrix = self.across(self)
+        np.fill_diagonal(matrix, 1)
+        return matrix
+
+    def variances(self) -> Array:
+        """Of each correlation, if it is truly 0. Two rare words that meet once have a large one."""
+        squares = self._matrix * self._matrix
+        products = squares.T @ squares
+        if not sparse.issparse(products):
+            return products
+        # The cells that a sparse matrix leaves out add about this much.
+        absent = (self._background * self._roots.max()) ** 2
+        return products.toarray() + np.add.outer(absent, absent)
+
+    def times(self, weights: Array) -> Array:
+        """R weights, (p, K)."""
+        if self.n_columns <= MOST_EXPLICIT_COLUMNS:
+            is_large = self.n_columns * weights.size > 1_000_000  # and a column has one weight
+            return ((sparse.csr_array(weights.T) if is_large else weights.T) @ self.explicit).T
+        sums = self._matrix @ weights + np.outer(self._roots, self._background @ weights)
+        return self._matrix.T @ sums + np.outer(self._background, self._roots @ sums)
+
+
+def spread_evenly(n_items: int, most: int) -> Array:
+    return np.unique(np.linspace(0, n_items - 1, min(n_items, most)).astype(np.intp))
+
+
+def correlations_of(rows: Rows, laws: Sequence[Law]) -> Correlations:
+    sets = zip(laws, rows.cells, rows.sizes, strict=True)
+    parts = [(law.normal_scores(cells, sizes), cells.observed) for law, cells, sizes in sets]
+    return Correlations.of(parts, rows.weights)
+
+
+def with_levels_scored(rows: Rows, laws: Sequence[Law]) -> tuple[Law, ...]:
+    """Give each nominal column the level scores that correlate most with all other columns.
+
+    With r_lk the correlation of level l's indicator with column k, and s_l the level's share, they
+    are v_l / sqrt(s_l), where v is the first left singular vector of sqrt(1 - s_l) r_lk.
+
+    The correlation of two rare levels is shrunk. Otherwise one row that answers "refused"
+    throughout makes those levels correlate perfectly, and every column is scored by that row alone.
+    """
+    if not any(isinstance(law, LogitLaw) for law in laws):
+        return tuple(laws)
+    parts, owners, trusts, first = [], [], [], 0
+    for law, cells, sizes in zip(laws, rows.cells, rows.sizes, strict=True):
+        variants, trust = [law], np.ones(cells.shape[1])
+        if isinstance(law, LogitLaw):
+            variants = [law.scored(0 * law.slopes + level) for level in np.eye(law.n_levels)]
+            counts = np.exp(law.baselines.T) * cells.observed.column_totals(rows.weights)
+            trust = np.minimum(counts / _COMMON_LEVEL, 1).ravel()
+        parts += [(variant.normal_scores(cells, sizes), cells.observed) for variant in variants]
+        owners += [first + np.arange(cells.shape[1])] * len(variants)
+        trusts.append(trust)
+        first += cells.shape[1]
+    indicators, owner = Correlations.of(parts, rows.weights), np.concatenate(owners)
+    trust = np.concatenate(trusts)
+    others = spread_evenly(len(owner), min(MOST_EXPLICIT_COLUMNS, 20_000_000 // len(owner)))
+    scored, first = [], 0
+    for law in laws:
+        p = len(law.slopes)
+        if isinstance(law, LogitLaw):
+            lines = np.flatnonzero((owner >= first) & (owner < first + p))
+            r = indicators.some(lines).across(indicators.some(others))
+            r *= np.maximum.outer(trust[lines], trust[others]) ** 2
+            r[owner[lines, None] == owner[others]] = 0
+            shares = np.exp(law.baselines)
+            r = r.reshape(law.n_levels, p, -1).transpose(1, 0, 2) * np.sqrt(1 - shares)[..., None]
+            law = law.scored(np.linalg.eigh(r @ r.transpose(0, 2, 1))[1][..., -1] / np.sqrt(shares))
+        scored.append(law)
+        first += p
+    return tuple(scored)

@@ -1,0 +1,120 @@
+"""Starts for the row clusters: quick mixtures on the scores of a model that has none."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.cluster.hierarchy import linkage
+
+from pycoclust._typing import Array
+from pycoclust.core._labels import one_hot
+from pycoclust.models.factor_blocks.em._em import Estimate
+from pycoclust.models.factor_blocks.em._mixture import Covariance
+from pycoclust.models.factor_blocks.em._model import UNKNOWN, Rows
+from pycoclust.models.factor_blocks.search._correlations import spread_evenly
+from pycoclust.models.factor_blocks.search._labels import agreeing, tree_clusters
+from pycoclust.models.factor_blocks.search._partition import Partition
+from pycoclust.models.factor_blocks.search._rough_mixture import RoughFit, RoughMixture
+
+_ROWS_IN_TREE = 1000
+_SHORT_RUN, _LONG_RUN = 6, 40
+
+
+def _distances(points: Array, centres: Array) -> Array:
+    return np.maximum(
+        (points**2).sum(axis=1)[:, None] - 2 * points @ centres.T + (centres**2).sum(axis=1), 0
+    )
+
+
+def k_means(
+    points: Array, weights: Array, known: Array, n_clusters: int, rng: np.random.Generator
+) -> Array:
+    """From greedy k-means++ seeds. Rows with known labels seed their own clusters."""
+    seeds = [points[known == label].mean(axis=0) for label in np.unique(known[known != UNKNOWN])]
+    seeds = seeds or [points[rng.choice(len(points), p=weights / weights.sum())]]
+    nearest = _distances(points, np.array(seeds)).min(axis=1)
+    while len(seeds) < n_clusters:
+        chances = weights * (nearest + 1e-12)
+        tried = points[rng.choice(len(points), 3, p=chances / chances.sum())]
+        distances = np.minimum(nearest[:, None], _distances(points, tried))
+        best = np.argmin((weights @ distances).round(6))
+        seeds.append(tried[best])
+        nearest = distances[:, best]
+    centres = np.array(seeds)
+    for _ in range(10):
+        labels = _distances(points, centres).round(9).argmin(axis=1)
+        members = (labels == np.arange(n_clusters)[:, None]) * weights
+        centres = members @ points / np.maximum(members.sum(axis=1, keepdims=True), 1e-12)
+    return labels
+
+
+class RowStarts:
+    """The best rough mixture that can be found for each number of row clusters."""
+
+    def __init__(self, rows: Rows, single: Estimate, partition: Partition, n_init: int) -> None:
+        self._rows, self._scores, self._n_init = rows, single.scores, n_init
+        self._rough = RoughMixture(rows, single)
+        # Distances as between the rows' fitted cells, and with the correlations taken out.
+        values, vectors = np.linalg.eigh(np.atleast_2d(self._scores.T @ self._scores) / len(rows))
+        self._spaces = (
+            self._scores * np.sqrt(np.bincount(partition.labels, partition.loadings**2)),
+            self._scores @ vectors / np.sqrt(values + 0.1),
+        )
+        self._best: dict[tuple[int, Covariance], RoughFit] = {}
+
+    @cached_property
+    def _tree(self) -> tuple[Array, Array]:
+        """Ward's tree of some rows, and each row's nearest leaf."""
+        leaves = self._spaces[0][spread_evenly(len(self._rows), _ROWS_IN_TREE)]
+        return linkage(leaves, "ward"), _distances(self._spaces[0], leaves).round(9).argmin(axis=1)
+
+    def _splits(self, labels: Array, rng: np.random.Generator) -> list[Array]:
+        """Each of the most scattered clusters in two."""
+        members = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+        members.sort(key=lambda rows: -len(rows) * self._scores[rows].var(axis=0).sum())
+        splits = []
+        for rows in members[: self._n_init]:
+            halves = k_means(
+                self._scores[rows], self._rows.weights[rows], np.full(len(rows), UNKNOWN), 2, rng
+            )
+            splits.append(labels.copy())
+            splits[-1][rows[halves == 1]] = labels.max() + 1
+        return splits
+
+    def best(
+        self, n_clusters: int, covariance: Covariance, rng: np.random.Generator, effort: int = 1
+    ) -> RoughFit:
+        """From k-means, Ward's tree, and splits of the best with one cluster fewer."""
+        if found := self._best.get((n_clusters, covariance)):
+            return found
+        rows = self._rows
+        starts = [np.zeros(len(rows), np.intp)]
+        if n_clusters > 1:
+            tree, nearest = self._tree
+            starts = [tree_clusters(tree, min(n_clusters, len(tree) + 1))[nearest]]
+            for at in range(effort * self._n_init):
+                points = self._spaces[at % 2]
+                starts.append(k_means(points, rows.weights, rows.known_labels, n_clusters, rng))
+            if n_clusters == 2:
+                # k-means follows what the scores share, and misses groups that one alone shows.
+                starts += list((self._scores.T > 0).astype(np.intp))
+            if n_clusters > 2 and (coarser := self._best.get((n_clusters - 1, covariance))):
+                starts += self._splits(coarser.labels, rng)
+
+        def merit(fit: RoughFit) -> tuple[bool, float]:
+            # A few outlying rows fit well as a cluster, but should not use one up.
+            smallest = np.bincount(fit.labels, minlength=n_clusters).min()
+            return smallest > len(rows) / max(100, 10 * n_clusters), round(fit.merit.loglik, 6)
+
+        short = [self.from_labels(labels, n_clusters, covariance, _SHORT_RUN) for labels in starts]
+        longer = [
+            self._rough.run(fit.probabilities, covariance, _LONG_RUN)
+            for fit in sorted(short, key=merit)[-2 * effort :]
+        ]
+        self._best[n_clusters, covariance] = max(longer, key=merit)
+        return self._best[n_clusters, covariance]
+
+    def from_labels(
+        self, labels: Array, n_clusters: int, covariance: Covariance, n_iter: int = _LONG_RUN
+    ) -> RoughFit:
+        labels = agreeing(labels, self._rows.known_labels, n_clusters)
+        return self._rough.run(one_hot(labels, n_clusters), covariance, n_iter)

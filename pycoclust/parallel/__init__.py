@@ -1,1 +1,0 @@
-"""Independent tasks, each with its own random stream, on cores or on Dask. Start at `_workers`."""
