@@ -172,3 +172,37 @@ def run_em(
         if len(trace) > 2 and np.abs(np.diff(trace[-3:])).max() < tolerance:
             break
     return replace(estimate, trace=tuple(trace))
+
+
+def run_to_maximum(
+    design: Design, model: FactorModel, sites: list[Sites] | None, n_iter: int, tolerance: float
+) -> Estimate:
+    """EM with the squared extrapolation of Varadhan and Roland (2008), known as SQUAREM.
+
+    Where groups overlap or items are rare, EM's steps are tiny long before the maximum. With r the
+    first of two steps and v their difference, it jumps by 2 s r + s² v, where s = |r| / |v|.
+    It stops when two such cycles running gain less than `tolerance`.
+    """
+    start, boldness = e_step(design, model, sites), 1.0
+    trace, longest, n_quiet = [start.loglik], 4.0, 0
+    while len(trace) <= n_iter and n_quiet < 2:
+        first = e_step(design, *m_step(design, start, boldness))
+        if first.loglik < start.loglik - tolerance:
+            boldness /= 2
+        second, sites = m_step(design, first, boldness)
+        theta = start.model.as_vector()
+        r = first.model.as_vector() - theta
+        v = second.as_vector() - theta - 2 * r
+        s = float(np.clip(np.linalg.norm(r) / (np.linalg.norm(v) + 1e-300), 1, longest))
+        jump = 2 * s * r + s**2 * v
+        jump /= max(np.abs(jump).max(), 1)  # no parameter moves by more than 1
+        landed = e_step(design, second.with_vector(theta + jump), sites)
+        end = e_step(design, *m_step(design, landed, boldness))
+        if end.loglik >= first.loglik - tolerance / 10:
+            longest = max(longest, 4 * s)
+        else:
+            end, longest = e_step(design, second, sites), max(s / 4, 1)
+        n_quiet = n_quiet + 1 if abs(end.loglik - start.loglik) < tolerance else 0
+        trace += [first.loglik, end.loglik]
+        start = end
+    return replace(start, trace=tuple(trace))

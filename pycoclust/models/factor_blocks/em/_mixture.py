@@ -4,10 +4,12 @@ A row's cells enter as a factor exp(nu_h u_h - tau_h u_h² / 2) for each score. 
 G row clusters and H scores. An axis of length 1 stands for all rows, or for all row clusters.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal, Self, TypeAlias
 
 import numpy as np
+from scipy.special import softmax
 
 from pycoclust._typing import Array
 
@@ -84,6 +86,24 @@ class ScoreMixture:
     @classmethod
     def single(cls, correlations: Array) -> Self:
         return cls(np.ones(1), np.zeros((1, len(correlations))), correlations[None], "shared")
+
+    def as_vector(self) -> Array:
+        """The log proportions, the means, and the matrix logarithms of the covariances' roots."""
+        log_roots = _of_eigenvalues(self.covariances, lambda v: np.log(np.maximum(v, 1e-12)) / 2)
+        return np.concatenate([np.log(self.proportions), self.means.ravel(), log_roots.ravel()])
+
+    def with_vector(self, vector: Array) -> Self:
+        logs, means, log_roots = np.split(vector, np.cumsum([len(self.means), self.means.size]))
+        covariances = _of_eigenvalues(
+            log_roots.reshape(self.covariances.shape),
+            lambda v: np.maximum(np.exp(2 * v), SMALLEST_VARIANCE),
+        )
+        return replace(
+            self,
+            proportions=softmax(logs),
+            means=means.reshape(self.means.shape),
+            covariances=covariances,
+        )
 
     def given(self, precisions: Array, shifts: Array) -> Conditional:
         """V = (Sigma^-1 + diag tau)^-1, and the mean is mu + V r with r = nu - tau mu. Then
@@ -243,6 +263,11 @@ class ScoreMixture:
         spread = {"none": 0, "shared": matrix, "diagonal": n_clusters * n_scores}
         free = n_clusters - 1 + self.means.size + spread.get(self.covariance, n_clusters * matrix)
         return free - 2 * n_scores
+
+
+def _of_eigenvalues(matrices: Array, function: Callable[[Array], Array]) -> Array:
+    values, vectors = np.linalg.eigh(matrices)
+    return vectors * function(values)[:, None] @ vectors.transpose(0, 2, 1)
 
 
 def shrunk(scatter: Array, counts: Array, covariance: Covariance) -> Array:

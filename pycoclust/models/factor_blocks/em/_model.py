@@ -70,6 +70,14 @@ class FactorModel:
     def n_parameters(self) -> int:
         return self.mixture.n_parameters + sum(law.n_parameters for law in self.laws)
 
+    def as_vector(self) -> Array:
+        return np.concatenate([part.as_vector() for part in (*self.laws, self.mixture)])
+
+    def with_vector(self, vector: Array) -> Self:
+        *of_laws, rest = np.split(vector, np.cumsum([law.as_vector().size for law in self.laws]))
+        laws = tuple(law.with_vector(part) for law, part in zip(self.laws, of_laws, strict=True))
+        return replace(self, laws=laws, mixture=self.mixture.with_vector(rest))
+
     def rescaled(self, centres: Array, spreads: Array) -> Self:
         """The same model in terms of (u - centres) / spreads."""
         laws = zip(self.laws, self.labels_by_set, strict=True)

@@ -18,6 +18,7 @@ from scipy.special import expit, gammaln, logsumexp
 from pycoclust._typing import Array
 from pycoclust.data.cells._cells import Cells, CellValues
 from pycoclust.models.factor_blocks.laws._law import (
+    NEARLY,
     NODES,
     Statistics,
     TabulatedLaw,
@@ -61,6 +62,10 @@ class CountLaw(TabulatedLaw):
         excess = np.maximum(cells.column_moments[1] ** 2 - means, means / 10)
         shapes = SHAPES[np.searchsorted(SHAPES[:-1], 2 * means**2 / excess)]
         return cls(np.zeros(p), np.log(means), shapes, means, has_margins)
+
+    @property
+    def is_capped(self) -> Array:
+        return np.abs(self.slopes) > NEARLY * _LIMITS[1]
 
     @property
     def sizes_its_rows(self) -> bool:

@@ -11,7 +11,7 @@ likelihood for its scores, and statistics times the scores' posterior give the M
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -22,6 +22,7 @@ from pycoclust.data.cells._cells import Cells, CellValues
 # Scores have mean 0 and variance 1. Laws without a closed form are tabulated at these scores.
 NODES = np.linspace(-6, 6, 41)
 NORMAL_WEIGHTS = np.exp(-(NODES**2) / 2) / np.exp(-(NODES**2) / 2).sum()
+NEARLY = 0.99  # of a limit, which standardising the scores after each step blurs
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,23 @@ class Law(ABC):
     slopes: Array
 
     has_direction: ClassVar[bool] = True  # whether a column can be said to be reversed
+    _unbounded: ClassVar[tuple[str, ...]] = ("slopes", "baselines")  # the fields that EM moves
+
+    def as_vector(self) -> Array:
+        """The parameters that EM moves, on scales where any number is allowed."""
+        return np.concatenate([getattr(self, name).ravel() for name in self._unbounded])
+
+    def with_vector(self, vector: Array) -> Self:
+        moved = {}
+        for name in self._unbounded:
+            old = getattr(self, name)
+            moved[name], vector = vector[: old.size].reshape(old.shape), vector[old.size :]
+        return replace(self, **moved)
+
+    @property
+    @abstractmethod
+    def is_capped(self) -> Array:
+        """Whether each column's estimate stopped at the law's limit, and not at a maximum."""
 
     @property
     def is_transformed(self) -> Array:

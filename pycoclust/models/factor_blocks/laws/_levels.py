@@ -38,12 +38,11 @@ def level_shares(cells: Cells, n_levels: int, weights: Array) -> Array:
 
 
 def with_prior(expected: Array) -> Array:
-    """Add a quarter of a row, or one row in 2000 if that is more, whose level is pure chance.
+    """Add a quarter of a row whose level is pure chance, however many rows there are.
 
     It keeps unseen levels possible, and slopes finite where the score separates the levels.
     """
-    prior_rows = np.maximum(expected.sum(axis=(1, 2), keepdims=True) / 2000, 0.25)
-    return expected + prior_rows * NORMAL_WEIGHTS / expected.shape[1]
+    return expected + 0.25 * NORMAL_WEIGHTS / expected.shape[1]
 
 
 @dataclass(frozen=True)

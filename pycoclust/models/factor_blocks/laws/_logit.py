@@ -9,6 +9,7 @@ import numpy as np
 from pycoclust._typing import Array
 from pycoclust.data.cells._cells import Cells, CellValues
 from pycoclust.models.factor_blocks.laws._law import (
+    NEARLY,
     NODES,
     NORMAL_WEIGHTS,
     newton_step,
@@ -41,6 +42,10 @@ class LogitLaw(LevelLaw):
     @property
     def n_levels(self) -> int:
         return self.baselines.shape[1]
+
+    @property
+    def is_capped(self) -> Array:
+        return np.abs(self.slopes).max(axis=1) > NEARLY * _STEEPEST
 
     @property
     def n_slopes(self) -> int:

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from pycoclust._typing import Array
 from pycoclust.data.cells._cells import Cells, CellValues
 from pycoclust.models.factor_blocks.laws._declared import Declared
-from pycoclust.models.factor_blocks.laws._law import Law, normal_quadrature
+from pycoclust.models.factor_blocks.laws._law import NEARLY, Law, normal_quadrature
 from pycoclust.models.factor_blocks.laws._unskewing import Unskewing
 
 # As a share of the column's variance. Without it, two copies of a column have infinite likelihood.
@@ -51,6 +51,17 @@ class NormalLaw(Law):
             1,
         )
         return cls(np.zeros(p), np.zeros(p), np.ones(p), transform, floors)
+
+    def as_vector(self) -> Array:
+        return np.append(super().as_vector(), np.log(self.variances) / 2)
+
+    def with_vector(self, vector: Array) -> Self:
+        variances = np.maximum(np.exp(2 * vector[-len(self.slopes) :]), self.smallest_variances)
+        return replace(super().with_vector(vector), variances=variances)
+
+    @property
+    def is_capped(self) -> Array:
+        return (NEARLY * self.variances < self.smallest_variances) & (self.slopes != 0)
 
     @property
     def is_transformed(self) -> Array:

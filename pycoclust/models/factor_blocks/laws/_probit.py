@@ -9,7 +9,7 @@ from scipy.special import log_ndtr, ndtr, ndtri
 
 from pycoclust._typing import Array
 from pycoclust.data.cells._cells import Cells, CellValues
-from pycoclust.models.factor_blocks.laws._law import NODES, newton_step
+from pycoclust.models.factor_blocks.laws._law import NEARLY, NODES, newton_step
 from pycoclust.models.factor_blocks.laws._levels import LevelLaw, level_shares, with_prior
 
 _STEEPEST = 4.0  # a loading of 0.97
@@ -38,6 +38,22 @@ def _normal_density(z: Array, log_divisor: Array | float = 0.0) -> Array:
 @dataclass(frozen=True)
 class ProbitLaw(LevelLaw):
     thresholds: Array  # (p, levels - 1)
+
+    _unbounded = ("slopes",)
+
+    def as_vector(self) -> Array:
+        """The thresholds enter as the first, and the logarithms of the gaps."""
+        log_gaps = np.log(np.maximum(np.diff(self.thresholds), 1e-12))
+        return np.append(self.slopes, np.hstack([self.thresholds[:, :1], log_gaps]))
+
+    def with_vector(self, vector: Array) -> Self:
+        steps = vector[len(self.slopes) :].reshape(self.thresholds.shape)
+        thresholds = np.hstack([steps[:, :1], np.exp(steps[:, 1:])]).cumsum(axis=1)
+        return replace(super().with_vector(vector), thresholds=thresholds)
+
+    @property
+    def is_capped(self) -> Array:
+        return np.abs(self.slopes) > NEARLY * _STEEPEST
 
     @classmethod
     def for_cells(cls, cells: Cells, n_levels: int, weights: Array) -> Self:

@@ -10,7 +10,7 @@ import numpy as np
 from pycoclust._typing import Array
 from pycoclust.core._workers import Workers
 from pycoclust.data._weights import scaled_weights
-from pycoclust.models.factor_blocks.em._em import Design, ScoredRows, run_em
+from pycoclust.models.factor_blocks.em._em import Design, ScoredRows, run_to_maximum
 from pycoclust.models.factor_blocks.em._mixture import Covariance
 from pycoclust.models.factor_blocks.em._model import UNKNOWN, FactorModel, Rows
 from pycoclust.models.factor_blocks.laws._law import Law
@@ -163,7 +163,7 @@ def converged(rows: Rows, model: FactorModel, n_iter: int) -> Converged:
     """EM to convergence, and again without any row cluster that no row is in."""
     design = Design(rows, model)
     while True:
-        estimate = run_em(design, model, None, n_iter, design.final_tolerance(model))
+        estimate = run_to_maximum(design, model, None, n_iter, design.final_tolerance(model))
         model, scored = estimate.model, ScoredRows.of(rows, estimate.model)
         occupied = np.unique(scored.probabilities.argmax(axis=1))
         if len(occupied) == model.n_row_clusters:
