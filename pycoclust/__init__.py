@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from pycoclust._errors import CoclustWarning, FitError, FormulaError, InputError, SavedFitError
     from pycoclust.analysis._profile import Profile
     from pycoclust.analysis._stability import Stability
-    from pycoclust.data.cells._long import Ratings, from_long
     from pycoclust.data.read._read_table import read_table
+    from pycoclust.data.sources._long import Ratings, from_long
     from pycoclust.families._binary import Binary
     from pycoclust.families._conjugate import Priors
     from pycoclust.families._functional import Functional
@@ -75,7 +75,7 @@ _MODULES = {
     "families._nominal": ["Nominal"],
     "families._ordinal": ["Ordinal"],
     "families._poisson": ["Poisson"],
-    "data.cells._long": ["Ratings", "from_long"],
+    "data.sources._long": ["Ratings", "from_long"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = [*_HOMES, "datasets", "metrics", "simulate"]

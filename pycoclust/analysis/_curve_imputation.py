@@ -7,11 +7,11 @@ import pandas as pd
 
 from pycoclust._errors import InputError
 from pycoclust._typing import Array
+from pycoclust.cells._curves import checked_times, time_numbers
 from pycoclust.data._curves import points_of, wanted_points
 from pycoclust.data._restore import Entries
 from pycoclust.data._table import Table, TypedSet
-from pycoclust.data.cells._curves import checked_times, time_numbers
-from pycoclust.data.cells._long import LongCurves
+from pycoclust.data.sources._long import LongCurves
 
 
 class WantedPoints:

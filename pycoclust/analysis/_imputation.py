@@ -12,6 +12,7 @@ from pycoclust._errors import InputError, listed
 from pycoclust._typing import Array
 from pycoclust.analysis._curve_imputation import WantedPoints
 from pycoclust.analysis._redrawing import SetBootstrap, drawn_labels, with_drawn_row_effects
+from pycoclust.cells._cells import Cells
 from pycoclust.data._curves import has_gaps
 from pycoclust.data._new_data import positions_of
 from pycoclust.data._restore import (
@@ -23,8 +24,7 @@ from pycoclust.data._restore import (
     long_frame,
 )
 from pycoclust.data._table import Table, TypedSet
-from pycoclust.data.cells._cells import Cells
-from pycoclust.data.cells._long import LongCurves, Ratings
+from pycoclust.data.sources._long import LongCurves, Ratings
 from pycoclust.fits._fit import FittedModel
 from pycoclust.models.blocks.engine._model import SetStatistics
 from pycoclust.models.blocks.engine._predictive import (

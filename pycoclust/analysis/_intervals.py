@@ -10,9 +10,9 @@ from pycoclust._errors import counted, listed, warn
 from pycoclust._typing import Array
 from pycoclust.analysis._dependence import dependent_sets
 from pycoclust.analysis._resampling import add_intervals, model_on, resampled_rows, simulated_like
+from pycoclust.cells._cells import Cells
 from pycoclust.core._labels import aligned, draw, one_hot
 from pycoclust.core._workers import Workers
-from pycoclust.data.cells._cells import Cells
 from pycoclust.families._family import Family
 from pycoclust.fits import _frames
 from pycoclust.fits._fit import FittedBlocks

@@ -10,13 +10,13 @@ import pandas as pd
 from pycoclust._errors import InputError
 from pycoclust._memory import chunks
 from pycoclust._typing import Array
+from pycoclust.cells._cells import Cells
 from pycoclust.core._labels import one_hot, softmax
 from pycoclust.data._new_data import held_out_cells, moved_to, new_rows, with_every_column
 from pycoclust.data._restore import rebuilt
 from pycoclust.data._table import Table
-from pycoclust.data.cells._cells import Cells
-from pycoclust.data.cells._long import Ratings
-from pycoclust.data.cells._sources import Source
+from pycoclust.data.sources._long import Ratings
+from pycoclust.data.sources._sources import Source
 from pycoclust.families._family import Family
 from pycoclust.fits._fit import FittedBlocks, FittedModel, FittedSet
 from pycoclust.fits._frames import probability_frame

@@ -9,10 +9,10 @@ import pandas as pd
 
 from pycoclust._document import Section, Sectioned, formatted
 from pycoclust._errors import InputError, listed
+from pycoclust.cells._columns import read_column
 from pycoclust.data._new_data import positions_of
-from pycoclust.data.cells._as_source import as_source
-from pycoclust.data.cells._columns import read_column
 from pycoclust.data.infer._left_out import reason_to_leave_out
+from pycoclust.data.sources._as_source import as_source
 
 _CAVEAT = (
     "The cluster labels are treated as known. So the tests overstate the evidence where rows are "

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from pycoclust._typing import Array, Grid
+from pycoclust.cells._cells import Cells
 from pycoclust.core._labels import draw
-from pycoclust.data.cells._cells import Cells
 from pycoclust.families._family import Family, by_partition, combined
 from pycoclust.families._margins import LEAST_TOTAL
 from pycoclust.fits._fit import FittedModel

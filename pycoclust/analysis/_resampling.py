@@ -8,7 +8,7 @@ import pandas as pd
 
 from pycoclust._typing import Array
 from pycoclust.analysis._prediction import simulated_cells
-from pycoclust.data.cells._cells import Cells
+from pycoclust.cells._cells import Cells
 from pycoclust.fits._fit import FittedBlocks, FittedSet
 from pycoclust.models.blocks.engine._model import ROWS, BlockModel, KnownLabels
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._typing import Array
+from pycoclust.cells._columns import UNTICKED
 from pycoclust.core._labels import one_hot
-from pycoclust.data.cells._columns import UNTICKED
 from pycoclust.fits._fit import FittedBlocks, FittedSet
 from pycoclust.models.blocks.engine._model import SetStatistics
 

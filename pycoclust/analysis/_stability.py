@@ -10,9 +10,9 @@ import pandas as pd
 from pycoclust._document import Section, Sectioned, formatted
 from pycoclust._typing import Array
 from pycoclust.analysis._resampling import jaccard_indices, model_on, resampled_rows, simulated_like
+from pycoclust.cells._cells import Cells
 from pycoclust.core._labels import aligned, hardened, largest_first, one_hot
 from pycoclust.core._workers import Workers
-from pycoclust.data.cells._cells import Cells
 from pycoclust.fits import _frames
 from pycoclust.fits._fit import FittedBlocks
 from pycoclust.models.blocks.engine._model import ROWS

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from pycoclust.data.cells._cells import Cells
-from pycoclust.data.cells._sources import Source
+from pycoclust.cells._cells import Cells
+from pycoclust.data.sources._sources import Source
 
 _LARGE_ARRAY = 100_000
 

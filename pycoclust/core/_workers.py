@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pycoclust._arguments import Jobs, Seed, flag, job_count, seed_from
+from pycoclust.cells._cells import Cells
 from pycoclust.core._dask import client_runner, is_client
-from pycoclust.data.cells._cells import Cells
 
 T = TypeVar("T")
 

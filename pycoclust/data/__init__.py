@@ -1,6 +1,7 @@
-"""Data and a formula become a checked table of typed column sets, and come back again.
+"""A file or a frame becomes checked, typed cells, and comes back again.
 
-Start at `_checked`, where every model starts. `_infer` chooses the families when there is no
-formula, with `_left_out`, `_counts` and `_tick_boxes`. `_doubts` words the warnings, and `_restore`
-returns numbers to the form and the dtypes that the user gave.
+Every model starts at `_checked`. The data then flows one way: `read` makes a frame of a file,
+`sources` wraps each form of table, `formula` or `infer` gives the columns their families, and
+`_encode` makes the cells of each set of the `_table`. `_new_data` matches further rows to that
+table, and `_restore` returns numbers to the form and the dtypes that the user gave.
 """

@@ -2,23 +2,24 @@
 
 import dataclasses
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from pycoclust._errors import InputError, listed, shown
+from pycoclust.cells._cells import Cells
+from pycoclust.cells._columns import Column, Levels
 from pycoclust.data._curves import with_times
 from pycoclust.data._table import Table, TypedSet
-from pycoclust.data.cells._as_source import as_source
-from pycoclust.data.cells._cells import Cells
-from pycoclust.data.cells._columns import Column, Levels
-from pycoclust.data.cells._scales import in_worded_order
-from pycoclust.data.cells._sources import FrameSource, Source
 from pycoclust.data.formula._parser import parse
 from pycoclust.data.formula._selectors import Untyped, named_outright, resolve
 from pycoclust.data.infer._counts import FEWEST_COLUMNS_OF_A_COUNT_TABLE
 from pycoclust.data.infer._doubts import doubts, is_constant
 from pycoclust.data.infer._infer import has_mass_at_zero, infer_families, wording
 from pycoclust.data.infer._left_out import IDENTIFIERS, NAMES, reasons_to_leave_out, unusable
+from pycoclust.data.infer._scales import in_worded_order, shared_levels
 from pycoclust.data.infer._tick_boxes import tick_boxes
+from pycoclust.data.sources._as_source import as_source
+from pycoclust.data.sources._sources import FrameSource, Source
 from pycoclust.families._binary import Binary
 from pycoclust.families._column_set import ColumnSet, in_order
 from pycoclust.families._gaussian import Gaussian
@@ -61,7 +62,8 @@ def _declared_levels(
         ordered = {id(column): column for column in rest.values()}
         ordered = {key: in_worded_order(column) for key, column in ordered.items()}
         rest = {j: ordered[id(column)] for j, column in rest.items()}
-    found = spec._levels_of(list(rest.values()), list(source.columns[list(rest)]))
+    share = partial(shared_levels, declared=True)
+    found = spec._levels_of(list(rest.values()), list(source.columns[list(rest)]), share)
     levels = {**boxes, **dict(zip(rest, found, strict=True))}
     return {j: levels[j] for j in columns}
 

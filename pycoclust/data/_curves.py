@@ -9,10 +9,10 @@ import pandas as pd
 
 from pycoclust._errors import InputError, shown
 from pycoclust._typing import Array
-from pycoclust.data.cells._cells import Cells, dense_cells
-from pycoclust.data.cells._curves import curves_on_grid, read_times, values_and_times, written_times
-from pycoclust.data.cells._long import LongCurves
-from pycoclust.data.cells._sources import Source
+from pycoclust.cells._cells import Cells, dense_cells
+from pycoclust.cells._curves import curves_on_grid, read_times, values_and_times, written_times
+from pycoclust.data.sources._long import LongCurves
+from pycoclust.data.sources._sources import Source
 from pycoclust.families._column_set import ColumnSet
 
 _FEW_TIMES = 50

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from pycoclust._errors import InputError, counted, listed, shown
+from pycoclust.cells._cells import Cells, dense_cells
+from pycoclust.cells._columns import Levels
 from pycoclust.data._curves import curve_cells
-from pycoclust.data.cells._cells import Cells, dense_cells
-from pycoclust.data.cells._columns import Levels
-from pycoclust.data.cells._sources import Source
+from pycoclust.data.sources._sources import Source
 from pycoclust.families._column_set import ColumnSet
 
 LARGEST_VALUE = 1e150  # its square must be a float too

@@ -9,13 +9,13 @@ import pandas as pd
 
 from pycoclust._errors import InputError, listed
 from pycoclust._typing import Array
+from pycoclust.cells._cells import Cells
 from pycoclust.data._encode import encode
 from pycoclust.data._table import Table
-from pycoclust.data.cells._as_source import as_source
-from pycoclust.data.cells._cells import Cells
-from pycoclust.data.cells._long import Ratings
-from pycoclust.data.cells._sources import FrameSource, Source, SparseSource
 from pycoclust.data.read._read_table import read_table
+from pycoclust.data.sources._as_source import as_source
+from pycoclust.data.sources._long import Ratings
+from pycoclust.data.sources._sources import FrameSource, Source, SparseSource
 
 
 def _has_names(source: Source) -> bool:

@@ -10,13 +10,13 @@ from scipy import sparse
 
 from pycoclust._numbering import label
 from pycoclust._typing import Array
+from pycoclust.cells._cells import Cells
+from pycoclust.cells._columns import restored
+from pycoclust.cells._curves import values_on_grid
 from pycoclust.data._curves import points_of
 from pycoclust.data._table import Table, TypedSet
-from pycoclust.data.cells._cells import Cells
-from pycoclust.data.cells._columns import restored
-from pycoclust.data.cells._curves import values_on_grid
-from pycoclust.data.cells._long import LongCurves, Ratings
-from pycoclust.data.cells._sources import FrameSource, SparseSource
+from pycoclust.data.sources._long import LongCurves, Ratings
+from pycoclust.data.sources._sources import FrameSource, SparseSource
 
 
 def has_mean(typed: TypedSet) -> bool:

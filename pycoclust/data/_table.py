@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from pycoclust.cells._cells import Cells
+from pycoclust.cells._columns import Levels
 from pycoclust.data._encode import encode
 from pycoclust.data._titles import is_automatic, titles
-from pycoclust.data.cells._cells import Cells
-from pycoclust.data.cells._columns import Levels
-from pycoclust.data.cells._sources import Source
 from pycoclust.data.formula._parser import write_set
 from pycoclust.data.read._wording import scale_of
+from pycoclust.data.sources._sources import Source
 from pycoclust.families._column_set import ColumnSet
 
 

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Hashable, Sequence
 
-from pycoclust.data.cells._columns import Levels
+from pycoclust.cells._columns import Levels
 
 
 def is_automatic(name: str, family: str) -> bool:

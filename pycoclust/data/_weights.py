@@ -10,9 +10,9 @@ import pandas as pd
 from pycoclust._arguments import is_many
 from pycoclust._errors import InputError, counted, listed, shown, suggestion
 from pycoclust._typing import Array
-from pycoclust.data.cells._as_source import as_source
-from pycoclust.data.cells._columns import read_column
+from pycoclust.cells._columns import read_column
 from pycoclust.data.read._read_table import read_table
+from pycoclust.data.sources._as_source import as_source
 
 RowWeights: TypeAlias = Hashable | Sequence[float] | Array | pd.Series | Mapping[Any, float] | None
 

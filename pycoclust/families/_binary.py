@@ -8,8 +8,9 @@ import numpy as np
 
 from pycoclust._errors import InputError, listed, shown
 from pycoclust._typing import Array, Grid
-from pycoclust.data.cells._cells import Cells
-from pycoclust.data.cells._columns import Column, Levels, are_of_tick_box
+from pycoclust.cells._cells import Cells
+from pycoclust.cells._columns import Column, Levels, are_of_tick_box
+from pycoclust.families._column_set import LevelSharing
 from pycoclust.families._discrete import DiscreteSet, level_counts
 from pycoclust.families._family import block_texts
 from pycoclust.families._nominal import NominalFamily, most_probable_shares
@@ -60,8 +61,10 @@ class Binary(DiscreteSet):
                 "binary set allows two. Put it in a nominal or an ordinal set."
             )
 
-    def _found_levels(self, columns: list[Column], names: list[Any]) -> Sequence[Levels]:
-        found = super()._found_levels(columns, names)
+    def _found_levels(
+        self, columns: list[Column], names: list[Hashable], share: LevelSharing
+    ) -> Sequence[Levels]:
+        found = super()._found_levels(columns, names, share)
         for levels, name in zip(found, names, strict=True):
             if len(levels) == 1 and levels[0] not in (0, 1):
                 raise InputError(

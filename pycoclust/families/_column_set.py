@@ -1,7 +1,7 @@
 """What a user says about a group of columns, and the checks of their cells."""
 
 import dataclasses
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, Self, TypeAlias
 
@@ -11,8 +11,11 @@ import pandas as pd
 from pycoclust._arguments import cluster_choices, flag, is_many, number, prior_parameter
 from pycoclust._errors import InputError, listed, shown
 from pycoclust._typing import Array
-from pycoclust.data.cells._cells import Cells
-from pycoclust.data.cells._columns import Column, Levels
+from pycoclust.cells._cells import Cells
+from pycoclust.cells._columns import Column, Levels
+
+# From some columns, and whether their levels are ordered, to the scale that each is on.
+LevelSharing: TypeAlias = Callable[[list[Column], bool], list[Levels]]
 
 
 def _plain(value: Any) -> Any:
@@ -152,7 +155,9 @@ class ColumnSet:
                 "Convert it with pandas.to_numeric, or put it in a nominal set."
             )
 
-    def _levels_of(self, columns: list[Column], names: list[Any]) -> Sequence[Levels | None]:
+    def _levels_of(
+        self, columns: list[Column], names: list[Hashable], share: LevelSharing
+    ) -> Sequence[Levels | None]:
         """Each column's levels, in a set that the user wrote."""
         return [None] * len(columns)
 

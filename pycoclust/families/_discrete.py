@@ -10,10 +10,9 @@ import numpy as np
 
 from pycoclust._errors import InputError, shown
 from pycoclust._typing import Array
-from pycoclust.data.cells._cells import CellFunction
-from pycoclust.data.cells._columns import Column, Levels
-from pycoclust.data.cells._scales import shared_levels
-from pycoclust.families._column_set import ColumnSet
+from pycoclust.cells._cells import CellFunction
+from pycoclust.cells._columns import Column, Levels
+from pycoclust.families._column_set import ColumnSet, LevelSharing
 from pycoclust.families._family import SMALLEST_PROBABILITY, Family
 
 
@@ -24,7 +23,9 @@ class DiscreteSet(ColumnSet):
     _most_levels: ClassVar[int] = 1000
     _is_ordered: ClassVar[bool] = False
 
-    def _levels_of(self, columns: list[Column], names: list[Any]) -> Sequence[Levels]:
+    def _levels_of(
+        self, columns: list[Column], names: list[Hashable], share: LevelSharing
+    ) -> Sequence[Levels]:
         if given := getattr(self, "levels", None):
             if len(given) > self._most_levels:
                 raise InputError(
@@ -35,7 +36,7 @@ class DiscreteSet(ColumnSet):
         for column, name in zip(columns, names, strict=True):
             self._check_column(column, name)
             self._check_levels(column, name)
-        return self._found_levels(columns, names)
+        return self._found_levels(columns, names, share)
 
     def _check_levels(self, column: Column, name: Hashable) -> None:
         if (n_levels := len(column.labels or column.tally[0])) > self._most_levels:
@@ -45,8 +46,10 @@ class DiscreteSet(ColumnSet):
                 "measurements."
             )
 
-    def _found_levels(self, columns: list[Column], names: list[Any]) -> Sequence[Levels]:
-        return shared_levels(columns, self._is_ordered, declared=True)
+    def _found_levels(
+        self, columns: list[Column], names: list[Hashable], share: LevelSharing
+    ) -> Sequence[Levels]:
+        return share(columns, self._is_ordered)
 
 
 def _is_level(level: int, x: Array, columns: Array) -> Array:

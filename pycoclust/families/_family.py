@@ -18,8 +18,8 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._typing import Array, Grid
-from pycoclust.data.cells._cells import CellFunction, Cells
-from pycoclust.data.cells._columns import Levels
+from pycoclust.cells._cells import CellFunction, Cells
+from pycoclust.cells._columns import Levels
 from pycoclust.families._column_set import ColumnSet
 from pycoclust.families._conjugate import Conjugate, Priors
 

@@ -24,9 +24,9 @@ from pycoclust._arguments import is_many, number, one_of, whole
 from pycoclust._errors import InputError, shown
 from pycoclust._memory import check_memory, chunks
 from pycoclust._typing import Array, Grid
-from pycoclust.data.cells._cells import CellFunction, Cells
-from pycoclust.data.cells._columns import Column
-from pycoclust.data.cells._curves import (
+from pycoclust.cells._cells import CellFunction, Cells
+from pycoclust.cells._columns import Column
+from pycoclust.cells._curves import (
     checked_times,
     read_times,
     time_numbers,
@@ -34,7 +34,7 @@ from pycoclust.data.cells._curves import (
     with_values,
     written_times,
 )
-from pycoclust.data.cells._smoothing import (
+from pycoclust.cells._smoothing import (
     Basis,
     RandomCoefficients,
     Regressions,

@@ -14,7 +14,7 @@ import pandas as pd
 from pycoclust._arguments import one_of
 from pycoclust._errors import InputError, listed, shown
 from pycoclust._typing import Array, Grid
-from pycoclust.data.cells._cells import CellFunction, Cells, Standardised
+from pycoclust.cells._cells import CellFunction, Cells, Standardised
 from pycoclust.families._column_set import ColumnSet
 from pycoclust.families._conjugate import Conjugate, Dirichlet, Priors
 from pycoclust.families._family import (

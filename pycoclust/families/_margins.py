@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.data.cells._cells import CellValues
+from pycoclust.cells._cells import CellValues
 
 _MOST_TURNS = 200
 # An item's observed cells are taken to hold at least this much of their usual share of its total.

@@ -10,8 +10,9 @@ import numpy as np
 
 from pycoclust._errors import InputError, shown
 from pycoclust._typing import Array, Grid
-from pycoclust.data.cells._cells import CellFunction, Cells
-from pycoclust.data.cells._columns import Column, Levels
+from pycoclust.cells._cells import CellFunction, Cells
+from pycoclust.cells._columns import Column, Levels
+from pycoclust.families._column_set import LevelSharing
 from pycoclust.families._conjugate import Conjugate, Dirichlet, Priors
 from pycoclust.families._discrete import DiscreteSet
 from pycoclust.families._family import SMALLEST_PROBABILITY, Family
@@ -61,7 +62,9 @@ class Multinomial(DiscreteSet):
     def _check_levels(self, column: Column, name: Hashable) -> None:
         """The places in a list may be as many as they are."""
 
-    def _found_levels(self, columns: list[Column], names: list[Any]) -> Sequence[Levels]:
+    def _found_levels(
+        self, columns: list[Column], names: list[Hashable], share: LevelSharing
+    ) -> Sequence[Levels]:
         return [column.labels or max(other.labels for other in columns) for column in columns]
 
     def _invalid_cells(self, values: Array) -> tuple[Array, str]:

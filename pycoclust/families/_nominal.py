@@ -8,7 +8,7 @@ import numpy as np
 
 from pycoclust._errors import InputError
 from pycoclust._typing import Array, Grid
-from pycoclust.data.cells._cells import Cells
+from pycoclust.cells._cells import Cells
 from pycoclust.families._column_set import ColumnSet
 from pycoclust.families._conjugate import Conjugate, Dirichlet, Priors
 from pycoclust.families._discrete import DiscreteFamily, DiscreteSet, against_first, level_counts

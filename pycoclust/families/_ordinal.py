@@ -11,9 +11,8 @@ from pycoclust._arguments import whole
 from pycoclust._errors import InputError, listed, shown
 from pycoclust._memory import chunks
 from pycoclust._typing import Array, Grid
-from pycoclust.data.cells._cells import Cells
-from pycoclust.data.cells._columns import Column
-from pycoclust.data.cells._scales import MOST_ORDINAL_LEVELS
+from pycoclust.cells._cells import Cells
+from pycoclust.cells._columns import MOST_ORDINAL_LEVELS, Column
 from pycoclust.families._bos import bos_probabilities
 from pycoclust.families._conjugate import Conjugate, Priors
 from pycoclust.families._discrete import DiscreteFamily, DiscreteSet, against_first, level_counts

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pycoclust._errors import InputError
 from pycoclust._typing import Array, Grid
-from pycoclust.data.cells._cells import CellFunction, Cells
+from pycoclust.cells._cells import CellFunction, Cells
 from pycoclust.families._column_set import ColumnSet, in_order
 from pycoclust.families._conjugate import Conjugate, Priors, log_gammas
 from pycoclust.families._family import SMALLEST_PROBABILITY, Family, block_texts

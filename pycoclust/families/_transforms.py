@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal, TypeAlias
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.data.cells._cells import Cells
+from pycoclust.cells._cells import Cells
 
 TransformName: TypeAlias = Literal["log", "power", "rank"]
 

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._typing import Array, Grid
+from pycoclust.cells._cells import Cells
 from pycoclust.core._labels import largest_first, one_hot
 from pycoclust.data._table import Table, TypedSet
-from pycoclust.data.cells._cells import Cells
-from pycoclust.data.cells._sources import NamesOnly
+from pycoclust.data.sources._sources import NamesOnly
 from pycoclust.families._conjugate import Conjugate, checked_priors
 from pycoclust.families._family import Family
 from pycoclust.models.blocks.engine._model import ROWS, BlockModel, KnownLabels

@@ -9,8 +9,8 @@ import numpy as np
 from pycoclust._errors import InputError, counted, warn
 from pycoclust._memory import check_memory
 from pycoclust._numbering import label
+from pycoclust.cells._cells import Cells
 from pycoclust.data._table import Table
-from pycoclust.data.cells._cells import Cells
 from pycoclust.families._column_set import given_options
 from pycoclust.families._conjugate import Priors
 from pycoclust.families._family import Family

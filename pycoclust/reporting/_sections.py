@@ -8,7 +8,7 @@ import pandas as pd
 from pycoclust._document import Section
 from pycoclust._errors import counted
 from pycoclust._numbering import label
-from pycoclust.data.cells._columns import are_of_tick_box
+from pycoclust.cells._columns import are_of_tick_box
 from pycoclust.fits._fit import FittedModel, FittedRows, FittedSet
 
 MOST_NAMES = 60

@@ -14,8 +14,8 @@ from pycoclust._errors import InputError
 from pycoclust._files import replacing
 from pycoclust.analysis import _prediction
 from pycoclust.analysis._imputation import Imputer
-from pycoclust.data.cells._as_source import Data, ReturnedTable
-from pycoclust.data.cells._long import Ratings
+from pycoclust.data.sources._as_source import Data, ReturnedTable
+from pycoclust.data.sources._long import Ratings
 from pycoclust.fits import _frames
 from pycoclust.fits._fit import FittedModel, FittedSet
 from pycoclust.reporting._report import write_report

@@ -17,7 +17,7 @@ from pycoclust.analysis._separation import contributions, separation
 from pycoclust.analysis._stability import Stability, stability
 from pycoclust.analysis._tree import ROW_PARTITION, Trees
 from pycoclust.core._workers import Workers
-from pycoclust.data.cells._as_source import Data
+from pycoclust.data.sources._as_source import Data
 from pycoclust.fits import _frames
 from pycoclust.fits._fit import FittedBlocks, FittedSet
 from pycoclust.results._rows import RowClustered

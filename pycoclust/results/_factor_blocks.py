@@ -11,7 +11,7 @@ from pycoclust._typing import Array
 from pycoclust.analysis._cut import number_to_cut_at
 from pycoclust.analysis._stability import Stability
 from pycoclust.core._workers import Workers
-from pycoclust.data.cells._as_source import Data, ReturnedTable
+from pycoclust.data.sources._as_source import Data, ReturnedTable
 from pycoclust.fits import _frames
 from pycoclust.models.factor_blocks import _frames as _factor_frames
 from pycoclust.models.factor_blocks import _prediction as _factor_prediction

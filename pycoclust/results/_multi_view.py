@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pycoclust.analysis._separation import separation
-from pycoclust.data.cells._as_source import Data
+from pycoclust.data.sources._as_source import Data
 from pycoclust.fits import _frames
 from pycoclust.results._base import Clustered
 from pycoclust.results._coclust import CoclustResult

@@ -10,7 +10,7 @@ from pycoclust._arguments import flag, whole
 from pycoclust._errors import InputError
 from pycoclust._numbering import label
 from pycoclust.analysis._profile import Profile, profile
-from pycoclust.data.cells._as_source import Data
+from pycoclust.data.sources._as_source import Data
 from pycoclust.fits import _frames
 from pycoclust.fits._fit import FittedRows
 from pycoclust.models.blocks.engine._model import ROWS

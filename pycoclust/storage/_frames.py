@@ -11,8 +11,8 @@ import pandas as pd
 from scipy import sparse
 
 from pycoclust._errors import warn
-from pycoclust.data.cells._long import Ratings, long_table
-from pycoclust.data.cells._sources import FrameSource, NamesOnly, Source, SparseSource
+from pycoclust.data.sources._long import Ratings, long_table
+from pycoclust.data.sources._sources import FrameSource, NamesOnly, Source, SparseSource
 
 StoredDict = dict[str, Any]
 

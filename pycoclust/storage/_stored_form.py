@@ -10,7 +10,7 @@ import numpy as np
 
 from pycoclust._errors import SavedFitError
 from pycoclust.data._table import Table, TypedSet
-from pycoclust.data.cells._sources import Source
+from pycoclust.data.sources._sources import Source
 from pycoclust.families._family import Family
 from pycoclust.families._registry import FAMILIES
 from pycoclust.fits._fit import FittedBlocks, FittedModel

@@ -16,9 +16,9 @@ from scipy import sparse
 import pycoclust as pcc
 from pycoclust._dialect import dialect
 from pycoclust._errors import CoclustWarning, InputError, suggestion
-from pycoclust.data.cells._as_source import as_source
-from pycoclust.data.cells._sources import FrameSource, SparseSource
 from pycoclust.data.read._codebook import measures_of, questions_of
+from pycoclust.data.sources._as_source import as_source
+from pycoclust.data.sources._sources import FrameSource, SparseSource
 from pycoclust_r._expected import expected_table
 from pycoclust_r._from_r import python_value
 from pycoclust_r._requests import arguments_of, with_rows_from_one

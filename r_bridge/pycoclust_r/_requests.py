@@ -10,12 +10,12 @@ from scipy import sparse
 
 from pycoclust._arguments import one_of
 from pycoclust._errors import InputError
-from pycoclust.data.cells._columns import plain_number
-from pycoclust.data.cells._sources import FrameSource, SparseSource
+from pycoclust.cells._columns import plain_number
 from pycoclust.data.formula._parser import parse
 from pycoclust.data.formula._selectors import Untyped, resolve
 from pycoclust.data.read._read_table import read_table
 from pycoclust.data.read._wording import is_non_answer, scale_of
+from pycoclust.data.sources._sources import FrameSource, SparseSource
 from pycoclust.families._column_set import option_names
 from pycoclust.results._base import Result
 from pycoclust_r._from_r import index_of, is_matrix, matrix_of, python_value

@@ -8,7 +8,7 @@ import pandas as pd
 from pandas.api import types
 from scipy import sparse
 
-from pycoclust.data.cells._long import Ratings
+from pycoclust.data.sources._long import Ratings
 from pycoclust_r._serial import (
     COMPLEX,
     DOUBLE,

@@ -9,7 +9,7 @@ from distributed import Client, LocalCluster
 from planted import assert_same_fit, fit_3_by_2, mixed, planted
 
 import pycoclust as pcc
-from pycoclust.data.cells import _chunks
+from pycoclust.data.sources import _chunks
 from pycoclust.models.blocks.latent_block import _chunked
 
 pytestmark = [

@@ -10,7 +10,7 @@ from collections.abc import Hashable, Mapping
 
 import numpy as np
 
-from pycoclust.data.cells._columns import Column
+from pycoclust.cells._columns import Column
 
 FEWEST_COLUMNS_OF_A_COUNT_TABLE = 5
 _COUNT_NAME = re.compile(r"\b(n|no|num|number|counts?|times|visits)\b")

@@ -8,10 +8,9 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 import numpy as np
 
 from pycoclust._errors import counted, listed, shown
+from pycoclust.cells._cells import Cells
+from pycoclust.cells._columns import UNTICKED, Column
 from pycoclust.data._table import Table, TypedSet
-from pycoclust.data.cells._cells import Cells
-from pycoclust.data.cells._columns import UNTICKED, Column
-from pycoclust.data.cells._sources import FrameSource
 from pycoclust.data.infer._infer import follows_its_mark, wording
 from pycoclust.data.infer._left_out import are_written_numbers, only_rises
 from pycoclust.data.infer._missing_codes import (
@@ -21,6 +20,7 @@ from pycoclust.data.infer._missing_codes import (
 )
 from pycoclust.data.infer._not_answers import columns_of_totals, n_heading_rows, rows_of_totals
 from pycoclust.data.read._wording import is_non_answer, scale_of
+from pycoclust.data.sources._sources import FrameSource
 from pycoclust.families._poisson import Poisson
 
 _DIGITS = re.compile(r"-?\d{1,9}")

@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Hashable, Mapping
 
-from pycoclust.data.cells._columns import UNTICKED, Column, Levels, are_of_tick_box
-from pycoclust.data.cells._scales import MOST_ORDINAL_LEVELS, in_worded_order, shared_levels
+from pycoclust.cells._columns import MOST_ORDINAL_LEVELS, UNTICKED, Column, Levels, are_of_tick_box
 from pycoclust.data.infer._counts import count_columns, is_short_scale
+from pycoclust.data.infer._scales import in_worded_order, shared_levels
 from pycoclust.data.read._wording import scale_of
 
 Inferred = tuple[str, Levels | None]  # a family, with its levels if it is discrete

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 import pandas as pd
 
-from pycoclust.data.cells._columns import Column
+from pycoclust.cells._columns import Column
 from pycoclust.data.infer._counts import words_of
 from pycoclust.data.read._values import is_amount, looks_numeric
 

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.data.cells._columns import Column, Levels, plain_number
+from pycoclust.cells._columns import Column, Levels, plain_number
 
 _LONG_CODES = {
     code

@@ -7,12 +7,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.data.cells._columns import Column
-from pycoclust.data.cells._sources import Source
+from pycoclust.cells._columns import Column
 from pycoclust.data.infer._counts import words_of
 from pycoclust.data.read._headings import LINES_TO_JUDGE, heading_length
 from pycoclust.data.read._margins import is_summary_label
 from pycoclust.data.read._values import ValueRules
+from pycoclust.data.sources._sources import Source
 
 _MOST_COLUMNS_TO_JUDGE = 20
 _MOST_ROWS_TO_SEARCH = 5000
@@ -34,6 +34,7 @@ def n_heading_rows(source: Source) -> int:
     return heading_length([names, *zip(*cells, strict=True)], rules) - 1
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def _holds_sums(columns: list[Array], row: int, summed: slice) -> bool:
     """Of the rows in a slice that includes it."""
     is_sum = [

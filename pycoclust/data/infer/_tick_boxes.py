@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pycoclust.data.cells._columns import UNTICKED, Column, Levels
+from pycoclust.cells._columns import UNTICKED, Column, Levels
 from pycoclust.data.read._wording import scale_of
 
 _TICKS = {"1", "true", "x", "y", "yes", "on", "checked", "selected", "ticked", *"✓✔☑☒✅"}

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from pycoclust._typing import Array
+from pycoclust.cells._cells import Cells
 from pycoclust.core._labels import draw, softmax
 from pycoclust.core._workers import Workers
 from pycoclust.data._table import Table
-from pycoclust.data.cells._cells import Cells
 from pycoclust.families._conjugate import Conjugate, Priors
 from pycoclust.fits._fit import FittedBlocks
 from pycoclust.models._preparation import given_priors, warned, with_findings

@@ -8,7 +8,7 @@ from pycoclust._arguments import Clusters, GivenLabels, Jobs, Seed, cluster_choi
 from pycoclust._errors import InputError
 from pycoclust.core._workers import Workers
 from pycoclust.data._weights import RowWeights
-from pycoclust.data.cells._as_source import Data
+from pycoclust.data.sources._as_source import Data
 from pycoclust.families._column_set import Formula
 from pycoclust.models._preparation import asked_numbers, warned
 from pycoclust.models.blocks.engine._model import ROWS

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import chdtri
 
 from pycoclust._typing import Array
-from pycoclust.data.cells._cells import Cells
+from pycoclust.cells._cells import Cells
 from pycoclust.fits._fit import FittedRows
 from pycoclust.models.blocks.engine._model import ROWS
 from pycoclust.models.factor_blocks.em._model import UNKNOWN, Criteria, FactorModel, Rows

@@ -15,7 +15,7 @@ from pycoclust.analysis._prediction import drawn_like
 from pycoclust.core._labels import draw
 from pycoclust.data._new_data import held_out_cells, new_rows
 from pycoclust.data._restore import rebuilt
-from pycoclust.data.cells._sources import Source
+from pycoclust.data.sources._sources import Source
 from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.models.factor_blocks.em._em import posteriors
 from pycoclust.models.factor_blocks.em._model import UNKNOWN, FactorModel, Rows

@@ -7,7 +7,7 @@ from matplotlib import dates
 from matplotlib.ticker import MaxNLocator
 
 from pycoclust._numbering import label
-from pycoclust.data.cells._curves import dates_of
+from pycoclust.cells._curves import dates_of
 from pycoclust.families._functional import FunctionalFamily
 from pycoclust.fits._fit import FittedSet
 from pycoclust.reporting.plots._style import distinct_colours, shortened

@@ -9,7 +9,7 @@ from matplotlib import colors
 from scipy import sparse
 
 from pycoclust._typing import Array
-from pycoclust.data.cells._cells import Cells, Standardised
+from pycoclust.cells._cells import Cells, Standardised
 from pycoclust.families._family import Family
 from pycoclust.fits._fit import FittedSet
 from pycoclust.reporting.plots._style import MISSING, distinct_colours

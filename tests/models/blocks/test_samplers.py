@@ -9,7 +9,7 @@ import pytest
 from scipy import special
 
 import pycoclust as pcc
-from pycoclust.data.cells._cells import Cells
+from pycoclust.cells._cells import Cells
 from pycoclust.families._conjugate import Dirichlet, Priors
 from pycoclust.families._nominal import NominalFamily
 from pycoclust.models.blocks.consensus._bases import Base

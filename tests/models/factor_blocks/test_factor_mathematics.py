@@ -11,7 +11,7 @@ from scipy import sparse, stats
 from slow_factors import cell_density, column_params, joint, joint_of
 
 import pycoclust as pcc
-from pycoclust.data.cells._cells import Cells
+from pycoclust.cells._cells import Cells
 from pycoclust.models.factor_blocks.em._mixture import ScoreMixture
 from pycoclust.models.factor_blocks.search._correlations import Correlations
 from pycoclust.models.factor_blocks.search._partition import first_loadings, fitted_partition

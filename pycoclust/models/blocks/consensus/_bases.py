@@ -12,10 +12,10 @@ from pycoclust._arguments import is_many
 from pycoclust._errors import InputError, counted, listed
 from pycoclust._numbering import label
 from pycoclust._typing import Array
+from pycoclust.cells._cells import Cells
 from pycoclust.data._checked import read
 from pycoclust.data._table import Table, TypedSet
-from pycoclust.data.cells._cells import Cells
-from pycoclust.data.cells._sources import NamesOnly
+from pycoclust.data.sources._sources import NamesOnly
 from pycoclust.families._nominal import Nominal
 from pycoclust.fits._fit import FittedBlocks
 from pycoclust.metrics import _adjusted, ari

@@ -21,7 +21,7 @@ from pycoclust._errors import InputError
 from pycoclust._typing import Array
 from pycoclust.core._labels import one_hot
 from pycoclust.core._workers import Workers
-from pycoclust.data.cells._as_source import Data
+from pycoclust.data.sources._as_source import Data
 from pycoclust.families._column_set import Formula
 from pycoclust.families._conjugate import Dirichlet, Priors, Stacked, checked_priors
 from pycoclust.models.blocks._sampled import BayesianTable

@@ -12,8 +12,8 @@ from typing import TypeAlias
 import numpy as np
 
 from pycoclust._typing import Array, Grid
+from pycoclust.cells._cells import Cells
 from pycoclust.core._labels import one_hot
-from pycoclust.data.cells._cells import Cells
 from pycoclust.families._family import Family, by_partition
 from pycoclust.families._margins import ObservedTotals
 from pycoclust.models.blocks.engine._sums import StatisticMatrices, statistic_matrices

@@ -9,8 +9,8 @@ import numpy as np
 
 from pycoclust._memory import chunks
 from pycoclust._typing import Array
+from pycoclust.cells._cells import Cells
 from pycoclust.core._labels import draw, one_hot
-from pycoclust.data.cells._cells import Cells
 from pycoclust.families._family import Family
 from pycoclust.families._margins import LEAST_TOTAL, ObservedTotals
 from pycoclust.models.blocks.engine._model import SetStatistics

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from pycoclust._memory import chunks
 from pycoclust._typing import Array
+from pycoclust.cells._cells import Cells, CellValues, Standardised
 from pycoclust.core._labels import one_hot
-from pycoclust.data.cells._cells import Cells, CellValues, Standardised
 from pycoclust.families._family import Family
 from pycoclust.models.blocks.engine._matrices import Codes, Matrix, Stack
 

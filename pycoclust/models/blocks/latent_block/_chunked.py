@@ -14,12 +14,12 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._typing import Array
+from pycoclust.cells._cells import Cells
 from pycoclust.core._labels import draw, hardened, one_hot, refilled, softmax
 from pycoclust.core._workers import run_alone
 from pycoclust.data._table import Table, TypedSet
-from pycoclust.data.cells._cells import Cells
-from pycoclust.data.cells._chunks import Chunks
-from pycoclust.data.cells._sources import FrameSource
+from pycoclust.data.sources._chunks import Chunks
+from pycoclust.data.sources._sources import FrameSource
 from pycoclust.families._family import Family
 from pycoclust.families._margins import ObservedTotals
 from pycoclust.fits._fit import FittedBlocks

@@ -6,8 +6,8 @@ from typing import Literal
 from pycoclust._arguments import Clusters, GivenLabels, Jobs, Seed, cluster_choices
 from pycoclust.core._workers import Workers
 from pycoclust.data._weights import RowWeights
-from pycoclust.data.cells._as_source import Data
-from pycoclust.data.cells._chunks import is_chunked
+from pycoclust.data.sources._as_source import Data
+from pycoclust.data.sources._chunks import is_chunked
 from pycoclust.families._column_set import Formula
 from pycoclust.families._conjugate import Priors
 from pycoclust.models.blocks.latent_block._fit_table import fit_table

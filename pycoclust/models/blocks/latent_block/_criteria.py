@@ -7,7 +7,7 @@ import numpy as np
 
 from pycoclust._errors import InputError
 from pycoclust._typing import Array
-from pycoclust.data.cells._cells import Cells
+from pycoclust.cells._cells import Cells
 from pycoclust.families._conjugate import Conjugate, Dirichlet
 from pycoclust.families._family import Family
 from pycoclust.models.blocks.engine._model import ROWS

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from pycoclust._errors import InputError
+from pycoclust.cells._cells import Cells
 from pycoclust.core._workers import Workers
 from pycoclust.data._checked import read
 from pycoclust.data._table import Table
 from pycoclust.data._weights import RowWeights, scaled_weights, split_weights
-from pycoclust.data.cells._cells import Cells
-from pycoclust.data.cells._chunks import Chunks
 from pycoclust.data.formula._parser import parse
+from pycoclust.data.sources._chunks import Chunks
 from pycoclust.families._conjugate import checked_priors
 from pycoclust.fits._fit import FittedBlocks
 from pycoclust.models._preparation import (

@@ -5,9 +5,9 @@ Those are the margins of counts with holes, and the power of a transform.
 
 from collections.abc import Sequence
 
+from pycoclust.cells._cells import Cells
 from pycoclust.core._workers import Workers
 from pycoclust.data._table import Table
-from pycoclust.data.cells._cells import Cells
 from pycoclust.models._preparation import model_for
 from pycoclust.models.blocks.engine._model import BlockModel
 from pycoclust.models.blocks.engine.em._with_margins import MarginsEm

@@ -8,7 +8,7 @@ from pycoclust._arguments import Jobs, Seed, number
 from pycoclust._errors import InputError
 from pycoclust.core._workers import Workers
 from pycoclust.data._checked import read
-from pycoclust.data.cells._as_source import Data
+from pycoclust.data.sources._as_source import Data
 from pycoclust.families._column_set import Formula
 from pycoclust.families._conjugate import Priors, checked_priors
 from pycoclust.models._preparation import refuse_options

@@ -12,7 +12,7 @@ from pycoclust._errors import counted
 from pycoclust.core._workers import Workers
 from pycoclust.data._checked import read
 from pycoclust.data._table import Table
-from pycoclust.data.cells._as_source import Data
+from pycoclust.data.sources._as_source import Data
 from pycoclust.families._column_set import Formula
 from pycoclust.families._conjugate import Priors, checked_priors
 from pycoclust.fits._fit import FittedBlocks, FittedModel

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from pycoclust._typing import Array
-from pycoclust.data.cells._cells import CellValues
+from pycoclust.cells._cells import CellValues
 from pycoclust.models.factor_blocks.em._model import FactorModel, Rows
 from pycoclust.models.factor_blocks.laws._law import NODES, TabulatedLaw
 from pycoclust.models.factor_blocks.laws._normal import NormalLaw

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.data.cells._cells import Cells
+from pycoclust.cells._cells import Cells
 from pycoclust.models.factor_blocks.em._mixture import ScoreMixture
 from pycoclust.models.factor_blocks.laws._law import Law
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from pycoclust._typing import Array
+from pycoclust.cells._cells import Cells
 from pycoclust.data._table import Table
-from pycoclust.data.cells._cells import Cells
 from pycoclust.models.factor_blocks.em._model import Rows
 from pycoclust.models.factor_blocks.laws._law import Law
 from pycoclust.models.factor_blocks.laws._registry import law_for, row_sizes

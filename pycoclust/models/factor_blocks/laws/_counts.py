@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.special import expit, gammaln, logsumexp
 
 from pycoclust._typing import Array
-from pycoclust.data.cells._cells import Cells, CellValues
+from pycoclust.cells._cells import Cells, CellValues
 from pycoclust.models.factor_blocks.laws._law import (
     NODES,
     Statistics,

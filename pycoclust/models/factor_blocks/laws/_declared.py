@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.data.cells._cells import Cells
+from pycoclust.cells._cells import Cells
 from pycoclust.families._transforms import TRANSFORMS, Transform
 from pycoclust.models.factor_blocks.laws._unskewing import Unskewing
 

@@ -17,7 +17,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.data.cells._cells import Cells, CellValues
+from pycoclust.cells._cells import Cells, CellValues
 
 # Scores have mean 0 and variance 1. Laws without a closed form are tabulated at these scores.
 NODES = np.linspace(-6, 6, 41)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.data.cells._cells import Cells
+from pycoclust.cells._cells import Cells
 from pycoclust.models.factor_blocks.laws._law import NODES, NORMAL_WEIGHTS, Statistics, TabulatedLaw
 
 

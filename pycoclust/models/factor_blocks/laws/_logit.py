@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.data.cells._cells import Cells, CellValues
+from pycoclust.cells._cells import Cells, CellValues
 from pycoclust.models.factor_blocks.laws._law import (
     NODES,
     NORMAL_WEIGHTS,

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from pycoclust._typing import Array
-from pycoclust.data.cells._cells import Cells, CellValues
+from pycoclust.cells._cells import Cells, CellValues
 from pycoclust.models.factor_blocks.laws._declared import Declared
 from pycoclust.models.factor_blocks.laws._law import Law, normal_quadrature
 from pycoclust.models.factor_blocks.laws._unskewing import Unskewing

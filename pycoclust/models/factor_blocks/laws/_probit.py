@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
 from pycoclust._typing import Array
-from pycoclust.data.cells._cells import Cells, CellValues
+from pycoclust.cells._cells import Cells, CellValues
 from pycoclust.models.factor_blocks.laws._law import NODES, newton_step
 from pycoclust.models.factor_blocks.laws._levels import LevelLaw, level_shares, with_prior
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pycoclust._errors import InputError
 from pycoclust._typing import Array
-from pycoclust.data.cells._cells import Cells
+from pycoclust.cells._cells import Cells
 from pycoclust.families._binary import Binary
 from pycoclust.families._column_set import ColumnSet, in_order
 from pycoclust.families._gaussian import Gaussian

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from pycoclust._typing import Array
-from pycoclust.data.cells._cells import Cells
+from pycoclust.cells._cells import Cells
 
 CLEARLY_SKEWED = 1.0
 # Near ties at a column's floor can keep it skewed under any bend, so the bend has a limit.

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pycoclust._typing import Array
-from pycoclust.data.cells._cells import CellValues
+from pycoclust.cells._cells import CellValues
 from pycoclust.models.factor_blocks.em._model import Rows
 from pycoclust.models.factor_blocks.laws._law import Law
 from pycoclust.models.factor_blocks.laws._logit import LogitLaw

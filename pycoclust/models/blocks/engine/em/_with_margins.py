@@ -11,8 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from pycoclust._typing import Array
+from pycoclust.cells._cells import Cells
 from pycoclust.core._labels import draw, hardened, softmax
-from pycoclust.data.cells._cells import Cells
 from pycoclust.families._family import Family
 from pycoclust.families._margins import LEAST_TOTAL, GammaEffects, ObservedTotals
 from pycoclust.models.blocks.engine._model import ROWS, BlockModel, SetStatistics, Size

@@ -10,11 +10,11 @@ from scipy import sparse
 
 from pycoclust._errors import InputError
 from pycoclust._typing import Array
-from pycoclust.data.cells._chunks import is_chunked
-from pycoclust.data.cells._long import Ratings
-from pycoclust.data.cells._sources import FrameSource, Source, SparseSource, check_unique
 from pycoclust.data.read._codebook import decoded_frame
 from pycoclust.data.read._read_table import read_table
+from pycoclust.data.sources._chunks import is_chunked
+from pycoclust.data.sources._long import Ratings
+from pycoclust.data.sources._sources import FrameSource, Source, SparseSource, check_unique
 
 if TYPE_CHECKING:
     from dask.typing import DaskCollection

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pycoclust.data.cells._columns import Column, Levels
+from pycoclust.cells._columns import MOST_ORDINAL_LEVELS, Column, Levels
 from pycoclust.data.read._wording import scale_of
 
-MOST_ORDINAL_LEVELS = 30
 _ANSWERS_TO_SHOW_EVERY_LEVEL = 300
 
 

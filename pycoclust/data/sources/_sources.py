@@ -15,9 +15,8 @@ from scipy import sparse
 from pycoclust._errors import InputError, listed
 from pycoclust._memory import check_sparse_shape
 from pycoclust._typing import Array
-from pycoclust.data.cells._batteries import batteries
-from pycoclust.data.cells._cells import Cells, dense_cells
-from pycoclust.data.cells._columns import (
+from pycoclust.cells._cells import Cells, dense_cells
+from pycoclust.cells._columns import (
     Column,
     Levels,
     is_plain_number,
@@ -25,6 +24,7 @@ from pycoclust.data.cells._columns import (
     read_column,
 )
 from pycoclust.data.read._codebook import measures_of, questions_of
+from pycoclust.data.sources._batteries import batteries
 
 
 class Source(ABC):

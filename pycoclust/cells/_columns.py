@@ -14,6 +14,7 @@ from pycoclust._typing import Array
 
 Kind = Literal["number", "boolean", "text", "category", "ordered", "vector", "date", "other"]
 Levels = tuple[Hashable, ...]
+MOST_ORDINAL_LEVELS = 30
 UNTICKED = ""  # as the first of two levels, it stands for an empty cell
 
 _KIND_OF_OBJECTS: dict[str, Kind] = {

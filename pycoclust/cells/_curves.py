@@ -15,7 +15,7 @@ from pandas.api import types
 from pycoclust._errors import InputError, shown
 from pycoclust._memory import check_memory
 from pycoclust._typing import Array
-from pycoclust.data.cells._columns import plain_number
+from pycoclust.cells._columns import plain_number
 
 _HOUR = pd.Timedelta(hours=1)
 _CLOCK = r"\d\d?:[0-5]\d(?::[0-5]\d(?:\.\d+)?)?"
