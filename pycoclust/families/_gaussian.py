@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from pycoclust._arguments import one_of
+from pycoclust._arguments import number, one_of
 from pycoclust._errors import InputError, listed, shown
 from pycoclust._typing import Array, Grid
 from pycoclust.cells._cells import CellFunction, Cells, Standardised
@@ -53,6 +53,9 @@ class Gaussian(ColumnSet):
         on the transformed scale, and imputed or simulated cells in the data's units.
     zeros : bool
         Give each block a probability that a cell is exactly zero, as amounts often are.
+    floor, ceiling : float or False, optional
+        For `factor_blocks`: a cell at this bound is censored, so that its true value lies beyond.
+        By default each column has a bound wherever it ends in a heap, and False gives it none.
 
     References
     ----------
@@ -73,6 +76,8 @@ class Gaussian(ColumnSet):
     common_variance: bool = False
     transform: TransformName | None = None
     zeros: bool = False
+    floor: float | bool | None = None
+    ceiling: float | bool | None = None
 
     family = "gaussian"
     _separable = ("mean", "variance")
@@ -85,6 +90,18 @@ class Gaussian(ColumnSet):
             one_of(self.transform, "transform", list(TRANSFORMS))
         if self.zeros and (self.k_mean or self.k_variance):
             raise InputError("A set with zeros=True has one column partition. Give it k instead.")
+        for name, bound in (("floor", self.floor), ("ceiling", self.ceiling)):
+            if bound is not None and bound is not False:
+                number(bound, f"{name}, unless it is False,", above=None)
+                if self.transform == "rank":
+                    raise InputError(f"Ranks have no {name}. Remove it, or transform='rank'.")
+        if self._range[0] >= self._range[1]:
+            raise InputError(f"floor={self.floor} must be below ceiling={self.ceiling}.")
+
+    @property
+    def _range(self) -> tuple[float, float]:
+        lowest = -np.inf if self.floor is None or self.floor is False else self.floor
+        return lowest, np.inf if self.ceiling is None or self.ceiling is False else self.ceiling
 
     @property
     def _partitions(self) -> tuple[str, ...]:
@@ -95,6 +112,9 @@ class Gaussian(ColumnSet):
         return self.zeros, self.transform == "rank"
 
     def _invalid_cells(self, values: Array) -> tuple[Array, str] | None:
+        lowest, highest = self._range
+        if np.isfinite(self._range).any() and (out := (values < lowest) | (values > highest)).any():
+            return out, "which is beyond the set's floor or ceiling. Correct the cell or the bound."
         if self.transform != "log":
             return None
         remedy = "" if self.zeros else "Give the set zeros=True for exact zeros. "

@@ -52,7 +52,7 @@ def read_for_factors(
         names = table.source.columns[list(typed.positions)]
         of_blocks = typed.spec._doubts(typed.name, names, set_cells)
         notes = [note for note in notes if note not in of_blocks]
-    refuse_options(table, "factor_blocks", ["transform"], has_blocks=False)
+    refuse_options(table, "factor_blocks", ["transform", "floor", "ceiling"], has_blocks=False)
     weights = None if weights is None else scaled_weights(weights)
     counted_as = np.ones(table.source.shape[0]) if weights is None else weights
     if formula is None:

@@ -51,21 +51,18 @@ class Batch:
     def __init__(self, rows: Rows, model: FactorModel) -> None:
         self.known_labels, self._sizes = rows.known_labels, rows.sizes
         self._labels = model.labels_by_set
-        self._normal = {
-            at: (rows.cells[at].observed, rows.cells[at].apply(law.transform))
-            for at, law in enumerate(model.laws)
-            if isinstance(law, NormalLaw)
-        }
-        statistics = {
-            at: law.statistics(rows.cells[at], rows.sizes[at])
-            for at, law in enumerate(model.laws)
-            if isinstance(law, TabulatedLaw)
-        }
+        self._normal, statistics, labels = {}, {}, []
+        for at, law in enumerate(model.laws):
+            if isinstance(law, NormalLaw):
+                inside = law.bounds.between(rows.cells[at])
+                self._normal[at] = inside.observed, inside.apply(law.transform)
+            if isinstance(law, TabulatedLaw):
+                statistics[at] = law.statistics(rows.cells[at], rows.sizes[at])
+                labels.append(self._labels[at][law.is_tabulated])
         self._backgrounds = {at: listed.background for at, listed in statistics.items()}
-        labels = [self._labels[at] for at in statistics]
         self.tabulated_scores = np.unique(np.concatenate([np.zeros(0, int), *labels]))
         self._places = {
-            at: np.searchsorted(self.tabulated_scores, self._labels[at]) for at in statistics
+            at: np.searchsorted(self.tabulated_scores[:-1], self._labels[at]) for at in statistics
         }
         # One line for each row and score, and one column for each statistic of each column.
         n_scores, matrices = len(self.tabulated_scores), []
@@ -117,11 +114,14 @@ class Batch:
             sums[at] = np.transpose([_column_sums(*term, self._labels[at]) for term in terms])
         listed, start = self._matrix.T @ at_nodes.reshape(-1, len(NODES)), 0
         for at, background in self._backgrounds.items():
-            sums[at] = listed[start : start + background.size].reshape(*background.shape, -1)
+            counts = listed[start : start + background.size].reshape(*background.shape, -1)
             start += background.size
             if background.any():
                 exposed = np.tensordot(self._sizes[at], at_nodes, 1)[self._places[at]]
-                sums[at] += background[:, :, None] * exposed[:, None, :]
+                counts += background[:, :, None] * exposed[:, None, :]
+            if at in sums:  # a censored law has sums of both kinds
+                counts = np.hstack([sums[at], counts.reshape(len(counts), -1)])
+            sums[at] = counts
         return [sums[at] for at in sorted(sums)]
 
 

@@ -57,6 +57,10 @@ class ScoreSums:
             _summed(weights, precisions[:, None]),
         )
 
+    @property
+    def mean_precisions(self) -> Array:
+        return self.precisions.sum(axis=0) / self.counts.sum()
+
     def __add__(self, other: Self) -> Self:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         return type(self)(*(first + second for first, second in pairs))
@@ -162,7 +166,7 @@ class ScoreMixture:
         K (EM's step) K'. K - I is held under 4, and a variance may at most double or halve.
         """
         counts, identity = np.maximum(sums.counts, 1e-10), np.eye(means.shape[1])
-        units = np.sqrt(sums.precisions.sum(axis=0) / counts.sum() + 1e-6)
+        units = np.sqrt(sums.mean_precisions + 1e-6)
         values, vectors = np.linalg.eigh(self.covariances * np.outer(units, units))
         gains = boldness * 0.7 / np.maximum(values, 0.18)
         extra = (vectors * gains[:, None]) @ vectors.transpose(0, 2, 1) * units / units[:, None]

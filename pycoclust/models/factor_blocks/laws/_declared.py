@@ -1,6 +1,6 @@
 """The logarithms or the ranks that a formula asks for, standardised as any measurement is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -25,6 +25,9 @@ class Declared:
         columns = cells.stored.indices if cells.is_sparse else np.arange(cells.shape[1])
         transformed = cells.with_listed(transform(cells.listed, columns), np.nan)
         return cls(transform, Unskewing.straight(transformed, weights))
+
+    def shifted(self, means: Array, variances: Array) -> Self:
+        return replace(self, scaling=self.scaling.shifted(means, variances))
 
     @property
     def is_bent(self) -> Array:

@@ -55,6 +55,10 @@ class Law(ABC):
         return np.zeros(len(self.slopes), bool)
 
     @property
+    def is_censored(self) -> Array:
+        return np.zeros(len(self.slopes), bool)
+
+    @property
     def n_slopes(self) -> int:
         """The free ones of each column."""
         return 1
@@ -114,6 +118,10 @@ class Law(ABC):
     ) -> Array:
         """log E f(x | u) of some cells over u ~ N(mean, variance), with every constant."""
 
+    def log_stray(self, x: Array, columns: Array, sizes: Array) -> Array:
+        """log f(x) in an outlying row, whose cells are independent and may be wild."""
+        return self.log_predictive(x, columns, np.zeros(len(x)), np.ones(len(x)), sizes)
+
     @abstractmethod
     def expectations(self, columns: Array, means: Array, variances: Array, sizes: Array) -> Array:
         """What imputes some cells, (M, cells), averaged over u ~ N(mean, variance)."""
@@ -141,6 +149,11 @@ class Statistics:
 @dataclass(frozen=True)
 class TabulatedLaw(Law):
     """A law whose coefficients are known only at `NODES`. Its `expected` sums are (p, S, nodes)."""
+
+    @property
+    def is_tabulated(self) -> Array:
+        """The columns that have statistics."""
+        return np.ones(len(self.slopes), bool)
 
     @abstractmethod
     def statistics(self, cells: Cells, sizes: Array) -> Statistics: ...

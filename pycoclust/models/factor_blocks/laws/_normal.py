@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells, CellValues
 from pycoclust.models.factor_blocks.laws._declared import Declared
+from pycoclust.models.factor_blocks.laws._heaps import Bounds
 from pycoclust.models.factor_blocks.laws._law import NEARLY, Law, normal_quadrature
 from pycoclust.models.factor_blocks.laws._unskewing import Unskewing
 
@@ -37,20 +38,22 @@ class NormalLaw(Law):
     smallest_variances: Array
 
     @classmethod
-    def for_cells(cls, cells: Cells, weights: Array, name: str | None) -> Self:
-        """`name` is the set's `transform`. Its "power" must not depend on origin or direction."""
-        transform: Unskewing | Declared
-        if name in (None, "power"):
-            transform = (Unskewing.for_cells if name else Unskewing.straight)(cells, weights)
-        else:
-            transform = Declared.for_cells(str(name), cells, weights)
-        p = cells.shape[1]
-        floors = np.clip(
-            sum(_tied_variance(cells, end, weights) for end in cells.column_ranges()),
-            _SMALLEST_VARIANCE,
-            1,
+    def for_cells(
+        cls, cells: Cells, weights: Array, transform: Unskewing | Declared, bounds: Bounds
+    ) -> Self:
+        """A heap at one of the `bounds` is censoring, and no tie."""
+        ends = np.where(
+            np.isfinite([bounds.floors, bounds.ceilings]), np.nan, cells.column_ranges()
         )
-        return cls(np.zeros(p), np.zeros(p), np.ones(p), transform, floors)
+        tied = sum(_tied_variance(cells, end, weights) for end in ends)
+        p = cells.shape[1]
+        return cls(
+            np.zeros(p), np.zeros(p), np.ones(p), transform, np.clip(tied, _SMALLEST_VARIANCE, 1)
+        )
+
+    @property
+    def bounds(self) -> Bounds:
+        return Bounds.none(len(self.slopes))
 
     def as_vector(self) -> Array:
         return np.append(super().as_vector(), np.log(self.variances) / 2)
@@ -78,8 +81,8 @@ class NormalLaw(Law):
         return self.started(loadings)
 
     def totals(self, cells: Cells, sizes: Array, weights: Array) -> Array:
-        """The sums of 1, y, y² and the log Jacobian, (p, 4)."""
-        y = self.transform
+        """The sums of 1, y, y² and the log Jacobian over the cells between any bounds, (p, 4)."""
+        y, cells = self.transform, self.bounds.between(cells)
         squares = cells.apply(lambda x, j: y(x, j) ** 2)
         terms = [cells.observed, cells.apply(y), squares, cells.apply(y.log_slope)]
         return np.transpose([term.column_totals(weights) for term in terms])
@@ -122,22 +125,33 @@ class NormalLaw(Law):
             "variance": unit**2 * self.variances[column],
         } | bend
 
-    def _means(self, columns: Array, u: Array) -> Array:
-        return self.baselines[columns] + self.slopes[columns] * u
+    def _response(self, columns: Array, means: Array, variances: Array) -> tuple[Array, Array]:
+        """The mean and the variance of y, if u has these."""
+        spreads = self.slopes[columns] ** 2 * variances + self.variances[columns]
+        return self.baselines[columns] + self.slopes[columns] * means, spreads
+
+    def _cell(self, y: Array, columns: Array) -> Array:
+        return self.transform.inverse(y, columns)
 
     def log_predictive(
         self, x: Array, columns: Array, means: Array, variances: Array, sizes: Array
     ) -> Array:
-        spread = self.slopes[columns] ** 2 * variances + self.variances[columns]
-        deviations = (self.transform(x, columns) - self._means(columns, means)) ** 2
-        log_normal = -(np.log(2 * np.pi * spread) + deviations / spread) / 2
+        centres, spreads = self._response(columns, means, variances)
+        deviations = (self.transform(x, columns) - centres) ** 2
+        log_normal = -(np.log(2 * np.pi * spreads) + deviations / spreads) / 2
         return log_normal + self.transform.log_slope(x, columns)
 
+    def log_stray(self, x: Array, columns: Array, sizes: Array) -> Array:
+        """Cauchy's law, whose tails reach any value."""
+        cauchy = -np.log(np.pi * (1 + self.transform(x, columns) ** 2))
+        is_inside = (x > self.bounds.floors[columns]) & (x < self.bounds.ceilings[columns])
+        cauchy += self.transform.log_slope(x, columns)
+        return np.where(is_inside, cauchy, super().log_stray(x, columns, sizes))
+
     def expectations(self, columns: Array, means: Array, variances: Array, sizes: Array) -> Array:
-        spread = self.slopes[columns] ** 2 * variances + self.variances[columns]
-        y, weights = normal_quadrature(self._means(columns, means), spread)
-        return (weights @ self.transform.inverse(y, columns))[None]
+        y, weights = normal_quadrature(*self._response(columns, means, variances))
+        return (weights @ self._cell(y, columns))[None]
 
     def draw(self, columns: Array, u: Array, sizes: Array, rng: np.random.Generator) -> Array:
-        y = rng.normal(self._means(columns, u), np.sqrt(self.variances[columns]))
-        return self.transform.inverse(y, columns)
+        centres, variances = self._response(columns, u, 0 * u)
+        return self._cell(rng.normal(centres, np.sqrt(variances)), columns)

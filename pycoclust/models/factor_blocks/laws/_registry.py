@@ -15,13 +15,18 @@ from pycoclust.families._gaussian import Gaussian
 from pycoclust.families._nominal import Nominal
 from pycoclust.families._ordinal import Ordinal
 from pycoclust.families._poisson import Poisson
+from pycoclust.models.factor_blocks.laws._censored import CensoredLaw
 from pycoclust.models.factor_blocks.laws._counts import CountLaw
+from pycoclust.models.factor_blocks.laws._declared import Declared
+from pycoclust.models.factor_blocks.laws._heaps import Bounds
 from pycoclust.models.factor_blocks.laws._law import Law
 from pycoclust.models.factor_blocks.laws._logit import LogitLaw
 from pycoclust.models.factor_blocks.laws._normal import NormalLaw
 from pycoclust.models.factor_blocks.laws._probit import ProbitLaw
-from pycoclust.models.factor_blocks.laws._unskewing import CLEARLY_SKEWED, Unskewing
+from pycoclust.models.factor_blocks.laws._unskewing import Unskewing
 
+# Milder skew does little harm, and parameters in the data's own units are easier to read.
+_CLEARLY_SKEWED = 1.0
 # The total of fewer counts says more about a row's scores than about its size.
 _FEWEST_COLUMNS_FOR_MARGINS = 50
 
@@ -46,7 +51,7 @@ def skews(spec: ColumnSet, cells: Cells, weights: Array) -> Array:
 
 
 def with_inferred_transform(spec: ColumnSet, cells: Cells, weights: Array) -> ColumnSet:
-    if isinstance(spec, Gaussian) and (skews(spec, cells, weights) > CLEARLY_SKEWED).any():
+    if isinstance(spec, Gaussian) and (skews(spec, cells, weights) > _CLEARLY_SKEWED).any():
         return dataclasses.replace(spec, transform="power")
     return spec
 
@@ -77,6 +82,26 @@ def new_row_sizes(
     return np.array(effects) / fitted.mean()
 
 
+def _bounds(spec: Gaussian, cells: Cells, weights: Array) -> Bounds:
+    """Those that the set gives, or else those of its heaps. Ranks have put a heap in its place."""
+    p = cells.shape[1]
+    found = Bounds.none(p) if spec.transform == "rank" else Bounds.at_heaps(cells, weights)
+
+    def chosen(given: float | bool | None, inferred: Array, lacking: float) -> Array:
+        return inferred if given is None else np.full(p, lacking if given is False else given)
+
+    return Bounds(
+        chosen(spec.floor, found.floors, -np.inf), chosen(spec.ceiling, found.ceilings, np.inf)
+    )
+
+
+def normal_law(
+    cells: Cells, weights: Array, transform: Unskewing | Declared, bounds: Bounds
+) -> NormalLaw:
+    plain = NormalLaw.for_cells(cells, weights, transform, bounds)
+    return CensoredLaw.of(plain, bounds, cells, weights) if bounds.is_bounded.any() else plain
+
+
 def law_for(spec: ColumnSet, n_levels: int, cells: Cells, weights: Array) -> Law:
     """The law of a set's columns when no score bears on them."""
     sizes = known_sizes(spec, cells.shape[0])
@@ -85,7 +110,10 @@ def law_for(spec: ColumnSet, n_levels: int, cells: Cells, weights: Array) -> Law
     if isinstance(spec, Gaussian):
         if spec.transform == "log" and cells.absent == 0:
             raise InputError("A sparse matrix's zeros have no logarithm. Use transform='power'.")
-        return NormalLaw.for_cells(cells, weights, spec.transform)
+        transform: Unskewing | Declared = Unskewing.straight(cells, weights)
+        if spec.transform in ("log", "rank"):
+            transform = Declared.for_cells(spec.transform, cells, weights)
+        return normal_law(cells, weights, transform, _bounds(spec, cells, weights))
     if isinstance(spec, Poisson):
         is_wide = cells.shape[1] >= _FEWEST_COLUMNS_FOR_MARGINS and not spec.row_effects
         has_margins = is_wide if spec.margins is None else spec.margins

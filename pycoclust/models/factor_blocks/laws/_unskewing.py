@@ -1,26 +1,11 @@
-"""Standardising measurements, after a shifted logarithm of those that are clearly skewed."""
+"""Standardising measurements, after a shifted logarithm of those that are skewed."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
-
-CLEARLY_SKEWED = 1.0
-# Near ties at a column's floor can keep it skewed under any bend, so the bend has a limit.
-_LOG_BEND_RANGE = np.log(0.05), np.log(200.0)
-_MOST_ROWS = 5000
-
-
-def _skew_of_ties(shares: Array) -> Array:
-    """The skew of a normal variable whose lower tail, of this share, is tied at the tail's mean."""
-    shares = np.clip(shares, 1e-9, 1 - 1e-9)
-    cuts = ndtri(shares)
-    heights = np.exp(-(cuts**2) / 2) / np.sqrt(2 * np.pi)
-    variances = heights**2 / shares + 1 - shares + cuts * heights
-    return ((cuts**2 + 2) * heights - heights**3 / shares**2) / variances**1.5
 
 
 @dataclass(frozen=True)
@@ -48,36 +33,14 @@ class Unskewing:
         zeros = np.zeros_like(means)
         return cls(means, units, zeros, zeros, zeros, zeros + 1)
 
-    @classmethod
-    def for_cells(cls, cells: Cells, weights: Array) -> "Unskewing":
-        linear = cls.straight(cells, weights)
-        means, units, zeros, ones = linear.origins, linear.units, linear.centres, linear.spreads
-        skews = linear.skews(cells, weights)
-        lowest, highest = cells.column_ranges()
-        short_ends = np.where(skews > 0, lowest, highest)
-        # To bend away the skew that a heap makes would part the heap from the rest, like a group.
-        targets = _skew_of_ties(cells.column_means(lambda x, j: x == short_ends[j], weights))
-        directions = np.sign(skews) * (np.abs(skews) > np.maximum(targets, CLEARLY_SKEWED))
-        if not directions.any():
-            return linear
-        origins = np.where(directions != 0, short_ends, means)
-        widths = np.where(directions != 0, (highest - lowest) / units, 0)
+    def standardised(self, cells: Cells, weights: Array) -> "Unskewing":
+        means, spreads = self._moments(cells, weights)
+        return self.shifted(means, spreads**2)
 
-        def bent(log_bends: Array) -> Unskewing:
-            sizes = np.exp(log_bends)
-            return cls(origins, units, directions * sizes, widths * sizes, zeros, ones)
-
-        # The skew falls as the bend grows, so bisection finds where it meets its target.
-        some = np.arange(0, cells.shape[0], -(-cells.shape[0] // _MOST_ROWS))
-        sample = cells.rows(some), weights[some]
-        low, high = (np.full_like(means, end) for end in _LOG_BEND_RANGE)
-        for _ in range(10):
-            middle = (low + high) / 2
-            is_short = bent(middle).skews(*sample) * directions > targets
-            low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
-        chosen = bent((low + high) / 2)
-        centres, spreads = chosen._moments(cells, weights)
-        return replace(chosen, centres=centres, spreads=spreads)
+    def shifted(self, means: Array, variances: Array) -> "Unskewing":
+        """The transform to (y - mean) / sqrt(variance)."""
+        centres = self.centres + self.spreads * means
+        return replace(self, centres=centres, spreads=self.spreads * np.sqrt(variances))
 
     @property
     def is_bent(self) -> Array:

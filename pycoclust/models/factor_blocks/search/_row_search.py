@@ -27,7 +27,8 @@ _LOADING_IF_ALONE = 0.9995
 @dataclass(frozen=True)
 class RowFit:
     model: FactorModel
-    labels: Array
+    probabilities: Array  # (n, G)
+    precisions: Array  # (H,), of a row's evidence on each score, on average
     criteria: Criteria
     merit: Merit
 
@@ -36,7 +37,11 @@ class RowFit:
         model, loglik, probabilities = estimate.model, estimate.loglik, estimate.probabilities
         criteria = Criteria.of(model, loglik, probabilities, rows)
         merit = Merit.of(loglik, model.n_parameters, probabilities, rows)
-        return cls(model, probabilities.argmax(axis=1), criteria, merit)
+        return cls(model, probabilities, estimate.score_sums.mean_precisions, criteria, merit)
+
+    @property
+    def labels(self) -> Array:
+        return self.probabilities.argmax(axis=1)
 
 
 def first_model(laws: Sequence[Law], partition: Partition) -> FactorModel:
@@ -80,6 +85,17 @@ class RowSearch:
 
     def from_labels(self, labels: Array, n_clusters: int, covariance: Covariance) -> RowFit:
         return self._refined(self._starts.from_labels(labels, n_clusters, covariance))
+
+    def best_by_bic(self, rng: np.random.Generator) -> RowFit:
+        """A quick answer, from rough fits alone."""
+        best = self._starts.best(1, "shared", rng)
+        for k in range(2, 9):
+            rough = self._starts.best(k, "shared", rng)
+            if rough.merit.bic > best.merit.bic:
+                best = rough
+            elif k > len(best.probabilities) + 1:
+                break
+        return self._refined(best)
 
     def best_of(
         self, numbers: Sequence[int], covariance: Covariance, rng: np.random.Generator

@@ -1,0 +1,77 @@
+"""Rows whose measurements are wild, found before they can bend a transform or a correlation."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import ndtri
+
+from pycoclust._typing import Array
+from pycoclust.cells._cells import Cells
+from pycoclust.models.factor_blocks.laws._heaps import starts_with_a_heap, tallies
+
+# In standard deviations. A normal cell is this far out once in a million million, which leaves room
+# for the error of the quantiles.
+_WILD = 7.0
+_TAIL = 0.025  # rows that are more than this share set the scale themselves
+FEWEST_IN_A_GROUP = 5
+_MOST_COMPARED = 2000
+
+
+def _quantiles(values: Array, counts: Array) -> tuple[float, float, float, float]:
+    """The median of a column less its heaps, both tails' quantiles, and their normal deviate."""
+    inner = slice(int(starts_with_a_heap(counts)), -1 if starts_with_a_heap(counts[::-1]) else None)
+    values, below = values[inner], counts[inner].cumsum()
+    if not len(values) or below[-1] < 4 * FEWEST_IN_A_GROUP:
+        return np.nan, np.nan, np.nan, np.nan
+    tail = max(_TAIL, FEWEST_IN_A_GROUP / below[-1])
+    middle, low, high = values[np.searchsorted(below, np.array([0.5, tail, 1 - tail]) * below[-1])]
+    return middle, low, high, -ndtri(tail)
+
+
+class _RobustDeviates:
+    """Each cell's normal deviate under the shifted log-normal law through three quantiles.
+
+    With r the ratio of a tail's length to the other's, that is z log(1 + (r - 1) t) / log r, for a
+    cell t tails from the median. The short tail is taken as straight.
+    """
+
+    def __init__(self, cells: Cells, weights: Array) -> None:
+        quantiles = np.transpose([_quantiles(*tally) for tally in tallies(cells, weights)])
+        self._medians, low, high, self._deviates = quantiles
+        self._tails = np.array([self._medians - low, high - self._medians])
+        self._tails[:, ~(self._tails > 0).all(axis=0)] = np.nan  # too coarse to tell
+
+    def __call__(self, x: Array, j: Array) -> Array:
+        side = (x > self._medians[j]).astype(np.intp)
+        t = np.abs(x - self._medians[j]) / self._tails[side, j]
+        ratios = np.maximum(self._tails[side, j] / self._tails[1 - side, j], 1 + 1e-9)
+        return np.nan_to_num(self._deviates[j] * np.log1p((ratios - 1) * t) / np.log(ratios))
+
+    def linear(self, x: Array, j: Array) -> Array:
+        spreads = self._tails.mean(axis=0) / self._deviates
+        return np.nan_to_num((x - self._medians[j]) / spreads[j])
+
+
+def wild_rows(measurements: list[Cells], weights: Array) -> Array:
+    """Flags for the rows that have a wild cell, and that suit Cauchy's law better than the normal.
+
+    The second condition spares a row with one long tail among hundreds of columns. Wild rows that
+    lie as close together as ordinary ones are spared too, since they are a group.
+    """
+    n_wild, log_ratios, sets = np.zeros(len(weights)), np.zeros(len(weights)), []
+    for cells in measurements:
+        z = _RobustDeviates(cells, weights)
+        sets.append((cells, z))
+        n_wild += cells.apply(lambda x, j, z=z: z(x, j) > _WILD).row_totals()  # type: ignore[misc]
+        log_ratios += cells.apply(lambda x, j, z=z: _log_cauchy_ratio(z(x, j))).row_totals()  # type: ignore[misc]
+    is_wild = (n_wild > 0.5) & (log_ratios > np.log(weights.sum())) & (weights > 0)
+    if weights[is_wild].sum() >= FEWEST_IN_A_GROUP:
+        wild = np.flatnonzero(is_wild)
+        points = np.hstack([c.rows(wild).densified().apply(z.linear).matrix for c, z in sets])
+        # Two ordinary rows are apart by a squared distance of 2 in each column.
+        is_near = cdist(points, points[:_MOST_COMPARED], "sqeuclidean") < 4 * points.shape[1]
+        is_wild[wild] = is_near @ weights[wild[:_MOST_COMPARED]] < FEWEST_IN_A_GROUP
+    return is_wild
+
+
+def _log_cauchy_ratio(z: Array) -> Array:
+    return np.where(z > 0, z**2 / 2 - np.log1p(z**2) + np.log(2 / np.pi) / 2, 0)
