@@ -21,7 +21,7 @@ class SavedFitError(InputError):
 
 
 class FitError(RuntimeError):
-    """Every candidate model failed."""
+    """Every candidate model failed, or the workers that ran the fit were lost."""
 
 
 class CoclustWarning(UserWarning):

@@ -5,12 +5,14 @@ import dataclasses
 import inspect
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from pycoclust._errors import FitError
 from pycoclust.cells._cells import Cells
 from pycoclust.data.sources._sources import Source
 
@@ -19,6 +21,24 @@ _LARGE_ARRAY = 100_000
 
 def is_client(value: Any) -> bool:
     return "distributed" in sys.modules and isinstance(value, sys.modules["distributed"].Client)
+
+
+@contextmanager
+def lost_workers_explained() -> Iterator[None]:
+    """Dask recovers from a lost worker, unless that held the only copy of some data."""
+    try:
+        yield
+    except Exception as error:
+        distributed = sys.modules.get("distributed")
+        has_none = isinstance(error, TimeoutError) and "worker" in str(error)
+        if distributed and (
+            has_none or isinstance(error, CancelledError | distributed.KilledWorker)
+        ):
+            raise FitError(
+                "The Dask cluster lost the workers that held this work, often for lack of memory. "
+                "Look at their logs, start more or larger workers, and run the call again."
+            ) from error
+        raise
 
 
 class _Placeholder(int):
@@ -82,6 +102,7 @@ def client_runner(client: Any, run: Callable[..., Any]) -> Iterator[Any]:
         return (future.result() for future in futures)
 
     try:
-        yield runner
+        with lost_workers_explained():
+            yield runner
     finally:
         client.cancel([*futures, *(future for _, future in sent.values())])

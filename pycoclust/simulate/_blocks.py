@@ -9,6 +9,7 @@ import pandas as pd
 
 from pycoclust._arguments import Seed, number, one_of, seed_from, whole
 from pycoclust._errors import InputError, listed
+from pycoclust._memory import check_memory
 from pycoclust._typing import Array
 from pycoclust.data.formula._parser import write_set
 from pycoclust.families._registry import FAMILIES
@@ -25,6 +26,12 @@ def missing_share(missing: Any) -> float:
     if not 0 <= number(missing, "missing", above=None) < 1:
         raise InputError(f"missing must be a probability under 1, not {missing}.")
     return float(missing)
+
+
+def check_size(n_rows: int, n_columns: int) -> None:
+    """A table is held twice while it is put together, beside its rows' labels."""
+    work = f"Simulating {n_rows:,} rows and {n_columns:,} columns"
+    check_memory(n_rows * (2 * n_columns + 2), work, "Ask for a smaller table.")
 
 
 def _labels(shares: Array, n_items: int, rng: np.random.Generator) -> Array:
@@ -183,7 +190,9 @@ def latent_blocks(
     missing = missing_share(missing)
     rng = np.random.default_rng(seed_from(random_state))
     shares = _shares(row_proportions, heights.pop(), "row_proportions")
-    rows = _labels(shares, whole(n_rows, "n_rows"), rng)
+    n_rows = whole(n_rows, "n_rows")
+    check_size(n_rows, sum(design._n_columns for design in sets))
+    rows = _labels(shares, n_rows, rng)
     frames, terms, combined, set_names = [], [], [], []
     by_parameter: dict[str, list[pd.Series]] = {}
     for design in sets:

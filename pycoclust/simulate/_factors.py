@@ -10,10 +10,11 @@ from scipy.special import ndtri
 
 from pycoclust._arguments import Seed, number, one_of, seed_from, whole
 from pycoclust._errors import InputError
+from pycoclust._memory import check_memory
 from pycoclust._typing import Array
 from pycoclust.data.formula._parser import write_set
 from pycoclust.families._registry import FAMILIES
-from pycoclust.simulate._blocks import missing_share
+from pycoclust.simulate._blocks import check_size, missing_share
 
 Generator = np.random.Generator
 
@@ -151,6 +152,12 @@ def factor_blocks(
     if not 0 <= number(reversed_share, "reversed_share", above=None) <= 1:
         raise InputError(f"reversed_share must be a probability, not {reversed_share}.")
     separation, missing = number(separation, "separation"), missing_share(missing)
+    check_size(n, p)
+    check_memory(
+        n_groups**2 / 2 + 400 * n_groups * n_scores + 2 * n_scores**2,
+        "Placing this many clusters",
+        "Ask for fewer.",
+    )
     rng = np.random.default_rng(seed_from(random_state))
 
     row_labels = rng.permutation(np.arange(n) % n_groups)

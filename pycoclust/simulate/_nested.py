@@ -10,6 +10,7 @@ from pycoclust._errors import InputError
 from pycoclust.models.blocks.mondrian._mondrian import checked_budget
 from pycoclust.models.blocks.mondrian._moves import interval_labels
 from pycoclust.models.blocks.mondrian._tree import block_grid, drawn_tree, edges_of, placed
+from pycoclust.simulate._blocks import check_size
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ def mondrian(
     shape = whole(n_rows, "n_rows"), whole(n_columns, "n_columns")
     if not 0 <= number(noise, "noise", above=None) <= 1:
         raise InputError(f"noise must be a probability, not {noise}.")
+    check_size(*shape)
     rng = np.random.default_rng(seed_from(random_state))
     nodes = placed(drawn_tree(checked_budget(budget), rng))
     rows, columns = (

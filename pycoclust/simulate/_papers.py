@@ -8,7 +8,7 @@ import pandas as pd
 
 from pycoclust._arguments import Seed, seed_from, whole
 from pycoclust._errors import InputError
-from pycoclust.simulate._blocks import Blocks, Simulated, latent_blocks, missing_share
+from pycoclust.simulate._blocks import Blocks, Simulated, check_size, latent_blocks, missing_share
 
 
 def selosse(
@@ -141,6 +141,7 @@ def tokuda(
     (20, 3)
     """
     n, p, missing = whole(n_rows, "n_rows"), whole(n_columns, "n_columns"), missing_share(missing)
+    check_size(n, 9 * p)
     rng = np.random.default_rng(seed_from(random_state))
     rows = [rng.integers(k, size=n) for k in (2, 3, 4)]
     draws: dict[str, Any] = {

@@ -154,3 +154,29 @@ def test_all_the_rows_tell_apart_columns_that_the_sample_cannot():
     fit = pcc.coclust(da.from_array(values, (5000, -1)), n_row_clusters=1, random_state=0)
     assert fit.selection["n_column_clusters[gaussian]"][fit.selection.selected].item() == 1
     assert pcc.metrics.ari(fit.column_labels, columns) == 1
+
+
+def test_losing_the_only_worker_is_explained():
+    options = {
+        "n_workers": 1,
+        "processes": False,
+        "protocol": "tcp",
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as alone:
+        scatter = alone.scatter
+
+        def scatter_and_lose(*arguments, **keywords):
+            futures = scatter(*arguments, **keywords)
+            address = next(iter(cluster.scheduler.workers))
+            alone.sync(cluster.scheduler.remove_worker, address, stimulus_id="lost")
+            return futures
+
+        table = np.random.default_rng(0).normal(size=(40, 4))
+        fit = pcc.coclust(table, n_row_clusters=2, n_column_clusters=1, random_state=0)
+        alone.scatter = lambda *arguments, **keywords: scatter_and_lose(
+            *arguments, **keywords, timeout=0.2
+        )
+        with pytest.raises(pcc.FitError, match="lost the workers"):
+            fit.conf_int(n_resamples=2, n_jobs=alone)

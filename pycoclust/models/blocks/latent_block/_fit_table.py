@@ -8,6 +8,7 @@ import numpy as np
 
 from pycoclust._errors import InputError
 from pycoclust.cells._cells import Cells
+from pycoclust.core._dask import lost_workers_explained
 from pycoclust.core._workers import Workers
 from pycoclust.data._checked import read
 from pycoclust.data._table import Table
@@ -90,7 +91,8 @@ def fit_table(
     if settings.is_chunked:
         if row_weights is not None:
             raise InputError("row_weights need a table in memory. Call its compute().")
-        return _fit_dask_table(data, formula, given_labels, settings, workers)
+        with lost_workers_explained():
+            return _fit_dask_table(data, formula, given_labels, settings, workers)
     data, given_weights = split_weights(data, row_weights)
     table, cells, notes = read(data, formula, numbers_are_gaussian=bool(settings.by_parameter))
     weights = None if given_weights is None else scaled_weights(given_weights)
