@@ -30,6 +30,7 @@ from pycoclust_r._to_r import (
 )
 from pycoclust_r._wording import for_r_users, formula_text
 
+_BY_CLUSTER = ("score_means", "correlations")
 _MATRICES = (
     "probabilities",
     "memberships",
@@ -38,8 +39,7 @@ _MATRICES = (
     "block_labels",
     "scores",
     "score_errors",
-    "score_means",
-    "correlations",
+    *_BY_CLUSTER,
 )
 _OWN_INDEX = {"set", "quantity", "variable", "iteration", "step"}
 
@@ -93,9 +93,11 @@ def answer(name: str, value: Any) -> RValue | None:
     if name.endswith(_MATRICES):
         cells = label(value.to_numpy()) if name == "block_labels" else value.to_numpy()
         columns = relabelled(value[:0]).columns
+        # The rows of the other matrices are the user's own, whatever their index is called.
+        rows = relabelled(value).index if name in _BY_CLUSTER else value.index
         return matrix(
             cells,
-            row_names(value.index),
+            row_names(rows),
             _names(columns) if columns.nlevels > 1 else row_names(columns),
         )
     frame = relabelled(value)

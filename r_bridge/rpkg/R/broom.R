@@ -58,7 +58,8 @@ tidy.pycoclust <- function(x, conf.int = FALSE, conf.level = 0.95, ...) {
 glance.pycoclust <- function(x, ...) {
   chkDots(...)
   counts <- lapply(x[intersect(c("n_row_clusters", "n_column_clusters"), names(x))], unlist)
-  scores <- c("n_views", "n_blocks", "n_parameters", "complete_loglik", "icl", "lower_bound")
+  scores <- c("n_views", "n_blocks", "n_parameters", "loglik", "complete_loglik", "icl",
+              "lower_bound")
   values <- c(list(model = x$model), lapply(counts, sum), x[intersect(scores, names(x))])
   if (!is.null(x[["row_labels"]])) values$nobs <- nobs(x)
   as_tidy(as.data.frame(values))

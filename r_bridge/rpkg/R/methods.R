@@ -19,8 +19,9 @@
 #' @param x,object A fit.
 #' @param ... Not used.
 #' @param full With many clusters, whether to give them all, and not only their broad groups.
-#' @return `coef()` gives the parameters as a named vector, and `logLik()` the complete-data
-#'   log-likelihood. `formula()` gives the sets that were modelled.
+#' @return `coef()` gives the parameters as a named vector, and `formula()` the sets that were
+#'   modelled. `logLik()`, and so [AIC()] and [BIC()], give the `loglik` of factor blocks. A block
+#'   model has only the complete-data log-likelihood, so compare the two kinds by `icl`.
 #' @seealso [predict()][predict.pycoclust()], [impute()], [conf_int()], [stability()] and
 #'   [report()].
 #' @examplesIf pycoclust_available()
@@ -81,8 +82,11 @@ nobs.pycoclust <- function(object, ...) NROW(field(object, "row_labels"))
 #' @rdname pycoclust-fit
 #' @export
 logLik.pycoclust <- function(object, ...) {
-  value <- field(object, "complete_loglik")
-  structure(value, df = object$n_parameters, nobs = nobs(object), class = "logLik")
+  value <- object[["loglik"]] %||% field(object, "complete_loglik")
+  df <- object$n_parameters
+  # loglik is given the column labels, so their proportions are none of its parameters.
+  if (!is.null(object[["loglik"]])) df <- df - (object$n_column_clusters - 1L)
+  structure(value, df = df, nobs = nobs(object), class = "logLik")
 }
 
 #' @rdname pycoclust-fit

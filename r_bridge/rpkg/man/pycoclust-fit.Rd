@@ -30,8 +30,9 @@
 \item{full}{With many clusters, whether to give them all, and not only their broad groups.}
 }
 \value{
-\code{coef()} gives the parameters as a named vector, and \code{logLik()} the complete-data
-log-likelihood. \code{formula()} gives the sets that were modelled.
+\code{coef()} gives the parameters as a named vector, and \code{formula()} the sets that were
+modelled. \code{logLik()}, and so \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}}, give the \code{loglik} of factor blocks. A block
+model has only the complete-data log-likelihood, so compare the two kinds by \code{icl}.
 }
 \description{
 A fit is a plain list of class \code{pycoclust}. It holds its data and no pointer, so it survives
