@@ -163,11 +163,6 @@ def conf_int(
     is_mode = (frame.parameter == "mode").to_numpy()
     for end, share, rounding in (("lower", tail, "lower"), ("upper", 1 - tail, "higher")):
         frame.loc[is_mode, end] = np.quantile(draws[:, is_mode], share, axis=0, method=rounding)  # type: ignore[call-overload]
-    if fitted.model != "mixed_membership":
-        is_unknown = [
-            np.broadcast_to(flags, (len(fitted_set.reported), *flags.shape[-2:])).transpose(1, 2, 0)
-            for fitted_set, flags in zip(fitted.sets, fitted.unobserved, strict=True)
-        ]
-        frame.loc[np.concatenate(is_unknown, axis=None), ["std_error", "lower", "upper"]] = np.nan
+    frame.loc[frame.estimate.isna(), ["std_error", "lower", "upper"]] = np.nan
     _warn_if_off_centre(fitted, frame)
     return frame

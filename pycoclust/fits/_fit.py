@@ -208,6 +208,11 @@ class FittedBlocks(FittedRows):
         grid = np.arange(len(self.row_proportions) * ends[-1]).reshape(-1, ends[-1])
         return self.blocks or tuple(np.split(grid, ends[:-1], axis=1))
 
+    @property
+    def shows_its_blocks(self) -> bool:
+        """Whether the labels and the table say which cells each block's estimate rests on."""
+        return self.has_data and self.model != "mixed_membership" and "all_rows" not in self.tables
+
     @cached_property
     def unobserved(self) -> tuple[Array, ...]:
         """For each set, flags (G, H) for the blocks in which no cell was observed.

@@ -37,9 +37,12 @@ def column_probabilities(sets: Sequence[FittedSet]) -> pd.DataFrame:
 
 def params(fitted: FittedBlocks) -> pd.DataFrame:
     frames = []
-    for fitted_set, blocks in zip(fitted.sets, fitted.set_blocks, strict=True):
+    for d, (fitted_set, blocks) in enumerate(zip(fitted.sets, fitted.set_blocks, strict=True)):
         reported = fitted_set.reported
-        estimates = np.stack(list(reported.values()), axis=-1)
+        estimates = np.array(list(reported.values()))
+        if fitted.shows_its_blocks:
+            estimates = np.where(fitted.unobserved[d], np.nan, estimates)
+        estimates = estimates.transpose(1, 2, 0)
         g, h, parameter = np.indices(estimates.shape).reshape(3, -1)
         frame = {
             "set": fitted_set.name,

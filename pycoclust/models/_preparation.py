@@ -79,7 +79,7 @@ def unobserved_notes(grids: Sequence[FittedBlocks]) -> list[str]:
         f"{f'view {label(v)}, ' * (len(grids) > 1)}set {fitted_set.title!r}, rows {label(g)} by "
         f"columns {label(h)}"
         for v, grid in enumerate(grids)
-        if grid.has_data and grid.model != "mixed_membership"
+        if grid.shows_its_blocks
         for fitted_set, flags in zip(grid.sets, grid.unobserved, strict=True)
         for g, h in np.argwhere(flags.reshape(-1, *flags.shape[-2:]).any(axis=0))
     ]
@@ -87,9 +87,8 @@ def unobserved_notes(grids: Sequence[FittedBlocks]) -> list[str]:
         return []
     return [
         f"No cell is observed in {counted(len(places), 'block')}: {'; '.join(places[:4])}"
-        f"{'; and others' * (len(places) > 4)}. The parameters there only stand in for unknown "
-        "ones, and have no interval. To impute there, use impute(n_draws=), whose draws vary as "
-        "the other blocks do."
+        f"{'; and others' * (len(places) > 4)}. The parameters there are unknown, and have no "
+        "estimate. To impute there, use impute(n_draws=), whose draws vary as the other blocks do."
     ]
 
 

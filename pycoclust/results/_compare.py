@@ -1,7 +1,9 @@
 """Two fits of one table, side by side."""
 
+import zlib
 from collections.abc import Hashable
 from dataclasses import dataclass
+from numbers import Real
 from typing import TypeAlias
 
 import numpy as np
@@ -11,6 +13,7 @@ from pycoclust._document import Section, Sectioned
 from pycoclust._errors import InputError
 from pycoclust._numbering import label
 from pycoclust._typing import Array
+from pycoclust.data._table import Table
 from pycoclust.families._registry import FAMILIES
 from pycoclust.metrics import ari, confusion
 from pycoclust.results._coclust import CoclustResult
@@ -105,8 +108,81 @@ def _constants(fit: Fit) -> dict[str, tuple[bool, ...]]:
     }
 
 
-def _weighted_alike(a: Array | None, b: Array | None) -> bool:
-    return np.allclose(1 if a is None else np.sort(a), 1 if b is None else np.sort(b))
+def _ranked_among(fit: Fit) -> dict[str, frozenset[str]]:
+    """For each ranked column, those whose values are ranked together with its own.
+
+    A likelihood of ranks is that of their scores, and other company gives other scores.
+    """
+    table = fit._fitted.table
+    pools: dict[str, frozenset[str]] = {}
+    for typed in table.sets:
+        if getattr(typed.spec, "transform", None) == "rank":
+            names = frozenset(map(str, table.source.columns[list(typed.positions)]))
+            is_alone = isinstance(fit, FactorBlocksResult) or getattr(typed.spec, "scale", False)
+            pools |= {name: frozenset([name]) if is_alone else names for name in names}
+    return pools
+
+
+def _as_number(level: Hashable) -> float:
+    """Whichever code a family gives it."""
+    return float(level) if isinstance(level, Real) else zlib.crc32(str(level).encode()) / 2**32
+
+
+def _checksums(table: Table, by_row: Array) -> pd.DataFrame:
+    """For each column, sums over its observed cells of `by_row`, and of that times the cell."""
+    sums: dict[str, tuple[float, float]] = {}
+    for typed in table.sets:
+        cells = table.cells(typed)
+        if typed.spec._has_curves or typed.spec._has_vector_cells:
+            values = cells.apply(lambda x, _: np.nansum(x, axis=-1))
+        elif typed.levels:
+            numbers = np.array([list(map(_as_number, levels)) for levels in typed.levels])
+            values = cells.apply(lambda x, j, of=numbers: of[j, np.nan_to_num(x).astype(int)])  # type: ignore[misc]
+        else:
+            values = cells.apply(lambda x, _: x)
+        totals = zip(
+            *(each.column_totals(by_row) for each in (cells.observed, values)), strict=True
+        )
+        names = map(str, table.source.columns[list(typed.positions)])
+        sums |= dict(zip(names, totals, strict=True))
+    return pd.DataFrame(sums).sort_index(axis=1)
+
+
+def _have_the_same_values(fit_a: Fit, fit_b: Fit, order: Array) -> bool:
+    """A table in other units, or with its holes elsewhere, has another likelihood."""
+    a, b = fit_a._fitted, fit_b._fitted
+    if not all(fitted.has_data and "all_rows" not in fitted.tables for fitted in (a, b)):
+        return True  # the cells are not all at hand
+    by_row = np.random.default_rng(0).random(len(order))
+    return np.allclose(_checksums(a.table, by_row[order]), _checksums(b.table, by_row), atol=1e-9)
+
+
+def _weighted_alike(a: Array | None, b: Array | None, order: Array) -> bool:
+    return np.allclose(1 if a is None else a, 1 if b is None else b[order])
+
+
+def _notes(fit_a: Fit, fit_b: Fit, order: Array | None) -> tuple[str, ...]:
+    """`order` has the place in b of each row of a, if the fits have the same rows."""
+    weights = fit_a._fitted.row_weights, fit_b._fitted.row_weights
+    if order is not None and not _weighted_alike(*weights, order):
+        reason = "The fits weight their rows differently"
+    elif order is None or _cells_modelled(fit_a) != _cells_modelled(fit_b):
+        reason = (
+            "The fits model different cells, or one treats as continuous what the other treats "
+            "as discrete, as ranks or as zeros"
+        )
+    elif not _have_the_same_values(fit_a, fit_b, order):
+        reason = "The fits' tables differ in their values, their units or their holes"
+    elif _ranked_among(fit_a) != _ranked_among(fit_b):
+        reason = "One fit ranks a column together with others that the other fit ranks apart"
+    elif _constants(fit_a) != _constants(fit_b):
+        return (
+            "The fits differ in their margins, scaling or transforms, which icl gets for free. "
+            "Compare them by adjusted_icl.",
+        )
+    else:
+        return ()
+    return (f"{reason}, so their criteria cannot be compared.",)
 
 
 def compare(fit_a: Fit, fit_b: Fit) -> Comparison:
@@ -127,12 +203,13 @@ def compare(fit_a: Fit, fit_b: Fit) -> Comparison:
     if not all(isinstance(fit, Fit) for fit in fits.values()):
         raise InputError("compare takes two fits. For plain labels, use pycoclust.metrics.")
     rows_a, rows_b = fit_a.row_labels, fit_b.row_labels
-    same_rows = rows_a.index.equals(rows_b.index)
-    if not same_rows:
+    order: Array | None = np.arange(len(rows_a))
+    if not rows_a.index.equals(rows_b.index):
         shared = rows_a.index.intersection(rows_b.index)
         if not (len(shared) and rows_a.index.is_unique and rows_b.index.is_unique):
             raise InputError("The fits' rows cannot be matched by name. Compare fits of one table.")
         same_rows = len(shared) == len(rows_a) == len(rows_b)
+        order = rows_b.index.get_indexer(rows_a.index) if same_rows else None
         rows_a, rows_b = rows_a.loc[shared], rows_b.loc[shared]
     pairs = {("rows", "rows"): (rows_a, rows_b)}
     for name_a, a in _column_partitions(fit_a).items():
@@ -170,20 +247,4 @@ def compare(fit_a: Fit, fit_b: Fit) -> Comparison:
         names: confusion(*map(label, pair)).rename_axis(index="a", columns="b")
         for names, pair in pairs.items()
     }
-    notes = []
-    weights = [fit._fitted.row_weights for fit in fits.values()]
-    if same_rows and not _weighted_alike(*weights):
-        notes.append(
-            "The fits weight their rows differently, so their criteria cannot be compared."
-        )
-    elif not same_rows or _cells_modelled(fit_a) != _cells_modelled(fit_b):
-        notes.append(
-            "The fits model different cells, or one treats as continuous what the other treats "
-            "as discrete, as ranks or as zeros, so their criteria cannot be compared."
-        )
-    elif _constants(fit_a) != _constants(fit_b):
-        notes.append(
-            "The fits differ in their margins, scaling or transforms, which icl gets for free. "
-            "Compare them by adjusted_icl."
-        )
-    return Comparison(criteria, agreement, tables, tuple(notes))
+    return Comparison(criteria, agreement, tables, _notes(fit_a, fit_b, order))
