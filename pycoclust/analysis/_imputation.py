@@ -12,6 +12,7 @@ from pycoclust._errors import InputError, listed
 from pycoclust._typing import Array
 from pycoclust.analysis._curve_imputation import WantedPoints
 from pycoclust.analysis._redrawing import SetBootstrap, drawn_labels, with_drawn_row_effects
+from pycoclust.analysis._support import Support
 from pycoclust.cells._cells import Cells
 from pycoclust.data._curves import has_gaps
 from pycoclust.data._new_data import positions_of
@@ -60,7 +61,12 @@ def _wanted_pairs(source: Ratings, modelled: Array, cells: Any) -> tuple[Array, 
 class Holes:
     """The cells to fill in some sets of a table, and the table with them filled."""
 
-    def __init__(self, table: Table, sets: Sequence[TypedSet], wanted: Any) -> None:
+    def __init__(
+        self, fitted: FittedModel, table: Table, sets: Sequence[TypedSet], wanted: Any
+    ) -> None:
+        """`table` is the fit's own, or holds new rows."""
+        own = [predicted.typed for predicted in fitted.predicted_sets] or fitted.table.sets
+        self._supports = [Support.of(fitted, typed) for typed in own]
         if wanted is not None and not isinstance(table.source, Ratings):
             raise InputError("cells= is for data made by from_long. Call impute() without it.")
         if isinstance(source := table.source, LongCurves):
@@ -78,7 +84,7 @@ class Holes:
             within = pd.Index(typed.positions).get_indexer(positions)
             lines.append(np.flatnonzero(within >= 0))
             i, j = rows[lines[-1]], within[lines[-1]]
-            values, width = fill(d, i, j), np.int64(known.shape[1])
+            values, width = self._supports[d].kept(fill(d, i, j), j), np.int64(known.shape[1])
             known_i, known_j, known_values = known.entries()
             found = pd.Index(known_i * width + known_j).get_indexer(i * width + j)
             is_mean, is_known = as_means and has_mean(typed), found >= 0
@@ -99,7 +105,10 @@ class Holes:
         guesses = []
         for d, (typed, known) in enumerate(zip(self._sets, self._cells, strict=True)):
             i, j = known.locate(has_gaps(known) if typed.spec._has_curves else known.is_missing)
-            guesses.append(Entries(typed, i, j, fill(d, i, j), as_means and has_mean(typed)))
+            values, is_mean = self._supports[d].kept(fill(d, i, j), j), as_means and has_mean(typed)
+            # A column of means is written anew. Any other is left alone if nothing is known of it.
+            written = is_mean | ~self._supports[d].is_unseen[j]
+            guesses.append(Entries(typed, i[written], j[written], values[written], is_mean))
         return self._wanted.frame(guesses, as_means) if is_points else filled(table, guesses)
 
 
@@ -111,7 +120,8 @@ class Imputer(Holes):
         self._fitted = fitted if new is None else dataclasses.replace(fitted, coclusterings=())
         self._new, target = new, new or fitted
         self._sources, self._targets = self._fitted.predicted_sets, target.predicted_sets
-        super().__init__(target.table, [predicted.typed for predicted in self._targets], wanted)
+        sets = [predicted.typed for predicted in self._targets]
+        super().__init__(self._fitted, target.table, sets, wanted)
 
     def _fitted_cells(self, d: int) -> Cells:
         cells = self._fitted.table.cells(self._sources[d].typed) if self._new else self._cells[d]

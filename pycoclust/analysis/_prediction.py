@@ -1,24 +1,25 @@
 """What a fit says about cells that it has not seen: labels, perplexity and new tables."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pycoclust._errors import InputError
-from pycoclust._memory import chunks
+from pycoclust._memory import check_memory, chunks
 from pycoclust._typing import Array
+from pycoclust.analysis._support import Support
 from pycoclust.cells._cells import Cells
-from pycoclust.core._labels import one_hot, softmax
+from pycoclust.core._labels import draw, one_hot, softmax
 from pycoclust.data._new_data import held_out_cells, moved_to, new_rows, with_every_column
 from pycoclust.data._restore import rebuilt
-from pycoclust.data._table import Table
+from pycoclust.data._table import Table, TypedSet
 from pycoclust.data.sources._long import Ratings
-from pycoclust.data.sources._sources import Source
+from pycoclust.data.sources._sources import FrameSource, Source
 from pycoclust.families._family import Family
-from pycoclust.fits._fit import FittedBlocks, FittedModel, FittedSet
+from pycoclust.fits._fit import FittedBlocks, FittedModel, FittedRows, FittedSet
 from pycoclust.fits._frames import probability_frame
 from pycoclust.models.blocks.engine._model import SetStatistics
 from pycoclust.models.blocks.engine._predictive import predictive_loglik, with_fitted_effects
@@ -93,50 +94,78 @@ def simulated_cells(
     like: Array,
     rng: np.random.Generator,
 ) -> Cells:
-    """One new row like each fitted row of `like`. Sparse forms come out sparse."""
+    """One new row like each fitted row of `like`. Sparse forms come out sparse.
+
+    `labels` are those of the new rows, and of the columns.
+    """
     params = fitted_set.params.reshape(len(fitted_set.params), -1)
 
-    def draw(rows: Array, j: Array) -> Array:
-        blocks = labels[0][like[rows]] * fitted_set.params.shape[-1] + labels[1][j]
+    def fill(rows: Array, j: Array) -> Array:
+        blocks = labels[0][rows] * fitted_set.params.shape[-1] + labels[1][j]
         return fitted_set.family.draw(
             params, blocks, j, fitted_set.family.sizes(known, like[rows], j), rng
         )
 
-    return drawn_like(fitted_set.table, known, like, draw)
+    return drawn_like(fitted_set.table, known, like, fill)
 
 
 def drawn_like(
-    table: Table, known: Cells, like: Array, draw: Callable[[Array, Array], Array]
+    table: Table, known: Cells, like: Array, fill: Callable[[Array, Array], Array]
 ) -> Cells:
-    """Cells in the form of `known`, from `draw(rows, columns)`, whose arguments broadcast."""
+    """Cells in the form of `known`, from `fill(rows, columns)`, whose arguments broadcast."""
     shape = len(like), known.shape[1]
     all_rows, all_columns = np.arange(shape[0])[:, None], np.arange(shape[1])
     if isinstance(table.source, Ratings):
         rows, columns, _ = known.rows(like).entries()
-        return Cells.from_entries(rows, columns, draw(rows, columns), shape)
+        return Cells.from_entries(rows, columns, fill(rows, columns), shape)
     if not known.is_sparse:
-        return Cells(draw(all_rows, all_columns))
+        return Cells(fill(all_rows, all_columns))
     by_chunk = []
     for chunk in chunks(shape[0], max(shape[1] // 10, 1)):
-        values = draw(all_rows[chunk], all_columns)
+        values = fill(all_rows[chunk], all_columns)
         rows, columns = np.nonzero(values != known.absent)
         by_chunk.append((rows + chunk.start, columns, values[rows, columns]))
     rows, columns, values = map(np.concatenate, zip(*by_chunk, strict=True))
     return Cells(Cells.from_entries(rows, columns, values, shape).stored, known.absent)
 
 
+def simulated_rows(
+    partitions: Sequence[FittedRows], n_rows: int | None, rng: np.random.Generator
+) -> tuple[pd.Index, Array, list[Array]]:
+    """The new rows' names, the fitted row that each is like, and their labels in each partition.
+
+    Labels are drawn, because the most probable ones understate a small cluster that overlaps.
+    """
+    first, names = partitions[0], partitions[0].table.source.rows
+    if n_rows is None:
+        return names, np.arange(len(names)), [draw(f.row_probabilities, rng) for f in partitions]
+    n_columns = first.table.source.shape[1] if isinstance(first.table.source, FrameSource) else 0
+    check_memory(n_rows * (3 + 2 * n_columns), f"Simulating {n_rows:,} rows", "Ask for fewer.")
+    # A cluster by its fitted share, and then a row by its part in that cluster.
+    parts = first.row_probabilities * (1.0 if first.row_weights is None else first.row_weights)
+    totals = np.maximum(parts.sum(axis=1, dtype=float), 1e-300)
+    chances = (parts * (first.row_proportions / totals)[:, None]).ravel()
+    labels, like = np.divmod(rng.choice(parts.size, n_rows, p=chances / chances.sum()), len(names))
+    others = [draw(other.row_probabilities[:, like], rng) for other in partitions[1:]]
+    return pd.RangeIndex(n_rows), like, [labels, *others]
+
+
+def simulated_table(
+    fitted: FittedModel, sets: Sequence[TypedSet], names: pd.Index, cells: Sequence[Cells]
+) -> Any:
+    """Drawn cells as a table in the user's form."""
+    kept = [
+        Support.of(fitted, typed).kept_table(set_cells)
+        for typed, set_cells in zip(sets, cells, strict=True)
+    ]
+    return rebuilt(Table(fitted.table.source, tuple(sets)), names, kept)
+
+
 def simulated(fitted: FittedModel, n_rows: int | None, rng: np.random.Generator) -> Any:
-    names = fitted.table.source.rows
-    like = np.arange(len(names))
-    if n_rows is not None:
-        weights = fitted.row_weights
-        shares = None if weights is None else weights / weights.sum()
-        like, names = rng.choice(like, n_rows, p=shares), pd.RangeIndex(n_rows)
-    sets = [(fitted_set, grid.row_labels) for grid in fitted.grids for fitted_set in grid.sets]
+    names, like, labels = simulated_rows(fitted.grids, n_rows, rng)
+    sets = [(s, rows) for grid, rows in zip(fitted.grids, labels, strict=True) for s in grid.sets]
     cells = [
         simulated_cells(fitted_set, fitted_set.cells(), (rows, fitted_set.labels), like, rng)
         for fitted_set, rows in sets
     ]
-    return rebuilt(
-        Table(fitted.table.source, tuple(fitted_set.typed for fitted_set, _ in sets)), names, cells
-    )
+    return simulated_table(fitted, [fitted_set.typed for fitted_set, _ in sets], names, cells)

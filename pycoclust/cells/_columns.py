@@ -177,6 +177,9 @@ def read_column(series: pd.Series) -> Column:
 
 def restored(values: Array, levels: Levels | None, dtype: Any) -> Any:
     """Numbers or level codes as an array of the user's dtype, widened only where it must be."""
+    if (is_missing := np.isnan(values).all(axis=tuple(range(1, values.ndim)))).any():
+        places = np.where(is_missing, -1, np.cumsum(~is_missing) - 1)
+        return restored(values[~is_missing], levels, dtype).take(places, allow_fill=True)
     if values.ndim == 2:
         return pd.Series((values.astype(int) if levels else values).tolist(), dtype=object).array
     if isinstance(dtype, pd.SparseDtype):

@@ -81,3 +81,12 @@ def scaled_weights(weights: Array) -> Array:
     """Scaled to sum to Kish's effective size, (sum w)² / sum w², so that their unit drops out."""
     relative = weights / weights.max()
     return relative * relative.sum() / (relative @ relative)
+
+
+def has_repeats(weights: Array) -> bool:
+    """Whether a fit's weights are frequencies, some of which stand for several rows.
+
+    Scaled survey weights never pass for those: their sum equals the sum of their squares, which
+    whole numbers meet only if they are all 0 or 1.
+    """
+    return bool(weights.max() > 1 and not (weights % 1).any())

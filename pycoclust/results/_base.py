@@ -140,7 +140,8 @@ class Result:
         """The data in its own form and dtypes, with the missing modelled cells filled.
 
         A number gets its posterior mean, rounded for counts and integer dtypes. A category gets
-        its most probable level.
+        its most probable level. A column of which the fit saw no cell stays missing, and one that
+        is heaped at its lowest or highest value gets none beyond that.
 
         Parameters
         ----------
@@ -247,11 +248,11 @@ class Clustered(Result):
         return self._table("selection")
 
     def simulate(self, n_rows: int | None = None, *, random_state: Seed = None) -> ReturnedTable:
-        """A new table of the modelled columns, drawn given the labels and the parameters.
+        """A new table of the modelled columns, given the column labels and the parameters.
 
-        By default each row keeps its name and its cluster. With `n_rows`, each new row takes its
-        cluster and its count margins from a fitted row picked at random. Ratings are drawn for the
-        observed cells only.
+        By default each row keeps its name, and draws its cluster from its probabilities. With
+        `n_rows`, each new row draws its cluster from the fitted shares, and takes its count margins
+        from a random row of that cluster. Ratings are drawn for the observed cells only.
         """
         (self._need_rows if n_rows is None else self._need_data)("simulate")
         n_rows = None if n_rows is None else whole(n_rows, "n_rows")

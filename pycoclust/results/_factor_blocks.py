@@ -239,8 +239,9 @@ class FactorBlocksResult(RowClustered):
     def simulate(self, n_rows: int | None = None, *, random_state: Seed = None) -> ReturnedTable:
         """A new table of the modelled columns, with new scores drawn within each row's cluster.
 
-        By default each row keeps its name and its cluster. With `n_rows`, each new row takes its
-        cluster and its size from a fitted row, picked at random by its weight.
+        By default each row keeps its name, and draws its cluster from its probabilities. With
+        `n_rows`, each new row draws its cluster from the fitted shares, and takes its size from a
+        random row of that cluster.
         """
         n_rows = None if n_rows is None else whole(n_rows, "n_rows")
         rng = np.random.default_rng(seed_from(random_state))

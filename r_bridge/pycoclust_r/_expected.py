@@ -9,6 +9,7 @@ import pandas as pd
 
 from pycoclust._memory import check_memory
 from pycoclust._typing import Array
+from pycoclust.analysis._support import Support
 from pycoclust.cells._curves import values_and_times, values_on_grid, with_values
 from pycoclust.data._curves import points_of
 from pycoclust.data._restore import as_numbers, has_mean, level_scores
@@ -76,13 +77,13 @@ def _set_values(
             j, i = np.divmod(np.arange(n * p), n)
             stored = cells.densified().stored
             observed = (stored if isinstance(stored, np.ndarray) else stored.toarray())[i, j]
-        expected = expectation(i, j)
+        expected = Support.of(fitted, typed).kept(expectation(i, j), j)
         yield typed, i, j, _residuals(typed, observed, expected, j) if are_residuals else expected
 
 
 def _column(values: Array, levels: Any) -> Any:
     if levels is not None:
-        return pd.Categorical.from_codes(values.astype(int), levels)
+        return pd.Categorical.from_codes(np.nan_to_num(values, nan=-1).astype(int), levels)
     return values if values.ndim == 1 else pd.Series(values.tolist()).array
 
 

@@ -51,7 +51,7 @@ def test_an_empty_row_and_column_fit_with_a_warning(model):
     data.loc[7] = np.nan
     with pytest.warns(pcc.CoclustWarning, match="No cell is observed in 1 row: 7"):
         fit = model(data)
-    assert np.isfinite(fit.impute()).all(axis=None)
+    assert np.isfinite(fit.impute()).eq(data.columns != "nothing").all(axis=None)
 
 
 def test_a_collapsed_variance_never_wins():
@@ -231,9 +231,12 @@ def test_any_table_fits_or_is_refused(name, data, formula):
         fit = MODELS.get(name, pcc.parameter_wise)(data, formula, random_state=0)
     except pcc.InputError:
         return
-    assert np.isfinite([fit.icl, *fit.params.estimate]).all()
+    has_gap = any("No cell is observed" in note for note in fit.notes)
+    estimates = fit.params.estimate.dropna() if has_gap else fit.params.estimate
+    assert np.isfinite([fit.icl, *estimates]).all()
     assert np.isfinite(fit.row_probabilities).all(axis=None)
-    assert fit.impute()[fit.column_labels.index].notna().all(axis=None)
+    seen = [name for name in fit.column_labels.index if data[name].notna().any()]
+    assert fit.impute()[seen].notna().all(axis=None)
 
 
 def test_work_past_the_limits_is_refused_at_once(monkeypatch):

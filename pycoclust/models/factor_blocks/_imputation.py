@@ -32,7 +32,7 @@ class FactorImputer:
                 data = with_every_column(data, fitted.table.source.columns)
             source, self._rows = rows_in(fitted, data, row_effects)
             self._table = moved_to(fitted.table, source)
-        self._holes = Holes(self._table, self._table.sets, wanted)
+        self._holes = Holes(fitted, self._table, self._table.sets, wanted)
 
     def best(self, as_means: bool) -> Any:
         predictive = Predictive.of(self._fitted.factors, self._rows)

@@ -6,15 +6,13 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
 from pycoclust._errors import InputError
 from pycoclust._memory import check_memory, chunks
 from pycoclust._typing import Array
-from pycoclust.analysis._prediction import drawn_like
+from pycoclust.analysis._prediction import drawn_like, simulated_rows, simulated_table
 from pycoclust.core._labels import draw
 from pycoclust.data._new_data import held_out_cells, new_rows
-from pycoclust.data._restore import rebuilt
 from pycoclust.data.sources._sources import Source
 from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.models.factor_blocks.em._em import posteriors
@@ -124,17 +122,11 @@ def drawn_cells(
 
 
 def simulated(fitted: FittedFactors, n_rows: int | None, rng: np.random.Generator) -> Any:
-    rows, names = fitted.rows(), fitted.table.source.rows
-    like = np.arange(len(names))
-    if n_rows is not None:
-        like, names = (
-            rng.choice(like, n_rows, p=rows.weights / rows.weights.sum()),
-            pd.RangeIndex(n_rows),
-        )
-    scores = fitted.factors.mixture.draw(fitted.row_labels[like], rng)
+    rows, (names, like, labels) = fitted.rows(), simulated_rows([fitted], n_rows, rng)
+    scores = fitted.factors.mixture.draw(labels[0], rng)
     fill = partial(drawn_cells, fitted.factors, scores, tuple(s[like] for s in rows.sizes), rng)
     cells = [
         drawn_like(fitted.table, known, like, partial(fill, d))
         for d, known in enumerate(rows.cells)
     ]
-    return rebuilt(fitted.table, names, cells)
+    return simulated_table(fitted, fitted.table.sets, names, cells)

@@ -22,6 +22,9 @@ class _Residuals:
         self.column_set = column_set = column_set.weighted(None)
         totals = column_set.over_rows.sums(np.ones((1, n_rows)))[:, 0].astype(float)
         by_row = column_set.over_columns.sums(np.ones((1, n_columns)))[0, 0].astype(float)
+        if not by_row.any():  # a view may hold only a set's empty columns
+            self.contrasts, self.row_scale = np.zeros((1, *totals.shape)), np.ones(n_rows)
+            return
         # Regularised, so that a row or column with little in it cannot take over a dimension.
         padded = totals + 0.2 * totals[0].mean() * column_set.typical[:, None]
         basis = np.broadcast_to(np.eye(len(totals))[:, :, None], (len(totals), *totals.shape))
