@@ -192,7 +192,7 @@ def _index_from(stored: StoredDict) -> pd.Index:
         return pd.MultiIndex.from_arrays(levels, names=names)
     index = pd.Index(levels[0], dtype=levels[0].dtype, name=names[0], tupleize_cols=False)
     if stored["frequency"] and isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
-        index.freq = index.inferred_freq
+        index = type(index)(index, freq="infer")
     return index
 
 

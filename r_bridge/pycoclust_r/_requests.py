@@ -13,7 +13,9 @@ from pycoclust._errors import InputError
 from pycoclust.cells._columns import plain_number
 from pycoclust.data.formula._parser import parse
 from pycoclust.data.formula._selectors import Untyped, resolve
+from pycoclust.data.read._formats import as_counts
 from pycoclust.data.read._read_table import read_table
+from pycoclust.data.read._text import Findings
 from pycoclust.data.read._wording import is_non_answer, scale_of
 from pycoclust.data.sources._sources import FrameSource, SparseSource
 from pycoclust.families._column_set import option_names
@@ -112,11 +114,9 @@ def _is_inferred(formula: Any) -> bool:
     return formula is None or (isinstance(formula, str | list) and parse(formula) == parse("."))
 
 
-def _is_contingency_table(value: RValue | None) -> bool:
-    if value is None or not value.inherits("table") or len(value.attribute("dim")) != 2:
-        return False
-    cells = matrix_of(value)[0]
-    return cells.dtype.kind in "if" and not ((cells < 0) | (np.floor(cells) < cells)).any()
+def _is_two_way_table(value: RValue) -> bool:
+    is_table = value.inherits("table") and len(value.attribute("dim")) == 2
+    return is_table and matrix_of(value)[0].dtype.kind in "if"
 
 
 def _settle_order(frame: pd.DataFrame, names: Container[Hashable]) -> None:
@@ -157,8 +157,9 @@ def arguments_of(
     """The first R package could not turn labels back into codes, so it is given codes only."""
     given = {key: _argument(key, value, fit) for key, value in values.items()}
     is_inferred = "formula" in given and _is_inferred(given["formula"])
-    if is_inferred and name != "parameter_wise" and _is_contingency_table(values.get("data")):
-        given["formula"] = "poisson(.)"
+    data = values.get("data")
+    if is_inferred and name != "parameter_wise" and data and _is_two_way_table(data):
+        given["data"] = as_counts(given["data"], data.attribute("class"), Findings("The table"))
     table = given.get("data", given.get("held_out"))
     if isinstance(table, pd.DataFrame) and table.attrs.get("value_labels"):
         if not reads_labels or (name == "parameter_wise" and is_inferred):

@@ -18,7 +18,7 @@ def spans_of(seconds: np.ndarray) -> pd.TimedeltaIndex:
     """Infinite ones, and those too long for pandas, are missing."""
     is_held = np.abs(seconds) < 9e12
     ticks = np.round(np.where(is_held, seconds, 0) * 1e6).astype(np.int64).view("m8[us]")
-    return pd.TimedeltaIndex(np.where(is_held, ticks, np.timedelta64("NaT")))
+    return pd.TimedeltaIndex(np.where(is_held, ticks, np.timedelta64("NaT", "us")))
 
 
 def times_of(seconds: np.ndarray, zone: str) -> pd.DatetimeIndex:

@@ -15,7 +15,7 @@ from pycoclust._errors import listed, shown
 from pycoclust.data.read._formats import library
 from pycoclust.data.read._packed import check_size
 from pycoclust.data.read._text import Findings, Line
-from pycoclust.data.read._values import CURRENCY
+from pycoclust.data.read._values import CURRENCY, StoredNumber
 
 Merged = tuple[int, int, int]  # the first row, the row after the last and the column, from 0
 Sheet = tuple[list[list[str]], list[Merged]]
@@ -36,8 +36,9 @@ def _text(value: Any, number_format: str | None) -> str:
         return "#N/A" if value in _ERRORS else _ESCAPED_CONTROL.sub(" ", value)
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    sign = _currency(number_format) if type(value) in (int, float) else ""
-    return "" if value is None else f"{sign}{value}"
+    if type(value) in (int, float):
+        return StoredNumber(f"{_currency(number_format)}{value}")
+    return "" if value is None else str(value)
 
 
 def _merged_ranges(content: bytes, sheet: str) -> Iterator[str]:
@@ -75,7 +76,12 @@ def _xlsx(content: bytes, findings: Findings) -> tuple[list[str], Callable[[str]
 
 def _xls(content: bytes, findings: Findings) -> tuple[list[str], Callable[[str], Sheet]]:
     xlrd = library("xlrd", "excel", findings)
-    book = xlrd.open_workbook(file_contents=content, formatting_info=True, logfile=io.StringIO())
+    book = xlrd.open_workbook(
+        file_contents=content,
+        formatting_info=True,
+        logfile=io.StringIO(),
+        encoding_override=findings.option("encoding"),
+    )
 
     def value(cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_DATE:
@@ -119,7 +125,8 @@ def _fill_down(rows: list[list[str]], merged: Sequence[Merged], findings: Findin
     findings.facts += ["merged cells repeated in each of their rows"] * bool(tall)
 
 
-def excel_lines(content: bytes, sheet: str | int | None, findings: Findings) -> list[Line]:
+def excel_lines(content: bytes, findings: Findings) -> list[Line]:
+    sheet = findings.option("sheet")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of styles and extensions, which we do not read
         names, read = (_xlsx if content.startswith(b"PK") else _xls)(content, findings)

@@ -2,6 +2,7 @@
 
 import importlib
 import io
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,24 @@ def parquet(source: Path | bytes, findings: Findings) -> pd.DataFrame:
     sizes = [reader.read_metadata(f) for f in files if not (isinstance(f, Path) and f.is_dir())]
     check_size(sum(size.num_rows * size.num_columns for size in sizes), findings)
     return pd.read_parquet(source if isinstance(source, Path) else io.BytesIO(source))
+
+
+def as_counts(table: pd.DataFrame, classes: Collection[str], findings: Findings) -> pd.DataFrame:
+    """A two-way table of R's, which has these classes."""
+    if (table % 1 > 0).any(axis=None):
+        if "svytable" not in classes or table.sum().sum() < table.size:
+            findings.guess(
+                "its cells are not whole numbers, so they are modelled as measurements",
+                "If they are weighted counts, scale them to the size of the sample and round them.",
+            )
+            return table
+        findings.guess(
+            "its weighted counts are rounded, and each unit counts as one person",
+            "If they sum to a population, pass svytable the size of the sample as Ntotal.",
+        )
+        table = table.round()
+    table.attrs["measures"] = "count"
+    return table
 
 
 def with_missing_codes(frame: pd.DataFrame, rules: ValueRules) -> pd.DataFrame:

@@ -1,7 +1,9 @@
 """SPSS and Stata files, as codes with a codebook in the frame's `attrs`."""
 
+import codecs
 import re
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -62,6 +64,9 @@ def _declared_missing(about: Any) -> dict[str, Any]:
 
 def labelled(content: bytes, kind: Format, findings: Findings) -> pd.DataFrame:
     read = getattr(library("pyreadstat", "labelled", findings), f"read_{kind}")
+    if kind != "por" and (encoding := findings.option("encoding")):
+        name = codecs.lookup(encoding).name.replace("_", "-")  # as iconv spells it
+        read = partial(read, encoding={"mac-roman": "macintosh"}.get(name, name))
     findings.facts.append("Stata" if kind == "dta" else "SPSS")
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder, f"table.{kind}")).write_bytes(content)

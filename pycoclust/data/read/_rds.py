@@ -2,26 +2,21 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from pycoclust._memory import check_sparse_shape
-from pycoclust.data.read._formats import library
+from pycoclust.data.read._formats import as_counts, library
+from pycoclust.data.read._headings import distinct_names
 from pycoclust.data.read._sparse import named_frame
 from pycoclust.data.read._text import Findings
 
 Attributes = Mapping[str, Any]
-
-
-class _Labelled(NamedTuple):
-    """A column of haven's, with its entries for the frame's `attrs`."""
-
-    values: Any
-    codebook: dict[str, Any]
 
 
 def _integer64(doubles: Any, _: Attributes) -> Any:
@@ -36,6 +31,13 @@ def _times(numbers: Any, unit: str) -> pd.DatetimeIndex:
     return pd.to_datetime(finite, unit=unit, errors="coerce")
 
 
+def _durations(numbers: Any, attributes: Attributes) -> pd.TimedeltaIndex:
+    unit = {"secs": "s", "mins": "min", "weeks": "W"}.get(
+        attributes["units"][0], attributes["units"][0]
+    )
+    return pd.to_timedelta(np.ma.filled(np.ma.masked_invalid(numbers.astype(float)), np.nan), unit)
+
+
 def _factor(default: Any, codes: Any, attributes: Attributes) -> pd.Categorical:
     """R allows NA as a level, even beside the text "NA"."""
     levels = list(attributes["levels"])
@@ -43,36 +45,114 @@ def _factor(default: Any, codes: Any, attributes: Attributes) -> pd.Categorical:
     return default(codes, {"levels": [word if level is None else level for level in levels]})
 
 
-def _haven_labelled(values: Any, attributes: Attributes) -> _Labelled:
-    codebook: dict[str, Any] = {}
-    if (labels := attributes.get("labels")) is not None:
-        texts = next(iter(labels.coords.values())).values.tolist()
-        pairs = zip(labels.values.tolist(), texts, strict=True)
-        codebook["value_labels"] = {code: text for code, text in pairs if not pd.isna(code)}
-    if "na_values" in attributes:
-        codebook["missing_codes"] = attributes["na_values"].tolist()
-    if "na_range" in attributes:
-        codebook["missing_ranges"] = [tuple(attributes["na_range"].tolist())]
-    if "label" in attributes:
-        codebook["questions"] = str(attributes["label"][0])
-    return _Labelled(values, codebook)
+def _names(texts: Any, findings: Findings) -> list[str]:
+    return distinct_names(["NA" if text is None else str(text) for text in texts], findings)
 
 
-def _two_way_table(counts: Any, _: Attributes) -> Any:
-    if getattr(counts, "ndim", None) != 2:
-        return None
-    frame = _plain_frame(counts)
-    frame.attrs["measures"] = "count"
-    return frame
+def _column(values: Any) -> Any:
+    """A matrix of several columns has a list in each cell, as it has when R passes it."""
+    if isinstance(values, pd.DataFrame):
+        return values.to_dict("records")
+    if hasattr(values, "dims"):
+        values = values.values
+    if not isinstance(values, np.ndarray):
+        return pd.Series(values).array
+    if values.ndim > 1 and values.size > len(values):
+        return (
+            np.ma.filled(values.astype(float), np.nan).tolist()
+            if values.dtype.kind in "ifb"
+            else values.tolist()
+        )
+    cells = np.ma.ravel(values)
+    if dtype := {"i": "Int32", "b": "boolean", "U": "string", "O": "string"}.get(cells.dtype.kind):
+        return pd.array(cells.tolist(), dtype)
+    return np.ma.filled(cells, np.nan)
 
 
-def _plain_frame(value: Any) -> pd.DataFrame:
-    frame = pd.DataFrame(value.to_pandas() if hasattr(value, "dims") else value)
-    frame.columns = pd.Index(list(map(str, frame.columns)))
-    return frame.rename_axis(index=None)
+class _Objects:
+    """Frames and matrices are put together here, since the library's lose columns and labels."""
+
+    def __init__(self, rdata: Any, parsed: Any, findings: Findings) -> None:
+        defaults = rdata.conversion.DEFAULT_CLASS_MAP
+        constructors = {
+            **{kind: partial(_factor, defaults[kind]) for kind in ("factor", "ordered")},
+            "Date": lambda days, _: _times(days, "D"),
+            "POSIXct": lambda seconds, _: _times(seconds, "s"),
+            "difftime": _durations,
+            "integer64": _integer64,
+            "data.frame": lambda columns, _: pd.DataFrame(
+                {n: _column(c) for n, c in columns.items()}
+            ),
+        }
+        given = findings.option("encoding")
+        self.converter = rdata.conversion.SimpleConverter(
+            constructors, default_encoding=given or parsed.extra.encoding or "utf-8"
+        )
+        self.findings = findings
+
+    def value(self, node: Any) -> Any:
+        return self.converter.convert(node)
+
+    def attributes(self, node: Any) -> dict[str, Any]:
+        """As nodes, each of which has attributes of its own."""
+        found, pairs = {}, node.attributes
+        while pairs is not None and pairs.tag is not None:
+            found[str(self.value(pairs.tag))], pairs = pairs.value
+        return found
+
+    def codebook(self, column: Any) -> dict[str, Any]:
+        """What haven's attributes say of a column, as entries of the frame's `attrs`."""
+        nodes, entries = self.attributes(column), {}
+        said = {
+            name: np.ravel(self.value(nodes[name])).tolist()
+            for name in ("labels", "na_values", "na_range", "label")
+            if name in nodes
+        }
+        if "labels" in said and (names := self.attributes(nodes["labels"]).get("names")):
+            pairs = zip(said["labels"], self.value(names).tolist(), strict=True)
+            entries["value_labels"] = {code: text for code, text in pairs if not pd.isna(code)}
+        return entries | {
+            key: entry(said[name])
+            for name, key, entry in (
+                ("na_values", "missing_codes", list),
+                ("na_range", "missing_ranges", lambda ends: [tuple(ends)]),
+                ("label", "questions", lambda words: " ".join(map(str, words))),
+            )
+            if name in said
+        }
+
+    def frame(self, node: Any) -> pd.DataFrame:
+        nodes = self.attributes(node)
+        names, rows = (
+            _names(self.value(nodes["names"]), self.findings),
+            self.value(nodes["row.names"]),
+        )
+        columns = {
+            name: _column(self.value(column))
+            for name, column in zip(names, node.value, strict=True)
+        }
+        frame = pd.DataFrame(columns)
+        is_unnamed = np.ma.is_masked(rows)  # R then stores NA and the number of rows
+        frame.index = frame.index + 1 if is_unnamed else pd.Index(rows.tolist())
+        for name, column in zip(names, node.value, strict=True):
+            for key, entry in self.codebook(column).items():
+                frame.attrs.setdefault(key, {})[name] = entry
+        return frame
+
+    def matrix(self, node: Any) -> pd.DataFrame:
+        nodes = self.attributes(node)
+        shape = tuple(self.value(nodes["dim"]))
+        cells = self.value(replace(node, attributes=None))
+        frame = pd.DataFrame(np.reshape(cells, shape, order="F"))
+        rows, columns = (
+            map(self.value, nodes["dimnames"].value) if "dimnames" in nodes else (None, None)
+        )
+        frame.index = frame.index if rows is None else pd.Index(rows.tolist())
+        frame.columns = _names(frame.columns if columns is None else columns, self.findings)
+        return frame
 
 
-def _sparse_matrix(matrix: Any) -> Any:
+def _sparse_matrix(matrix: Any, findings: Findings) -> pd.DataFrame | sparse.csr_array:
     """A class such as dgCMatrix spells its kind of value, its symmetry and its storage."""
     symmetry, storage = list(getattr(matrix, "class")[0])[1:3]
     shape = tuple(map(int, matrix.Dim))
@@ -96,43 +176,26 @@ def _sparse_matrix(matrix: Any) -> Any:
     rows, columns = (None if n is None else list(map(str, n)) for n in (names[0], names[-1]))
     if symmetry == "s":
         rows = columns = rows or columns
+    columns = columns and _names(columns, findings)
     return named_frame(entries, rows, columns) if rows or columns else sparse.csr_array(entries)
 
 
-def _constructors(defaults: Mapping[str, Any]) -> dict[str, Any]:
-    def data_frame(columns: Mapping[str, Any], attributes: Attributes) -> pd.DataFrame:
-        labelled = {name: c for name, c in columns.items() if isinstance(c, _Labelled)}
-        plain = {**columns, **{name: column.values for name, column in labelled.items()}}
-        frame = _plain_frame(defaults["data.frame"](plain, attributes))
-        for name, column in labelled.items():
-            for key, entry in column.codebook.items():
-                frame.attrs.setdefault(key, {})[str(name)] = entry
-        return frame
-
-    return {
-        **defaults,
-        "data.frame": data_frame,
-        "Date": lambda days, _: _times(days, "D"),
-        "POSIXct": lambda seconds, _: _times(seconds, "s"),
-        **{kind: partial(_factor, defaults[kind]) for kind in ("factor", "ordered")},
-        "integer64": _integer64,
-        "haven_labelled": _haven_labelled,
-        "table": _two_way_table,
-    }
-
-
-def rds(content: bytes, findings: Findings) -> Any:
+def rds(content: bytes, findings: Findings) -> pd.DataFrame | sparse.csr_array:
     rdata = library("rdata", "rds", findings)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of classes such as a tibble's, which add nothing
-        parsed = rdata.parser.parse_data(content, extension=".rds")
-        constructors = _constructors(rdata.conversion.DEFAULT_CLASS_MAP)
-        value = rdata.conversion.convert(parsed, constructor_dict=constructors)
     findings.facts.append("RDS")
-    if hasattr(value, "Dimnames") and (hasattr(value, "i") or hasattr(value, "j")):
-        return _sparse_matrix(value)
-    if getattr(value, "ndim", None) != 2:
-        raise findings.error(
-            "it holds no data frame, matrix, sparse matrix or two-way table. Save one of those."
-        )
-    return value if isinstance(value, pd.DataFrame) else _plain_frame(value)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="rdata")  # of classes that add nothing
+        parsed = rdata.parser.parse_data(content, extension=".rds")
+        objects, node = _Objects(rdata, parsed, findings), parsed.object
+        nodes = objects.attributes(node)
+        classes = objects.value(nodes["class"]).tolist() if "class" in nodes else []
+        if "data.frame" in classes:
+            return objects.frame(node)
+        if "Dimnames" in nodes and ("i" in nodes or "j" in nodes):
+            return _sparse_matrix(objects.value(node), findings)
+        if "dim" in nodes and len(objects.value(nodes["dim"])) == 2:
+            frame = objects.matrix(node)
+            return as_counts(frame, classes, findings) if "table" in classes else frame
+    raise findings.error(
+        "it holds no data frame, matrix, sparse matrix or two-way table. Save one of those."
+    )

@@ -1,6 +1,8 @@
 """Reading a table from a file, whose kind is told by its content."""
 
+import codecs
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,6 +27,19 @@ from pycoclust.data.read._values import MISSING, ValueRules
 
 Codes: TypeAlias = Sequence[str | float] | str | float
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_UNREAD = {  # by how the file starts
+    rb"RD[ABX][23]\n": "it is an R workspace (.RData), which may hold many objects. In R, load() "
+    "it and write the table with saveRDS().",
+    rb"\0{12}\xc2\xea\x81": "it is a SAS file (.sas7bdat). Export it as CSV, or as an SPSS or "
+    "Stata file.",
+    rb"HEADER RECORD\*{7}": "it is a SAS transport file (.xpt). Export it as CSV, or as an SPSS or "
+    "Stata file.",
+    rb"ARROW1\0": "it is an Arrow or Feather file. Save it as Parquet.",
+    rb"\x89HDF": "it is an HDF5 file, such as .h5ad. Save its table as Matrix Market or Parquet.",
+    rb"SQLite format 3\0": "it is an SQLite database. Export its table as CSV.",
+    rb"MATLAB \d\.\d MAT": "it is a MATLAB file. Export its table as CSV.",
+    rb"\x93NUMPY": "it is a NumPy file. Load it with NumPy, and pass the array.",
+}
 
 
 def _texts(value: Any) -> list[str]:
@@ -48,9 +63,6 @@ def _missing_codes(missing: Any) -> tuple[list[str], dict[str, list[str]]]:
 class _Reader:
     """Gives a typed table, or lines of fields with their separator."""
 
-    sep: str | None
-    encoding: str | None
-    sheet: str | int | None
     findings: Findings
 
     def of_path(self, path: Path) -> Any:
@@ -81,24 +93,28 @@ class _Reader:
                 raise findings.error("it holds an archive within an archive. Unpack it first.")
             return self._of_archive(archive)
         if content.startswith((_ZIP, _OLD_EXCEL)):
-            return excel_lines(content, self.sheet, findings), ""
+            return excel_lines(content, findings), ""
         if content.startswith(b"PAR1") and content.endswith(b"PAR1"):
             return parquet(content, findings)
         if content[:14].lower() == b"%%matrixmarket":
             return matrix_market(content)
         if kind := labelled_format(content, name):
             return labelled(content, kind, findings)
+        for start, problem in _UNREAD.items():
+            if re.match(start, content, re.S):
+                raise findings.error(problem)
         if content.startswith(b"X\n\0\0\0") or name.lower().endswith(".rds"):
             return rds(content, findings)
-        return lines_of(decoded(content, self.encoding, findings), self.sep, findings)
+        return lines_of(decoded(content, findings), findings)
 
     def _of_archive(self, archive: Archive) -> Any:
-        if self.sheet is None and (files := files_of_10x(archive.names)):
+        sheet = self.findings.unused.get("sheet")
+        if sheet is None and (files := files_of_10x(archive.names)):
             return cells_by_genes(files, archive.read, self.findings)
-        name = archive.table_name(self.sheet)
+        name = archive.table_name(sheet)
         self.findings.facts.append(f"{name!r} in the archive")
-        if isinstance(self.sheet, str) and name.endswith(self.sheet):
-            self.sheet = None
+        if isinstance(sheet, str) and name.endswith(sheet):
+            self.findings.option("sheet")
         return self._of_content(archive.read(name), name, may_be_archive=False)
 
 
@@ -126,6 +142,8 @@ def _table(
 ) -> Any:
     if isinstance(found, tuple):
         lines: list[Line] = found[0]
+        for name in ("decimal", "header", "header_lines", "skip_rows", "skip_footer"):
+            findings.option(name)
         frame = frame_of(lines, found[1], layout, rules, findings)
     elif isinstance(found, pd.DataFrame):
         frame = with_options(_decoded(found, rules, ordered, findings), rules, layout.row_names)
@@ -249,14 +267,24 @@ def read_table(
         row_names,
     )
     scales = ordered if isinstance(ordered, bool) else _texts(ordered)
-    findings = Findings(file.name or str(file))
+    options = {"sep": sep, "decimal": decimal, "encoding": encoding, "sheet": sheet}
+    options |= {name: x for name, x in vars(layout).items() if name != "row_names"}
+    findings = Findings(
+        file.name or str(file), [], {n: x for n, x in options.items() if x is not None}
+    )
     try:
-        found = _Reader(sep, encoding, sheet, findings).of_path(file)
+        codecs.lookup("utf-8" if encoding is None else encoding)
+    except (LookupError, TypeError):
+        raise findings.error(f"encoding={shown(encoding)} is unknown. Try 'cp1252'.") from None
+    try:
+        found = _Reader(findings).of_path(file)
         table = _table(found, layout, rules, scales, findings)
     except MemoryError:
         raise findings.error(
             "the memory ran out while reading it. Read a part of it, or read it with Dask."
         ) from None
+    for name in findings.unused:
+        findings.guess(f"{name}= has no effect on a file of this format", "Remove it.")
     if isinstance(table, pd.DataFrame):
         table.attrs["detected"] = f"{file.name}: {'; '.join(findings.facts)}"
         # What the values mean holds for any later file of the same table.

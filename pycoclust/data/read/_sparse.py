@@ -55,8 +55,9 @@ def cells_by_genes(
     files: Sequence[str], read: Callable[[str], bytes], findings: Findings
 ) -> pd.DataFrame:
     matrix = matrix_market(read(files[0]))
+    encoding = findings.option("encoding") or "utf-8-sig"
     barcodes, genes = (
-        [line.split("\t") for line in read(name).decode("utf-8-sig").splitlines() if line]
+        [line.split("\t") for line in read(name).decode(encoding).splitlines() if line]
         for name in files[1:]
     )
     if matrix.shape != (len(genes), len(barcodes)):

@@ -8,8 +8,9 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
-from pycoclust._errors import InputError, shown, warn
+from pycoclust._errors import InputError, warn
 
 Line = tuple[int, list[str]]  # its number in the file, and its fields
 
@@ -41,6 +42,10 @@ class Findings:
 
     name: str
     facts: list[str] = field(default_factory=list)
+    unused: dict[str, Any] = field(default_factory=dict)  # options that no reader has taken yet
+
+    def option(self, name: str) -> Any:
+        return self.unused.pop(name, None)
 
     def guess(self, fact: str, remedy: str) -> None:
         self.facts.append(fact)
@@ -61,8 +66,9 @@ def _code_page(content: bytes) -> str:
     return "cp1252" if is_western or best is None else best.encoding
 
 
-def decoded(content: bytes, encoding: str | None, findings: Findings) -> str:
-    encoding = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
+def decoded(content: bytes, findings: Findings) -> str:
+    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    encoding = findings.option("encoding") or marked
     if encoding is None and content[:400].count(0) > len(content[:400]) / 5:
         encoding = (
             "utf-16-le" if content[1:400:2].count(0) > content[:400:2].count(0) else "utf-16-be"
@@ -70,8 +76,6 @@ def decoded(content: bytes, encoding: str | None, findings: Findings) -> str:
     try:
         text = content.decode(encoding or "utf-8")
         findings.facts.append((encoding or "utf-8").upper().removesuffix("-SIG"))
-    except LookupError:
-        raise findings.error(f"encoding={shown(encoding)} is unknown. Try 'cp1252'.") from None
     except UnicodeError as error:
         if encoding:
             raise findings.error(f"it is not {encoding} text ({error}). Pass encoding=.") from None
@@ -118,7 +122,8 @@ def _evenness(text: str, sep: str) -> float:
     return (count + (len(lines[0]) == width - 1 > 1)) / len(lines) * (width > 1)
 
 
-def lines_of(text: str, sep: str | None, findings: Findings) -> tuple[list[Line], str]:
+def lines_of(text: str, findings: Findings) -> tuple[list[Line], str]:
+    sep = findings.option("sep")
     if declared := re.match(r'"?sep=(.)"?[^\w\n]*\n', text):
         text, sep = "\n" + text[declared.end() :], sep or declared[1]
     if sep is None:

@@ -56,7 +56,13 @@ _NUMBER = {
 }
 
 
+class StoredNumber(str):
+    """A cell that its format stores as a number. The file's decimal mark does not apply to it."""
+
+
 def tidied(text: str) -> str:
+    if isinstance(text, StoredNumber):
+        return text
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).replace("\u200b", "")
     text = " ".join(text.split())
@@ -128,7 +134,7 @@ class ValueRules:
     def missing_numbers(self) -> list[float]:
         """So that -99 also stands for -99.0."""
         numbers = pd.to_numeric(
-            pd.Series([spelling.replace(",", ".") for spelling in self.missing], dtype=object),
+            pd.Series([re.sub(r",(?!\d{3}$)", ".", code) for code in self.missing], dtype=object),
             errors="coerce",
         )
         return numbers.dropna().tolist()
@@ -147,11 +153,20 @@ class _Cells:
     def answers(self) -> list[str]:
         return [text for text in self.texts if text]
 
+    @property
+    def written(self) -> list[str]:
+        """The answers that someone typed as text."""
+        return [text for text in self.answers if not isinstance(text, StoredNumber)]
+
 
 def _column_cells(
     name: str, cells: Sequence[str], lines: Sequence[int], rules: ValueRules, findings: Findings
 ) -> _Cells:
     codes, distinct = pd.factorize(np.array(cells, dtype=object))
+    if StoredNumber in set(map(type, cells)):  # the number 2.125 is not the text "2.125"
+        kinds = 2 * codes + [isinstance(cell, StoredNumber) for cell in cells]
+        _, first, codes = np.unique(kinds, return_index=True, return_inverse=True)
+        distinct = [cells[k] for k in first]
     texts = [None if rules.is_missing(text) else text for text in distinct]
     gaps = {written for written, text in zip(distinct, texts, strict=True) if written and not text}
     as_text = _Cells(name, codes, texts, False, gaps)
@@ -182,7 +197,7 @@ def _with_lists_as_text(columns: list[_Cells], sep: str, findings: Findings) -> 
     """A cell such as "1,2" is 1.2 only if the file has other decimal commas, or semicolons."""
     doubtful = [c for c in columns if c.lists_choices and could_be_decimals(c.answers)]
     others = (c for c in columns if c.is_numeric and not c.lists_choices) if doubtful else ()
-    marks = {m for c in others for t in c.answers for m in re.findall(r"([.,])(?!\d{3}\b)\d", t)}
+    marks = {m for c in others for t in c.written for m in re.findall(r"([.,])(?!\d{3}\b)\d", t)}
     if not doubtful or "," in marks:
         return columns
     names = [column.name for column in doubtful]
@@ -207,7 +222,7 @@ def _may_be_either(text: str, sep: str) -> bool:
 def _decimal_mark(columns: Sequence[_Cells], sep: str, findings: Findings) -> str:
     only: dict[str, str] = {}  # a number that only this mark explains, or under "" that either does
     for column in (column for column in columns if column.is_numeric):
-        for text in (text for text in column.texts if text and ("," in text or "." in text)):
+        for text in (text for text in column.written if "," in text or "." in text):
             marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(_bare(text))]
             if len(marks) == 1 or _may_be_either(text, sep):
                 only.setdefault(marks[0] * (len(marks) == 1), f"{text!r} in column {column.name!r}")
@@ -224,8 +239,16 @@ def _decimal_mark(columns: Sequence[_Cells], sep: str, findings: Findings) -> st
 
 
 def _numbers(column: _Cells, mark: str, gaps: list[float], findings: Findings) -> Any:
+    if column.written != column.answers and any("%" in text for text in column.written):
+        raise findings.error(
+            f"column {column.name!r} has percentages typed as text among stored numbers, where "
+            "25% may be 0.25 or 25. Store them all as numbers."
+        )
     plain = _without_marks(mark)
-    texts = [text and _bare(text) for text in column.texts]
+    texts = [
+        _bare(text).replace(".", mark) if isinstance(text, StoredNumber) else text and _bare(text)
+        for text in column.texts
+    ]
     if wrong := [text for text in texts if text and not _NUMBER[mark].fullmatch(text)]:
         raise findings.error(
             f"column {column.name!r} holds {wrong[0]!r}, which is no number with "

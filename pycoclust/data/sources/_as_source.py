@@ -59,6 +59,8 @@ def as_source(data: Any) -> Source:
         data = read_table(data)
     if is_chunked(data):
         raise InputError("Only coclust and parameter_wise take a Dask table. Call its compute().")
+    if hasattr(data, "to_pandas") and len(getattr(data, "shape", ())) == 2:  # Arrow, Polars, xarray
+        data = data.to_pandas()
     if isinstance(data, Source):
         source = data
     elif isinstance(data, pd.DataFrame):

@@ -6,7 +6,8 @@
 #' * `NA` is a missing cell in every type of column. A cell absent from a sparse matrix is 0.
 #' * Row and column names never change. Rows without names are 1, 2, and so on.
 #' * An ordered factor is ordinal, and a factor keeps its unused levels.
-#' * A two-way table of counts is one Poisson set, unless a formula says otherwise.
+#' * A two-way table of counts is one Poisson set, unless a formula says otherwise. The weighted
+#'   counts of a `svytable` are rounded, with a warning.
 #' * A column from haven has its declared missing codes read as missing. If all its values have
 #'   labels it is a category, as it is when the file is read by its path, but a set such as
 #'   `gaussian()` takes its codes. haven does not keep SPSS's measure, so name the scales in

@@ -64,3 +64,11 @@ test_that("errors and warnings are R conditions with the plain message", {
   expect_warning(coclust(numbers, n_row_clusters = 1:2), "edge", class = "pycoclust_warning")
   expect_error(install_pycoclust("pycoclust"), "not on PyPI")
 })
+
+test_that("contingency tables are counts, in a frame or weighted", {
+  counts <- unclass(margin.table(HairEyeColor, 1:2))
+  family <- function(data) unique(unname(quickly(data, n_row_clusters = 1)$column_sets))
+  expect_equal(as.character(family(as.data.frame(counts))), "poisson")
+  weighted <- structure(counts * 1.37, class = c("svytable", "xtabs", "table"))
+  expect_warning(expect_equal(as.character(family(weighted)), "poisson"), "rounded")
+})

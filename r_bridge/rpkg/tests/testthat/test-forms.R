@@ -100,7 +100,8 @@ test_that("a two-way table is one Poisson set", {
   expect_equal(impute(own), as.table(counts[, ]), ignore_attr = "call")
   expect_equal(dimnames(fitted(own)), dimnames(counts))
   expect_error(quickly(Titanic), "4 dimensions", class = "pycoclust_input_error")
-  expect_match(quickly(prop.table(counts), n_row_clusters = 1)$formula, "^gaussian")
+  expect_warning(shares <- quickly(prop.table(counts), n_row_clusters = 1), "not whole")
+  expect_match(shares$formula, "^gaussian")
 })
 
 test_that("a sparse matrix in an RDS file stays sparse", {

@@ -14,3 +14,12 @@ mood <- haven::labelled_spss(
   na_values = 8, na_range = c(90, 100), label = "How do you feel?"
 )
 saveRDS(data.frame(mood = mood, x = 1:5), "haven.rds")
+
+awkward <- data.frame(a = 1:3, a = 4:6, check.names = FALSE)
+awkward <- cbind(awkward, z = 0, sex = 0, m = 0)
+awkward$z <- scale(c(1, 2, 3))
+awkward$sex <- haven::labelled(c("m", "f", NA), c(Male = "m", Female = "f"), label = "Sex?")
+awkward$m <- cbind(1:3, 4:6)
+names(awkward)[2] <- "a"
+saveRDS(awkward, "awkward.rds")
+saveRDS(structure(as.table(counts * 10.3), class = c("svytable", "xtabs", "table")), "svytable.rds")
