@@ -66,6 +66,13 @@ class Column:
         return distinct, counts + (distinct == 0) * max(self.zeros - 1, 0)
 
     @cached_property
+    def moments(self) -> tuple[float, float]:
+        """The mean and the variance of `values`."""
+        distinct, counts = self.tally
+        mean = float(distinct @ counts / counts.sum())
+        return mean, float((distinct - mean) ** 2 @ counts / max(counts.sum() - 1, 1))
+
+    @cached_property
     def level_counts(self) -> dict[Hashable, int]:
         """Every level in order, with the declared ones that never occur."""
         distinct, counts = (array.tolist() for array in self.tally)

@@ -125,7 +125,8 @@ def _inferred_sets(
     source: Source, columns: dict[int, Column], numbers_are_gaussian: bool, has_zeros: bool
 ) -> list[TypedSet]:
     boxes = {} if numbers_are_gaussian else _tick_boxes(source)
-    families = infer_families(columns, dict(enumerate(source.columns)), boxes)
+    has_named_rows = source.rows.inferred_type == "string"
+    families = infer_families(columns, dict(enumerate(source.columns)), boxes, has_named_rows)
     numbers = [j for j in columns if columns[j].kind == "number"] if numbers_are_gaussian else []
     if not all(columns[j].is_empty for j in numbers):
         families |= dict.fromkeys(numbers, ("gaussian", None))
@@ -137,6 +138,10 @@ def _inferred_sets(
             sets += _split(Gaussian(zeros=True), {j: members.pop(j) for j in amounts}, wording)
         # With few columns, a row's total would absorb what its counts say.
         is_narrow = family == "poisson" and len(members) < FEWEST_COLUMNS_OF_A_COUNT_TABLE
+        is_cross_table = len(members) == len(columns) > 1 and all(
+            has_named_rows or column.measure == "count" for column in columns.values()
+        )
+        is_narrow &= not is_cross_table
         sets += _split(Poisson(margins=False) if is_narrow else law.set_type(), members, wording)
     sets.sort(key=lambda typed: (-len(typed.positions), typed.positions[0]))
     return [dataclasses.replace(typed, is_written=False, is_inferred=True) for typed in sets]

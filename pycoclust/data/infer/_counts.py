@@ -1,11 +1,11 @@
 """Telling counts from other whole numbers: measurements, amounts and ratings.
 
-One column seldom settles it, so the columns are judged in groups. docs/formula.md has the rules.
+One column seldom settles it, so columns of one kind are judged together, and get one type.
+docs/formula.md has the rules.
 """
 
 import math
 import re
-from collections import Counter
 from collections.abc import Hashable, Mapping
 
 import numpy as np
@@ -15,8 +15,8 @@ from pycoclust.cells._columns import Column
 FEWEST_COLUMNS_OF_A_COUNT_TABLE = 5
 _COUNT_NAME = re.compile(r"\b(n|no|num|number|counts?|times|visits)\b")
 _MEASUREMENT_NAME = re.compile(
-    r"\b(age|amount|balance|cost|distance|duration|height|income|minutes|percent|price|salary"
-    r"|score|seconds|spend|spent|wage|weight|usd|eur|gbp|cm|kg|km|mm)\b"
+    r"\b(age|amount|area|balance|cost|distance|duration|height|income|minutes|percent|price|salary"
+    r"|population|score|seconds|spend|spent|wage|weight|usd|eur|gbp|cm|kg|km|mm)\b"
 )
 
 Columns = Mapping[int, Column]
@@ -28,20 +28,8 @@ def words_of(name: Hashable) -> str:
 
 
 def is_short_scale(column: Column) -> bool:
-    low, high = column.tally[0][[0, -1]]
-    return bool(low >= -5 and high <= 11 and high - low <= 10)
-
-
-def _mean(column: Column) -> float:
-    return float(np.average(column.tally[0], weights=column.tally[1]))
-
-
-def _variance(column: Column) -> float:
-    return float(np.average((column.tally[0] - _mean(column)) ** 2, weights=column.tally[1]))
-
-
-def _is_skewed(column: Column, least_variation: float) -> bool:
-    return _variance(column) >= (least_variation * _mean(column)) ** 2
+    low, high = column.ends
+    return column.is_whole and low >= -5 and high <= 11 and high - low <= 10
 
 
 def _may_be_counts(column: Column) -> bool:
@@ -51,31 +39,89 @@ def _may_be_counts(column: Column) -> bool:
     return len(values) <= 5 or math.gcd(*values.astype(int).tolist()) == 1  # not measured in steps
 
 
-def _share_up_to_five(column: Column, least: int = 0) -> float:
-    values, frequencies = column.tally
-    return frequencies[(values >= least) & (values <= 5)].sum() / frequencies[values >= least].sum()
+def _dispersion(column: Column) -> float:
+    """The variance over the mean, which is 1 for Poisson counts."""
+    mean, variance = column.moments
+    return variance / mean if mean else 1.0
+
+
+def _variation(column: Column) -> float:
+    return math.sqrt(_dispersion(column) / (column.moments[0] or 1))
+
+
+def _against_counts(columns: list[Column]) -> float:
+    """A log-likelihood ratio for ratings against counts, of columns with one greatest value.
+
+    Counts would go on past that value. Under their negative binomial law the next value has
+    r = (mean + top (d - 1)) / ((top + 1) d) times its chance, where d is the dispersion. So
+    r / (1 - r) cells are expected beyond for each cell on top, and none has chance exp(-expected).
+    Counts also have d >= 1, and an estimate of d from n cells has the variance 2 / n.
+    """
+    top, expected = columns[0].ends[1], 0.0
+    for column in columns:
+        d = max(_dispersion(column), 1)
+        r = (column.moments[0] + top * (d - 1)) / ((top + 1) * d)
+        expected += column.tally[1][-1] * r / (1 - r)
+    shortfall = max(1 - float(np.mean(list(map(_dispersion, columns)))), 0)
+    return expected + shortfall**2 * sum(column.tally[1].sum() for column in columns) / 4
+
+
+def _ratings(peers: Columns) -> set[int]:
+    """The columns that stop together at the top of a scale, and the few others among them."""
+    tops, lows = (np.array([column.ends[k] for column in peers.values()]) for k in (1, 0))
+    positions, is_rating = np.array(list(peers)), np.zeros(len(peers), bool)
+    is_short = np.array(list(map(is_short_scale, peers.values())))
+    scales = sorted(set(zip(tops[is_short], lows[is_short] == 0, strict=True)), reverse=True)
+    members = [is_short & (tops == top) & ((lows == 0) == from_zero) for top, from_zero in scales]
+    nearby = [(top / 2 < tops) & (tops <= 2 * top + 1) | (tops == top) for top, _ in scales]
+    for (top, _), is_member, is_near in zip(scales, members, nearby, strict=True):
+        evidence = _against_counts([peers[j] for j in positions[is_member]])
+        # Among counts some columns stop early by chance, in step with those that go further.
+        needed = 3 + top / 2 + 3 * np.sum(is_near & ~is_rating & (tops > top))
+        is_common = 3 * is_member.sum() >= np.sum(is_near & ~is_rating)
+        is_rating |= is_member & (evidence > (needed if is_common else 10 * is_member.sum()))
+    is_battery = any(column.battery for column in peers.values())
+    for (_, from_zero), is_member, is_near in zip(scales, members, nearby, strict=True):
+        has_no_zero = not from_zero and (lows[is_near] > 0).all() and is_short[is_near].all()
+        is_rating |= is_member & (has_no_zero or is_rating[is_near | is_battery].mean() >= 0.5)
+    return set(positions[is_rating].tolist())
 
 
 def _crowds_towards_zero(column: Column) -> bool:
     """Amounts are often 0 too, but seldom 1, 2 or 3."""
-    is_low = _mean(column) <= 15 or _is_skewed(column, 0.8)
-    return is_low and _share_up_to_five(column, least=0 if column.zeros else 1) >= 0.1
+    values, cells = column.tally
+    is_used = values >= (0 if column.zeros else 1)
+    is_low = column.moments[0] <= 15 or _variation(column) >= 0.8
+    return is_low and cells[is_used & (values <= 5)].sum() >= 0.1 * cells[is_used].sum()
 
 
-def _small_counts(wide: Columns) -> set[int]:
-    """The columns that crowd towards zero, and larger ones while their means follow closely."""
-    crowded = {j for j, column in wide.items() if _crowds_towards_zero(column)}
-    counts: set[int] = set()
-    largest = 0.0
-    for j, column in sorted(wide.items(), key=lambda item: _mean(item[1])):
-        is_table = len(counts) >= FEWEST_COLUMNS_OF_A_COUNT_TABLE
-        is_alike = _is_skewed(column, 0.6) or 0.6 < _variance(column) / _mean(column) < 2
-        ratio = 1.5 if not (is_table and is_alike) else 5 if _is_skewed(column, 0.6) else 2.5
-        if j in crowded or _mean(column) <= ratio * largest:
-            counts.add(j)
-            largest = _mean(column)
-    # Among many measurements of like size, such as pixels, a few come near zero too.
-    return counts if 10 * len(crowded) >= len(counts) else set()
+def _kinds(columns: Columns) -> list[list[int]]:
+    """Columns whose means follow closely on each other. Those of skewed ones may lie further."""
+    kinds: list[list[int]] = []
+    reach = -1.0
+    for j in sorted(columns, key=lambda j: columns[j].moments[0]):
+        mean = columns[j].moments[0]
+        is_in_table = kinds and len(kinds[-1]) >= FEWEST_COLUMNS_OF_A_COUNT_TABLE
+        is_alike = _variation(columns[j]) >= 0.6 or _is_poisson([columns[j]])
+        if mean > reach * (5 if is_in_table and is_alike else 1.5):
+            kinds.append([])
+        kinds[-1].append(j)
+        reach = max(mean, 5)
+    return kinds
+
+
+def _is_poisson(columns: list[Column]) -> bool:
+    """Whether the variances are the means, within sampling error and a little heterogeneity."""
+    z2 = [math.log(_dispersion(c) or 1e-9) ** 2 / (2 / c.tally[1].sum() + 0.01) for c in columns]
+    return bool(np.mean(z2) < 4)
+
+
+def _are_counts(kind: list[Column]) -> bool:
+    """Among many measurements of like size, such as pixels, a few come near zero too."""
+    if np.median([column.ends[1] for column in kind]) == 100:  # sliders or percentages
+        return False
+    is_crowded = 10 * sum(map(_crowds_towards_zero, kind)) >= len(kind)
+    return is_crowded or (len(kind) >= 3 and _is_poisson(kind))
 
 
 def _are_large_counts(columns: list[Column]) -> bool:
@@ -89,60 +135,11 @@ def _are_large_counts(columns: list[Column]) -> bool:
     return bool(np.median(np.corrcoef(logs)[np.triu_indices(len(logs), 1)]) > 0.7)
 
 
-def _wide_counts(wide: Columns, names: Mapping[int, Hashable]) -> set[int]:
-    skewed = [
-        j
-        for j, column in wide.items()
-        if _is_skewed(column, 0.9) and not _MEASUREMENT_NAME.search(words_of(names[j]))
-    ]
-    is_large = _are_large_counts([wide[j] for j in skewed])
-    return _small_counts(wide) | set(skewed if is_large else ())
-
-
-def _short_counts(short: Columns, wide_counts: list[Column]) -> set[int]:
-    """A rating scale piles answers on its top level, while counts thin out towards theirs."""
-    counts: set[int] = set()
-    maxima = {column.tally[0][-1] for column in wide_counts}
-    rated: Counter[float] = Counter()  # the columns of scales from 0, by their top level
-    groups: dict[tuple[float, bool], list[int]] = {}
-    for j, column in short.items():
-        groups.setdefault((column.tally[0][-1], column.tally[0][0] == 0), []).append(j)
-    for (top, from_zero), group in sorted(groups.items(), reverse=True):
-        on_top = np.median([short[j].tally[1][-1] for j in group])
-        share = on_top / np.median([short[j].tally[1].sum() for j in group])
-        is_thin = top > 1 and (on_top <= 2 or share < 0.01) and share < 0.15
-        # In a small sample a scale's top is rare too, but counts would not all stop at one value.
-        is_centred = top > 0 and np.median([_mean(short[j]) for j in group]) > 0.35 * top
-        is_thin &= not (is_centred and len(group) >= max(4, (len(short) + len(wide_counts)) / 2))
-        follows_counts = bool(maxima & {top, top + 1, top + 2})
-        n_counts = len(counts) + len(wide_counts)
-        if from_zero:
-            most = 5 * n_counts if share < 0.1 or top == 0 else n_counts / 4
-            follows_ratings = rated[top + 1] + rated[top + 2] >= max(2 * len(group), n_counts, 3)
-            is_count = (is_thin and not follows_ratings) or (follows_counts and len(group) <= most)
-        else:
-            is_count = follows_counts and share < 0.1 and len(group) <= n_counts
-        if is_count:
-            counts.update(group)
-            maxima.add(top)
-        elif from_zero:
-            rated[top] += len(group)
-    return counts
-
-
-def _stragglers(rest: Columns, n_counts: int) -> set[int]:
-    """Short columns of a table of counts, which vary as counts do and share no scale."""
-    if n_counts < max(FEWEST_COLUMNS_OF_A_COUNT_TABLE, len(rest)):
-        return set()
-    scales = Counter(column.ends for column in rest.values())
-    return {
-        j
-        for j, column in rest.items()
-        if scales[column.ends] < 3
-        and column.tally[1][-1] < 0.15 * column.tally[1].sum()
-        and column.ends[1] > 1
-        and _variance(column) > 0.5 * _mean(column)
-    }
+def _is_cross_table(columns: list[Column]) -> bool:
+    """Its cells are in one unit, and differ by factors along its rows as down its columns."""
+    means = np.sort([column.moments[0] for column in columns])
+    is_one_unit = len(columns) > 1 and (means[1:] <= 10 * means[:-1]).all()
+    return bool(is_one_unit and np.median(list(map(_variation, columns))) >= 0.4)
 
 
 def _stands_alone(column: Column, name: Hashable, is_among_measurements: bool) -> bool:
@@ -152,92 +149,48 @@ def _stands_alone(column: Column, name: Hashable, is_among_measurements: bool) -
     """
     if _COUNT_NAME.search(words_of(name)):
         return True
-    is_small = _share_up_to_five(column) >= 0.75 or not is_among_measurements
-    return is_small and _variance(column) <= 6 * _mean(column)
+    values, cells = column.tally
+    is_small = cells[values <= 5].sum() >= 0.75 * cells.sum() or not is_among_measurements
+    return is_small and _dispersion(column) <= 6
 
 
-def _without_strays(counts: set[int], columns: Columns, names: Mapping[int, Hashable]) -> set[int]:
-    """Of a few columns, those that are more than the smallest of the table's measurements."""
+def count_columns(
+    columns: Columns, names: Mapping[int, Hashable], is_pooled: bool, has_named_rows: bool
+) -> set[int]:
+    """The columns that hold counts. `is_pooled` says that one column describes a whole matrix."""
+    batteries: dict[str | None, dict[int, Column]] = {}
+    for j, column in columns.items():
+        if _may_be_counts(column):
+            batteries.setdefault(column.battery, {})[j] = column
+    rated = {j for peers in batteries.values() for j in _ratings(peers)}
+    whole = {j: c for peers in batteries.values() for j, c in peers.items() if j not in rated}
+    measured = {j for j in whole if _MEASUREMENT_NAME.search(words_of(names[j]))}
+    counts = {j for kind in _kinds(whole) if _are_counts([whole[j] for j in kind]) for j in kind}
+    skewed = {j: c for j, c in whole.items() if _variation(c) >= 0.9 and j not in measured}
+    counts |= set(skewed) if _are_large_counts(list(skewed.values())) else set()
+    if has_named_rows and not measured and len(whole) == len(columns):
+        counts = set(whole) if _is_cross_table(list(whole.values())) else counts
     others = [
-        column
-        for j, column in columns.items()
-        if j not in counts
-        and column.kind == "number"
-        and not (column.is_whole and is_short_scale(column))
+        c
+        for j, c in columns.items()
+        if j not in counts and c.kind == "number" and not is_short_scale(c)
     ]
-    is_among_measurements = sum(column.is_whole for column in others) > 2 * len(counts)
-    return {
-        j
-        for j in counts
-        if is_short_scale(columns[j])
-        or (
-            not _MEASUREMENT_NAME.search(words_of(names[j]))
+    if len(counts) < FEWEST_COLUMNS_OF_A_COUNT_TABLE and not is_pooled:
+        is_among_measurements = sum(column.is_whole for column in others) > 2 * len(counts)
+        counts = {
+            j
+            for j in counts
+            if is_short_scale(whole[j])
+            or j not in measured
             and (
                 len(counts) >= len(others)
-                or _stands_alone(columns[j], names[j], is_among_measurements)
+                or _stands_alone(whole[j], names[j], is_among_measurements)
             )
-        )
-    }
-
-
-def _vary_too_little(columns: list[Column]) -> bool:
-    """Counts vary at least as much as their mean. Ratings from 0 clearly vary less."""
-    used = [column for column in columns if _mean(column) > 0]
-    if len(used) < 3:
-        return False
-    n_cells = sum(int(column.tally[1].sum()) for column in used)
-    dispersion = np.mean([_variance(column) / _mean(column) for column in used])
-    return bool(dispersion < min(0.85, 1 - 4 * math.sqrt(2 / n_cells)))
-
-
-def _grouped_by_battery(columns: Columns) -> list[list[int]]:
-    """Columns of no battery form one group."""
-    members: dict[str | None, list[int]] = {}
-    for j, column in columns.items():
-        members.setdefault(column.battery, []).append(j)
-    return list(members.values())
-
-
-def _ratings(whole: Columns) -> set[int]:
-    """Batteries on a short scale, whose answers merely thin out at the top."""
-    return {
-        j
-        for group in _grouped_by_battery(whole)
-        if all(is_short_scale(whole[k]) for k in group)
-        and _vary_too_little([whole[k] for k in group if whole[k].ends[1] > 1])
-        for j in group
-    }
-
-
-def _by_battery(counts: set[int], whole: Columns) -> set[int]:
-    """A battery's few exceptions follow its other columns."""
-    for group in _grouped_by_battery({j: column for j, column in whole.items() if column.battery}):
-        counted = [j for j in group if j in counts]
-        rest = [j for j in group if j not in counts]
-        if len(counted) >= 3 * len(rest):
-            counts = counts | set(rest)
-        elif len(rest) >= 3 * len(counted):
-            # They must be of the others' kind: a count does not become a rating or a yes or no.
-            top = np.median([whole[j].tally[0][-1] for j in rest])
-            counts = counts - {j for j in counted if whole[j].tally[0][-1] <= top <= 11}
-    return counts
-
-
-def count_columns(columns: Columns, names: Mapping[int, Hashable], is_pooled: bool) -> set[int]:
-    """The columns that hold counts. `is_pooled` says that one column describes a whole matrix."""
-    whole = {j: column for j, column in columns.items() if _may_be_counts(column)}
-    short = {j: column for j, column in whole.items() if is_short_scale(column)}
-    counts = _wide_counts({j: column for j, column in whole.items() if j not in short}, names)
-    counts |= _short_counts(short, [whole[j] for j in counts])
-    counts |= _stragglers({j: c for j, c in short.items() if j not in counts}, len(counts))
-    if len(counts) < FEWEST_COLUMNS_OF_A_COUNT_TABLE and not is_pooled:
-        counts = _without_strays(counts, columns, names)
+        }
+    for battery, peers in batteries.items():
+        if battery and 4 * len(counts & peers.keys()) >= 3 * len(peers):
+            counts |= peers.keys() - rated
     marked = {
-        j
-        for j, column in columns.items()
-        if column.measure == "count" and column.is_whole and column.tally[0][0] >= 0
+        j for j, c in columns.items() if c.measure == "count" and c.is_whole and c.ends[0] >= 0
     }
-    counts = _by_battery(counts, whole)
-    if counts and not is_pooled:
-        counts -= _ratings({j: c for j, c in whole.items() if c.battery or j in counts})
     return counts | marked

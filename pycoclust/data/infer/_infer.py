@@ -77,7 +77,10 @@ def has_mass_at_zero(column: Column) -> bool:
 
 
 def infer_families(
-    columns: Mapping[int, Column], names: Mapping[int, Hashable], boxes: Mapping[int, Levels]
+    columns: Mapping[int, Column],
+    names: Mapping[int, Hashable],
+    boxes: Mapping[int, Levels],
+    has_named_rows: bool,
 ) -> dict[int, Inferred]:
     """Each column's family, by its position in the table."""
     first = {id(column): j for j, column in reversed(list(columns.items()))}
@@ -86,7 +89,7 @@ def infer_families(
         for j, column in columns.items()
         if first[id(column)] == j and not column.is_empty and j not in boxes
     }
-    counts = count_columns(filled, names, is_pooled=len(first) < len(columns))
+    counts = count_columns(filled, names, len(first) < len(columns), has_named_rows)
     families = {j: "poisson" if j in counts else _family(column) for j, column in filled.items()}
     families = _with_plain_text(families, filled)
     found: dict[int, Inferred] = {
