@@ -1,71 +1,123 @@
-"""The modes of a normal mixture, and the valleys between them.
+"""The modes of the scores' density, and the valleys between them.
 
-Every mode and saddle between two components lies on their ridgeline (Ray and Lindsay 2005). The
-density is that of the scores as they are measured, with their noise: a valley that only removing
-the noise would show is no evidence.
+The density is that of the scores as they are measured, noise included, since a valley that shows
+only once the noise is taken out is no evidence. Two components' modes and saddles all lie on their
+ridgeline (Ray and Lindsay 2005), and a valley's depth is Hennig's (2010) ratio along it.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 from typing import Self
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import logsumexp, ndtr
 
 from pycoclust._typing import Array
+from pycoclust.models.factor_blocks.em._em import Estimate
 from pycoclust.models.factor_blocks.em._mixture import ScoreMixture
 
-_STEPS = np.linspace(0, 1, 41)
+_STEPS = np.linspace(0, 1, 41)[:, None]
+# A valley's density over that of its lower peak. Two normal components that are fitted to one flat
+# cloud leave about 0.7 between them, so a valley above DEEP must also show in a count of the rows.
+DEEP, SHALLOW, SIGNIFICANT = 0.5, 0.85, 0.05
+_WINDOW = 0.6  # either way, in standard deviations within a component
 
 
 @dataclass(frozen=True)
-class MeasuredMixture:
-    """The law of y = sqrt(tau) u + standard normal noise, where tau is a score's mean precision."""
+class Measured:
+    """Each row's evidence as a point y = sqrt(tau) u + standard normal noise."""
 
-    proportions: Array  # (G,)
-    means: Array  # (G, H)
-    covariances: Array  # (G or 1, H, H)
+    points: Array  # (n, H)
+    units: Array  # (H,), sqrt(tau), where tau is the mean precision of the evidence on a score
+    weights: Array  # (n,)
 
     @classmethod
-    def of(cls, mixture: ScoreMixture, precisions: Array) -> Self:
-        units = np.sqrt(precisions)
-        covariances = mixture.covariances * np.outer(units, units) + np.eye(len(units))
-        return cls(mixture.proportions, mixture.means * units, covariances)
+    def of(cls, single: Estimate, weights: Array) -> Self:
+        """From a fit without row clusters, so that no row has been drawn towards a centre."""
+        precisions = np.maximum(single.score_sums.mean_precisions, 1e-3)
+        prior, units = np.linalg.inv(single.model.mixture.covariances[0]), np.sqrt(precisions)
+        return cls(single.scores @ (prior + np.diag(precisions)) / units, units, weights)
 
-    def log_density(self, points: Array) -> Array:
-        """At (N, H) points, up to a constant."""
-        whitening = np.linalg.inv(np.linalg.cholesky(self.covariances))
+
+@dataclass(frozen=True)
+class Ridge:
+    """The way from one centre to another."""
+
+    points: Array  # (steps, H)
+    log_densities: Array  # (steps,)
+    axis: Array  # (H,), Fisher's discriminant, in standard deviations within the two
+
+    @property
+    def distance(self) -> float:
+        return float((self.points[-1] - self.points[0]) @ self.axis)
+
+    def p_value(self, measured: Measured, members: Array) -> float:
+        """That the valley holds no fewer of these rows than the emptier peak, as Poisson counts."""
+        heights, lowest = self.log_densities, int(self.log_densities.argmin())
+        if lowest in (0, len(heights) - 1):
+            return 1.0
+        places = [heights[:lowest].argmax(), lowest, lowest + heights[lowest:].argmax()]
+        gaps = measured.points @ self.axis - (self.points[places] @ self.axis)[:, None]
+        first, valley, second = (np.abs(gaps) < _WINDOW) @ (members * measured.weights)
+        peak = min(first, second)
+        return float(ndtr((valley - peak) / np.sqrt(valley + peak + 1e-12)))
+
+
+class Density:
+    """That of the measured scores under a mixture, up to a constant."""
+
+    def __init__(self, mixture: ScoreMixture, precisions: Array) -> None:
+        self.units = units = np.sqrt(np.maximum(precisions, 1e-3))
+        self.proportions, self.means = mixture.proportions, mixture.means * units
+        covariances = mixture.covariances * np.outer(units, units) + np.eye(len(units))
+        self._whitening = np.linalg.inv(np.linalg.cholesky(covariances))
+        self.covariances = np.broadcast_to(covariances, (len(self.means), *covariances.shape[1:]))
+
+    def log_at(self, points: Array) -> Array:
+        whitening = self._whitening
         y, centres = points @ whitening.transpose(0, 2, 1), whitening @ self.means[:, :, None]
         squares = (y**2).sum(axis=2) - 2 * (y @ centres)[..., 0] + (centres**2).sum(axis=1)
         log_heights = np.log(self.proportions) + np.linalg.slogdet(whitening)[1]
         return logsumexp(log_heights[:, None] - squares / 2, axis=0)
 
-    def ridgeline(self, g: int, h: int) -> Array:
-        """x(t) = [(1 - t) S_g^-1 + t S_h^-1]^-1 [(1 - t) S_g^-1 m_g + t S_h^-1 m_h], (steps, H)."""
-        t, step = _STEPS[:, None], self.means[h] - self.means[g]
-        if len(self.covariances) == 1:
-            return self.means[g] + t * step
-        first, second = self.covariances[[g, h]]
-        blends = t[:, :, None] * first + (1 - t[:, :, None]) * second
-        return self.means[g] + t * np.linalg.solve(blends, step[None, :, None])[..., 0] @ first
+    def ridge_between(self, ends: Array, covariances: Array) -> Ridge:
+        """x(t) = m_1 + t S_1 (t S_1 + (1 - t) S_2)^-1 (m_2 - m_1), a straight line if S_1 = S_2."""
+        (first, second), step = covariances, ends[1] - ends[0]
+        points = ends[0] + _STEPS * step
+        if len(self._whitening) > 1:
+            blends = _STEPS[:, :, None] * first + (1 - _STEPS[:, :, None]) * second
+            points = ends[0] + _STEPS * np.linalg.solve(blends, step[None, :, None])[..., 0] @ first
+        axis = np.linalg.solve((first + second) / 2, step)
+        return Ridge(points, self.log_at(points), axis / np.sqrt(axis @ step + 1e-300))
 
-    def landscape(self) -> tuple[Array, Array]:
-        """The log density's lowest and highest values on each pair's ridgeline, both (G, G)."""
-        at_means = self.log_density(self.means)
-        lowest, highest = np.diag(at_means), np.diag(at_means)
-        for g, h in combinations(range(len(at_means)), 2):
-            heights = self.log_density(self.ridgeline(g, h))
-            lowest[g, h] = lowest[h, g] = heights.min()
-            highest[g, h] = highest[h, g] = heights.max()
-        return lowest, highest
+    @cached_property
+    def ridges(self) -> dict[tuple[int, int], Ridge]:
+        """Between every two components, the highest pass first."""
+        ridges = {
+            (g, h): self.ridge_between(self.means[[g, h]], self.covariances[[g, h]])
+            for g, h in combinations(range(len(self.means)), 2)
+        }
+        return dict(sorted(ridges.items(), key=lambda item: -item[1].log_densities.min().round(9)))
+
+    def modes(self, measured: Measured, probabilities: Array, is_strict: bool = False) -> Array:
+        """Each component's mode. Components are joined over their passes, from the highest down.
+
+        With `is_strict`, only a valley that is clear evidence keeps two modes apart.
+        """
+        modes, peaks = np.arange(len(self.means)), self.log_at(self.means)
+        for pair, ridge in self.ridges.items():
+            kept, joined = modes[list(pair)]
+            if kept == joined:
+                continue
+            ratio = np.exp(ridge.log_densities.min() - min(peaks[kept], peaks[joined]))
+            if is_strict:
+                p_value = ridge.p_value(measured, probabilities[:, pair].sum(axis=1))
+            if not (is_clear(ratio, p_value) if is_strict else ratio < SHALLOW):
+                modes[modes == joined] = kept
+                peaks[kept] = max(peaks[kept], peaks[joined], ridge.log_densities.max())
+        return np.unique(modes, return_inverse=True)[1]
 
 
-def modes(measured: MeasuredMixture, ratio: float) -> Array:
-    lowest, highest = measured.landscape()
-    groups, peaks = np.arange(len(lowest)), np.diag(highest).copy()
-    for g, h in sorted(combinations(groups, 2), key=lambda pair: -lowest[pair]):
-        a, b = groups[g], groups[h]
-        if a != b and lowest[g, h] - min(peaks[a], peaks[b]) > np.log(ratio):
-            groups[groups == b] = a
-            peaks[a] = max(peaks[a], peaks[b], highest[g, h])
-    return np.unique(groups, return_inverse=True)[1]
+def is_clear(ratio: float, p_value: float) -> bool:
+    return bool(ratio < DEEP or (ratio < SHALLOW and p_value < SIGNIFICANT))
