@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from pycoclust._repeats import has_repeats, repeated_rows
 from pycoclust._typing import Array
 from pycoclust.fits._fit import FittedBlocks, FittedSet
 
@@ -34,7 +35,12 @@ def _check_set(
     fitted: FittedBlocks, fitted_set: FittedSet, rng: np.random.Generator
 ) -> pd.DataFrame:
     known, n_blocks = fitted_set.cells(), fitted_set.params[0].size
-    like = np.sort(rng.permutation(known.shape[0])[: max(_MOST_CELLS // known.shape[1], 1)])
+    most = max(_MOST_CELLS // known.shape[1], 1)
+    if has_repeats(fitted.row_weights):
+        kept = rng.binomial(fitted.repeats, min(most / fitted.repeats.sum(), 1))
+        like = repeated_rows(kept, known.shape[1])
+    else:
+        like = np.sort(rng.permutation(known.shape[0])[:most])
     i, j, values = known.rows(like).densified().entries()
     blocks, sizes = (
         fitted.row_labels[like[i]] * fitted_set.n_clusters + fitted_set.labels[j],

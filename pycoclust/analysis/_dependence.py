@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pycoclust._repeats import repeats
 from pycoclust._typing import Array
 from pycoclust.core._labels import one_hot
 from pycoclust.fits._fit import FittedBlocks, FittedSet
@@ -30,8 +31,9 @@ def _inflation(fitted_set: FittedSet, rows: Array) -> tuple[float, float]:
     """
     residuals, exposure = _residual_sums(fitted_set, rows)
     total = max(exposure.sum(), 1e-12)
+    squares = exposure**2 / np.maximum(repeats(fitted_set.row_weights, len(rows)), 1)
     return float((residuals**2).mean(axis=0).sum() / total), float(
-        np.sqrt(2 * (exposure**2).sum()) / total
+        np.sqrt(2 * squares.sum()) / total
     )
 
 

@@ -9,9 +9,16 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._errors import InputError, listed
+from pycoclust._repeats import has_repeats
 from pycoclust._typing import Array
 from pycoclust.analysis._curve_imputation import WantedPoints
-from pycoclust.analysis._redrawing import SetBootstrap, drawn_labels, with_drawn_row_effects
+from pycoclust.analysis._redrawing import (
+    SetBootstrap,
+    bootstrap_weights,
+    drawn_labels,
+    with_drawn_row_effects,
+)
+from pycoclust.analysis._resampling import rows_apart
 from pycoclust.analysis._support import Support
 from pycoclust.cells._cells import Cells
 from pycoclust.data._curves import has_gaps
@@ -156,16 +163,18 @@ class Imputer(Holes):
     def draws(self, n_draws: int, rng: np.random.Generator) -> list[Any]:
         fitted = self._fitted
         grids = [s.grid for grid in fitted.grids for s in grid.sets if not fitted.coclusterings]
-        bootstraps = [
-            SetBootstrap(source.family, self._fitted_cells(d), grids[d] if grids else ())
-            for d, source in enumerate(self._sources)
-        ]
+        rows, bootstraps = rows_apart(fitted), []
+        for d, source in enumerate(self._sources):
+            family, cells = source.family, self._fitted_cells(d)
+            if has_repeats(cells.row_weights):  # each repeat draws a label of its own
+                family, cells = family.subset(rows, slice(None)), cells.weighted(None).rows(rows)
+            bootstraps.append(SetBootstrap(family, cells, grids[d] if grids else ()))
+        given = bootstraps[0].cells.row_weights
 
         def one_table() -> Any:
-            coclusterings = drawn_labels(fitted, rng)
+            coclusterings = drawn_labels(fitted, rng, rows)
             new_rows = [c.rows for c in drawn_labels(self._new, rng)] if self._new else []
-            weights = rng.standard_exponential(fitted.table.source.shape[0])
-            weights *= 1 if fitted.row_weights is None else fitted.row_weights
+            weights = bootstrap_weights(np.ones(len(rows)) if given is None else given, rng)
 
             def fill(d: int, i: Array, j: Array) -> Array:
                 if not len(i):

@@ -9,7 +9,13 @@ import pandas as pd
 from pycoclust._errors import counted, listed, warn
 from pycoclust._typing import Array
 from pycoclust.analysis._dependence import dependent_sets
-from pycoclust.analysis._resampling import add_intervals, model_on, resampled_rows, simulated_like
+from pycoclust.analysis._resampling import (
+    add_intervals,
+    model_on,
+    resampled_rows,
+    rows_apart,
+    simulated_like,
+)
 from pycoclust.cells._cells import Cells
 from pycoclust.core._labels import aligned, draw, one_hot
 from pycoclust.core._workers import Workers
@@ -20,8 +26,12 @@ from pycoclust.models.blocks.engine._model import ROWS
 from pycoclust.models.blocks.engine.bayes._point_estimate import posterior_sums, with_drawn_params
 from pycoclust.models.blocks.engine.em._solution import SufficientStatistics
 from pycoclust.models.blocks.engine.em._state import State
-from pycoclust.models.blocks.engine.em._variational_em import converge
+from pycoclust.models.blocks.engine.em._variational_em import converge, sweep
 from pycoclust.models.blocks.engine.em._with_margins import MarginsEm
+
+# EM has far to go after a small step if clusters overlap. Where a step covers 1% of the way, one of
+# this length leaves a share within a tenth of its standard error of the optimum.
+_LAST_STEP, _MOST_SWEEPS = 3e-3, 1000
 
 
 def _in_params_order(
@@ -30,6 +40,17 @@ def _in_params_order(
     sets = zip(families, fitted.sets, params, strict=True)
     reported = [family.report(values, fitted_set.levels) for family, fitted_set, values in sets]
     return np.concatenate([np.stack(list(r.values()), axis=-1).ravel() for r in reported])
+
+
+def _at_optimum(start: State) -> State:
+    """EM starts near the estimate, so the early stop of a search would narrow the intervals."""
+    state = converge(start)[0]
+    for _ in range(_MOST_SWEEPS):
+        before, state = state.memberships[ROWS], sweep(state)[0]
+        squares = state.model.weighted(ROWS, (state.memberships[ROWS] - before) ** 2)
+        if squares.sum() < _LAST_STEP**2:
+            break
+    return state
 
 
 def _refitted(
@@ -43,7 +64,7 @@ def _refitted(
         em = MarginsEm(model, cells, size, start.memberships, params, shrinks=True).converged()
         model, estimates = em.model_at([z.argmax(axis=0) for z in em.memberships]), em.estimates
     else:
-        state = converge(start)[0]
+        state = _at_optimum(start)
         for side, grid in enumerate(size):
             state = state.moved(
                 side, aligned(state.memberships[side], start.memberships[side], grid)
@@ -56,14 +77,15 @@ def _refitted(
 def _from_simulation(
     fitted: FittedBlocks, known: Sequence[Cells], laws: Sequence[Array], rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    labels = [draw(membership, rng) for membership in fitted.solution.probabilities]
+    rows, (of_rows, *of_columns) = rows_apart(fitted), fitted.solution.probabilities
+    labels = [draw(membership, rng) for membership in (of_rows[:, rows], *of_columns)]
     cells = [
-        simulated_like(fitted_set, set_cells, law, (labels[ROWS], columns), rng)
+        simulated_like(fitted_set, set_cells, law, (labels[ROWS], columns), rows, rng)
         for fitted_set, set_cells, law, columns in zip(
             fitted.sets, known, laws, labels[1:], strict=True
         )
     ]
-    return _refitted(fitted, cells, np.arange(len(labels[ROWS])), labels)
+    return _refitted(fitted, cells, rows, labels)
 
 
 def _from_rows(

@@ -9,6 +9,8 @@ import pandas as pd
 
 from pycoclust._document import Section, Sectioned, formatted
 from pycoclust._errors import InputError, listed
+from pycoclust._repeats import repeated_rows
+from pycoclust._typing import Array
 from pycoclust.cells._columns import read_column
 from pycoclust.data._new_data import positions_of
 from pycoclust.data.infer._left_out import reason_to_leave_out
@@ -133,13 +135,15 @@ def _logit(frame: pd.DataFrame, labels: pd.Series, notes: list[str]) -> pd.DataF
     return pd.DataFrame(columns, index).reset_index()
 
 
-def profile(row_labels: pd.Series, covariates: Any) -> Profile:
+def profile(row_labels: pd.Series, covariates: Any, repeats: Array) -> Profile:
     frame, positions = _aligned(covariates, row_labels.index)
     labels, notes = row_labels.iloc[positions].reset_index(drop=True), [_CAVEAT]
     if len(labels) < len(row_labels):
         notes.append(
             f"Only {len(labels):,} of the {len(row_labels):,} rows are among the covariates'."
         )
+    lines = repeated_rows(repeats[positions], frame.shape[1])
+    frame, labels = frame.iloc[lines], labels.iloc[lines].reset_index(drop=True)
     # Its first import turns some warnings on, which must not happen inside the block below.
     import statsmodels.tools.sm_exceptions  # noqa: F401
 

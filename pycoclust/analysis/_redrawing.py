@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pycoclust._repeats import has_repeats
 from pycoclust._typing import Array, Grid
 from pycoclust.cells._cells import Cells
 from pycoclust.core._labels import draw
@@ -15,8 +16,17 @@ from pycoclust.models.blocks.engine._model import SetStatistics
 from pycoclust.models.blocks.engine._predictive import SetCoclustering
 
 
-def drawn_labels(fitted: FittedModel, rng: np.random.Generator) -> list[SetCoclustering]:
-    """One co-clustering of each set."""
+def bootstrap_weights(weights: Array, rng: np.random.Generator) -> Array:
+    """Rubin's Bayesian bootstrap: an exponential draw for each row, summed over its repeats."""
+    if has_repeats(weights):
+        return rng.standard_gamma(weights)
+    return weights * rng.standard_exponential(len(weights))
+
+
+def drawn_labels(
+    fitted: FittedModel, rng: np.random.Generator, chosen_rows: Array | slice = slice(None)
+) -> list[SetCoclustering]:
+    """One co-clustering of each set. A sampled fit's has all the rows."""
     if fitted.coclusterings:
         weights = np.array([coclustering.weight for coclustering in fitted.coclusterings[0]])
         chosen = rng.choice(len(weights), p=weights / weights.sum())
@@ -27,7 +37,7 @@ def drawn_labels(fitted: FittedModel, rng: np.random.Generator) -> list[SetCoclu
         return [dataclasses.replace(c, rows=rows, columns=draw(c.columns, rng)) for c in drawn]
     drawn = []
     for grid in fitted.grids:
-        rows = draw(grid.row_probabilities, rng)
+        rows = draw(grid.row_probabilities[:, chosen_rows], rng)
         for fitted_set, params in zip(grid.sets, grid.solution.estimates.params, strict=True):
             columns = fitted_set.combinations[draw(fitted_set.probabilities, rng)]
             drawn.append(SetCoclustering(1.0, rows, columns, params))

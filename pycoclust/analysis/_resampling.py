@@ -6,10 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from pycoclust._repeats import has_repeats, repeated_rows, repeats, resampled
 from pycoclust._typing import Array
 from pycoclust.analysis._prediction import simulated_cells
 from pycoclust.cells._cells import Cells
-from pycoclust.fits._fit import FittedBlocks, FittedSet
+from pycoclust.fits._fit import FittedBlocks, FittedModel, FittedSet
 from pycoclust.models.blocks.engine._model import ROWS, BlockModel, KnownLabels
 
 
@@ -36,9 +37,20 @@ def model_on(
 
 def resampled_rows(cells: Sequence[Cells], rng: np.random.Generator) -> tuple[Array, list[Cells]]:
     n, weights = cells[0].shape[0], cells[0].row_weights
+    if has_repeats(weights):
+        counts = resampled(repeats(weights, n), rng).astype(float)
+        rows = np.flatnonzero(counts)
+        return rows, [set_cells.weighted(counts).rows(rows) for set_cells in cells]
     counted = np.arange(n) if weights is None else np.flatnonzero(weights)
     rows = counted[rng.integers(len(counted), size=len(counted))]
     return rows, [set_cells.rows(rows) for set_cells in cells]
+
+
+def rows_apart(fitted: FittedModel) -> Array:
+    """The fitted rows' positions, each as often as it is repeated, to simulate them one by one."""
+    if not has_repeats(fitted.row_weights):
+        return np.arange(len(fitted.repeats))
+    return repeated_rows(fitted.repeats, fitted.table.source.shape[1])
 
 
 def with_holes_of(known: Cells, new: Cells) -> Cells:
@@ -52,11 +64,16 @@ def simulated_like(
     known: Cells,
     params: Array,
     labels: tuple[Array, Array],
+    rows: Array,
     rng: np.random.Generator,
 ) -> Cells:
-    """New cells from blocks with these parameters, with the holes and weights of the known ones."""
-    rows = np.arange(known.shape[0])
+    """New cells from blocks with these parameters, with the holes and weights of the known ones.
+
+    `rows` are those of `rows_apart`, and the row labels are theirs.
+    """
     new = simulated_cells(dataclasses.replace(fitted_set, params=params), known, labels, rows, rng)
+    if has_repeats(known.row_weights):
+        known = known.weighted(None).rows(rows)
     if known.stored.ndim == 3:  # a curve may lack some of its points
         new = Cells(np.where(np.isnan(known.stored), np.nan, new.stored))
     else:
@@ -77,8 +94,12 @@ def add_intervals(frame: pd.DataFrame, draws: Array, level: float) -> float:
     return tail
 
 
-def jaccard_indices(before: Array, after: Array) -> Array:
-    """Each earlier cluster against its nearest later one, both one-hot. NaN for an empty one."""
-    shared = before @ after.T
-    either = before.sum(axis=1)[:, None] + after.sum(axis=1) - shared
+def jaccard_indices(before: Array, after: Array, weights: Array | None = None) -> Array:
+    """Each earlier cluster against its nearest later one, both one-hot. NaN for an empty one.
+
+    `weights` count if they are frequencies.
+    """
+    counts = repeats(weights, before.shape[1])
+    shared = (before * counts) @ after.T
+    either = (before @ counts)[:, None] + after @ counts - shared
     return np.where(before.any(axis=1), (shared / np.maximum(either, 1)).max(axis=1), np.nan)

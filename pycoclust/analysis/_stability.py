@@ -9,7 +9,13 @@ import pandas as pd
 
 from pycoclust._document import Section, Sectioned, formatted
 from pycoclust._typing import Array
-from pycoclust.analysis._resampling import jaccard_indices, model_on, resampled_rows, simulated_like
+from pycoclust.analysis._resampling import (
+    jaccard_indices,
+    model_on,
+    resampled_rows,
+    rows_apart,
+    simulated_like,
+)
 from pycoclust.cells._cells import Cells
 from pycoclust.core._labels import aligned, hardened, largest_first, one_hot
 from pycoclust.core._workers import Workers
@@ -83,24 +89,28 @@ def _agreement(
     cells: Sequence[Cells],
     labels: Sequence[Array],
     rng: np.random.Generator,
-    is_labelled: bool = True,
+    like: Array | None = None,
 ) -> list[Array]:
-    """For each side the clusters' Jaccard indices, then for each set which columns stayed."""
+    """For each side the clusters' Jaccard indices, then for each set which columns stayed.
+
+    Simulated cells have no known labels, and come with the fitted rows that they are `like`.
+    """
     rows, resampled = resampled_rows(cells, rng)
-    refitted, indices, stays = _fitted_afresh(fitted, resampled, rows, rng, is_labelled), [], []
+    fitted_rows, indices, stays = rows if like is None else like[rows], [], []
+    refitted = _fitted_afresh(fitted, resampled, fitted_rows, rng, like is None)
     sides = zip([labels[ROWS][rows], *labels[1:]], refitted, fitted.solution.size, strict=True)
-    for side_labels, membership, grid in sides:
+    for side, (side_labels, membership, grid) in enumerate(sides):
         before = one_hot(side_labels, len(membership))
         after = aligned(hardened(membership), before, grid)
-        indices.append(jaccard_indices(before, after))
+        indices.append(jaccard_indices(before, after, None if side else resampled[0].row_weights))
         stays.append((before * after).sum(axis=0))
     return indices + stays[1:]
 
 
-def by_rank(indices: Array, labels: Array, like: Array) -> Array:
-    """One partition's figures, in the places of the clusters of `like` of the same rank by size."""
+def by_rank(indices: Array, labels: Array, ours: Array) -> Array:
+    """One partition's figures, in the places of `ours`, which are clusters by falling size."""
     ranked = np.full(len(indices), np.nan)
-    ours, theirs = largest_first(like), largest_first(labels)
+    theirs = largest_first(labels)
     ranked[ours[: len(theirs)]] = indices[theirs[: len(ours)]]
     return ranked
 
@@ -109,14 +119,15 @@ def _agreement_without_clusters(
     fitted: FittedBlocks, known: Sequence[Cells], laws: Sequence[Array], rng: np.random.Generator
 ) -> list[Array]:
     """The same, for a table that is one block, forced into the fit's numbers of clusters."""
-    rows = np.arange(len(fitted.row_labels))
+    rows = rows_apart(fitted)
     cells = [
-        simulated_like(fitted_set, set_cells, law, (0 * rows, 0 * fitted_set.labels), rng)
+        simulated_like(fitted_set, set_cells, law, (0 * rows, 0 * fitted_set.labels), rows, rng)
         for fitted_set, set_cells, law in zip(fitted.sets, known, laws, strict=True)
     ]
     labels = [z.argmax(axis=0) for z in _fitted_afresh(fitted, cells, rows, rng, False)]
-    figures = _agreement(fitted, cells, labels, rng, False)
-    indices = map(by_rank, figures, labels, fitted.solution.labels)
+    figures = _agreement(fitted, cells, labels, rng, rows)
+    by_size = map(largest_first, [fitted.row_labels[rows], *fitted.solution.labels[1:]])
+    indices = map(by_rank, figures, labels, by_size)
     return [*indices, *(np.full(len(stays), stays.mean()) for stays in figures[len(labels) :])]
 
 
@@ -139,7 +150,7 @@ def mean_agreements(
 def stability(fitted: FittedBlocks, n_resamples: int, workers: Workers) -> Stability:
     sets, known = fitted.sets, [fitted_set.cells() for fitted_set in fitted.sets]
     laws = [
-        column_set.estimate(column_set.typical[:, None, None] * len(fitted.row_labels), (1,))
+        column_set.estimate(column_set.typical[:, None, None] * fitted.repeats.sum(), (1,))
         for column_set in fitted.engine_model((), known).sets
     ]
     means = mean_agreements(
@@ -149,9 +160,9 @@ def stability(fitted: FittedBlocks, n_resamples: int, workers: Workers) -> Stabi
         workers,
     )
 
-    def clusters(side: int, labels: Array, occupied: Array | slice) -> pd.DataFrame:
+    def clusters(side: int, sizes: Array, occupied: Array | slice) -> pd.DataFrame:
         figures = {name: by_side[side][occupied] for name, by_side in means.items()}
-        return pd.DataFrame({"size": np.bincount(labels), **figures})
+        return pd.DataFrame({"size": sizes, **figures})
 
     by_column = {
         "set": [np.full(len(s.labels), s.name, dtype=object) for s in sets],
@@ -159,9 +170,12 @@ def stability(fitted: FittedBlocks, n_resamples: int, workers: Workers) -> Stabi
         **{name: by_side[len(sets) + 1 :] for name, by_side in means.items()},
     }
     return Stability(
-        clusters(ROWS, fitted.row_labels, slice(None)).rename_axis("row_cluster"),
+        clusters(ROWS, fitted.row_sizes, slice(None)).rename_axis("row_cluster"),
         pd.concat(
-            {s.name: clusters(side, s.labels, s.combinations) for side, s in enumerate(sets, 1)},
+            {
+                s.name: clusters(side, np.bincount(s.labels), s.combinations)
+                for side, s in enumerate(sets, 1)
+            },
             names=["set", "column_cluster"],
         ),
         pd.concat(

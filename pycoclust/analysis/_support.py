@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
+from pycoclust._repeats import repeats
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
 from pycoclust.cells._curves import values_and_times, with_values
 from pycoclust.data._table import TypedSet
-from pycoclust.data._weights import has_repeats
 from pycoclust.families._registry import FAMILIES
 from pycoclust.fits._fit import FittedModel
 
@@ -35,15 +35,14 @@ def _floors(values: Array, columns: Array, counts: Array, n_columns: int) -> Arr
 
 def _measurements(cells: Cells, has_curves: bool) -> tuple[Array, Array, Array]:
     """The observed values, their columns, and how many cells each stands for."""
-    (n, p), weights = cells.shape, cells.row_weights
-    repeats = weights if weights is not None and has_repeats(weights) else np.ones(n)
+    p, by_row = cells.shape[1], repeats(cells.row_weights, cells.shape[0])
     rows, columns, values = cells.entries()
-    counts = repeats[rows]
+    counts = by_row[rows]
     if has_curves:
         values = values_and_times(values)[0]
         columns, counts = (np.repeat(each, values.shape[1]) for each in (columns, counts))
     elif cells.is_sparse and not np.isnan(cells.absent):
-        n_absent = cells.observed.column_totals(repeats) - np.bincount(columns, counts, p)
+        n_absent = cells.observed.column_totals(by_row) - np.bincount(columns, counts, p)
         values = np.append(values, np.full(p, cells.absent))
         columns, counts = np.append(columns, np.arange(p)), np.append(counts, n_absent)
     is_seen = ~np.isnan(values.ravel()) & (counts > 0)

@@ -103,6 +103,10 @@ FITTING: dict[str, tuple[str, dict[str, Any]]] = {
         {"metavar": "NAME", "help": "none, shared, diagonal or full, in factor_blocks"},
     ),
     "row_weights": ("--weights", {"metavar": "COLUMN", "help": "the column of survey weights"}),
+    "frequency_weights": (
+        "--frequency-weights",
+        {"action": "store_const", "const": True, "help": "those weights count identical rows"},
+    ),
     "algorithm": ("--algorithm", {"metavar": "NAME", "help": "sem, vem or cem"}),
     "search": ("--search", {"metavar": "NAME", "help": "split_merge, greedy or exhaustive"}),
     "criterion": ("--criterion", {"metavar": "NAME", "help": "icl, exact_icl or perplexity"}),

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import DTypeLike
 
+from pycoclust._repeats import has_repeats
 from pycoclust._typing import Array, Grid
 
 _LOWEST_SCORE = -100.0  # exp is slow where it underflows
@@ -115,9 +116,14 @@ def refilled(labels: Array, probabilities: Array, grid: Grid, pinned: Array) -> 
     return np.ravel_multi_index(labels_by_partition, grid)
 
 
-def largest_first(labels: Array) -> Array:
-    """The occupied clusters by falling size. Of two equal ones, the first to occur comes first."""
+def largest_first(labels: Array, weights: Array | None = None) -> Array:
+    """The occupied clusters by falling size. Of two equal ones, the first to occur comes first.
+
+    `weights` count if they are frequencies.
+    """
     clusters, first, counts = np.unique(labels, return_index=True, return_counts=True)
+    if has_repeats(weights):
+        counts = np.bincount(labels, weights)[clusters]
     return clusters[np.lexsort((first, -counts))]
 
 

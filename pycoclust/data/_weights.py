@@ -1,4 +1,4 @@
-"""Survey weights: one for each row, checked, and scaled to what the sample is worth."""
+"""Row weights, checked: survey weights scaled to what the sample is worth, or frequencies."""
 
 import os
 from collections.abc import Hashable, Mapping, Sequence
@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from pycoclust._arguments import is_many
+from pycoclust._arguments import flag, is_many
 from pycoclust._errors import InputError, counted, listed, shown, suggestion
 from pycoclust._typing import Array
 from pycoclust.cells._columns import read_column
@@ -15,6 +15,8 @@ from pycoclust.data.read._read_table import read_table
 from pycoclust.data.sources._as_source import as_source
 
 RowWeights: TypeAlias = Hashable | Sequence[float] | Array | pd.Series | Mapping[Any, float] | None
+
+_MOST_REPEATS = 10**12
 
 
 def _by_row(given: Any, rows: pd.Index) -> pd.Series:
@@ -39,7 +41,7 @@ def _by_row(given: Any, rows: pd.Index) -> pd.Series:
     return pd.Series(list(given), rows)
 
 
-def _checked(weights: pd.Series) -> Array:
+def _checked(weights: pd.Series, are_frequencies: bool) -> Array:
     column = read_column(weights)
     if column.kind not in ("number", "boolean"):
         raise InputError("row_weights must be numbers. Convert them with pandas.to_numeric.")
@@ -53,18 +55,31 @@ def _checked(weights: pd.Series) -> Array:
         )
     if not column.values.any():
         raise InputError("Every row has weight 0. Give some rows a positive weight.")
-    return column.values.copy()
+    if not are_frequencies:
+        return scaled_weights(column.values)
+    if len(faulty := np.flatnonzero((column.values % 1 > 0) | (column.values > _MOST_REPEATS))):
+        raise InputError(
+            f"The frequency of row {shown(weights.index[faulty[0]])} is "
+            f"{shown(column.values[faulty[0]])}. Give whole numbers up to {_MOST_REPEATS:,}, or "
+            "take them as survey weights, without frequency_weights."
+        )
+    return column.values.astype(float)
 
 
-def split_weights(data: Any, row_weights: RowWeights) -> tuple[Any, Array | None]:
-    """The data, marked if one of its columns holds the weights, and the checked weights."""
+def split_weights(
+    data: Any, row_weights: RowWeights, frequency_weights: bool = False
+) -> tuple[Any, Array | None]:
+    """The data, marked if one of its columns holds the weights, and what each row counts for."""
+    are_frequencies = flag(frequency_weights, "frequency_weights")
     if row_weights is None:
+        if are_frequencies:
+            raise InputError("frequency_weights needs the frequencies. Pass them as row_weights.")
         return data, None
     if isinstance(data, str | os.PathLike):
         data = read_table(data)
     if is_many(row_weights) or isinstance(row_weights, Mapping):
         source = as_source(data)
-        return source, _checked(_by_row(row_weights, source.rows))
+        return source, _checked(_by_row(row_weights, source.rows), are_frequencies)
     names = list(data.columns) if isinstance(data, pd.DataFrame) else []
     if names.count(row_weights) != 1:
         raise InputError(
@@ -74,19 +89,10 @@ def split_weights(data: Any, row_weights: RowWeights) -> tuple[Any, Array | None
         )
     source = as_source(data)
     source.weights_position = names.index(row_weights)
-    return source, _checked(data[row_weights])
+    return source, _checked(data[row_weights], are_frequencies)
 
 
 def scaled_weights(weights: Array) -> Array:
     """Scaled to sum to Kish's effective size, (sum w)² / sum w², so that their unit drops out."""
     relative = weights / weights.max()
     return relative * relative.sum() / (relative @ relative)
-
-
-def has_repeats(weights: Array) -> bool:
-    """Whether a fit's weights are frequencies, some of which stand for several rows.
-
-    Scaled survey weights never pass for those: their sum equals the sum of their squares, which
-    whole numbers meet only if they are all 0 or 1.
-    """
-    return bool(weights.max() > 1 and not (weights % 1).any())

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pycoclust._repeats import repeats
 from pycoclust._typing import Array, Grid
 from pycoclust.cells._cells import Cells
 from pycoclust.core._labels import largest_first, one_hot
@@ -105,7 +106,12 @@ class FittedModel:
     views: tuple["FittedBlocks", ...] = ()  # each on some of the table's columns
     # For each set, those that predictions average, such as posterior draws.
     coclusterings: tuple[tuple[SetCoclustering, ...], ...] = ()
-    row_weights: Array | None = None  # scaled to sum to the effective number of rows
+    row_weights: Array | None = None  # they sum to the sample's size: see `has_repeats`
+
+    @cached_property
+    def repeats(self) -> Array:
+        """How many rows each of the table's stands for."""
+        return repeats(self.row_weights, self.table.source.shape[0])
 
     @property
     def has_data(self) -> bool:
@@ -161,6 +167,16 @@ class FittedRows(FittedModel, ABC):
         if (frame := self.tables.get("all_rows")) is None:
             return self.row_probabilities, self.table.source.rows
         return frame.to_numpy().T, frame.index
+
+    @property
+    def all_repeats(self) -> Array:
+        """`repeats`, for `all_rows`."""
+        return repeats(self.row_weights, len(self.all_rows[1]))
+
+    @property
+    def row_sizes(self) -> Array:
+        """How many of the table's rows, with their repeats, each cluster has."""
+        return np.bincount(self.row_labels, self.repeats).astype(np.int64)
 
     def class_names(self, side: int) -> dict[int, Hashable]:
         """The user's name for each cluster that holds known labels."""
@@ -276,8 +292,8 @@ class FittedBlocks(FittedRows):
         penalty = 0.0
         for fitted_set in self.sets:
             cells = fitted_set.cells()
-            shape = len(self.all_rows[1]), cells.shape[1]
-            n_cells = cells.observed.column_totals().sum() * shape[0] / cells.shape[0]
+            shape = int(self.all_repeats.sum()), cells.shape[1]
+            n_cells = cells.observed.column_totals().sum() * shape[0] / self.repeats.sum()
             for count, n_items in zip(fitted_set.family.n_constants(*shape), shape, strict=True):
                 penalty += count * max(np.log(max(n_cells / n_items, 1)) / 2, 1)
         return penalty

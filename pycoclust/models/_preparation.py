@@ -66,6 +66,11 @@ def given_priors(priors: Priors) -> dict[str, float]:
     return {name: value for name, value in vars(priors).items() if value != getattr(Priors, name)}
 
 
+def given_frequencies(frequency_weights: bool) -> dict[str, bool]:
+    """For a result's settings."""
+    return {"frequency_weights": True} if frequency_weights else {}
+
+
 def asked_numbers(choices: dict[str, tuple[int, ...] | None]) -> dict[str, Any]:
     """For a result's settings, by partition."""
     return {

@@ -8,6 +8,7 @@ import pandas as pd
 from pycoclust._document import Section
 from pycoclust._errors import counted
 from pycoclust._numbering import label
+from pycoclust._repeats import has_repeats
 from pycoclust.cells._columns import are_of_tick_box
 from pycoclust.fits._fit import FittedModel, FittedRows, FittedSet
 
@@ -55,16 +56,18 @@ def class_suffix(fitted: FittedRows, side: int, cluster: int) -> str:
 def row_section(fitted: FittedRows) -> Section:
     probabilities = fitted.all_rows[0]
     certainty, labels = probabilities.max(axis=0), probabilities.argmax(axis=0)
-    counts = np.bincount(labels)
+    repeats = fitted.all_repeats
+    counts = np.bincount(labels, repeats).astype(np.int64)
+    means = np.bincount(labels, repeats * certainty) / np.maximum(counts, 1)
     table = pd.DataFrame(
         {
             "size": [f"{count:,}" for count in counts],
             "share": [f"{count / counts.sum():.1%}" for count in counts],
-            "mean probability": [f"{p:.2f}" for p in np.bincount(labels, certainty) / counts],
-            f"under {_UNSURE}": np.bincount(labels[certainty < _UNSURE], minlength=len(counts)),
+            "mean probability": [f"{p:.2f}" for p in means],
+            f"under {_UNSURE}": np.bincount(labels, repeats * (certainty < _UNSURE)).astype(int),
         }
     )
-    if fitted.row_weights is not None:
+    if fitted.row_weights is not None and not has_repeats(fitted.row_weights):
         table.insert(2, "weighted share", [f"{share:.1%}" for share in fitted.row_proportions])
     table.index = pd.Index([f"rows {label(g)}{class_suffix(fitted, 0, g)}" for g in table.index])
     return Section("Row clusters", table=table)
@@ -76,8 +79,8 @@ def data_facts(fitted: FittedModel) -> list[tuple[str, str]]:
     shape = f"{counted(source.shape[0], 'row')}, {counted(len(modelled), 'column')}"
     if not fitted.has_data:
         return [("Labels of", shape)]
-    observed = sum(fitted.table.cells(typed).observed.column_totals().sum() for typed in sets)
-    missing = 1 - observed / (source.shape[0] * len(modelled))
+    observed = sum(fitted.table.cells(s).observed.row_totals() @ fitted.repeats for s in sets)
+    missing = 1 - observed / (fitted.repeats.sum() * len(modelled))
     holes = f"{missing:.1%} of cells missing" if missing > 0 else "no cell missing"
     left_out = source.columns.delete(modelled)
     is_listed = bool(len(left_out)) and fitted.model != "view"
@@ -87,7 +90,9 @@ def data_facts(fitted: FittedModel) -> list[tuple[str, str]]:
     ]
     if worded := fitted.table.ordered_by_wording:
         facts.append(("Ordered by wording", name_list(worded, 15)))
-    if fitted.row_weights is not None:
+    if has_repeats(fitted.row_weights):
+        facts.append(("Frequencies", f"the rows stand for {fitted.repeats.sum():,}"))
+    elif fitted.row_weights is not None:
         facts.append(("Weights", f"worth {fitted.row_weights.sum():,.0f} rows of equal weight"))
     if "all_rows" in fitted.tables:
         use = "It gave the start and any open numbers, and the figures and checks show it."

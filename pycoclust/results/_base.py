@@ -12,6 +12,7 @@ from pycoclust._arguments import Seed, flag, one_of, seed_from, whole
 from pycoclust._document import Summary
 from pycoclust._errors import InputError
 from pycoclust._files import replacing
+from pycoclust._repeats import has_repeats
 from pycoclust.analysis import _prediction
 from pycoclust.analysis._imputation import Imputer
 from pycoclust.data.sources._as_source import Data, ReturnedTable
@@ -165,6 +166,11 @@ class Result:
             raise InputError("Draws are not means. Remove point= or n_draws=.")
         if data is None and row_effects is not None:
             raise InputError("row_effects= are those of new rows. Pass data= too, or remove them.")
+        if data is None and n_draws is not None and has_repeats(self._fitted.row_weights):
+            raise InputError(
+                "Each repeat of a row needs a draw of its own. Repeat the rows by their "
+                "frequencies, and pass them as data=."
+            )
         imputer = self._imputer(data, cells, row_effects)
         if n_draws is None:
             return imputer.best(as_means)

@@ -98,4 +98,4 @@ class RowClustered(Clustered, ABC):
         self, covariates: pd.DataFrame | pd.Series | Mapping[str, Sequence[object]]
     ) -> Profile:
         """Relate the row clusters, taken as known, to outside variables with the same row names."""
-        return profile(self.row_labels, covariates)
+        return profile(self.row_labels, covariates, self._fitted.all_repeats)

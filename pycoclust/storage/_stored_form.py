@@ -30,7 +30,7 @@ from pycoclust.storage._frames import (
 from pycoclust.storage._sets import known_from, stored_known, stored_typed_set, typed_set_from
 
 FORMAT = "pycoclust"
-VERSION = 2
+VERSION = 3
 
 
 def _stored_set(typed: TypedSet, family: Family) -> StoredDict:

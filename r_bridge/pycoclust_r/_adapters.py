@@ -53,6 +53,7 @@ def _refuse(fitted: FittedBlocks, package: str, allowed: Sequence[str]) -> None:
     extras |= {"equal_proportions"} if fitted.settings["equal_proportions"] else set()
     extras |= {"proportion_prior"} if fitted.settings["proportion_prior"] != 1 else set()
     extras |= {"known labels"} if fitted.known else set()
+    extras |= set() if fitted.row_weights is None else {"row_weights"}
     if unknown := sorted(extras - usual):
         raise InputError(f"{package} has no counterpart of {', '.join(unknown)}. Refit without.")
 

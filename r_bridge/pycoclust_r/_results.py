@@ -10,6 +10,7 @@ from pycoclust._dialect import dialect
 from pycoclust._document import Sectioned, Summary
 from pycoclust._errors import InputError
 from pycoclust._numbering import holds_labels, label, relabelled
+from pycoclust._repeats import has_repeats
 from pycoclust.fits._fit import FittedModel
 from pycoclust.reporting._overview import has_many_clusters
 from pycoclust.reporting._summary import summarise, summary_sections
@@ -138,6 +139,8 @@ def fit_list(fit: Result, is_whole: bool = True) -> RValue:
         "pictures": pictures(fitted),
         "drawings": drawings(fitted),
     }
+    if has_repeats(fitted.row_weights):
+        extras["n_repeated_rows"] = float(fitted.repeats.sum())
     if is_whole:
         write_archive(stored_form(fitted), file := io.BytesIO(), is_packed=False)
         extras["stored"] = file.getbuffer()

@@ -14,7 +14,7 @@ from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
 from pycoclust.data._checked import read
 from pycoclust.data._table import Table
-from pycoclust.data._weights import RowWeights, scaled_weights, split_weights
+from pycoclust.data._weights import RowWeights, split_weights
 from pycoclust.data.sources._chunks import is_chunked
 from pycoclust.models._preparation import refuse_options
 from pycoclust.models.blocks.engine._model import ROWS
@@ -31,15 +31,15 @@ _SKEW_TO_WARN = 2.5
 
 
 def read_for_factors(
-    data: Any, formula: Any, row_weights: RowWeights
+    data: Any, formula: Any, row_weights: RowWeights, frequency_weights: bool
 ) -> tuple[Table, list[Cells], Array | None, list[str]]:
-    """The table, its cells, the scaled weights if there are any, and the warnings."""
+    """The table, its cells, the weights if there are any, and the warnings."""
     if is_chunked(data):
         raise InputError(
             "factor_blocks needs a table in memory. Call its compute(), or fit a sample and "
             "predict the rest. coclust takes a Dask table as it is."
         )
-    data, weights = split_weights(data, row_weights)
+    data, weights = split_weights(data, row_weights, frequency_weights)
     table, cells, notes = read(data, formula, has_zeros=False)
     for typed, set_cells in zip(table.sets, cells, strict=True):
         check_has_law(typed.spec, typed.name)
@@ -53,7 +53,6 @@ def read_for_factors(
         of_blocks = typed.spec._doubts(typed.name, names, set_cells)
         notes = [note for note in notes if note not in of_blocks]
     refuse_options(table, "factor_blocks", ["transform"], has_blocks=False)
-    weights = None if weights is None else scaled_weights(weights)
     counted_as = np.ones(table.source.shape[0]) if weights is None else weights
     if formula is None:
         sets = [

@@ -10,7 +10,7 @@ from pycoclust.core._workers import Workers
 from pycoclust.data._weights import RowWeights
 from pycoclust.data.sources._as_source import Data
 from pycoclust.families._column_set import Formula
-from pycoclust.models._preparation import asked_numbers, warned
+from pycoclust.models._preparation import asked_numbers, given_frequencies, warned
 from pycoclust.models.blocks.engine._model import ROWS
 from pycoclust.models.factor_blocks._checks import known_classes, possible_numbers, read_for_factors
 from pycoclust.models.factor_blocks._fit import COLUMNS
@@ -31,6 +31,7 @@ def factor_blocks(
     row_labels: GivenLabels = None,
     column_labels: GivenLabels = None,
     row_weights: RowWeights = None,
+    frequency_weights: bool = False,
     n_init: int | None = None,
     n_iter: int | None = None,
     random_state: Seed = None,
@@ -63,6 +64,9 @@ def factor_blocks(
     row_weights : sequence, Series or a column's name, optional
         Survey weights. They weight the estimates and the proportions, and not a row's own
         evidence. Their unit has no effect. A row of weight 0 is only scored and labelled.
+    frequency_weights : bool
+        Take `row_weights` as whole numbers of identical rows, as in a table of response patterns.
+        The sample's size is then their sum.
     n_init : int, optional
         The random starts for each number of row clusters, 4 by default. Numbers that you give get
         four times as many.
@@ -101,7 +105,7 @@ def factor_blocks(
     n_init = 4 if n_init is None else whole(n_init, "n_init")
     n_iter = 500 if n_iter is None else whole(n_iter, "n_iter")
     workers = Workers(random_state, n_jobs, progress)
-    table, cells, weights, notes = read_for_factors(data, formula, row_weights)
+    table, cells, weights, notes = read_for_factors(data, formula, row_weights, frequency_weights)
     known = known_classes(table, row_labels, column_labels)
     request = Request(
         row_numbers=possible_numbers(asked["row"], known[ROWS], "row"),
@@ -129,6 +133,7 @@ def factor_blocks(
         "n_iter": n_iter,
         "random_state": workers.seed,
     }
+    settings |= given_frequencies(frequency_weights)
     return FactorBlocksResult(
         presented(table, rows, request, outcome, known, settings, notes, weights)
     )

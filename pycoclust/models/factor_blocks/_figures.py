@@ -143,7 +143,7 @@ def plot_factor_trees(fitted: FittedFactors, is_shown: bool) -> Figure:
     trees = FactorTrees(fitted)
     n_rows, n_columns = trees.suggested
     panels = [
-        (trees.row_tree, n_rows, "Rows", np.bincount(fitted.row_labels)),
+        (trees.row_tree, n_rows, "Rows", fitted.row_sizes),
         (trees.column_tree, n_columns, "Columns", np.bincount(fitted.column_labels)),
     ]
     return tree_figure(panels, "ICL-BIC lost by merging", is_shown)

@@ -85,7 +85,7 @@ class FittedFactors(FittedRows):
     def constants_penalty(self) -> float:
         """What BIC would charge for the rows' sizes, which the ICL-BIC takes as given."""
         widths = [len(law.slopes) for law in self.factors.laws if law.sizes_its_rows]
-        return len(self.scores) * float(np.maximum(np.log(widths) / 2, 1).sum())
+        return float(self.repeats.sum() * np.maximum(np.log(widths) / 2, 1).sum())
 
     def arranged(self, row_clusters: Array, column_clusters: Array) -> Self:
         """With the clusters in these orders, and each score pointing the way of its columns."""

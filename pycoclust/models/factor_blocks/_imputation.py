@@ -24,7 +24,7 @@ class FactorImputer:
     """For the fitted rows, or for the new rows of `data`."""
 
     def __init__(self, fitted: FittedFactors, data: Any, wanted: Any, row_effects: Any) -> None:
-        self._fitted, self._wanted, self._is_fitted = fitted, wanted, data is None
+        self._fitted, self._wanted = fitted, wanted
         if data is None:
             self._table, self._rows = fitted.table, fitted.rows()
         else:
@@ -47,11 +47,11 @@ class FactorImputer:
         return self._holes.completed(fill, as_means)
 
     def draws(self, n_draws: int, rng: np.random.Generator) -> list[Any]:
-        """New rows are too few to bootstrap, so for them the parameters are held."""
+        """The parameters are drawn by a bootstrap of the fitted rows, for new rows too."""
         rows, model, tables = self._rows, self._fitted.factors, []
-        bootstrap = Bootstrap(rows, model) if self._is_fitted else None
+        bootstrap = Bootstrap(self._fitted.rows(), model)
         for _ in range(n_draws):
-            drawn = bootstrap.draw(rng) if bootstrap else model
+            drawn = bootstrap.draw(rng)
             scores = posterior_draw(drawn, rows, rng)
             tables.append(
                 self._holes.completed(partial(drawn_cells, drawn, scores, rows.sizes, rng))

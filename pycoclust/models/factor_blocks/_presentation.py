@@ -22,9 +22,11 @@ from pycoclust.models.factor_blocks.search._column_count import most_column_clus
 from pycoclust.models.factor_blocks.search._row_count import MOST_ROW_CLUSTERS
 
 
-def _order(labels: Array, known: Classes) -> tuple[Array, KnownLabels]:
+def _order(
+    labels: Array, known: Classes, weights: Array | None = None
+) -> tuple[Array, KnownLabels]:
     """The occupied clusters, largest first, but with the known classes at their own numbers."""
-    by_size, n_classes = largest_first(labels), len(known.names)
+    by_size, n_classes = largest_first(labels, weights), len(known.names)
     numbers = cluster_numbers(known.names, len(by_size))
     order = np.full(len(by_size), UNKNOWN)
     order[list(numbers)] = np.arange(n_classes)
@@ -104,7 +106,7 @@ def presented(
     weights: Array | None,
 ) -> FittedFactors:
     final, scored = outcome.final, outcome.final.scored
-    row_order, known_rows = _order(scored.probabilities.argmax(axis=1), known[ROWS])
+    row_order, known_rows = _order(scored.probabilities.argmax(axis=1), known[ROWS], weights)
     column_order, known_columns = _order(final.model.column_labels, known[COLUMNS])
     sides = [side for side in known if known[side].names]
     fitted = FittedFactors(

@@ -1,15 +1,18 @@
 """Refitting factor blocks on reweighted rows for intervals, and on resampled ones for stability."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from pycoclust._repeats import has_repeats, resampled
 from pycoclust._typing import Array
 from pycoclust.analysis._prediction import drawn_like
-from pycoclust.analysis._resampling import add_intervals, jaccard_indices, with_holes_of
+from pycoclust.analysis._redrawing import bootstrap_weights
+from pycoclust.analysis._resampling import add_intervals, jaccard_indices, rows_apart, with_holes_of
 from pycoclust.analysis._stability import Stability, by_rank, mean_agreements
-from pycoclust.core._labels import aligned, one_hot
+from pycoclust.core._labels import aligned, largest_first, one_hot
 from pycoclust.core._workers import Workers
 from pycoclust.models.factor_blocks import _frames as _factor_frames
 from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
@@ -33,7 +36,7 @@ class Bootstrap:
 
     def draw(self, rng: np.random.Generator) -> FactorModel:
         rows = self._design.rows
-        weights = rows.weights * rng.standard_exponential(len(rows))
+        weights = bootstrap_weights(rows.weights, rng)
         design = self._design.reweighted(weights * rows.size / weights.sum(), self._model)
         return run_em(design, self._model, self._sites, _MOST_STEPS, _GAIN_AT_CONVERGENCE).model
 
@@ -81,13 +84,17 @@ def _agreement(
     rng: np.random.Generator,
 ) -> list[Array]:
     """The Jaccard indices of the row and column clusters, and which columns stayed."""
-    chosen = rng.choice(np.flatnonzero(rows.weights), np.count_nonzero(rows.weights))
+    if has_repeats(rows.weights):
+        rows = replace(rows, weights=resampled(rows.weights, rng).astype(float))
+        chosen = np.flatnonzero(rows.weights)
+    else:
+        chosen = rng.choice(np.flatnonzero(rows.weights), np.count_nonzero(rows.weights))
     shape = fitted.factors.mixture.means.shape
     old_rows, before = map(one_hot, (labels[0][chosen], labels[1]), shape)
     new_rows, after = map(one_hot, _fitted_afresh(fitted, rows, chosen, known_columns, rng), shape)
     after = aligned(after, before, shape[1:])
     return [
-        jaccard_indices(old_rows, new_rows),
+        jaccard_indices(old_rows, new_rows, rows.weights[chosen]),
         jaccard_indices(before, after),
         (before * after).sum(axis=0),
     ]
@@ -97,6 +104,9 @@ def _agreement_without_clusters(
     fitted: FittedFactors, rows: Rows, rng: np.random.Generator
 ) -> list[Array]:
     """The same, for a table whose columns all measure one score, and whose rows form no groups."""
+    like = rows_apart(fitted)
+    if has_repeats(rows.weights):
+        rows = replace(rows.take(like), weights=np.ones(len(like)))
     every, model = np.arange(len(rows)), fitted.factors
     scores = rng.standard_normal((len(rows), 1)).repeat(model.n_column_clusters, axis=1)
     fill = partial(drawn_cells, model, scores, rows.sizes, rng)
@@ -108,7 +118,8 @@ def _agreement_without_clusters(
     unknown = np.full(len(fitted.column_labels), UNKNOWN)
     labels = _fitted_afresh(fitted, rows, every, unknown, rng)
     *indices, stays = _agreement(fitted, rows, labels, unknown, rng)
-    ranked = map(by_rank, indices, labels, (fitted.row_labels, fitted.column_labels))
+    by_size = map(largest_first, (fitted.row_labels[like], fitted.column_labels))
+    ranked = map(by_rank, indices, labels, by_size)
     return [*ranked, np.full(len(stays), stays.mean())]
 
 
@@ -125,7 +136,7 @@ def stability(fitted: FittedFactors, n_resamples: int, workers: Workers) -> Stab
     )
     by_column = {"set": _factor_frames.set_names(fitted), "column_cluster": labels[1], **stays}
     return Stability(
-        pd.DataFrame({"size": np.bincount(labels[0]), **of_rows}).rename_axis("row_cluster"),
+        pd.DataFrame({"size": fitted.row_sizes, **of_rows}).rename_axis("row_cluster"),
         pd.DataFrame({"size": np.bincount(labels[1]), **of_clusters}).rename_axis("column_cluster"),
         _factor_frames.by_column(fitted, by_column),
     )

@@ -149,7 +149,7 @@ class FactorTrees:
             )
         criteria = Criteria.of(final.model, float(loglik), probabilities, rows)
         selection = pd.DataFrame(
-            [selection_line(final.model, criteria, len(rows), is_selected=True)]
+            [selection_line(final.model, criteria, int(fitted.repeats.sum()), is_selected=True)]
         )
         coarse = dataclasses.replace(
             base,
@@ -169,7 +169,9 @@ class FactorTrees:
             affinities=partition.affinities,
         )
         orders = [
-            np.arange(labels.max() + 1) if side in known else largest_first(labels)
+            np.arange(labels.max() + 1)
+            if side in known
+            else largest_first(labels, fitted.row_weights if side == ROWS else None)
             for side, labels in enumerate((coarse.row_labels, coarse.column_labels))
         ]
         return coarse.arranged(*orders)

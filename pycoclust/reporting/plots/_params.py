@@ -87,7 +87,7 @@ def _below_curves(
     figure = new_figure(max(widths), sum(heights), is_shown)
     parts = figure.subfigures(len(sizes), squeeze=False, height_ratios=heights)[:, 0]
     for part, fitted_set in zip(parts, curves, strict=False):
-        draw_curves(part, fitted_set, np.bincount(fitted.row_labels))
+        draw_curves(part, fitted_set, fitted.row_sizes)
     return figure, [parts[-1].add_subplot(down, across, k + 1) for k in range(n_panels)]
 
 

@@ -77,7 +77,9 @@ parameter_names <- function(params) {
 
 #' @rdname pycoclust-fit
 #' @export
-nobs.pycoclust <- function(object, ...) NROW(field(object, "row_labels"))
+nobs.pycoclust <- function(object, ...) {
+  object[["n_repeated_rows"]] %||% NROW(field(object, "row_labels"))
+}
 
 #' @rdname pycoclust-fit
 #' @export

@@ -30,6 +30,8 @@ fit_model <- function(name, arguments, call) {
 #'   elsewhere. A named vector is matched by name.
 #' @param row_weights Survey weights, as a vector or a column's name. They weight the estimates and
 #'   the proportions, and their unit has no effect.
+#' @param frequency_weights Whether `row_weights` are whole numbers of identical rows, as in a table
+#'   of response patterns. The sample's size is then their sum.
 #' @param equal_proportions Whether to hold the clusters' shares equal, or `"rows"` or `"columns"`
 #'   for one side only.
 #' @param proportion_prior The parameter of a symmetric Dirichlet prior on the shares. 1 is none.
@@ -51,10 +53,10 @@ fit_model <- function(name, arguments, call) {
 #' @export
 coclust <- function(data, formula = NULL, ..., n_row_clusters = NULL, n_column_clusters = NULL,
                     algorithm = "sem", search = NULL, criterion = "icl", row_labels = NULL,
-                    column_labels = NULL, row_weights = NULL, equal_proportions = FALSE,
-                    proportion_prior = 1, priors = NULL, init = "spectral", n_init = NULL,
-                    n_iter = NULL, burn_in = NULL, random_state = NULL, n_jobs = NULL,
-                    progress = NULL) {
+                    column_labels = NULL, row_weights = NULL, frequency_weights = FALSE,
+                    equal_proportions = FALSE, proportion_prior = 1, priors = NULL,
+                    init = "spectral", n_init = NULL, n_iter = NULL, burn_in = NULL,
+                    random_state = NULL, n_jobs = NULL, progress = NULL) {
   fit_model("coclust", given("coclust"), match.call())
 }
 
@@ -84,8 +86,9 @@ coclust <- function(data, formula = NULL, ..., n_row_clusters = NULL, n_column_c
 #' @export
 factor_blocks <- function(data, formula = NULL, ..., n_row_clusters = NULL,
                           n_column_clusters = NULL, covariance = NULL, row_labels = NULL,
-                          column_labels = NULL, row_weights = NULL, n_init = NULL, n_iter = NULL,
-                          random_state = NULL, n_jobs = NULL, progress = NULL) {
+                          column_labels = NULL, row_weights = NULL, frequency_weights = FALSE,
+                          n_init = NULL, n_iter = NULL, random_state = NULL, n_jobs = NULL,
+                          progress = NULL) {
   fit_model("factor_blocks", given("factor_blocks"), match.call())
 }
 
@@ -109,8 +112,9 @@ factor_blocks <- function(data, formula = NULL, ..., n_row_clusters = NULL,
 parameter_wise <- function(data, formula = NULL, ..., n_row_clusters = NULL, n_mean_clusters = NULL,
                            n_variance_clusters = NULL, algorithm = "sem", search = NULL,
                            criterion = "icl", row_labels = NULL, row_weights = NULL,
-                           init = "spectral", n_init = NULL, n_iter = NULL, burn_in = NULL,
-                           random_state = NULL, n_jobs = NULL, progress = NULL) {
+                           frequency_weights = FALSE, init = "spectral", n_init = NULL,
+                           n_iter = NULL, burn_in = NULL, random_state = NULL, n_jobs = NULL,
+                           progress = NULL) {
   fit_model("parameter_wise", given("parameter_wise"), match.call())
 }
 

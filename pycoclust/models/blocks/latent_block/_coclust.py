@@ -33,6 +33,7 @@ def coclust(
     row_labels: GivenLabels = None,
     column_labels: GivenLabels = None,
     row_weights: RowWeights = None,
+    frequency_weights: bool = False,
     equal_proportions: bool | Literal["rows", "columns"] = False,
     proportion_prior: float = 1.0,
     priors: Priors | Mapping[str, float] | None = None,
@@ -70,6 +71,9 @@ def coclust(
     row_weights : sequence, Series, dict or column name, optional
         Survey weights, from 0. They weight the estimates and the proportions, and not a row's own
         evidence. Their unit has no effect. A column that holds them is not modelled.
+    frequency_weights : bool
+        Take `row_weights` as whole numbers of identical rows, as in a table of response patterns.
+        The sample's size is then their sum.
     equal_proportions : bool, "rows" or "columns"
         Hold the clusters' shares equal.
     proportion_prior : float
@@ -131,4 +135,6 @@ def coclust(
     )
     workers = Workers(random_state, n_jobs, progress)
     known = row_labels, column_labels
-    return CoclustResult(fit_table(data, formula, known, settings, workers, row_weights))
+    return CoclustResult(
+        fit_table(data, formula, known, settings, workers, row_weights, frequency_weights)
+    )

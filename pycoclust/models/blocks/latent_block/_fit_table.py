@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 
 from pycoclust._errors import InputError
+from pycoclust._repeats import has_repeats
 from pycoclust.cells._cells import Cells
 from pycoclust.core._dask import lost_workers_explained
 from pycoclust.core._workers import Workers
 from pycoclust.data._checked import read
 from pycoclust.data._table import Table
-from pycoclust.data._weights import RowWeights, scaled_weights, split_weights
+from pycoclust.data._weights import RowWeights, split_weights
 from pycoclust.data.formula._parser import parse
 from pycoclust.data.sources._chunks import Chunks
 from pycoclust.families._conjugate import checked_priors
 from pycoclust.fits._fit import FittedBlocks
 from pycoclust.models._preparation import (
+    given_frequencies,
     refuse_options,
     warned,
     with_findings,
@@ -86,16 +88,21 @@ def fit_table(
     settings: Settings,
     workers: Workers,
     row_weights: RowWeights = None,
+    frequency_weights: bool = False,
 ) -> FittedBlocks:
     """`given_labels` are those known for the rows and for the columns."""
     if settings.is_chunked:
-        if row_weights is not None:
+        if row_weights is not None or frequency_weights:
             raise InputError("row_weights need a table in memory. Call its compute().")
         with lost_workers_explained():
             return _fit_dask_table(data, formula, given_labels, settings, workers)
-    data, given_weights = split_weights(data, row_weights)
+    data, weights = split_weights(data, row_weights, frequency_weights)
+    if has_repeats(weights) and settings.criterion == "perplexity":
+        raise InputError(
+            "criterion='perplexity' would hold a cell out of all the repeats of a row at once. "
+            "Use criterion='icl', or repeat the rows."
+        )
     table, cells, notes = read(data, formula, numbers_are_gaussian=bool(settings.by_parameter))
-    weights = None if given_weights is None else scaled_weights(given_weights)
     cells = [set_cells.weighted(weights) for set_cells in cells]
     _check_some_cell_counts(table, cells)
     labelled = known_labels(table, *given_labels)
@@ -128,7 +135,8 @@ def fit_table(
         model="latent_block",
         table=table,
         families=model.families,
-        settings=settings.recorded(bool(allowed.open_axes), workers.seed),
+        settings=settings.recorded(bool(allowed.open_axes), workers.seed)
+        | given_frequencies(frequency_weights),
         notes=tuple(notes),
         row_weights=weights,
         solution=solution,

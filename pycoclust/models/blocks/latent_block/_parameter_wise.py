@@ -29,6 +29,7 @@ def parameter_wise(
     criterion: CriterionName = "icl",
     row_labels: GivenLabels = None,
     row_weights: RowWeights = None,
+    frequency_weights: bool = False,
     init: Init = "spectral",
     n_init: int | None = None,
     n_iter: int | None = None,
@@ -47,9 +48,9 @@ def parameter_wise(
     n_row_clusters, n_mean_clusters, n_variance_clusters : int, sequence of int, or None
         Fixed, chosen among these, or chosen freely. The last two apply to each Gaussian
         set that has no `k_mean` or `k_variance` of its own.
-    algorithm, search, criterion, row_labels, row_weights, init, n_init, n_iter, burn_in
+    algorithm, search, criterion, row_labels, row_weights, frequency_weights
         As in `coclust`.
-    random_state, n_jobs, progress
+    init, n_init, n_iter, burn_in, random_state, n_jobs, progress
         As in `coclust`.
 
     Returns
@@ -88,5 +89,7 @@ def parameter_wise(
     )
     workers = Workers(random_state, n_jobs, progress)
     return CoclustResult(
-        fit_table(data, formula, (row_labels, None), settings, workers, row_weights)
+        fit_table(
+            data, formula, (row_labels, None), settings, workers, row_weights, frequency_weights
+        )
     )

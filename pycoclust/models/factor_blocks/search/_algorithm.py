@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from pycoclust._repeats import has_repeats, repeats
 from pycoclust._typing import Array
 from pycoclust.core._workers import Workers
 from pycoclust.data._weights import scaled_weights
@@ -136,7 +137,7 @@ def fit_factor_blocks(
         clear.n_clusters,
         tried,
         fit,
-        len(some_rows),
+        int(repeats(some_rows.weights, len(some_rows)).sum()),
     )
 
 
@@ -188,7 +189,9 @@ def _search_rows(
     if request.row_numbers:
         return search, search.best_of(request.row_numbers, covariance, rng)
     n_classes = int(search.rows.known_labels.max()) + 1
-    most = n_classes + int((search.rows.known_labels == UNKNOWN).sum()) // _FEWEST_ROWS_EACH
+    is_free = search.rows.known_labels == UNKNOWN
+    n_free = int(is_free @ repeats(search.rows.weights, len(is_free)))
+    most = n_classes + min(n_free // _FEWEST_ROWS_EACH, int(is_free.sum()))
     fewest = max(n_classes, 2 if covariance == "none" else 1)
     numbers = range(fewest, max(min(most, MOST_ROW_CLUSTERS), fewest) + 1)
     return search, search.best_within(numbers, covariance, rng)
@@ -203,6 +206,11 @@ def _sample(rows: Rows, least_rows: int, least_cells: int, rng: np.random.Genera
     weighted = np.flatnonzero(rows.weights > 0)
     n_listed = max(sum(cells.listed.size for cells in rows.cells), 1)
     size = max(least_rows, least_cells * len(rows) // n_listed)
+    if has_repeats(rows.weights):
+        kept = rng.binomial(repeats(rows.weights, len(rows)), min(size / rows.size, 1))
+        firsts = weighted[np.unique(rows.known_labels[weighted], return_index=True)[1]]
+        kept[firsts] = np.maximum(kept[firsts], 1)
+        return replace(rows, weights=kept.astype(float)).take(np.flatnonzero(kept))
     if len(weighted) == len(rows) <= size:
         return rows
     shuffled = rng.permutation(weighted)

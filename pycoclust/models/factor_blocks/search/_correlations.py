@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
+from pycoclust._repeats import repeats
 from pycoclust._typing import Array
 from pycoclust.cells._cells import CellValues
 from pycoclust.models.factor_blocks.em._model import Rows
@@ -37,7 +38,8 @@ class Correlations:
     def __init__(self, matrix: Any, background: Array, roots: Array) -> None:
         self._matrix, self._background, self._roots = matrix, background, roots
         self.n_columns = len(background)
-        self.n_rows = float((roots**2).sum() ** 2 / (roots**4).sum())  # the effective number
+        self._repeats = repeats((roots**2).astype(np.float32), len(roots))
+        self.n_rows = float((roots**2).sum() ** 2 / (roots**4 / self._repeats).sum())  # effective
 
     @classmethod
     def of(cls, parts: Sequence[tuple[CellValues, CellValues]], weights: Array) -> Self:
@@ -77,11 +79,11 @@ class Correlations:
     def variances(self) -> Array:
         """Of each correlation, if it is truly 0. Two rare words that meet once have a large one."""
         squares = self._matrix * self._matrix
-        products = squares.T @ squares
+        products = squares.T @ (squares * (1 / self._repeats[:, None]))
         if not sparse.issparse(products):
             return products
         # The cells that a sparse matrix leaves out add about this much.
-        absent = (self._background * self._roots.max()) ** 2
+        absent = self._background**2 * (self._roots**2 / self._repeats).max()
         return products.toarray() + np.add.outer(absent, absent)
 
     def times(self, weights: Array) -> Array:

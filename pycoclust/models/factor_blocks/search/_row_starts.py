@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.cluster.hierarchy import linkage
 
+from pycoclust._repeats import repeats
 from pycoclust._typing import Array
 from pycoclust.core._labels import one_hot
 from pycoclust.models.factor_blocks.em._em import Estimate
@@ -102,8 +103,8 @@ class RowStarts:
 
         def merit(fit: RoughFit) -> tuple[bool, float]:
             # A few outlying rows fit well as a cluster, but should not use one up.
-            smallest = np.bincount(fit.labels, minlength=n_clusters).min()
-            return smallest > len(rows) / max(100, 10 * n_clusters), round(fit.merit.loglik, 6)
+            sizes = np.bincount(fit.labels, repeats(rows.weights, len(rows)), n_clusters)
+            return sizes.min() > sizes.sum() / max(100, 10 * n_clusters), round(fit.merit.loglik, 6)
 
         short = [self.from_labels(labels, n_clusters, covariance, _SHORT_RUN) for labels in starts]
         longer = [

@@ -43,6 +43,14 @@ test_that("broom's generics are ours", {
                    glance(fit))
 })
 
+test_that("frequencies count as rows", {
+  counts <- rep(1:3, 15)
+  own <- quickly(numbers, ~ gaussian(.), row_weights = counts, frequency_weights = TRUE)
+  expect_equal(nobs(own), 90)
+  expect_equal(BIC(own), BIC(quickly(unname(numbers)[rep(1:45, counts), ], ~ gaussian(.))),
+               tolerance = 1e-3)
+})
+
 test_that("factor blocks answer as any fit does", {
   own <- factor_blocks(table[1:7], n_row_clusters = 2, n_column_clusters = 2, random_state = 1)
   expect_identical(sort(unique(own$loadings$column_cluster)), 1:2)

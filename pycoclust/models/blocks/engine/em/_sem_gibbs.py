@@ -5,6 +5,7 @@ from collections.abc import Callable, Container
 
 import numpy as np
 
+from pycoclust._repeats import has_repeats, repeats
 from pycoclust._typing import Array
 from pycoclust.core._labels import (
     aligned,
@@ -34,12 +35,23 @@ def _partly_resampled(labels: Array, n_clusters: int, rng: np.random.Generator) 
     return np.where(is_redrawn, rng.integers(n_clusters, size=len(labels)), labels)
 
 
+def _drawn(state: State, side: int, probabilities: Array, rng: np.random.Generator) -> Array:
+    """A membership of drawn labels. The repeats of a row each draw their own."""
+    if side == ROWS and has_repeats(weights := state.model.row_weights):
+        counts, chances = np.maximum(repeats(weights, 0), 1), probabilities.T.astype(float)
+        drawn = rng.multinomial(counts, chances / chances.sum(axis=1, keepdims=True))
+        return (drawn.T / counts).astype(probabilities.dtype)
+    return one_hot(draw(probabilities, rng), len(probabilities), probabilities.dtype)
+
+
 def _certain_sides(state: State) -> list[int]:
     """The sides on which a draw would hardly ever change a label."""
+    is_divided = has_repeats(state.model.row_weights)  # a row's repeats among the clusters
     return [
         side
         for side, membership in enumerate(state.memberships)
-        if (state.conditionals(side) * (membership == 0)).sum() < _RARELY
+        if not (side == ROWS and is_divided)
+        and (state.conditionals(side) * (membership == 0)).sum() < _RARELY
     ]
 
 
@@ -59,11 +71,14 @@ def sweep(
         if len(old) == 1 or side in resting:
             continue
         probabilities = state.conditionals(side)
-        labels = draw(probabilities, rng)
-        if has_empty(labels, grid):
+        new = _drawn(state, side, probabilities, rng)
+        if not (is_occupied := new.any(axis=1)).all() and has_empty(
+            np.flatnonzero(is_occupied), grid
+        ):
+            labels = new.argmax(axis=0)
             labels = _partly_resampled(labels, len(old), rng) if resample else labels
             labels = refilled(labels, probabilities, grid, state.model.pinned_items(side))
-        new = one_hot(labels, len(old), probabilities.dtype)
+            new = one_hot(labels, len(old), probabilities.dtype)
         state = state.moved(side, aligned(new, references[side], grid) if references else new)
     return state
 
@@ -85,9 +100,7 @@ def label_probabilities(
                     side_naturals = naturals if side == ROWS else naturals[side - 1 : side]
                     scores = state.mixture(side).e_step(side_naturals, proportions)
                     latest[side] = given, quick_softmax(scores)[0]
-                probabilities = latest[side][1]
-                labels = draw(probabilities, rng)
-                state = state.moved(side, one_hot(labels, len(proportions), probabilities.dtype))
+                state = state.moved(side, _drawn(state, side, latest[side][1], rng))
             if iteration >= warm_up:
                 totals[side] += latest[side][1]
     return [total / n_sweeps for total in totals]
@@ -103,7 +116,7 @@ def sem_gibbs(
 ) -> Solution:
     model, size = state.model.unregularised(), state.size
     for side, membership in enumerate(state.memberships):
-        state = state.moved(side, one_hot(draw(membership, rng), len(membership)))
+        state = state.moved(side, _drawn(state, side, membership, rng).astype(float))
     history: list[SufficientStatistics] = []
     references: list[Array] | None = None
     certain = [] if resample else _certain_sides(state)

@@ -121,11 +121,12 @@ def lacks_clusters(state: State) -> bool:
     return any(map(has_empty, state.labels, state.size))
 
 
-def numbered(labels: Array, known: KnownLabels | None) -> Array:
+def numbered(labels: Array, known: KnownLabels | None, weights: Array | None = None) -> Array:
     """The occupied clusters in their reported order."""
+    by_size = largest_first(labels, weights)
     if known is None:
-        return largest_first(labels)
-    order = [cluster for cluster in largest_first(labels) if cluster >= known.n_classes]
+        return by_size
+    order = [cluster for cluster in by_size if cluster >= known.n_classes]
     for cluster, number in enumerate(known.numbers or range(known.n_classes)):
         order.insert(number, cluster)
     return np.array(order)
@@ -154,7 +155,7 @@ def solution_from(
     """
     occupied = [
         [
-            numbered(labels, model.known.get(side))
+            numbered(labels, model.known.get(side), None if side else model.row_weights)
             for labels in np.unravel_index(membership.argmax(axis=0), size[side])
         ]
         for side, membership in enumerate(probabilities)
