@@ -96,12 +96,19 @@ def simulated_cells(
 ) -> Cells:
     """One new row like each fitted row of `like`. Sparse forms come out sparse.
 
-    `labels` are those of the new rows, and of the columns.
+    `labels` are those of the new rows, and of the columns. If they are memberships, (clusters,
+    items), each cell draws labels of its own.
     """
     params = fitted_set.params.reshape(len(fitted_set.params), -1)
 
     def fill(rows: Array, j: Array) -> Array:
-        blocks = labels[0][rows] * fitted_set.params.shape[-1] + labels[1][j]
+        g, h = (
+            of_side[at] if of_side.ndim == 1 else draw(of_side[:, each], rng)
+            for of_side, at, each in zip(
+                labels, (rows, j), np.broadcast_arrays(rows, j), strict=True
+            )
+        )
+        blocks = g * fitted_set.params.shape[-1] + h
         return fitted_set.family.draw(
             params, blocks, j, fitted_set.family.sizes(known, like[rows], j), rng
         )
@@ -159,6 +166,14 @@ def simulated_table(
         for typed, set_cells in zip(sets, cells, strict=True)
     ]
     return rebuilt(Table(fitted.table.source, tuple(sets)), names, kept)
+
+
+def simulated_blends(fitted: FittedBlocks, n_rows: int | None, rng: np.random.Generator) -> Any:
+    """For a model in which every cell has labels of its own."""
+    names, like, _ = simulated_rows([fitted], n_rows, rng)
+    rows = fitted.row_probabilities[:, like]
+    cells = [simulated_cells(s, s.cells(), (rows, s.probabilities), like, rng) for s in fitted.sets]
+    return simulated_table(fitted, fitted.table.sets, names, cells)
 
 
 def simulated(fitted: FittedModel, n_rows: int | None, rng: np.random.Generator) -> Any:

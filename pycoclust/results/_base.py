@@ -263,4 +263,7 @@ class Clustered(Result):
         (self._need_rows if n_rows is None else self._need_data)("simulate")
         n_rows = None if n_rows is None else whole(n_rows, "n_rows")
         rng = np.random.default_rng(seed_from(random_state))
+        return self._simulated(n_rows, rng)
+
+    def _simulated(self, n_rows: int | None, rng: np.random.Generator) -> ReturnedTable:
         return _prediction.simulated(self._fitted, n_rows, rng)

@@ -9,7 +9,9 @@ import pandas as pd
 from pycoclust._arguments import one_of, whole
 from pycoclust._errors import InputError
 from pycoclust._memory import check_memory
+from pycoclust.analysis._prediction import simulated_blends
 from pycoclust.core._labels import one_hot
+from pycoclust.data.sources._as_source import ReturnedTable
 from pycoclust.models.blocks.engine.bayes._point_estimate import (
     point_solution,
     posterior_sums,
@@ -195,3 +197,6 @@ class MixedMembershipResult(_Sampled):
     def column_memberships(self) -> pd.DataFrame:
         """Each column's shares, likewise."""
         return self._table("column_memberships")
+
+    def _simulated(self, n_rows: int | None, rng: np.random.Generator) -> ReturnedTable:
+        return simulated_blends(self._fitted, n_rows, rng)

@@ -7,6 +7,7 @@ from planted import MODELS, fit_3_by_2, planted
 from scipy import stats
 
 import pycoclust as pcc
+from pycoclust.analysis._intervals import _refitted
 
 pytestmark = pytest.mark.filterwarnings("ignore::pycoclust.CoclustWarning")
 
@@ -164,3 +165,14 @@ def test_so_does_that_of_factor_blocks():
     assert (rows.stability - rows.without_clusters).mean() > 0.15
     # A forced split of one scale is itself fairly stable, so here the room is small.
     assert (columns.stability == 1).all() and (columns.without_clusters < 1).all()
+
+
+def test_refits_of_overlapping_clusters_reach_their_optimum():
+    """Refits that stop on their way there lie close together, and off the estimate."""
+    rng = np.random.default_rng(0)
+    table = rng.normal(size=(400, 4)) + (rng.random((400, 1)) < 0.25)
+    options = {"n_row_clusters": 2, "n_column_clusters": 1, "algorithm": "vem", "n_iter": 3000}
+    once = pcc.coclust(table, "gaussian(.)", random_state=0, **options)._fitted
+    cells = [once.sets[0].cells()]
+    shares = _refitted(once, cells, np.arange(400), once.solution.labels)[1]
+    assert shares == pytest.approx(once.row_proportions, abs=0.003)

@@ -107,6 +107,14 @@ def test_simulated_rows_have_the_fitted_shares(model):
     assert np.mean(same_rows) == pytest.approx(table.mean(), abs=0.015)
 
 
+def test_simulated_blends_stay_blends():
+    rng = np.random.default_rng(0)
+    table = 1 * (rng.random((60, 30)) < np.repeat([0.05, 0.5, 0.95], 20)[:, None])
+    size = {"n_row_clusters": 2, "n_column_clusters": 1, "n_chains": 1, "n_iter": 30}
+    fit = pcc.mixed_membership(table, "binary(.)", random_state=0, **size)
+    assert np.abs(fit.simulate(random_state=0)[20:40].mean(axis=1) - 0.5).mean() < 0.2
+
+
 def test_a_block_without_a_cell_has_no_estimate():
     rng = np.random.default_rng(0)
     table = rng.normal(size=(40, 6)) + np.kron([[0, 8], [16, 24]], np.ones((20, 3)))

@@ -91,7 +91,10 @@ def test_intervals(model, method):
 
 @pytest.mark.parametrize("model", ["vem", "factors"])
 def test_stability(model):
-    short, long = (fit.stability(n_resamples=10 if model == "vem" else 1, random_state=0).row_clusters for fit in both(model))
+    short, long = (
+        fit.stability(n_resamples=10 if model == "vem" else 1, random_state=0).row_clusters
+        for fit in both(model)
+    )
     assert short["size"].equals(long["size"])
     assert np.allclose(short.stability, long.stability, atol=0.1)
 

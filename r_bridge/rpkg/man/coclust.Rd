@@ -16,6 +16,7 @@ coclust(
   row_labels = NULL,
   column_labels = NULL,
   row_weights = NULL,
+  frequency_weights = FALSE,
   equal_proportions = FALSE,
   proportion_prior = 1,
   priors = NULL,
@@ -52,6 +53,9 @@ elsewhere. A named vector is matched by name.}
 
 \item{row_weights}{Survey weights, as a vector or a column's name. They weight the estimates and
 the proportions, and their unit has no effect.}
+
+\item{frequency_weights}{Whether \code{row_weights} are whole numbers of identical rows, as in a table
+of response patterns. The sample's size is then their sum.}
 
 \item{equal_proportions}{Whether to hold the clusters' shares equal, or \code{"rows"} or \code{"columns"}
 for one side only.}

@@ -14,6 +14,7 @@ factor_blocks(
   row_labels = NULL,
   column_labels = NULL,
   row_weights = NULL,
+  frequency_weights = FALSE,
   n_init = NULL,
   n_iter = NULL,
   random_state = NULL,
@@ -40,6 +41,9 @@ elsewhere. A whole scoring key as \code{column_labels} gives a confirmatory anal
 
 \item{row_weights}{Survey weights, as a vector or a column's name. They weight the estimates and
 the proportions, and their unit has no effect.}
+
+\item{frequency_weights}{Whether \code{row_weights} are whole numbers of identical rows, as in a table
+of response patterns. The sample's size is then their sum.}
 
 \item{n_init}{The random starts for each number of row clusters, 4 by default.}
 

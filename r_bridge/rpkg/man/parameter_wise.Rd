@@ -16,6 +16,7 @@ parameter_wise(
   criterion = "icl",
   row_labels = NULL,
   row_weights = NULL,
+  frequency_weights = FALSE,
   init = "spectral",
   n_init = NULL,
   n_iter = NULL,
@@ -48,6 +49,9 @@ integrated out (\code{"exact_icl"}), or the \code{"perplexity"} of held-out cell
 
 \item{row_weights}{Survey weights, as a vector or a column's name. They weight the estimates and
 the proportions, and their unit has no effect.}
+
+\item{frequency_weights}{Whether \code{row_weights} are whole numbers of identical rows, as in a table
+of response patterns. The sample's size is then their sum.}
 
 \item{init}{The kind of start: \code{"spectral"} or \code{"random"}.}
 
