@@ -43,8 +43,11 @@ def _in_params_order(
 
 
 def _at_optimum(start: State) -> State:
-    """EM starts near the estimate, so the early stop of a search would narrow the intervals."""
-    state = converge(start)[0]
+    """EM starts near the estimate, so the early stop of a search would narrow the intervals.
+
+    So would a search's prior on the shares, which the fit's own estimates do without.
+    """
+    state = State.of(start.model.unregularised(), start.size, converge(start)[0].memberships)
     for _ in range(_MOST_SWEEPS):
         before, state = state.memberships[ROWS], sweep(state)[0]
         squares = state.model.weighted(ROWS, (state.memberships[ROWS] - before) ** 2)
