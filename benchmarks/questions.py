@@ -41,6 +41,24 @@ def _true_values(fit, truth, family):
     return table[g, h, np.arange(len(params)) % table.shape[2]]
 
 
+def overlapping_shares(setting):
+    lines = []
+    for seed in setting.seeds(100):
+        rng = np.random.default_rng(seed)
+        table = rng.normal(size=(1000, 4)) + (rng.random((1000, 1)) < 0.25)
+        fit = pcc.coclust(
+            table, "gaussian(.)", n_row_clusters=2, n_column_clusters=1, random_state=seed
+        )
+        higher = fit.params.query("parameter == 'mean'").estimate.argmax()
+        shares = fit.conf_int(of="row_proportions", n_resamples=40, random_state=seed)
+        lines.append(shares.iloc[higher])
+    found = pd.DataFrame(lines)
+    report("Mean error / real spread", slashed([found.std_error.mean(), found.estimate.std()]))
+    report(
+        "Coverage of a share of .25", f"{((found.lower < 0.25) & (found.upper > 0.25)).mean():.0%}"
+    )
+
+
 def coverage(setting):
     for family in ("gaussian", "binary", "nominal", "ordinal", "poisson"):
         for gap, wording in ((1, "well"), (0.5, "moderately")):
@@ -155,4 +173,4 @@ def dermatology(setting):
 
 
 if __name__ == "__main__":
-    main(__doc__, [known_labels, imputation, dermatology, coverage])
+    main(__doc__, [known_labels, imputation, dermatology, overlapping_shares, coverage])

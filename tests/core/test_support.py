@@ -54,6 +54,26 @@ def test_heaps_in_the_other_forms(form):
         assert fit.simulate(random_state=0).min() == 0
 
 
+def test_curves_keep_to_a_heap_and_an_empty_column():
+    rng = np.random.default_rng(0)
+    curves = np.maximum(rng.normal(size=(30, 3, 1)) + rng.normal(size=(30, 3, 12)), 0)
+    table = pd.DataFrame(curves.tolist(), columns=list("abc")).mask(np.eye(30, 3) > 0)
+    fit = MODELS["coclust"](table.assign(c=None), "functional(.)")
+    for filled in (fit.impute(n_draws=1, random_state=0)[0], fit.simulate(random_state=0)):
+        assert np.min(filled[["a", "b"]].to_numpy().tolist()) == 0
+        assert filled.c.isna().all()
+
+
+def test_an_item_without_a_rating_stays_missing():
+    rng = np.random.default_rng(0)
+    stars = pd.DataFrame(rng.integers(1, 6, (30, 4)), columns=list("abcd")).assign(d=np.nan)
+    lines = stars.reset_index().melt("index")
+    ratings = pcc.from_long(lines, row="index", column="variable", value="value")
+    fit = MODELS["coclust"](ratings, "ordinal(.)")
+    for filled in (fit.impute(), fit.impute(point="mean"), *fit.impute(n_draws=1)):
+        assert filled.value.isna().equals(filled.variable == "d")
+
+
 def test_a_small_heap_is_a_bound_and_a_rounded_tail_is_not():
     rng = np.random.default_rng(0)
     table = pd.DataFrame({"tail": rng.normal(size=2000).round(1), "heap": rng.random(2000)})
