@@ -55,6 +55,10 @@ class CellValues:
         stored = stored.toarray() if sparse.issparse(stored) else stored
         return np.outer(groups.sum(axis=1), self.background) + stored
 
+    def dense(self) -> Array:
+        stored = self.matrix.toarray() if sparse.issparse(self.matrix) else self.matrix
+        return np.zeros((self.n_rows, 1)) + self.background + (0 if stored is None else stored)
+
     def squared(self) -> "CellValues":
         matrix = self.matrix
         if matrix is not None:

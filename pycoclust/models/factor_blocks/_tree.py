@@ -20,7 +20,8 @@ from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
 from pycoclust.models.factor_blocks._frames import selection_line, trace
 from pycoclust.models.factor_blocks.em._em import Design, ScoredRows, e_step
 from pycoclust.models.factor_blocks.em._model import UNKNOWN, Criteria, FactorModel, by_set
-from pycoclust.models.factor_blocks.search._algorithm import converged, rows_to_correlate
+from pycoclust.models.factor_blocks.search._algorithm import converged
+from pycoclust.models.factor_blocks.search._samples import rows_to_correlate
 from pycoclust.models.factor_blocks.search._correlations import correlations_of
 from pycoclust.models.factor_blocks.search._partition import fitted_partition
 
@@ -149,7 +150,7 @@ class FactorTrees:
             )
         criteria = Criteria.of(final.model, float(loglik), probabilities, rows)
         selection = pd.DataFrame(
-            [selection_line(final.model, criteria, len(rows), is_selected=True)]
+            [selection_line(final.model, criteria, int(fitted.repeats.sum()), is_selected=True)]
         )
         coarse = dataclasses.replace(
             base,
@@ -169,7 +170,9 @@ class FactorTrees:
             affinities=partition.affinities,
         )
         orders = [
-            np.arange(labels.max() + 1) if side in known else largest_first(labels)
+            np.arange(labels.max() + 1)
+            if side in known
+            else largest_first(labels, fitted.row_weights if side == ROWS else None)
             for side, labels in enumerate((coarse.row_labels, coarse.column_labels))
         ]
         return coarse.arranged(*orders)

@@ -35,6 +35,14 @@ class Rows:
         """BIC's."""
         return n_parameters * float(np.log(self.size)) / 2
 
+    def sized_by(self, laws: Sequence[Law], sets: Sequence[int]) -> Self:
+        """With the sizes that their laws give to the rows of these sets."""
+        sizes = [
+            laws[d].row_sizes(self.cells[d]) if d in sets else old
+            for d, old in enumerate(self.sizes)
+        ]
+        return replace(self, sizes=tuple(sizes))
+
     def take(self, chosen: Array) -> Self:
         return type(self)(
             tuple(cells.rows(chosen) for cells in self.cells),
@@ -53,6 +61,15 @@ class FactorModel:
     @property
     def n_row_clusters(self) -> int:
         return self.mixture.means.shape[0]
+
+    @property
+    def n_components(self) -> int:
+        return self.mixture.means.shape[0]
+
+    @property
+    def score_strengths(self) -> Array:
+        """The root of each score's sum of squared loadings: how far it moves a row's cells."""
+        return np.sqrt(np.bincount(self.column_labels, self.loadings**2))
 
     @property
     def n_column_clusters(self) -> int:

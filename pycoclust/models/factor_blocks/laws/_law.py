@@ -67,6 +67,11 @@ class Law(ABC):
     def sizes_its_rows(self) -> bool:
         return False
 
+    @property
+    def size_penalty(self) -> float:
+        """What BIC would charge for each row's size, which the likelihood takes as given."""
+        return self.sizes_its_rows * max(float(np.log(len(self.slopes))) / 2, 1)
+
     def row_sizes(self, cells: Cells) -> Array:
         """The exposure of each row, fitted or new."""
         return np.ones(cells.shape[0])

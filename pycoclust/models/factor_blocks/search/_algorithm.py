@@ -1,55 +1,34 @@
 """The fit of factor blocks, from checked cells to a model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import TypeAlias
+from typing import get_args
 
 import numpy as np
 
+from pycoclust._repeats import repeats
 from pycoclust._typing import Array
 from pycoclust.core._workers import Workers
-from pycoclust.data._weights import scaled_weights
 from pycoclust.models.factor_blocks.em._em import Design, ScoredRows, run_to_maximum
 from pycoclust.models.factor_blocks.em._mixture import Covariance
 from pycoclust.models.factor_blocks.em._model import UNKNOWN, FactorModel, Rows
 from pycoclust.models.factor_blocks.laws._law import Law
-from pycoclust.models.factor_blocks.search._close_calls import with_close_calls_settled
-from pycoclust.models.factor_blocks.search._column_count import (
-    Candidate,
-    candidates,
-    clearest,
-    finer_than,
-    naming_cost,
-    where_gains_end,
-)
-from pycoclust.models.factor_blocks.search._column_search import ColumnSearch
-from pycoclust.models.factor_blocks.search._correlations import correlations_of, with_levels_scored
+from pycoclust.models.factor_blocks.search._correlations import with_levels_scored
+from pycoclust.models.factor_blocks.search._mixtures import MixtureSearch, possible_row_numbers
+from pycoclust.models.factor_blocks.search._modes import Density
+from pycoclust.models.factor_blocks.search._outliers import fewest_in_a_group
 from pycoclust.models.factor_blocks.search._partition import Partition
-from pycoclust.models.factor_blocks.search._row_count import MOST_ROW_CLUSTERS
+from pycoclust.models.factor_blocks.search._request import Request
 from pycoclust.models.factor_blocks.search._row_search import RowFit, RowSearch
-
-# Finer column clusters are taken for the rows' sake if they show groups at least this clearly, in
-# BIC for each row, and then the coarsest that keeps this share of the gain.
-_CLEAR_GAIN, _SHARE_KEPT = 0.03, 0.85
-_FEWEST_ROWS_EACH = 5  # on average, in a free search
-_MANY_GROUPS = 8  # finer columns are then tried at that number alone, as each fit is slow
-
-Searched: TypeAlias = tuple[RowSearch, RowFit]
-
-
-@dataclass(frozen=True)
-class Request:
-    row_numbers: tuple[int, ...] | None  # None is a free choice
-    column_numbers: tuple[int, ...] | None
-    covariance: Covariance | None
-    known_columns: Array  # (p,), clusters or UNKNOWN
-    n_init: int
-    n_iter: int
+from pycoclust.models.factor_blocks.search._samples import rows_to_cluster, rows_to_correlate
+from pycoclust.models.factor_blocks.search._scales import Scales, laws_without_needless_margins
+from pycoclust.models.factor_blocks.search._transforms import Transforms
+from pycoclust.models.factor_blocks.search._verdict import Mixture
 
 
 @dataclass(frozen=True)
 class Converged:
+    rows: Rows  # with weight 0 for the outliers
     model: FactorModel
     scored: ScoredRows
     loglik: float
@@ -59,154 +38,188 @@ class Converged:
 @dataclass(frozen=True)
 class Outcome:
     final: Converged
+    groups: Array  # each component's row cluster
+    has_groups: bool | None  # None if it was not asked
+    segment_numbers: tuple[int, ...]  # if the rows are to be cut into segments, into how many
+    scales: Scales
     partition: Partition
-    n_rows_for_columns: float
-    column_candidates: list[Candidate]
-    n_clearest: int
     row_fits: list[RowFit]
     chosen: RowFit
     n_rows_searched: int
 
 
+class _Table:
+    """The rows, their samples, and the scales that they show when they are taken as one cloud."""
+
+    def __init__(self, rows: Rows, laws: Sequence[Law], request: Request, workers: Workers) -> None:
+        self._request, self._workers = request, workers
+        self.rows, self._many_rows = rows, rows_to_correlate(rows, workers.rng())
+        self.some_rows = rows_to_cluster(rows, max(request.row_numbers or [1]), workers.rng())
+        self._transforms, everyone = (
+            Transforms(rows, laws, request.open_transforms),
+            self._many_rows,
+        )
+        pooled = self._transforms.within(everyone, laws, np.ones((len(everyone), 1)))
+        self.scales = self._scales(with_levels_scored(everyone, pooled))
+        if request.open_margins:
+            plain = laws_without_needless_margins(everyone, self.some_rows, self.scales, request)
+            if plain is not self.scales.laws:
+                self.rows, self._many_rows, self.some_rows = (
+                    each.sized_by(plain, request.open_margins)
+                    for each in (rows, everyone, self.some_rows)
+                )
+                self.scales = self._scales(plain)
+
+    def _scales(self, laws: tuple[Law, ...]) -> Scales:
+        return Scales(self._many_rows, laws, self._request, self._workers.tick)
+
+    def scales_for_mixtures(self) -> Scales:
+        scales, clear = self.scales, self.scales.columns.completed(self.scales.clear)
+        laws = self._transforms.with_mixture(
+            self.some_rows, scales.laws, clear, self._workers.rng()
+        )
+        return scales if laws is scales.laws else self._scales(laws)
+
+    def mixtures(self, scales: Scales) -> MixtureSearch:
+        smallest_share = fewest_in_a_group(self.rows.size) / self.rows.size
+        return MixtureSearch(self.some_rows, scales, smallest_share, self._workers)
+
+
 def fit_factor_blocks(
     rows: Rows, laws: Sequence[Law], request: Request, workers: Workers
 ) -> Outcome:
-    # 1. Partition the columns by the correlations of their normal scores, for each number allowed.
+    # 1. Partition the columns, under the transforms that suit one cloud of rows.
     workers.announce("Column clusters")
-    many_rows = rows_to_correlate(rows, workers.rng())
-    laws = with_levels_scored(many_rows, laws)
-    fewest = request.column_numbers[-1] if request.column_numbers else 1
-    n_slopes = np.concatenate([np.full(len(law.slopes), law.n_slopes) for law in laws])
-    columns = ColumnSearch(
-        correlations_of(many_rows, laws), request.known_columns, fewest, n_slopes
-    )
-    found = candidates(columns, request.column_numbers, workers.tick)
-    clear = clearest(columns, found).partition
-    finer = [] if request.row_numbers == (1,) else finer_than(columns, clear, found)
+    table, numbers = _Table(rows, laws, request, workers), request.row_numbers
 
-    # 2. Look for groups of rows, under the real laws, in the clearest partition.
-    # Its rivals are judged by those laws too, as normal scores can feign a factor.
+    # 2. Find the best mixture, with transforms of its own, and see whether it shows groups.
     workers.announce("Row clusters")
-    least_rows = max(1500, 100 * (request.row_numbers or (1,))[-1])
-    some_rows = _sample(rows, least_rows, 300 * len(request.known_columns), workers.rng())
-    rivals = where_gains_end(clear, found) if columns.has_related else []
-    on_partition = partial(_row_search, some_rows, laws, columns, request.n_init)
-    searched = workers.map(
-        [partial(_search_rows, on_partition, each, request) for each in (clear, *rivals)]
-    )
-    search, fit = searched[0]
-    if not columns.has_related and len(clear.labels) > clear.n_clusters:
-        # Free loadings can always find two lumps in noise.
-        fit = min(search.tried, key=lambda each: each.model.n_row_clusters)
-    best_bic = fit.merit.bic - naming_cost(clear)
-    for rival, (rival_search, rival_fit) in zip(rivals, searched[1:], strict=True):
-        # Groups of rows can make distinct scores correlate so highly that the match joins them.
-        bic = rival_fit.merit.bic - naming_cost(rival)
-        if bic > best_bic and (rival_fit.model.n_row_clusters > 1 or clear.n_clusters == 1):
-            search, fit, best_bic = rival_search, rival_fit, bic
-    finer = [each for each in finer if each.n_clusters > fit.model.n_column_clusters]
+    scales = table.scales if numbers == (1,) else table.scales_for_mixtures()
+    search = table.mixtures(scales)
+    best = search.best(request)
+    has_groups = None if numbers == (1,) else best.has_groups
+    if has_groups is False and numbers:
+        # Too few components, or too many, can hide groups that are there.
+        free = search.best(replace(request, row_numbers=None))
+        if has_groups := free.has_groups:
+            covariance, rng = request.covariance or "shared", workers.rng()
+            fits = [free.search.at(k, covariance, rng) for k in numbers]
+            best = replace(free, fit=free.search.broadest(fits))
 
-    # 3. If only finer columns show the groups, take the coarsest partition that still does.
-    if finer:
-        n_found = fit.model.n_row_clusters
-        narrowed = replace(request, row_numbers=(n_found,)) if n_found >= _MANY_GROUPS else request
-        searched += workers.map([partial(_search_rows, on_partition, finer[-1], narrowed)])
-        finest_search, finest_fit = searched[-1]
-        needed = _SHARE_KEPT * finest_search.gain(finest_fit)
-        if needed > max(_CLEAR_GAIN, search.gain(fit)):
-            trials = _bisected(finest_fit, finer[:-1], needed, on_partition)
-            searched += trials
-            enough = [each for each in trials if each[0].gain(each[1]) >= needed]
-            search, fit = enough[-1] if enough else (finest_search, finest_fit)
-
-    # 4. Choose the covariance, settle the doubtful columns, and converge on all the rows.
+    # 3. Choose what to report: the components, the modes that they form, or one cloud.
     workers.announce("Final fit")
-    if request.covariance is None:
-        fit = search.best_covariance(fit)
-    model = with_close_calls_settled(
-        rows, fit.model, search.partition, request.known_columns == UNKNOWN
-    )
-    tried = [fit for each, _ in searched for fit in each.tried]
-    final = converged(rows, model, request.n_iter)
+    rows, segment_numbers, row_fits = table.rows, (), search.tried
+    has_classes = (rows.known_labels != UNKNOWN).any()
+    may_be_one = 1 in possible_row_numbers(rows, request)
+    is_mixture_asked = has_classes or (request.covariance is not None and not may_be_one)
+    if request.criterion != "groups" and (numbers is None or len(numbers) > 1):
+        chosen, row_fits = _by_criterion(rows, best, request, workers.rng())
+        final = converged(rows, chosen.model, request.n_iter)
+    elif has_groups or is_mixture_asked or request.criterion != "groups":
+        chosen = _with_best_covariance(best, request)
+        final, row_fits = converged(rows, chosen.model, request.n_iter), search.tried
+    else:
+        if not request.keeps_outliers and best.strays.any():
+            rows = _without(rows, best.second_opinion.model, best.strays)
+            table = _Table(rows, laws, replace(request, open_margins=()), workers)
+        if table.scales is not scales or (
+            best.gain and best.partition.n_clusters != scales.clear.n_clusters
+        ):
+            scales = table.scales
+            best = table.mixtures(scales).best(replace(request, row_numbers=(1,)))
+        chosen = best.search.at(1, request.covariance or "shared", workers.rng())
+        row_fits += [chosen] * all(fit is not chosen for fit in row_fits)
+        final = converged(rows, chosen.model, request.n_iter)
+        segment_numbers = () if may_be_one else tuple(numbers or ())
+
+    groups = np.arange(final.model.n_components)
+    if has_groups and request.criterion == "groups" and not has_classes:
+        final, groups = _grouped(final, chosen, best.smallest_share, request)
+    n_searched = int(repeats(table.some_rows.weights, len(table.some_rows)).sum())
     return Outcome(
         final,
-        search.partition,
-        columns.r.n_rows,
-        found,
-        clear.n_clusters,
-        tried,
-        fit,
-        len(some_rows),
+        groups,
+        has_groups,
+        segment_numbers,
+        scales,
+        best.partition,
+        row_fits,
+        chosen,
+        n_searched,
     )
 
 
-def _bisected(
-    fit: RowFit,
-    between: list[Partition],
-    needed: float,
-    on_partition: Callable[[Partition], RowSearch],
-) -> list[Searched]:
-    """Trials of the same row clusters, in search of the coarsest partition that gains enough."""
-    trials = []
-    while between:
-        middle = len(between) // 2
-        trial = on_partition(between[middle])
-        trial_fit = trial.from_labels(
-            fit.labels, fit.model.n_row_clusters, fit.model.mixture.covariance
+def _with_best_covariance(best: Mixture, request: Request) -> RowFit:
+    if request.covariance or best.fit.model.mixture.covariance == "none":
+        return best.fit
+    fit = best.search.best_covariance(best.fit)
+    if request.row_numbers is None and best.own_shapes:
+        own = best.search.broadest(best.own_shapes)
+        fit = max(fit, own, key=lambda each: each.merit.bic)
+    return fit if best.shows_groups(fit) or not best.has_groups else best.fit
+
+
+def _by_criterion(
+    rows: Rows, best: Mixture, request: Request, rng: np.random.Generator
+) -> tuple[RowFit, list[RowFit]]:
+    """The plain BIC or ICL of converged fits to all the rows, until it has fallen twice."""
+    search = RowSearch(rows, best.search.single.model, request.n_init)
+    covariances: Sequence[Covariance] = get_args(Covariance)
+
+    def merit(fit: RowFit) -> float:
+        return round(getattr(fit.merit, request.criterion), 6)
+
+    fits = []
+    for covariance in [request.covariance] if request.covariance else covariances:
+        of_form: list[RowFit] = []
+        for k in possible_row_numbers(rows, request):
+            if k > 1 or covariance == (request.covariance or "shared"):
+                of_form.append(search.at_maximum(k, covariance, rng))
+                if not request.row_numbers and max(of_form, key=merit).n_components <= k - 2:
+                    break
+        fits += of_form
+    return max(fits, key=merit), fits
+
+
+def _without(rows: Rows, model: FactorModel, is_stray: Array) -> Rows:
+    """With weight 0 for the rows of these components."""
+    is_outlier = ScoredRows.of(rows, model).probabilities @ is_stray > 0.5
+    return replace(rows, weights=np.where(is_outlier, 0, rows.weights))
+
+
+def _grouped(
+    final: Converged, chosen: RowFit, smallest_share: float, request: Request
+) -> tuple[Converged, Array]:
+    """Each component's group. In a free search, a mode of a few rows is set aside as outliers."""
+    mixture = final.model.mixture
+    components = np.arange(len(mixture.means))
+    # Latent classes have no spread, so each is a mode however near the next one lies.
+    modes = (
+        components if mixture.covariance == "none" else Density(mixture, chosen.precisions).modes()
+    )
+    if request.row_numbers:
+        return (
+            final,
+            modes if modes.max() + 1 in request.row_numbers and modes.any() else components,
         )
-        trials.append((trial, trial_fit))
-        between = between[:middle] if trial.gain(trial_fit) >= needed else between[middle + 1 :]
-    return trials
+    is_stray = np.bincount(modes, mixture.proportions)[modes] < smallest_share
+    if len(np.unique(modes[~is_stray])) < 2:  # the last steps of EM have filled a shallow valley
+        return final, components
+    if is_stray.any() and not request.keeps_outliers:
+        rows = _without(final.rows, final.model, is_stray)
+        model = replace(final.model, mixture=mixture.some_clusters(components[~is_stray]))
+        return _grouped(converged(rows, model, request.n_iter), chosen, 0, request)
+    return final, modes
 
 
 def converged(rows: Rows, model: FactorModel, n_iter: int) -> Converged:
-    """EM to convergence, and again without any row cluster that no row is in."""
+    """EM to convergence, and again without any component that no row is in."""
     design = Design(rows, model)
     while True:
         estimate = run_to_maximum(design, model, None, n_iter, design.final_tolerance(model))
         model, scored = estimate.model, ScoredRows.of(rows, estimate.model)
-        occupied = np.unique(scored.probabilities.argmax(axis=1))
-        if len(occupied) == model.n_row_clusters:
+        occupied = np.unique(scored.probabilities[rows.weights > 0].argmax(axis=1))
+        if len(occupied) == model.n_components:
             loglik = design.log_constant(model) + float(rows.weights @ scored.logliks)
-            return Converged(model, scored, loglik, estimate.trace)
+            return Converged(rows, model, scored, loglik, estimate.trace)
         model = replace(model, mixture=model.mixture.some_clusters(occupied))
-
-
-def _row_search(
-    rows: Rows, laws: Sequence[Law], columns: ColumnSearch, n_init: int, partition: Partition
-) -> RowSearch:
-    return RowSearch(rows, laws, columns.completed(partition), n_init)
-
-
-def _search_rows(
-    on_partition: Callable[[Partition], RowSearch],
-    partition: Partition,
-    request: Request,
-    rng: np.random.Generator,
-) -> Searched:
-    search, covariance = on_partition(partition), request.covariance or "shared"
-    if request.row_numbers:
-        return search, search.best_of(request.row_numbers, covariance, rng)
-    n_classes = int(search.rows.known_labels.max()) + 1
-    most = n_classes + int((search.rows.known_labels == UNKNOWN).sum()) // _FEWEST_ROWS_EACH
-    fewest = max(n_classes, 2 if covariance == "none" else 1)
-    numbers = range(fewest, max(min(most, MOST_ROW_CLUSTERS), fewest) + 1)
-    return search, search.best_within(numbers, covariance, rng)
-
-
-def rows_to_correlate(rows: Rows, rng: np.random.Generator) -> Rows:
-    return _sample(rows, least_rows=5000, least_cells=4_000_000, rng=rng)
-
-
-def _sample(rows: Rows, least_rows: int, least_cells: int, rng: np.random.Generator) -> Rows:
-    """A random sample with at least so many rows and listed cells, and some of each known label."""
-    weighted = np.flatnonzero(rows.weights > 0)
-    n_listed = max(sum(cells.listed.size for cells in rows.cells), 1)
-    size = max(least_rows, least_cells * len(rows) // n_listed)
-    if len(weighted) == len(rows) <= size:
-        return rows
-    shuffled = rng.permutation(weighted)
-    labels = rows.known_labels[shuffled]
-    examples = [shuffled[labels == label][:50] for label in np.unique(labels)]
-    sample = rows.take(np.unique(np.concatenate([shuffled[:size], *examples])))
-    return replace(sample, weights=scaled_weights(sample.weights))

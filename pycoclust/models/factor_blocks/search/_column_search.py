@@ -169,6 +169,13 @@ class ColumnSearch:
         finer = self._best.get(n_clusters + 1)
         return self._keep_best(n_clusters, self._mergers(finer) if finer else [])
 
+    def all_apart(self) -> Partition:
+        """Every column of the core in a cluster of its own."""
+        labels = np.arange(len(self.core))
+        return fitted_partition(
+            self.r, labels, first_loadings(self.r.explicit, labels), labels >= 0
+        )
+
     def completed(self, partition: Partition) -> Partition:
         """With every other column in the cluster whose score predicts it best."""
         if len(self.core) == self._all.n_columns:

@@ -31,7 +31,12 @@ class Classes:
 class LatentClasses:
     def __init__(self, rows: Rows, laws: Sequence[Law]) -> None:
         n, self._rows = len(rows), rows
-        levels, owners, scores, seen = [np.zeros((n, 0))], [], [np.zeros((n, 0))], [np.zeros((n, 0))]
+        levels, owners, scores, seen = (
+            [np.zeros((n, 0))],
+            [],
+            [np.zeros((n, 0))],
+            [np.zeros((n, 0))],
+        )
         for law, cells, sizes in zip(laws, rows.cells, rows.sizes, strict=True):
             if isinstance(law, LevelLaw) and law.n_slopes >= law.n_levels - 1:
                 for level in range(law.n_levels):

@@ -5,6 +5,7 @@ only once the noise is taken out is no evidence. Two components' modes and saddl
 ridgeline (Ray and Lindsay 2005), and a valley's depth is Hennig's (2010) ratio along it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -100,23 +101,28 @@ class Density:
         }
         return dict(sorted(ridges.items(), key=lambda item: -item[1].log_densities.min().round(9)))
 
-    def modes(self, measured: Measured, probabilities: Array, is_strict: bool = False) -> Array:
-        """Each component's mode. Components are joined over their passes, from the highest down.
-
-        With `is_strict`, only a valley that is clear evidence keeps two modes apart.
-        """
+    def _joined(self, is_apart: Callable[[tuple[int, int], float], bool]) -> Array:
+        """Each component's mode. Components are joined over their passes, from the highest down."""
         modes, peaks = np.arange(len(self.means)), self.log_at(self.means)
         for pair, ridge in self.ridges.items():
             kept, joined = modes[list(pair)]
-            if kept == joined:
-                continue
-            ratio = np.exp(ridge.log_densities.min() - min(peaks[kept], peaks[joined]))
-            if is_strict:
-                p_value = ridge.p_value(measured, probabilities[:, pair].sum(axis=1))
-            if not (is_clear(ratio, p_value) if is_strict else ratio < SHALLOW):
+            ratio = np.exp(min(ridge.log_densities.min() - min(peaks[kept], peaks[joined]), 0))
+            if kept != joined and not is_apart(pair, ratio):
                 modes[modes == joined] = kept
                 peaks[kept] = max(peaks[kept], peaks[joined], ridge.log_densities.max())
         return np.unique(modes, return_inverse=True)[1]
+
+    def modes(self) -> Array:
+        return self._joined(lambda _, ratio: ratio < SHALLOW)
+
+    def clear_modes(self, measured: Measured, probabilities: Array) -> Array:
+        """Only a valley that is evidence by itself keeps two of these apart."""
+
+        def is_apart(pair: tuple[int, int], ratio: float) -> bool:
+            members = probabilities[:, pair].sum(axis=1)
+            return is_clear(ratio, self.ridges[pair].p_value(measured, members))
+
+        return self._joined(is_apart)
 
 
 def is_clear(ratio: float, p_value: float) -> bool:

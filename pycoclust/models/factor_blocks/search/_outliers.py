@@ -12,17 +12,22 @@ from pycoclust.models.factor_blocks.laws._heaps import starts_with_a_heap, talli
 # for the error of the quantiles.
 _WILD = 7.0
 _TAIL = 0.025  # rows that are more than this share set the scale themselves
-FEWEST_IN_A_GROUP = 5
+_FEWEST_IN_A_TAIL = 5
 _MOST_COMPARED = 2000
+
+
+def fewest_in_a_group(n_rows: float) -> float:
+    """2% of the rows, but 5 of a short table and 30 of a long one. Fewer are outliers."""
+    return float(np.clip(0.02 * n_rows, 5, 30))
 
 
 def _quantiles(values: Array, counts: Array) -> tuple[float, float, float, float]:
     """The median of a column less its heaps, both tails' quantiles, and their normal deviate."""
     inner = slice(int(starts_with_a_heap(counts)), -1 if starts_with_a_heap(counts[::-1]) else None)
     values, below = values[inner], counts[inner].cumsum()
-    if not len(values) or below[-1] < 4 * FEWEST_IN_A_GROUP:
+    if not len(values) or below[-1] < 4 * _FEWEST_IN_A_TAIL:
         return np.nan, np.nan, np.nan, np.nan
-    tail = max(_TAIL, FEWEST_IN_A_GROUP / below[-1])
+    tail = max(_TAIL, _FEWEST_IN_A_TAIL / below[-1])
     middle, low, high = values[np.searchsorted(below, np.array([0.5, tail, 1 - tail]) * below[-1])]
     return middle, low, high, -ndtri(tail)
 
@@ -64,12 +69,12 @@ def wild_rows(measurements: list[Cells], weights: Array) -> Array:
         n_wild += cells.apply(lambda x, j, z=z: z(x, j) > _WILD).row_totals()  # type: ignore[misc]
         log_ratios += cells.apply(lambda x, j, z=z: _log_cauchy_ratio(z(x, j))).row_totals()  # type: ignore[misc]
     is_wild = (n_wild > 0.5) & (log_ratios > np.log(weights.sum())) & (weights > 0)
-    if weights[is_wild].sum() >= FEWEST_IN_A_GROUP:
+    if weights[is_wild].sum() >= (fewest := fewest_in_a_group(weights.sum())):
         wild = np.flatnonzero(is_wild)
         points = np.hstack([c.rows(wild).densified().apply(z.linear).matrix for c, z in sets])
         # Two ordinary rows are apart by a squared distance of 2 in each column.
         is_near = cdist(points, points[:_MOST_COMPARED], "sqeuclidean") < 4 * points.shape[1]
-        is_wild[wild] = is_near @ weights[wild[:_MOST_COMPARED]] < FEWEST_IN_A_GROUP
+        is_wild[wild] = is_near @ weights[wild[:_MOST_COMPARED]] < fewest
     return is_wild
 
 

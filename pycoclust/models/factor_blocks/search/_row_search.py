@@ -71,7 +71,10 @@ class RowSearch:
     def __init__(self, rows: Rows, start: FactorModel, n_init: int) -> None:
         self.rows, self._design = rows, Design(rows, start)
         self._single = run_em(self._design, start, None, 2 * _MOST_STEPS, _TOLERANCE * rows.size)
-        self.single, self.measured = RowFit.of(self._single, rows), Measured.of(self._single, rows.weights)
+        self.single, self.measured = (
+            RowFit.of(self._single, rows),
+            Measured.of(self._single, rows.weights),
+        )
         self._starts = RowStarts(rows, self._single, self.measured, n_init)
         self.tried: list[RowFit] = []
 

@@ -11,45 +11,44 @@ from pycoclust.models.factor_blocks.laws._law import Law
 from pycoclust.models.factor_blocks.laws._normal import NormalLaw
 from pycoclust.models.factor_blocks.laws._registry import normal_law
 from pycoclust.models.factor_blocks.search._partition import Partition
-from pycoclust.models.factor_blocks.search._row_search import RowSearch
+from pycoclust.models.factor_blocks.search._row_search import RowSearch, first_model
+
+_NUMBERS = range(1, 9)  # of components: enough to tell a minority from a tail
 
 
 class Transforms:
     """For the sets whose power transform is open. The others keep their laws."""
 
     def __init__(self, rows: Rows, laws: Sequence[Law], open_sets: Sequence[int]) -> None:
-        self._straight = tuple(laws)
+        self._straight = {d: law for d in open_sets if isinstance(law := laws[d], NormalLaw)}
         self._bends = {
-            d: (Bends(rows.cells[d], rows.weights, law.bounds), law.bounds)
-            for d, law in enumerate(laws)
-            if d in open_sets and isinstance(law, NormalLaw)
+            d: Bends(rows.cells[d], rows.weights, law.bounds) for d, law in self._straight.items()
         }
 
-    def within(self, rows: Rows, probabilities: Array) -> tuple[Law, ...]:
+    def within(self, rows: Rows, laws: Sequence[Law], probabilities: Array) -> tuple[Law, ...]:
         """The laws that suit these row clusters, (n, G)."""
-        laws = list(self._straight)
-        for d, (bends, bounds) in self._bends.items():
-            transform = bends.likeliest(rows.cells[d], probabilities.T * rows.weights)
-            laws[d] = normal_law(rows.cells[d], rows.weights, transform, bounds)
-        return tuple(laws)
+        bent = list(laws)
+        for d, straight in self._straight.items():
+            transform = self._bends[d].likeliest(rows.cells[d], probabilities.T * rows.weights)
+            bent[d] = normal_law(rows.cells[d], rows.weights, transform, straight.bounds)
+        return tuple(bent)
 
     def with_mixture(
         self, rows: Rows, pooled: tuple[Law, ...], partition: Partition, rng: np.random.Generator
     ) -> tuple[Law, ...]:
-        """Clusters are sought with and without the `pooled` transforms, as each can hide some.
+        """Components are sought with and without the `pooled` transforms, as each can hide some.
 
-        The transforms are then chosen again within those clusters.
+        The transforms are then chosen again within those components.
         """
-        if not any(pooled[d].is_transformed.any() for d in self._bends):
+        if not any(pooled[d].is_transformed.any() for d in self._straight):
             return pooled
         bics = []
-        for laws in (pooled, self._straight):
-            fit = RowSearch(rows, laws, partition, n_init=2).best_by_bic(rng)
+        for laws in (pooled, tuple(self._straight.get(d, law) for d, law in enumerate(pooled))):
+            fit = RowSearch(rows, first_model(laws, partition), 2).scouted(_NUMBERS, "shared", rng)
             bics.append((fit.merit.bic, laws))
-            if (n_clusters := fit.model.n_row_clusters) > 1:
-                laws = self.within(rows, fit.probabilities)
-                fit = RowSearch(rows, laws, partition, 1).from_labels(
-                    fit.labels, n_clusters, "shared"
-                )
+            if fit.n_components > 1:
+                laws = self.within(rows, laws, fit.probabilities)
+                search = RowSearch(rows, first_model(laws, partition), 1)
+                fit = search.from_labels(fit.labels, fit.n_components, "shared")
                 bics.append((fit.merit.bic, laws))
         return max(bics, key=lambda pair: pair[0])[1]

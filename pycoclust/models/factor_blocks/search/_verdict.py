@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from pycoclust._typing import Array
+from pycoclust.models.factor_blocks.search._column_count import naming_cost
 from pycoclust.models.factor_blocks.search._partition import Partition
 from pycoclust.models.factor_blocks.search._row_search import RowFit, RowSearch
 
-# In BIC. Kass and Raftery (1995) call a lead of 5 very strong evidence, and this is twice that.
-_DECISIVE = 10.0
+_DECISIVE = 10.0  # a lead in BIC: twice what Kass and Raftery (1995) call very strong evidence
 
 
 @dataclass(frozen=True)
@@ -23,42 +23,46 @@ class Mixture:
     smallest_share: float  # of a group
     seed: int
 
-    def _mode_shares(self, fit: RowFit) -> tuple[Array, Array]:
-        """Each component's mode, and each mode's share, if only clear valleys count."""
-        modes = fit.density.modes(self.search.measured, fit.probabilities, is_strict=True)
-        return modes, np.bincount(modes, fit.model.mixture.proportions)
-
-    def _has_two_groups(self, fit: RowFit) -> bool:
-        return bool((self._mode_shares(fit)[1] >= self.smallest_share).sum() > 1)
-
-    @cached_property
-    def _judge(self) -> RowFit:
-        """The best mixture whose components have shapes of their own, unless it is clearly worse.
-
-        Equal components follow a long tail as a string of lumps, with valleys between them. A
-        broader component covers that tail in one piece.
-        """
-        fit = self.fit
-        if fit.model.mixture.covariance == "full" or not self._mode_shares(fit)[0].any():
-            return fit
-        rivals = self.search.own_shapes(fit.n_components, np.random.default_rng(self.seed))
-        rival = max(rivals, key=lambda each: each.merit.bic)
-        return rival if rival.merit.bic > fit.merit.bic - _DECISIVE else fit
-
-    @cached_property
-    def has_groups(self) -> bool:
-        return self.gain > 0 and self._has_two_groups(self.fit) and self._has_two_groups(self._judge)
-
-    @property
-    def strays(self) -> Array:
-        """The components of the judging fit that lie apart, but are too few to be a group."""
-        modes, shares = self._mode_shares(self._judge)
-        return shares[modes] < self.smallest_share
-
-    @property
-    def judged(self) -> RowFit:
-        return self._judge
-
     @property
     def gain(self) -> float:
         return self.search.gain(self.fit)
+
+    @property
+    def bic(self) -> float:
+        """Comparable across partitions."""
+        return self.fit.merit.bic - naming_cost(self.partition)
+
+    def _modes(self, fit: RowFit) -> tuple[Array, Array]:
+        """Each component's mode, and each mode's share, if only clear valleys count."""
+        modes = fit.density.clear_modes(self.search.measured, fit.probabilities)
+        return modes, np.bincount(modes, fit.model.mixture.proportions)
+
+    def shows_groups(self, fit: RowFit) -> bool:
+        is_group = self._modes(fit)[1] >= self.smallest_share
+        return bool(self.search.gain(fit) > 0 and is_group.sum() > 1)
+
+    @cached_property
+    def own_shapes(self) -> list[RowFit]:
+        if self.fit.model.mixture.covariance == "full" or not self._modes(self.fit)[0].any():
+            return []
+        return self.search.own_shapes(self.fit.n_components, np.random.default_rng(self.seed))
+
+    @cached_property
+    def second_opinion(self) -> RowFit:
+        """The best mixture whose components have shapes of their own, unless it is far worse.
+
+        Equal components follow a long tail as a string of lumps, with valleys between them. One
+        broad component covers that tail in one piece.
+        """
+        close = [fit for fit in self.own_shapes if fit.merit.bic > self.fit.merit.bic - _DECISIVE]
+        return max(close, key=lambda fit: fit.merit.bic, default=self.fit)
+
+    @cached_property
+    def has_groups(self) -> bool:
+        return self.shows_groups(self.fit) and self.shows_groups(self.second_opinion)
+
+    @property
+    def strays(self) -> Array:
+        """Flags for the second opinion's components that lie apart, but are too few for a group."""
+        modes, shares = self._modes(self.second_opinion)
+        return shares[modes] < self.smallest_share

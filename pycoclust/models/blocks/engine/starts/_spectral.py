@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.core._labels import best_match, most_probable, one_hot
+from pycoclust.core._kmeans import kmeans
+from pycoclust.core._labels import best_match, one_hot
 from pycoclust.models.blocks.engine._model import ROWS, BlockModel, SetStatistics, Size
 from pycoclust.models.blocks.engine.em._e_and_m_steps import Mixture
 from pycoclust.models.blocks.engine.em._state import State
@@ -71,31 +72,6 @@ def column_loadings(model: BlockModel, n_dimensions: int, rng: np.random.Generat
         _Residuals(column_set, model.n_items[ROWS], p).loadings(basis)
         for column_set, p in zip(model.sets, model.n_items[1:], strict=True)
     ]
-
-
-def kmeans(points: Array, k: int, n_runs: int, n_steps: int, rng: np.random.Generator) -> Array:
-    """Labels (runs, items) from several k-means++ runs at once, on points (features, items)."""
-    n = points.shape[1]
-    norms = (points**2).sum(axis=0)
-    # A hair of noise breaks ties, which would leave duplicated seeds without members.
-    jitter = 1e-9 * (norms.mean() + 1e-100) * rng.random((k, n))
-    distances = np.empty((n_runs, k, n))
-    nearest = np.ones((n_runs, n))
-    for cluster in range(k):
-        cumulative = nearest.cumsum(axis=1)
-        seeds = (cumulative < cumulative[:, -1:] * rng.random((n_runs, 1))).sum(axis=1)
-        to_seeds = np.maximum(norms + norms[seeds, None] - 2 * points[:, seeds].T @ points, 0)
-        distances[:, cluster] = to_seeds = to_seeds + jitter[cluster]
-        nearest = np.minimum(nearest, to_seeds) if cluster else to_seeds
-    labels = most_probable(-distances)
-    for _ in range(n_steps):
-        membership = one_hot(labels, k)
-        centres = membership @ points.T / np.maximum(membership.sum(axis=2, keepdims=True), 1)
-        nearness = 2 * centres @ points
-        nearness -= (centres**2).sum(axis=2, keepdims=True)
-        nearness -= jitter
-        labels = most_probable(nearness)
-    return labels
 
 
 def pinned(model: BlockModel, side: int, membership: Array) -> Array:
