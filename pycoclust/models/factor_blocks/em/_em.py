@@ -202,7 +202,7 @@ def run_to_maximum(
             longest = max(longest, 4 * s)
         else:
             end, longest = e_step(design, second, sites), max(s / 4, 1)
-        n_quiet = n_quiet + 1 if abs(end.loglik - start.loglik) < tolerance else 0
+        n_quiet = n_quiet + 1 if end.loglik - start.loglik < tolerance else 0
         trace += [first.loglik, end.loglik]
         start = end
     return replace(start, trace=tuple(trace))

@@ -76,7 +76,7 @@ class _Table:
     def scales_for_mixtures(self) -> Scales:
         scales, clear = self.scales, self.scales.columns.completed(self.scales.clear)
         laws = self._transforms.with_mixture(
-            self.some_rows, scales.laws, clear, self._workers.rng()
+            self.some_rows, scales.laws, clear, self._request.row_numbers, self._workers.rng()
         )
         return scales if laws is scales.laws else self._scales(laws)
 
@@ -100,11 +100,7 @@ def fit_factor_blocks(
     has_groups = None if numbers == (1,) else best.has_groups
     if has_groups is False and numbers:
         # Too few components, or too many, can hide groups that are there.
-        free = search.best(replace(request, row_numbers=None))
-        if has_groups := free.has_groups:
-            covariance, rng = request.covariance or "shared", workers.rng()
-            fits = [free.search.at(k, covariance, rng) for k in numbers]
-            best = replace(free, fit=free.search.broadest(fits))
+        has_groups = search.best(replace(request, row_numbers=None)).has_groups
 
     # 3. Choose what to report: the components, the modes that they form, or one cloud.
     workers.announce("Final fit")

@@ -54,6 +54,11 @@ def _on_partition(
     return Mixture(search, completed, fit, smallest_share, int(rng.integers(2**32)))
 
 
+def _may_serve(mixture: Mixture, request: Request) -> bool:
+    """A given number of components need not be the one that shows the groups."""
+    return mixture.gain > 0 if request.row_numbers else mixture.has_groups
+
+
 class MixtureSearch:
     def __init__(self, rows: Rows, scales: Scales, smallest_share: float, workers: Workers) -> None:
         self._rows, self._scales, self._workers = rows, scales, workers
@@ -86,7 +91,7 @@ class MixtureSearch:
             return replace(best, fit=min(best.search.tried, key=lambda fit: fit.n_components))
         for rival in rivals:
             # Groups of rows can make distinct scores correlate so highly that the match joins them.
-            if rival.bic > best.bic and (scales.clear.n_clusters == 1 or rival.has_groups):
+            if rival.bic > best.bic and (scales.clear.n_clusters == 1 or _may_serve(rival, request)):
                 best = rival
         if request.row_numbers == (1,):
             return best
@@ -97,31 +102,31 @@ class MixtureSearch:
         finer = [each for each in self._scales.finer if each.n_clusters > best.partition.n_clusters]
         if not finer:
             return best
-        if best.fit.n_components >= _MANY_GROUPS:
-            request = replace(request, row_numbers=(best.fit.n_components,))
-        (finest,) = self._on(finer[-1:], request)
+        n_found = best.fit.n_components
+        narrowed = replace(request, row_numbers=(n_found,)) if n_found >= _MANY_GROUPS else request
+        (finest,) = self._on(finer[-1:], narrowed)
         needed = _SHARE_KEPT * finest.gain
-        if needed <= max(_CLEAR_GAIN, best.gain) or not finest.has_groups:
+        if needed <= max(_CLEAR_GAIN, best.gain) or not _may_serve(finest, request):
             return best
         best, between = finest, finer[:-1]
         while between:
             middle = len(between) // 2
             trial = self._moved(finest, finest.fit, between[middle])
-            if trial.gain >= needed and trial.has_groups:
+            if trial.gain >= needed and (request.row_numbers or trial.shows_groups(trial.fit)):
                 best, between = trial, between[:middle]
             else:
                 between = between[middle + 1 :]
-        return best
+        return best if _may_serve(best, request) else finest
 
-    def _gain_over_independence(self, mixture: Mixture) -> float:
-        p, rows = len(mixture.partition.labels), self._rows
+    def _independent_bic(self) -> float:
+        p, rows = len(self._scales.columns.completed(self._scales.clear).labels), self._rows
         model = FactorModel(self._scales.laws, np.zeros(p, np.intp), ScoreMixture.single(np.eye(1)))
         model = model.with_columns_in(model.column_labels, np.zeros(p))
         n_parameters = model.n_parameters - sum(
             len(law.slopes) * law.n_slopes for law in model.laws
         )
         loglik = e_step(Design(rows, model), model, None).loglik
-        return mixture.bic - loglik + rows.penalty(n_parameters)
+        return loglik - rows.penalty(n_parameters)
 
     def _or_latent_classes(self, best: Mixture, request: Request) -> Mixture:
         """Latent classes, if they beat the scores. Their columns share scores as BIC allows."""
@@ -131,7 +136,9 @@ class MixtureSearch:
         if not (is_open and numbers and p <= _MOST_COLUMNS_FOR_CLASSES):
             return best
         classes = LatentClasses(rows, scales.laws).best(numbers, self._workers.rng())
-        if classes.gain < self._gain_over_independence(best):
+        # The classes pay no charge for their number, so neither does their rival.
+        to_beat = max(replace(each, fit=fit).bic for each in self._tried for fit in each.search.tried)
+        if classes.gain < to_beat - self._independent_bic():
             return best
         partitions = [each.partition for each in scales.found]
         if request.column_numbers is None and (request.known_columns == UNKNOWN).all():
@@ -143,4 +150,4 @@ class MixtureSearch:
             trials.append(replace(best, search=search, partition=completed, fit=fit))
         self._tried += trials
         chosen = max(trials, key=lambda each: each.bic)
-        return chosen if chosen.bic > best.bic and chosen.has_groups else best
+        return chosen if chosen.bic > to_beat and _may_serve(chosen, request) else best

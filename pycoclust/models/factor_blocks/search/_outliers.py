@@ -1,5 +1,7 @@
 """Rows whose measurements are wild, found before they can bend a transform or a correlation."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import ndtri
@@ -8,9 +10,9 @@ from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
 from pycoclust.models.factor_blocks.laws._heaps import starts_with_a_heap, tallies
 
-# In standard deviations. A normal cell is this far out once in a million million, which leaves room
-# for the error of the quantiles.
-_WILD = 7.0
+# In standard deviations: of one cell, and of a row's cells in the root mean square. Normal rows do
+# not come near either, which leaves room for the error of the quantiles.
+_WILD_CELL, _WILD_ROW = 7.0, 4.0
 _TAIL = 0.025  # rows that are more than this share set the scale themselves
 _FEWEST_IN_A_TAIL = 5
 _MOST_COMPARED = 2000
@@ -51,24 +53,35 @@ class _RobustDeviates:
         ratios = np.maximum(self._tails[side, j] / self._tails[1 - side, j], 1 + 1e-9)
         return np.nan_to_num(self._deviates[j] * np.log1p((ratios - 1) * t) / np.log(ratios))
 
+    def row_sums(self, cells: Cells) -> Array:
+        """The wild cells, the squares beyond a wild row's, and log Cauchy(z) / normal(z), (3, n)."""
+
+        def total(term: Callable[[Array], Array]) -> Array:
+            is_known = ~np.isnan(self._tails[0])
+            return cells.apply(lambda x, j: term(self(x, j))).row_totals(is_known.astype(float))
+
+        return np.array(
+            [
+                total(lambda z: z > _WILD_CELL),
+                total(lambda z: z**2 - _WILD_ROW**2),
+                total(lambda z: z**2 / 2 - np.log1p(z**2) + np.log(2 / np.pi) / 2),
+            ]
+        )
+
     def linear(self, x: Array, j: Array) -> Array:
         spreads = self._tails.mean(axis=0) / self._deviates
         return np.nan_to_num((x - self._medians[j]) / spreads[j])
 
 
 def wild_rows(measurements: list[Cells], weights: Array) -> Array:
-    """Flags for the rows that have a wild cell, and that suit Cauchy's law better than the normal.
+    """Flags for the rows that are wild, or have a wild cell, and that suit Cauchy's law better than the normal.
 
     The second condition spares a row with one long tail among hundreds of columns. Wild rows that
     lie as close together as ordinary ones are spared too, since they are a group.
     """
-    n_wild, log_ratios, sets = np.zeros(len(weights)), np.zeros(len(weights)), []
-    for cells in measurements:
-        z = _RobustDeviates(cells, weights)
-        sets.append((cells, z))
-        n_wild += cells.apply(lambda x, j, z=z: z(x, j) > _WILD).row_totals()  # type: ignore[misc]
-        log_ratios += cells.apply(lambda x, j, z=z: _log_cauchy_ratio(z(x, j))).row_totals()  # type: ignore[misc]
-    is_wild = (n_wild > 0.5) & (log_ratios > np.log(weights.sum())) & (weights > 0)
+    sets = [(cells, _RobustDeviates(cells, weights)) for cells in measurements]
+    n_wild, excess, log_ratios = sum((z.row_sums(cells) for cells, z in sets), np.zeros((3, len(weights))))
+    is_wild = ((n_wild > 0.5) | (excess > 1e-6)) & (log_ratios > np.log(weights.sum())) & (weights > 0)
     if weights[is_wild].sum() >= (fewest := fewest_in_a_group(weights.sum())):
         wild = np.flatnonzero(is_wild)
         points = np.hstack([c.rows(wild).densified().apply(z.linear).matrix for c, z in sets])
@@ -76,7 +89,3 @@ def wild_rows(measurements: list[Cells], weights: Array) -> Array:
         is_near = cdist(points, points[:_MOST_COMPARED], "sqeuclidean") < 4 * points.shape[1]
         is_wild[wild] = is_near @ weights[wild[:_MOST_COMPARED]] < fewest
     return is_wild
-
-
-def _log_cauchy_ratio(z: Array) -> Array:
-    return np.where(z > 0, z**2 / 2 - np.log1p(z**2) + np.log(2 / np.pi) / 2, 0)

@@ -113,7 +113,7 @@ class RowSearch:
         single = by_number.get(1, self.single).merit
         return by_number[broad_number({k: fit.merit for k, fit in by_number.items()}, single)]
 
-    def scouted(self, numbers: range, covariance: Covariance, rng: np.random.Generator) -> RowFit:
+    def scouted(self, numbers: Sequence[int], covariance: Covariance, rng: np.random.Generator) -> RowFit:
         """The best by rough fits alone. They look ahead, since BIC can fall before it rises."""
         single, merits = self._starts.best(1, covariance, rng).merit, {}
         for k in numbers:
