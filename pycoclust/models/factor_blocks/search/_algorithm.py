@@ -150,8 +150,7 @@ def _with_best_covariance(best: Mixture, request: Request) -> RowFit:
         return best.fit
     fit = best.search.best_covariance(best.fit)
     if request.row_numbers is None and best.own_shapes:
-        own = best.search.broadest(best.own_shapes)
-        fit = max(fit, own, key=lambda each: each.merit.bic)
+        fit = max(fit, best.search.broadest(best.own_shapes), key=lambda each: each.merit.bic)
     return fit if best.shows_groups(fit) or not best.has_groups else best.fit
 
 

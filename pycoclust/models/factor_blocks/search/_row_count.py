@@ -16,6 +16,9 @@ from pycoclust.models.factor_blocks.em._model import Rows
 MOST_ROW_CLUSTERS = 30
 # A component must earn this share of what the best ones earned each.
 _SHARE_OF_BEST_GAIN = 0.2
+# The gains end, and do not tail off, if the last is this many times BIC's penalty for it. Then no
+# charge is made, as it would drop a small group that lies beside two large and distant ones.
+_CLIFF = 3.0
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,12 @@ class Merit:
 
 
 def broad_number(merits: Mapping[int, Merit], single: Merit) -> int:
-    """The number with the best BIC, after the charge for each component."""
+    """The best BIC if the gains end there, and otherwise the best after a charge for each."""
+    peak, known = max(sorted(merits), key=lambda k: merits[k].bic), {1: single, **merits}
+    if peak - 1 in known and peak + 1 in known:
+        step = merits[peak].loglik - known[peak - 1].loglik
+        if step > _CLIFF * (step - merits[peak].bic + known[peak - 1].bic):
+            return peak
     gains = [(merit.bic - single.bic) / (k - 1) for k, merit in merits.items() if k > 1]
     charge = _SHARE_OF_BEST_GAIN * max([0, *gains])
     return max(sorted(merits), key=lambda k: merits[k].bic - charge * k)

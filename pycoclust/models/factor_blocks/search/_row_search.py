@@ -154,5 +154,4 @@ class RowSearch:
             return shared
         others = [name for name in get_args(Covariance) if name != "shared"]
         fits = [self.from_labels(shared.labels, shared.n_components, name) for name in others]
-        self.covariance_trials = [shared, *fits]
         return max([shared, *fits], key=lambda fit: round(fit.merit.icl, 6))
