@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 import pycoclust as pcc
 from pycoclust.data._checked import read
 from pycoclust.metrics import ari
-from pycoclust.models._preparation import model_for
+from pycoclust.models.blocks._preparation import model_for
 from pycoclust.models.blocks.engine.em import _sem_gibbs
 from pycoclust.models.blocks.engine.em._state import State
 

@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from pycoclust import datasets, metrics, simulate
     from pycoclust._document import Summary
     from pycoclust._errors import CoclustWarning, FitError, FormulaError, InputError, SavedFitError
-    from pycoclust.analysis._profile import Profile
-    from pycoclust.analysis._stability import Stability
+    from pycoclust.core._profile import Profile
+    from pycoclust.core._stability import Stability
     from pycoclust.data.cells._long import Ratings, from_long
     from pycoclust.data.read._read_table import read_table
     from pycoclust.families._binary import Binary
@@ -64,8 +64,8 @@ _MODULES = {
     "results._load": ["load"],
     "results._multi_view": ["MultiViewResult"],
     "results._posterior": ["MixedMembershipResult", "MondrianResult", "PosteriorResult"],
-    "analysis._profile": ["Profile"],
-    "analysis._stability": ["Stability"],
+    "core._profile": ["Profile"],
+    "core._stability": ["Stability"],
     "results._coclust": ["CoclustResult"],
     "data.read._read_table": ["read_table"],
     "families._binary": ["Binary"],

@@ -17,7 +17,7 @@ from pycoclust._errors import InputError, counted, listed
 from pycoclust.cli._output import as_csv, check_folder, check_free, write_all
 from pycoclust.cli._parser import FITTING, READING, SUGGESTED
 from pycoclust.data._checked import read
-from pycoclust.models._preparation import warned
+from pycoclust.models.blocks._preparation import warned
 
 _FILES = ["row_labels.csv", "column_labels.csv", "params.csv", "fit.pcc", "report.html"]
 

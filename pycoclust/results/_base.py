@@ -12,16 +12,15 @@ from pycoclust._arguments import Seed, flag, one_of, seed_from, whole
 from pycoclust._document import Summary
 from pycoclust._errors import InputError
 from pycoclust._files import replacing
-from pycoclust.analysis import _prediction
-from pycoclust.analysis._imputation import Imputer
+from pycoclust.core._report import write_report
+from pycoclust.core.stored._archive import write_archive
+from pycoclust.core.stored._stored_form import stored_form
 from pycoclust.data.cells._as_source import Data, ReturnedTable
 from pycoclust.data.cells._long import Ratings
-from pycoclust.fits import _frames
-from pycoclust.fits._fit import FittedModel, FittedSet
-from pycoclust.reporting._report import write_report
-from pycoclust.reporting._summary import summarise
-from pycoclust.storage._archive import write_archive
-from pycoclust.storage._stored_form import stored_form
+from pycoclust.models.blocks.fitted import _frames, _prediction
+from pycoclust.models.blocks.fitted._fit import FittedModel, FittedSet
+from pycoclust.models.blocks.fitted._imputation import Imputer
+from pycoclust.models.blocks.fitted._summary import summarise
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -123,7 +122,7 @@ class Result:
         path : path, optional
             Write the figure there, in the format of its suffix, instead of showing it.
         """
-        from pycoclust.reporting.plots._plot import plot
+        from pycoclust.core.plots._plot import plot
 
         return plot(self._fitted, kind, path)
 

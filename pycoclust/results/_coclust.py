@@ -9,17 +9,16 @@ import pandas as pd
 from pycoclust._arguments import Jobs, Seed, confidence_level, flag, one_of, seed_from, whole
 from pycoclust._errors import InputError
 from pycoclust._typing import Array
-from pycoclust.analysis import _prediction
-from pycoclust.analysis._block_check import check_blocks
-from pycoclust.analysis._cut import asked_level, cut
-from pycoclust.analysis._intervals import conf_int
-from pycoclust.analysis._separation import contributions, separation
-from pycoclust.analysis._stability import Stability, stability
-from pycoclust.analysis._tree import ROW_PARTITION, Trees
+from pycoclust.core._stability import Stability, stability
 from pycoclust.core._workers import Workers
 from pycoclust.data.cells._as_source import Data
-from pycoclust.fits import _frames
-from pycoclust.fits._fit import FittedBlocks, FittedSet
+from pycoclust.models.blocks.fitted import _frames, _prediction
+from pycoclust.models.blocks.fitted._block_check import check_blocks
+from pycoclust.models.blocks.fitted._cut import asked_level, cut
+from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedSet
+from pycoclust.models.blocks.fitted._intervals import conf_int
+from pycoclust.models.blocks.fitted._separation import contributions, separation
+from pycoclust.models.blocks.fitted._tree import ROW_PARTITION, Trees
 from pycoclust.results._rows import RowClustered
 
 

@@ -8,11 +8,11 @@ import pandas as pd
 
 from pycoclust._arguments import Jobs, Seed, confidence_level, flag, one_of, seed_from, whole
 from pycoclust._typing import Array
-from pycoclust.analysis._cut import number_to_cut_at
-from pycoclust.analysis._stability import Stability
+from pycoclust.core._stability import Stability
 from pycoclust.core._workers import Workers
 from pycoclust.data.cells._as_source import Data, ReturnedTable
-from pycoclust.fits import _frames
+from pycoclust.models.blocks.fitted import _frames
+from pycoclust.models.blocks.fitted._cut import number_to_cut_at
 from pycoclust.models.factor_blocks import _frames as _factor_frames
 from pycoclust.models.factor_blocks import _prediction as _factor_prediction
 from pycoclust.models.factor_blocks import _resampling as _factor_resampling

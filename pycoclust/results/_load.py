@@ -5,15 +5,15 @@ from typing import IO, TypeAlias
 
 from pycoclust._errors import SavedFitError
 from pycoclust._files import as_path
-from pycoclust.fits._fit import FittedBlocks
+from pycoclust.core.stored._archive import read_archive
+from pycoclust.core.stored._stored_form import fit_from
+from pycoclust.models.blocks.fitted._fit import FittedBlocks
 from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.results._average import AverageResult
 from pycoclust.results._coclust import CoclustResult
 from pycoclust.results._factor_blocks import FactorBlocksResult
 from pycoclust.results._multi_view import MultiViewResult
 from pycoclust.results._posterior import MixedMembershipResult, MondrianResult, PosteriorResult
-from pycoclust.storage._archive import read_archive
-from pycoclust.storage._stored_form import fit_from
 
 SavedResult: TypeAlias = CoclustResult | FactorBlocksResult | MultiViewResult | AverageResult
 

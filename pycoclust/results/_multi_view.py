@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pycoclust.analysis._separation import separation
 from pycoclust.data.cells._as_source import Data
-from pycoclust.fits import _frames
+from pycoclust.models.blocks.fitted import _frames
+from pycoclust.models.blocks.fitted._separation import separation
 from pycoclust.results._base import Clustered
 from pycoclust.results._coclust import CoclustResult
 

@@ -9,11 +9,11 @@ import pandas as pd
 from pycoclust._arguments import flag, whole
 from pycoclust._errors import InputError
 from pycoclust._numbering import label
-from pycoclust.analysis._profile import Profile, profile
+from pycoclust.core._profile import Profile, profile
 from pycoclust.data.cells._as_source import Data
-from pycoclust.fits import _frames
-from pycoclust.fits._fit import FittedRows
 from pycoclust.models.blocks.engine._model import ROWS
+from pycoclust.models.blocks.fitted import _frames
+from pycoclust.models.blocks.fitted._fit import FittedRows
 from pycoclust.results._base import Clustered
 
 MOST_CELLS_TO_LABEL = 200_000_000

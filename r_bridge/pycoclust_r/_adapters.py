@@ -10,7 +10,7 @@ from pycoclust._errors import InputError
 from pycoclust._typing import Array
 from pycoclust.core._labels import one_hot
 from pycoclust.families._column_set import given_options
-from pycoclust.fits._fit import FittedBlocks, FittedSet
+from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedSet
 from pycoclust_r._blockcluster import model_name
 from pycoclust_r._peers import PeerError
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pycoclust._errors import InputError
-from pycoclust.fits._fit import FittedBlocks
+from pycoclust.models.blocks.fitted._fit import FittedBlocks
 from pycoclust.results._coclust import CoclustResult
 
 _DATATYPES = {

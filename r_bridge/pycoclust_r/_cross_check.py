@@ -16,12 +16,12 @@ from pycoclust._arguments import Seed, number, one_of, seed_from, whole
 from pycoclust._document import Section, Sectioned
 from pycoclust._typing import Array
 from pycoclust.core._labels import best_match, hardened
-from pycoclust.fits._fit import FittedBlocks, FittedSet
-from pycoclust.fits._frames import by_column
+from pycoclust.core._report import keywords_of
 from pycoclust.models.blocks.engine._model import BlockModel
 from pycoclust.models.blocks.engine.em._solution import SufficientStatistics
 from pycoclust.models.blocks.engine.em._state import State
-from pycoclust.reporting._report import keywords_of
+from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedSet
+from pycoclust.models.blocks.fitted._frames import by_column
 from pycoclust_r._adapters import ADAPTERS, Answer
 from pycoclust_r._blockcluster import latent_block_fit
 from pycoclust_r._peers import PeerError, run_peer

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._numbering import label
-from pycoclust.analysis._tree import ROW_PARTITION, Trees
 from pycoclust.data.cells._curves import dates_of
 from pycoclust.families._functional import FunctionalFamily
-from pycoclust.fits._fit import FittedBlocks, FittedModel, FittedSet
+from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedModel, FittedSet
+from pycoclust.models.blocks.fitted._tree import ROW_PARTITION, Trees
 from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.models.factor_blocks._tree import FactorTrees
 

@@ -14,8 +14,8 @@ from pycoclust.data._restore import as_numbers, has_mean, level_scores
 from pycoclust.data._table import TypedSet
 from pycoclust.data.cells._curves import values_and_times, values_on_grid, with_values
 from pycoclust.data.cells._long import LongCurves, Ratings
-from pycoclust.fits._fit import FittedModel, PredictedSet
 from pycoclust.models.blocks.engine._predictive import best_guesses, with_fitted_effects
+from pycoclust.models.blocks.fitted._fit import FittedModel, PredictedSet
 from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.models.factor_blocks._prediction import Predictive
 from pycoclust.results._base import Result

@@ -6,7 +6,11 @@ import numpy as np
 from matplotlib.colors import to_hex
 
 from pycoclust._numbering import label
-from pycoclust.fits._fit import FittedBlocks, FittedModel
+from pycoclust.core.plots._style import MISSING, shortened
+from pycoclust.models.blocks.figures._nested import block_rectangles, nested_order
+from pycoclust.models.blocks.figures._picture import Picture, picture
+from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedModel
+from pycoclust.models.blocks.multi_view._figures import MOST_VIEWS_SHOWN
 from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.models.factor_blocks._table_figure import (
     column_names,
@@ -14,10 +18,6 @@ from pycoclust.models.factor_blocks._table_figure import (
     factor_picture,
     row_order,
 )
-from pycoclust.reporting.plots._nested import block_rectangles, nested_order
-from pycoclust.reporting.plots._picture import Picture, picture
-from pycoclust.reporting.plots._style import MISSING, shortened
-from pycoclust.reporting.plots._views import MOST_VIEWS_SHOWN
 from pycoclust_r._to_r import row_names
 
 _SHADES = 64

@@ -10,12 +10,12 @@ from pycoclust._dialect import dialect
 from pycoclust._document import Sectioned, Summary
 from pycoclust._errors import InputError
 from pycoclust._numbering import holds_labels, label, relabelled
-from pycoclust.fits._fit import FittedModel
-from pycoclust.reporting._overview import has_many_clusters
-from pycoclust.reporting._summary import summarise, summary_sections
+from pycoclust.core.stored._archive import write_archive
+from pycoclust.core.stored._stored_form import stored_form
+from pycoclust.models.blocks.fitted._fit import FittedModel
+from pycoclust.models.blocks.fitted._overview import has_many_clusters
+from pycoclust.models.blocks.fitted._summary import summarise, summary_sections
 from pycoclust.results._base import Result
-from pycoclust.storage._archive import write_archive
-from pycoclust.storage._stored_form import stored_form
 from pycoclust_r._drawings import drawings
 from pycoclust_r._serial import RValue
 from pycoclust_r._to_r import (

@@ -5,10 +5,10 @@ from scipy import stats
 from scipy.interpolate import BSpline
 
 import pycoclust as pcc
-from pycoclust.analysis._separation import row_cluster_marks
 from pycoclust.cli._main import main
 from pycoclust.metrics import ari
 from pycoclust.models.blocks.engine._model import SetStatistics
+from pycoclust.models.blocks.fitted._separation import row_cluster_marks
 
 QUICK = {"n_row_clusters": 3, "n_column_clusters": 2, "algorithm": "vem", "random_state": 0}
 ROWS, COLUMNS, GRID = np.arange(36) % 3, np.arange(6) % 2, np.linspace(0, 1, 12)

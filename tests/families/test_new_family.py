@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import pycoclust as pcc
+from pycoclust.core.plots._plot import kinds_of
 from pycoclust.families._column_set import ColumnSet
 from pycoclust.families._family import Family
 from pycoclust.families._registry import FAMILIES, register
-from pycoclust.reporting.plots._plot import kinds_of
 
 
 @dataclass(frozen=True, kw_only=True)

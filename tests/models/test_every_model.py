@@ -9,8 +9,8 @@ import pytest
 from planted import MODELS, as_ratings, assert_same_fit, mixed, planted
 
 import pycoclust as pcc
+from pycoclust.core.plots._plot import kinds_of
 from pycoclust.metrics import ari
-from pycoclust.reporting.plots._plot import kinds_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::pycoclust.CoclustWarning")
 HOSTILE = "<script>$\\frac{&_%"

@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import sparse
 
 import pycoclust as pcc
-from pycoclust.storage._stored_form import VERSION
+from pycoclust.core.stored._stored_form import VERSION
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from planted import MODELS, as_ratings, fit_3_by_2, mixed, planted  # noqa: E402

@@ -11,12 +11,7 @@ import pandas as pd
 from pycoclust._errors import InputError, shown, suggestion
 from pycoclust._typing import Array
 from pycoclust.data.cells._cells import Cells
-from pycoclust.data.cells._columns import (
-    Column,
-    Levels,
-    read_column,
-    restored,
-)
+from pycoclust.data.cells._columns import Column, Levels, read_column, restored
 from pycoclust.data.cells._curves import checked_times, curves_from_points, time_numbers, times_like
 from pycoclust.data.cells._sources import ListedCells, check_unique
 

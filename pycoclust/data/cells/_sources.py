@@ -17,13 +17,7 @@ from pycoclust._memory import check_sparse_shape
 from pycoclust._typing import Array
 from pycoclust.data.cells._batteries import batteries
 from pycoclust.data.cells._cells import Cells, dense_cells
-from pycoclust.data.cells._columns import (
-    Column,
-    Levels,
-    is_plain_number,
-    level_codes,
-    read_column,
-)
+from pycoclust.data.cells._columns import Column, Levels, is_plain_number, level_codes, read_column
 from pycoclust.data.read._codebook import measures_of, questions_of
 
 

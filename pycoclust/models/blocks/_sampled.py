@@ -13,13 +13,13 @@ from pycoclust.core._workers import Workers
 from pycoclust.data._table import Table
 from pycoclust.data.cells._cells import Cells
 from pycoclust.families._conjugate import Conjugate, Priors
-from pycoclust.fits._fit import FittedBlocks
-from pycoclust.models._preparation import given_priors, warned, with_findings
+from pycoclust.models.blocks._preparation import given_priors, warned, with_findings
 from pycoclust.models.blocks.engine._model import BlockModel
 from pycoclust.models.blocks.engine._predictive import SetCoclustering, at_labels
 from pycoclust.models.blocks.engine.bayes._point_estimate import point_solution
 from pycoclust.models.blocks.engine.bayes._scaled_priors import conjugates_for
 from pycoclust.models.blocks.engine.mcmc._chains import Chains, disagreement
+from pycoclust.models.blocks.fitted._fit import FittedBlocks
 from pycoclust.models.blocks.latent_block._pilot import piloted_model
 
 _PROPORTION_STEPS = 10

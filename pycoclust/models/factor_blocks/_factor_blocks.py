@@ -10,7 +10,7 @@ from pycoclust.core._workers import Workers
 from pycoclust.data._weights import RowWeights
 from pycoclust.data.cells._as_source import Data
 from pycoclust.families._column_set import Formula
-from pycoclust.models._preparation import asked_numbers, warned
+from pycoclust.models.blocks._preparation import asked_numbers, warned
 from pycoclust.models.blocks.engine._model import ROWS
 from pycoclust.models.factor_blocks._checks import known_classes, possible_numbers, read_for_factors
 from pycoclust.models.factor_blocks._fit import COLUMNS

@@ -7,19 +7,13 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from pycoclust._numbering import label
+from pycoclust.core._summary import class_suffix
+from pycoclust.core.plots._style import LINE, distinct_colours, new_figure, panel_grid, shortened
+from pycoclust.core.plots._tree import tree_figure
 from pycoclust.models.blocks.engine._model import ROWS
 from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
 from pycoclust.models.factor_blocks._summary import score_name
 from pycoclust.models.factor_blocks._tree import FactorTrees
-from pycoclust.reporting._sections import class_suffix
-from pycoclust.reporting.plots._style import (
-    LINE,
-    distinct_colours,
-    new_figure,
-    panel_grid,
-    shortened,
-)
-from pycoclust.reporting.plots._tree import tree_figure
 
 _MOST_BARS, _MOST_PANELS, _MOST_PAIRED, _MOST_POINTS = 15, 30, 5, 2000
 

@@ -11,8 +11,8 @@ from scipy.special import chdtri
 
 from pycoclust._typing import Array
 from pycoclust.data.cells._cells import Cells
-from pycoclust.fits._fit import FittedRows
 from pycoclust.models.blocks.engine._model import ROWS
+from pycoclust.models.blocks.fitted._fit import FittedRows
 from pycoclust.models.factor_blocks.em._model import UNKNOWN, Criteria, FactorModel, Rows
 from pycoclust.models.factor_blocks.em._table_rows import rows_of
 

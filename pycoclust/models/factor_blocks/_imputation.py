@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.analysis._imputation import Holes
 from pycoclust.data._new_data import moved_to, with_every_column
 from pycoclust.data._restore import has_mean, level_scores
 from pycoclust.data.cells._long import Ratings
+from pycoclust.models.blocks.fitted._imputation import Holes
 from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.models.factor_blocks._prediction import (
     Predictive,

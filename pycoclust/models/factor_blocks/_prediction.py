@@ -11,11 +11,11 @@ import pandas as pd
 from pycoclust._errors import InputError
 from pycoclust._memory import check_memory, chunks
 from pycoclust._typing import Array
-from pycoclust.analysis._prediction import drawn_like
 from pycoclust.core._labels import draw
 from pycoclust.data._new_data import held_out_cells, new_rows
 from pycoclust.data._restore import rebuilt
 from pycoclust.data.cells._sources import Source
+from pycoclust.models.blocks.fitted._prediction import drawn_like
 from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.models.factor_blocks.em._em import posteriors
 from pycoclust.models.factor_blocks.em._model import UNKNOWN, FactorModel, Rows

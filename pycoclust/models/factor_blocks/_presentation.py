@@ -8,11 +8,11 @@ import pandas as pd
 
 from pycoclust._errors import counted, listed
 from pycoclust._typing import Array
+from pycoclust.core._known_labels import cluster_numbers
 from pycoclust.core._labels import largest_first
 from pycoclust.data._table import Table
-from pycoclust.models._preparation import warned
+from pycoclust.models.blocks._preparation import warned
 from pycoclust.models.blocks.engine._model import ROWS, KnownLabels
-from pycoclust.models.blocks.latent_block._known_labels import cluster_numbers
 from pycoclust.models.factor_blocks._checks import Classes
 from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
 from pycoclust.models.factor_blocks._frames import selection_line, trace

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._typing import Array
-from pycoclust.analysis._prediction import drawn_like
-from pycoclust.analysis._resampling import add_intervals, jaccard_indices, with_holes_of
-from pycoclust.analysis._stability import Stability, by_rank, mean_agreements
 from pycoclust.core._labels import aligned, one_hot
+from pycoclust.core._stability import Stability, by_rank, mean_agreements
 from pycoclust.core._workers import Workers
+from pycoclust.models.blocks.fitted._prediction import drawn_like
+from pycoclust.models.blocks.fitted._resampling import add_intervals, jaccard_indices, with_holes_of
 from pycoclust.models.factor_blocks import _frames as _factor_frames
 from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
 from pycoclust.models.factor_blocks._prediction import drawn_cells

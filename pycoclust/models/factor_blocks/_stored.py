@@ -5,6 +5,7 @@ from typing import Any, get_args
 
 import numpy as np
 
+from pycoclust.core.stored._frames import StoredDict
 from pycoclust.families._transforms import Log, Rank
 from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.models.factor_blocks._frames import loadings, params
@@ -17,7 +18,6 @@ from pycoclust.models.factor_blocks.laws._logit import LogitLaw
 from pycoclust.models.factor_blocks.laws._normal import NormalLaw
 from pycoclust.models.factor_blocks.laws._probit import ProbitLaw
 from pycoclust.models.factor_blocks.laws._unskewing import Unskewing
-from pycoclust.storage._frames import StoredDict
 
 # For each kind of part, its class and the stored key of each of its fields, in the fields' order.
 _PARTS: dict[str, tuple[Any, tuple[str, ...]]] = {

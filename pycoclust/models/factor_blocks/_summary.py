@@ -8,11 +8,7 @@ from pycoclust._document import Section, Summary
 from pycoclust._errors import counted
 from pycoclust._numbering import label
 from pycoclust._typing import Array
-from pycoclust.models.blocks.engine._model import ROWS
-from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
-from pycoclust.models.factor_blocks._frames import reliability
-from pycoclust.models.factor_blocks.laws._logit import LogitLaw
-from pycoclust.reporting._sections import (
+from pycoclust.core._summary import (
     TITLES,
     class_suffix,
     data_facts,
@@ -20,6 +16,10 @@ from pycoclust.reporting._sections import (
     question_entries,
     row_section,
 )
+from pycoclust.models.blocks.engine._model import ROWS
+from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
+from pycoclust.models.factor_blocks._frames import reliability
+from pycoclust.models.factor_blocks.laws._logit import LogitLaw
 
 _MOST_COLUMNS, _MOST_IN_A_TABLE, _MOST_TRAITS = 10, 12, 6
 _SCREEN = 45  # lines

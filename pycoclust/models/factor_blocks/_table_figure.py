@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 from scipy import sparse
 
 from pycoclust._typing import Array
+from pycoclust.core.plots._style import MISSING, new_figure, shortened
+from pycoclust.models.blocks.figures._picture import Picture
+from pycoclust.models.blocks.figures._table import add_footnote, mark_clusters, show_cells
 from pycoclust.models.factor_blocks._fit import FittedFactors
-from pycoclust.reporting.plots._picture import Picture
-from pycoclust.reporting.plots._style import MISSING, new_figure, shortened
-from pycoclust.reporting.plots._table import add_footnote, mark_clusters, show_cells
 
 _MOST_NAMES, _MOST_PIXELS, _MOST_SPARSE_PIXELS = 70, 500, 200
 _HEIGHT = 5.0

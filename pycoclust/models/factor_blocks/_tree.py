@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._typing import Array
-from pycoclust.analysis._cut import pooled_membership
-from pycoclust.analysis._tree import groups_at, linkage
 from pycoclust.core._labels import largest_first, one_hot
 from pycoclust.models.blocks.engine._model import ROWS
+from pycoclust.models.blocks.fitted._cut import pooled_membership
+from pycoclust.models.blocks.fitted._tree import groups_at, linkage
 from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
 from pycoclust.models.factor_blocks._frames import selection_line, trace
 from pycoclust.models.factor_blocks.em._em import Design, ScoredRows, e_step

@@ -12,7 +12,7 @@ from scipy import integrate, special, stats
 import pycoclust as pcc
 from pycoclust.data._checked import read
 from pycoclust.metrics import ari
-from pycoclust.models._preparation import model_for
+from pycoclust.models.blocks._preparation import model_for
 from pycoclust.models.blocks.engine.bayes._scaled_priors import conjugates_for
 from pycoclust.models.blocks.engine.bayes._variational_bayes import Sticks, VariationalBayes
 from pycoclust.models.blocks.multi_view._posterior import MultiView, Posterior

@@ -9,9 +9,9 @@ from scipy.cluster.hierarchy import is_valid_linkage
 
 import pycoclust as pcc
 from pycoclust.cli._main import main
+from pycoclust.core.stored._archive import read_archive, write_archive
 from pycoclust.metrics import ari
 from pycoclust.simulate import factor_blocks as planted
-from pycoclust.storage._archive import read_archive, write_archive
 
 pytestmark = pytest.mark.filterwarnings("ignore::pycoclust.CoclustWarning")
 FAMILIES = ["gaussian", "binary", "ordinal", "nominal", "poisson"]

@@ -11,8 +11,8 @@ from pycoclust._arguments import is_many, number
 from pycoclust._errors import InputError
 from pycoclust._numbering import label
 from pycoclust.families._family import Family
-from pycoclust.fits._fit import FittedModel
 from pycoclust.models.blocks.consensus._bases import checked_fits
+from pycoclust.models.blocks.fitted._fit import FittedModel
 from pycoclust.results._average import AverageResult
 from pycoclust.results._base import Result
 from pycoclust.results._factor_blocks import FactorBlocksResult

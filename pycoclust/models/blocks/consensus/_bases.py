@@ -17,8 +17,8 @@ from pycoclust.data._table import Table, TypedSet
 from pycoclust.data.cells._cells import Cells
 from pycoclust.data.cells._sources import NamesOnly
 from pycoclust.families._nominal import Nominal
-from pycoclust.fits._fit import FittedBlocks
 from pycoclust.metrics import _adjusted, ari
+from pycoclust.models.blocks.fitted._fit import FittedBlocks
 from pycoclust.models.blocks.mondrian._evidence import Votes
 from pycoclust.results._coclust import CoclustResult
 from pycoclust.results._factor_blocks import FactorBlocksResult

@@ -7,12 +7,12 @@ import numpy as np
 from pycoclust._typing import Array
 from pycoclust.core._labels import best_match, largest_first, one_hot
 from pycoclust.families._conjugate import Conjugate
-from pycoclust.fits._fit import FittedBlocks
 from pycoclust.models.blocks._sampled import BayesianTable
 from pycoclust.models.blocks.dirichlet_process._sampler import Labels
 from pycoclust.models.blocks.engine._model import ROWS, BlockModel
 from pycoclust.models.blocks.engine._predictive import SetCoclustering
 from pycoclust.models.blocks.engine.mcmc._chains import Chains
+from pycoclust.models.blocks.fitted._fit import FittedBlocks
 
 
 def least_misplaced(draws: Sequence[Array]) -> Array:

@@ -22,8 +22,6 @@ from pycoclust.data.cells._chunks import Chunks
 from pycoclust.data.cells._sources import FrameSource
 from pycoclust.families._family import Family
 from pycoclust.families._margins import ObservedTotals
-from pycoclust.fits._fit import FittedBlocks
-from pycoclust.fits._frames import probability_frame
 from pycoclust.models.blocks.engine._model import ROWS, BlockModel, Size
 from pycoclust.models.blocks.engine.em._e_and_m_steps import ItemSums, Mixture
 from pycoclust.models.blocks.engine.em._solution import (
@@ -32,6 +30,8 @@ from pycoclust.models.blocks.engine.em._solution import (
     Trace,
     solution_from,
 )
+from pycoclust.models.blocks.fitted._fit import FittedBlocks
+from pycoclust.models.blocks.fitted._frames import probability_frame
 from pycoclust.models.blocks.latent_block._full_splits import (
     MOST_MISFITS,
     FullSums,

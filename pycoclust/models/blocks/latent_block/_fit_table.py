@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pycoclust._errors import InputError
+from pycoclust.core._known_labels import cluster_numbers, known_labels
 from pycoclust.core._workers import Workers
 from pycoclust.data._checked import read
 from pycoclust.data._table import Table
@@ -15,15 +16,11 @@ from pycoclust.data.cells._cells import Cells
 from pycoclust.data.cells._chunks import Chunks
 from pycoclust.data.formula._parser import parse
 from pycoclust.families._conjugate import checked_priors
-from pycoclust.fits._fit import FittedBlocks
-from pycoclust.models._preparation import (
-    refuse_options,
-    warned,
-    with_findings,
-)
+from pycoclust.models.blocks._preparation import refuse_options, warned, with_findings
 from pycoclust.models.blocks.engine.bayes._scaled_priors import conjugates_for
 from pycoclust.models.blocks.engine.em._solution import Solution
 from pycoclust.models.blocks.engine.em._with_margins import with_fitted_margins
+from pycoclust.models.blocks.fitted._fit import FittedBlocks
 from pycoclust.models.blocks.latent_block._algorithm import fit_blocks, refit
 from pycoclust.models.blocks.latent_block._chunked import fit_chunks
 from pycoclust.models.blocks.latent_block._criteria import (
@@ -33,7 +30,6 @@ from pycoclust.models.blocks.latent_block._criteria import (
     split_cells,
 )
 from pycoclust.models.blocks.latent_block._final_run import working_labels
-from pycoclust.models.blocks.latent_block._known_labels import cluster_numbers, known_labels
 from pycoclust.models.blocks.latent_block._pilot import piloted_model
 from pycoclust.models.blocks.latent_block._settings import Settings
 from pycoclust.models.blocks.latent_block._sizes import AllowedSizes, allowed_sizes

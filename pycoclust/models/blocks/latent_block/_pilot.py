@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pycoclust.core._workers import Workers
 from pycoclust.data._table import Table
 from pycoclust.data.cells._cells import Cells
-from pycoclust.models._preparation import model_for
+from pycoclust.models.blocks._preparation import model_for
 from pycoclust.models.blocks.engine._model import BlockModel
 from pycoclust.models.blocks.engine.em._with_margins import MarginsEm
 from pycoclust.models.blocks.latent_block._algorithm import fit_blocks

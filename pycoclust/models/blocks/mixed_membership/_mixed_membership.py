@@ -22,7 +22,7 @@ from pycoclust.data._checked import read
 from pycoclust.data.cells._as_source import Data
 from pycoclust.families._column_set import Formula
 from pycoclust.families._conjugate import Priors, checked_priors
-from pycoclust.models._preparation import asked_numbers, refuse_options
+from pycoclust.models.blocks._preparation import asked_numbers, refuse_options
 from pycoclust.models.blocks._sampled import BayesianTable
 from pycoclust.models.blocks.engine._predictive import SetCoclustering
 from pycoclust.models.blocks.engine.mcmc._chains import Chains, ChainSettings

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._typing import Array
-from pycoclust.fits._fit import FittedBlocks
 from pycoclust.models.blocks._sampled import BayesianTable
 from pycoclust.models.blocks.engine._predictive import SetCoclustering
 from pycoclust.models.blocks.engine.mcmc._chains import Chains
+from pycoclust.models.blocks.fitted._fit import FittedBlocks
 from pycoclust.models.blocks.mondrian._evidence import CellEvidence, Evidence
 from pycoclust.models.blocks.mondrian._moves import AxisMoves
 from pycoclust.models.blocks.mondrian._sampler import Mondrian

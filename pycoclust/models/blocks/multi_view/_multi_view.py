@@ -15,18 +15,13 @@ from pycoclust.data._table import Table
 from pycoclust.data.cells._as_source import Data
 from pycoclust.families._column_set import Formula
 from pycoclust.families._conjugate import Priors, checked_priors
-from pycoclust.fits._fit import FittedBlocks, FittedModel
-from pycoclust.models._preparation import (
-    given_priors,
-    refuse_options,
-    warned,
-    with_findings,
-)
+from pycoclust.models.blocks._preparation import given_priors, refuse_options, warned, with_findings
 from pycoclust.models.blocks.engine._model import BlockModel
 from pycoclust.models.blocks.engine._predictive import SetCoclustering
 from pycoclust.models.blocks.engine.bayes._point_estimate import point_solution
 from pycoclust.models.blocks.engine.bayes._scaled_priors import conjugates_for
 from pycoclust.models.blocks.engine.bayes._variational_bayes import Sticks, VariationalBayes
+from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedModel
 from pycoclust.models.blocks.latent_block._pilot import piloted_model
 from pycoclust.models.blocks.multi_view._posterior import Members, MultiView, Posterior
 from pycoclust.models.blocks.multi_view._search import ViewSearch

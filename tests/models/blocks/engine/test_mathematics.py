@@ -16,7 +16,7 @@ import pycoclust as pcc
 from pycoclust.core._labels import one_hot, softmax
 from pycoclust.data._checked import read
 from pycoclust.families._bos import bos_probabilities
-from pycoclust.models._preparation import model_for
+from pycoclust.models.blocks._preparation import model_for
 from pycoclust.models.blocks.engine.em import _sem_gibbs, _variational_em
 from pycoclust.models.blocks.engine.em._solution import SufficientStatistics
 from pycoclust.models.blocks.engine.em._state import State

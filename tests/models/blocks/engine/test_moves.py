@@ -8,7 +8,7 @@ import pycoclust as pcc
 from pycoclust.core._workers import Workers
 from pycoclust.data._checked import read
 from pycoclust.metrics import ari
-from pycoclust.models._preparation import model_for
+from pycoclust.models.blocks._preparation import model_for
 from pycoclust.models.blocks.engine.em import _variational_em
 from pycoclust.models.blocks.engine.em._state import State
 from pycoclust.models.blocks.engine.starts._best_columns import best_columns

@@ -10,7 +10,7 @@ from scipy import sparse
 import pycoclust as pcc
 from pycoclust.core._labels import draw, most_probable, quick_softmax, softmax
 from pycoclust.data._checked import read
-from pycoclust.models._preparation import model_for
+from pycoclust.models.blocks._preparation import model_for
 from pycoclust.models.blocks.engine import _matrices, _sums
 from pycoclust.models.blocks.engine.em._state import State
 from pycoclust.models.blocks.engine.starts._spectral import random_start

@@ -1,1 +1,0 @@
-"""Questions asked of a fit, one to a file: prediction, imputation, intervals and checks."""

@@ -1,0 +1,98 @@
+"""The parts that the summaries of all models share."""
+
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+import pandas as pd
+
+from pycoclust._document import Section
+from pycoclust._errors import counted
+from pycoclust._numbering import label
+from pycoclust.data.cells._columns import are_of_tick_box
+from pycoclust.models.blocks.fitted._fit import FittedModel, FittedRows, FittedSet
+
+MOST_NAMES = 60
+
+_UNSURE = 0.8
+
+TITLES = {
+    "latent_block": "Latent block model",
+    "factor_blocks": "Factor blocks",
+    "multi_view": "Multi-view co-clustering",
+    "view": "One view of a multi-view co-clustering",
+    "dirichlet_process": "Dirichlet process co-clustering",
+    "mondrian": "Mondrian process co-clustering",
+    "mixed_membership": "Mixed-membership co-clustering",
+    "dirichlet_consensus": "Consensus under a Dirichlet process prior",
+    "mondrian_consensus": "Consensus under a Mondrian process prior",
+    "cut": "A cut of a co-clustering's trees",
+    "draw": "One posterior draw",
+    "average": "Average of several fits' predictions",
+}
+
+
+def are_tick_boxes(fitted_set: FittedSet) -> bool:
+    return all(map(are_of_tick_box, fitted_set.typed.levels or [()]))
+
+
+def name_list(names: Iterable[object], most: int = MOST_NAMES) -> str:
+    texts = [f'"{name}"' if "," in str(name) else str(name) for name in names]
+    rest = f", and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def question_entries(fitted: FittedModel, names: Iterable[Hashable]) -> list[tuple[str, str]]:
+    """A line for each of these columns whose wording is known."""
+    questions = fitted.table.source.questions
+    return [("", f"{name}: {questions[name]}") for name in names if name in questions]
+
+
+def class_suffix(fitted: FittedRows, side: int, cluster: int) -> str:
+    name = fitted.class_names(side).get(cluster, label(cluster))
+    return "" if name == label(cluster) else f" [{name}]"
+
+
+def row_section(fitted: FittedRows) -> Section:
+    probabilities = fitted.all_rows[0]
+    certainty, labels = probabilities.max(axis=0), probabilities.argmax(axis=0)
+    counts = np.bincount(labels)
+    table = pd.DataFrame(
+        {
+            "size": [f"{count:,}" for count in counts],
+            "share": [f"{count / counts.sum():.1%}" for count in counts],
+            "mean probability": [f"{p:.2f}" for p in np.bincount(labels, certainty) / counts],
+            f"under {_UNSURE}": np.bincount(labels[certainty < _UNSURE], minlength=len(counts)),
+        }
+    )
+    if fitted.row_weights is not None:
+        table.insert(2, "weighted share", [f"{share:.1%}" for share in fitted.row_proportions])
+    table.index = pd.Index([f"rows {label(g)}{class_suffix(fitted, 0, g)}" for g in table.index])
+    return Section("Row clusters", table=table)
+
+
+def data_facts(fitted: FittedModel) -> list[tuple[str, str]]:
+    source, sets = fitted.table.source, fitted.table.sets
+    modelled = np.concatenate([typed.positions for typed in sets])
+    shape = f"{counted(source.shape[0], 'row')}, {counted(len(modelled), 'column')}"
+    if not fitted.has_data:
+        return [("Labels of", shape)]
+    observed = sum(fitted.table.cells(typed).observed.column_totals().sum() for typed in sets)
+    missing = 1 - observed / (source.shape[0] * len(modelled))
+    holes = f"{missing:.1%} of cells missing" if missing > 0 else "no cell missing"
+    left_out = source.columns.delete(modelled)
+    is_listed = bool(len(left_out)) and fitted.model != "view"
+    facts = [
+        ("Data", f"{shape}, {holes}"),
+        *[("Not modelled", name_list(left_out, 15))] * is_listed,
+    ]
+    if worded := fitted.table.ordered_by_wording:
+        facts.append(("Ordered by wording", name_list(worded, 15)))
+    if fitted.row_weights is not None:
+        facts.append(("Weights", f"worth {fitted.row_weights.sum():,.0f} rows of equal weight"))
+    if "all_rows" in fitted.tables:
+        use = "It gave the start and any open numbers, and the figures and checks show it."
+        facts[:1] = [
+            ("Data", f"{len(fitted.tables['all_rows']):,} rows, in chunks"),
+            ("Sample", f"{shape}, {holes}. {use}"),
+        ]
+    return [("Read from", source.origin)] * bool(source.origin) + facts

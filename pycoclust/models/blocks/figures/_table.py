@@ -1,0 +1,219 @@
+"""The reordered table."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
+
+from pycoclust._numbering import label
+from pycoclust._typing import Array
+from pycoclust.core._summary import are_tick_boxes
+from pycoclust.core.plots._style import LINE, MISSING, new_figure, shortened
+from pycoclust.core.plots._tree import draw_tree
+from pycoclust.models.blocks.engine._model import ROWS
+from pycoclust.models.blocks.figures._picture import Picture, picture
+from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedSet
+from pycoclust.models.blocks.fitted._tree import Trees, leaf_order
+
+_MOST_NAMES = 45
+_MOST_IN_A_LEGEND = 12
+_HEIGHT = 5.0
+_TREE = 0.8
+
+
+def mark_clusters(
+    axes: Any, side: str, labels: Array, inches: float, order: Array | None = None
+) -> None:
+    """Lines between the clusters, and the numbers of those that have room for one."""
+    order = np.arange(labels.max() + 1) if order is None else order
+    sizes = np.bincount(labels)[order]
+    ends = sizes.cumsum()
+    width = 1.0 if len(sizes) <= 12 else 0.6
+    halo = [withStroke(linewidth=width + 1.0, foreground="white")]
+    for end in ends[:-1]:
+        line = axes.axhline if side == "rows" else axes.axvline
+        line(end, color=LINE, linewidth=width, path_effects=halo)
+    middles, numbered = ends - sizes / 2, [0]
+    for cluster in range(1, len(sizes)):
+        room = 0.12 if side == "rows" or order[cluster] < 10 else 0.19
+        if (middles[cluster] - middles[numbered[-1]]) / ends[-1] * inches >= room:
+            numbered.append(cluster)
+    axis = axes.yaxis if side == "rows" else axes.secondary_xaxis("top").xaxis
+    axis.set_ticks(middles[numbered], [str(label(cluster)) for cluster in order[numbered]])
+    axis.set_tick_params(length=0, labelsize=8)
+
+
+def show_cells(axes: Any, drawn: Picture, shape: tuple[int, int]) -> Any:
+    axes.set(xticks=[], yticks=[])
+    return axes.imshow(
+        drawn.values,
+        drawn.colours,
+        drawn.norm,
+        aspect="auto",
+        interpolation="nearest",
+        extent=(0, shape[1], shape[0], 0),
+    )
+
+
+def add_key(axes: Any, fitted_set: FittedSet, drawn: Picture, image: Any, inches: float) -> None:
+    axes.set_axis_off()
+    if drawn.levels is not None and len(drawn.levels) <= _MOST_IN_A_LEGEND:
+        prefix = "" if fitted_set.typed.common_levels else "level "
+        names = [prefix + shortened(level, max(int(inches * 15) - 2, 11)) for level in drawn.levels]
+        names = ["not ticked", "ticked"] if are_tick_boxes(fitted_set) else names
+        handles = [
+            Patch(facecolor=drawn.colours(k), edgecolor="#555", linewidth=0.4)
+            for k in range(len(names))
+        ]
+        across = int(np.clip(inches // (0.35 + 0.07 * max(map(len, names))), 1, len(names)))
+        legend = axes.legend(
+            handles, names, loc="upper center", ncols=across, borderaxespad=0, handlelength=1,
+            columnspacing=0.9, handletextpad=0.4, labelspacing=0.25, borderpad=0,
+        )  # fmt: skip
+        legend.set_in_layout(False)
+        return
+    share = min(0.9, 2.5 / inches)
+    bar_axes = axes.inset_axes(((1 - share) / 2, 0.85, share, 0.13))
+    bar = axes.figure.colorbar(image, cax=bar_axes, orientation="horizontal")
+    bar.set_label(drawn.label, fontsize=8)
+    bar.locator = MaxNLocator(
+        2 if inches < 1.5 else 4, integer=drawn.levels is not None or drawn.label == "count"
+    )
+    if drawn.levels is not None:
+        codes = [0, len(drawn.levels) - 1]
+        bar.set_ticks(codes, labels=[shortened(drawn.levels[k], 8) for k in codes])
+    bar.ax.tick_params(labelsize=8)
+
+
+def add_footnote(figure: Figure, pictures: Sequence[Picture]) -> None:
+    notes = " ".join(dict.fromkeys(drawn.reduction for drawn in pictures if drawn.reduction))
+    has_holes = any(np.isnan(drawn.values).any() for drawn in pictures)
+    entries = [(Patch(color=MISSING), "missing")] * has_holes + [(Patch(alpha=0), notes)] * bool(
+        notes
+    )
+    if entries:
+        figure.legend(
+            *zip(*entries, strict=True), loc="outside lower left", ncols=2, handlelength=1
+        )
+
+
+def _tree_margin(axes: Any, trees: Trees, side: int, labels: Array) -> tuple[Array, Array]:
+    """Draw a side's dendrogram, and give the order of its clusters and of its items."""
+    axes.set_axis_off()
+    order = np.arange(labels.max() + 1)
+    if len(trees.fitted.solution.size[side]) == 1 and len(order) > 2:
+        tree, sizes = trees.tree((side, 0)), np.bincount(labels)
+        order = leaf_order(tree)
+        middles = (sizes[order].cumsum() - sizes[order] / 2)[np.argsort(order)]
+        draw_tree(axes, tree, middles, trees.suggested[side, 0], is_upright=side != ROWS)
+        axes.set(**({"ylim": (len(labels), 0)} if side == ROWS else {"xlim": (0, len(labels))}))
+    return order, np.argsort(np.argsort(order)[labels], kind="stable")
+
+
+def plot_table(fitted: FittedBlocks, is_shown: bool) -> Figure:
+    sets, names = fitted.sets, fitted.table.source.rows
+    sizes = np.array([len(fitted_set.labels) for fitted_set in sets])
+    widths = np.maximum(7.5 * sizes**0.8 / (sizes**0.8).sum(), 1.0)
+    widths = np.where(sizes <= _MOST_NAMES, np.maximum(widths, 0.125 * sizes), widths)
+    key_height = (
+        1.0
+        if any(
+            len(fitted_set.levels) > 4 and w < 1.5
+            for fitted_set, w in zip(sets, widths, strict=True)
+        )
+        else 0.7
+    )
+    name_height = 0.06 * max(
+        (
+            len(shortened(name))
+            for fitted_set in sets
+            if len(fitted_set.labels) <= _MOST_NAMES
+            for name in fitted_set.columns
+        ),
+        default=0,
+    )
+    # Two clusters have no order to show.
+    left = _TREE if len(fitted.row_proportions) > 2 else 0.01
+    top = 0.7 * _TREE if any(s.n_clusters > 2 and not s.partitions for s in sets) else 0.01
+    figure = new_figure(
+        widths.sum() + left + 0.7 + 0.1 * len(sets),
+        _HEIGHT + top + key_height + name_height + 0.9,
+        is_shown,
+    )
+    layout = figure.add_gridspec(
+        3, 1 + len(sets), width_ratios=[left, *widths], height_ratios=[top, _HEIGHT, key_height]
+    )
+    # Callers find the sets' pictures first in `figure.axes`, and then their keys.
+    panels, keys, margins = (
+        [figure.add_subplot(layout[line, 1 + d]) for d in range(len(sets))] for line in (1, 2, 0)
+    )
+    beside = figure.add_subplot(layout[1, 0])
+    trees, pictures = Trees(fitted), []
+    row_order, rows = _tree_margin(beside, trees, ROWS, fitted.row_labels)
+    for side, (fitted_set, inches, above, axes, key) in enumerate(
+        zip(sets, widths, margins, panels, keys, strict=True), 1
+    ):
+        order, columns = _tree_margin(above, trees, side, fitted_set.labels)
+        pictures.append(picture(fitted_set, rows, columns))
+        image = show_cells(axes, pictures[-1], (len(rows), len(columns)))
+        mark_clusters(axes, "rows", fitted.row_labels, _HEIGHT, row_order)
+        mark_clusters(axes, "columns", fitted_set.labels, inches, order)
+        above.set_title(shortened(fitted_set.title, int(inches * 13)))
+        axes.tick_params(labelleft=fitted_set is sets[0], length=0)
+        if len(columns) <= _MOST_NAMES:
+            labels = [shortened(name) for name in fitted_set.columns[columns]]
+            axes.set_xticks(np.arange(len(columns)) + 0.5, labels, rotation=90, fontsize=7.5)
+        add_key(key, fitted_set, pictures[-1], image, inches)
+    beside.text(
+        -0.02,
+        0.5,
+        f"Row cluster ({len(rows):,} rows)",
+        transform=beside.transAxes,
+        rotation=90,
+        ha="right",
+        va="center",
+    )
+    if len(rows) <= _MOST_NAMES:
+        right = panels[-1].secondary_yaxis("right")
+        right.set_ticks(
+            np.arange(len(rows)) + 0.5, [shortened(name) for name in names[rows]], fontsize=7.5
+        )
+        right.tick_params(length=0)
+    add_footnote(figure, pictures)
+    return figure
+
+
+def plot_partitions(fitted: FittedBlocks, is_shown: bool) -> Figure:
+    """The four panels of Gallaugher et al., for each parameter-wise set."""
+    sets = [fitted_set for fitted_set in fitted.sets if fitted_set.partitions]
+    figure = new_figure(8.5, 8.0 * len(sets), is_shown)
+    layout = figure.add_gridspec(3 * len(sets), 2, height_ratios=[3.3, 3.3, 0.7] * len(sets))
+    n_rows, pictures = len(fitted.row_labels), []
+    for number, fitted_set in enumerate(sets):
+        panels = {"as given": None, "combined clusters": fitted_set.labels}
+        panels |= {
+            f"by {name}": labels[fitted_set.labels]
+            for name, labels in fitted_set.partitions.items()
+        }
+        for place, (title, labels) in enumerate(panels.items()):
+            axes = figure.add_subplot(layout[3 * number + place // 2, place % 2])
+            rows, columns = np.arange(n_rows), np.arange(len(fitted_set.labels))
+            if labels is not None:
+                rows, columns = (
+                    np.argsort(fitted.row_labels, kind="stable"),
+                    np.argsort(labels, kind="stable"),
+                )
+            pictures.append(picture(fitted_set, rows, columns))
+            image = show_cells(axes, pictures[-1], (n_rows, len(columns)))
+            image.set_norm(pictures[-1 - place].norm)
+            axes.set_title(f"{shortened(fitted_set.title, 36)}: {title}")
+            if labels is not None:
+                mark_clusters(axes, "rows", fitted.row_labels, 3.2)
+                mark_clusters(axes, "columns", labels, 3.9)
+        add_key(figure.add_subplot(layout[3 * number + 2, :]), fitted_set, pictures[-1], image, 8.0)
+    add_footnote(figure, pictures)
+    return figure

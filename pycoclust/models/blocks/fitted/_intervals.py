@@ -1,0 +1,178 @@
+"""Intervals for a fit's parameters: by a bootstrap, or from posterior draws."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from pycoclust._errors import counted, listed, warn
+from pycoclust._typing import Array
+from pycoclust.core._labels import aligned, draw, one_hot
+from pycoclust.core._workers import Workers
+from pycoclust.data.cells._cells import Cells
+from pycoclust.families._family import Family
+from pycoclust.models.blocks.engine._model import ROWS
+from pycoclust.models.blocks.engine.bayes._point_estimate import posterior_sums, with_drawn_params
+from pycoclust.models.blocks.engine.em._solution import SufficientStatistics
+from pycoclust.models.blocks.engine.em._state import State
+from pycoclust.models.blocks.engine.em._variational_em import converge
+from pycoclust.models.blocks.engine.em._with_margins import MarginsEm
+from pycoclust.models.blocks.fitted import _frames
+from pycoclust.models.blocks.fitted._dependence import dependent_sets
+from pycoclust.models.blocks.fitted._fit import FittedBlocks
+from pycoclust.models.blocks.fitted._resampling import (
+    add_intervals,
+    model_on,
+    resampled_rows,
+    simulated_like,
+)
+
+
+def _in_params_order(
+    fitted: FittedBlocks, families: Sequence[Family], params: Sequence[Array]
+) -> Array:
+    sets = zip(families, fitted.sets, params, strict=True)
+    reported = [family.report(values, fitted_set.levels) for family, fitted_set, values in sets]
+    return np.concatenate([np.stack(list(r.values()), axis=-1).ravel() for r in reported])
+
+
+def _refitted(
+    fitted: FittedBlocks, cells: Sequence[Cells], rows: Array, labels: Sequence[Array]
+) -> tuple[Array, Array]:
+    """The parameters and the row proportions of one table, refitted from its own labels."""
+    model, size = model_on(fitted, cells, rows), fitted.solution.size
+    start = State.of_labels(model, size, labels)
+    if model.lacks_totals:
+        params = fitted.solution.estimates.params
+        em = MarginsEm(model, cells, size, start.memberships, params, shrinks=True).converged()
+        model, estimates = em.model_at([z.argmax(axis=0) for z in em.memberships]), em.estimates
+    else:
+        state = converge(start)[0]
+        for side, grid in enumerate(size):
+            state = state.moved(
+                side, aligned(state.memberships[side], start.memberships[side], grid)
+            )
+        estimates = SufficientStatistics.of(state).estimates(model.unregularised(), size)
+    occupied = [p[..., s.combinations] for p, s in zip(estimates.params, fitted.sets, strict=True)]
+    return _in_params_order(fitted, model.families, occupied), estimates.proportions[ROWS]
+
+
+def _from_simulation(
+    fitted: FittedBlocks, known: Sequence[Cells], laws: Sequence[Array], rng: np.random.Generator
+) -> tuple[Array, Array]:
+    labels = [draw(membership, rng) for membership in fitted.solution.probabilities]
+    cells = [
+        simulated_like(fitted_set, set_cells, law, (labels[ROWS], columns), rng)
+        for fitted_set, set_cells, law, columns in zip(
+            fitted.sets, known, laws, labels[1:], strict=True
+        )
+    ]
+    return _refitted(fitted, cells, np.arange(len(labels[ROWS])), labels)
+
+
+def _from_rows(
+    fitted: FittedBlocks, known: Sequence[Cells], rng: np.random.Generator
+) -> tuple[Array, Array]:
+    rows, cells = resampled_rows(known, rng)
+    return _refitted(fitted, cells, rows, [fitted.row_labels[rows], *fitted.solution.labels[1:]])
+
+
+def _from_posterior(
+    fitted: FittedBlocks, n_draws: int, rng: np.random.Generator
+) -> list[tuple[Array, Array]]:
+    """In each draw, a block stands for the one that shares most of its rows and of its columns."""
+    model, n_kept, lines = fitted.engine_model(), len(fitted.coclusterings[0]), []
+    rows = one_hot(fitted.row_labels, len(fitted.row_proportions))
+    for number in range(n_kept):
+        drawn = [set_draws[number] for set_draws in fitted.coclusterings]
+        overlap = rows @ drawn[0].memberships[0].T
+        sums = list(map(posterior_sums, model.sets, drawn))
+        # Each of the draw's clusters has a drawn share, divided as its rows are among ours.
+        sizes = overlap.sum(axis=0)
+        for _ in range(-(-n_draws // n_kept)):
+            params = []
+            for d, fitted_set in enumerate(fitted.sets):
+                grid = with_drawn_params(fitted.conjugates[d], drawn[d], sums[d], rng).grid_params
+                columns = one_hot(fitted_set.labels, fitted_set.n_clusters)
+                nearest = (
+                    overlap.argmax(axis=1),
+                    (columns @ drawn[d].memberships[1].T).argmax(axis=1),
+                )
+                matched = grid[:, nearest[0][:, None], nearest[1]]
+                params.append(_by_block(matched, fitted.set_blocks[d], rows, columns))
+            shares = overlap @ (rng.gamma(sizes) / np.maximum(sizes, 1e-300))
+            lines.append((_in_params_order(fitted, fitted.families, params), shares / shares.sum()))
+    return lines
+
+
+def _by_block(params: Array, blocks: Array, rows: Array, columns: Array) -> Array:
+    """A nested block spans several cells of the grid, and takes the value of the largest."""
+    order = np.argsort(np.outer(rows.sum(axis=1), columns.sum(axis=1)), axis=None)
+    largest = np.zeros(blocks.max() + 1, dtype=int)
+    largest[blocks.ravel()[order]] = order
+    return params.reshape(len(params), -1)[:, largest[blocks]]
+
+
+def _replicates(
+    fitted: FittedBlocks, method: str, n_resamples: int, workers: Workers
+) -> list[tuple[Array, Array]]:
+    if method == "posterior":
+        return _from_posterior(fitted, n_resamples, workers.rng())
+    known, solution = [fitted_set.cells() for fitted_set in fitted.sets], fitted.solution
+    if method == "rows":
+        return workers.map([partial(_from_rows, fitted, known)] * n_resamples)
+    if dependent := dependent_sets(fitted):
+        warn(
+            f"Within the blocks of {listed(dependent)}, the cells of a row are clearly dependent: "
+            f"their sums vary up to {max(dependent.values()):.2g} times as much as the model says. "
+            "These intervals are too narrow. Use conf_int(method='rows')."
+        )
+    state = State.of(fitted.engine_model((), known), solution.size, solution.probabilities)
+    sets = zip(
+        fitted.families, solution.estimates.params, SufficientStatistics.of(state).sums, strict=True
+    )
+    laws = [family.off_boundary(params, np.maximum(sums[0], 0)) for family, params, sums in sets]
+    return workers.map([partial(_from_simulation, fitted, known, laws)] * n_resamples)
+
+
+def _warn_if_off_centre(fitted: FittedBlocks, frame: pd.DataFrame) -> None:
+    """A plain cut is no optimum, so refitted tables settle around other parameters than its own."""
+    beyond = np.maximum(frame.lower - frame.estimate, frame.estimate - frame.upper)
+    n_outside = int((beyond > 1e-6 * frame.estimate.abs() + 0.1 * frame.std_error + 1e-12).sum())
+    if n_outside and fitted.settings.get("refit") is False:
+        warn(
+            f"The interval misses the estimate in {counted(n_outside, 'line')}. Rows and columns "
+            "may move in each resampled table, and this cut has not let them. Take the intervals "
+            "of cut(refit=True)."
+        )
+
+
+def conf_int(
+    fitted: FittedBlocks, of: str, method: str, level: float, n_resamples: int, workers: Workers
+) -> pd.DataFrame:
+    draws, proportions = map(
+        np.array, zip(*_replicates(fitted, method, n_resamples, workers), strict=True)
+    )
+    if of == "row_proportions":
+        frame = (
+            pd.DataFrame({"estimate": fitted.row_proportions})
+            .rename_axis("row_cluster")
+            .reset_index()
+        )
+        add_intervals(frame, proportions, level)
+        _warn_if_off_centre(fitted, frame)
+        return frame
+    frame = _frames.params(fitted)
+    tail = add_intervals(frame, draws, level)
+    is_mode = (frame.parameter == "mode").to_numpy()
+    for end, share, rounding in (("lower", tail, "lower"), ("upper", 1 - tail, "higher")):
+        frame.loc[is_mode, end] = np.quantile(draws[:, is_mode], share, axis=0, method=rounding)  # type: ignore[call-overload]
+    if fitted.model != "mixed_membership":
+        is_unknown = [
+            np.broadcast_to(flags, (len(fitted_set.reported), *flags.shape[-2:])).transpose(1, 2, 0)
+            for fitted_set, flags in zip(fitted.sets, fitted.unobserved, strict=True)
+        ]
+        frame.loc[np.concatenate(is_unknown, axis=None), ["std_error", "lower", "upper"]] = np.nan
+    _warn_if_off_centre(fitted, frame)
+    return frame
