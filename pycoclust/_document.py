@@ -4,6 +4,7 @@ import html
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -12,6 +13,8 @@ from pycoclust._numbering import relabelled
 
 _WIDTH = 100
 
+Facts: TypeAlias = list[tuple[str, str]]  # labels, each with its text
+
 
 @dataclass(frozen=True, eq=False)
 class Section:
@@ -19,6 +22,15 @@ class Section:
     entries: Sequence[tuple[str, str]] = ()
     caption: str = ""
     table: pd.DataFrame | None = None  # of text, already formatted
+
+
+@dataclass(frozen=True)
+class Chapter:
+    """Of a report."""
+
+    sections: Sequence[Section] = ()
+    figures: Sequence[str] = ()  # their kinds. Those that the fit lacks are passed over.
+    guide: str = ""  # how to read it, if the usual words for its heading do not serve
 
 
 def formatted(frame: pd.DataFrame) -> pd.DataFrame:

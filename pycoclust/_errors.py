@@ -38,6 +38,13 @@ def warn(message: str) -> None:
     warnings.warn(message, CoclustWarning, stacklevel=level)
 
 
+def warned(notes: Iterable[str]) -> tuple[str, ...]:
+    notes = tuple(notes)
+    for note in notes:
+        warn(note)
+    return notes
+
+
 def shown(value: object) -> str:
     """A name or a value as a user would type it."""
     if hasattr(value, "item") and getattr(value, "ndim", None) == 0:

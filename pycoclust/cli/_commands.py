@@ -4,7 +4,7 @@ import inspect
 import io
 import sys
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -13,16 +13,15 @@ from scipy import sparse
 
 import pycoclust as pcc
 from pycoclust._arguments import whole
-from pycoclust._errors import InputError, counted, listed
+from pycoclust._errors import InputError, counted, listed, warned
 from pycoclust.cli._output import as_csv, check_folder, check_free, write_all
 from pycoclust.cli._parser import FITTING, READING, SUGGESTED
 from pycoclust.data._checked import read
-from pycoclust.models.blocks._preparation import warned
+from pycoclust.data.cells._as_source import Data
+from pycoclust.results._base import Clustered
 
-_FILES = ["row_labels.csv", "column_labels.csv", "params.csv", "fit.pcc", "report.html"]
 
-
-def _given(arguments: Namespace, options: dict[str, Any]) -> dict[str, Any]:
+def _given(arguments: Namespace, options: Iterable[str]) -> dict[str, Any]:
     return {name: value for name in options if (value := getattr(arguments, name)) is not None}
 
 
@@ -53,36 +52,25 @@ def _table(arguments: Namespace, fit: Any = None) -> Any:
     return pcc.from_long(table, row=names[0], column=names[1], value=names[2], time=time)
 
 
-def _row_table(
-    labels: Any, probabilities: pd.DataFrame, scores: pd.DataFrame | None
-) -> pd.DataFrame:
-    if isinstance(labels, pd.Series):
-        frame = labels.to_frame().assign(probability=probabilities.max(axis=1).to_numpy())
-    else:
-        frame = labels.add_prefix("view_")
-    if scores is not None:
-        frame[[f"score_{h}" for h in scores]] = scores.to_numpy()
+def _row_table(fit: Any, rows: Data | None = None) -> pd.DataFrame:
+    frame = fit._row_fields(rows)
     return frame if any(frame.index.names) else frame.rename_axis(["row"] * frame.index.nlevels)
 
 
-def _column_table(fit: Any) -> pd.DataFrame:
-    fields = [
-        "column_sets",
-        "view_labels",
-        "column_labels",
-        "mean_labels",
-        "variance_labels",
-        "mode_labels",
-        "precision_labels",
-    ]
-    parts = [getattr(fit, name) for name in fields if hasattr(fit, name)]
-    if hasattr(fit, "loadings"):
-        parts = [series for _, series in fit.loadings.items()]
-    frame = pd.concat([part.convert_dtypes() for part in parts], axis=1)
+def _column_table(fit: Clustered) -> pd.DataFrame:
+    frame = pd.concat([part.convert_dtypes() for part in fit._column_fields()], axis=1)
     return frame.assign(probability=fit.column_probabilities.max(axis=1)).rename_axis("column")
 
 
-def _bytes_writer(content: bytes) -> Callable[[Path], Any]:
+def _named_csv(table: pd.DataFrame | pd.Series) -> bytes:
+    """With its index, unless that only counts the lines."""
+    frame = pd.DataFrame(table)
+    return as_csv(
+        frame, any(frame.index.names) or not frame.index.equals(pd.RangeIndex(len(frame)))
+    )
+
+
+def _bytes_writer(content: bytes) -> Callable[[Path], object]:
     return lambda path: path.write_bytes(content)
 
 
@@ -98,28 +86,28 @@ def fit(arguments: Namespace) -> None:
         raise InputError(
             f"The model {arguments.model} takes no {', '.join(unusable)}. Remove that."
         )
-    if arguments.cut is not None and arguments.model == "multi_view":
+    kind = inspect.signature(model).return_annotation
+    files = [f"{name}.csv" for name in ("row_labels", "column_labels", *kind._csv_fields)]
+    files += ["fit.pcc", "report.html"]
+    if arguments.cut is not None and not hasattr(kind, "cut"):
         raise InputError("--cut needs one row partition. In Python, cut each of fit.views.")
     level = None if arguments.cut in (None, SUGGESTED) else whole(arguments.cut, "--cut")
     check_folder(folder)
-    check_free((folder / name for name in _FILES), arguments.force)
+    check_free((folder / name for name in files), arguments.force)
     result = model(_table(arguments), **options, progress=False if arguments.quiet else None)
     fine = result
     if arguments.cut is not None:
         # Too few clusters to merge is no reason to lose a finished fit.
         result = fine.cut(level and min(level, fine.n_row_clusters))
-    rows = _row_table(result.row_labels, result.row_probabilities, getattr(result, "scores", None))
+    rows = _row_table(result)
     if result is not fine:
         rows["fine_cluster"] = fine.row_labels.to_numpy()
-    tables = [
-        as_csv(rows),
-        as_csv(_column_table(result)),
-        as_csv(result.params, has_index=False),
-    ]
+    tables = [as_csv(rows), as_csv(_column_table(result))]
+    tables += [_named_csv(getattr(result, name)) for name in kind._csv_fields]
     writers = [*map(_bytes_writer, tables), result.save, result.report]
-    write_all(folder, dict(zip(_FILES, writers, strict=True)))
+    write_all(folder, dict(zip(files, writers, strict=True)))
     if not arguments.quiet:
-        print(f"{result.summary()}\n\nWrote {', '.join(_FILES)} to {folder}")
+        print(f"{result.summary()}\n\nWrote {', '.join(files)} to {folder}")
 
 
 def _printable(text: str) -> str:
@@ -167,11 +155,7 @@ def predict(arguments: Namespace) -> None:
     result = _loaded(arguments)
     if not hasattr(result, "predict"):
         raise InputError("An average of fits has no clusters to predict. Use one of its fits.")
-    rows = _table(arguments, result)
-    scores = result.predict_scores(rows) if hasattr(result, "scores") else None
-    _deliver(
-        as_csv(_row_table(result.predict(rows), result.predict_proba(rows), scores)), arguments.out
-    )
+    _deliver(as_csv(_row_table(result, _table(arguments, result))), arguments.out)
 
 
 def impute(arguments: Namespace) -> None:
@@ -183,9 +167,7 @@ def impute(arguments: Namespace) -> None:
         mmwrite(file := io.BytesIO(), filled)
         _deliver(file.getvalue(), arguments.out)
     else:
-        frame = pd.DataFrame(filled)
-        has_names = any(frame.index.names) or not frame.index.equals(pd.RangeIndex(len(frame)))
-        _deliver(as_csv(frame, has_names), arguments.out)
+        _deliver(_named_csv(filled), arguments.out)
 
 
 def report(arguments: Namespace) -> None:

@@ -1,1 +1,1 @@
-"""What every model shares: the interface of a fit, and the drivers written once against it."""
+"""What every model shares. Start at `_fit`, the interface of a fit, which the drivers here use."""

@@ -8,10 +8,10 @@ import pandas as pd
 
 from pycoclust._errors import InputError, counted, listed
 from pycoclust._numbering import label
+from pycoclust.core._labels import ROWS, KnownLabels
 from pycoclust.data._new_data import positions_of
 from pycoclust.data._table import Table
 from pycoclust.data.cells._columns import plain_number
-from pycoclust.models.blocks.engine._model import ROWS, KnownLabels
 
 Classes = tuple[Hashable, ...]
 

@@ -1,11 +1,14 @@
 """Memberships: arrays (..., clusters, items) whose columns sum to 1, one-hot for hard labels."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from pycoclust._typing import Array, Grid
+
+ROWS = 0  # the first side. The others are columns.
 
 _LOWEST_SCORE = -100.0  # exp is slow where it underflows
 _LOWEST_IN_SINGLE = {4: -40.0, 8: -80.0}  # by the bytes of the numbers that will be multiplied
@@ -143,3 +146,13 @@ def aligned(membership: Array, reference: Array, grid: Grid) -> Array:
         for partition in range(len(grid))
     ]
     return membership.take(orders[0] if len(grid) == 1 else flat_order(orders, grid), axis=0)
+
+
+@dataclass(frozen=True)
+class KnownLabels:
+    """Items whose cluster is given. While fitting, their classes are the first clusters."""
+
+    items: Array
+    classes: Array
+    n_classes: int
+    numbers: tuple[int, ...] = ()  # each class's cluster in the result

@@ -9,10 +9,9 @@ import pandas as pd
 
 from pycoclust._document import Section, Sectioned, formatted
 from pycoclust._typing import Array
-from pycoclust.core._labels import aligned, hardened, largest_first, one_hot
+from pycoclust.core._labels import ROWS, aligned, hardened, largest_first, one_hot
 from pycoclust.core._workers import Workers
 from pycoclust.data.cells._cells import Cells
-from pycoclust.models.blocks.engine._model import ROWS
 from pycoclust.models.blocks.engine.em._solution import SufficientStatistics
 from pycoclust.models.blocks.engine.em._with_margins import MarginsEm
 from pycoclust.models.blocks.engine.starts._best_optimum import fresh
@@ -170,6 +169,7 @@ def stability(fitted: FittedBlocks, n_resamples: int, workers: Workers) -> Stabi
             names=["set", "column_cluster"],
         ),
         pd.concat(
-            [_frames.by_column(sets, values, name) for name, values in by_column.items()], axis=1
+            [_frames.by_set_column(sets, values, name) for name, values in by_column.items()],
+            axis=1,
         ),
     )

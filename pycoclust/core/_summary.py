@@ -5,34 +5,14 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 import pandas as pd
 
-from pycoclust._document import Section
+from pycoclust._document import Facts, Section
 from pycoclust._errors import counted
 from pycoclust._numbering import label
-from pycoclust.data.cells._columns import are_of_tick_box
-from pycoclust.models.blocks.fitted._fit import FittedModel, FittedRows, FittedSet
+from pycoclust.core._fit import Fit, RowClusteredFit
 
 MOST_NAMES = 60
 
 _UNSURE = 0.8
-
-TITLES = {
-    "latent_block": "Latent block model",
-    "factor_blocks": "Factor blocks",
-    "multi_view": "Multi-view co-clustering",
-    "view": "One view of a multi-view co-clustering",
-    "dirichlet_process": "Dirichlet process co-clustering",
-    "mondrian": "Mondrian process co-clustering",
-    "mixed_membership": "Mixed-membership co-clustering",
-    "dirichlet_consensus": "Consensus under a Dirichlet process prior",
-    "mondrian_consensus": "Consensus under a Mondrian process prior",
-    "cut": "A cut of a co-clustering's trees",
-    "draw": "One posterior draw",
-    "average": "Average of several fits' predictions",
-}
-
-
-def are_tick_boxes(fitted_set: FittedSet) -> bool:
-    return all(map(are_of_tick_box, fitted_set.typed.levels or [()]))
 
 
 def name_list(names: Iterable[object], most: int = MOST_NAMES) -> str:
@@ -41,18 +21,18 @@ def name_list(names: Iterable[object], most: int = MOST_NAMES) -> str:
     return ", ".join(texts[:most]) + rest
 
 
-def question_entries(fitted: FittedModel, names: Iterable[Hashable]) -> list[tuple[str, str]]:
+def question_entries(fitted: Fit, names: Iterable[Hashable]) -> Facts:
     """A line for each of these columns whose wording is known."""
     questions = fitted.table.source.questions
     return [("", f"{name}: {questions[name]}") for name in names if name in questions]
 
 
-def class_suffix(fitted: FittedRows, side: int, cluster: int) -> str:
+def class_suffix(fitted: RowClusteredFit, side: int, cluster: int) -> str:
     name = fitted.class_names(side).get(cluster, label(cluster))
     return "" if name == label(cluster) else f" [{name}]"
 
 
-def row_section(fitted: FittedRows) -> Section:
+def row_section(fitted: RowClusteredFit) -> Section:
     probabilities = fitted.all_rows[0]
     certainty, labels = probabilities.max(axis=0), probabilities.argmax(axis=0)
     counts = np.bincount(labels)
@@ -70,7 +50,7 @@ def row_section(fitted: FittedRows) -> Section:
     return Section("Row clusters", table=table)
 
 
-def data_facts(fitted: FittedModel) -> list[tuple[str, str]]:
+def data_facts(fitted: Fit) -> Facts:
     source, sets = fitted.table.source, fitted.table.sets
     modelled = np.concatenate([typed.positions for typed in sets])
     shape = f"{counted(source.shape[0], 'row')}, {counted(len(modelled), 'column')}"
@@ -80,11 +60,9 @@ def data_facts(fitted: FittedModel) -> list[tuple[str, str]]:
     missing = 1 - observed / (source.shape[0] * len(modelled))
     holes = f"{missing:.1%} of cells missing" if missing > 0 else "no cell missing"
     left_out = source.columns.delete(modelled)
-    is_listed = bool(len(left_out)) and fitted.model != "view"
-    facts = [
-        ("Data", f"{shape}, {holes}"),
-        *[("Not modelled", name_list(left_out, 15))] * is_listed,
-    ]
+    facts = [("Data", f"{shape}, {holes}")]
+    if len(left_out):
+        facts.append(("Not modelled", name_list(left_out, 15)))
     if worded := fitted.table.ordered_by_wording:
         facts.append(("Ordered by wording", name_list(worded, 15)))
     if fitted.row_weights is not None:
@@ -96,3 +74,7 @@ def data_facts(fitted: FittedModel) -> list[tuple[str, str]]:
             ("Sample", f"{shape}, {holes}. {use}"),
         ]
     return [("Read from", source.origin)] * bool(source.origin) + facts
+
+
+def algorithm_fact(fitted: Fit, name: str, length: str) -> tuple[str, str]:
+    return "Algorithm", f"{name}, {length}, random_state={fitted.settings['random_state']}"

@@ -1,3 +1,4 @@
-"""The public result classes. They are thin: each method checks its arguments and calls
-`analysis`, `reporting` or `storage`. Start at `_base`.
+"""The public result classes. Each method checks its arguments, and calls a driver or the fit.
+
+`_base` and `_rows` know only the interface of a fit. Each other class adds one model's fields.
 """

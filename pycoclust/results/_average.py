@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from pycoclust.models.blocks.consensus._fit import AverageFit
 from pycoclust.results._base import Result
 
 
@@ -18,6 +19,7 @@ class AverageResult(Result):
     """
 
     __slots__ = ()
+    _presents = (AverageFit,)
 
     @property
     def members(self) -> pd.DataFrame:

@@ -1,9 +1,8 @@
 """What the result of every model can do."""
 
 import copy
-import os
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,33 +11,22 @@ from pycoclust._arguments import Seed, flag, one_of, seed_from, whole
 from pycoclust._document import Summary
 from pycoclust._errors import InputError
 from pycoclust._files import replacing
+from pycoclust._typing import FilePath
+from pycoclust.core._fit import ClusteredFit, Fit
+from pycoclust.core._frames import by_column, column_series, set_names
 from pycoclust.core._report import write_report
 from pycoclust.core.stored._archive import write_archive
 from pycoclust.core.stored._stored_form import stored_form
 from pycoclust.data.cells._as_source import Data, ReturnedTable
 from pycoclust.data.cells._long import Ratings
-from pycoclust.models.blocks.fitted import _frames, _prediction
-from pycoclust.models.blocks.fitted._fit import FittedModel, FittedSet
+from pycoclust.models.blocks.fitted import _prediction
 from pycoclust.models.blocks.fitted._imputation import Imputer
-from pycoclust.models.blocks.fitted._summary import summarise
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-PlotKind: TypeAlias = Literal[
-    "table",
-    "tree",
-    "params",
-    "trace",
-    "selection",
-    "partitions",
-    "views",
-    "agreement",
-    "weights",
-    "loadings",
-    "profiles",
-    "scores",
-]
+
+RESULTS: dict[type[Fit], type["Result"]] = {}
 
 
 class Result:
@@ -55,7 +43,23 @@ class Result:
 
     __slots__ = ("_fitted",)
 
-    def __init__(self, fitted: FittedModel) -> None:
+    # The kinds of fit that a class presents, by which `load` and `cut` find it.
+    _presents: ClassVar[tuple[type[Fit], ...]] = ()
+    # The fields and methods whose frames R gets as matrices.
+    _r_matrices: ClassVar[tuple[str, ...]] = (
+        "row_probabilities",
+        "column_probabilities",
+        "predict_proba",
+        "block_labels",
+    )
+    # The fields that the command line writes, each to a file of its name.
+    _csv_fields: ClassVar[tuple[str, ...]] = ("params",)
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        RESULTS.update(dict.fromkeys(vars(cls).get("_presents", ()), cls))
+
+    def __init__(self, fitted: Fit) -> None:
         self._fitted = fitted
 
     def _need_data(self, action: str) -> None:
@@ -103,11 +107,9 @@ class Result:
 
         With many clusters it gives their broad groups on one screen, and `full` gives them all.
         """
-        return summarise(self._fitted, flag(full, "full"))
+        return Summary(self._fitted.sections(flag(full, "full")), self._fitted.notes)
 
-    def plot(
-        self, kind: PlotKind | None = None, *, path: str | os.PathLike[str] | None = None
-    ) -> "Figure":
+    def plot(self, kind: str | None = None, *, path: FilePath | None = None) -> "Figure":
         """Draw the fit, and return the matplotlib figure.
 
         Parameters
@@ -118,7 +120,7 @@ class Result:
             "selection", the models tried; "partitions", a parameter-wise set in each of its
             orders; "views", the sizes of a multi-view fit's views; or "agreement", a consensus
             against its bases. Factor blocks also have "loadings", "profiles" and "scores". The
-            default is the fit's main picture.
+            default is the fit's main picture, and an unknown kind lists all that it has.
         path : path, optional
             Write the figure there, in the format of its suffix, instead of showing it.
         """
@@ -182,11 +184,11 @@ class Result:
         self._need_rows("perplexity")
         return _prediction.perplexity(self._fitted, held_out)
 
-    def report(self, path: str | os.PathLike[str]) -> None:
+    def report(self, path: FilePath) -> None:
         """Write one HTML file with the summary, the figures, the checks and the call to repeat."""
         write_report(self._fitted, path)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: FilePath) -> None:
         """Write the fit, with its data, for `load`. An interrupted write changes nothing."""
         with replacing(path) as file:
             write_archive(stored_form(self._fitted), file)
@@ -199,46 +201,46 @@ class Clustered(Result):
     """A result that puts each modelled column in a cluster."""
 
     __slots__ = ()
+    _fitted: ClusteredFit
 
-    @property
-    def _sets(self) -> list[FittedSet]:
-        return [fitted_set for grid in self._fitted.grids for fitted_set in grid.sets]
+    def _column_fields(self) -> list[pd.Series]:
+        """What the command line writes about each column."""
+        return [self.column_sets, self.column_labels]
 
     @property
     def column_labels(self) -> pd.Series:
-        """Each modelled column's most probable cluster within its set, and within its view."""
-        return _frames.by_column(
-            self._sets, [fitted_set.labels for fitted_set in self._sets], "column_cluster"
-        )
+        """Each modelled column's most probable cluster. Block models count it within its set."""
+        return column_series(self._fitted, self._fitted.column_labels, "column_cluster")
 
     @property
     def column_sets(self) -> pd.Series:
         """Each modelled column's set."""
-        names = [
-            np.full(len(fitted_set.labels), fitted_set.name, dtype=object)
-            for fitted_set in self._sets
-        ]
-        return _frames.by_column(self._sets, names, "set")
+        return column_series(self._fitted, set_names(self._fitted), "set")
 
     @property
     def column_probabilities(self) -> pd.DataFrame:
         """Membership probabilities, columns by clusters, and 0 for a cluster that a set lacks."""
-        return _frames.column_probabilities(self._sets)
+        return by_column(self._fitted, self._fitted.column_probabilities().T).rename_axis(
+            columns="column_cluster"
+        )
 
     @property
     def complete_loglik(self) -> float:
-        """log p(observed cells, labels) at the reported parameters, every constant included."""
-        return sum(grid.solution.complete_loglik for grid in self._fitted.grids)
+        """log p(observed cells, labels) at the reported parameters, every constant included.
+
+        Any scores are integrated out.
+        """
+        return self._fitted.icl_terms.complete_loglik
 
     @property
     def icl(self) -> float:
         """The ICL-BIC. Higher is better."""
-        return sum(grid.solution.icl for grid in self._fitted.grids)
+        return self._fitted.icl_terms.icl
 
     @property
     def n_parameters(self) -> int:
         """The number of free parameters, proportions included."""
-        return sum(grid.solution.n_parameters for grid in self._fitted.grids)
+        return self._fitted.icl_terms.n_parameters
 
     @property
     def selection(self) -> pd.DataFrame:

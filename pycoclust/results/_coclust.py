@@ -1,31 +1,36 @@
 """The result of a model with one row partition."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from collections.abc import Sequence
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
 
-from pycoclust._arguments import Jobs, Seed, confidence_level, flag, one_of, seed_from, whole
+from pycoclust._arguments import Jobs, Seed, confidence_level, one_of, seed_from, whole
 from pycoclust._errors import InputError
-from pycoclust._typing import Array
+from pycoclust.core._fit import Fit
 from pycoclust.core._stability import Stability, stability
 from pycoclust.core._workers import Workers
 from pycoclust.data.cells._as_source import Data
 from pycoclust.models.blocks.fitted import _frames, _prediction
 from pycoclust.models.blocks.fitted._block_check import check_blocks
-from pycoclust.models.blocks.fitted._cut import asked_level, cut
+from pycoclust.models.blocks.fitted._draws import DrawFit
 from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedSet
+from pycoclust.models.blocks.fitted._interface import CutFit
 from pycoclust.models.blocks.fitted._intervals import conf_int
 from pycoclust.models.blocks.fitted._separation import contributions, separation
-from pycoclust.models.blocks.fitted._tree import ROW_PARTITION, Trees
+from pycoclust.models.blocks.latent_block._fit import LatentBlockFit
+from pycoclust.models.blocks.multi_view._fit import ViewFit
 from pycoclust.results._rows import RowClustered
 
 
-class CoclustResult(RowClustered):
+class CoclustResult(RowClustered["CoclustResult"]):
     """A fitted co-clustering. It cannot be changed: every field is a fresh copy.
 
     Labels start at 0, largest cluster first. A column's label counts within its set.
+
+    The suggested level of `cut` is the whole fit if its blocks hold, and otherwise the clusters
+    that each gain a fifth of what the rows' best split gains.
 
     References
     ----------
@@ -44,6 +49,13 @@ class CoclustResult(RowClustered):
 
     __slots__ = ()
     _fitted: FittedBlocks
+    _presents: ClassVar[tuple[type[Fit], ...]] = LatentBlockFit, CutFit, ViewFit, DrawFit
+
+    def _column_fields(self) -> list[pd.Series]:
+        parameters = ("mean", "variance", "mode", "precision")
+        return super()._column_fields() + [
+            self._labels_by(name) for name in parameters if hasattr(self, f"{name}_labels")
+        ]
 
     @property
     def n_column_clusters(self) -> dict[str, int]:
@@ -63,7 +75,7 @@ class CoclustResult(RowClustered):
     def _labels_by(self, parameter: str) -> pd.Series:
         sets = self._partitioned(parameter)
         labels = [fitted_set.partitions[parameter][fitted_set.labels] for fitted_set in sets]
-        return _frames.by_column(sets, labels, f"{parameter}_cluster")
+        return _frames.by_set_column(sets, labels, f"{parameter}_cluster")
 
     def _counts_by(self, parameter: str) -> dict[str, int]:
         sets = self._partitioned(parameter)
@@ -130,68 +142,6 @@ class CoclustResult(RowClustered):
     def trace(self) -> pd.DataFrame:
         """The chain or the objective, by iteration."""
         return _frames.trace(self._fitted) if self._fitted.solution.trace else self._table("trace")
-
-    def block_labels(self) -> pd.DataFrame:
-        """Each cell's block, rows by modelled columns."""
-        fitted, columns = self._fitted, self.column_labels.index
-        self._refuse_sample("block_labels")
-        self._check_few_cells(len(fitted.row_labels) * len(columns))
-        by_column = [
-            b[:, fitted_set.labels]
-            for fitted_set, b in zip(fitted.sets, fitted.set_blocks, strict=True)
-        ]
-        order = np.argsort(np.concatenate([fitted_set.positions for fitted_set in fitted.sets]))
-        blocks = np.hstack(by_column).astype(np.int32)[:, order][fitted.row_labels]
-        return pd.DataFrame(blocks, fitted.table.source.rows, columns)
-
-    def _trees(self, action: str) -> Trees:
-        self._need_data(action)
-        return Trees(self._fitted)
-
-    @property
-    def row_tree(self) -> Array:
-        """The row clusters merged two at a time, as a SciPy linkage matrix with them as its leaves.
-
-        Each merge is the one that loses least of the ICL-BIC, and its height is the loss so far.
-        """
-        return self._trees("row_tree").tree(ROW_PARTITION)
-
-    @property
-    def column_trees(self) -> dict[str, Array]:
-        """The same for each set's column clusters.
-
-        A set with a partition for each parameter has a tree for each, such as "gaussian[mean]".
-        """
-        trees = self._trees("column_trees")
-        return {name: trees.tree(partition) for name, partition in trees.column_partitions.items()}
-
-    def cut(
-        self,
-        n_row_clusters: int | None = None,
-        n_column_clusters: int | Mapping[str, int] | None = None,
-        *,
-        refit: bool = False,
-    ) -> "CoclustResult":
-        """A coarser fit, whose clusters are unions of this one's.
-
-        With no number given it takes the suggested level. That is the whole fit if its blocks
-        hold, and otherwise the clusters that each gain a fifth of what the rows' best split gains.
-
-        Parameters
-        ----------
-        n_row_clusters : int, optional
-        n_column_clusters : int or dict, optional
-            The most for every set, or numbers under the names of `column_trees`. If only one side
-            is given a number, the other stays whole.
-        refit : bool
-            Then let rows and columns move, by variational EM.
-        """
-        trees = self._trees("cut")
-        if flag(refit, "refit"):
-            self._refuse_sample("cut(refit=True)")
-        return CoclustResult(
-            cut(trees, asked_level(trees, n_row_clusters, n_column_clusters), refit)
-        )
 
     def predict_proba(
         self, data: Data, *, row_effects: Sequence[float] | pd.Series | None = None

@@ -6,29 +6,33 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from pycoclust._arguments import Jobs, Seed, confidence_level, flag, one_of, seed_from, whole
-from pycoclust._typing import Array
+from pycoclust._arguments import Jobs, Seed, confidence_level, one_of, seed_from, whole
+from pycoclust.core._frames import probability_frame
 from pycoclust.core._stability import Stability
 from pycoclust.core._workers import Workers
 from pycoclust.data.cells._as_source import Data, ReturnedTable
-from pycoclust.models.blocks.fitted import _frames
-from pycoclust.models.blocks.fitted._cut import number_to_cut_at
 from pycoclust.models.factor_blocks import _frames as _factor_frames
 from pycoclust.models.factor_blocks import _prediction as _factor_prediction
 from pycoclust.models.factor_blocks import _resampling as _factor_resampling
 from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.models.factor_blocks._imputation import FactorImputer
-from pycoclust.models.factor_blocks._tree import FactorTrees
+from pycoclust.models.factor_blocks._interface import FactorBlocksFit
 from pycoclust.models.factor_blocks.em._em import ScoredRows
 from pycoclust.models.factor_blocks.em._mixture import Covariance
+from pycoclust.results._base import Result
 from pycoclust.results._rows import RowClustered
 
 
-class FactorBlocksResult(RowClustered):
+class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
     """A fit of factor blocks. It cannot be changed: every field is a fresh copy.
 
     Labels start at 0, largest cluster first. Column clusters are numbered across all the sets.
     Each has a score, with mean 0 and variance 1, that points the way of most of its columns.
+    A column's set gives its law, and has no bearing on its cluster. Its `column_probabilities`
+    come from how well each score predicts it when computed without it.
+
+    In the suggested level of `cut`, a number that was chosen stays, and one that was given falls
+    to the best along its tree.
 
     Examples
     --------
@@ -43,24 +47,23 @@ class FactorBlocksResult(RowClustered):
 
     __slots__ = ()
     _fitted: FittedFactors
+    _presents = (FactorBlocksFit,)
+    _r_matrices = (
+        *Result._r_matrices,
+        "scores",
+        "predict_scores",
+        "score_errors",
+        "score_means",
+        "correlations",
+    )
 
-    def _by_column(self, values: Array, name: str) -> pd.Series:
-        return _factor_frames.by_column(self._fitted, {name: values})[name]
+    def _row_fields(self, data: Data | None = None) -> pd.DataFrame:
+        scores = self.scores if data is None else self.predict_scores(data)
+        by_name = {f"score_{h}": scores[h].to_numpy() for h in scores}
+        return super()._row_fields(data).assign(**by_name)
 
-    @property
-    def column_labels(self) -> pd.Series:
-        """Each modelled column's cluster."""
-        return self._by_column(self._fitted.column_labels, "column_cluster")
-
-    @property
-    def column_sets(self) -> pd.Series:
-        """Each modelled column's set, which gives its law and has no bearing on its cluster."""
-        return self._by_column(_factor_frames.set_names(self._fitted), "set")
-
-    @property
-    def column_probabilities(self) -> pd.DataFrame:
-        """Columns by clusters, from how well each score predicts a column that it leaves out."""
-        return _factor_frames.column_probabilities(self._fitted)
+    def _column_fields(self) -> list[pd.Series]:
+        return [series for _, series in self.loadings.items()]
 
     @property
     def column_proportions(self) -> pd.Series:
@@ -133,21 +136,6 @@ class FactorBlocksResult(RowClustered):
         return self._fitted.criteria.loglik
 
     @property
-    def complete_loglik(self) -> float:
-        """log p(observed cells, labels), with the scores integrated out."""
-        return self._fitted.criteria.complete_loglik
-
-    @property
-    def icl(self) -> float:
-        """The ICL-BIC. Higher is better."""
-        return self._fitted.criteria.icl
-
-    @property
-    def n_parameters(self) -> int:
-        """The number of free parameters, proportions included."""
-        return self._fitted.factors.n_parameters + self.n_column_clusters - 1
-
-    @property
     def column_selection(self) -> pd.DataFrame:
         """The numbers of column clusters tried, with the figures that chose among them."""
         return self._table("column_selection")
@@ -156,15 +144,6 @@ class FactorBlocksResult(RowClustered):
     def trace(self) -> pd.DataFrame:
         """The log-likelihood of the final run of EM, by iteration."""
         return self._table("trace")
-
-    def block_labels(self) -> pd.DataFrame:
-        """Each cell's block, rows by modelled columns."""
-        rows, columns = self.row_labels, self.column_labels
-        self._check_few_cells(len(rows) * len(columns))
-        blocks = np.add.outer(
-            rows.to_numpy(np.int32) * self.n_column_clusters, columns.to_numpy(np.int32)
-        )
-        return pd.DataFrame(blocks, rows.index, columns.index)
 
     def predict_proba(
         self, data: Data, *, row_effects: Sequence[float] | pd.Series | None = None
@@ -176,7 +155,7 @@ class FactorBlocksResult(RowClustered):
         """
         source, rows = _factor_prediction.rows_in(self._fitted, data, row_effects)
         probabilities = ScoredRows.of(rows, self._fitted.factors).probabilities
-        return _frames.probability_frame(probabilities.T, source.rows, "row_cluster")
+        return probability_frame(probabilities.T, source.rows, "row_cluster")
 
     def predict_scores(
         self, data: Data, *, row_effects: Sequence[float] | pd.Series | None = None
@@ -188,46 +167,6 @@ class FactorBlocksResult(RowClustered):
 
     def _imputer(self, data: Data | None, cells: object, row_effects: object) -> FactorImputer:
         return FactorImputer(self._fitted, data, cells, row_effects)
-
-    @property
-    def row_tree(self) -> Array:
-        """The row clusters merged two at a time, as a SciPy linkage matrix with them as its leaves.
-
-        Each merge loses least of the scores' ICL-BIC, and its height is the loss so far.
-        """
-        return FactorTrees(self._fitted).row_tree
-
-    @property
-    def column_trees(self) -> dict[str, Array]:
-        """The same for the column clusters. All the sets share one tree, named "columns"."""
-        return {"columns": FactorTrees(self._fitted).column_tree}
-
-    def cut(
-        self,
-        n_row_clusters: int | None = None,
-        n_column_clusters: int | None = None,
-        *,
-        refit: bool = False,
-    ) -> "FactorBlocksResult":
-        """A coarser fit, whose clusters are unions of this one's, with its parameters fitted anew.
-
-        If only one side is given a number, the other stays whole. With none, it takes the suggested
-        level: a number that was chosen stays, and one that was given falls to the best along its
-        tree. With `refit`, rows and columns may then move.
-        """
-        refit, trees = flag(refit, "refit"), FactorTrees(self._fitted)
-        numbers = [
-            most if asked is None else number_to_cut_at(asked, name, most)
-            for asked, name, most in (
-                (n_row_clusters, "n_row_clusters", self.n_row_clusters),
-                (n_column_clusters, "n_column_clusters", self.n_column_clusters),
-            )
-        ]
-        is_open = n_row_clusters is None and n_column_clusters is None
-        n_rows, n_columns = trees.suggested if is_open else numbers
-        if (n_rows, n_columns) == (self.n_row_clusters, self.n_column_clusters):
-            return self
-        return FactorBlocksResult(trees.cut(n_rows, n_columns, refit))
 
     def perplexity(self, held_out: Data) -> float:
         """exp(-mean log predictive density) of held-out cells, given the rest of their rows.

@@ -1,15 +1,15 @@
 """The result of multi-view co-clustering."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pycoclust.core._frames import column_series
 from pycoclust.data.cells._as_source import Data
-from pycoclust.models.blocks.fitted import _frames
 from pycoclust.models.blocks.fitted._separation import separation
-from pycoclust.results._base import Clustered
+from pycoclust.models.blocks.multi_view._fit import MultiViewFit
+from pycoclust.results._base import Clustered, Result
 from pycoclust.results._coclust import CoclustResult
 
 
@@ -33,6 +33,15 @@ class MultiViewResult(Clustered):
     """
 
     __slots__ = ()
+    _fitted: MultiViewFit
+    _presents = (MultiViewFit,)
+    _r_matrices = (*Result._r_matrices, "view_probabilities")
+
+    def _row_fields(self, data: Data | None = None) -> pd.DataFrame:
+        return (self.row_labels if data is None else self.predict(data)).add_prefix("view_")
+
+    def _column_fields(self) -> list[pd.Series]:
+        return [self.column_sets, self.view_labels, self.column_labels]
 
     @property
     def views(self) -> tuple[CoclustResult, ...]:
@@ -47,11 +56,8 @@ class MultiViewResult(Clustered):
     @property
     def view_labels(self) -> pd.Series:
         """Each modelled column's view."""
-        views = enumerate(self._fitted.views)
-        numbers = [
-            np.full(len(fitted_set.labels), v) for v, view in views for fitted_set in view.sets
-        ]
-        return _frames.by_column(self._sets, numbers, "view")
+        sizes = [len(view.positions) for view in self._fitted.views]
+        return column_series(self._fitted, np.repeat(np.arange(len(sizes)), sizes), "view")
 
     @property
     def view_probabilities(self) -> pd.DataFrame:
@@ -63,7 +69,7 @@ class MultiViewResult(Clustered):
         """False for a view with one row cluster, whose columns group no rows."""
         return pd.Series(self.n_row_clusters, name="is_informative").rename_axis("view") > 1
 
-    def _side_by_side(self, parts: list[Any]) -> pd.DataFrame:
+    def _side_by_side(self, parts: Sequence[pd.Series | pd.DataFrame]) -> pd.DataFrame:
         return pd.concat(parts, axis=1, keys=range(len(parts)), names=["view"])
 
     def _stacked(self, frames: list[pd.DataFrame]) -> pd.DataFrame:

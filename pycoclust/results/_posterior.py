@@ -1,25 +1,25 @@
 """The results of the models that are sampled."""
 
-import dataclasses
-from typing import Literal
+from typing import ClassVar, Literal
 
-import numpy as np
 import pandas as pd
 
 from pycoclust._arguments import one_of, whole
 from pycoclust._errors import InputError
-from pycoclust._memory import check_memory
-from pycoclust.core._labels import one_hot
-from pycoclust.models.blocks.engine.bayes._point_estimate import (
-    point_solution,
-    posterior_sums,
-    with_drawn_params,
-)
+from pycoclust.core._fit import Fit
+from pycoclust.models.blocks.consensus._fit import DirichletConsensusFit, MondrianConsensusFit
+from pycoclust.models.blocks.dirichlet_process._estimate import DirichletProcessFit
+from pycoclust.models.blocks.fitted._draws import SampledFit
+from pycoclust.models.blocks.mixed_membership._fit import MixedMembershipFit
+from pycoclust.models.blocks.mondrian._estimate import MondrianFit
+from pycoclust.results._base import Result
 from pycoclust.results._coclust import CoclustResult
 
 
 class _Sampled(CoclustResult):
     __slots__ = ()
+    _fitted: SampledFit
+    _r_matrices = (*Result._r_matrices, "coassignment", "row_memberships", "column_memberships")
 
     @property
     def diagnostics(self) -> pd.DataFrame:
@@ -38,35 +38,7 @@ class _Sampled(CoclustResult):
         """
         if whole(number, "number", least=0) >= self.n_draws:
             raise InputError(f"There are {self.n_draws} draws. Ask for an earlier one.")
-        fitted = self._fitted
-        drawn = [
-            dataclasses.replace(set_draws[int(number)], weight=1.0)
-            for set_draws in fitted.coclusterings
-        ]
-        model, rng = (
-            fitted.engine_model(),
-            np.random.default_rng([fitted.settings["random_state"], int(number)]),
-        )
-        with_params = [
-            with_drawn_params(
-                conjugate, coclustering, posterior_sums(column_set, coclustering), rng
-            )
-            for conjugate, column_set, coclustering in zip(
-                fitted.conjugates, model.sets, drawn, strict=True
-            )
-        ]
-        solution, blocks = point_solution(model, with_params)
-        return CoclustResult(
-            dataclasses.replace(
-                fitted,
-                model="draw",
-                solution=solution,
-                blocks=blocks,
-                tables={},
-                notes=(),
-                coclusterings=tuple((coclustering,) for coclustering in drawn),
-            )
-        )
+        return CoclustResult(self._fitted.drawn(int(number)))
 
 
 class PosteriorResult(_Sampled):
@@ -86,6 +58,7 @@ class PosteriorResult(_Sampled):
     """
 
     __slots__ = ()
+    _presents: ClassVar[tuple[type[Fit], ...]] = DirichletProcessFit, DirichletConsensusFit
 
     @property
     def cluster_counts(self) -> pd.DataFrame:
@@ -99,31 +72,7 @@ class PosteriorResult(_Sampled):
 
     def coassignment(self, side: Literal["rows", "columns"] = "rows") -> pd.DataFrame:
         """The posterior probability that two "rows", or two "columns", share a cluster."""
-        fitted = self._fitted
-        if one_of(side, "side", ("rows", "columns")) == "rows":
-            names, draws = (
-                fitted.table.source.rows,
-                [coclustering.rows for coclustering in fitted.coclusterings[0]],
-            )
-        else:
-            names = self.column_labels.index
-            order = np.argsort(np.concatenate([fitted_set.positions for fitted_set in fitted.sets]))
-            draws = [
-                np.concatenate(
-                    [
-                        coclustering.columns + np.int64(d * 2**32)
-                        for d, coclustering in enumerate(sets)
-                    ]
-                )[order]
-                for sets in zip(*fitted.coclusterings, strict=True)
-            ]
-        check_memory(2 * len(names) ** 2, "Co-assignment", f"Use {side[:-1]}_probabilities.")
-        together = np.zeros((len(names), len(names)))
-        for labels in draws:
-            clusters, compact = np.unique(labels, return_inverse=True)
-            membership = one_hot(compact, len(clusters))
-            together += membership.T @ membership
-        return pd.DataFrame(together / len(draws), names, names)
+        return self._fitted.coassignment(one_of(side, "side", ("rows", "columns")) == "rows")
 
 
 class MondrianResult(PosteriorResult):
@@ -143,6 +92,7 @@ class MondrianResult(PosteriorResult):
     """
 
     __slots__ = ()
+    _presents = MondrianFit, MondrianConsensusFit
 
     @property
     def n_blocks(self) -> int:
@@ -185,6 +135,7 @@ class MixedMembershipResult(_Sampled):
     """
 
     __slots__ = ()
+    _presents = (MixedMembershipFit,)
 
     @property
     def row_memberships(self) -> pd.DataFrame:

@@ -1,7 +1,8 @@
 """What a result with one row partition says about its rows, whatever the model."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from typing import Generic, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -9,31 +10,32 @@ import pandas as pd
 from pycoclust._arguments import flag, whole
 from pycoclust._errors import InputError
 from pycoclust._numbering import label
+from pycoclust._typing import Array
+from pycoclust.core._fit import RowClusteredFit
+from pycoclust.core._frames import probability_frame
+from pycoclust.core._labels import ROWS
 from pycoclust.core._profile import Profile, profile
+from pycoclust.core._tree import ROW_PARTITION, Trees, asked_level
 from pycoclust.data.cells._as_source import Data
-from pycoclust.models.blocks.engine._model import ROWS
-from pycoclust.models.blocks.fitted import _frames
-from pycoclust.models.blocks.fitted._fit import FittedRows
-from pycoclust.results._base import Clustered
+from pycoclust.results._base import RESULTS, Clustered
 
 MOST_CELLS_TO_LABEL = 200_000_000
 
 
-class RowClustered(Clustered, ABC):
+Cut = TypeVar("Cut")  # the class of its cuts
+
+
+class RowClustered(Clustered, Generic[Cut]):
     """A result that puts each row in one cluster."""
 
     __slots__ = ()
-    _fitted: FittedRows
+    _fitted: RowClusteredFit
 
     @property
     def row_labels(self) -> pd.Series:
         """Each row's most probable cluster."""
         probabilities, names = self._fitted.all_rows
         return pd.Series(probabilities.argmax(axis=0), names, name="row_cluster")
-
-    def _check_few_cells(self, n_cells: int) -> None:
-        if n_cells > MOST_CELLS_TO_LABEL:
-            raise InputError("The table is too large to label each cell. Read blocks off params.")
 
     def _as_classes(self, labels: pd.Series) -> pd.Series:
         names = self._fitted.class_names(ROWS)
@@ -57,7 +59,7 @@ class RowClustered(Clustered, ABC):
     @property
     def row_probabilities(self) -> pd.DataFrame:
         """Membership probabilities, rows by clusters."""
-        return _frames.probability_frame(*self._fitted.all_rows, "row_cluster")
+        return probability_frame(*self._fitted.all_rows, "row_cluster")
 
     @property
     def row_proportions(self) -> pd.Series:
@@ -99,3 +101,67 @@ class RowClustered(Clustered, ABC):
     ) -> Profile:
         """Relate the row clusters, taken as known, to outside variables with the same row names."""
         return profile(self.row_labels, covariates)
+
+    def _row_fields(self, data: Data | None = None) -> pd.DataFrame:
+        """What the command line writes about each row: of the fit, or else of `data`."""
+        probabilities = self.row_probabilities if data is None else self.predict_proba(data)
+        labels = probabilities.idxmax(axis=1).to_frame("row_cluster")
+        return labels.assign(probability=probabilities.max(axis=1).to_numpy())
+
+    def block_labels(self) -> pd.DataFrame:
+        """Each cell's block, rows by modelled columns."""
+        self._refuse_sample("block_labels")
+        fitted, order = self._fitted, np.argsort(self._fitted.positions)
+        if len(fitted.row_labels) * len(order) > MOST_CELLS_TO_LABEL:
+            raise InputError("The table is too large to label each cell. Read blocks off params.")
+        blocks = fitted.blocks_by_column().astype(np.int32)[:, order][fitted.row_labels]
+        return pd.DataFrame(blocks, fitted.table.source.rows, fitted.columns[order])
+
+    def _trees(self, action: str) -> Trees:
+        self._need_data(action)
+        if (trees := self._fitted.trees()) is None:
+            raise InputError(f"{action} needs trees, which the {self.model} model does not have.")
+        return trees
+
+    @property
+    def row_tree(self) -> Array:
+        """The row clusters merged two at a time, as a SciPy linkage matrix with them as its leaves.
+
+        Each merge is the one that loses least of the ICL-BIC, and its height is the loss so far.
+        """
+        return self._trees("row_tree").tree(ROW_PARTITION)
+
+    @property
+    def column_trees(self) -> dict[str, Array]:
+        """The same for the column clusters: by set, or as "columns" if they run across the sets.
+
+        A set with a partition for each parameter has a tree for each, such as "gaussian[mean]".
+        """
+        trees = self._trees("column_trees")
+        return {name: trees.tree(partition) for name, partition in trees.column_partitions.items()}
+
+    def cut(
+        self,
+        n_row_clusters: int | None = None,
+        n_column_clusters: int | Mapping[str, int] | None = None,
+        *,
+        refit: bool = False,
+    ) -> Cut:
+        """A coarser fit, whose clusters are unions of this one's, with parameters fitted anew.
+
+        With no number given it takes the level that the model suggests, as its class describes.
+
+        Parameters
+        ----------
+        n_row_clusters : int, optional
+        n_column_clusters : int or dict, optional
+            The most for every set, or numbers under the names of `column_trees`. If only one side
+            is given a number, the other stays whole.
+        refit : bool
+            Then let rows and columns move.
+        """
+        trees, refit = self._trees("cut"), flag(refit, "refit")
+        if refit:
+            self._refuse_sample("cut(refit=True)")
+        coarse = trees.cut(asked_level(trees, n_row_clusters, n_column_clusters), refit)
+        return cast(Cut, self if coarse is self._fitted else RESULTS[type(coarse)](coarse))

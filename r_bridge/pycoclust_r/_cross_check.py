@@ -16,12 +16,11 @@ from pycoclust._arguments import Seed, number, one_of, seed_from, whole
 from pycoclust._document import Section, Sectioned
 from pycoclust._typing import Array
 from pycoclust.core._labels import best_match, hardened
-from pycoclust.core._report import keywords_of
 from pycoclust.models.blocks.engine._model import BlockModel
 from pycoclust.models.blocks.engine.em._solution import SufficientStatistics
 from pycoclust.models.blocks.engine.em._state import State
 from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedSet
-from pycoclust.models.blocks.fitted._frames import by_column
+from pycoclust.models.blocks.fitted._frames import by_set_column
 from pycoclust_r._adapters import ADAPTERS, Answer
 from pycoclust_r._blockcluster import latent_block_fit
 from pycoclust_r._peers import PeerError, run_peer
@@ -201,7 +200,7 @@ def compared(fit: Any, answer: Answer, **facts: Any) -> CrossCheck:
         largest_difference=_largest_difference(fitted, answer),
         icl=icl,
         row_labels=pd.Series(rows, fitted.table.source.rows, name="row_cluster"),
-        column_labels=by_column(fitted.sets, columns, "column_cluster"),
+        column_labels=by_set_column(fitted.sets, columns, "column_cluster"),
         **facts,
     )
 
@@ -269,7 +268,7 @@ def cross_check(
 
 def _seconds_to_refit(fit: Any) -> float:
     """A fit does not keep its time, since that would make equal fits differ."""
-    table, options = fit._fitted.table, keywords_of(fit._fitted)
+    table, options = fit._fitted.table, fit._fitted.keywords()
     start = time.perf_counter()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pcc.CoclustWarning)

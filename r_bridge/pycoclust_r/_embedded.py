@@ -67,7 +67,7 @@ _HELPERS: dict[str, Any] = {
 def _called(name: str, fit: Any, given: dict[str, Any], seed: int | None) -> Any:
     function = _HELPERS.get(name) or getattr(pcc if fit is None else fit, name, None)
     if function is None:
-        remedy = " Take one view, with fit_view()." * bool(fit._fitted.views)
+        remedy = " Take one view, with fit_view()." * hasattr(fit, "views")
         raise InputError(f"A fit of the {fit.model} model has no {name}().{remedy}")
     known = inspect.signature(function).parameters
     for unknown in (key for key in given if key not in known):
@@ -117,7 +117,7 @@ def _answered(request: dict[str, Any]) -> Any:
     value = _called(name, fit, given, python_value(request.get("seed")))
     if name in _GIVES_DATA:
         return r_data(_as_data(value, given.get("data", fit and fit._fitted.table.source)))
-    return answer(name, value)
+    return answer(name, value, fit is not None and name in fit._r_matrices)
 
 
 def _condition(error: Exception) -> dict[str, Any]:

@@ -25,15 +25,14 @@ from pycoclust_r._to_r import is_unnamed
 
 def with_rows_from_one(fit: Result) -> Result:
     """R sees the unnamed rows of a fit made in Python as 1, 2, ..., so it must match them so."""
-    for fitted in (fit._fitted, *fit._fitted.views):
-        source = fitted.table.source
-        if is_unnamed(source.rows):
-            source.rows = source.rows + 1
-            if isinstance(source, FrameSource):
-                source.frame.index = source.rows
-        for name, frame in fitted.tables.items():
-            if name in ("all_rows", "row_memberships") and is_unnamed(frame.index):
-                frame.index = frame.index + 1
+    fitted, source = fit._fitted, fit._fitted.table.source
+    if is_unnamed(source.rows):
+        source.rows = source.rows + 1
+        if isinstance(source, FrameSource):
+            source.frame.index = source.rows
+    for name, frame in fitted.tables.items():
+        if name in fitted.tables_by_row and is_unnamed(frame.index):
+            frame.index = frame.index + 1
     return fit
 
 

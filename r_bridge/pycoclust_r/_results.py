@@ -10,13 +10,10 @@ from pycoclust._dialect import dialect
 from pycoclust._document import Sectioned, Summary
 from pycoclust._errors import InputError
 from pycoclust._numbering import holds_labels, label, relabelled
+from pycoclust.core._fit import Fit, RowClusteredFit
 from pycoclust.core.stored._archive import write_archive
 from pycoclust.core.stored._stored_form import stored_form
-from pycoclust.models.blocks.fitted._fit import FittedModel
-from pycoclust.models.blocks.fitted._overview import has_many_clusters
-from pycoclust.models.blocks.fitted._summary import summarise, summary_sections
 from pycoclust.results._base import Result
-from pycoclust_r._drawings import drawings
 from pycoclust_r._serial import RValue
 from pycoclust_r._to_r import (
     data_frame,
@@ -30,17 +27,6 @@ from pycoclust_r._to_r import (
 )
 from pycoclust_r._wording import for_r_users, formula_text
 
-_MATRICES = (
-    "probabilities",
-    "memberships",
-    "predict_proba",
-    "coassignment",
-    "block_labels",
-    "scores",
-    "score_errors",
-    "score_means",
-    "correlations",
-)
 _OWN_INDEX = {"set", "quantity", "variable", "iteration", "step"}
 
 
@@ -56,7 +42,7 @@ def _names(index: pd.Index) -> RValue:
     return texts(".".join(map(str, name)) if isinstance(name, tuple) else name for name in index)
 
 
-def answer(name: str, value: Any) -> RValue | None:
+def answer(name: str, value: Any, is_matrix: bool = False) -> RValue | None:
     """One field, or what one method returned, with its clusters counted from 1."""
     if isinstance(value, Result):
         return fit_list(value)
@@ -90,7 +76,7 @@ def answer(name: str, value: Any) -> RValue | None:
         return texts([formula_text(value)])
     if not isinstance(value, pd.DataFrame):
         return texts(value) if isinstance(value, pd.Index) else r_data(value)
-    if name.endswith(_MATRICES):
+    if is_matrix:
         cells = label(value.to_numpy()) if name == "block_labels" else value.to_numpy()
         columns = relabelled(value[:0]).columns
         return matrix(
@@ -113,11 +99,19 @@ def _field(fit: Result, name: str) -> Any:
         return None
 
 
-def _texts(fitted: FittedModel) -> dict[str, str]:
+def _texts(fit: Result) -> dict[str, str]:
     """What `print` and `summary` show. There is a `brief` one only if the whole is long."""
-    found = {"head": Summary(summary_sections(fitted)[:1], fitted.notes).as_text()}
-    found["all"] = summarise(fitted, full=True).as_text()
-    return found | ({"brief": summarise(fitted).as_text()} if has_many_clusters(fitted) else {})
+    head, whole = Summary([fit._fitted.overview()], fit.notes), fit.summary(full=True)
+    brief = {"brief": fit.summary().as_text()} if fit._fitted.has_many_clusters else {}
+    return {"head": head.as_text(), "all": whole.as_text()} | brief
+
+
+def _drawings(fitted: Fit) -> dict[str, object]:
+    """The sets' titles, the model's own parts, and the suggested number of groups in each tree."""
+    found = {"titles": dict(fitted.table.titles)} | fitted.drawings()
+    if isinstance(fitted, RowClusteredFit) and fitted.has_data and (trees := fitted.trees()):
+        found["suggested"] = list(trees.suggested.values())
+    return found
 
 
 def fit_list(fit: Result, is_whole: bool = True) -> RValue:
@@ -127,14 +121,16 @@ def fit_list(fit: Result, is_whole: bool = True) -> RValue:
     for name in dir(fit):
         if name.startswith("_") or not isinstance(getattr(type(fit), name), property):
             continue
-        if name == "views":
-            fields[name] = r_data([fit_list(view, False) for view in getattr(fit, name)])
-        elif (value := _field(fit, name)) is not None:
-            fields[name] = r_data(value) if name == "settings" else answer(name, value)
+        value = _field(fit, name)
+        if isinstance(value, tuple) and any(isinstance(part, Result) for part in value):
+            fields[name] = r_data([fit_list(part, False) for part in value])
+        elif value is not None:
+            is_matrix = name in fit._r_matrices
+            fields[name] = r_data(value) if name == "settings" else answer(name, value, is_matrix)
     extras: dict[str, Any] = {
-        "text": _texts(fitted),
+        "text": _texts(fit),
         "pictures": pictures(fitted),
-        "drawings": drawings(fitted),
+        "drawings": _drawings(fitted),
     }
     if is_whole:
         write_archive(stored_form(fitted), file := io.BytesIO(), is_packed=False)

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import pycoclust as pcc
-from pycoclust.core.plots._plot import kinds_of
 from pycoclust.families._column_set import ColumnSet
 from pycoclust.families._family import Family
 from pycoclust.families._registry import FAMILIES, register
@@ -78,7 +77,7 @@ def test_it_is_fitted_summarised_plotted_checked_imputed_and_saved(registered, t
     fit = pcc.coclust(waits, "exponential(.)", random_state=0)
     np.testing.assert_allclose(np.sort(fit.params.estimate), [1, 2, 8, 20], rtol=0.15)
     assert "Wait:" in fit.summary().as_text()
-    for kind in kinds_of(fit._fitted):
+    for kind in fit._fitted.figures():
         assert fit.plot(kind).axes
     plt.close("all")
     assert (fit.check_blocks().finding == "").all()

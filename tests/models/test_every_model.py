@@ -9,7 +9,6 @@ import pytest
 from planted import MODELS, as_ratings, assert_same_fit, mixed, planted
 
 import pycoclust as pcc
-from pycoclust.core.plots._plot import kinds_of
 from pycoclust.metrics import ari
 
 pytestmark = pytest.mark.filterwarnings("ignore::pycoclust.CoclustWarning")
@@ -54,7 +53,7 @@ def test_its_report_is_one_file_in_which_names_stay_text(case, tmp_path):
     parser.handle_data = texts.append
     parser.feed((tmp_path / "report.html").read_text())
     sources = [attributes["src"] for _, attributes in tags if "src" in attributes]
-    assert len(sources) == len(kinds_of(fit._fitted))
+    assert len(sources) == len(fit._fitted.figures())
     assert all(source.startswith("data:image/png") for source in sources)
     assert HOSTILE in "".join(texts)
     assert "script" not in dict(tags)

@@ -1,1 +1,1 @@
-"""The figures behind `fit.plot()`. Start at `_plot`, which lists those that a fit has."""
+"""Drawing and saving a figure, in `_plot`, and the parts from which models build theirs."""

@@ -4,7 +4,9 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.typing import ColorType
 
 MISSING = "#8c8c8c"
 LINE = "#111111"
@@ -26,7 +28,7 @@ STYLE: dict[Any, Any] = {
 _DISTINCT = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442"]
 
 
-def distinct_colours(n: int) -> list[Any]:
+def distinct_colours(n: int) -> list[ColorType]:
     if n <= len(_DISTINCT):
         return list(_DISTINCT[:n])
     return list(mpl.colormaps["turbo"](np.linspace(0.03, 0.97, n)))
@@ -48,7 +50,7 @@ def new_figure(width: float, height: float, is_shown: bool) -> Figure:
 
 def panel_grid(
     n_panels: int, width: float, height: float, is_shown: bool
-) -> tuple[Figure, list[Any]]:
+) -> tuple[Figure, list[Axes]]:
     n_across = n_panels if n_panels <= 3 else 2 if n_panels == 4 else 3
     n_down = -(-n_panels // n_across)
     figure = new_figure(width * n_across, height * n_down, is_shown)

@@ -1,22 +1,20 @@
 """Dendrograms of the clusters: on their own, and in the margins of the table."""
 
-from typing import Any
-
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pycoclust._errors import counted
 from pycoclust._numbering import label
 from pycoclust._typing import Array
-from pycoclust.core._labels import cluster_sizes
+from pycoclust.core._fit import RowClusteredFit
+from pycoclust.core._tree import ROW_PARTITION, groups_at, leaf_order
 from pycoclust.core.plots._style import LINE, distinct_colours, panel_grid, shortened
-from pycoclust.models.blocks.fitted._fit import FittedBlocks
-from pycoclust.models.blocks.fitted._tree import ROW_PARTITION, Trees, groups_at, leaf_order
 
 _ABOVE_THE_CUT = "#777777"
 
 
-def draw_tree(axes: Any, tree: Array, places: Array, n_groups: int, is_upright: bool) -> None:
+def draw_tree(axes: Axes, tree: Array, places: Array, n_groups: int, is_upright: bool) -> None:
     """`places` are those of the leaves. Each of the `n_groups` groups has its colour.
 
     Heights are on a square root scale, since the last merges lose far more than the first.
@@ -43,7 +41,7 @@ def draw_tree(axes: Any, tree: Array, places: Array, n_groups: int, is_upright: 
     axes.set(**({"ylim": (0, top)} if is_upright else {"xlim": (top, 0)}))
 
 
-def tree_panel(axes: Any, tree: Array, n_groups: int, title: str, sizes: Array) -> None:
+def _tree_panel(axes: Axes, tree: Array, n_groups: int, title: str, sizes: Array) -> None:
     order = leaf_order(tree)
     draw_tree(axes, tree, np.argsort(order), n_groups, is_upright=True)
     if 1 < n_groups <= len(tree):
@@ -64,32 +62,13 @@ def tree_panel(axes: Any, tree: Array, n_groups: int, title: str, sizes: Array) 
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def tree_figure(
-    panels: list[tuple[Array, int, str, Array]], measure: str, is_shown: bool
-) -> Figure:
-    """For each partition: its tree, its suggested number of groups, its title and its sizes."""
-    panels = [panel for panel in panels if len(panel[0])] or panels[:1]
-    most = max(len(panel[0]) for panel in panels)
-    figure, grid = panel_grid(len(panels), max(4.0, 0.13 * most + 1), 3.6, is_shown)
-    for axes, panel in zip(grid, panels, strict=True):
-        tree_panel(axes, *panel)
-    figure.supylabel(f"{measure} (square root scale)", fontsize=9)
+def plot_trees(fitted: RowClusteredFit, is_shown: bool) -> Figure:
+    trees = fitted.trees()
+    assert trees is not None
+    shown = [p for p in trees.sizes if trees.n_leaves(p) > 1] or [ROW_PARTITION]
+    most, suggested = max(map(trees.n_leaves, shown)) - 1, trees.suggested
+    figure, grid = panel_grid(len(shown), max(4.0, 0.13 * most + 1), 3.6, is_shown)
+    for axes, p in zip(grid, shown, strict=True):
+        _tree_panel(axes, trees.tree(p), suggested[p], shortened(trees.titles[p]), trees.sizes[p])
+    figure.supylabel("ICL-BIC lost by merging (square root scale)", fontsize=9)
     return figure
-
-
-def plot_trees(fitted: FittedBlocks, is_shown: bool) -> Figure:
-    trees, solution = Trees(fitted), fitted.solution
-    titles = {ROW_PARTITION: "Rows"} | {
-        p: shortened(name.replace(fitted.sets[p[0] - 1].name, fitted.sets[p[0] - 1].title, 1))
-        for name, p in trees.column_partitions.items()
-    }
-    panels = [
-        (
-            trees.tree(p),
-            trees.suggested[p],
-            title,
-            cluster_sizes(solution.labels[p[0]], solution.size[p[0]])[p[1]],
-        )
-        for p, title in titles.items()
-    ]
-    return tree_figure(panels, "ICL-BIC lost by merging", is_shown)

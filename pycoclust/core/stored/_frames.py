@@ -11,10 +11,9 @@ import pandas as pd
 from scipy import sparse
 
 from pycoclust._errors import warn
+from pycoclust._typing import StoredDict
 from pycoclust.data.cells._long import Ratings, long_table
 from pycoclust.data.cells._sources import FrameSource, NamesOnly, Source, SparseSource
-
-StoredDict = dict[str, Any]
 
 # Subclasses come before their parents.
 _TEXT_FORMS: dict[str, tuple[Any, Callable[[Any], str], Callable[[str], Any]]] = {

@@ -1,15 +1,17 @@
 """The stored form of what the user said about a table: its sets, and its known labels."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from pycoclust.core.stored._frames import StoredDict, stored_value, value_from
+from pycoclust._typing import StoredDict
+from pycoclust.core._fit import Fit
+from pycoclust.core._known_labels import Classes
+from pycoclust.core._labels import KnownLabels
+from pycoclust.core.stored._frames import stored_value, value_from
 from pycoclust.data._table import TypedSet
 from pycoclust.families._column_set import given_options
 from pycoclust.families._registry import FAMILIES
-from pycoclust.models.blocks.engine._model import KnownLabels
-from pycoclust.models.blocks.fitted._fit import FittedRows
 
 
 def stored_typed_set(typed: TypedSet) -> StoredDict:
@@ -33,7 +35,7 @@ def typed_set_from(stored: StoredDict) -> TypedSet:
     return TypedSet(spec, stored["name"], tuple(stored["positions"].tolist()), levels or None)
 
 
-def stored_known(fitted: FittedRows) -> list[StoredDict]:
+def stored_known(fitted: Fit) -> list[StoredDict]:
     return [
         {
             "side": side,
@@ -46,14 +48,12 @@ def stored_known(fitted: FittedRows) -> list[StoredDict]:
     ]
 
 
-def known_from(stored: list[StoredDict]) -> dict[str, Any]:
+def known_from(stored: Sequence[StoredDict]) -> tuple[dict[int, KnownLabels], dict[int, Classes]]:
     """A fit's fields `known` and `classes`."""
-    return {
-        "known": {
-            labels["side"]: KnownLabels(
-                labels["items"], labels["classes"], len(labels["names"]), tuple(labels["numbers"])
-            )
-            for labels in stored
-        },
-        "classes": {labels["side"]: tuple(map(value_from, labels["names"])) for labels in stored},
+    known = {
+        each["side"]: KnownLabels(
+            each["items"], each["classes"], len(each["names"]), tuple(each["numbers"])
+        )
+        for each in stored
     }
+    return known, {each["side"]: tuple(map(value_from, each["names"])) for each in stored}

@@ -1,17 +1,16 @@
-"""What every model does before it fits."""
+"""What every block model does before it fits, and the warnings that it gives after."""
 
 import dataclasses
-from collections.abc import Iterable, Sequence
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 
-from pycoclust._errors import InputError, counted, warn
+from pycoclust._errors import counted, warned
 from pycoclust._memory import check_memory
 from pycoclust._numbering import label
 from pycoclust.data._table import Table
 from pycoclust.data.cells._cells import Cells
-from pycoclust.families._column_set import given_options
 from pycoclust.families._conjugate import Priors
 from pycoclust.families._family import Family
 from pycoclust.families._registry import FAMILIES
@@ -19,27 +18,6 @@ from pycoclust.models.blocks.engine._model import BlockModel
 from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedModel
 
 Fitted = TypeVar("Fitted", bound=FittedModel)
-
-
-def refuse_options(
-    table: Table, user: str, allowed: Iterable[str] = (), has_blocks: bool = True
-) -> None:
-    """Refuse the set options that `user` would otherwise ignore."""
-    usable = {
-        "name",
-        "levels",
-        "scale",
-        "margins",
-        "row_effects",
-        "column_effects",
-        *("basis", "n_basis", "times", "period"),
-        *allowed,
-    }
-    usable |= {"transform", "zeros"} if has_blocks else set()
-    for typed in table.sets:
-        for option in given_options(typed.spec).keys() - usable:
-            remedy = "Pass priors= instead." if option == "prior" else "Remove it."
-            raise InputError(f"Set {typed.name!r} has {option}=, which {user} cannot use. {remedy}")
 
 
 def families_for(table: Table, cells: Sequence[Cells]) -> tuple[Family, ...]:
@@ -66,20 +44,12 @@ def given_priors(priors: Priors) -> dict[str, float]:
     return {name: value for name, value in vars(priors).items() if value != getattr(Priors, name)}
 
 
-def asked_numbers(choices: dict[str, tuple[int, ...] | None]) -> dict[str, Any]:
-    """For a result's settings, by partition."""
-    return {
-        f"n_{name}_clusters": allowed and (allowed[0] if len(allowed) == 1 else list(allowed))
-        for name, allowed in choices.items()
-    }
-
-
 def unobserved_notes(grids: Sequence[FittedBlocks]) -> list[str]:
     places = [
         f"{f'view {label(v)}, ' * (len(grids) > 1)}set {fitted_set.title!r}, rows {label(g)} by "
         f"columns {label(h)}"
         for v, grid in enumerate(grids)
-        if grid.has_data and grid.model != "mixed_membership"
+        if grid.has_data and not grid.has_blends
         for fitted_set, flags in zip(grid.sets, grid.unobserved, strict=True)
         for g, h in np.argwhere(flags.reshape(-1, *flags.shape[-2:]).any(axis=0))
     ]
@@ -100,10 +70,3 @@ def with_findings(fitted: Fitted, findings: Sequence[str] = (), has_holes: bool 
     """
     notes = warned([*findings, *unobserved_notes(fitted.grids if has_holes else ())])
     return dataclasses.replace(fitted, notes=(*fitted.notes, *notes))
-
-
-def warned(notes: Iterable[str]) -> tuple[str, ...]:
-    notes = tuple(notes)
-    for note in notes:
-        warn(note)
-    return notes

@@ -7,18 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from pycoclust._errors import warned
 from pycoclust._typing import Array
 from pycoclust.core._labels import draw, softmax
 from pycoclust.core._workers import Workers
 from pycoclust.data._table import Table
 from pycoclust.data.cells._cells import Cells
 from pycoclust.families._conjugate import Conjugate, Priors
-from pycoclust.models.blocks._preparation import given_priors, warned, with_findings
+from pycoclust.models.blocks._preparation import given_priors, with_findings
 from pycoclust.models.blocks.engine._model import BlockModel
 from pycoclust.models.blocks.engine._predictive import SetCoclustering, at_labels
 from pycoclust.models.blocks.engine.bayes._point_estimate import point_solution
 from pycoclust.models.blocks.engine.bayes._scaled_priors import conjugates_for
 from pycoclust.models.blocks.engine.mcmc._chains import Chains, disagreement
+from pycoclust.models.blocks.fitted._draws import SampledFit
 from pycoclust.models.blocks.fitted._fit import FittedBlocks
 from pycoclust.models.blocks.latent_block._pilot import piloted_model
 
@@ -29,7 +31,7 @@ _PROPORTION_STEPS = 10
 class BayesianTable:
     """A table with its priors, and what its result will say of the call."""
 
-    name: str
+    kind: type[SampledFit]
     table: Table
     model: BlockModel
     conjugates: tuple[Conjugate, ...]
@@ -40,7 +42,7 @@ class BayesianTable:
     @classmethod
     def of(
         cls,
-        name: str,
+        kind: type[SampledFit],
         read: tuple[Table, list[Cells], list[str]],
         priors: Priors,
         settings: dict[str, Any],
@@ -52,7 +54,7 @@ class BayesianTable:
             settings | {"priors": given_priors(priors)},
         )
         return cls(
-            name, table, model, conjugates_for(model, priors), settings, warned(notes), cells
+            kind, table, model, conjugates_for(model, priors), settings, warned(notes), cells
         )
 
     def given_totals(self, coclusterings: Sequence[SetCoclustering], rows: Array) -> Array:
@@ -62,7 +64,7 @@ class BayesianTable:
         fitted in. A consensus has no such tie, since its labels come from its bases.
         """
         holes = [s.incomplete_rows for s in self.model.sets if s.incomplete_rows is not None]
-        if not holes or self.name.endswith("consensus"):
+        if not holes or not self.kind.samples_the_table:
             return rows
         is_incomplete = np.any(holes, axis=0)
         logliks = sum(
@@ -106,8 +108,7 @@ class BayesianTable:
             model = model.with_families(families, self.cells)
         solution, blocks = point_solution(model, point, probabilities)
         tables = chains.tables()
-        fitted = FittedBlocks(
-            model=self.name,
+        fitted = self.kind(
             table=self.table,
             families=model.families,
             settings=self.settings,

@@ -12,13 +12,13 @@ from pycoclust._arguments import Choices
 from pycoclust._errors import InputError, counted, listed
 from pycoclust._typing import Array
 from pycoclust.core._known_labels import known_labels
+from pycoclust.core._labels import ROWS
+from pycoclust.core._preparation import refuse_options
 from pycoclust.data._checked import read
 from pycoclust.data._table import Table
 from pycoclust.data._weights import RowWeights, scaled_weights, split_weights
 from pycoclust.data.cells._cells import Cells
 from pycoclust.data.cells._chunks import is_chunked
-from pycoclust.models.blocks._preparation import refuse_options
-from pycoclust.models.blocks.engine._model import ROWS
 from pycoclust.models.factor_blocks._fit import COLUMNS
 from pycoclust.models.factor_blocks.em._model import UNKNOWN
 from pycoclust.models.factor_blocks.laws._registry import (

@@ -5,13 +5,13 @@ from typing import get_args
 import numpy as np
 
 from pycoclust._arguments import Clusters, GivenLabels, Jobs, Seed, cluster_choices, one_of, whole
-from pycoclust._errors import InputError
+from pycoclust._errors import InputError, warned
+from pycoclust.core._labels import ROWS
+from pycoclust.core._preparation import asked_numbers
 from pycoclust.core._workers import Workers
 from pycoclust.data._weights import RowWeights
 from pycoclust.data.cells._as_source import Data
 from pycoclust.families._column_set import Formula
-from pycoclust.models.blocks._preparation import asked_numbers, warned
-from pycoclust.models.blocks.engine._model import ROWS
 from pycoclust.models.factor_blocks._checks import known_classes, possible_numbers, read_for_factors
 from pycoclust.models.factor_blocks._fit import COLUMNS
 from pycoclust.models.factor_blocks._presentation import presented

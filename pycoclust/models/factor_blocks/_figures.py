@@ -7,13 +7,11 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from pycoclust._numbering import label
+from pycoclust.core._labels import ROWS
 from pycoclust.core._summary import class_suffix
 from pycoclust.core.plots._style import LINE, distinct_colours, new_figure, panel_grid, shortened
-from pycoclust.core.plots._tree import tree_figure
-from pycoclust.models.blocks.engine._model import ROWS
 from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
 from pycoclust.models.factor_blocks._summary import score_name
-from pycoclust.models.factor_blocks._tree import FactorTrees
 
 _MOST_BARS, _MOST_PANELS, _MOST_PAIRED, _MOST_POINTS = 15, 30, 5, 2000
 
@@ -131,16 +129,6 @@ def plot_scores(fitted: FittedFactors, is_shown: bool) -> Figure:
         figure.suptitle(f"{len(chosen)} of the {len(between)} scores", fontsize=10)
     _row_key(figure, fitted)
     return figure
-
-
-def plot_factor_trees(fitted: FittedFactors, is_shown: bool) -> Figure:
-    trees = FactorTrees(fitted)
-    n_rows, n_columns = trees.suggested
-    panels = [
-        (trees.row_tree, n_rows, "Rows", np.bincount(fitted.row_labels)),
-        (trees.column_tree, n_columns, "Columns", np.bincount(fitted.column_labels)),
-    ]
-    return tree_figure(panels, "ICL-BIC lost by merging", is_shown)
 
 
 def plot_search(fitted: FittedFactors, is_shown: bool) -> Figure:

@@ -1,18 +1,15 @@
 """Everything that a fit of factor blocks holds."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
-import pandas as pd
 from scipy.special import chdtri
 
 from pycoclust._typing import Array
-from pycoclust.data.cells._cells import Cells
-from pycoclust.models.blocks.engine._model import ROWS
-from pycoclust.models.blocks.fitted._fit import FittedRows
+from pycoclust.core._fit import IclTerms, RowClusteredFit
+from pycoclust.core._labels import ROWS
 from pycoclust.models.factor_blocks.em._model import UNKNOWN, Criteria, FactorModel, Rows
 from pycoclust.models.factor_blocks.em._table_rows import rows_of
 
@@ -21,7 +18,7 @@ _CHANCE = 0.005
 
 
 @dataclass(frozen=True, kw_only=True)
-class FittedFactors(FittedRows):
+class FittedFactors(RowClusteredFit):
     """Arrays by column have the sets' columns end to end."""
 
     factors: FactorModel
@@ -44,17 +41,10 @@ class FittedFactors(FittedRows):
     def column_labels(self) -> Array:
         return self.factors.column_labels
 
-    @cached_property
-    def positions(self) -> Array:
-        return np.concatenate([typed.positions for typed in self.table.sets])
-
-    @cached_property
-    def columns(self) -> pd.Index:
-        return self.table.source.columns[self.positions]
-
-    def for_columns(self, by_set: Sequence[object]) -> Array:
-        """One value for each set, repeated for each of its columns."""
-        return np.repeat(by_set, [len(typed.positions) for typed in self.table.sets])  # type: ignore[arg-type]
+    @property
+    def icl_terms(self) -> IclTerms:
+        n_parameters = self.factors.n_parameters + self.factors.n_column_clusters - 1
+        return IclTerms(self.criteria.icl, self.criteria.complete_loglik, n_parameters)
 
     @cached_property
     def loadings(self) -> Array:
@@ -106,9 +96,6 @@ class FittedFactors(FittedRows):
         if known := self.known.get(side):
             labels[known.items] = np.array(known.numbers)[known.classes]
         return labels
-
-    def cells(self) -> tuple[Cells, ...]:
-        return tuple(map(self.table.cells, self.table.sets))
 
     def rows(self) -> Rows:
         """The fitted rows, as the engine takes them."""

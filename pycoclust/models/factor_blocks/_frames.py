@@ -1,12 +1,12 @@
 """The arrays of a factor-blocks fit as pandas objects, under the data's own names."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pycoclust._typing import Array
+from pycoclust.core._frames import by_column, set_names
 from pycoclust.core._labels import softmax
 from pycoclust.data._table import Table
 from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
@@ -17,16 +17,6 @@ _PARAMS = ["set", "column", "row_cluster", "column_cluster", "other_cluster", "p
 
 def clusters(n_clusters: int, name: str = "column_cluster") -> pd.Index:
     return pd.RangeIndex(n_clusters, name=name)
-
-
-def by_column(fitted: FittedFactors, values: Any) -> pd.DataFrame:
-    """One line for each modelled column, in the table's order."""
-    frame = pd.DataFrame(values, copy=True).set_axis(fitted.columns)
-    return frame.iloc[np.argsort(fitted.positions)]
-
-
-def set_names(fitted: FittedFactors) -> Array:
-    return fitted.for_columns([typed.name for typed in fitted.table.sets]).astype(object)
 
 
 def by_score(values: Array, index: pd.Index) -> pd.DataFrame:
@@ -61,7 +51,7 @@ def reliability(fitted: FittedFactors) -> pd.Series:
     return pd.Series(omega, clusters(n_clusters), name="omega")
 
 
-def column_probabilities(fitted: FittedFactors) -> pd.DataFrame:
+def column_probabilities(fitted: FittedFactors) -> Array:
     """In proportion to (1 - r²)^(-n / 2), the likelihood of a column regressed on each score."""
     logliks = -fitted.n_rows_correlated / 2 * np.log1p(-np.minimum(fitted.affinities**2, 0.9999))
     every, labels = np.arange(len(logliks)), fitted.column_labels
@@ -70,12 +60,12 @@ def column_probabilities(fitted: FittedFactors) -> pd.DataFrame:
     probabilities = softmax(logliks, axis=1)[0]
     is_known = fitted.known_labels(COLUMNS) != UNKNOWN
     probabilities[is_known] = np.eye(logliks.shape[1])[labels[is_known]]
-    return by_column(fitted, probabilities).set_axis(clusters(logliks.shape[1]), axis=1)
+    return probabilities.T
 
 
-def parameter_lines(table: Table, model: FactorModel) -> list[tuple[Any, ...]]:
+def parameter_lines(table: Table, model: FactorModel) -> list[tuple[object, ...]]:
     """The lines of `params`: those of the scores' law, and then those of each column."""
-    mixture, lines = model.mixture, list[tuple[Any, ...]]()
+    mixture, lines = model.mixture, list[tuple[object, ...]]()
     variances = np.broadcast_to(np.einsum("ghh->gh", mixture.covariances), mixture.means.shape)
     for g, h in np.ndindex(mixture.means.shape):
         variance = 0.0 if mixture.covariance == "none" else variances[g, h]
@@ -104,7 +94,7 @@ def params(fitted: FittedFactors) -> pd.DataFrame:
 
 def selection_line(
     model: FactorModel, criteria: Criteria, n_rows: int, is_selected: bool
-) -> dict[str, Any]:
+) -> dict[str, object]:
     return {
         "n_row_clusters": model.n_row_clusters,
         "n_column_clusters": model.n_column_clusters,

@@ -6,16 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pycoclust._errors import counted, listed
+from pycoclust._errors import counted, listed, warned
 from pycoclust._typing import Array
 from pycoclust.core._known_labels import cluster_numbers
-from pycoclust.core._labels import largest_first
+from pycoclust.core._labels import ROWS, KnownLabels, largest_first
 from pycoclust.data._table import Table
-from pycoclust.models.blocks._preparation import warned
-from pycoclust.models.blocks.engine._model import ROWS, KnownLabels
 from pycoclust.models.factor_blocks._checks import Classes
 from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
 from pycoclust.models.factor_blocks._frames import selection_line, trace
+from pycoclust.models.factor_blocks._interface import FactorBlocksFit
 from pycoclust.models.factor_blocks.em._model import UNKNOWN, Criteria, Rows
 from pycoclust.models.factor_blocks.search._algorithm import Outcome, Request
 from pycoclust.models.factor_blocks.search._column_count import most_column_clusters
@@ -107,10 +106,8 @@ def presented(
     row_order, known_rows = _order(scored.probabilities.argmax(axis=1), known[ROWS])
     column_order, known_columns = _order(final.model.column_labels, known[COLUMNS])
     sides = [side for side in known if known[side].names]
-    fitted = FittedFactors(
-        model="factor_blocks",
+    fitted = FactorBlocksFit(
         table=table,
-        families=(),
         settings=settings,
         tables=_tables(outcome),
         known={side: (known_rows, known_columns)[side] for side in sides},

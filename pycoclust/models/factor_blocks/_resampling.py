@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._typing import Array
+from pycoclust.core._frames import by_column, set_names
 from pycoclust.core._labels import aligned, one_hot
 from pycoclust.core._stability import Stability, by_rank, mean_agreements
 from pycoclust.core._workers import Workers
@@ -123,9 +124,9 @@ def stability(fitted: FittedFactors, n_resamples: int, workers: Workers) -> Stab
     of_rows, of_clusters, stays = (
         {name: by_side[k] for name, by_side in means.items()} for k in range(3)
     )
-    by_column = {"set": _factor_frames.set_names(fitted), "column_cluster": labels[1], **stays}
+    of_columns = {"set": set_names(fitted), "column_cluster": labels[1], **stays}
     return Stability(
         pd.DataFrame({"size": np.bincount(labels[0]), **of_rows}).rename_axis("row_cluster"),
         pd.DataFrame({"size": np.bincount(labels[1]), **of_clusters}).rename_axis("column_cluster"),
-        _factor_frames.by_column(fitted, by_column),
+        by_column(fitted, of_columns),
     )

@@ -5,7 +5,8 @@ from typing import Any, get_args
 
 import numpy as np
 
-from pycoclust.core.stored._frames import StoredDict
+from pycoclust._typing import StoredDict
+from pycoclust.core.stored._sets import stored_known
 from pycoclust.families._transforms import Log, Rank
 from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.models.factor_blocks._frames import loadings, params
@@ -20,7 +21,7 @@ from pycoclust.models.factor_blocks.laws._probit import ProbitLaw
 from pycoclust.models.factor_blocks.laws._unskewing import Unskewing
 
 # For each kind of part, its class and the stored key of each of its fields, in the fields' order.
-_PARTS: dict[str, tuple[Any, tuple[str, ...]]] = {
+_PARTS: dict[str, tuple[type, tuple[str, ...]]] = {
     "normal": (NormalLaw, ("slopes", "baselines", "variances", "transform", "smallest_variances")),
     "probit": (ProbitLaw, ("slopes", "thresholds")),
     "logit": (LogitLaw, ("slopes", "baselines")),
@@ -50,7 +51,7 @@ def _part_from(stored: Any) -> Any:
 
 
 def stored_factors(fitted: FittedFactors) -> StoredDict:
-    return {
+    factors = {
         "laws": list(map(_stored_part, fitted.factors.laws)),
         "column_labels": fitted.column_labels,
         "mixture": _stored_part(fitted.factors.mixture),
@@ -61,9 +62,10 @@ def stored_factors(fitted: FittedFactors) -> StoredDict:
         "affinities": fitted.affinities,
         "n_rows_correlated": fitted.n_rows_correlated,
     }
+    return {"views": [], "components": [], "known": stored_known(fitted), "factors": factors}
 
 
-def factor_fields(stored: StoredDict) -> dict[str, Any]:
+def factor_fields(stored: StoredDict) -> dict[str, object]:
     """The fields that a `FittedFactors` adds to those of any fit."""
     laws = tuple(map(_part_from, stored["laws"]))
     return {
@@ -78,7 +80,6 @@ def factor_fields(stored: StoredDict) -> dict[str, Any]:
 
 
 def check_factors(fitted: FittedFactors) -> None:
-    """An altered file must fail now, and not at some later call."""
     model, rows, n = fitted.factors, fitted.rows(), fitted.table.source.shape[0]
     n_groups, n_scores = model.mixture.means.shape
     shapes = [

@@ -4,19 +4,19 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._dialect import dialect
-from pycoclust._document import Section, Summary
+from pycoclust._document import Facts, Section, Summary
 from pycoclust._errors import counted
 from pycoclust._numbering import label
 from pycoclust._typing import Array
+from pycoclust.core._labels import ROWS
 from pycoclust.core._summary import (
-    TITLES,
+    algorithm_fact,
     class_suffix,
     data_facts,
     name_list,
     question_entries,
     row_section,
 )
-from pycoclust.models.blocks.engine._model import ROWS
 from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
 from pycoclust.models.factor_blocks._frames import reliability
 from pycoclust.models.factor_blocks.laws._logit import LogitLaw
@@ -49,7 +49,7 @@ def _how_chosen(fitted: FittedFactors, name: str, side: int) -> str:
     return "chosen"
 
 
-def _facts(fitted: FittedFactors) -> list[tuple[str, str]]:
+def _facts(fitted: FittedFactors) -> Facts:
     model, settings, criteria = fitted.factors, fitted.settings, fitted.criteria
     types = pd.Series(fitted.for_columns([typed.spec.family for typed in fitted.table.sets]))
     facts = [("Types", ", ".join(f"{name} {n:,}" for name, n in types.value_counts().items()))]
@@ -63,14 +63,14 @@ def _facts(fitted: FittedFactors) -> list[tuple[str, str]]:
         facts.append((f"{name.title()} clusters", f"{found} ({_how_chosen(fitted, name, side)})"))
     if model.n_row_clusters > 1 or settings["covariance"]:
         facts.append(("Covariance", _COVARIANCES[model.mixture.covariance]))
-    parameters = counted(model.n_parameters + model.n_column_clusters - 1, "parameter")
+    parameters = counted(fitted.icl_terms.n_parameters, "parameter")
     length = counted(len(fitted.tables["trace"]), "iteration")
     return [
         *data_facts(fitted),
         *facts,
         ("ICL-BIC", f"{criteria.icl:,.1f} (higher is better)"),
         ("Log-likelihood", f"{criteria.loglik:,.1f}, {parameters}"),
-        ("Algorithm", f"EM, {length}, random_state={settings['random_state']}"),
+        algorithm_fact(fitted, "EM", length),
     ]
 
 
@@ -193,13 +193,13 @@ def column_sections(fitted: FittedFactors, most: int) -> list[Section]:
     return [_column_section(fitted, most), *_correlation_sections(fitted)]
 
 
-def factor_sections(fitted: FittedFactors, is_full: bool = False) -> list[Section]:
-    head = Section(TITLES[fitted.model], _facts(fitted))
+def factor_sections(fitted: FittedFactors, full: bool) -> list[Section]:
+    head = Section(fitted.title, _facts(fitted))
     n_columns = len(fitted.positions)
-    most = n_columns if is_full or n_columns <= _FEW_COLUMNS else _MOST_COLUMNS
+    most = n_columns if full or n_columns <= _FEW_COLUMNS else _MOST_COLUMNS
     (columns, *correlations), (marks, *sizes) = column_sections(fitted, most), row_sections(fitted)
     sections = [head, columns, *correlations, marks, *sizes]
-    if is_full or len(Summary(sections).as_text().splitlines()) <= _SCREEN:
+    if full or len(Summary(sections).as_text().splitlines()) <= _SCREEN:
         return sections
     rest = dialect().message("summary(full=True) has the scores' correlations and means.")
     head = Section(head.heading, [*head.entries, ("The rest", rest)])

@@ -7,9 +7,8 @@ from matplotlib.figure import Figure
 from scipy import sparse
 
 from pycoclust._typing import Array
+from pycoclust.core.plots._picture import Panel, Picture, add_footnote, mark_clusters, show_cells
 from pycoclust.core.plots._style import MISSING, new_figure, shortened
-from pycoclust.models.blocks.figures._picture import Picture
-from pycoclust.models.blocks.figures._table import add_footnote, mark_clusters, show_cells
 from pycoclust.models.factor_blocks._fit import FittedFactors
 
 _MOST_NAMES, _MOST_PIXELS, _MOST_SPARSE_PIXELS = 70, 500, 200
@@ -100,3 +99,13 @@ def plot_factor_table(fitted: FittedFactors, is_shown: bool) -> Figure:
     figure.colorbar(image, label=drawn.label, shrink=0.6, pad=0.02, extend="both")
     add_footnote(figure, [drawn])
     return figure
+
+
+def factor_panel(fitted: FittedFactors) -> Panel:
+    title, columns = "Standardised, with reversed columns flipped", column_order(fitted)
+    sizes = {
+        "row_sizes": np.bincount(fitted.row_labels),
+        "column_sizes": np.bincount(fitted.column_labels),
+    }
+    names = column_names(fitted, columns)
+    return Panel(title, row_order(fitted), len(columns), names, sizes, factor_picture(fitted))

@@ -5,17 +5,22 @@ of the average precision tau, as y = sqrt(tau) u + standard normal noise.
 """
 
 import dataclasses
+from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pycoclust._typing import Array
-from pycoclust.core._labels import largest_first, one_hot
-from pycoclust.models.blocks.engine._model import ROWS
-from pycoclust.models.blocks.fitted._cut import pooled_membership
-from pycoclust.models.blocks.fitted._tree import groups_at, linkage
+from pycoclust.core._labels import ROWS, largest_first, one_hot
+from pycoclust.core._tree import (
+    ROW_PARTITION,
+    Partition,
+    Trees,
+    groups_at,
+    linkage,
+    pooled_membership,
+)
 from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
 from pycoclust.models.factor_blocks._frames import selection_line, trace
 from pycoclust.models.factor_blocks.em._em import Design, ScoredRows, e_step
@@ -25,7 +30,7 @@ from pycoclust.models.factor_blocks.search._correlations import correlations_of
 from pycoclust.models.factor_blocks.search._partition import fitted_partition
 
 
-def _best_pair(groups: Array, score: Any) -> tuple[int, int, float]:
+def _best_pair(groups: Array, score: Callable[[Array], float]) -> tuple[int, int, float]:
     """The merge after which `score`, of the 0/1 matrix (groups, clusters), is highest."""
     members = one_hot(groups, groups.max() + 1)
     pairs = list(zip(*np.triu_indices(len(members), 1), strict=True))
@@ -37,8 +42,10 @@ def _best_pair(groups: Array, score: Any) -> tuple[int, int, float]:
     return int(pairs[best][0]), int(pairs[best][1]), score(members) - scores[best]
 
 
-class FactorTrees:
+class FactorTrees(Trees):
     def __init__(self, fitted: FittedFactors) -> None:
+        labels = {ROW_PARTITION: fitted.row_labels, (COLUMNS, 0): fitted.column_labels}
+        super().__init__({p: np.bincount(each) for p, each in labels.items()}, ["columns"])
         self.fitted, self._mixture = fitted, fitted.factors.mixture
         self._rows = fitted.rows()
         sample = rows_to_correlate(self._rows, np.random.default_rng(0))
@@ -47,6 +54,7 @@ class FactorTrees:
         self._covariance = self._mixture.overall()[1] * np.outer(self._units, self._units)
         self._covariance += np.eye(len(self._units))
         self._misfits: dict[bytes, float] = {}
+        self._scores = self._row_score, self._column_score
 
     def _row_score(self, members: Array) -> float:
         """sum_g n_g log pi_g - n log det(the covariance within groups) / 2, less BIC's penalty."""
@@ -78,26 +86,22 @@ class FactorTrees:
         n_parameters = len(members) * (len(self._mixture.means) - 1 + (len(members) - 1) / 2)
         return -self._rows.size * misfit - self._rows.penalty(round(n_parameters))
 
-    @cached_property
-    def row_tree(self) -> Array:
-        return linkage(len(self._mixture.means), lambda groups: _best_pair(groups, self._row_score))
-
-    @cached_property
-    def column_tree(self) -> Array:
-        return linkage(len(self._units), lambda groups: _best_pair(groups, self._column_score))
+    def _grow(self, partition: Partition) -> Array:
+        score = self._scores[partition[0]]
+        return linkage(self.n_leaves(partition), lambda groups: _best_pair(groups, score))
 
     @property
-    def suggested(self) -> tuple[int, int]:
+    def suggested(self) -> dict[Partition, int]:
         """A chosen number is broad already. A given one loses the merges that cost nothing."""
-        numbers = []
-        for side, tree, score in (
-            ("row", self.row_tree, self._row_score),
-            ("column", self.column_tree, self._column_score),
-        ):
-            is_given = isinstance(self.fitted.settings[f"n_{side}_clusters"], int)
+        numbers = {}
+        for partition, side, score in zip(self.sizes, ("row", "column"), self._scores, strict=True):
+            tree, is_given = (
+                self.tree(partition),
+                isinstance(self.fitted.settings[f"n_{side}_clusters"], int),
+            )
             scores = [score(one_hot(groups_at(tree, k), k)) for k in range(1, len(tree) + 2)]
-            numbers.append(1 + int(np.argmax(scores)) if is_given else len(scores))
-        return numbers[0], numbers[1]
+            numbers[partition] = 1 + int(np.argmax(scores)) if is_given else len(scores)
+        return numbers
 
     def _merged(self, row_pooling: Array, column_groups: Array) -> FactorModel:
         """A start for EM. A group's score is the mean of its scores, turned to agree."""
@@ -113,16 +117,18 @@ class FactorTrees:
         )
         return FactorModel(model.laws, column_groups[model.column_labels], mixture)
 
-    def cut(self, n_row_clusters: int, n_column_clusters: int, refit: bool) -> FittedFactors:
-        fitted, numbers = self.fitted, (n_row_clusters, n_column_clusters)
+    def cut(self, numbers: Mapping[Partition, int], refit: bool) -> FittedFactors:
+        fitted, shape = self.fitted, [numbers.get(p, self.n_leaves(p)) for p in self.sizes]
+        if (is_whole := np.equal(shape, self._mixture.means.shape)).all():
+            return fitted
+        (n_row_clusters, n_column_clusters), trees = shape, list(map(self.tree, self.sizes))
         # Classes cannot be merged and still be kept apart, so only an uncut side keeps its own.
-        is_whole = np.equal(numbers, self._mixture.means.shape)
         known = {side: labels for side, labels in fitted.known.items() if is_whole[side]}
         base = dataclasses.replace(
             fitted, known=known, classes={side: fitted.classes[side] for side in known}
         )
-        pooling = one_hot(groups_at(self.row_tree, n_row_clusters), n_row_clusters)
-        model = self._merged(pooling, groups_at(self.column_tree, n_column_clusters))
+        pooling = one_hot(groups_at(trees[ROWS], n_row_clusters), n_row_clusters)
+        model = self._merged(pooling, groups_at(trees[COLUMNS], n_column_clusters))
         rows = dataclasses.replace(self._rows, known_labels=base.known_labels(ROWS))
 
         r = correlations_of(rows_to_correlate(rows, np.random.default_rng(0)), model.laws)

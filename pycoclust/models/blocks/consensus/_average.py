@@ -12,6 +12,7 @@ from pycoclust._errors import InputError
 from pycoclust._numbering import label
 from pycoclust.families._family import Family
 from pycoclust.models.blocks.consensus._bases import checked_fits
+from pycoclust.models.blocks.consensus._fit import AverageFit
 from pycoclust.models.blocks.fitted._fit import FittedModel
 from pycoclust.results._average import AverageResult
 from pycoclust.results._base import Result
@@ -113,8 +114,7 @@ def average(fits: Iterable[Result], *, weights: Sequence[float] | None = None) -
     )
     first, members = fits[0]._fitted, {"model": [fit.model for fit in fits], "weight": shares}
     return AverageResult(
-        FittedModel(
-            model="average",
+        AverageFit(
             table=first.table,
             families=first.families,
             settings={},

@@ -32,6 +32,7 @@ from pycoclust.models.blocks.consensus._bases import (
     checked_fits,
     table_for,
 )
+from pycoclust.models.blocks.consensus._fit import DirichletConsensusFit, MondrianConsensusFit
 from pycoclust.models.blocks.dirichlet_process._estimate import grid_fit
 from pycoclust.models.blocks.dirichlet_process._sampler import (
     Concentrations,
@@ -179,7 +180,8 @@ def consensus(
         weight = cell_weight or float(np.median([base.cell_weight() for base in bases]))
         settings |= {"budget": budget, "cell_weight": weight}
     with workers.running(cells):
-        bayesian = BayesianTable.of(f"{prior}_consensus", checked, priors, settings, workers)
+        of_prior = DirichletConsensusFit if is_grid else MondrianConsensusFit
+        bayesian = BayesianTable.of(of_prior, checked, priors, settings, workers)
         # One vote cannot show how reliable votes are, so a single base is taken at its word.
         voters = bases * 3 if len(bases) == 1 else bases
         votes = [[base.rows, *map(compact, bayesian.model.by_set(base.columns))] for base in voters]

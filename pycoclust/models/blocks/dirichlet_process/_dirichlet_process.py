@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 
 from pycoclust._arguments import Concentration, Jobs, Seed, concentrations
+from pycoclust.core._preparation import refuse_options
 from pycoclust.core._workers import Workers
 from pycoclust.data._checked import read
 from pycoclust.data.cells._as_source import Data
 from pycoclust.families._column_set import Formula
 from pycoclust.families._conjugate import Priors, checked_priors
-from pycoclust.models.blocks._preparation import refuse_options
 from pycoclust.models.blocks._sampled import BayesianTable
-from pycoclust.models.blocks.dirichlet_process._estimate import grid_fit
+from pycoclust.models.blocks.dirichlet_process._estimate import DirichletProcessFit, grid_fit
 from pycoclust.models.blocks.dirichlet_process._sampler import Concentrations, GridSampler
 from pycoclust.models.blocks.engine.mcmc._chains import ChainSettings
 from pycoclust.results._posterior import PosteriorResult
@@ -71,7 +71,7 @@ def dirichlet_process(
     refuse_options(table, "dirichlet_process")
     settings = chain_settings.settings | {"concentration": given, "random_state": workers.seed}
     with workers.running(cells):
-        bayesian = BayesianTable.of("dirichlet_process", checked, priors, settings, workers)
+        bayesian = BayesianTable.of(DirichletProcessFit, checked, priors, settings, workers)
         alphas = Concentrations.of(given, [typed.name for typed in table.sets])
         sampler = GridSampler(bayesian.model, bayesian.conjugates, alphas)
         return PosteriorResult(grid_fit(bayesian, chain_settings.run(sampler, workers)))

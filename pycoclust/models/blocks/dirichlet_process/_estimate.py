@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.core._labels import best_match, largest_first, one_hot
+from pycoclust.core._labels import ROWS, best_match, largest_first, one_hot
 from pycoclust.families._conjugate import Conjugate
 from pycoclust.models.blocks._sampled import BayesianTable
 from pycoclust.models.blocks.dirichlet_process._sampler import Labels
-from pycoclust.models.blocks.engine._model import ROWS, BlockModel
+from pycoclust.models.blocks.engine._model import BlockModel
 from pycoclust.models.blocks.engine._predictive import SetCoclustering
 from pycoclust.models.blocks.engine.mcmc._chains import Chains
+from pycoclust.models.blocks.fitted._draws import SampledFit
 from pycoclust.models.blocks.fitted._fit import FittedBlocks
 
 
@@ -65,3 +66,7 @@ def grid_fit(bayesian: BayesianTable, chains: Chains[Labels]) -> FittedBlocks:
     point = grid_coclusterings(model, bayesian.conjugates, labels, 1.0)
     probabilities[ROWS] = bayesian.given_totals(point, probabilities[ROWS])
     return bayesian.fitted(chains, draws, point, probabilities)
+
+
+class DirichletProcessFit(SampledFit):
+    model, title = "dirichlet_process", "Dirichlet process co-clustering"

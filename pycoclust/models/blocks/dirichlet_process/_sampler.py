@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.core._labels import one_hot
+from pycoclust.core._labels import ROWS, one_hot
 from pycoclust.families._conjugate import Conjugate, Stacked
-from pycoclust.models.blocks.engine._model import ROWS, BlockModel
+from pycoclust.models.blocks.engine._model import BlockModel
 from pycoclust.models.blocks.engine.bayes._variational_bayes import Sticks, VariationalBayes
 from pycoclust.models.blocks.engine.mcmc._urn import Urn, drawn_concentration
 

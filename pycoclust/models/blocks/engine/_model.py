@@ -12,13 +12,12 @@ from typing import TypeAlias
 import numpy as np
 
 from pycoclust._typing import Array, Grid
-from pycoclust.core._labels import one_hot
+from pycoclust.core._labels import ROWS, KnownLabels, one_hot
 from pycoclust.data.cells._cells import Cells
 from pycoclust.families._family import Family, by_partition
 from pycoclust.families._margins import ObservedTotals
 from pycoclust.models.blocks.engine._sums import StatisticMatrices, statistic_matrices
 
-ROWS = 0
 Size: TypeAlias = tuple[Grid, ...]  # each side's numbers of clusters
 
 _TRACE_OF_EXPOSURE = 1e-8
@@ -111,16 +110,6 @@ class SetStatistics:
 
     def estimate(self, sums: Array, grid: Grid) -> Array:
         return self.family.estimate(self.filled(sums), grid)
-
-
-@dataclass(frozen=True)
-class KnownLabels:
-    """Items whose cluster is given. While fitting, their classes are the first clusters."""
-
-    items: Array
-    classes: Array
-    n_classes: int
-    numbers: tuple[int, ...] = ()  # each class's cluster in the result
 
 
 @dataclass(frozen=True)

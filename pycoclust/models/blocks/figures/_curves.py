@@ -1,12 +1,12 @@
 """Each block's mean curve, in a band of one standard deviation."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib import dates
+from matplotlib.figure import SubFigure
 from matplotlib.ticker import MaxNLocator
 
 from pycoclust._numbering import label
+from pycoclust._typing import Array
 from pycoclust.core.plots._style import distinct_colours, shortened
 from pycoclust.data.cells._curves import dates_of
 from pycoclust.families._functional import FunctionalFamily
@@ -31,7 +31,7 @@ def curves_size(fitted_set: FittedSet) -> tuple[float, float]:
     return float(width), 0.9 + down * (1.3 if down <= _USUAL_DOWN else 0.85)
 
 
-def draw_curves(figure: Any, fitted_set: FittedSet, row_sizes: Any) -> None:
+def draw_curves(figure: SubFigure, fitted_set: FittedSet, row_sizes: Array) -> None:
     family, (down, across, n_grids) = fitted_set.family, _layout(fitted_set)
     assert isinstance(family, FunctionalFamily)
     times = np.linspace(family.times[0], family.times[-1], 150)

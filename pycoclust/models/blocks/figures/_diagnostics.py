@@ -1,12 +1,11 @@
-"""The chains, the criterion over the search, and what an ensemble was made of."""
+"""The chain of EM, and the numbers of clusters that were tried or visited."""
 
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from pycoclust._numbering import label
 from pycoclust.core.plots._style import distinct_colours, panel_grid, shortened
+from pycoclust.core.plots._trace import worded
 from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedModel
 from pycoclust.models.blocks.fitted._frames import parameter_paths, proportion_paths
 
@@ -76,7 +75,7 @@ def plot_selection(fitted: FittedBlocks, is_shown: bool) -> Figure:
         axes.plot(chosen[name], gap[chosen.index], "*", color=orange, markersize=13, label="chosen")
         ticks = [0, *10 ** np.arange(1, np.log10(max(gap.max(), 10)) + 0.01).astype(int)]
         axes.set_yticks(ticks, [f"{tick:,}" for tick in ticks])
-        axes.set_xlabel(_worded(name, fitted))
+        axes.set_xlabel(worded(name, fitted))
         axes.set_ylim(2 * max(gap.max(), 10), -0.6)
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
     figure.supylabel(_CRITERIA[criterion], fontsize=9)
@@ -86,65 +85,12 @@ def plot_selection(fitted: FittedBlocks, is_shown: bool) -> Figure:
     return figure
 
 
-def _worded(quantity: str, fitted: FittedModel) -> str:
-    kind, bracket, name = quantity.removeprefix("n_").partition("[")
-    title = fitted.table.titles.get(name[:-1], name[:-1])
-    return kind.replace("_", " ").capitalize() + (f": {shortened(title)}" if bracket else "")
-
-
-def plot_chains(fitted: FittedModel, is_shown: bool) -> Figure:
-    trace = fitted.tables["trace"]
-    names, is_sampled = trace.columns.drop("burn_in", errors="ignore"), "burn_in" in trace
-    figure, grid = panel_grid(len(names), 3.9 if is_sampled else 5.5, 2.5, is_shown)
-    for axes, name in zip(grid, names, strict=True):
-        paths = trace[name].unstack("chain") if is_sampled else trace[[name]]
-        axes.set_prop_cycle(color=distinct_colours(paths.shape[1]))
-        axes.plot(paths.index, paths.to_numpy(), linewidth=0.7, marker="" if is_sampled else ".")
-        axes.set(
-            title=_worded(name, fitted), xlabel="Sweep (burn-in shaded)" if is_sampled else "Step"
-        )
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        if name.startswith("n_"):
-            axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-        if is_sampled:
-            axes.axvspan(0, fitted.settings["burn_in"], color="0.92", zorder=0)
-    return figure
-
-
 def plot_cluster_counts(fitted: FittedModel, is_shown: bool) -> Figure:
     quantities = fitted.tables["cluster_counts"].groupby("quantity")
     figure, grid = panel_grid(len(quantities), 3.7, 2.6, is_shown)
     for axes, (name, shares) in zip(grid, list(quantities)[::-1], strict=True):
         axes.bar(shares["value"], shares.probability, color=distinct_colours(1))
-        axes.set(xlabel=_worded(name, fitted), ylabel="Posterior probability", ylim=(0, 1))
+        axes.set(xlabel=worded(name, fitted), ylabel="Posterior probability", ylim=(0, 1))
         axes.set_xlim(shares["value"].min() - 1.5, shares["value"].max() + 1.5)
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
     return figure
-
-
-def _bars(table: pd.DataFrame, title: str, is_shown: bool) -> Figure:
-    figure, (axes,) = panel_grid(1, 6.0, 3.2, is_shown)
-    width = 0.8 / table.shape[1]
-    for k, (name, colour) in enumerate(zip(table, distinct_colours(table.shape[1]), strict=True)):
-        axes.bar(
-            label(table.index) + (k + 0.5) * width - 0.4,
-            table[name],
-            width,
-            color=colour,
-            label=name,
-        )
-    axes.set(
-        xlabel=table.index.name.capitalize(), ylabel=title, ylim=(min(table.min(axis=None), 0), 1)
-    )
-    axes.xaxis.set_major_locator(MaxNLocator(15, integer=True, min_n_ticks=1))
-    if table.shape[1] > 1:
-        figure.legend(loc="outside upper center", ncols=3)
-    return figure
-
-
-def plot_agreement(fitted: FittedModel, is_shown: bool) -> Figure:
-    return _bars(fitted.tables["agreement"], "Adjusted Rand index with the consensus", is_shown)
-
-
-def plot_weights(fitted: FittedModel, is_shown: bool) -> Figure:
-    return _bars(fitted.tables["members"][["weight"]], "Weight", is_shown)

@@ -1,16 +1,16 @@
 """Blocks that need not form a grid, outlined over the reordered table."""
 
-from typing import Any
-
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from pycoclust._numbering import label
 from pycoclust._typing import Array
+from pycoclust.core.plots._picture import add_footnote, show_cells
 from pycoclust.core.plots._style import LINE, distinct_colours, new_figure, shortened
 from pycoclust.models.blocks.figures._picture import picture
-from pycoclust.models.blocks.figures._table import add_footnote, add_key, show_cells
+from pycoclust.models.blocks.figures._table import add_key
 from pycoclust.models.blocks.fitted._fit import FittedBlocks
 
 _MOST_NUMBERED = 40
@@ -46,7 +46,7 @@ def block_rectangles(fitted: FittedBlocks, side: int) -> Array:
     return np.array(rectangles)
 
 
-def _outline(axes: Any, rectangles: Array) -> None:
+def _outline(axes: Axes, rectangles: Array) -> None:
     is_few, (n, p) = len(rectangles) <= _MOST_NUMBERED, rectangles[:, [2, 4]].max(axis=0)
     halo = [withStroke(linewidth=2.4 if is_few else 1.2, foreground="white")]
     across, down = (

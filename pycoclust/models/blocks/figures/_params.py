@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
@@ -19,7 +19,7 @@ _PANEL = 4.2, 3.1  # inches
 _COLOURS = {"mean": "RdYlBu_r", "mode": "YlGnBu", "probability": "Blues", "rate": "YlOrBr"}
 
 
-def _label_blocks(axes: Any, title: str, across: str, shape: tuple[int, ...]) -> None:
+def _label_blocks(axes: Axes, title: str, across: str, shape: tuple[int, ...]) -> None:
     axes.set(title=title, xlabel=across, ylabel="Row cluster")
     axes.set(xlim=(-0.5, shape[1] - 0.5), ylim=(shape[0] - 0.5, -0.5))
     for axis in (axes.xaxis, axes.yaxis):
@@ -28,7 +28,7 @@ def _label_blocks(axes: Any, title: str, across: str, shape: tuple[int, ...]) ->
     axes.tick_params(length=0)
 
 
-def _heat_map(fitted_set: FittedSet, name: str, values: Array, axes: Any) -> None:
+def _heat_map(fitted_set: FittedSet, name: str, values: Array, axes: Axes) -> None:
     across = "Column cluster"
     if name in fitted_set.partitions:
         values = values[:, np.unique(fitted_set.partitions[name], return_index=True)[1]]
@@ -54,7 +54,7 @@ def _heat_map(fitted_set: FittedSet, name: str, values: Array, axes: Any) -> Non
             )
 
 
-def _level_bars(fitted_set: FittedSet, axes: Any) -> None:
+def _level_bars(fitted_set: FittedSet, axes: Axes) -> None:
     """Each block as a bar, divided among the levels."""
     g, h = np.indices(fitted_set.params.shape[1:]).reshape(2, -1)
     shares = 0.9 * fitted_set.params.reshape(len(fitted_set.params), -1)
@@ -77,7 +77,7 @@ def _level_bars(fitted_set: FittedSet, axes: Any) -> None:
 
 def _below_curves(
     fitted: FittedBlocks, curves: list[FittedSet], n_panels: int, is_shown: bool
-) -> tuple[Figure, list[Any]]:
+) -> tuple[Figure, list[Axes]]:
     """A figure with the sets of curves drawn, and under them the axes for the other panels."""
     sizes, across = list(map(curves_size, curves)), min(n_panels, 3)
     if n_panels:
@@ -92,7 +92,7 @@ def _below_curves(
 
 
 def plot_params(fitted: FittedBlocks, is_shown: bool) -> Figure:
-    panels: list[Callable[[Any], None]] = []
+    panels: list[Callable[[Axes], None]] = []
     curves = [fitted_set for fitted_set in fitted.sets if fitted_set.typed.spec._has_curves]
     for fitted_set in fitted.sets:
         if fitted_set.typed.spec._has_curves:

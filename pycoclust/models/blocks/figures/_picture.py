@@ -1,14 +1,15 @@
 """One set's cells in a given order, reduced to what a figure can show, with their colours."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib import colors
+from matplotlib.typing import ColorType
 from scipy import sparse
 
 from pycoclust._typing import Array
+from pycoclust.core.plots._picture import Picture
 from pycoclust.core.plots._style import MISSING, distinct_colours
 from pycoclust.data.cells._cells import Cells, Standardised
 from pycoclust.families._family import Family
@@ -17,16 +18,6 @@ from pycoclust.models.blocks.fitted._fit import FittedSet
 _MOST_PIXELS = 600
 _UNEQUAL_SPREADS = 10
 _MOST_SPARSE_PIXELS = 250
-
-
-@dataclass(frozen=True)
-class Picture:
-    values: Array
-    colours: colors.Colormap
-    norm: colors.Normalize
-    label: str = ""
-    levels: list[object] | None = None  # if the values are level codes
-    reduction: str = ""  # how the table was made to fit
 
 
 def _evenly(order: Array) -> Array:
@@ -48,7 +39,7 @@ def _binned_means(cells: Cells, rows: Array, columns: Array, function: Any) -> A
     return np.where(totals[1] > 0.5, totals[0] / np.maximum(totals[1], 0.5), np.nan)
 
 
-def _level_colours(family: Family, n_levels: int) -> list[Any]:
+def _level_colours(family: Family, n_levels: int) -> list[ColorType]:
     if isinstance(family.colours, str):
         return list(mpl.colormaps[family.colours](np.linspace(0.06, 0.94, n_levels)))
     return list(family.colours) or distinct_colours(n_levels)

@@ -1,23 +1,22 @@
 """The reordered table."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
-from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
-from pycoclust._numbering import label
 from pycoclust._typing import Array
-from pycoclust.core._summary import are_tick_boxes
-from pycoclust.core.plots._style import LINE, MISSING, new_figure, shortened
+from pycoclust.core._labels import ROWS
+from pycoclust.core._tree import leaf_order
+from pycoclust.core.plots._picture import Picture, add_footnote, mark_clusters, show_cells
+from pycoclust.core.plots._style import new_figure, shortened
 from pycoclust.core.plots._tree import draw_tree
-from pycoclust.models.blocks.engine._model import ROWS
-from pycoclust.models.blocks.figures._picture import Picture, picture
+from pycoclust.models.blocks.figures._picture import picture
 from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedSet
-from pycoclust.models.blocks.fitted._tree import Trees, leaf_order
+from pycoclust.models.blocks.fitted._interface import GridFit
+from pycoclust.models.blocks.fitted._tree import BlockTrees
 
 _MOST_NAMES = 45
 _MOST_IN_A_LEGEND = 12
@@ -25,46 +24,14 @@ _HEIGHT = 5.0
 _TREE = 0.8
 
 
-def mark_clusters(
-    axes: Any, side: str, labels: Array, inches: float, order: Array | None = None
+def add_key(
+    axes: Axes, fitted_set: FittedSet, drawn: Picture, image: AxesImage, inches: float
 ) -> None:
-    """Lines between the clusters, and the numbers of those that have room for one."""
-    order = np.arange(labels.max() + 1) if order is None else order
-    sizes = np.bincount(labels)[order]
-    ends = sizes.cumsum()
-    width = 1.0 if len(sizes) <= 12 else 0.6
-    halo = [withStroke(linewidth=width + 1.0, foreground="white")]
-    for end in ends[:-1]:
-        line = axes.axhline if side == "rows" else axes.axvline
-        line(end, color=LINE, linewidth=width, path_effects=halo)
-    middles, numbered = ends - sizes / 2, [0]
-    for cluster in range(1, len(sizes)):
-        room = 0.12 if side == "rows" or order[cluster] < 10 else 0.19
-        if (middles[cluster] - middles[numbered[-1]]) / ends[-1] * inches >= room:
-            numbered.append(cluster)
-    axis = axes.yaxis if side == "rows" else axes.secondary_xaxis("top").xaxis
-    axis.set_ticks(middles[numbered], [str(label(cluster)) for cluster in order[numbered]])
-    axis.set_tick_params(length=0, labelsize=8)
-
-
-def show_cells(axes: Any, drawn: Picture, shape: tuple[int, int]) -> Any:
-    axes.set(xticks=[], yticks=[])
-    return axes.imshow(
-        drawn.values,
-        drawn.colours,
-        drawn.norm,
-        aspect="auto",
-        interpolation="nearest",
-        extent=(0, shape[1], shape[0], 0),
-    )
-
-
-def add_key(axes: Any, fitted_set: FittedSet, drawn: Picture, image: Any, inches: float) -> None:
     axes.set_axis_off()
     if drawn.levels is not None and len(drawn.levels) <= _MOST_IN_A_LEGEND:
         prefix = "" if fitted_set.typed.common_levels else "level "
         names = [prefix + shortened(level, max(int(inches * 15) - 2, 11)) for level in drawn.levels]
-        names = ["not ticked", "ticked"] if are_tick_boxes(fitted_set) else names
+        names = ["not ticked", "ticked"] if fitted_set.are_tick_boxes else names
         handles = [
             Patch(facecolor=drawn.colours(k), edgecolor="#555", linewidth=0.4)
             for k in range(len(names))
@@ -89,19 +56,7 @@ def add_key(axes: Any, fitted_set: FittedSet, drawn: Picture, image: Any, inches
     bar.ax.tick_params(labelsize=8)
 
 
-def add_footnote(figure: Figure, pictures: Sequence[Picture]) -> None:
-    notes = " ".join(dict.fromkeys(drawn.reduction for drawn in pictures if drawn.reduction))
-    has_holes = any(np.isnan(drawn.values).any() for drawn in pictures)
-    entries = [(Patch(color=MISSING), "missing")] * has_holes + [(Patch(alpha=0), notes)] * bool(
-        notes
-    )
-    if entries:
-        figure.legend(
-            *zip(*entries, strict=True), loc="outside lower left", ncols=2, handlelength=1
-        )
-
-
-def _tree_margin(axes: Any, trees: Trees, side: int, labels: Array) -> tuple[Array, Array]:
+def _tree_margin(axes: Axes, trees: BlockTrees, side: int, labels: Array) -> tuple[Array, Array]:
     """Draw a side's dendrogram, and give the order of its clusters and of its items."""
     axes.set_axis_off()
     order = np.arange(labels.max() + 1)
@@ -114,7 +69,7 @@ def _tree_margin(axes: Any, trees: Trees, side: int, labels: Array) -> tuple[Arr
     return order, np.argsort(np.argsort(order)[labels], kind="stable")
 
 
-def plot_table(fitted: FittedBlocks, is_shown: bool) -> Figure:
+def plot_table(fitted: GridFit, is_shown: bool) -> Figure:
     sets, names = fitted.sets, fitted.table.source.rows
     sizes = np.array([len(fitted_set.labels) for fitted_set in sets])
     widths = np.maximum(7.5 * sizes**0.8 / (sizes**0.8).sum(), 1.0)
@@ -152,7 +107,7 @@ def plot_table(fitted: FittedBlocks, is_shown: bool) -> Figure:
         [figure.add_subplot(layout[line, 1 + d]) for d in range(len(sets))] for line in (1, 2, 0)
     )
     beside = figure.add_subplot(layout[1, 0])
-    trees, pictures = Trees(fitted), []
+    trees, pictures = fitted.trees(), []
     row_order, rows = _tree_margin(beside, trees, ROWS, fitted.row_labels)
     for side, (fitted_set, inches, above, axes, key) in enumerate(
         zip(sets, widths, margins, panels, keys, strict=True), 1

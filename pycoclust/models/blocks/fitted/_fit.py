@@ -1,22 +1,22 @@
-"""Everything that a fit holds. Results, summaries, plots and the stored form all read this."""
+"""Everything that a fit of blocks holds."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
 from pycoclust._typing import Array, Grid
-from pycoclust.core._labels import largest_first, one_hot
+from pycoclust.core._fit import ClusteredFit, IclTerms, RowClusteredFit
+from pycoclust.core._labels import ROWS, largest_first, one_hot
 from pycoclust.data._table import Table, TypedSet
 from pycoclust.data.cells._cells import Cells
-from pycoclust.data.cells._sources import NamesOnly
+from pycoclust.data.cells._columns import are_of_tick_box
 from pycoclust.families._conjugate import Conjugate, checked_priors
 from pycoclust.families._family import Family
-from pycoclust.models.blocks.engine._model import ROWS, BlockModel, KnownLabels
+from pycoclust.models.blocks.engine._model import BlockModel
 from pycoclust.models.blocks.engine._predictive import SetCoclustering
 from pycoclust.models.blocks.engine.bayes._scaled_priors import conjugates_for
 from pycoclust.models.blocks.engine.em._solution import Solution
@@ -76,6 +76,10 @@ class FittedSet:
         return list(self.typed.common_levels or range(1, len(self.typed.levels[0]) + 1))
 
     @property
+    def are_tick_boxes(self) -> bool:
+        return all(map(are_of_tick_box, self.typed.levels or [()]))
+
+    @property
     def reported(self) -> dict[str, Array]:
         return self.family.report(self.params, self.levels)
 
@@ -93,28 +97,39 @@ class PredictedSet:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FittedModel:
-    """What a fit of any model holds."""
+class FittedModel(ClusteredFit):
+    """What a fit of any block model holds."""
 
-    model: str
-    table: Table
+    has_blends: ClassVar[bool] = False  # if so, labels do not say which cells a block has
+
     families: tuple[Family, ...]
-    settings: dict[str, Any]
-    notes: tuple[str, ...] = ()
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     views: tuple["FittedBlocks", ...] = ()  # each on some of the table's columns
     # For each set, those that predictions average, such as posterior draws.
     coclusterings: tuple[tuple[SetCoclustering, ...], ...] = ()
-    row_weights: Array | None = None  # scaled to sum to the effective number of rows
-
-    @property
-    def has_data(self) -> bool:
-        return not isinstance(self.table.source, NamesOnly)
 
     @property
     def grids(self) -> tuple["FittedBlocks", ...]:
         """The co-clusterings that cover the modelled columns between them."""
         return self.views
+
+    @cached_property
+    def sets(self) -> tuple[FittedSet, ...]:
+        return tuple(fitted_set for view in self.views for fitted_set in view.sets)
+
+    @property
+    def column_labels(self) -> Array:
+        return np.concatenate([fitted_set.labels for fitted_set in self.sets])
+
+    def column_probabilities(self) -> Array:
+        most = max(fitted_set.n_clusters for fitted_set in self.sets)
+        return np.hstack(
+            [np.pad(s.probabilities, ((0, most - s.n_clusters), (0, 0))) for s in self.sets]
+        )
+
+    @property
+    def icl_terms(self) -> IclTerms:
+        solutions = [grid.solution for grid in self.grids]
+        return IclTerms(*(sum(getattr(s, term) for s in solutions) for term in IclTerms._fields))
 
     @property
     def predicted_sets(self) -> tuple[PredictedSet, ...]:
@@ -136,41 +151,7 @@ class FittedModel:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FittedRows(FittedModel, ABC):
-    """A fit with one row partition."""
-
-    known: dict[int, KnownLabels] = field(default_factory=dict)  # by side
-    classes: dict[int, tuple[Hashable, ...]] = field(default_factory=dict)  # the user's names
-
-    @property
-    @abstractmethod
-    def row_probabilities(self) -> Array:
-        """(G, rows)"""
-
-    @property
-    @abstractmethod
-    def row_proportions(self) -> Array: ...
-
-    @cached_property
-    def row_labels(self) -> Array:
-        return self.row_probabilities.argmax(axis=0)
-
-    @property
-    def all_rows(self) -> tuple[Array, pd.Index]:
-        """Every row's probabilities and name. Of a Dask table, `table` holds a sample only."""
-        if (frame := self.tables.get("all_rows")) is None:
-            return self.row_probabilities, self.table.source.rows
-        return frame.to_numpy().T, frame.index
-
-    def class_names(self, side: int) -> dict[int, Hashable]:
-        """The user's name for each cluster that holds known labels."""
-        if side not in self.known:
-            return {}
-        return dict(zip(self.known[side].numbers, self.classes[side], strict=True))
-
-
-@dataclass(frozen=True, kw_only=True)
-class FittedBlocks(FittedRows):
+class FittedBlocks(FittedModel, RowClusteredFit):
     """A fit whose blocks each have one law for all their cells."""
 
     solution: Solution
@@ -207,6 +188,9 @@ class FittedBlocks(FittedRows):
         ends = np.cumsum([fitted_set.n_clusters for fitted_set in self.sets])
         grid = np.arange(len(self.row_proportions) * ends[-1]).reshape(-1, ends[-1])
         return self.blocks or tuple(np.split(grid, ends[:-1], axis=1))
+
+    def blocks_by_column(self) -> Array:
+        return np.hstack([b[:, s.labels] for s, b in zip(self.sets, self.set_blocks, strict=True)])
 
     @cached_property
     def unobserved(self) -> tuple[Array, ...]:

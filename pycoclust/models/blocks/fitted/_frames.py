@@ -10,29 +10,11 @@ from pycoclust.models.blocks.engine.em._solution import Trace
 from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedSet
 
 
-def by_column(sets: Sequence[FittedSet], values: Sequence[Array], name: str) -> pd.Series:
+def by_set_column(sets: Sequence[FittedSet], values: Sequence[Array], name: str) -> pd.Series:
     """One value for each column of these sets, in the table's order."""
     positions = np.concatenate([fitted_set.positions for fitted_set in sets])
     series = pd.Series(np.concatenate(values), sets[0].table.source.columns[positions], name=name)
     return series.iloc[np.argsort(positions)]
-
-
-def probability_frame(probabilities: Array, index: pd.Index, name: str) -> pd.DataFrame:
-    return pd.DataFrame(
-        probabilities.T, index, pd.RangeIndex(len(probabilities), name=name), copy=True
-    )
-
-
-def column_probabilities(sets: Sequence[FittedSet]) -> pd.DataFrame:
-    most = max(fitted_set.n_clusters for fitted_set in sets)
-    padded = [
-        np.pad(fitted_set.probabilities, ((0, most - fitted_set.n_clusters), (0, 0)))
-        for fitted_set in sets
-    ]
-    positions = np.concatenate([fitted_set.positions for fitted_set in sets])
-    order = np.argsort(positions)
-    columns = sets[0].table.source.columns[positions[order]]
-    return probability_frame(np.hstack(padded)[:, order], columns, "column_cluster")
 
 
 def params(fitted: FittedBlocks) -> pd.DataFrame:

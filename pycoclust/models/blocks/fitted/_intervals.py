@@ -8,11 +8,10 @@ import pandas as pd
 
 from pycoclust._errors import counted, listed, warn
 from pycoclust._typing import Array
-from pycoclust.core._labels import aligned, draw, one_hot
+from pycoclust.core._labels import ROWS, aligned, draw, one_hot
 from pycoclust.core._workers import Workers
 from pycoclust.data.cells._cells import Cells
 from pycoclust.families._family import Family
-from pycoclust.models.blocks.engine._model import ROWS
 from pycoclust.models.blocks.engine.bayes._point_estimate import posterior_sums, with_drawn_params
 from pycoclust.models.blocks.engine.em._solution import SufficientStatistics
 from pycoclust.models.blocks.engine.em._state import State

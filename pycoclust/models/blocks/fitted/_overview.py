@@ -5,30 +5,15 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from pycoclust._document import Section
+from pycoclust._document import Facts, Section
 from pycoclust._errors import counted
 from pycoclust._numbering import label
-from pycoclust.models.blocks.fitted._cut import cut
-from pycoclust.models.blocks.fitted._dependence import dependent_sets
-from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedModel
+from pycoclust.models.blocks.fitted._fit import FittedBlocks
 from pycoclust.models.blocks.fitted._separation import row_cluster_marks
-from pycoclust.models.blocks.fitted._tree import Trees
-from pycoclust.models.factor_blocks.laws._registry import has_law
+from pycoclust.models.blocks.fitted._tree import BlockTrees
 
-_MANY_ROW_CLUSTERS = 8
-_MANY_COLUMN_CLUSTERS = 12
 _MOST_LINES = 10  # of each side
 _WIDTH = 70
-
-
-def has_many_clusters(fitted: FittedModel) -> bool:
-    if not isinstance(fitted, FittedBlocks) or not fitted.has_data or fitted.model == "cut":
-        return False
-    n_column_clusters = sum(fitted_set.n_clusters for fitted_set in fitted.sets)
-    return (
-        len(fitted.row_proportions) > _MANY_ROW_CLUSTERS
-        or n_column_clusters > _MANY_COLUMN_CLUSTERS
-    )
 
 
 def _one_line(items: Iterable[object], separator: str = ", ", counts_rest: bool = True) -> str:
@@ -40,13 +25,13 @@ def _one_line(items: Iterable[object], separator: str = ", ", counts_rest: bool 
     return separator.join(texts[:n_shown]) + rest
 
 
-def _capped(entries: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
+def _capped(entries: Sequence[tuple[str, str]]) -> Facts:
     if len(entries) <= _MOST_LINES:
         return list(entries)
     return [*entries[: _MOST_LINES - 1], ("", f"and {len(entries) - _MOST_LINES + 1} smaller ones")]
 
 
-def _row_entries(fitted: FittedBlocks, broad: FittedBlocks) -> list[tuple[str, str]]:
+def _row_entries(fitted: FittedBlocks, broad: FittedBlocks) -> Facts:
     marks, entries = row_cluster_marks(broad), []
     for g, share in enumerate(broad.row_proportions):
         n_inside = len(np.unique(fitted.row_labels[broad.row_labels == g]))
@@ -57,7 +42,7 @@ def _row_entries(fitted: FittedBlocks, broad: FittedBlocks) -> list[tuple[str, s
     return _capped(entries)
 
 
-def _column_entries(broad: FittedBlocks) -> list[tuple[str, str]]:
+def _column_entries(broad: FittedBlocks) -> Facts:
     clusters = [
         (fitted_set, h, fitted_set.columns[fitted_set.labels == h])
         for fitted_set in broad.sets
@@ -76,8 +61,8 @@ def _column_entries(broad: FittedBlocks) -> list[tuple[str, str]]:
     )
 
 
-def suggested_sections(fitted: FittedBlocks) -> list[Section]:
-    broad = cut(trees := Trees(fitted), trees.suggested)
+def suggested_sections(trees: BlockTrees) -> list[Section]:
+    fitted, broad = trees.fitted, trees.cut(trees.suggested)
     n_broad, n_fine = len(broad.row_proportions), len(fitted.row_proportions)
     n_columns = sum(fitted_set.n_clusters for fitted_set in broad.sets)
     of_rows = f"Suggested level, cut(): {counted(n_broad, 'group')} of rows"
@@ -86,19 +71,3 @@ def suggested_sections(fitted: FittedBlocks) -> list[Section]:
         Section(of_rows, _row_entries(fitted, broad)),
         Section(f"And {counted(n_columns, 'group')} of columns", _column_entries(broad)),
     ]
-
-
-def factor_blocks_hint(fitted: FittedBlocks) -> list[tuple[str, str]]:
-    """The two signs that a table's columns go together in a way that blocks cannot show."""
-    if fitted.model != "latent_block" or fitted.is_parameter_wise:
-        return []
-    if not all(has_law(fitted_set.typed.spec) for fitted_set in fitted.sets):
-        return []
-    sizes = np.concatenate([np.bincount(fitted_set.labels) for fitted_set in fitted.sets])
-    if sizes.sum() > 3 and (sizes == 1).sum() > sizes.sum() / 2:
-        sign = "Most columns are alone in their clusters"
-    elif dependent_sets(fitted):
-        sign = "Cells are dependent within blocks"
-    else:
-        return []
-    return [("Consider", f"{sign}: factor_blocks may suit this table.")]

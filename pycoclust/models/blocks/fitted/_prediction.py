@@ -10,6 +10,7 @@ import pandas as pd
 from pycoclust._errors import InputError
 from pycoclust._memory import chunks
 from pycoclust._typing import Array
+from pycoclust.core._frames import probability_frame
 from pycoclust.core._labels import one_hot, softmax
 from pycoclust.data._new_data import held_out_cells, moved_to, new_rows, with_every_column
 from pycoclust.data._restore import rebuilt
@@ -21,7 +22,6 @@ from pycoclust.families._family import Family
 from pycoclust.models.blocks.engine._model import SetStatistics
 from pycoclust.models.blocks.engine._predictive import predictive_loglik, with_fitted_effects
 from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedModel, FittedSet
-from pycoclust.models.blocks.fitted._frames import probability_frame
 
 
 def _on_rows(

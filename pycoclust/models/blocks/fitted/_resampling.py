@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._typing import Array
+from pycoclust.core._labels import ROWS, KnownLabels
 from pycoclust.data.cells._cells import Cells
-from pycoclust.models.blocks.engine._model import ROWS, BlockModel, KnownLabels
+from pycoclust.models.blocks.engine._model import BlockModel
 from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedSet
 from pycoclust.models.blocks.fitted._prediction import simulated_cells
 

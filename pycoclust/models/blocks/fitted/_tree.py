@@ -1,59 +1,25 @@
-"""A fit's clusters merged two at a time, by least loss of the ICL-BIC. Only block sums are needed.
+"""Clusters merged by least loss of the ICL-BIC, which needs only the block sums."""
 
-A tree is a SciPy linkage matrix whose leaves are the clusters. Its heights are the loss so far.
-"""
-
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from functools import cached_property, reduce
 from typing import TypeAlias
 
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.core._labels import one_hot
-from pycoclust.models.blocks.engine._model import ROWS, BlockModel, Size
+from pycoclust.core._labels import ROWS, cluster_sizes, one_hot
+from pycoclust.core._tree import ROW_PARTITION, Partition, Trees, groups_at, linkage
+from pycoclust.models.blocks.engine._model import BlockModel, Size
 from pycoclust.models.blocks.engine.em._solution import SufficientStatistics
 from pycoclust.models.blocks.engine.em._state import State
+from pycoclust.models.blocks.fitted._cut import pooled_fit
 from pycoclust.models.blocks.fitted._dependence import blocks_hold
 from pycoclust.models.blocks.fitted._fit import FittedBlocks
 
-Partition: TypeAlias = tuple[int, int]  # a side, and which of its partitions
 Groups: TypeAlias = Mapping[Partition, Array]  # for some partitions, each cluster's group
 
-ROW_PARTITION = (ROWS, 0)
 # Of the gain of the rows' best split: what a cluster must gain to be among the broad ones.
 _BROAD_SHARE = 0.2
-
-
-def groups_at(tree: Array, n_groups: int) -> Array:
-    """Each leaf's group, when the tree's first merges have left `n_groups`."""
-    nodes = np.arange(len(tree) + 1)
-    for step, pair in enumerate(tree[: len(tree) + 1 - n_groups, :2]):
-        nodes[np.isin(nodes, pair)] = len(tree) + 1 + step
-    return np.unique(nodes, return_inverse=True)[1]
-
-
-def leaf_order(tree: Array) -> Array:
-    """The leaves from one end of the dendrogram to the other, the lower numbers first."""
-    below = [[leaf] for leaf in range(len(tree) + 1)]
-    for pair in tree[:, :2].astype(int):
-        first, second = sorted((below[node] for node in pair), key=min)
-        below.append(first + second)
-    return np.array(below[-1])
-
-
-def linkage(n_leaves: int, best_merge: Callable[[Array], tuple[int, int, float]]) -> Array:
-    """`best_merge(groups)` names the two groups to merge next, by their places, and the loss."""
-    tree, groups, nodes = np.zeros((n_leaves - 1, 4)), np.arange(n_leaves), list(range(n_leaves))
-    for step in range(n_leaves - 1):
-        a, b, loss = best_merge(groups)
-        is_merged = np.isin(groups, (a, b))
-        tree[step] = nodes[a], nodes[b], max(loss, 0), is_merged.sum()
-        nodes = [*(node for node in nodes if node not in tree[step, :2]), n_leaves + step]
-        groups = np.where(is_merged, len(nodes) - 1, groups - (groups > a) - (groups > b))
-    tree[:, 2] = tree[:, 2].cumsum()
-    return tree
 
 
 def broad_number(scores: Array, charge: float) -> int:
@@ -61,11 +27,25 @@ def broad_number(scores: Array, charge: float) -> int:
     return 1 + int((scores - charge * np.arange(len(scores))).argmax())
 
 
-@dataclass(frozen=True)
-class Trees:
+class BlockTrees(Trees):
     """The rows are merged over the finest columns, and the columns over the finest rows."""
 
-    fitted: FittedBlocks
+    def __init__(self, fitted: FittedBlocks, kind: type[FittedBlocks]) -> None:
+        """`kind` is the class of the cuts."""
+        self.fitted, self._kind, solution = fitted, kind, fitted.solution
+        sizes = {
+            (side, partition): counts
+            for side, grid in enumerate(solution.size)
+            for partition, counts in enumerate(cluster_sizes(solution.labels[side], grid))
+        }
+        named = [
+            (fitted_set, f"[{parameter}]" if parameter else "")
+            for fitted_set in fitted.sets
+            for parameter in fitted_set.partitions or [""]
+        ]
+        super().__init__(sizes, [fitted_set.name + suffix for fitted_set, suffix in named])
+        titles = [fitted_set.title + suffix for fitted_set, suffix in named]
+        self.titles |= zip(self.column_partitions.values(), titles, strict=True)
 
     @cached_property
     def model(self) -> BlockModel:
@@ -75,18 +55,6 @@ class Trees:
     def _totals(self) -> SufficientStatistics:
         solution = self.fitted.solution
         return SufficientStatistics.of(State.of_labels(self.model, solution.size, solution.labels))
-
-    @property
-    def column_partitions(self) -> dict[str, Partition]:
-        """By set name, followed by the parameter where each has a partition of its own."""
-        return {
-            fitted_set.name + (f"[{parameter}]" if parameter else ""): (side, partition)
-            for side, fitted_set in enumerate(self.fitted.sets, start=1)
-            for partition, parameter in enumerate(fitted_set.partitions or [""])
-        }
-
-    def n_leaves(self, partition: Partition) -> int:
-        return self.fitted.solution.size[partition[0]][partition[1]]
 
     def poolings(self, groups: Groups) -> tuple[Size, list[Array]]:
         """The merged size, and for each side the 0/1 matrix (groups, clusters) that pools it."""
@@ -129,7 +97,7 @@ class Trees:
             logliks = logliks + weight * terms.sum(axis=(0, 2 if side == ROWS else 1))
         return logliks
 
-    def _merged(self, partition: Partition) -> Array:
+    def _grow(self, partition: Partition) -> Array:
         side, known = partition[0], dict[bytes, float]()
 
         def logliks(members: Array) -> Array:
@@ -161,15 +129,6 @@ class Trees:
 
         return linkage(self.n_leaves(partition), best_merge)
 
-    @cached_property
-    def _grown(self) -> dict[Partition, Array]:
-        return {}
-
-    def tree(self, partition: Partition) -> Array:
-        if partition not in self._grown:
-            self._grown[partition] = self._merged(partition)
-        return self._grown[partition]
-
     def groups(self, numbers: Mapping[Partition, int]) -> dict[Partition, Array]:
         return {partition: groups_at(self.tree(partition), k) for partition, k in numbers.items()}
 
@@ -179,12 +138,11 @@ class Trees:
 
         Real tables never fit blocks exactly, and the ICL-BIC buys each misfit with more clusters.
         """
-        partitions = [ROW_PARTITION, *self.column_partitions.values()]
-        numbers = {partition: self.n_leaves(partition) for partition in partitions}
+        numbers = {partition: self.n_leaves(partition) for partition in self.sizes}
         if numbers[ROW_PARTITION] == 1 or blocks_hold(self.fitted):
             return numbers
         charge = None
-        for partition in partitions:
+        for partition in self.sizes:
             coarse = self.groups({p: k for p, k in numbers.items() if k < self.n_leaves(p)})
             scores = np.array(
                 [
@@ -195,3 +153,7 @@ class Trees:
             charge = _BROAD_SHARE * max(np.diff(scores).max(), 0) if charge is None else charge
             numbers[partition] = broad_number(scores, charge)
         return numbers
+
+    def cut(self, numbers: Mapping[Partition, int], refit: bool = False) -> FittedBlocks:
+        size, poolings = self.poolings(self.groups(numbers))
+        return self._kind.recast(pooled_fit(self.fitted, self, self.model, size, poolings, refit))

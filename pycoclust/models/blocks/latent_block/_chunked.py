@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._typing import Array
-from pycoclust.core._labels import draw, hardened, one_hot, refilled, softmax
+from pycoclust.core._frames import probability_frame
+from pycoclust.core._labels import ROWS, draw, hardened, one_hot, refilled, softmax
 from pycoclust.core._workers import run_alone
 from pycoclust.data._table import Table, TypedSet
 from pycoclust.data.cells._cells import Cells
@@ -22,7 +23,7 @@ from pycoclust.data.cells._chunks import Chunks
 from pycoclust.data.cells._sources import FrameSource
 from pycoclust.families._family import Family
 from pycoclust.families._margins import ObservedTotals
-from pycoclust.models.blocks.engine._model import ROWS, BlockModel, Size
+from pycoclust.models.blocks.engine._model import BlockModel, Size
 from pycoclust.models.blocks.engine.em._e_and_m_steps import ItemSums, Mixture
 from pycoclust.models.blocks.engine.em._solution import (
     Estimates,
@@ -31,7 +32,6 @@ from pycoclust.models.blocks.engine.em._solution import (
     solution_from,
 )
 from pycoclust.models.blocks.fitted._fit import FittedBlocks
-from pycoclust.models.blocks.fitted._frames import probability_frame
 from pycoclust.models.blocks.latent_block._full_splits import (
     MOST_MISFITS,
     FullSums,

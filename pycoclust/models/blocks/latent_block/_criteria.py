@@ -7,10 +7,10 @@ import numpy as np
 
 from pycoclust._errors import InputError
 from pycoclust._typing import Array
+from pycoclust.core._labels import ROWS
 from pycoclust.data.cells._cells import Cells
 from pycoclust.families._conjugate import Conjugate, Dirichlet
 from pycoclust.families._family import Family
-from pycoclust.models.blocks.engine._model import ROWS
 from pycoclust.models.blocks.engine._predictive import SetCoclustering, predictive_loglik
 from pycoclust.models.blocks.engine.em._solution import Estimates, SufficientStatistics
 from pycoclust.models.blocks.engine.em._state import State

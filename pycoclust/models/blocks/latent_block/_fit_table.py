@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pycoclust._errors import InputError
+from pycoclust._errors import InputError, warned
 from pycoclust.core._known_labels import cluster_numbers, known_labels
+from pycoclust.core._preparation import refuse_options
 from pycoclust.core._workers import Workers
 from pycoclust.data._checked import read
 from pycoclust.data._table import Table
@@ -16,7 +17,7 @@ from pycoclust.data.cells._cells import Cells
 from pycoclust.data.cells._chunks import Chunks
 from pycoclust.data.formula._parser import parse
 from pycoclust.families._conjugate import checked_priors
-from pycoclust.models.blocks._preparation import refuse_options, warned, with_findings
+from pycoclust.models.blocks._preparation import with_findings
 from pycoclust.models.blocks.engine.bayes._scaled_priors import conjugates_for
 from pycoclust.models.blocks.engine.em._solution import Solution
 from pycoclust.models.blocks.engine.em._with_margins import with_fitted_margins
@@ -30,6 +31,7 @@ from pycoclust.models.blocks.latent_block._criteria import (
     split_cells,
 )
 from pycoclust.models.blocks.latent_block._final_run import working_labels
+from pycoclust.models.blocks.latent_block._fit import LatentBlockFit
 from pycoclust.models.blocks.latent_block._pilot import piloted_model
 from pycoclust.models.blocks.latent_block._settings import Settings
 from pycoclust.models.blocks.latent_block._sizes import AllowedSizes, allowed_sizes
@@ -118,8 +120,7 @@ def fit_table(
                 criterion = ExactIcl(conjugates_for(model, checked_priors(settings.priors)))
             solution, selection = fit_blocks(model, allowed, settings, criterion, workers)
         model, solution = with_fitted_margins(model, cells, solution, settings.algorithm == "cem")
-    fitted = FittedBlocks(
-        model="latent_block",
+    fitted = LatentBlockFit(
         table=table,
         families=model.families,
         settings=settings.recorded(bool(allowed.open_axes), workers.seed),

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._typing import Array
-from pycoclust.core._labels import hardened
-from pycoclust.models.blocks.engine._model import ROWS, BlockModel, Size
+from pycoclust.core._labels import ROWS, hardened
+from pycoclust.models.blocks.engine._model import BlockModel, Size
 from pycoclust.models.blocks.engine.em._e_and_m_steps import ItemSums, Mixture
 from pycoclust.models.blocks.engine.em._solution import SufficientStatistics
 from pycoclust.models.blocks.engine.em._state import State, replaced

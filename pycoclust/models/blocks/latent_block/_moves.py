@@ -8,7 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.models.blocks.engine._model import ROWS, BlockModel, Size
+from pycoclust.core._labels import ROWS
+from pycoclust.models.blocks.engine._model import BlockModel, Size
 from pycoclust.models.blocks.engine.em._state import State, replaced
 from pycoclust.models.blocks.engine.em._variational_em import converge
 from pycoclust.models.blocks.engine.starts._best_columns import best_columns

@@ -8,8 +8,9 @@ from functools import partial
 import numpy as np
 
 from pycoclust._typing import Array
+from pycoclust.core._labels import ROWS
 from pycoclust.core._workers import Workers
-from pycoclust.models.blocks.engine._model import ROWS, BlockModel, Size
+from pycoclust.models.blocks.engine._model import BlockModel, Size
 from pycoclust.models.blocks.engine.em._state import State
 from pycoclust.models.blocks.engine.starts._best_optimum import fresh
 from pycoclust.models.blocks.latent_block._candidates import Candidate, Candidates, WayToStart

@@ -5,8 +5,9 @@ from typing import Any, Literal, TypeAlias, get_args
 
 from pycoclust._arguments import Choices, chain_length, flag, one_of, prior_parameter, whole
 from pycoclust._errors import InputError
+from pycoclust.core._preparation import asked_numbers
 from pycoclust.families._conjugate import checked_priors
-from pycoclust.models.blocks._preparation import asked_numbers, given_priors
+from pycoclust.models.blocks._preparation import given_priors
 
 Algorithm: TypeAlias = Literal["sem", "vem", "cem"]
 SearchName: TypeAlias = Literal["split_merge", "greedy", "exhaustive"]

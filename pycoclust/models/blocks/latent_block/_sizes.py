@@ -12,9 +12,9 @@ from typing import Any
 from pycoclust._arguments import Choices
 from pycoclust._errors import InputError, counted, listed
 from pycoclust._memory import check_memory
-from pycoclust.core._labels import resized
+from pycoclust.core._labels import ROWS, KnownLabels, resized
 from pycoclust.data._table import Table, TypedSet
-from pycoclust.models.blocks.engine._model import ROWS, KnownLabels, Size
+from pycoclust.models.blocks.engine._model import Size
 from pycoclust.models.blocks.engine.em._state import replaced
 from pycoclust.models.blocks.latent_block._settings import Settings
 

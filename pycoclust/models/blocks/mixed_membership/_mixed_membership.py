@@ -17,12 +17,12 @@ from pycoclust._arguments import (
 from pycoclust._memory import check_memory
 from pycoclust._typing import Array
 from pycoclust.core._labels import largest_first
+from pycoclust.core._preparation import asked_numbers, refuse_options
 from pycoclust.core._workers import Workers
 from pycoclust.data._checked import read
 from pycoclust.data.cells._as_source import Data
 from pycoclust.families._column_set import Formula
 from pycoclust.families._conjugate import Priors, checked_priors
-from pycoclust.models.blocks._preparation import asked_numbers, refuse_options
 from pycoclust.models.blocks._sampled import BayesianTable
 from pycoclust.models.blocks.engine._predictive import SetCoclustering
 from pycoclust.models.blocks.engine.mcmc._chains import Chains, ChainSettings
@@ -30,6 +30,7 @@ from pycoclust.models.blocks.latent_block._algorithm import fit_blocks
 from pycoclust.models.blocks.latent_block._criteria import Criterion
 from pycoclust.models.blocks.latent_block._settings import Settings
 from pycoclust.models.blocks.latent_block._sizes import allowed_sizes
+from pycoclust.models.blocks.mixed_membership._fit import MixedMembershipFit
 from pycoclust.models.blocks.mixed_membership._sampler import Tokens, TokenSampler
 from pycoclust.results._posterior import MixedMembershipResult
 
@@ -145,7 +146,7 @@ def mixed_membership(
     settings = chain_settings.settings | {"concentration": given, "random_state": workers.seed}
     settings |= asked_numbers(dict(zip(("row", "column"), numbers, strict=True)))
     with workers.running(cells):
-        bayesian = BayesianTable.of("mixed_membership", checked, priors, settings, workers)
+        bayesian = BayesianTable.of(MixedMembershipFit, checked, priors, settings, workers)
         model = bayesian.model
         solution, selection = fit_blocks(model, allowed, for_start, Criterion(), workers)
         # A cluster that the start leaves empty may still be part of some blends.

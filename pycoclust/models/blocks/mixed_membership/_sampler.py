@@ -8,11 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from pycoclust._typing import Array
-from pycoclust.core._labels import draw, softmax
+from pycoclust.core._labels import ROWS, draw, softmax
 from pycoclust.data.cells._cells import Cells
 from pycoclust.families._conjugate import Conjugate, Dirichlet, log_gammas
 from pycoclust.families._family import Family
-from pycoclust.models.blocks.engine._model import ROWS
 from pycoclust.models.blocks.engine._predictive import SetCoclustering
 from pycoclust.models.blocks.engine.mcmc._urn import drawn_mass
 

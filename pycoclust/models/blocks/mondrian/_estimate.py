@@ -10,6 +10,7 @@ from pycoclust._typing import Array
 from pycoclust.models.blocks._sampled import BayesianTable
 from pycoclust.models.blocks.engine._predictive import SetCoclustering
 from pycoclust.models.blocks.engine.mcmc._chains import Chains
+from pycoclust.models.blocks.fitted._draws import SampledFit
 from pycoclust.models.blocks.fitted._fit import FittedBlocks
 from pycoclust.models.blocks.mondrian._evidence import CellEvidence, Evidence
 from pycoclust.models.blocks.mondrian._moves import AxisMoves
@@ -119,3 +120,7 @@ def mondrian_fit(
     fitted = bayesian.fitted(chains, draws, point, [rows, *cells.model.by_set(columns)])
     positions = np.concatenate([typed.positions for typed in bayesian.table.sets])
     return dataclasses.replace(fitted, tables=fitted.tables | tree_tables(best, positions))
+
+
+class MondrianFit(SampledFit):
+    model, title = "mondrian", "Mondrian process co-clustering"

@@ -6,16 +6,16 @@ from typing import Any
 
 from pycoclust._arguments import Jobs, Seed, number
 from pycoclust._errors import InputError
+from pycoclust.core._preparation import refuse_options
 from pycoclust.core._workers import Workers
 from pycoclust.data._checked import read
 from pycoclust.data.cells._as_source import Data
 from pycoclust.families._column_set import Formula
 from pycoclust.families._conjugate import Priors, checked_priors
-from pycoclust.models.blocks._preparation import refuse_options
 from pycoclust.models.blocks._sampled import BayesianTable
 from pycoclust.models.blocks.dirichlet_process._sampler import grid_start
 from pycoclust.models.blocks.engine.mcmc._chains import ChainSettings
-from pycoclust.models.blocks.mondrian._estimate import mondrian_fit
+from pycoclust.models.blocks.mondrian._estimate import MondrianFit, mondrian_fit
 from pycoclust.models.blocks.mondrian._evidence import CellEvidence
 from pycoclust.models.blocks.mondrian._sampler import MondrianSampler
 from pycoclust.results._posterior import MondrianResult
@@ -83,7 +83,7 @@ def mondrian(
     refuse_options(table, "mondrian")
     settings = chain_settings.settings | {"budget": budget, "random_state": workers.seed}
     with workers.running(cells):
-        bayesian = BayesianTable.of("mondrian", checked, priors, settings, workers)
+        bayesian = BayesianTable.of(MondrianFit, checked, priors, settings, workers)
         start = partial(grid_start, bayesian.model, bayesian.conjugates)
         evidence = CellEvidence(bayesian.model, bayesian.conjugates)
         sampler = MondrianSampler(evidence, budget, start, bayesian.model.log_base)

@@ -1,16 +1,17 @@
 """The views of a multi-view fit."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pycoclust._errors import counted
 from pycoclust._numbering import label
+from pycoclust.core.plots._picture import add_footnote, mark_clusters, show_cells
 from pycoclust.core.plots._style import distinct_colours, new_figure, panel_grid, shortened
 from pycoclust.models.blocks.figures._picture import picture
-from pycoclust.models.blocks.figures._table import add_footnote, add_key, mark_clusters, show_cells
+from pycoclust.models.blocks.figures._table import add_key
 from pycoclust.models.blocks.fitted._fit import FittedModel
-from pycoclust.models.blocks.fitted._summary import view_sizes
 
 MOST_VIEWS_SHOWN = 8
 
@@ -51,8 +52,17 @@ def plot_view_tables(fitted: FittedModel, is_shown: bool) -> Figure:
     return figure
 
 
+def _view_sizes(fitted: FittedModel) -> pd.DataFrame:
+    """Each view's columns by set."""
+    counts = [
+        {fitted_set.name: len(fitted_set.labels) for fitted_set in view.sets}
+        for view in fitted.views
+    ]
+    return pd.DataFrame(counts, columns=[t.name for t in fitted.table.sets]).fillna(0).astype(int)
+
+
 def plot_view_sizes(fitted: FittedModel, is_shown: bool) -> Figure:
-    sizes = view_sizes(fitted)
+    sizes = _view_sizes(fitted)
     figure, (columns, rows) = panel_grid(2, 4.5, 1.6 + 0.25 * len(sizes), is_shown)
     lefts = sizes.cumsum(axis=1) - sizes
     for name, colour in zip(sizes, distinct_colours(sizes.shape[1]), strict=True):

@@ -8,21 +8,23 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._arguments import Concentration, Jobs, Seed, concentrations, whole
-from pycoclust._errors import counted
+from pycoclust._errors import counted, warned
+from pycoclust.core._preparation import refuse_options
 from pycoclust.core._workers import Workers
 from pycoclust.data._checked import read
 from pycoclust.data._table import Table
 from pycoclust.data.cells._as_source import Data
 from pycoclust.families._column_set import Formula
 from pycoclust.families._conjugate import Priors, checked_priors
-from pycoclust.models.blocks._preparation import given_priors, refuse_options, warned, with_findings
+from pycoclust.models.blocks._preparation import given_priors, with_findings
 from pycoclust.models.blocks.engine._model import BlockModel
 from pycoclust.models.blocks.engine._predictive import SetCoclustering
 from pycoclust.models.blocks.engine.bayes._point_estimate import point_solution
 from pycoclust.models.blocks.engine.bayes._scaled_priors import conjugates_for
 from pycoclust.models.blocks.engine.bayes._variational_bayes import Sticks, VariationalBayes
-from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedModel
+from pycoclust.models.blocks.fitted._fit import FittedBlocks
 from pycoclust.models.blocks.latent_block._pilot import piloted_model
+from pycoclust.models.blocks.multi_view._fit import MultiViewFit, ViewFit
 from pycoclust.models.blocks.multi_view._posterior import Members, MultiView, Posterior
 from pycoclust.models.blocks.multi_view._search import ViewSearch
 from pycoclust.results._multi_view import MultiViewResult
@@ -40,9 +42,7 @@ def _fitted_view(table: Table, posterior: Posterior, v: int, members: Members) -
     solution = point_solution(
         BlockModel.of(families, list(map(view_table.cells, view_table.sets))), coclusterings
     )[0]
-    return FittedBlocks(
-        model="view", table=view_table, families=families, settings={}, solution=solution
-    )
+    return ViewFit(table=view_table, families=families, settings={}, solution=solution)
 
 
 def _truncation_notes(
@@ -161,8 +161,7 @@ def multi_view(
         "selection": selection,
     }
     settings = {"algorithm": "vb", **counts, "concentration": alphas}
-    whole_fit = FittedModel(
-        model="multi_view",
+    whole_fit = MultiViewFit(
         table=table,
         families=model.families,
         settings=settings | {"priors": given_priors(priors), "random_state": workers.seed},

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.core._labels import entropy, softmax
-from pycoclust.models.blocks.engine._model import ROWS, BlockModel
+from pycoclust.core._labels import ROWS, entropy, softmax
+from pycoclust.models.blocks.engine._model import BlockModel
 from pycoclust.models.blocks.engine.bayes._variational_bayes import Sticks, VariationalBayes
 from pycoclust.models.blocks.engine.em._state import State
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.core._labels import largest_first, one_hot
+from pycoclust.core._labels import ROWS, largest_first, one_hot
 from pycoclust.families._conjugate import Conjugate
-from pycoclust.models.blocks.engine._model import ROWS, BlockModel, SetStatistics
+from pycoclust.models.blocks.engine._model import BlockModel, SetStatistics
 from pycoclust.models.blocks.engine._predictive import SetCoclustering
 from pycoclust.models.blocks.engine.em._solution import Estimates, Solution, solution_from
 

@@ -11,9 +11,9 @@ from functools import cache
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.core._labels import entropy, softmax
+from pycoclust.core._labels import ROWS, entropy, softmax
 from pycoclust.families._conjugate import Conjugate
-from pycoclust.models.blocks.engine._model import ROWS, BlockModel
+from pycoclust.models.blocks.engine._model import BlockModel
 from pycoclust.models.blocks.engine.em._e_and_m_steps import Mixture
 from pycoclust.models.blocks.engine.em._state import State
 from pycoclust.models.blocks.engine.starts._exact_moves import transferred, with_pairs_merged

@@ -13,8 +13,8 @@ from typing import Self
 import numpy as np
 
 from pycoclust._typing import Array, Grid
-from pycoclust.core._labels import one_hot, quick_softmax
-from pycoclust.models.blocks.engine._model import ROWS, BlockModel, SetStatistics
+from pycoclust.core._labels import ROWS, one_hot, quick_softmax
+from pycoclust.models.blocks.engine._model import BlockModel, SetStatistics
 
 _IMPOSSIBLE = -1e30
 _STILL = 0.01  # a gain in log-likelihood below which candidates have stopped moving

@@ -6,15 +6,7 @@ from collections.abc import Callable, Container
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.core._labels import (
-    aligned,
-    draw,
-    has_empty,
-    one_hot,
-    quick_softmax,
-    refilled,
-)
-from pycoclust.models.blocks.engine._model import ROWS
+from pycoclust.core._labels import ROWS, aligned, draw, has_empty, one_hot, quick_softmax, refilled
 from pycoclust.models.blocks.engine.em._solution import (
     Estimates,
     Solution,

@@ -7,8 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.core._labels import flat_order, hardened, has_empty, largest_first, one_hot
-from pycoclust.models.blocks.engine._model import ROWS, BlockModel, KnownLabels, SetStatistics, Size
+from pycoclust.core._labels import (
+    ROWS,
+    KnownLabels,
+    flat_order,
+    hardened,
+    has_empty,
+    largest_first,
+    one_hot,
+)
+from pycoclust.models.blocks.engine._model import BlockModel, SetStatistics, Size
 from pycoclust.models.blocks.engine.em._state import State
 
 

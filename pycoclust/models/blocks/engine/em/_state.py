@@ -14,8 +14,8 @@ from typing import TypeVar
 import numpy as np
 
 from pycoclust._typing import Array, Grid
-from pycoclust.core._labels import entropy, most_probable, one_hot, quick_softmax
-from pycoclust.models.blocks.engine._model import ROWS, BlockModel, Size
+from pycoclust.core._labels import ROWS, entropy, most_probable, one_hot, quick_softmax
+from pycoclust.models.blocks.engine._model import BlockModel, Size
 from pycoclust.models.blocks.engine._sums import is_worth_picking
 from pycoclust.models.blocks.engine.em._e_and_m_steps import ItemSums, Mixture
 

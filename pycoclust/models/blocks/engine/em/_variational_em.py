@@ -4,8 +4,7 @@ from collections.abc import Container
 
 import numpy as np
 
-from pycoclust.core._labels import quick_softmax
-from pycoclust.models.blocks.engine._model import ROWS
+from pycoclust.core._labels import ROWS, quick_softmax
 from pycoclust.models.blocks.engine.em._state import State
 
 # Leaving the settled items alone makes late sweeps cost far less than a pass over the data.

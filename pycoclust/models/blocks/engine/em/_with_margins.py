@@ -11,11 +11,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.core._labels import draw, hardened, softmax
+from pycoclust.core._labels import ROWS, draw, hardened, softmax
 from pycoclust.data.cells._cells import Cells
 from pycoclust.families._family import Family
 from pycoclust.families._margins import LEAST_TOTAL, GammaEffects, ObservedTotals
-from pycoclust.models.blocks.engine._model import ROWS, BlockModel, SetStatistics, Size
+from pycoclust.models.blocks.engine._model import BlockModel, SetStatistics, Size
 from pycoclust.models.blocks.engine.em._e_and_m_steps import ItemSums, Mixture
 from pycoclust.models.blocks.engine.em._solution import (
     Estimates,

@@ -8,8 +8,7 @@ which need only their block sums. The side must have one partition.
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.core._labels import most_probable, one_hot
-from pycoclust.models.blocks.engine._model import ROWS
+from pycoclust.core._labels import ROWS, most_probable, one_hot
 from pycoclust.models.blocks.engine.em._e_and_m_steps import Mixture
 
 _MOST_BLOCKS = 4000

@@ -1,0 +1,199 @@
+"""The interface of a fit: all that the drivers, the command line and R may ask of a model.
+
+A model subclasses one of these three, adds its estimates as fields, and writes the abstract
+methods. The other methods have defaults, and it overrides those that it has more to say in.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pycoclust._document import Chapter, Section
+from pycoclust._typing import Array, StoredDict
+from pycoclust.core._labels import KnownLabels, one_hot
+from pycoclust.data._table import Table, TypedSet
+from pycoclust.data.cells._cells import Cells
+from pycoclust.data.cells._sources import NamesOnly, Source
+
+if TYPE_CHECKING:
+    from pycoclust.core._tree import Trees
+    from pycoclust.core.plots._picture import Panel
+    from pycoclust.core.plots._plot import Drawer
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fit(ABC):
+    """A fit of any model."""
+
+    model: ClassVar[str]  # its name in saved files and in R's classes
+    captions: ClassVar[Mapping[str, str]] = {}  # in the report, for its own kinds of figure
+    tables_by_row: ClassVar[tuple[str, ...]] = ("all_rows",)  # those that the rows' names index
+
+    table: Table
+    settings: dict[str, Any]
+    notes: tuple[str, ...] = ()
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # saved as they are
+    row_weights: Array | None = None  # scaled to sum to the effective number of rows
+    known: dict[int, KnownLabels] = field(default_factory=dict)  # by side
+    classes: dict[int, tuple[Hashable, ...]] = field(default_factory=dict)  # the user's names
+
+    @classmethod
+    def recast(cls, other: "Fit") -> Self:
+        """Another fit's fields, as a fit of this model."""
+        return cls(**{each.name: getattr(other, each.name) for each in fields(cls)})
+
+    @property
+    def has_data(self) -> bool:
+        return not isinstance(self.table.source, NamesOnly)
+
+    @property
+    def typed_sets(self) -> tuple[TypedSet, ...]:
+        """The sets as the model has them. Arrays by column have their columns end to end."""
+        return self.table.sets
+
+    @cached_property
+    def positions(self) -> Array:
+        return np.concatenate([typed.positions for typed in self.typed_sets])
+
+    @cached_property
+    def columns(self) -> pd.Index:
+        return self.table.source.columns[self.positions]
+
+    def for_columns(self, by_set: ArrayLike) -> Array:
+        """One value for each set, repeated for each of its columns."""
+        return np.repeat(by_set, [len(typed.positions) for typed in self.typed_sets])
+
+    def cells(self) -> tuple[Cells, ...]:
+        return tuple(map(self.table.cells, self.typed_sets))
+
+    # For the summary, the figures and the report
+
+    @property
+    @abstractmethod
+    def title(self) -> str: ...
+
+    @abstractmethod
+    def sections(self, full: bool) -> list[Section]:
+        """The summary. Its first section has the title and the main facts."""
+
+    def overview(self) -> Section:
+        """What opens the report, and what R prints."""
+        return self.sections(False)[0]
+
+    @property
+    def has_many_clusters(self) -> bool:
+        """If so, R too gives the short summary unless it is asked for the full one."""
+        return False
+
+    def figures(self) -> Mapping[str, "Drawer"]:
+        """By kind, the main one first. Import matplotlib only here."""
+        return {}
+
+    def chapters(self) -> dict[str, Chapter]:
+        """The report's, by heading. A figure that none of them names joins "Picture"."""
+        return {"Picture": Chapter(), "Findings": Chapter(self.sections(True)[1:])}
+
+    @property
+    def function(self) -> str | None:
+        """The public function that gives this fit again, unless it comes from other fits."""
+        return self.model
+
+    def arguments(self) -> list[str]:
+        """That function's first arguments, as code."""
+        return ["data", repr(self.table.formula)]
+
+    def keywords(self) -> dict[str, object]:
+        """The settings that it takes."""
+        return {key: value for key, value in self.settings.items() if key != "algorithm"}
+
+    def panels(self) -> dict[str, list[list["Panel"]]]:
+        """The pictures of the table that R draws: for each kind, its lines of panels."""
+        return {}
+
+    def drawings(self) -> dict[str, object]:
+        """What else R's figures need, besides the result's fields."""
+        return {"curves": {}}
+
+    # For the stored form
+
+    @abstractmethod
+    def stored(self) -> StoredDict:
+        """The model's own keys."""
+
+    @classmethod
+    @abstractmethod
+    def fields_from(cls, stored: StoredDict, source: Source) -> Mapping[str, object]:
+        """The model's own fields, from what `stored` gave in this version or any earlier one."""
+
+    def check(self) -> None:
+        """Raise if the parts do not agree. An altered file must fail at once, and not later."""
+        self.sections(False)
+
+
+class IclTerms(NamedTuple):
+    icl: float
+    complete_loglik: float
+    n_parameters: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClusteredFit(Fit):
+    """A fit that puts each modelled column in a cluster."""
+
+    @property
+    @abstractmethod
+    def column_labels(self) -> Array: ...
+
+    def column_probabilities(self) -> Array:
+        """(clusters, columns)"""
+        return one_hot(self.column_labels, self.column_labels.max() + 1)
+
+    @property
+    @abstractmethod
+    def icl_terms(self) -> IclTerms: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class RowClusteredFit(ClusteredFit):
+    """A fit that also has one row partition."""
+
+    @property
+    @abstractmethod
+    def row_probabilities(self) -> Array:
+        """(G, rows)"""
+
+    @property
+    @abstractmethod
+    def row_proportions(self) -> Array: ...
+
+    @cached_property
+    def row_labels(self) -> Array:
+        return self.row_probabilities.argmax(axis=0)
+
+    @property
+    def all_rows(self) -> tuple[Array, pd.Index]:
+        """Every row's probabilities and name. Of a Dask table, `table` holds a sample only."""
+        if (frame := self.tables.get("all_rows")) is None:
+            return self.row_probabilities, self.table.source.rows
+        return frame.to_numpy().T, frame.index
+
+    def class_names(self, side: int) -> dict[int, Hashable]:
+        """The user's name for each cluster that holds known labels."""
+        if side not in self.known:
+            return {}
+        return dict(zip(self.known[side].numbers, self.classes[side], strict=True))
+
+    def blocks_by_column(self) -> Array:
+        """(G, columns): the number of the block in which a row cluster meets each column."""
+        firsts = np.arange(len(self.row_proportions)) * (self.column_labels.max() + 1)
+        return firsts[:, None] + self.column_labels
+
+    def trees(self) -> "Trees | None":
+        """How its clusters merge, if the model can tell."""
+        return None

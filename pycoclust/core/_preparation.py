@@ -1,0 +1,37 @@
+"""What every model does before it fits."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from pycoclust._errors import InputError
+from pycoclust.data._table import Table
+from pycoclust.families._column_set import given_options
+
+
+def refuse_options(
+    table: Table, user: str, allowed: Iterable[str] = (), has_blocks: bool = True
+) -> None:
+    """Refuse the set options that `user` would otherwise ignore."""
+    usable = {
+        "name",
+        "levels",
+        "scale",
+        "margins",
+        "row_effects",
+        "column_effects",
+        *("basis", "n_basis", "times", "period"),
+        *allowed,
+    }
+    usable |= {"transform", "zeros"} if has_blocks else set()
+    for typed in table.sets:
+        for option in given_options(typed.spec).keys() - usable:
+            remedy = "Pass priors= instead." if option == "prior" else "Remove it."
+            raise InputError(f"Set {typed.name!r} has {option}=, which {user} cannot use. {remedy}")
+
+
+def asked_numbers(choices: dict[str, tuple[int, ...] | None]) -> dict[str, Any]:
+    """For a result's settings, by partition."""
+    return {
+        f"n_{name}_clusters": allowed and (allowed[0] if len(allowed) == 1 else list(allowed))
+        for name, allowed in choices.items()
+    }

@@ -1,0 +1,141 @@
+"""How a fit of blocks answers the drivers. Each block model subclasses one of these."""
+
+from typing import TYPE_CHECKING, ClassVar
+
+from pycoclust._dialect import dialect
+from pycoclust._document import Chapter, Facts, Section
+from pycoclust._typing import StoredDict
+from pycoclust.core._summary import row_section
+from pycoclust.core.stored._sets import stored_known
+from pycoclust.data.cells._sources import Source
+from pycoclust.models.blocks.fitted import _report, _stored
+from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedModel
+from pycoclust.models.blocks.fitted._overview import suggested_sections
+from pycoclust.models.blocks.fitted._summary import grid_facts, set_section
+from pycoclust.models.blocks.fitted._tree import BlockTrees
+
+if TYPE_CHECKING:
+    from pycoclust.core.plots._picture import Panel
+    from pycoclust.core.plots._plot import Drawer
+
+PARAMETER_WISE = "Parameter-wise latent block model"
+_MANY_ROW_CLUSTERS, _MANY_COLUMN_CLUSTERS = 8, 12
+
+
+class BlockFit(FittedModel):
+    """Its cells are predicted by one co-clustering of each set, or by an average of several."""
+
+    stored = _stored.stored_laws
+
+    @classmethod
+    def fields_from(cls, stored: StoredDict, source: Source) -> dict[str, object]:
+        return _stored.laws_in(stored)
+
+    def check(self) -> None:
+        _stored.check_laws(self)
+        super().check()
+
+
+class GridFit(BlockFit, FittedBlocks):
+    """It has one row partition."""
+
+    captions: ClassVar[dict[str, str]] = {
+        "partitions": "The table, in the order of each column partition",
+        "params": "The block parameters",
+    }
+
+    def trees(self) -> BlockTrees:
+        return BlockTrees(self, CutFit)
+
+    @property
+    def has_many_clusters(self) -> bool:
+        n_columns = sum(fitted_set.n_clusters for fitted_set in self.sets)
+        return self.has_data and (
+            len(self.row_proportions) > _MANY_ROW_CLUSTERS or n_columns > _MANY_COLUMN_CLUSTERS
+        )
+
+    def facts(self) -> Facts:
+        return grid_facts(self)
+
+    def diagnostic_sections(self) -> list[Section]:
+        return []
+
+    def _set_sections(self) -> list[Section]:
+        return [set_section(self, side) for side in range(1, len(self.sets) + 1)]
+
+    def overview(self) -> Section:
+        return Section(self.title, self.facts())
+
+    def sections(self, full: bool) -> list[Section]:
+        broad = suggested_sections(self.trees()) if self.has_many_clusters else []
+        if full or not broad:
+            details = [row_section(self), *self._set_sections(), *self.diagnostic_sections()]
+            return [self.overview(), *broad, *details]
+        facts = [fact for fact in self.facts() if fact[0] not in ("Log-likelihood", "Algorithm")]
+        rest = dialect().message("summary(full=True) has every cluster, and the parameters.")
+        return [Section(self.title, [*facts, ("The rest", rest)]), *broad]
+
+    def chapters(self) -> dict[str, Chapter]:
+        chapters = _report.block_chapters(
+            [row_section(self), *_report.mark_sections(self)],
+            self._set_sections(),
+            self.diagnostic_sections() + _report.check_sections(self),
+        )
+        is_long = self.has_many_clusters
+        return _report.with_broad_groups(chapters, self.trees()) if is_long else chapters
+
+    def figures(self) -> dict[str, "Drawer"]:
+        from pycoclust.core.plots._tree import plot_trees
+        from pycoclust.models.blocks.figures import _diagnostics, _nested, _params, _table
+
+        if not self.has_data:
+            return {"table": _nested.plot_blocks}
+        offered: list[tuple[str, Drawer, object]] = [
+            ("partitions", _table.plot_partitions, all(s.partitions for s in self.sets)),
+            ("table", _nested.plot_nested if "tree" in self.tables else _table.plot_table, True),
+            ("tree", plot_trees, True),
+            ("params", _params.plot_params, True),
+            ("partitions", _table.plot_partitions, self.is_parameter_wise),
+            ("trace", _diagnostics.plot_trace, self.solution.trace),
+            ("selection", _diagnostics.plot_selection, "icl" in self.tables.get("selection", ())),
+        ]
+        return {kind: draw for kind, draw, is_offered in offered if is_offered}
+
+    def panels(self) -> dict[str, list[list["Panel"]]]:
+        from pycoclust.models.blocks.figures._panels import grid_panels
+
+        return grid_panels(self)
+
+    def drawings(self) -> dict[str, object]:
+        from pycoclust.models.blocks.figures._panels import mean_curves
+
+        return {"curves": mean_curves(self)}
+
+    def stored(self) -> StoredDict:
+        solution, known = _stored.stored_solution(self.solution), stored_known(self)
+        return super().stored() | {
+            "solution": solution,
+            "known": known,
+            "blocks": list(self.blocks),
+        }
+
+    @classmethod
+    def fields_from(cls, stored: StoredDict, source: Source) -> dict[str, object]:
+        own = {
+            "solution": _stored.solution_in(stored["solution"]),
+            "blocks": tuple(stored["blocks"]),
+        }
+        return super().fields_from(stored, source) | own
+
+    def check(self) -> None:
+        """Without the trees that a long summary needs."""
+        _stored.check_laws(self)
+        self.facts(), row_section(self), self._set_sections(), self.diagnostic_sections()
+
+
+class CutFit(GridFit):
+    model, function, has_many_clusters = "cut", None, False
+
+    @property
+    def title(self) -> str:
+        return PARAMETER_WISE if self.is_parameter_wise else "A cut of a co-clustering's trees"

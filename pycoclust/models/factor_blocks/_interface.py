@@ -1,0 +1,70 @@
+"""How a fit of factor blocks answers the drivers."""
+
+from typing import TYPE_CHECKING, ClassVar
+
+from pycoclust._document import Chapter
+from pycoclust._typing import StoredDict
+from pycoclust.data.cells._sources import Source
+from pycoclust.models.factor_blocks import _frames, _stored, _summary
+from pycoclust.models.factor_blocks._fit import FittedFactors
+from pycoclust.models.factor_blocks._tree import FactorTrees
+
+if TYPE_CHECKING:
+    from pycoclust.core.plots._picture import Panel
+    from pycoclust.core.plots._plot import Drawer
+
+
+class FactorBlocksFit(FittedFactors):
+    model, title = "factor_blocks", "Factor blocks"
+    captions: ClassVar[dict[str, str]] = {
+        "loadings": "Each column's loading on the score of its cluster",
+        "profiles": "The row clusters' mean scores",
+        "scores": "The rows' scores",
+    }
+
+    column_probabilities = _frames.column_probabilities
+    sections = _summary.factor_sections
+    stored = _stored.stored_factors
+
+    def trees(self) -> FactorTrees:
+        return FactorTrees(self)
+
+    @property
+    def function(self) -> str | None:
+        return None if "refit" in self.settings else self.model
+
+    def chapters(self) -> dict[str, Chapter]:
+        return {
+            "Picture": Chapter((), ["table"]),
+            "Columns": Chapter(_summary.column_sections(self, most=60), ["loadings"]),
+            "Rows": Chapter(_summary.row_sections(self), ["profiles", "scores"]),
+            "Search": Chapter((), ["selection", "tree"]),
+            "Diagnostics": Chapter((), ["trace"]),
+        }
+
+    def figures(self) -> dict[str, "Drawer"]:
+        from pycoclust.core.plots import _trace, _tree
+        from pycoclust.models.factor_blocks import _figures, _table_figure
+
+        return {
+            "table": _table_figure.plot_factor_table,
+            "loadings": _figures.plot_loadings,
+            "profiles": _figures.plot_profiles,
+            "scores": _figures.plot_scores,
+            "tree": _tree.plot_trees,
+            **({"selection": _figures.plot_search} if "column_selection" in self.tables else {}),
+            "trace": _trace.plot_chains,
+        }
+
+    def panels(self) -> dict[str, list[list["Panel"]]]:
+        from pycoclust.models.factor_blocks._table_figure import factor_panel
+
+        return {"table": [[factor_panel(self)]]}
+
+    @classmethod
+    def fields_from(cls, stored: StoredDict, source: Source) -> dict[str, object]:
+        return _stored.factor_fields(stored["factors"])
+
+    def check(self) -> None:
+        _stored.check_factors(self)
+        super().check()
