@@ -17,7 +17,7 @@ from pycoclust._errors import InputError, counted, listed, warned
 from pycoclust.cli._output import as_csv, check_folder, check_free, write_all
 from pycoclust.cli._parser import FITTING, READING, SUGGESTED
 from pycoclust.data._checked import read
-from pycoclust.data.cells._as_source import Data
+from pycoclust.data.sources._as_source import Data
 from pycoclust.results._base import Clustered
 
 

@@ -16,10 +16,10 @@ from numpy.typing import ArrayLike
 
 from pycoclust._document import Chapter, Section
 from pycoclust._typing import Array, StoredDict
+from pycoclust.cells._cells import Cells
 from pycoclust.core._labels import KnownLabels, one_hot
 from pycoclust.data._table import Table, TypedSet
-from pycoclust.data.cells._cells import Cells
-from pycoclust.data.cells._sources import NamesOnly, Source
+from pycoclust.data.sources._sources import NamesOnly, Source
 
 if TYPE_CHECKING:
     from pycoclust.core._tree import Trees

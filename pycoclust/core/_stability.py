@@ -9,9 +9,9 @@ import pandas as pd
 
 from pycoclust._document import Section, Sectioned, formatted
 from pycoclust._typing import Array
+from pycoclust.cells._cells import Cells
 from pycoclust.core._labels import ROWS, aligned, hardened, largest_first, one_hot
 from pycoclust.core._workers import Workers
-from pycoclust.data.cells._cells import Cells
 from pycoclust.models.blocks.engine.em._solution import SufficientStatistics
 from pycoclust.models.blocks.engine.em._with_margins import MarginsEm
 from pycoclust.models.blocks.engine.starts._best_optimum import fresh

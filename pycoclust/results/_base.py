@@ -17,8 +17,8 @@ from pycoclust.core._frames import by_column, column_series, set_names
 from pycoclust.core._report import write_report
 from pycoclust.core.stored._archive import write_archive
 from pycoclust.core.stored._stored_form import stored_form
-from pycoclust.data.cells._as_source import Data, ReturnedTable
-from pycoclust.data.cells._long import Ratings
+from pycoclust.data.sources._as_source import Data, ReturnedTable
+from pycoclust.data.sources._long import Ratings
 from pycoclust.models.blocks.fitted import _prediction
 from pycoclust.models.blocks.fitted._imputation import Imputer
 

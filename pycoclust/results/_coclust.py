@@ -11,7 +11,7 @@ from pycoclust._errors import InputError
 from pycoclust.core._fit import Fit
 from pycoclust.core._stability import Stability, stability
 from pycoclust.core._workers import Workers
-from pycoclust.data.cells._as_source import Data
+from pycoclust.data.sources._as_source import Data
 from pycoclust.models.blocks.fitted import _frames, _prediction
 from pycoclust.models.blocks.fitted._block_check import check_blocks
 from pycoclust.models.blocks.fitted._draws import DrawFit

@@ -10,7 +10,7 @@ from pycoclust._arguments import Jobs, Seed, confidence_level, one_of, seed_from
 from pycoclust.core._frames import probability_frame
 from pycoclust.core._stability import Stability
 from pycoclust.core._workers import Workers
-from pycoclust.data.cells._as_source import Data, ReturnedTable
+from pycoclust.data.sources._as_source import Data, ReturnedTable
 from pycoclust.models.factor_blocks import _frames as _factor_frames
 from pycoclust.models.factor_blocks import _prediction as _factor_prediction
 from pycoclust.models.factor_blocks import _resampling as _factor_resampling

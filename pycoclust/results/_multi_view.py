@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pycoclust.core._frames import column_series
-from pycoclust.data.cells._as_source import Data
+from pycoclust.data.sources._as_source import Data
 from pycoclust.models.blocks.fitted._separation import separation
 from pycoclust.models.blocks.multi_view._fit import MultiViewFit
 from pycoclust.results._base import Clustered, Result

@@ -16,7 +16,7 @@ from pycoclust.core._frames import probability_frame
 from pycoclust.core._labels import ROWS
 from pycoclust.core._profile import Profile, profile
 from pycoclust.core._tree import ROW_PARTITION, Trees, asked_level
-from pycoclust.data.cells._as_source import Data
+from pycoclust.data.sources._as_source import Data
 from pycoclust.results._base import RESULTS, Clustered
 
 MOST_CELLS_TO_LABEL = 200_000_000

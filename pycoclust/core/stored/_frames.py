@@ -12,8 +12,8 @@ from scipy import sparse
 
 from pycoclust._errors import warn
 from pycoclust._typing import StoredDict
-from pycoclust.data.cells._long import Ratings, long_table
-from pycoclust.data.cells._sources import FrameSource, NamesOnly, Source, SparseSource
+from pycoclust.data.sources._long import Ratings, long_table
+from pycoclust.data.sources._sources import FrameSource, NamesOnly, Source, SparseSource
 
 # Subclasses come before their parents.
 _TEXT_FORMS: dict[str, tuple[Any, Callable[[Any], str], Callable[[str], Any]]] = {

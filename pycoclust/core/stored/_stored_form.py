@@ -13,7 +13,7 @@ from pycoclust.core._fit import Fit
 from pycoclust.core.stored._frames import frame_from, source_from, stored_frame, stored_source
 from pycoclust.core.stored._sets import known_from, stored_typed_set, typed_set_from
 from pycoclust.data._table import Table
-from pycoclust.data.cells._sources import Source
+from pycoclust.data.sources._sources import Source
 
 FORMAT = "pycoclust"
 VERSION = 2

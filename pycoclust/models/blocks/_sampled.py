@@ -9,10 +9,10 @@ import numpy as np
 
 from pycoclust._errors import warned
 from pycoclust._typing import Array
+from pycoclust.cells._cells import Cells
 from pycoclust.core._labels import draw, softmax
 from pycoclust.core._workers import Workers
 from pycoclust.data._table import Table
-from pycoclust.data.cells._cells import Cells
 from pycoclust.families._conjugate import Conjugate, Priors
 from pycoclust.models.blocks._preparation import given_priors, with_findings
 from pycoclust.models.blocks.engine._model import BlockModel

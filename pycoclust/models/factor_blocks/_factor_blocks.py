@@ -10,7 +10,7 @@ from pycoclust.core._labels import ROWS
 from pycoclust.core._preparation import asked_numbers
 from pycoclust.core._workers import Workers
 from pycoclust.data._weights import RowWeights
-from pycoclust.data.cells._as_source import Data
+from pycoclust.data.sources._as_source import Data
 from pycoclust.families._column_set import Formula
 from pycoclust.models.factor_blocks._checks import known_classes, possible_numbers, read_for_factors
 from pycoclust.models.factor_blocks._fit import COLUMNS

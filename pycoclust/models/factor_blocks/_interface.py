@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 from pycoclust._document import Chapter
 from pycoclust._typing import StoredDict
-from pycoclust.data.cells._sources import Source
+from pycoclust.data.sources._sources import Source
 from pycoclust.models.factor_blocks import _frames, _stored, _summary
 from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.models.factor_blocks._tree import FactorTrees

@@ -7,8 +7,8 @@ from matplotlib.ticker import MaxNLocator
 
 from pycoclust._numbering import label
 from pycoclust._typing import Array
+from pycoclust.cells._curves import dates_of
 from pycoclust.core.plots._style import distinct_colours, shortened
-from pycoclust.data.cells._curves import dates_of
 from pycoclust.families._functional import FunctionalFamily
 from pycoclust.models.blocks.fitted._fit import FittedSet
 

@@ -5,9 +5,9 @@ import pandas as pd
 
 from pycoclust._numbering import label
 from pycoclust._typing import Array
+from pycoclust.cells._curves import dates_of
 from pycoclust.core.plots._picture import Panel
 from pycoclust.core.plots._style import shortened
-from pycoclust.data.cells._curves import dates_of
 from pycoclust.families._functional import FunctionalFamily
 from pycoclust.models.blocks.figures._nested import block_rectangles, nested_order
 from pycoclust.models.blocks.figures._picture import picture

@@ -9,9 +9,9 @@ from matplotlib.typing import ColorType
 from scipy import sparse
 
 from pycoclust._typing import Array
+from pycoclust.cells._cells import Cells, Standardised
 from pycoclust.core.plots._picture import Picture
 from pycoclust.core.plots._style import MISSING, distinct_colours
-from pycoclust.data.cells._cells import Cells, Standardised
 from pycoclust.families._family import Family
 from pycoclust.models.blocks.fitted._fit import FittedSet
 

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._typing import Array, Grid
+from pycoclust.cells._cells import Cells
+from pycoclust.cells._columns import are_of_tick_box
 from pycoclust.core._fit import ClusteredFit, IclTerms, RowClusteredFit
 from pycoclust.core._labels import ROWS, largest_first, one_hot
 from pycoclust.data._table import Table, TypedSet
-from pycoclust.data.cells._cells import Cells
-from pycoclust.data.cells._columns import are_of_tick_box
 from pycoclust.families._conjugate import Conjugate, checked_priors
 from pycoclust.families._family import Family
 from pycoclust.models.blocks.engine._model import BlockModel

@@ -10,13 +10,13 @@ import pandas as pd
 
 from pycoclust._errors import InputError, listed
 from pycoclust._typing import Array
+from pycoclust.cells._cells import Cells
 from pycoclust.core._curve_imputation import WantedPoints
 from pycoclust.data._curves import has_gaps
 from pycoclust.data._new_data import positions_of
 from pycoclust.data._restore import Entries, as_numbers, filled, has_mean, level_scores, long_frame
 from pycoclust.data._table import Table, TypedSet
-from pycoclust.data.cells._cells import Cells
-from pycoclust.data.cells._long import LongCurves, Ratings
+from pycoclust.data.sources._long import LongCurves, Ratings
 from pycoclust.models.blocks.engine._model import SetStatistics
 from pycoclust.models.blocks.engine._predictive import (
     SetCoclustering,

@@ -7,7 +7,7 @@ from pycoclust._document import Chapter, Facts, Section
 from pycoclust._typing import StoredDict
 from pycoclust.core._summary import row_section
 from pycoclust.core.stored._sets import stored_known
-from pycoclust.data.cells._sources import Source
+from pycoclust.data.sources._sources import Source
 from pycoclust.models.blocks.fitted import _report, _stored
 from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedModel
 from pycoclust.models.blocks.fitted._overview import suggested_sections

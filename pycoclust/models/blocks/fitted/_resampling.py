@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._typing import Array
+from pycoclust.cells._cells import Cells
 from pycoclust.core._labels import ROWS, KnownLabels
-from pycoclust.data.cells._cells import Cells
 from pycoclust.models.blocks.engine._model import BlockModel
 from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedSet
 from pycoclust.models.blocks.fitted._prediction import simulated_cells

@@ -11,7 +11,7 @@ from pycoclust._typing import StoredDict
 from pycoclust.core._summary import algorithm_fact, data_facts, name_list
 from pycoclust.core.stored._stored_form import fit_of
 from pycoclust.data._table import TypedSet
-from pycoclust.data.cells._sources import Source
+from pycoclust.data.sources._sources import Source
 from pycoclust.models.blocks.fitted._fit import FittedModel
 from pycoclust.models.blocks.fitted._interface import BlockFit, GridFit
 from pycoclust.models.blocks.fitted._report import block_chapters, mark_sections
