@@ -117,7 +117,7 @@ def _answered(request: dict[str, Any]) -> Any:
     value = _called(name, fit, given, python_value(request.get("seed")))
     if name in _GIVES_DATA:
         return r_data(_as_data(value, given.get("data", fit and fit._fitted.table.source)))
-    return answer(name, value, fit is not None and name in fit._r_matrices)
+    return answer(name, value, fit)
 
 
 def _condition(error: Exception) -> dict[str, Any]:

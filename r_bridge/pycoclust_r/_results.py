@@ -42,8 +42,8 @@ def _names(index: pd.Index) -> RValue:
     return texts(".".join(map(str, name)) if isinstance(name, tuple) else name for name in index)
 
 
-def answer(name: str, value: Any, is_matrix: bool = False) -> RValue | None:
-    """One field, or what one method returned, with its clusters counted from 1."""
+def answer(name: str, value: Any, fit: Result | None = None) -> RValue | None:
+    """One field of a fit, or what one method returned, with its clusters counted from 1."""
     if isinstance(value, Result):
         return fit_list(value)
     if isinstance(value, Sectioned):
@@ -76,12 +76,14 @@ def answer(name: str, value: Any, is_matrix: bool = False) -> RValue | None:
         return texts([formula_text(value)])
     if not isinstance(value, pd.DataFrame):
         return texts(value) if isinstance(value, pd.Index) else r_data(value)
-    if is_matrix:
+    if fit is not None and name in fit._r_matrices + fit._r_cluster_matrices:
         cells = label(value.to_numpy()) if name == "block_labels" else value.to_numpy()
         columns = relabelled(value[:0]).columns
+        # The rows of the other matrices are the user's own, whatever their index is called.
+        rows = relabelled(value).index if name in fit._r_cluster_matrices else value.index
         return matrix(
             cells,
-            row_names(value.index),
+            row_names(rows),
             _names(columns) if columns.nlevels > 1 else row_names(columns),
         )
     frame = relabelled(value)
@@ -125,8 +127,7 @@ def fit_list(fit: Result, is_whole: bool = True) -> RValue:
         if isinstance(value, tuple) and any(isinstance(part, Result) for part in value):
             fields[name] = r_data([fit_list(part, False) for part in value])
         elif value is not None:
-            is_matrix = name in fit._r_matrices
-            fields[name] = r_data(value) if name == "settings" else answer(name, value, is_matrix)
+            fields[name] = r_data(value) if name == "settings" else answer(name, value, fit)
     extras: dict[str, Any] = {
         "text": _texts(fit),
         "pictures": pictures(fitted),

@@ -192,6 +192,11 @@ class FittedBlocks(FittedModel, RowClusteredFit):
     def blocks_by_column(self) -> Array:
         return np.hstack([b[:, s.labels] for s, b in zip(self.sets, self.set_blocks, strict=True)])
 
+    @property
+    def shows_its_blocks(self) -> bool:
+        """Whether the labels and the table say which cells each block's estimate rests on."""
+        return self.has_data and not self.has_blends and "all_rows" not in self.tables
+
     @cached_property
     def unobserved(self) -> tuple[Array, ...]:
         """For each set, flags (G, H) for the blocks in which no cell was observed.
