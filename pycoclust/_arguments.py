@@ -47,20 +47,20 @@ def number(value: Any, name: str, above: float | None = 0) -> float:
     return float(value)
 
 
-def confidence_level(level: Any) -> float:
+def confidence_level(level: float) -> float:
     if not number(level, "level") < 1:
         raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level}.")
     return float(level)
 
 
-def prior_parameter(value: Any, name: str) -> float:
+def prior_parameter(value: float, name: str) -> float:
     """Of a Dirichlet prior whose mode is the estimate."""
     if number(value, name) < 1:
         raise InputError(f"{name} must be at least 1, which means no prior, not {shown(value)}.")
     return float(value)
 
 
-def concentrations(value: Any, sides: Sequence[str]) -> dict[str, float | None]:
+def concentrations(value: Concentration, sides: Sequence[str]) -> dict[str, float | None]:
     """One for each side, or None where none is given."""
     given = dict(value) if isinstance(value, Mapping) else dict.fromkeys(sides, value)
     for side in given:
@@ -71,20 +71,20 @@ def concentrations(value: Any, sides: Sequence[str]) -> dict[str, float | None]:
     }
 
 
-def flag(value: Any, name: str) -> bool:
+def flag(value: object, name: str) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False, not {shown(value)}.")
     return bool(value)
 
 
-def one_of(value: Any, name: str, known: Sequence[str]) -> str:
+def one_of(value: object, name: str, known: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in known:
         hint = suggestion(str(value), known)
         raise InputError(f"{name} must be one of {listed(known)}, not {shown(value)}.{hint}")
     return value
 
 
-def is_many(value: Any) -> bool:
+def is_many(value: object) -> bool:
     is_scalar = isinstance(value, str | bytes | Mapping) or getattr(value, "ndim", None) == 0
     return isinstance(value, Iterable) and not is_scalar
 
@@ -116,14 +116,16 @@ def seed_from(random_state: Seed) -> int:
     return whole(random_state, "random_state", least=0)
 
 
-def job_count(n_jobs: Any) -> int:
+def job_count(n_jobs: object) -> int:
     jobs = 1 if n_jobs is None else whole(n_jobs, "n_jobs", least=None)
     if jobs == 0:
         raise InputError("n_jobs cannot be 0. Pass a number of workers, or -1 for every core.")
     return jobs
 
 
-def chain_length(n_iter: Any, burn_in: Any, usual: tuple[int, int]) -> tuple[int, int]:
+def chain_length(
+    n_iter: int | None, burn_in: int | None, usual: tuple[int, int]
+) -> tuple[int, int]:
     """The iterations in all and those discarded, each completed from the `usual` pair."""
     if burn_in is not None:
         burn_in = whole(burn_in, "burn_in", least=0)

@@ -6,19 +6,20 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from pycoclust._errors import InputError, shown
+from pycoclust._typing import FilePath
 
 
-def as_path(path: Any) -> Path:
+def as_path(path: FilePath) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be a file name, not {shown(path)}.")
     return Path(path).expanduser()
 
 
 @contextmanager
-def replacing(path: Any) -> Iterator[IO[bytes]]:
+def replacing(path: FilePath) -> Iterator[IO[bytes]]:
     """A binary file that takes the place of `path` once it is complete."""
     target = as_path(path).resolve()
     if target.is_dir():

@@ -1,11 +1,15 @@
 """Clusters count from 0 in Python. What is written for an R user counts them from 1."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import TypeVar
 
 import pandas as pd
+
+from pycoclust._typing import Array
+
+Numbers = TypeVar("Numbers", int, float, Array, pd.Index, pd.Series)
 
 _FIRST = ContextVar("first_label", default=0)
 _COUNTED = {"view", "block", "node", "parent", "base", "fit", "chain", "row_start", "column_start"}
@@ -20,12 +24,12 @@ def counting_from_one() -> Iterator[None]:
         _FIRST.reset(token)
 
 
-def label(number: Any) -> Any:
+def label(number: Numbers) -> Numbers:
     """A cluster's number as the user knows it."""
     return number + _FIRST.get()
 
 
-def holds_labels(name: Any) -> bool:
+def holds_labels(name: Hashable) -> bool:
     return isinstance(name, str) and (name in _COUNTED or name.endswith("_cluster"))
 
 

@@ -15,3 +15,5 @@ Grid: TypeAlias = tuple[int, ...]
 
 # Part of a saved fit: arrays, text, numbers, lists and dicts.
 StoredDict: TypeAlias = dict[str, Any]
+# The keywords of a call as they were used, in plain numbers, text, lists and dicts.
+Keywords: TypeAlias = dict[str, Any]

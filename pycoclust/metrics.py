@@ -3,15 +3,19 @@
 Labels may be numbers or text. Two Series with the same unique names are matched by name.
 """
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pycoclust._errors import InputError
 from pycoclust._typing import Array
 
 __all__ = ["ari", "coclustering_ari", "confusion", "match_labels"]
+
+
+_Labels: TypeAlias = ArrayLike | pd.Series
 
 
 def _paired(a: Any, b: Any) -> tuple[pd.Series, pd.Series]:
@@ -30,7 +34,7 @@ def _paired(a: Any, b: Any) -> tuple[pd.Series, pd.Series]:
     return first, second
 
 
-def confusion(a: Any, b: Any) -> pd.DataFrame:
+def confusion(a: _Labels, b: _Labels) -> pd.DataFrame:
     """How many items each cluster of `a` (rows) shares with each cluster of `b` (columns).
 
     Examples
@@ -44,7 +48,7 @@ def confusion(a: Any, b: Any) -> pd.DataFrame:
     return pd.DataFrame(counts.reshape(len(rows), -1), rows, columns)
 
 
-def _square_sums(a: Any, b: Any) -> Array:
+def _square_sums(a: _Labels, b: _Labels) -> Array:
     counts = confusion(a, b).to_numpy(dtype=float)
     parts = counts, counts.sum(axis=1), counts.sum(axis=0), counts.sum()
     return np.array([*(np.sum(part**2) for part in parts), counts.sum()])
@@ -57,7 +61,7 @@ def _adjusted(square_sums: Array) -> float:
     return 1.0 if together == in_a == in_b else float((together - expected) / room)
 
 
-def ari(a: Any, b: Any) -> float:
+def ari(a: _Labels, b: _Labels) -> float:
     """The adjusted Rand index of Hubert and Arabie: 1 for equal partitions, 0 by chance.
 
     Examples
@@ -69,7 +73,9 @@ def ari(a: Any, b: Any) -> float:
     return _adjusted(_square_sums(a, b))
 
 
-def coclustering_ari(rows_a: Any, columns_a: Any, rows_b: Any, columns_b: Any) -> float:
+def coclustering_ari(
+    rows_a: _Labels, columns_a: _Labels, rows_b: _Labels, columns_b: _Labels
+) -> float:
     """The adjusted Rand index between two partitions of a table's cells into blocks.
 
     The blocks' confusion table is the Kronecker product of the rows' and the columns', so no
@@ -84,7 +90,7 @@ def coclustering_ari(rows_a: Any, columns_a: Any, rows_b: Any, columns_b: Any) -
     return _adjusted(_square_sums(rows_a, rows_b) * _square_sums(columns_a, columns_b))
 
 
-def match_labels(labels: Any, reference: Any) -> Any:
+def match_labels(labels: _Labels, reference: _Labels) -> Array | pd.Series:
     """`labels`, renamed to agree with `reference` on as many items as possible.
 
     Clusters left over get the next whole numbers, or "unmatched 1" and so on if the reference

@@ -7,7 +7,8 @@ import pandas as pd
 from scipy import sparse
 
 from pycoclust._arguments import Clusters, Jobs, Seed
-from pycoclust._typing import Array
+from pycoclust._typing import Array, Keywords
+from pycoclust.data.sources._as_source import Data
 from pycoclust.families._column_set import Formula
 from pycoclust.models.blocks.latent_block._coclust import coclust
 from pycoclust.models.blocks.latent_block._settings import Algorithm, CriterionName, SearchName
@@ -45,14 +46,14 @@ class _Blocks(
         tags.transformer_tags.preserves_dtype = ["float64"]
         return tags
 
-    def _checked(self, X: Any, reset: bool) -> Any:
+    def _checked(self, X: Data, reset: bool) -> Data:
         if isinstance(X, pd.DataFrame):
             return validate_data(self, X, reset=reset, skip_check_array=True)
         return validate_data(
             self, X, reset=reset, accept_sparse="csr", ensure_all_finite="allow-nan"
         )
 
-    def _options(self, X: Any) -> dict[str, Any]:
+    def _options(self, X: Data) -> Keywords:
         options = self.get_params(deep=False) | {"progress": False}
         if self.formula is None and not (isinstance(X, pd.DataFrame) or sparse.issparse(X)):
             options["formula"] = self._formula_for_arrays
@@ -65,11 +66,11 @@ class _Blocks(
         g, h = np.indices((self.result_.n_row_clusters, column_labels.max() + 1)).reshape(2, -1, 1)
         self.rows_, self.columns_ = self.row_labels_ == g, self.column_labels_ == h
 
-    def _ask(self, method: str, X: Any) -> Array:
+    def _ask(self, method: str, X: Data) -> Array:
         check_is_fitted(self)
         return np.array(getattr(self.result_, method)(self._checked(X, reset=False)))
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: Data) -> Array:
         """Each row's most probable cluster."""
         return self._ask("predict", X)
 
@@ -110,7 +111,7 @@ class Coclustering(_Blocks):
         self.n_init, self.n_iter = n_init, n_iter
         self.random_state, self.n_jobs = random_state, n_jobs
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Data, y: object = None) -> Self:
         """`y` is ignored."""
         X = self._checked(X, reset=True)
         self.result_ = coclust(X, **self._options(X))
@@ -125,7 +126,7 @@ class Coclustering(_Blocks):
         self._n_features_out = self.result_.n_row_clusters
         return self
 
-    def transform(self, X: Any) -> Array:
+    def transform(self, X: Data) -> Array:
         """The membership probabilities, (rows, row clusters)."""
         return self._ask("predict_proba", X)
 
@@ -156,7 +157,7 @@ class FactorBlocks(_Blocks):
         self.n_init, self.n_iter = n_init, n_iter
         self.random_state, self.n_jobs = random_state, n_jobs
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Data, y: object = None) -> Self:
         """`y` is ignored."""
         X = self._checked(X, reset=True)
         self.result_ = factor_blocks(X, **self._options(X))
@@ -164,6 +165,6 @@ class FactorBlocks(_Blocks):
         self._n_features_out = self.result_.n_column_clusters
         return self
 
-    def transform(self, X: Any) -> Array:
+    def transform(self, X: Data) -> Array:
         """The scores, (rows, column clusters)."""
         return self._ask("predict_scores", X)

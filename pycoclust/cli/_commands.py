@@ -14,18 +14,19 @@ from scipy import sparse
 import pycoclust as pcc
 from pycoclust._arguments import whole
 from pycoclust._errors import InputError, counted, listed, warned
+from pycoclust._typing import Keywords
 from pycoclust.cli._output import as_csv, check_folder, check_free, write_all
 from pycoclust.cli._parser import FITTING, READING, SUGGESTED
 from pycoclust.data._checked import read
 from pycoclust.data.sources._as_source import Data
-from pycoclust.results._base import Clustered
+from pycoclust.results._base import Clustered, Result
 
 
-def _given(arguments: Namespace, options: Iterable[str]) -> dict[str, Any]:
+def _given(arguments: Namespace, options: Iterable[str]) -> Keywords:
     return {name: value for name in options if (value := getattr(arguments, name)) is not None}
 
 
-def _reading_options(arguments: Namespace) -> dict[str, Any]:
+def _reading_options(arguments: Namespace) -> Keywords:
     options = _given(arguments, READING)
     by_column: dict[str, list[str]] = {}
     for name, code in options.pop("missing_in", ()):
@@ -33,7 +34,7 @@ def _reading_options(arguments: Namespace) -> dict[str, Any]:
     return options | ({"missing": [*options.get("missing", ()), by_column]} if by_column else {})
 
 
-def _table(arguments: Namespace, fit: Any = None) -> Any:
+def _table(arguments: Namespace, fit: Result | None = None) -> Data:
     earlier = {} if fit is None else dict(fit._fitted.table.source.read_options)
     table = pcc.read_table(arguments.file, **earlier | _reading_options(arguments))
     if isinstance(table, pd.DataFrame):

@@ -6,7 +6,6 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 from pycoclust._errors import CoclustWarning, FitError, InputError
 from pycoclust.cli._parser import FITTING, READING, build_parser
@@ -35,7 +34,9 @@ def _in_flags(message: object) -> str:
     return re.sub(r"(?<!['`\w])(n_\w+|random_state)\b", lambda m: _FLAGS.get(m[1], m[1]), text)
 
 
-def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+def _show_warning(
+    message: Warning | str, category: type[Warning], *_: object, **__: object
+) -> None:
     print(f"Warning: {_in_flags(message)}", file=sys.stderr)
 
 

@@ -5,7 +5,6 @@ import re
 import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -14,7 +13,7 @@ from pycoclust._errors import InputError, listed
 _RUNNABLE = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
-def _inert(value: Any) -> Any:
+def _inert(value: object) -> object:
     return "'" + value if isinstance(value, str) and _RUNNABLE.match(value) else value
 
 
@@ -43,7 +42,7 @@ def check_folder(folder: Path) -> None:
         raise InputError(f"{str(nearest)!r} is not a folder that can be written to. Change --out.")
 
 
-def write_all(folder: Path, writers: dict[str, Callable[[Path], Any]]) -> None:
+def write_all(folder: Path, writers: dict[str, Callable[[Path], object]]) -> None:
     """Nothing takes its place until every file is complete."""
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder, prefix=".part") as draft:

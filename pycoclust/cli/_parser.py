@@ -1,7 +1,8 @@
 """The commands and their flags."""
 
 import argparse
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeAlias
 
 from pycoclust._version import VERSION
 
@@ -14,6 +15,7 @@ MODELS = [
     "mondrian",
     "mixed_membership",
 ]
+_Settings: TypeAlias = dict[str, Any]  # the keywords of argparse's add_argument
 SUGGESTED = object()  # --cut without a number
 _EXAMPLES = """examples:
   pycoclust inspect survey.csv
@@ -24,7 +26,7 @@ _EXAMPLES = """examples:
 exit codes: 0 done, 1 the fit or the system failed, 2 the input is wrong, 130 interrupted"""
 
 
-def _clusters(text: str) -> Any:
+def _clusters(text: str) -> Sequence[int]:
     try:
         if ":" in text:
             first, last = sorted(map(int, text.split(":")))
@@ -34,7 +36,7 @@ def _clusters(text: str) -> Any:
         raise argparse.ArgumentTypeError(f"write 3, 2:6 or 2,4,8, not {text!r}") from None
 
 
-def _clusters_of(what: str) -> dict[str, Any]:
+def _clusters_of(what: str) -> _Settings:
     return {
         "type": _clusters,
         "metavar": "K",
@@ -42,16 +44,16 @@ def _clusters_of(what: str) -> dict[str, Any]:
     }
 
 
-def _count(help_text: str) -> dict[str, Any]:
+def _count(help_text: str) -> _Settings:
     return {"type": int, "metavar": "N", "help": help_text}
 
 
-def _many(metavar: str, help_text: str) -> dict[str, Any]:
+def _many(metavar: str, help_text: str) -> _Settings:
     return {"action": "append", "metavar": metavar, "help": f"{help_text}; may be repeated"}
 
 
 # Each keyword of read_table and of the models, with its flag.
-READING: dict[str, tuple[str, dict[str, Any]]] = {
+READING: dict[str, tuple[str, _Settings]] = {
     "sep": ("--sep", {"metavar": "CHAR", "help": "between fields; 'tab', or ' ' for any blanks"}),
     "decimal": ("--decimal", {"metavar": "CHAR", "help": "the decimal mark"}),
     "encoding": ("--encoding", {"metavar": "NAME", "help": "such as utf-8 or cp1250"}),
@@ -85,14 +87,14 @@ READING: dict[str, tuple[str, dict[str, Any]]] = {
     "sheet": ("--sheet", {"metavar": "NAME", "help": "of a workbook, or a table in a zip"}),
     "ordered": ("--ordered", _many("COLUMN", "a column of codes or labels that is a scale")),
 }
-LONG: dict[str, tuple[str, dict[str, Any]]] = {
+LONG: dict[str, tuple[str, _Settings]] = {
     "long": (
         "--long",
         {"nargs": 3, "metavar": ("ROW", "COLUMN", "VALUE"), "help": "the columns that hold these"},
     ),
     "time": ("--time", {"metavar": "COLUMN", "help": "makes each cell a curve over this column"}),
 }
-FITTING: dict[str, tuple[str, dict[str, Any]]] = {
+FITTING: dict[str, tuple[str, _Settings]] = {
     "formula": ("--formula", {"help": "the column sets; by default inferred, as inspect shows"}),
     "n_row_clusters": ("--row-clusters", _clusters_of("of rows")),
     "n_column_clusters": ("--column-clusters", _clusters_of("of each set's columns")),
@@ -116,7 +118,7 @@ FITTING: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
-def _add_group(parser: argparse.ArgumentParser, title: str, options: dict[str, Any]) -> None:
+def _add_group(parser: argparse.ArgumentParser, title: str, options: _Settings) -> None:
     group = parser.add_argument_group(title)
     for name, (flag, settings) in options.items():
         group.add_argument(flag, dest=name, **settings)

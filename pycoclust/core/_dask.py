@@ -4,11 +4,11 @@ import copy
 import dataclasses
 import inspect
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -16,10 +16,17 @@ from pycoclust._errors import FitError
 from pycoclust.cells._cells import Cells
 from pycoclust.data.sources._sources import Source
 
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+Task: TypeAlias = Callable[[np.random.Generator], object]
+# Runs tasks on their streams, and yields the results in order.
+Runner = Callable[[Sequence[tuple[Task, np.random.Generator]]], Iterable[Any]]
+
 _LARGE_ARRAY = 100_000
 
 
-def is_client(value: Any) -> bool:
+def is_client(value: object) -> bool:
     return "distributed" in sys.modules and isinstance(value, sys.modules["distributed"].Client)
 
 
@@ -71,24 +78,24 @@ def _rebuilt(value: Any, swap: Callable[[Any], Any]) -> Any:
 class _Parcel:
     """Dask would take a task apart as a graph of its own."""
 
-    def __init__(self, run: Callable[..., Any], task: Any, rng: np.random.Generator) -> None:
+    def __init__(self, run: Callable[..., object], task: Task, rng: np.random.Generator) -> None:
         self._content = run, task, rng
 
-    def __call__(self, *data: Any) -> Any:
+    def __call__(self, *data: object) -> object:
         run, task, rng = self._content
         # A task that is run again, after a worker is lost, must draw the same numbers.
         return run(_rebuilt(task, data.__getitem__), copy.deepcopy(rng))
 
 
 @contextmanager
-def client_runner(client: Any, run: Callable[..., Any]) -> Iterator[Any]:
-    sent: dict[int, tuple[Any, Any]] = {}  # each piece is kept, so that its id stays its own
-    futures: list[Any] = []
+def client_runner(client: "Client", run: Callable[..., object]) -> Iterator[Runner]:
+    sent: dict[int, tuple[object, Future]] = {}  # each piece is kept, so that its id stays its own
+    futures: list[Future] = []
 
-    def submitted(task: Any, rng: np.random.Generator) -> Any:
-        needed: list[Any] = []
+    def submitted(task: Task, rng: np.random.Generator) -> "Future":
+        needed: list[Future] = []
 
-        def placeholder(piece: Any) -> _Placeholder:
+        def placeholder(piece: object) -> _Placeholder:
             if id(piece) not in sent:
                 sent[id(piece)] = piece, client.scatter([piece], broadcast=True, hash=False)[0]
             needed.append(sent[id(piece)][1])
@@ -97,7 +104,7 @@ def client_runner(client: Any, run: Callable[..., Any]) -> Iterator[Any]:
         parcel = _Parcel(run, _rebuilt(task, placeholder), rng)
         return client.submit(parcel, *needed, pure=False)
 
-    def runner(streams: Sequence[tuple[Any, np.random.Generator]]) -> Iterator[Any]:
+    def runner(streams: Sequence[tuple[Task, np.random.Generator]]) -> Iterator[object]:
         futures[:] = [submitted(*stream) for stream in streams]
         return (future.result() for future in futures)
 

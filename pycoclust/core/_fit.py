@@ -8,14 +8,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from pycoclust._document import Chapter, Section
-from pycoclust._typing import Array, StoredDict
+from pycoclust._typing import Array, Keywords, StoredDict
 from pycoclust.cells._cells import Cells
 from pycoclust.core._labels import KnownLabels, one_hot
 from pycoclust.data._table import Table, TypedSet
@@ -36,7 +36,7 @@ class Fit(ABC):
     tables_by_row: ClassVar[tuple[str, ...]] = ("all_rows",)  # those that the rows' names index
 
     table: Table
-    settings: dict[str, Any]
+    settings: Keywords
     notes: tuple[str, ...] = ()
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # saved as they are
     row_weights: Array | None = None  # scaled to sum to the effective number of rows

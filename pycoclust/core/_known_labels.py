@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pycoclust._arguments import GivenLabels
 from pycoclust._errors import InputError, counted, listed
 from pycoclust._numbering import label
 from pycoclust.cells._columns import plain_number
@@ -41,7 +42,7 @@ def _coded(labels: pd.Series) -> tuple[KnownLabels, Classes]:
 
 
 def known_labels(
-    table: Table, row_labels: Any, column_labels: Any
+    table: Table, row_labels: GivenLabels, column_labels: GivenLabels
 ) -> dict[int, tuple[KnownLabels, Classes]]:
     by_side = {}
     if row_labels is not None:

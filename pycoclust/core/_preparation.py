@@ -1,9 +1,9 @@
 """What every model does before it fits."""
 
 from collections.abc import Iterable
-from typing import Any
 
 from pycoclust._errors import InputError
+from pycoclust._typing import Keywords
 from pycoclust.data._table import Table
 from pycoclust.families._column_set import given_options
 
@@ -29,7 +29,7 @@ def refuse_options(
             raise InputError(f"Set {typed.name!r} has {option}=, which {user} cannot use. {remedy}")
 
 
-def asked_numbers(choices: dict[str, tuple[int, ...] | None]) -> dict[str, Any]:
+def asked_numbers(choices: dict[str, tuple[int, ...] | None]) -> Keywords:
     """For a result's settings, by partition."""
     return {
         f"n_{name}_clusters": allowed and (allowed[0] if len(allowed) == 1 else list(allowed))

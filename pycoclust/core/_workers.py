@@ -12,7 +12,7 @@ import numpy as np
 
 from pycoclust._arguments import Jobs, Seed, flag, job_count, seed_from
 from pycoclust.cells._cells import Cells
-from pycoclust.core._dask import client_runner, is_client
+from pycoclust.core._dask import Runner, client_runner, is_client
 
 T = TypeVar("T")
 
@@ -32,7 +32,7 @@ def _one_blas_thread() -> Any:
     return _thread_pools().limit(limits=1, user_api="blas")
 
 
-def run_alone(task: Callable[..., T], *arguments: Any) -> T:
+def run_alone(task: Callable[..., T], *arguments: object) -> T:
     with _one_blas_thread():
         return task(*arguments)
 
@@ -43,10 +43,6 @@ def _is_embedded_in_r() -> bool:
 
 def _is_watched() -> bool:
     return "ipykernel" in sys.modules or bool(getattr(sys.stderr, "isatty", bool)())
-
-
-# Runs tasks on their streams, and yields the results in order.
-Runner = Callable[[Sequence[tuple[Callable[..., Any], np.random.Generator]]], Iterable[Any]]
 
 
 def _joblib_runner(n_jobs: int, n_cells: int, stack: ExitStack) -> Runner:

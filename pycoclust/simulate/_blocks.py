@@ -22,7 +22,7 @@ def _shares(proportions: Any, k: int, name: str) -> Array:
     return shares / shares.sum()
 
 
-def missing_share(missing: Any) -> float:
+def missing_share(missing: float) -> float:
     if not 0 <= number(missing, "missing", above=None) < 1:
         raise InputError(f"missing must be a probability under 1, not {missing}.")
     return float(missing)

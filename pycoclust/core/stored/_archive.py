@@ -3,26 +3,27 @@
 import io
 import json
 import zipfile
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
 from pycoclust._errors import SavedFitError
 from pycoclust._memory import memory_size
+from pycoclust._typing import StoredDict
 
 MOST_BYTES = 64 * 10**9
 MOST_DOCUMENT_BYTES = 2 * 10**9
 _DOCUMENT = "fit.json"
 
 
-def write_archive(form: dict[str, Any], file: IO[bytes], is_packed: bool = True) -> None:
+def write_archive(form: StoredDict, file: IO[bytes], is_packed: bool = True) -> None:
     # Arrays of one dtype share a file, so that a wide table does not make thousands of them.
     pools: dict[str, list[np.ndarray]] = {}
     sizes: dict[str, int] = {}
 
-    written: dict[int, dict[str, Any]] = {}
+    written: dict[int, StoredDict] = {}
 
-    def reference(array: Any) -> dict[str, Any]:
+    def reference(array: object) -> StoredDict:
         if not isinstance(array, np.ndarray) or array.dtype.kind not in "biufc":
             raise TypeError(f"{type(array).__name__} is not part of the stored form")
         if id(array) not in written:
@@ -43,7 +44,7 @@ def write_archive(form: dict[str, Any], file: IO[bytes], is_packed: bool = True)
                 np.save(member, np.concatenate(arrays), allow_pickle=False)
 
 
-def read_archive(file: IO[bytes], origin: str) -> Any:
+def read_archive(file: IO[bytes], origin: str) -> object:
     try:
         with zipfile.ZipFile(file) as archive:
             _check_size(archive, origin)
@@ -71,10 +72,10 @@ def _check_size(archive: zipfile.ZipFile, origin: str) -> None:
             )
 
 
-def _read(archive: zipfile.ZipFile) -> Any:
+def _read(archive: zipfile.ZipFile) -> object:
     pools: dict[str, np.ndarray] = {}
 
-    def resolved(item: dict[str, Any]) -> Any:
+    def resolved(item: StoredDict) -> object:
         if "$array" not in item:
             return item
         name, start, shape = item["$array"], item["start"], item["shape"]

@@ -32,7 +32,7 @@ _TEXT_FORMS: dict[str, tuple[Any, Callable[[Any], str], Callable[[str], Any]]] =
 }
 
 
-def stored_value(value: Any) -> Any:
+def stored_value(value: object) -> object:
     if isinstance(value, np.datetime64 | np.timedelta64):
         value = pd.Series([value])[0]
     if isinstance(value, np.generic | np.ndarray):
@@ -75,7 +75,7 @@ def value_from(stored: Any) -> Any:
     return {"tuple": tuple, "list": list, "dict": dict}[stored["type"]](items)
 
 
-def _dtype_name(dtype: Any) -> str:
+def _dtype_name(dtype: object) -> str:
     if isinstance(dtype, pd.ArrowDtype) and str(dtype) == "string[pyarrow]":
         return "utf8[pyarrow]"  # under its own name pandas would read it as another dtype
     return str(dtype)

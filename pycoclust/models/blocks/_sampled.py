@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pycoclust._errors import warned
-from pycoclust._typing import Array
+from pycoclust._typing import Array, Keywords
 from pycoclust.cells._cells import Cells
 from pycoclust.core._labels import draw, softmax
 from pycoclust.core._workers import Workers
@@ -35,7 +35,7 @@ class BayesianTable:
     table: Table
     model: BlockModel
     conjugates: tuple[Conjugate, ...]
-    settings: dict[str, Any]
+    settings: Keywords
     notes: Sequence[str]
     cells: Sequence[Cells]
 
@@ -45,7 +45,7 @@ class BayesianTable:
         kind: type[SampledFit],
         read: tuple[Table, list[Cells], list[str]],
         priors: Priors,
-        settings: dict[str, Any],
+        settings: Keywords,
         workers: Workers,
     ) -> "BayesianTable":
         table, cells, notes = read

@@ -3,12 +3,11 @@
 import dataclasses
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pycoclust._arguments import Choices
+from pycoclust._arguments import Choices, GivenLabels
 from pycoclust._errors import InputError, counted, listed
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
@@ -18,7 +17,9 @@ from pycoclust.core._preparation import refuse_options
 from pycoclust.data._checked import read
 from pycoclust.data._table import Table
 from pycoclust.data._weights import RowWeights, scaled_weights, split_weights
+from pycoclust.data.sources._as_source import Data
 from pycoclust.data.sources._chunks import is_chunked
+from pycoclust.families._column_set import Formula
 from pycoclust.models.factor_blocks._fit import COLUMNS
 from pycoclust.models.factor_blocks.em._model import UNKNOWN
 from pycoclust.models.factor_blocks.laws._registry import (
@@ -31,7 +32,7 @@ _SKEW_TO_WARN = 2.5
 
 
 def read_for_factors(
-    data: Any, formula: Any, row_weights: RowWeights
+    data: Data, formula: Formula, row_weights: RowWeights
 ) -> tuple[Table, list[Cells], Array | None, list[str]]:
     """The table, its cells, the scaled weights if there are any, and the warnings."""
     if is_chunked(data):
@@ -91,7 +92,9 @@ class Classes:
         return cls(np.where(codes < 0, UNKNOWN, codes), tuple(names))
 
 
-def known_classes(table: Table, row_labels: Any, column_labels: Any) -> dict[int, Classes]:
+def known_classes(
+    table: Table, row_labels: GivenLabels, column_labels: GivenLabels
+) -> dict[int, Classes]:
     sizes = [table.source.shape[0], *(len(typed.positions) for typed in table.sets)]
     by_side = [np.full(size, None) for size in sizes]
     for side, (known, names) in known_labels(table, row_labels, column_labels).items():

@@ -1,13 +1,12 @@
 """From the search's outcome to a fit: the clusters' order, the tables, and what deserves a note."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pycoclust._errors import counted, listed, warned
-from pycoclust._typing import Array
+from pycoclust._typing import Array, Keywords
 from pycoclust.core._known_labels import cluster_numbers
 from pycoclust.core._labels import ROWS, KnownLabels, largest_first
 from pycoclust.data._table import Table
@@ -98,7 +97,7 @@ def presented(
     request: Request,
     outcome: Outcome,
     known: dict[int, Classes],
-    settings: dict[str, Any],
+    settings: Keywords,
     notes: list[str],
     weights: Array | None,
 ) -> FittedFactors:

@@ -25,7 +25,7 @@ _OF_ESTIMATES = {"prior", "common_variance", "common_dispersion"}
 def _is_alike(a: FittedModel, b: FittedModel) -> bool:
     """The same cells in the same sets, which also gives the parameters the same scale."""
 
-    def described(fitted: FittedModel) -> list[Any]:
+    def described(fitted: FittedModel) -> list[object]:
         source, sets = fitted.table.source, []
         for typed, family in zip(fitted.table.sets, fitted.families, strict=True):
             cells = fitted.table.cells(typed)

@@ -15,7 +15,9 @@ from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
 from pycoclust.data._checked import read
 from pycoclust.data._table import Table, TypedSet
+from pycoclust.data.sources._as_source import Data
 from pycoclust.data.sources._sources import NamesOnly
+from pycoclust.families._column_set import Formula
 from pycoclust.families._nominal import Nominal
 from pycoclust.metrics import _adjusted, ari
 from pycoclust.models.blocks.fitted._fit import FittedBlocks
@@ -83,7 +85,7 @@ def _is_flat(labels: Any) -> bool:
     )
 
 
-def _labels_of(fit: Any, number: int) -> tuple[Any, Any]:
+def _labels_of(fit: object, number: int) -> tuple[Any, Any]:
     if isinstance(fit, FactorBlocksResult):
         return fit.row_labels, fit.column_labels
     if isinstance(fit, CoclustResult):
@@ -127,7 +129,7 @@ def _aligned(labels: Any, names: pd.Index, side: str, number: int) -> pd.Series:
     return pd.Series(labels)
 
 
-def base_of(fit: Any, table: Table, number: int = 0) -> Base:
+def base_of(fit: object, table: Table, number: int = 0) -> Base:
     positions = np.concatenate([typed.positions for typed in table.sets])
     given_rows, given_columns = _labels_of(fit, number)
     is_whole = len(given_columns) == table.source.shape[1]
@@ -148,7 +150,9 @@ def checked_fits(fits: Any) -> list[Any]:
     return fits
 
 
-def table_for(fits: Sequence[Any], data: Any, formula: Any) -> tuple[Table, list[Cells], list[str]]:
+def table_for(
+    fits: Sequence[object], data: Data | None, formula: Formula
+) -> tuple[Table, list[Cells], list[str]]:
     """`data`, or else the first fit's own table, or else the first labels' names."""
     tables = [
         fit._fitted.table for fit in fits if isinstance(fit, CoclustResult) and fit._fitted.has_data

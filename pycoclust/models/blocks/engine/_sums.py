@@ -51,7 +51,7 @@ class StatisticMatrices:
             ready.append((places, matrix))
         return ready
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """A worker gets the codes, and makes their indicators itself."""
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 

@@ -1,6 +1,6 @@
 """One set's cells in a given order, reduced to what a figure can show, with their colours."""
 
-from typing import Any
+from functools import partial
 
 import matplotlib as mpl
 import numpy as np
@@ -9,7 +9,7 @@ from matplotlib.typing import ColorType
 from scipy import sparse
 
 from pycoclust._typing import Array
-from pycoclust.cells._cells import Cells, Standardised
+from pycoclust.cells._cells import CellFunction, Cells, Standardised
 from pycoclust.core.plots._picture import Picture
 from pycoclust.core.plots._style import MISSING, distinct_colours
 from pycoclust.families._family import Family
@@ -26,8 +26,8 @@ def _evenly(order: Array) -> Array:
     return order[((np.arange(_MOST_PIXELS) + 0.5) * len(order) / _MOST_PIXELS).astype(int)]
 
 
-def _binned_means(cells: Cells, rows: Array, columns: Array, function: Any) -> Array:
-    def bins(order: Array) -> Any:
+def _binned_means(cells: Cells, rows: Array, columns: Array, function: CellFunction) -> Array:
+    def bins(order: Array) -> sparse.csr_array:
         n, n_bins = len(order), min(len(order), _MOST_SPARSE_PIXELS)
         return sparse.csr_array((np.ones(n), (np.arange(n) * n_bins // n, order)), (n_bins, n))
 
@@ -79,7 +79,7 @@ def picture(fitted_set: FittedSet, rows: Array, columns: Array) -> Picture:
     elif family.has_level_probabilities:
         values, best = np.full((1, 1), np.nan), np.zeros((1, 1))
         for code in range(len(fitted_set.levels)):
-            share = _binned_means(cells, rows, columns, lambda x, _, code=code: x == code)
+            share = _binned_means(cells, rows, columns, partial(lambda code, x, _: x == code, code))
             values, best = np.where(share > best, code, values), np.fmax(share, best)
     else:
         values = _binned_means(cells, rows, columns, shown)

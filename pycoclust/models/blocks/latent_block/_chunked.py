@@ -62,12 +62,12 @@ class _Reader:
     families: tuple[Family, ...]
     starts: Array
 
-    def frame(self, chunk: Any, number: int) -> pd.DataFrame:
+    def frame(self, chunk: pd.DataFrame | Array, number: int) -> pd.DataFrame:
         if isinstance(chunk, pd.DataFrame):
             return chunk
         return pd.DataFrame(chunk, pd.RangeIndex(*self.starts[number : number + 2]), copy=False)
 
-    def cells(self, chunk: Any, number: int) -> list[Cells]:
+    def cells(self, chunk: pd.DataFrame | Array, number: int) -> list[Cells]:
         return list(map(Table(FrameSource(self.frame(chunk, number)), self.sets).cells, self.sets))
 
 
@@ -82,7 +82,7 @@ class _Step:
     block_sums: Sequence[Array] = ()
 
 
-def _column_totals(chunk: Any, number: int, reader: _Reader) -> list[Array] | None:
+def _column_totals(chunk: pd.DataFrame | Array, number: int, reader: _Reader) -> list[Array] | None:
     if not len(chunk):
         return None
     return [
@@ -91,7 +91,9 @@ def _column_totals(chunk: Any, number: int, reader: _Reader) -> list[Array] | No
     ]
 
 
-def _chunk_sums(chunk: Any, number: int, reader: _Reader, step: _Step) -> tuple[Any, ...]:
+def _chunk_sums(
+    chunk: pd.DataFrame | Array, number: int, reader: _Reader, step: _Step
+) -> tuple[Any, ...]:
     model = BlockModel.of(
         reader.families, reader.cells(chunk, number), [typed.spec.weight for typed in reader.sets]
     )
@@ -126,7 +128,7 @@ def _chunk_sums(chunk: Any, number: int, reader: _Reader, step: _Step) -> tuple[
     return sums, (reader.frame(chunk, number).index, probabilities) if step.is_last else None
 
 
-def _visit(chunk: Any, *arguments: Any) -> tuple[Any, ...] | None:
+def _visit(chunk: pd.DataFrame | Array, *arguments: Any) -> tuple[Any, ...] | None:
     return run_alone(_chunk_sums, chunk, *arguments) if len(chunk) else None
 
 

@@ -2,10 +2,10 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from pycoclust._arguments import GivenLabels
 from pycoclust._errors import InputError, warned
 from pycoclust.cells._cells import Cells
 from pycoclust.core._dask import lost_workers_explained
@@ -16,7 +16,9 @@ from pycoclust.data._checked import read
 from pycoclust.data._table import Table
 from pycoclust.data._weights import RowWeights, scaled_weights, split_weights
 from pycoclust.data.formula._parser import parse
+from pycoclust.data.sources._as_source import Data
 from pycoclust.data.sources._chunks import Chunks
+from pycoclust.families._column_set import Formula
 from pycoclust.families._conjugate import checked_priors
 from pycoclust.models.blocks._preparation import with_findings
 from pycoclust.models.blocks.engine.bayes._scaled_priors import conjugates_for
@@ -78,9 +80,9 @@ def _findings(allowed: AllowedSizes, solution: Solution, settings: Settings) -> 
 
 
 def fit_table(
-    data: Any,
-    formula: Any,
-    given_labels: tuple[Any, Any],
+    data: Data,
+    formula: Formula,
+    given_labels: tuple[GivenLabels, GivenLabels],
     settings: Settings,
     workers: Workers,
     row_weights: RowWeights = None,
@@ -139,7 +141,11 @@ def fit_table(
 
 
 def _fit_dask_table(
-    data: Any, formula: Any, given_labels: tuple[Any, Any], settings: Settings, workers: Workers
+    data: Data,
+    formula: Formula,
+    given_labels: tuple[GivenLabels, GivenLabels],
+    settings: Settings,
+    workers: Workers,
 ) -> FittedBlocks:
     specs = [] if formula is None else parse(formula)
     has_effects = any(getattr(spec, "row_effects", None) for spec in specs)

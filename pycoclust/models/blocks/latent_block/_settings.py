@@ -1,12 +1,14 @@
 """The checked keywords of `coclust` and `parameter_wise`."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias, get_args
 
 from pycoclust._arguments import Choices, chain_length, flag, one_of, prior_parameter, whole
 from pycoclust._errors import InputError
+from pycoclust._typing import Keywords
 from pycoclust.core._preparation import asked_numbers
-from pycoclust.families._conjugate import checked_priors
+from pycoclust.families._conjugate import Priors, checked_priors
 from pycoclust.models.blocks._preparation import given_priors
 
 Algorithm: TypeAlias = Literal["sem", "vem", "cem"]
@@ -29,7 +31,7 @@ class Settings:
     criterion: str = "icl"
     equal_proportions: bool | str = False
     proportion_prior: float = 1.0
-    priors: Any = None
+    priors: Priors | Mapping[str, float] | None = None
     init: str = "spectral"
     n_init: Any = None
     n_iter: Any = None  # burn-in included
@@ -64,7 +66,7 @@ class Settings:
         self.n_init = usual_starts if self.n_init is None else whole(self.n_init, "n_init")
         self.n_iter, self.burn_in = chain_length(self.n_iter, self.burn_in, usual)
 
-    def recorded(self, is_searched: bool, seed: int) -> dict[str, Any]:
+    def recorded(self, is_searched: bool, seed: int) -> Keywords:
         """For a result's `settings`."""
         asked = self.by_parameter or {"column": self.n_column_clusters}
         return {

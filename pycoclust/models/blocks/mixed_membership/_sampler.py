@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -21,7 +20,7 @@ class Tokens:
     """One set's observed cells."""
 
     items: tuple[Array, Array]  # each one's row and column
-    statistics: Any  # sparse (cells, S)
+    statistics: sparse.csr_array  # (cells, S)
 
     @classmethod
     def of(cls, family: Family, cells: Cells) -> "Tokens":
@@ -29,7 +28,7 @@ class Tokens:
         statistics = family.cell_statistics(values, rows, columns, family.effects(cells))
         return cls((rows, columns), sparse.csr_array(statistics.T))
 
-    def by_cluster(self, labels: Array, n_clusters: int) -> Any:
+    def by_cluster(self, labels: Array, n_clusters: int) -> sparse.csr_array:
         """Each cell's statistics in its cluster's place: sparse (cells, clusters x S)."""
         statistics, (n, size) = self.statistics, self.statistics.shape
         places = statistics.indices + size * np.repeat(labels, np.diff(statistics.indptr))

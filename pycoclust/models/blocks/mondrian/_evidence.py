@@ -6,9 +6,10 @@ each item over some spans of the other axis, and never forms them for all spans 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
+from scipy import sparse
 
 from pycoclust._typing import Array
 from pycoclust.families._conjugate import Conjugate, Stacked
@@ -94,8 +95,8 @@ class CellEvidence:
 class Votes:
     """One axis of all the bases. Both matrices are sparse."""
 
-    members: Any  # (base clusters, items)
-    covers: Any  # (base blocks, base clusters)
+    members: sparse.csr_array  # (base clusters, items)
+    covers: sparse.csr_array  # (base blocks, base clusters)
 
     def counts(self, labels: Array, n_labels: int) -> Array:
         """How many of each base block's items have each label."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 from pycoclust._arguments import Jobs, Seed, number
 from pycoclust._errors import InputError
@@ -23,7 +22,7 @@ from pycoclust.results._posterior import MondrianResult
 MOST_BUDGET = 100
 
 
-def checked_budget(budget: Any) -> float:
+def checked_budget(budget: float) -> float:
     if number(budget, "budget") > MOST_BUDGET:
         raise InputError(
             f"budget={budget:g} expects {(1 + budget) ** 2:.3g} blocks before any data, and the "

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pycoclust._arguments import Concentration, Jobs, Seed, concentrations, whole
 from pycoclust._errors import counted, warned
+from pycoclust._typing import Keywords
 from pycoclust.core._preparation import refuse_options
 from pycoclust.core._workers import Workers
 from pycoclust.data._checked import read
@@ -46,7 +46,7 @@ def _fitted_view(table: Table, posterior: Posterior, v: int, members: Members) -
 
 
 def _truncation_notes(
-    views: Sequence[FittedBlocks], settings: dict[str, Any], shape: Any
+    views: Sequence[FittedBlocks], settings: Keywords, shape: tuple[int, int]
 ) -> list[str]:
     found = {
         "max_views": (len(views), shape[1]),

@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from pycoclust._arguments import chain_length, whole
 from pycoclust._errors import listed
-from pycoclust._typing import Array
+from pycoclust._typing import Array, Keywords
 from pycoclust.core._workers import Workers
 
 S = TypeVar("S")
@@ -110,12 +110,16 @@ class ChainSettings:
 
     @classmethod
     def checked(
-        cls, n_chains: Any, n_iter: Any, burn_in: Any, usual: tuple[int, int] = USUAL_CHAIN
+        cls,
+        n_chains: int,
+        n_iter: int | None,
+        burn_in: int | None,
+        usual: tuple[int, int] = USUAL_CHAIN,
     ) -> "ChainSettings":
         return cls(whole(n_chains, "n_chains"), *chain_length(n_iter, burn_in, usual))
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Keywords:
         return {"algorithm": "mcmc", **vars(self)}
 
     def _one(
