@@ -15,6 +15,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pycoclust._document import Chapter, Section
+from pycoclust._repeats import repeats
 from pycoclust._typing import Array, Keywords, StoredDict
 from pycoclust.cells._cells import Cells
 from pycoclust.core._labels import KnownLabels, one_hot
@@ -39,7 +40,7 @@ class Fit(ABC):
     settings: Keywords
     notes: tuple[str, ...] = ()
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # saved as they are
-    row_weights: Array | None = None  # scaled to sum to the effective number of rows
+    row_weights: Array | None = None  # they sum to the sample's size: see `has_repeats`
     known: dict[int, KnownLabels] = field(default_factory=dict)  # by side
     classes: dict[int, tuple[Hashable, ...]] = field(default_factory=dict)  # the user's names
 
@@ -47,6 +48,11 @@ class Fit(ABC):
     def recast(cls, other: "Fit") -> Self:
         """Another fit's fields, as a fit of this model."""
         return cls(**{each.name: getattr(other, each.name) for each in fields(cls)})
+
+    @cached_property
+    def repeats(self) -> Array:
+        """How many rows each of the table's stands for."""
+        return repeats(self.row_weights, self.table.source.shape[0])
 
     @property
     def has_data(self) -> bool:
@@ -182,6 +188,16 @@ class RowClusteredFit(ClusteredFit):
         if (frame := self.tables.get("all_rows")) is None:
             return self.row_probabilities, self.table.source.rows
         return frame.to_numpy().T, frame.index
+
+    @property
+    def all_repeats(self) -> Array:
+        """`repeats`, for `all_rows`."""
+        return repeats(self.row_weights, len(self.all_rows[1]))
+
+    @property
+    def row_sizes(self) -> Array:
+        """How many of the table's rows, with their repeats, each cluster has."""
+        return np.bincount(self.row_labels, self.repeats).astype(np.int64)
 
     def class_names(self, side: int) -> dict[int, Hashable]:
         """The user's name for each cluster that holds known labels."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import DTypeLike
 
+from pycoclust._repeats import has_repeats
 from pycoclust._typing import Array, Grid
 
 ROWS = 0  # the first side. The others are columns.
@@ -118,9 +119,14 @@ def refilled(labels: Array, probabilities: Array, grid: Grid, pinned: Array) -> 
     return np.ravel_multi_index(labels_by_partition, grid)
 
 
-def largest_first(labels: Array) -> Array:
-    """The occupied clusters by falling size. Of two equal ones, the first to occur comes first."""
+def largest_first(labels: Array, weights: Array | None = None) -> Array:
+    """The occupied clusters by falling size. Of two equal ones, the first to occur comes first.
+
+    `weights` count if they are frequencies.
+    """
     clusters, first, counts = np.unique(labels, return_index=True, return_counts=True)
+    if has_repeats(weights):
+        counts = np.bincount(labels, weights)[clusters]
     return clusters[np.lexsort((first, -counts))]
 
 

@@ -35,3 +35,8 @@ def asked_numbers(choices: dict[str, tuple[int, ...] | None]) -> Keywords:
         f"n_{name}_clusters": allowed and (allowed[0] if len(allowed) == 1 else list(allowed))
         for name, allowed in choices.items()
     }
+
+
+def given_frequencies(frequency_weights: bool) -> dict[str, bool]:
+    """For a result's settings."""
+    return {"frequency_weights": True} if frequency_weights else {}

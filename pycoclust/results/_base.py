@@ -11,6 +11,7 @@ from pycoclust._arguments import Seed, flag, one_of, seed_from, whole
 from pycoclust._document import Summary
 from pycoclust._errors import InputError
 from pycoclust._files import replacing
+from pycoclust._repeats import has_repeats
 from pycoclust._typing import FilePath
 from pycoclust.core._fit import ClusteredFit, Fit
 from pycoclust.core._frames import by_column, column_series, set_names
@@ -167,6 +168,11 @@ class Result:
             raise InputError("Draws are not means. Remove point= or n_draws=.")
         if data is None and row_effects is not None:
             raise InputError("row_effects= are those of new rows. Pass data= too, or remove them.")
+        if data is None and n_draws is not None and has_repeats(self._fitted.row_weights):
+            raise InputError(
+                "Each repeat of a row needs a draw of its own. Repeat the rows by their "
+                "frequencies, and pass them as data=."
+            )
         imputer = self._imputer(data, cells, row_effects)
         if n_draws is None:
             return imputer.best(as_means)
@@ -259,4 +265,7 @@ class Clustered(Result):
         (self._need_rows if n_rows is None else self._need_data)("simulate")
         n_rows = None if n_rows is None else whole(n_rows, "n_rows")
         rng = np.random.default_rng(seed_from(random_state))
+        return self._simulated(n_rows, rng)
+
+    def _simulated(self, n_rows: int | None, rng: np.random.Generator) -> ReturnedTable:
         return _prediction.simulated(self._fitted, n_rows, rng)

@@ -100,7 +100,7 @@ class RowClustered(Clustered, Generic[Cut]):
         self, covariates: pd.DataFrame | pd.Series | Mapping[str, Sequence[object]]
     ) -> Profile:
         """Relate the row clusters, taken as known, to outside variables with the same row names."""
-        return profile(self.row_labels, covariates)
+        return profile(self.row_labels, covariates, self._fitted.all_repeats)
 
     def _row_fields(self, data: Data | None = None) -> pd.DataFrame:
         """What the command line writes about each row: of the fit, or else of `data`."""

@@ -10,6 +10,7 @@ from pycoclust._dialect import dialect
 from pycoclust._document import Sectioned, Summary
 from pycoclust._errors import InputError
 from pycoclust._numbering import holds_labels, label, relabelled
+from pycoclust._repeats import has_repeats
 from pycoclust.core._fit import Fit, RowClusteredFit
 from pycoclust.core.stored._archive import write_archive
 from pycoclust.core.stored._stored_form import stored_form
@@ -133,6 +134,8 @@ def fit_list(fit: Result, is_whole: bool = True) -> RValue:
         "pictures": pictures(fitted),
         "drawings": _drawings(fitted),
     }
+    if has_repeats(fitted.row_weights):
+        extras["n_repeated_rows"] = float(fitted.repeats.sum())
     if is_whole:
         write_archive(stored_form(fitted), file := io.BytesIO(), is_packed=False)
         extras["stored"] = file.getbuffer()

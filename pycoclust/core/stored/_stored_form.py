@@ -1,7 +1,7 @@
 """The one plain, versioned form of a fit. docs/stored-form.md describes it.
 
 What a released version wrote must open for ever: when this form changes, raise VERSION, and
-convert older forms in the model's `fields_from`. Version 1 is read as lacking version 2's keys.
+convert older forms in the model's `fields_from`. So far each version has only added keys.
 """
 
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ from pycoclust.data._table import Table
 from pycoclust.data.sources._sources import Source
 
 FORMAT = "pycoclust"
-VERSION = 2
+VERSION = 3
 
 SomeFit = TypeVar("SomeFit", bound=Fit)
 

@@ -44,8 +44,8 @@ def _best_pair(groups: Array, score: Callable[[Array], float]) -> tuple[int, int
 
 class FactorTrees(Trees):
     def __init__(self, fitted: FittedFactors) -> None:
-        labels = {ROW_PARTITION: fitted.row_labels, (COLUMNS, 0): fitted.column_labels}
-        super().__init__({p: np.bincount(each) for p, each in labels.items()}, ["columns"])
+        sizes = {ROW_PARTITION: fitted.row_sizes, (COLUMNS, 0): np.bincount(fitted.column_labels)}
+        super().__init__(sizes, ["columns"])
         self.fitted, self._mixture = fitted, fitted.factors.mixture
         self._rows = fitted.rows()
         sample = rows_to_correlate(self._rows, np.random.default_rng(0))
@@ -155,7 +155,7 @@ class FactorTrees(Trees):
             )
         criteria = Criteria.of(final.model, float(loglik), probabilities, rows)
         selection = pd.DataFrame(
-            [selection_line(final.model, criteria, len(rows), is_selected=True)]
+            [selection_line(final.model, criteria, int(fitted.repeats.sum()), is_selected=True)]
         )
         coarse = dataclasses.replace(
             base,
@@ -175,7 +175,9 @@ class FactorTrees(Trees):
             affinities=partition.affinities,
         )
         orders = [
-            np.arange(labels.max() + 1) if side in known else largest_first(labels)
+            np.arange(labels.max() + 1)
+            if side in known
+            else largest_first(labels, fitted.row_weights if side == ROWS else None)
             for side, labels in enumerate((coarse.row_labels, coarse.column_labels))
         ]
         return coarse.arranged(*orders)

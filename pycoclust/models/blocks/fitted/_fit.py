@@ -260,8 +260,8 @@ class FittedBlocks(FittedModel, RowClusteredFit):
         penalty = 0.0
         for fitted_set in self.sets:
             cells = fitted_set.cells()
-            shape = len(self.all_rows[1]), cells.shape[1]
-            n_cells = cells.observed.column_totals().sum() * shape[0] / cells.shape[0]
+            shape = int(self.all_repeats.sum()), cells.shape[1]
+            n_cells = cells.observed.column_totals().sum() * shape[0] / self.repeats.sum()
             for count, n_items in zip(fitted_set.family.n_constants(*shape), shape, strict=True):
                 penalty += count * max(np.log(max(n_cells / n_items, 1)) / 2, 1)
         return penalty
