@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from pycoclust import datasets, metrics, simulate
     from pycoclust._document import Summary
     from pycoclust._errors import CoclustWarning, FitError, FormulaError, InputError, SavedFitError
+    from pycoclust.core._comparison import Comparison
     from pycoclust.core._profile import Profile
     from pycoclust.core._stability import Stability
     from pycoclust.data.read._read_table import read_table
@@ -37,7 +38,7 @@ if TYPE_CHECKING:
     from pycoclust.results._average import AverageResult
     from pycoclust.results._base import Result
     from pycoclust.results._coclust import CoclustResult
-    from pycoclust.results._compare import Comparison, compare
+    from pycoclust.results._compare import compare
     from pycoclust.results._factor_blocks import FactorBlocksResult
     from pycoclust.results._load import load
     from pycoclust.results._multi_view import MultiViewResult
@@ -59,7 +60,8 @@ _MODULES = {
     "models.blocks.latent_block._parameter_wise": ["parameter_wise"],
     "results._average": ["AverageResult"],
     "results._base": ["Result"],
-    "results._compare": ["Comparison", "compare"],
+    "results._compare": ["compare"],
+    "core._comparison": ["Comparison"],
     "_document": ["Summary"],
     "results._load": ["load"],
     "results._multi_view": ["MultiViewResult"],

@@ -5,7 +5,7 @@ methods. The other methods have defaults, and it overrides those that it has mor
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
@@ -19,11 +19,14 @@ from pycoclust._repeats import repeats
 from pycoclust._typing import Array, Keywords, StoredDict
 from pycoclust.cells._cells import Cells
 from pycoclust.core._labels import KnownLabels, one_hot
+from pycoclust.core._predictive import AskedRows, Filler, Predictive
 from pycoclust.data._table import Table, TypedSet
 from pycoclust.data.sources._sources import NamesOnly, Source
 
 if TYPE_CHECKING:
+    from pycoclust.core._stability import Resampler
     from pycoclust.core._tree import Trees
+    from pycoclust.core._workers import Workers
     from pycoclust.core.plots._picture import Panel
     from pycoclust.core.plots._plot import Drawer
 
@@ -77,6 +80,10 @@ class Fit(ABC):
 
     def cells(self) -> tuple[Cells, ...]:
         return tuple(map(self.table.cells, self.typed_sets))
+
+    @abstractmethod
+    def predictive(self, rows: AskedRows) -> Predictive:
+        """For imputation, perplexity and R's fitted values."""
 
     # For the summary, the figures and the report
 
@@ -156,18 +163,30 @@ class ClusteredFit(Fit):
     @abstractmethod
     def column_labels(self) -> Array: ...
 
+    @property
+    def n_column_clusters(self) -> int:
+        """Of all the sets together."""
+        return int(self.column_labels.max()) + 1
+
     def column_probabilities(self) -> Array:
         """(clusters, columns)"""
-        return one_hot(self.column_labels, self.column_labels.max() + 1)
+        return one_hot(self.column_labels, self.n_column_clusters)
 
     @property
     @abstractmethod
     def icl_terms(self) -> IclTerms: ...
 
+    @property
+    @abstractmethod
+    def row_partitions(self) -> Sequence["RowClusteredFit"]:
+        """The fits with one row partition each, which have its sets between them."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class RowClusteredFit(ClusteredFit):
     """A fit that also has one row partition."""
+
+    interval_methods: ClassVar[tuple[str, ...]] = ("rows",)  # the default first
 
     @property
     @abstractmethod
@@ -205,11 +224,66 @@ class RowClusteredFit(ClusteredFit):
             return {}
         return dict(zip(self.known[side].numbers, self.classes[side], strict=True))
 
+    @property
+    def row_partitions(self) -> Sequence["RowClusteredFit"]:
+        return (self,)
+
     def blocks_by_column(self) -> Array:
         """(G, columns): the number of the block in which a row cluster meets each column."""
-        firsts = np.arange(len(self.row_proportions)) * (self.column_labels.max() + 1)
+        firsts = np.arange(len(self.row_proportions)) * self.n_column_clusters
         return firsts[:, None] + self.column_labels
+
+    @abstractmethod
+    def params(self) -> pd.DataFrame:
+        """One line for each `parameter`, with its `estimate` in the data's units."""
+
+    @abstractmethod
+    def classify(self, rows: AskedRows) -> Array:
+        """(G, rows): the membership probabilities of new rows."""
+
+    @abstractmethod
+    def simulator(
+        self, known: Sequence[Cells], like: Array, labels: Array, rng: np.random.Generator
+    ) -> Filler:
+        """For new rows with these labels, each like a fitted row. `known` are the fit's cells."""
+
+    # For intervals, stability and trees
+
+    @abstractmethod
+    def replicates(self, method: str, n: int, workers: "Workers") -> list[tuple[Array, Array]]:
+        """The estimates of `params`, and the row proportions, for each of n resamples."""
+
+    def check_refits(self, action: str) -> None:
+        """Raise if this fit cannot be made again from resampled rows."""
+
+    def check_intervals(self, frame: pd.DataFrame) -> None:
+        """Warn of what is doubtful in them."""
+
+    def resampler(self) -> "Resampler | None":
+        return None
 
     def trees(self) -> "Trees | None":
         """How its clusters merge, if the model can tell."""
         return None
+
+    # For comparing two fits
+
+    def column_partitions(self) -> dict[str, pd.Series]:
+        return {
+            "columns": pd.Series(self.column_labels, self.columns.to_flat_index()).iloc[
+                np.argsort(self.positions)
+            ]
+        }
+
+    def free_constants(self) -> dict[str, tuple[bool, ...]]:
+        """For each column with any, whether `icl` is given constants of rows, and of columns."""
+        return {}
+
+    @property
+    def constants_penalty(self) -> float:
+        """What BIC would charge for those."""
+        return 0.0
+
+    def ranks_together(self, typed: TypedSet) -> bool:
+        """Whether a transform to ranks pools the set's columns."""
+        return False

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pycoclust._typing import Array
-from pycoclust.core._fit import Fit
+from pycoclust.core._fit import Fit, RowClusteredFit
 
 
 def by_column(fitted: Fit, values: Array | Mapping[str, ArrayLike]) -> pd.DataFrame:
@@ -28,3 +28,8 @@ def probability_frame(probabilities: Array, index: pd.Index, name: str) -> pd.Da
     return pd.DataFrame(
         probabilities.T, index, pd.RangeIndex(len(probabilities), name=name), copy=True
     )
+
+
+def row_series(fitted: RowClusteredFit) -> pd.Series:
+    probabilities, names = fitted.all_rows
+    return pd.Series(probabilities.argmax(axis=0), names, name="row_cluster")

@@ -1,33 +1,24 @@
 """How well a fit's clusters come back from resampled rows, and how well they would without any."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from pycoclust._document import Section, Sectioned, formatted
-from pycoclust._typing import Array
-from pycoclust.cells._cells import Cells
-from pycoclust.core._labels import ROWS, aligned, hardened, largest_first, one_hot
+from pycoclust._errors import InputError
+from pycoclust._repeats import has_repeats, repeats
+from pycoclust._typing import Array, Grid
+from pycoclust.core._fit import Fit, RowClusteredFit
+from pycoclust.core._frames import by_column, set_names
+from pycoclust.core._labels import ROWS, aligned, largest_first, one_hot
+from pycoclust.core._resampling import resampled_rows, rows_apart
 from pycoclust.core._workers import Workers
-from pycoclust.models.blocks.engine.em._solution import SufficientStatistics
-from pycoclust.models.blocks.engine.em._with_margins import MarginsEm
-from pycoclust.models.blocks.engine.starts._best_optimum import fresh
-from pycoclust.models.blocks.engine.starts._spectral import embed_rows
-from pycoclust.models.blocks.fitted import _frames
-from pycoclust.models.blocks.fitted._fit import FittedBlocks
-from pycoclust.models.blocks.fitted._resampling import (
-    jaccard_indices,
-    model_on,
-    resampled_rows,
-    rows_apart,
-    simulated_like,
-)
-
-_STARTS = 4
-Agreement = Callable[[np.random.Generator], list[Array]]
 
 
 @dataclass(frozen=True, repr=False)
@@ -67,118 +58,98 @@ class Stability(Sectioned):
         ]
 
 
-def _fitted_afresh(
-    fitted: FittedBlocks,
-    cells: Sequence[Cells],
-    rows: Array,
-    rng: np.random.Generator,
-    is_labelled: bool,
-) -> Sequence[Array]:
-    """Starting from the fit's own labels would make any partition look stable."""
-    model, size = model_on(fitted, cells, rows, is_labelled), fitted.solution.size
-    state = fresh(model, size, embed_rows(model, size[ROWS][0], rng), _STARTS, rng)
-    if not model.lacks_totals:
-        return state.memberships
-    params = SufficientStatistics.of(state).estimates(model, size).params
-    return MarginsEm(model, cells, size, state.memberships, params, False).converged().memberships
+@dataclass(frozen=True)
+class Resampler(ABC):
+    """A table that a model can fit again, at a fit's numbers of clusters."""
+
+    labels: Sequence[Array]  # the fit's, by side: the rows, and then one or more sides of columns
+    grids: Sequence[Grid]  # the numbers of clusters, likewise
+    set_names: Sequence[str]  # of the sides of columns, or none if one side has them all
+    weights: Array | None
+
+    @abstractmethod
+    def labels_afresh(
+        self, rows: Array, weights: Array | None, rng: np.random.Generator
+    ) -> list[Array]:
+        """Of a fit to these rows. Starting at `labels` would make any partition look stable."""
+
+    @abstractmethod
+    def without_clusters(self, like: Array, rng: np.random.Generator) -> Self:
+        """With rows like these fitted ones, but with no clusters and no known labels."""
 
 
-def _agreement(
-    fitted: FittedBlocks,
-    cells: Sequence[Cells],
-    labels: Sequence[Array],
-    rng: np.random.Generator,
-    like: Array | None = None,
-) -> list[Array]:
-    """For each side the clusters' Jaccard indices, then for each set which columns stayed.
+def _jaccard_indices(before: Array, after: Array, weights: Array | None = None) -> Array:
+    """Each earlier cluster against its nearest later one, both one-hot. NaN for an empty one.
 
-    Simulated cells have no known labels, and come with the fitted rows that they are `like`.
+    `weights` count if they are frequencies.
     """
-    rows, resampled = resampled_rows(cells, rng)
-    fitted_rows, indices, stays = rows if like is None else like[rows], [], []
-    refitted = _fitted_afresh(fitted, resampled, fitted_rows, rng, like is None)
-    sides = zip([labels[ROWS][rows], *labels[1:]], refitted, fitted.solution.size, strict=True)
-    for side, (side_labels, membership, grid) in enumerate(sides):
-        before = one_hot(side_labels, len(membership))
-        after = aligned(hardened(membership), before, grid)
-        indices.append(jaccard_indices(before, after, None if side else resampled[0].row_weights))
+    counts = repeats(weights, before.shape[1])
+    shared = (before * counts) @ after.T
+    either = (before @ counts)[:, None] + after @ counts - shared
+    return np.where(before.any(axis=1), (shared / np.maximum(either, 1)).max(axis=1), np.nan)
+
+
+def _agreement(table: Resampler, rng: np.random.Generator) -> list[Array]:
+    """For each side the clusters' Jaccard indices, then for each of columns which ones stayed."""
+    rows, weights = resampled_rows(table.weights, len(table.labels[ROWS]), rng)
+    labels, indices, stays = [table.labels[ROWS][rows], *table.labels[1:]], [], []
+    sides = zip(labels, table.labels_afresh(rows, weights, rng), table.grids, strict=True)
+    for side, (old, new, grid) in enumerate(sides):
+        before = one_hot(old, math.prod(grid))
+        after = aligned(one_hot(new, len(before)), before, grid)
+        indices.append(
+            _jaccard_indices(before, after, None if side or weights is None else weights[rows])
+        )
         stays.append((before * after).sum(axis=0))
     return indices + stays[1:]
 
 
-def by_rank(indices: Array, labels: Array, ours: Array) -> Array:
-    """One partition's figures, in the places of `ours`, which are clusters by falling size."""
+def _by_rank(indices: Array, labels: Array, like: Array) -> Array:
+    """One partition's figures, in the places of the clusters of `like` of the same rank by size."""
     ranked = np.full(len(indices), np.nan)
-    theirs = largest_first(labels)
+    ours, theirs = largest_first(like), largest_first(labels)
     ranked[ours[: len(theirs)]] = indices[theirs[: len(ours)]]
     return ranked
 
 
-def _agreement_without_clusters(
-    fitted: FittedBlocks, known: Sequence[Cells], laws: Sequence[Array], rng: np.random.Generator
-) -> list[Array]:
-    """The same, for a table that is one block, forced into the fit's numbers of clusters."""
-    rows = rows_apart(fitted)
-    cells = [
-        simulated_like(fitted_set, set_cells, law, (0 * rows, 0 * fitted_set.labels), rows, rng)
-        for fitted_set, set_cells, law in zip(fitted.sets, known, laws, strict=True)
-    ]
-    labels = [z.argmax(axis=0) for z in _fitted_afresh(fitted, cells, rows, rng, False)]
-    figures = _agreement(fitted, cells, labels, rng, rows)
-    by_size = map(largest_first, [fitted.row_labels[rows], *fitted.solution.labels[1:]])
-    indices = map(by_rank, figures, labels, by_size)
+def _agreement_by_chance(fitted: Fit, table: Resampler, rng: np.random.Generator) -> list[Array]:
+    """The same, for a table without clusters that is forced into the fit's numbers of them."""
+    like, weights = rows_apart(fitted), None if has_repeats(table.weights) else table.weights
+    plain = table.without_clusters(like, rng)
+    labels = plain.labels_afresh(np.arange(len(like)), weights, rng)
+    figures = _agreement(replace(plain, labels=labels, weights=weights), rng)
+    indices = map(_by_rank, figures, labels, [table.labels[ROWS][like], *table.labels[1:]])
     return [*indices, *(np.full(len(stays), stays.mean()) for stays in figures[len(labels) :])]
 
 
-def mean_agreements(
-    of_fit: Agreement, without_clusters: Agreement, n_resamples: int, workers: Workers
-) -> dict[str, list[Array]]:
-    """A table without clusters must be fitted twice, so there are half as many of those."""
+def stability(fitted: RowClusteredFit, n_resamples: int, workers: Workers) -> Stability:
+    if (table := fitted.resampler()) is None:
+        raise InputError(f"stability needs fresh fits, which the {fitted.model} model cannot make.")
+    # A table without clusters must be fitted twice, so there are half as many of those.
     tasks = {
-        "stability": [of_fit] * n_resamples,
-        "without_clusters": [without_clusters] * -(-n_resamples // 2),
+        "stability": [partial(_agreement, table)] * n_resamples,
+        "without_clusters": [partial(_agreement_by_chance, fitted, table)] * -(-n_resamples // 2),
     }
-    return {
+    means = {
         name: [
             pd.DataFrame(runs).mean().to_numpy() for runs in zip(*workers.map(each), strict=True)
         ]
         for name, each in tasks.items()
     }
-
-
-def stability(fitted: FittedBlocks, n_resamples: int, workers: Workers) -> Stability:
-    sets, known = fitted.sets, [fitted_set.cells() for fitted_set in fitted.sets]
-    laws = [
-        column_set.estimate(column_set.typical[:, None, None] * fitted.repeats.sum(), (1,))
-        for column_set in fitted.engine_model((), known).sets
-    ]
-    means = mean_agreements(
-        partial(_agreement, fitted, known, fitted.solution.labels),
-        partial(_agreement_without_clusters, fitted, known, laws),
-        n_resamples,
-        workers,
-    )
-
-    def clusters(side: int, sizes: Array, occupied: Array | slice) -> pd.DataFrame:
+    ends, frames = np.cumsum([len(labels) for labels in table.labels[1:-1]], dtype=int), []
+    for side, shown in enumerate([fitted.row_labels, *np.split(fitted.column_labels, ends)]):
+        occupied = table.labels[side][np.unique(shown, return_index=True)[1]]
         figures = {name: by_side[side][occupied] for name, by_side in means.items()}
-        return pd.DataFrame({"size": sizes, **figures})
-
-    by_column = {
-        "set": [np.full(len(s.labels), s.name, dtype=object) for s in sets],
-        "column_cluster": [fitted_set.labels for fitted_set in sets],
-        **{name: by_side[len(sets) + 1 :] for name, by_side in means.items()},
-    }
+        frames.append(
+            pd.DataFrame({"size": np.bincount(shown) if side else fitted.row_sizes, **figures})
+        )
+    of_rows, *of_sets = frames
+    of_clusters = pd.concat(of_sets, keys=table.set_names or None)
+    stays = {name: np.concatenate(by_side[len(frames) :]) for name, by_side in means.items()}
     return Stability(
-        clusters(ROWS, fitted.row_sizes, slice(None)).rename_axis("row_cluster"),
-        pd.concat(
-            {
-                s.name: clusters(side, np.bincount(s.labels), s.combinations)
-                for side, s in enumerate(sets, 1)
-            },
-            names=["set", "column_cluster"],
-        ),
-        pd.concat(
-            [_frames.by_set_column(sets, values, name) for name, values in by_column.items()],
-            axis=1,
+        of_rows.rename_axis("row_cluster"),
+        of_clusters.rename_axis(["set", "column_cluster"][-of_clusters.index.nlevels :]),
+        by_column(
+            fitted, {"set": set_names(fitted), "column_cluster": fitted.column_labels, **stays}
         ),
     )

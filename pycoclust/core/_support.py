@@ -9,9 +9,9 @@ from pycoclust._repeats import repeats
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
 from pycoclust.cells._curves import values_and_times, with_values
+from pycoclust.core._fit import Fit
 from pycoclust.data._table import TypedSet
 from pycoclust.families._registry import FAMILIES
-from pycoclust.models.blocks.fitted._fit import FittedModel
 
 # Rounding ties a few cells anywhere. At the end of a tail it ties very few, and fewer than at the
 # next value. So a heap has some cells, and either a share of the column or many times the next's.
@@ -58,7 +58,7 @@ class Support:
     has_curves: bool
 
     @classmethod
-    def of(cls, fitted: FittedModel, typed: TypedSet) -> Self:
+    def of(cls, fitted: Fit, typed: TypedSet) -> Self:
         cells, bounds = fitted.table.cells(typed).weighted(fitted.row_weights), None
         p, has_curves = cells.shape[1], typed.spec._has_curves
         if FAMILIES[typed.spec.family].is_continuous:

@@ -1,7 +1,6 @@
 """What the result of every model can do."""
 
 import copy
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
@@ -15,13 +14,15 @@ from pycoclust._repeats import has_repeats
 from pycoclust._typing import FilePath
 from pycoclust.core._fit import ClusteredFit, Fit
 from pycoclust.core._frames import by_column, column_series, set_names
+from pycoclust.core._imputation import imputed
+from pycoclust.core._prediction import perplexity
+from pycoclust.core._predictive import RowEffects
 from pycoclust.core._report import write_report
+from pycoclust.core._simulation import simulated
 from pycoclust.core.stored._archive import write_archive
 from pycoclust.core.stored._stored_form import stored_form
 from pycoclust.data.sources._as_source import Data, ReturnedTable
 from pycoclust.data.sources._long import Ratings
-from pycoclust.models.blocks.fitted import _prediction
-from pycoclust.models.blocks.fitted._imputation import Imputer
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -137,7 +138,7 @@ class Result:
         point: Literal["mode", "mean"] = "mode",
         n_draws: int | None = None,
         cells: pd.DataFrame | Ratings | None = None,
-        row_effects: Sequence[float] | pd.Series | None = None,
+        row_effects: RowEffects = None,
         random_state: Seed = None,
     ) -> ReturnedTable | list[ReturnedTable]:
         """The data in its own form and dtypes, with the missing modelled cells filled.
@@ -173,24 +174,17 @@ class Result:
                 "Each repeat of a row needs a draw of its own. Repeat the rows by their "
                 "frequencies, and pass them as data=."
             )
-        imputer = self._imputer(data, cells, row_effects)
-        if n_draws is None:
-            return imputer.best(as_means)
-        rng = np.random.default_rng(seed_from(random_state))
-        return imputer.draws(whole(n_draws, "n_draws"), rng)
-
-    def _imputer(self, data: Data | None, cells: object, row_effects: object) -> Any:
-        new = None if data is None else _prediction.on_new_rows(self._fitted, data, row_effects)
-        return Imputer(self._fitted, cells, new)
+        n_draws = None if n_draws is None else whole(n_draws, "n_draws")
+        return imputed(self._fitted, data, row_effects, cells, as_means, n_draws, random_state)
 
     def perplexity(self, held_out: Data) -> float:
-        """exp(-mean log predictive density) of held-out cells. Lower is better.
+        """exp(-mean log predictive density) of held-out cells, given the rest. Lower is better.
 
         `held_out` has the data's form and names, and is missing elsewhere. Of a sparse matrix,
         the stored entries count, explicit zeros too.
         """
         self._need_rows("perplexity")
-        return _prediction.perplexity(self._fitted, held_out)
+        return perplexity(self._fitted, held_out)
 
     def report(self, path: FilePath) -> None:
         """Write one HTML file with the summary, the figures, the checks and the call to repeat."""
@@ -260,12 +254,10 @@ class Clustered(Result):
 
         By default each row keeps its name, and draws its cluster from its probabilities. With
         `n_rows`, each new row draws its cluster from the fitted shares, and takes its count margins
-        from a random row of that cluster. Ratings are drawn for the observed cells only.
+        from a random row of that cluster. Any scores are drawn anew within the cluster.
+        Ratings are drawn for the observed cells only.
         """
         (self._need_rows if n_rows is None else self._need_data)("simulate")
         n_rows = None if n_rows is None else whole(n_rows, "n_rows")
         rng = np.random.default_rng(seed_from(random_state))
-        return self._simulated(n_rows, rng)
-
-    def _simulated(self, n_rows: int | None, rng: np.random.Generator) -> ReturnedTable:
-        return _prediction.simulated(self._fitted, n_rows, rng)
+        return simulated(self._fitted, n_rows, rng)

@@ -1,23 +1,17 @@
 """The result of a model with one row partition."""
 
-from collections.abc import Sequence
-from typing import Any, ClassVar, Literal
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
-from pycoclust._arguments import Jobs, Seed, confidence_level, one_of, seed_from, whole
-from pycoclust._errors import InputError
+from pycoclust._arguments import Seed, seed_from
 from pycoclust.core._fit import Fit
-from pycoclust.core._stability import Stability, stability
-from pycoclust.core._workers import Workers
-from pycoclust.data.sources._as_source import Data
-from pycoclust.models.blocks.fitted import _frames, _prediction
+from pycoclust.models.blocks.fitted import _frames
 from pycoclust.models.blocks.fitted._block_check import check_blocks
 from pycoclust.models.blocks.fitted._draws import DrawFit
 from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedSet
 from pycoclust.models.blocks.fitted._interface import CutFit
-from pycoclust.models.blocks.fitted._intervals import conf_int
 from pycoclust.models.blocks.fitted._separation import contributions, separation
 from pycoclust.models.blocks.latent_block._fit import LatentBlockFit
 from pycoclust.models.blocks.multi_view._fit import ViewFit
@@ -133,90 +127,9 @@ class CoclustResult(RowClustered["CoclustResult"]):
         return pd.concat(shares, names=["set", "column_cluster"]).rename("proportion")
 
     @property
-    def params(self) -> pd.DataFrame:
-        """The block parameters in the data's units, one line for each."""
-        params = _frames.params(self._fitted)
-        return params if self._fitted.has_data else params[:0]
-
-    @property
     def trace(self) -> pd.DataFrame:
         """The chain or the objective, by iteration."""
         return _frames.trace(self._fitted) if self._fitted.solution.trace else self._table("trace")
-
-    def predict_proba(
-        self, data: Data, *, row_effects: Sequence[float] | pd.Series | None = None
-    ) -> pd.DataFrame:
-        """The membership probabilities of new rows, given the column labels and the parameters.
-
-        Named columns are matched by name, in any order. Cells may be missing. A count set with
-        known row effects needs those of the new rows, as `row_effects`.
-        """
-        self._need_data("predict")
-        return _prediction.row_probabilities(self._fitted, data, row_effects)
-
-    def _resampling(self, action: str, random_state: Seed, n_jobs: Any, progress: Any) -> Any:
-        self._need_rows(action)
-        cells = [fitted_set.cells() for fitted_set in self._fitted.sets]
-        return Workers(random_state, n_jobs, progress).running(cells)
-
-    def _refuse_sampled(self, action: str) -> None:
-        if self._fitted.coclusterings:
-            raise InputError(
-                f"{action} refits a latent block model. A sampled fit carries its uncertainty in "
-                "its draws: see conf_int(), draw() and coassignment()."
-            )
-
-    def conf_int(
-        self,
-        level: float = 0.95,
-        *,
-        method: Literal["parametric", "rows"] | None = None,
-        of: Literal["params", "row_proportions"] = "params",
-        n_resamples: int = 200,
-        random_state: Seed = None,
-        n_jobs: Jobs = None,
-        progress: bool | None = None,
-    ) -> pd.DataFrame:
-        """`params`, or the row proportions, with `std_error`, `lower` and `upper`.
-
-        Every interval is conditional on the numbers of clusters. A block without an observed cell
-        has none. A sampled fit takes no `method`, and gives credible intervals from its draws.
-
-        Parameters
-        ----------
-        method : {"parametric", "rows"}, optional
-            "parametric", the default for `params`, simulates tables from the fitted blocks. It
-            assumes that the cells of a block are independent, and warns if they clearly are not.
-            "rows" draws rows with replacement, and assumes only that the rows are an independent
-            sample. It suits real tables, and it is the only one for the row proportions.
-        of : {"params", "row_proportions"}
-        """
-        level, count = confidence_level(level), whole(n_resamples, "n_resamples", least=2)
-        of_params = one_of(of, "of", ("params", "row_proportions")) == "params"
-        methods = ("parametric", "rows") if of_params else ("rows",)
-        if method is None:
-            chosen = "posterior" if self._fitted.coclusterings else methods[0]
-        else:
-            self._refuse_sampled("conf_int(method=)")
-            chosen = one_of(method, f"With of={of!r}, method", methods)
-        with self._resampling("conf_int", random_state, n_jobs, progress) as workers:
-            workers.announce("Bootstrap")
-            return conf_int(self._fitted, of, chosen, level, count, workers)
-
-    def stability(
-        self,
-        *,
-        n_resamples: int = 50,
-        random_state: Seed = None,
-        n_jobs: Jobs = None,
-        progress: bool | None = None,
-    ) -> Stability:
-        """Each cluster's and each column's stability over fresh fits to resampled rows."""
-        self._refuse_sampled("stability")
-        count = whole(n_resamples, "n_resamples")
-        with self._resampling("stability", random_state, n_jobs, progress) as workers:
-            workers.announce("Resampling")
-            return stability(self._fitted, count, workers)
 
     def separating_columns(self) -> pd.DataFrame:
         """The columns, by the log-likelihood per row that each gains from the row clusters."""

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pycoclust.core._frames import column_series
+from pycoclust.core._predictive import RowEffects
 from pycoclust.data.sources._as_source import Data
 from pycoclust.models.blocks.fitted._separation import separation
 from pycoclust.models.blocks.multi_view._fit import MultiViewFit
@@ -115,17 +116,13 @@ class MultiViewResult(Clustered):
         """Each view's columns, those that best separate its row clusters first."""
         return self._stacked([separation(view) for view in self._fitted.views])
 
-    def predict_proba(
-        self, data: Data, *, row_effects: Sequence[float] | pd.Series | None = None
-    ) -> pd.DataFrame:
+    def predict_proba(self, data: Data, *, row_effects: RowEffects = None) -> pd.DataFrame:
         """The membership probabilities of new rows, by (view, row cluster)."""
         return self._side_by_side(
             [v.predict_proba(data, row_effects=row_effects) for v in self.views]
         )
 
-    def predict(
-        self, data: Data, *, row_effects: Sequence[float] | pd.Series | None = None
-    ) -> pd.DataFrame:
+    def predict(self, data: Data, *, row_effects: RowEffects = None) -> pd.DataFrame:
         """The most probable cluster of each new row, with one column for each view."""
         return self._side_by_side([v.predict(data, row_effects=row_effects) for v in self.views])
 

@@ -2,17 +2,14 @@
 
 from typing import ClassVar, Literal
 
-import numpy as np
 import pandas as pd
 
 from pycoclust._arguments import one_of, whole
 from pycoclust._errors import InputError
 from pycoclust.core._fit import Fit
-from pycoclust.data.sources._as_source import ReturnedTable
 from pycoclust.models.blocks.consensus._fit import DirichletConsensusFit, MondrianConsensusFit
 from pycoclust.models.blocks.dirichlet_process._estimate import DirichletProcessFit
 from pycoclust.models.blocks.fitted._draws import SampledFit
-from pycoclust.models.blocks.fitted._prediction import simulated_blends
 from pycoclust.models.blocks.mixed_membership._fit import MixedMembershipFit
 from pycoclust.models.blocks.mondrian._estimate import MondrianFit
 from pycoclust.results._base import Result
@@ -149,6 +146,3 @@ class MixedMembershipResult(_Sampled):
     def column_memberships(self) -> pd.DataFrame:
         """Each column's shares, likewise."""
         return self._table("column_memberships")
-
-    def _simulated(self, n_rows: int | None, rng: np.random.Generator) -> ReturnedTable:
-        return simulated_blends(self._fitted, n_rows, rng)

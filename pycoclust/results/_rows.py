@@ -1,21 +1,25 @@
 """What a result with one row partition says about its rows, whatever the model."""
 
-from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Generic, TypeVar, cast
+from typing import Generic, Literal, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
-from pycoclust._arguments import flag, whole
+from pycoclust._arguments import Jobs, Seed, confidence_level, flag, one_of, whole
 from pycoclust._errors import InputError
 from pycoclust._numbering import label
 from pycoclust._typing import Array
 from pycoclust.core._fit import RowClusteredFit
-from pycoclust.core._frames import probability_frame
+from pycoclust.core._frames import probability_frame, row_series
+from pycoclust.core._intervals import conf_int
 from pycoclust.core._labels import ROWS
+from pycoclust.core._prediction import asked_rows
+from pycoclust.core._predictive import RowEffects
 from pycoclust.core._profile import Profile, profile
+from pycoclust.core._stability import Stability, stability
 from pycoclust.core._tree import ROW_PARTITION, Trees, asked_level
+from pycoclust.core._workers import Workers
 from pycoclust.data.sources._as_source import Data
 from pycoclust.results._base import RESULTS, Clustered
 
@@ -34,8 +38,7 @@ class RowClustered(Clustered, Generic[Cut]):
     @property
     def row_labels(self) -> pd.Series:
         """Each row's most probable cluster."""
-        probabilities, names = self._fitted.all_rows
-        return pd.Series(probabilities.argmax(axis=0), names, name="row_cluster")
+        return row_series(self._fitted)
 
     def _as_classes(self, labels: pd.Series) -> pd.Series:
         names = self._fitted.class_names(ROWS)
@@ -67,18 +70,28 @@ class RowClustered(Clustered, Generic[Cut]):
         shares = pd.Series(self._fitted.row_proportions, name="proportion", copy=True)
         return shares.rename_axis("row_cluster")
 
-    @abstractmethod
-    def predict_proba(
-        self, data: Data, *, row_effects: Sequence[float] | pd.Series | None = None
-    ) -> pd.DataFrame:
-        """The membership probabilities of new rows."""
+    @property
+    def params(self) -> pd.DataFrame:
+        """The parameters in the data's units, one line for each."""
+        params = self._fitted.params()
+        return params if self._fitted.has_data else params[:0]
+
+    def predict_proba(self, data: Data, *, row_effects: RowEffects = None) -> pd.DataFrame:
+        """The membership probabilities of new rows, given the column labels and the parameters.
+
+        Named columns are matched by name, in any order. Cells may be missing. A count set with
+        known row effects needs those of the new rows, as `row_effects`.
+        """
+        self._need_data("predict")
+        rows = asked_rows(self._fitted, data, row_effects)
+        return probability_frame(self._fitted.classify(rows), rows.names, "row_cluster")
 
     def predict(
         self,
         data: Data,
         *,
         classes: bool = False,
-        row_effects: Sequence[float] | pd.Series | None = None,
+        row_effects: RowEffects = None,
     ) -> pd.Series:
         """The most probable cluster of each new row; with `classes`, named as in `row_classes`."""
         probabilities = self.predict_proba(data, row_effects=row_effects)
@@ -165,3 +178,56 @@ class RowClustered(Clustered, Generic[Cut]):
             self._refuse_sample("cut(refit=True)")
         coarse = trees.cut(asked_level(trees, n_row_clusters, n_column_clusters), refit)
         return cast(Cut, self if coarse is self._fitted else RESULTS[type(coarse)](coarse))
+
+    def conf_int(
+        self,
+        level: float = 0.95,
+        *,
+        method: str | None = None,
+        of: Literal["params", "row_proportions"] = "params",
+        n_resamples: int = 200,
+        random_state: Seed = None,
+        n_jobs: Jobs = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """`params`, or the row proportions, with `std_error`, `lower` and `upper`.
+
+        Every interval is conditional on the numbers of clusters. A block without an observed cell
+        has none. A sampled fit takes no `method`, and gives credible intervals from its draws.
+
+        Parameters
+        ----------
+        method : {"parametric", "rows"}, optional
+            "parametric", the default for the `params` of a block model, simulates tables from the
+            fitted blocks. It assumes that the cells of a block are independent, and warns if they
+            clearly are not. "rows" resamples the rows, and assumes only that they are an
+            independent sample. It suits real tables, and it is the only one for the row
+            proportions and for factor blocks.
+        of : {"params", "row_proportions"}
+        """
+        level, count = confidence_level(level), whole(n_resamples, "n_resamples", least=2)
+        of_params = one_of(of, "of", ("params", "row_proportions")) == "params"
+        methods = self._fitted.interval_methods if of_params else ("rows",)
+        if method is not None:
+            self._fitted.check_refits("conf_int(method=)")
+            one_of(method, f"With of={of!r}, method", methods)
+        self._need_rows("conf_int")
+        with Workers(random_state, n_jobs, progress).running(self._fitted.cells()) as workers:
+            workers.announce("Bootstrap")
+            return conf_int(self._fitted, of, method or methods[0], level, count, workers)
+
+    def stability(
+        self,
+        *,
+        n_resamples: int = 50,
+        random_state: Seed = None,
+        n_jobs: Jobs = None,
+        progress: bool | None = None,
+    ) -> Stability:
+        """Each cluster's and each column's stability over fresh fits to resampled rows."""
+        self._fitted.check_refits("stability")
+        count = whole(n_resamples, "n_resamples")
+        self._need_rows("stability")
+        with Workers(random_state, n_jobs, progress).running(self._fitted.cells()) as workers:
+            workers.announce("Resampling")
+            return stability(self._fitted, count, workers)

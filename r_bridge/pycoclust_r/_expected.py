@@ -1,7 +1,6 @@
 """Each modelled cell's expected value under a fit, for R's `fitted` and `residuals`."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,48 +9,14 @@ import pandas as pd
 from pycoclust._memory import check_memory
 from pycoclust._typing import Array
 from pycoclust.cells._curves import values_and_times, values_on_grid, with_values
+from pycoclust.core._fit import Fit
+from pycoclust.core._prediction import own_rows
 from pycoclust.core._support import Support
 from pycoclust.data._curves import points_of
-from pycoclust.data._restore import as_numbers, has_mean, level_scores
+from pycoclust.data._restore import as_numbers, has_mean
 from pycoclust.data._table import TypedSet
 from pycoclust.data.sources._long import LongCurves, Ratings
-from pycoclust.models.blocks.engine._predictive import best_guesses, with_fitted_effects
-from pycoclust.models.blocks.fitted._fit import FittedModel, PredictedSet
-from pycoclust.models.factor_blocks._fit import FittedFactors
-from pycoclust.models.factor_blocks._prediction import Predictive
 from pycoclust.results._base import Result
-
-# For the cells in rows i and columns j of a set: their means, or else their likeliest levels.
-Expectation = Callable[[Array, Array], Array]
-
-
-def _factor_means(predictive: Predictive, d: int, typed: TypedSet, i: Array, j: Array) -> Array:
-    expected, scores = predictive.expectations(d, i, j), level_scores(typed)
-    if not has_mean(typed):
-        return predictive.model.laws[d].best_guess(expected)
-    return expected[0] if scores is None else (expected * scores[:, j]).sum(axis=0)
-
-
-def _block_means(fitted: FittedModel, predicted: PredictedSet, i: Array, j: Array) -> Array:
-    typed, family, cells = predicted.typed, predicted.family, fitted.table.cells(predicted.typed)
-
-    def rule(expected: Array, columns: Array, sizes: Array) -> Array:
-        if typed.spec._has_curves:  # a guess would pass through the curve's own points
-            sizes = with_values(sizes, np.full_like(values_and_times(sizes)[0], np.nan))
-        elif has_mean(typed):
-            return family.posterior_mean(expected, columns, sizes, level_scores(typed))
-        return family.best_guess(expected, columns, sizes)
-
-    weighted = cells.weighted(fitted.row_weights)
-    averaged = with_fitted_effects(family, predicted.coclusterings, weighted)
-    return best_guesses(family, averaged, cells, i, j, rule)
-
-
-def _expectations(fitted: FittedModel) -> list[tuple[TypedSet, Expectation]]:
-    if isinstance(fitted, FittedFactors):
-        predictive, sets = Predictive.of(fitted.factors, fitted.rows()), fitted.table.sets
-        return [(t, partial(_factor_means, predictive, d, t)) for d, t in enumerate(sets)]
-    return [(each.typed, partial(_block_means, fitted, each)) for each in fitted.predicted_sets]
 
 
 def _residuals(typed: TypedSet, observed: Array, expected: Array, j: Array) -> Array:
@@ -62,13 +27,10 @@ def _residuals(typed: TypedSet, observed: Array, expected: Array, j: Array) -> A
     return np.where(np.isnan(observed), np.nan, as_numbers(typed, observed, j)) - expected
 
 
-def _set_values(
-    fitted: FittedModel, are_residuals: bool
-) -> Iterator[tuple[TypedSet, Array, Array, Array]]:
+def _set_values(fitted: Fit, are_residuals: bool) -> Iterator[tuple[TypedSet, Array, Array, Array]]:
     """Each set's rows, columns and values: of every cell by column, or of the listed ratings."""
-    source = fitted.table.source
-    for typed, expectation in _expectations(fitted):
-        cells = fitted.table.cells(typed)
+    source, predictive = fitted.table.source, fitted.predictive(rows := own_rows(fitted))
+    for d, (typed, cells) in enumerate(zip(fitted.typed_sets, rows.cells, strict=True)):
         if isinstance(source, Ratings):
             i, j, observed = cells.entries()
         else:
@@ -77,7 +39,7 @@ def _set_values(
             j, i = np.divmod(np.arange(n * p), n)
             stored = cells.densified().stored
             observed = (stored if isinstance(stored, np.ndarray) else stored.toarray())[i, j]
-        expected = Support.of(fitted, typed).kept(expectation(i, j), j)
+        expected = Support.of(fitted, typed).kept(predictive.expected(d, i, j, has_mean(typed)), j)
         yield typed, i, j, _residuals(typed, observed, expected, j) if are_residuals else expected
 
 
@@ -91,7 +53,7 @@ def _levels(typed: TypedSet, k: int, are_residuals: bool) -> Any:
     return None if are_residuals or has_mean(typed) or not typed.levels else typed.levels[k]
 
 
-def _long_table(fitted: FittedModel, source: Ratings, are_residuals: bool) -> pd.DataFrame:
+def _long_table(fitted: Fit, source: Ratings, are_residuals: bool) -> pd.DataFrame:
     """The data's own lines, with these values in place of theirs."""
     lines, parts = source.to_long(), []
     for typed, i, j, values in _set_values(fitted, are_residuals):

@@ -9,9 +9,9 @@ from scipy import stats
 from pycoclust._document import Section, formatted
 from pycoclust.core._fit import IclTerms, RowClusteredFit
 from pycoclust.core._labels import draw, one_hot, softmax
+from pycoclust.core._predictive import Predictive
 from pycoclust.core._summary import data_facts, row_section
 from pycoclust.data._checked import read
-from pycoclust.models.factor_blocks._prediction import Predictive
 from pycoclust.results._rows import RowClustered
 
 

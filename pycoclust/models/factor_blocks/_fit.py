@@ -1,5 +1,6 @@
 """Everything that a fit of factor blocks holds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -8,6 +9,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from pycoclust._typing import Array
+from pycoclust.cells._cells import Cells
 from pycoclust.core._fit import IclTerms, RowClusteredFit
 from pycoclust.core._labels import ROWS
 from pycoclust.models.factor_blocks.em._model import UNKNOWN, Criteria, FactorModel, Rows
@@ -77,6 +79,11 @@ class FittedFactors(RowClusteredFit):
         widths = [len(law.slopes) for law in self.factors.laws if law.sizes_its_rows]
         return float(self.repeats.sum() * np.maximum(np.log(widths) / 2, 1).sum())
 
+    def free_constants(self) -> dict[str, tuple[bool, ...]]:
+        """The ICL-BIC charges for those of the columns."""
+        is_sized = self.for_columns([law.sizes_its_rows for law in self.factors.laws])
+        return {str(name): (True, False) for name in self.columns[is_sized]}
+
     def arranged(self, row_clusters: Array, column_clusters: Array) -> Self:
         """With the clusters in these orders, and each score pointing the way of its columns."""
         directions = self.factors.directions()
@@ -97,9 +104,9 @@ class FittedFactors(RowClusteredFit):
             labels[known.items] = np.array(known.numbers)[known.classes]
         return labels
 
-    def rows(self) -> Rows:
+    def rows(self, cells: Sequence[Cells] = ()) -> Rows:
         """The fitted rows, as the engine takes them."""
         weights = np.ones(len(self.scores)) if self.row_weights is None else self.row_weights
         return rows_of(
-            self.table, self.cells(), self.factors.laws, weights, self.known_labels(ROWS)
+            self.table, cells or self.cells(), self.factors.laws, weights, self.known_labels(ROWS)
         )

@@ -3,9 +3,11 @@
 from typing import TYPE_CHECKING, ClassVar
 
 from pycoclust._document import Chapter
-from pycoclust._typing import StoredDict
+from pycoclust._typing import Array, StoredDict
+from pycoclust.core._predictive import AskedRows, Predictive
+from pycoclust.core._stability import Resampler
 from pycoclust.data.sources._sources import Source
-from pycoclust.models.factor_blocks import _frames, _stored, _summary
+from pycoclust.models.factor_blocks import _frames, _prediction, _resampling, _stored, _summary
 from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.models.factor_blocks._tree import FactorTrees
 
@@ -23,8 +25,20 @@ class FactorBlocksFit(FittedFactors):
     }
 
     column_probabilities = _frames.column_probabilities
+    params = _frames.params
+    simulator = _prediction.simulator
+    replicates = _resampling.replicates
     sections = _summary.factor_sections
     stored = _stored.stored_factors
+
+    def predictive(self, rows: AskedRows) -> Predictive:
+        return _prediction.FactorPredictive(self, rows)
+
+    def classify(self, rows: AskedRows) -> Array:
+        return _prediction.scored(self, rows).probabilities.T
+
+    def resampler(self) -> Resampler:
+        return _resampling.FactorResampler.of(self)
 
     def trees(self) -> FactorTrees:
         return FactorTrees(self)

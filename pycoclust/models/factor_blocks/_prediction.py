@@ -1,89 +1,119 @@
 """What a factor-blocks fit says about rows and cells that it has not seen."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import partial
-from typing import Any, Self
+from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
-from pycoclust._errors import InputError
 from pycoclust._memory import check_memory, chunks
 from pycoclust._typing import Array
+from pycoclust.cells._cells import Cells
 from pycoclust.core._labels import draw
-from pycoclust.data._new_data import held_out_cells, new_rows
-from pycoclust.data.sources._sources import Source
-from pycoclust.models.blocks.fitted._prediction import drawn_like, simulated_rows, simulated_table
+from pycoclust.core._predictive import AskedRows, Filler, Predictive
+from pycoclust.core._resampling import bootstrap_weights
+from pycoclust.data._restore import level_scores
 from pycoclust.models.factor_blocks._fit import FittedFactors
-from pycoclust.models.factor_blocks.em._em import posteriors
+from pycoclust.models.factor_blocks.em._em import Design, ScoredRows, e_step, posteriors, run_em
 from pycoclust.models.factor_blocks.em._model import UNKNOWN, FactorModel, Rows
 from pycoclust.models.factor_blocks.laws._registry import new_row_sizes
 
 _CELLS_AT_ONCE = 20_000
 
 
-def rows_in(fitted: FittedFactors, data: Any, row_effects: Any = None) -> tuple[Source, Rows]:
-    source, cells = new_rows(fitted.table, data)
-    sets = zip([typed.spec for typed in fitted.table.sets], fitted.factors.laws, cells, strict=True)
-    sizes = tuple(new_row_sizes(*of_set, source.rows, row_effects) for of_set in sets)
-    n = len(source.rows)
-    return source, Rows(tuple(cells), sizes, np.ones(n), np.full(n, UNKNOWN))
+# EM starts at the estimate, so stopping early would narrow the intervals. A resample has about
+# half a unit of log-likelihood to gain for each parameter, and stops at this much for each step.
+_GAIN_AT_CONVERGENCE, _MOST_STEPS = 0.02, 200
 
 
-@dataclass(frozen=True)
-class Predictive:
+class Bootstrap:
+    """Rubin's Bayesian bootstrap: each row's weight is multiplied by an exponential draw."""
+
+    def __init__(self, rows: Rows, model: FactorModel) -> None:
+        self._model, self._design = model, Design(rows, model)
+        self._sites = e_step(self._design, model, None).sites
+
+    def draw(self, rng: np.random.Generator) -> FactorModel:
+        rows = self._design.rows
+        weights = bootstrap_weights(rows.weights, rng)
+        design = self._design.reweighted(weights * rows.size / weights.sum(), self._model)
+        return run_em(design, self._model, self._sites, _MOST_STEPS, _GAIN_AT_CONVERGENCE).model
+
+
+def rows_in(fitted: FittedFactors, asked: AskedRows) -> Rows:
+    if not asked.are_new:
+        return fitted.rows(asked.cells)
+    sets = zip(
+        [typed.spec for typed in fitted.table.sets], fitted.factors.laws, asked.cells, strict=True
+    )
+    sizes, n = (
+        tuple(new_row_sizes(*of_set, asked.names, asked.effects) for of_set in sets),
+        len(asked.names),
+    )
+    return Rows(tuple(asked.cells), sizes, np.ones(n), np.full(n, UNKNOWN))
+
+
+def scored(fitted: FittedFactors, asked: AskedRows) -> ScoredRows:
+    return ScoredRows.of(rows_in(fitted, asked), fitted.factors)
+
+
+class FactorPredictive(Predictive):
     """A cell's law, averaged over its row's cluster and over its score given that cluster."""
 
-    model: FactorModel
-    rows: Rows
-    probabilities: Array  # (n, G)
-    means: Array  # (n, G, H)
-    variances: Array  # (n, G, H)
+    def __init__(self, fitted: FittedFactors, asked: AskedRows) -> None:
+        self.model, self.rows = fitted.factors, rows_in(fitted, asked)
+        self._fitted, self._are_new = fitted, asked.are_new
 
-    @classmethod
-    def of(cls, model: FactorModel, rows: Rows) -> Self:
-        check_memory(4 * len(rows) * model.mixture.means.size, "Predicting", "Pass fewer rows.")
+    @cached_property
+    def _posterior(self) -> tuple[Array, ...]:
+        """The rows' probabilities, (n, G), and their scores' means and variances, (n, G, H)."""
+        check_memory(
+            4 * len(self.rows) * self.model.mixture.means.size, "Predicting", "Pass fewer rows."
+        )
         parts = [
             (each.probabilities, *np.broadcast_arrays(each.given.means, each.given.variances))
-            for each in posteriors(rows, model)
+            for each in posteriors(self.rows, self.model)
         ]
-        return cls(model, rows, *map(np.concatenate, zip(*parts, strict=True)))
+        return tuple(map(np.concatenate, zip(*parts, strict=True)))
 
     def _components(self, d: int, i: Array, j: Array) -> Iterator[tuple[Array, ...]]:
         """Some of the cells, with one row cluster's probability and its law of their scores."""
         h, places = self.model.labels_by_set[d][j], np.arange(len(i))
+        probabilities, means, variances = self._posterior
         for chunk in chunks(len(i), 1, _CELLS_AT_ONCE):
             for g in range(self.model.n_row_clusters):
-                some = places[chunk][self.probabilities[i[chunk], g] > 1e-9]
+                some = places[chunk][probabilities[i[chunk], g] > 1e-9]
                 at = i[some], g, h[some]
-                yield some, self.probabilities[at[:2]], self.means[at], self.variances[at]
+                yield some, probabilities[at[:2]], means[at], variances[at]
 
-    def expectations(self, d: int, i: Array, j: Array) -> Array:
-        """Those of set d's law, (M, cells), for the cells in rows i and columns j."""
+    def guesses(self, d: int, i: Array, j: Array, as_means: bool) -> Array:
         law, sizes, none = self.model.laws[d], self.rows.sizes[d][i], np.zeros(0)
         expected = np.zeros((len(law.expectations(j[:0], none, none, none)), len(i)))
         for some, shares, means, variances in self._components(d, i, j):
             expected[:, some] += shares * law.expectations(j[some], means, variances, sizes[some])
-        return expected
+        if not as_means:
+            return law.best_guess(expected)
+        scores = level_scores(self._fitted.table.sets[d])
+        return expected[0] if scores is None else (expected * scores[:, j]).sum(axis=0)
 
-    def log_densities(self, d: int, i: Array, j: Array, x: Array) -> Array:
+    def _log_densities(self, d: int, i: Array, j: Array, x: Array) -> Array:
         law, sizes, logs = self.model.laws[d], self.rows.sizes[d][i], np.full(len(i), -np.inf)
         for some, shares, means, variances in self._components(d, i, j):
             part = law.log_predictive(x[some], j[some], means, variances, sizes[some])
             logs[some] = np.logaddexp(logs[some], np.log(shares) + part)
         return logs
 
+    def loglik(self, held_out: Sequence[Cells]) -> float:
+        logs = [self._log_densities(d, *cells.entries()) for d, cells in enumerate(held_out)]
+        return float(np.concatenate(logs).sum())
 
-def perplexity(fitted: FittedFactors, held_out: Any) -> float:
-    entries = [cells.entries() for cells in held_out_cells(fitted.table, held_out)]
-    if not any(len(values) for _, _, values in entries):
-        raise InputError("held_out has no observed cell in the modelled columns. Add some.")
-    predictive = Predictive.of(fitted.factors, fitted.rows())
-    logs = np.concatenate(
-        [predictive.log_densities(d, *of_set) for d, of_set in enumerate(entries)]
-    )
-    with np.errstate(over="ignore"):
-        return float(np.exp(-logs.mean()))
+    def draws(self, rng: np.random.Generator) -> Iterator[Filler]:
+        """The parameters are drawn by a bootstrap of the fitted rows, for new rows too."""
+        bootstrap = Bootstrap(self._fitted.rows() if self._are_new else self.rows, self.model)
+        while True:
+            drawn = bootstrap.draw(rng)
+            yield partial(
+                drawn_cells, drawn, posterior_draw(drawn, self.rows, rng), self.rows.sizes, rng
+            )
 
 
 def posterior_draw(model: FactorModel, rows: Rows, rng: np.random.Generator) -> Array:
@@ -121,12 +151,14 @@ def drawn_cells(
     return values.reshape(shape)
 
 
-def simulated(fitted: FittedFactors, n_rows: int | None, rng: np.random.Generator) -> Any:
-    rows, (names, like, labels) = fitted.rows(), simulated_rows([fitted], n_rows, rng)
-    scores = fitted.factors.mixture.draw(labels[0], rng)
-    fill = partial(drawn_cells, fitted.factors, scores, tuple(s[like] for s in rows.sizes), rng)
-    cells = [
-        drawn_like(fitted.table, known, like, partial(fill, d))
-        for d, known in enumerate(rows.cells)
-    ]
-    return simulated_table(fitted, fitted.table.sets, names, cells)
+def simulator(
+    fitted: FittedFactors,
+    known: Sequence[Cells],
+    like: Array,
+    labels: Array,
+    rng: np.random.Generator,
+) -> Filler:
+    sizes = tuple(of_set[like] for of_set in fitted.rows(known).sizes)
+    return partial(
+        drawn_cells, fitted.factors, fitted.factors.mixture.draw(labels, rng), sizes, rng
+    )

@@ -16,7 +16,6 @@ from pycoclust.models.blocks.consensus._fit import AverageFit
 from pycoclust.models.blocks.fitted._fit import FittedModel
 from pycoclust.results._average import AverageResult
 from pycoclust.results._base import Result
-from pycoclust.results._factor_blocks import FactorBlocksResult
 
 # Constants that say how parameters were estimated, and not what they mean.
 _OF_ESTIMATES = {"prior", "common_variance", "common_dispersion"}
@@ -77,23 +76,24 @@ def average(fits: Iterable[Result], *, weights: Sequence[float] | None = None) -
     [0.75, 0.25]
     """
     fits = checked_fits(fits)
+    members: list[FittedModel] = []
     for k, fit in enumerate(fits):
-        if isinstance(fit, FactorBlocksResult):
+        if isinstance(fit, Result) and not isinstance(fit._fitted, FittedModel):
             raise InputError(
                 "average takes fits of blocks, and factor blocks have scores instead. Average the "
                 "tables of their impute(point='mean'), or leave them out."
             )
-        if not isinstance(fit, Result) or fit._fitted.views or not fit._fitted.has_data:
+        fitted = getattr(fit, "_fitted", None)
+        if not isinstance(fitted, FittedModel) or fitted.views or not fitted.has_data:
             raise InputError(
                 f"Fit {label(k)} cannot be averaged. Pass fits with data and without views."
             )
-        if fit._fitted.table is not fits[0]._fitted.table and not _is_alike(
-            fits[0]._fitted, fit._fitted
-        ):
+        members.append(fitted)
+        if fitted.table is not members[0].table and not _is_alike(members[0], fitted):
             raise InputError(
                 f"Fit {label(k)} has another table or other sets than the first. Refit it alike."
             )
-        if not all(map(_has_same_units, fits[0]._fitted.families, fit._fitted.families)):
+        if not all(map(_has_same_units, members[0].families, fitted.families)):
             raise InputError(
                 f"Fit {label(k)} has other transforms, scales or weights than the first. Refit it "
                 "alike, with transform='log' or 'rank' in place of a fitted power."
@@ -110,15 +110,15 @@ def average(fits: Iterable[Result], *, weights: Sequence[float] | None = None) -
             for predicted, share in zip(predicted_sets, shares, strict=True)
             for coclustering in predicted.coclusterings
         )
-        for predicted_sets in zip(*(fit._fitted.predicted_sets for fit in fits), strict=True)
+        for predicted_sets in zip(*(fitted.predicted_sets for fitted in members), strict=True)
     )
-    first, members = fits[0]._fitted, {"model": [fit.model for fit in fits], "weight": shares}
+    first, listing = members[0], {"model": [fit.model for fit in fits], "weight": shares}
     return AverageResult(
         AverageFit(
             table=first.table,
             families=first.families,
             settings={},
-            tables={"members": pd.DataFrame(members).rename_axis("fit")},
+            tables={"members": pd.DataFrame(listing).rename_axis("fit")},
             coclusterings=coclusterings,
         )
     )

@@ -23,7 +23,7 @@ from pycoclust.metrics import _adjusted, ari
 from pycoclust.models.blocks.fitted._fit import FittedBlocks
 from pycoclust.models.blocks.mondrian._evidence import Votes
 from pycoclust.results._coclust import CoclustResult
-from pycoclust.results._factor_blocks import FactorBlocksResult
+from pycoclust.results._rows import RowClustered
 
 _LEAST_BLOCK_WEIGHT = 10
 
@@ -72,8 +72,7 @@ def _column_labels(fitted: FittedBlocks) -> pd.Series:
     labels = np.concatenate(
         [fitted_set.labels + firsts[d] for d, fitted_set in enumerate(fitted.sets)]
     )
-    positions = np.concatenate([fitted_set.positions for fitted_set in fitted.sets])
-    return pd.Series(labels, fitted.table.source.columns[positions])
+    return pd.Series(labels, fitted.columns)
 
 
 def _is_flat(labels: Any) -> bool:
@@ -86,10 +85,10 @@ def _is_flat(labels: Any) -> bool:
 
 
 def _labels_of(fit: object, number: int) -> tuple[Any, Any]:
-    if isinstance(fit, FactorBlocksResult):
-        return fit.row_labels, fit.column_labels
-    if isinstance(fit, CoclustResult):
-        return fit.row_labels, _column_labels(fit._fitted)
+    if isinstance(fit, RowClustered):
+        return fit.row_labels, _column_labels(fit._fitted) if isinstance(
+            fit, CoclustResult
+        ) else fit.column_labels
     if (
         not isinstance(fit, tuple | list)
         or len(fit) != 2

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
@@ -33,8 +34,8 @@ def _heat_map(fitted_set: FittedSet, name: str, values: Array, axes: Axes) -> No
     if name in fitted_set.partitions:
         values = values[:, np.unique(fitted_set.partitions[name], return_index=True)[1]]
         across = f"Cluster by {name}"
-    limits = {"vmin": 0, "vmax": 1} if name in ("probability", "precision") else {}
-    image = axes.imshow(values, _COLOURS.get(name.split()[0], "Purples"), aspect="auto", **limits)
+    limits = Normalize(0, 1) if name in ("probability", "precision") else None
+    image = axes.imshow(values, _COLOURS.get(name.split()[0], "Purples"), limits, aspect="auto")
     _label_blocks(axes, f"{shortened(fitted_set.title, 36)}: {name}", across, values.shape)
     bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
     if name == "mode":

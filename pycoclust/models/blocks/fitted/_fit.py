@@ -120,6 +120,10 @@ class FittedModel(ClusteredFit):
     def column_labels(self) -> Array:
         return np.concatenate([fitted_set.labels for fitted_set in self.sets])
 
+    @property
+    def n_column_clusters(self) -> int:
+        return sum(fitted_set.n_clusters for fitted_set in self.sets)
+
     def column_probabilities(self) -> Array:
         most = max(fitted_set.n_clusters for fitted_set in self.sets)
         return np.hstack(
@@ -130,6 +134,10 @@ class FittedModel(ClusteredFit):
     def icl_terms(self) -> IclTerms:
         solutions = [grid.solution for grid in self.grids]
         return IclTerms(*(sum(getattr(s, term) for s in solutions) for term in IclTerms._fields))
+
+    @property
+    def row_partitions(self) -> Sequence[RowClusteredFit]:
+        return self.grids
 
     @property
     def predicted_sets(self) -> tuple[PredictedSet, ...]:
@@ -250,6 +258,23 @@ class FittedBlocks(FittedModel, RowClusteredFit):
     @property
     def is_parameter_wise(self) -> bool:
         return any(fitted_set.partitions for fitted_set in self.sets)
+
+    def column_partitions(self) -> dict[str, pd.Series]:
+        partitions = {}
+        for fitted_set in self.sets:
+            name, columns = f"{fitted_set.name} columns", fitted_set.columns.to_flat_index()
+            partitions[name] = pd.Series(fitted_set.labels, columns)
+            for parameter, labels in fitted_set.partitions.items():
+                partitions[f"{name} by {parameter}"] = pd.Series(labels[fitted_set.labels], columns)
+        return partitions
+
+    def ranks_together(self, typed: TypedSet) -> bool:
+        return not getattr(typed.spec, "scale", False)
+
+    def free_constants(self) -> dict[str, tuple[bool, ...]]:
+        by_set = [tuple(count > 0 for count in s.family.n_constants(2, 2)) for s in self.sets]
+        sets = zip(self.sets, by_set, strict=True)
+        return {str(name): flags for s, flags in sets if any(flags) for name in s.columns}
 
     @property
     def constants_penalty(self) -> float:

@@ -1,16 +1,24 @@
 """How a fit of blocks answers the drivers. Each block model subclasses one of these."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
 
 from pycoclust._dialect import dialect
 from pycoclust._document import Chapter, Facts, Section
-from pycoclust._typing import StoredDict
+from pycoclust._errors import InputError
+from pycoclust._typing import Array, StoredDict
+from pycoclust.cells._cells import Cells
+from pycoclust.core._predictive import AskedRows, Filler, Predictive
+from pycoclust.core._stability import Resampler
 from pycoclust.core._summary import row_section
 from pycoclust.core.stored._sets import stored_known
 from pycoclust.data.sources._sources import Source
-from pycoclust.models.blocks.fitted import _report, _stored
+from pycoclust.models.blocks.fitted import _frames, _intervals, _prediction, _report, _stored
 from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedModel
 from pycoclust.models.blocks.fitted._overview import suggested_sections
+from pycoclust.models.blocks.fitted._resampling import BlockResampler
 from pycoclust.models.blocks.fitted._summary import grid_facts, set_section
 from pycoclust.models.blocks.fitted._tree import BlockTrees
 
@@ -26,6 +34,9 @@ class BlockFit(FittedModel):
     """Its cells are predicted by one co-clustering of each set, or by an average of several."""
 
     stored = _stored.stored_laws
+
+    def predictive(self, rows: AskedRows) -> Predictive:
+        return _prediction.BlockPredictive(self, rows)
 
     @classmethod
     def fields_from(cls, stored: StoredDict, source: Source) -> dict[str, object]:
@@ -43,15 +54,41 @@ class GridFit(BlockFit, FittedBlocks):
         "partitions": "The table, in the order of each column partition",
         "params": "The block parameters",
     }
+    interval_methods = "parametric", "rows"
+
+    params = _frames.params
+    replicates = _intervals.replicates
+    check_intervals = _intervals.warn_if_off_centre
+
+    def classify(self, rows: AskedRows) -> Array:
+        return _prediction.on_new_rows(self, rows).row_probabilities
+
+    def simulator(
+        self, known: Sequence[Cells], like: Array, labels: Array, rng: np.random.Generator
+    ) -> Filler:
+        weighted = [cells.weighted(self.row_weights) for cells in known]
+        return lambda d, i, j: _prediction.drawn_cells(
+            self.sets[d], weighted[d], (labels, self.sets[d].labels), like, rng, i, j
+        )
+
+    def check_refits(self, action: str) -> None:
+        if self.coclusterings:
+            raise InputError(
+                f"{action} refits a latent block model. A sampled fit carries its uncertainty in "
+                "its draws: see conf_int(), draw() and coassignment()."
+            )
+
+    def resampler(self) -> Resampler:
+        return BlockResampler.of(self)
 
     def trees(self) -> BlockTrees:
         return BlockTrees(self, CutFit)
 
     @property
     def has_many_clusters(self) -> bool:
-        n_columns = sum(fitted_set.n_clusters for fitted_set in self.sets)
         return self.has_data and (
-            len(self.row_proportions) > _MANY_ROW_CLUSTERS or n_columns > _MANY_COLUMN_CLUSTERS
+            len(self.row_proportions) > _MANY_ROW_CLUSTERS
+            or self.n_column_clusters > _MANY_COLUMN_CLUSTERS
         )
 
     def facts(self) -> Facts:

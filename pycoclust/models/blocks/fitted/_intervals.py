@@ -1,4 +1,4 @@
-"""Intervals for a fit's parameters: by a bootstrap, or from posterior draws."""
+"""Replicates of the block parameters, for intervals: by a bootstrap, or from posterior draws."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -10,6 +10,7 @@ from pycoclust._errors import counted, listed, warn
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
 from pycoclust.core._labels import ROWS, aligned, draw, one_hot
+from pycoclust.core._resampling import resampled_rows, rows_apart
 from pycoclust.core._workers import Workers
 from pycoclust.families._family import Family
 from pycoclust.models.blocks.engine.bayes._point_estimate import posterior_sums, with_drawn_params
@@ -17,16 +18,9 @@ from pycoclust.models.blocks.engine.em._solution import SufficientStatistics
 from pycoclust.models.blocks.engine.em._state import State
 from pycoclust.models.blocks.engine.em._variational_em import converge, sweep
 from pycoclust.models.blocks.engine.em._with_margins import MarginsEm
-from pycoclust.models.blocks.fitted import _frames
 from pycoclust.models.blocks.fitted._dependence import dependent_sets
 from pycoclust.models.blocks.fitted._fit import FittedBlocks
-from pycoclust.models.blocks.fitted._resampling import (
-    add_intervals,
-    model_on,
-    resampled_rows,
-    rows_apart,
-    simulated_like,
-)
+from pycoclust.models.blocks.fitted._resampling import model_on, simulated_like
 
 # EM has far to go after a small step if clusters overlap. Where a step covers 1% of the way, one of
 # this length leaves a share within a tenth of its standard error of the optimum.
@@ -93,7 +87,8 @@ def _from_simulation(
 def _from_rows(
     fitted: FittedBlocks, known: Sequence[Cells], rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    rows, cells = resampled_rows(known, rng)
+    rows, weights = resampled_rows(fitted.row_weights, len(fitted.row_labels), rng)
+    cells = [set_cells.weighted(weights).rows(rows) for set_cells in known]
     return _refitted(fitted, cells, rows, [fitted.row_labels[rows], *fitted.solution.labels[1:]])
 
 
@@ -133,14 +128,14 @@ def _by_block(params: Array, blocks: Array, rows: Array, columns: Array) -> Arra
     return params.reshape(len(params), -1)[:, largest[blocks]]
 
 
-def _replicates(
-    fitted: FittedBlocks, method: str, n_resamples: int, workers: Workers
+def replicates(
+    fitted: FittedBlocks, method: str, n: int, workers: Workers
 ) -> list[tuple[Array, Array]]:
-    if method == "posterior":
-        return _from_posterior(fitted, n_resamples, workers.rng())
+    if fitted.coclusterings:
+        return _from_posterior(fitted, n, workers.rng())
     known, solution = [fitted_set.cells() for fitted_set in fitted.sets], fitted.solution
     if method == "rows":
-        return workers.map([partial(_from_rows, fitted, known)] * n_resamples)
+        return workers.map([partial(_from_rows, fitted, known)] * n)
     if dependent := dependent_sets(fitted):
         warn(
             f"Within the blocks of {listed(dependent)}, the cells of a row are clearly dependent: "
@@ -152,10 +147,10 @@ def _replicates(
         fitted.families, solution.estimates.params, SufficientStatistics.of(state).sums, strict=True
     )
     laws = [family.off_boundary(params, np.maximum(sums[0], 0)) for family, params, sums in sets]
-    return workers.map([partial(_from_simulation, fitted, known, laws)] * n_resamples)
+    return workers.map([partial(_from_simulation, fitted, known, laws)] * n)
 
 
-def _warn_if_off_centre(fitted: FittedBlocks, frame: pd.DataFrame) -> None:
+def warn_if_off_centre(fitted: FittedBlocks, frame: pd.DataFrame) -> None:
     """A plain cut is no optimum, so refitted tables settle around other parameters than its own."""
     beyond = np.maximum(frame.lower - frame.estimate, frame.estimate - frame.upper)
     n_outside = int((beyond > 1e-6 * frame.estimate.abs() + 0.1 * frame.std_error + 1e-12).sum())
@@ -165,28 +160,3 @@ def _warn_if_off_centre(fitted: FittedBlocks, frame: pd.DataFrame) -> None:
             "may move in each resampled table, and this cut has not let them. Take the intervals "
             "of cut(refit=True)."
         )
-
-
-def conf_int(
-    fitted: FittedBlocks, of: str, method: str, level: float, n_resamples: int, workers: Workers
-) -> pd.DataFrame:
-    draws, proportions = map(
-        np.array, zip(*_replicates(fitted, method, n_resamples, workers), strict=True)
-    )
-    if of == "row_proportions":
-        frame = (
-            pd.DataFrame({"estimate": fitted.row_proportions})
-            .rename_axis("row_cluster")
-            .reset_index()
-        )
-        add_intervals(frame, proportions, level)
-        _warn_if_off_centre(fitted, frame)
-        return frame
-    frame = _frames.params(fitted)
-    tail = add_intervals(frame, draws, level)
-    is_mode = (frame.parameter == "mode").to_numpy()
-    for end, share, rounding in (("lower", tail, "lower"), ("upper", 1 - tail, "higher")):
-        frame.loc[is_mode, end] = np.quantile(draws[:, is_mode], share, axis=0, method=rounding)  # type: ignore[call-overload]
-    frame.loc[frame.estimate.isna(), ["std_error", "lower", "upper"]] = np.nan
-    _warn_if_off_centre(fitted, frame)
-    return frame

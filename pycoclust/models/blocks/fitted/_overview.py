@@ -64,10 +64,11 @@ def _column_entries(broad: FittedBlocks) -> Facts:
 def suggested_sections(trees: BlockTrees) -> list[Section]:
     fitted, broad = trees.fitted, trees.cut(trees.suggested)
     n_broad, n_fine = len(broad.row_proportions), len(fitted.row_proportions)
-    n_columns = sum(fitted_set.n_clusters for fitted_set in broad.sets)
     of_rows = f"Suggested level, cut(): {counted(n_broad, 'group')} of rows"
     of_rows += f", from the {n_fine} clusters" * (n_broad < n_fine)
     return [
         Section(of_rows, _row_entries(fitted, broad)),
-        Section(f"And {counted(n_columns, 'group')} of columns", _column_entries(broad)),
+        Section(
+            f"And {counted(broad.n_column_clusters, 'group')} of columns", _column_entries(broad)
+        ),
     ]

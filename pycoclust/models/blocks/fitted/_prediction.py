@@ -1,187 +1,168 @@
-"""What a fit says about cells that it has not seen: labels, perplexity and new tables."""
+"""What a fit of blocks says about rows and cells that it has not seen."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from pycoclust._errors import InputError
-from pycoclust._memory import check_memory, chunks
+from pycoclust._repeats import has_repeats
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
-from pycoclust.core._fit import RowClusteredFit
-from pycoclust.core._frames import probability_frame
+from pycoclust.cells._curves import values_and_times, with_values
 from pycoclust.core._labels import draw, one_hot, softmax
-from pycoclust.core._support import Support
-from pycoclust.data._new_data import held_out_cells, moved_to, new_rows, with_every_column
-from pycoclust.data._restore import rebuilt
-from pycoclust.data._table import Table, TypedSet
-from pycoclust.data.sources._long import Ratings
-from pycoclust.data.sources._sources import FrameSource, Source
-from pycoclust.families._family import Family
+from pycoclust.core._predictive import AskedRows, Filler, Predictive
+from pycoclust.core._resampling import bootstrap_weights, rows_apart
+from pycoclust.data._restore import level_scores
 from pycoclust.models.blocks.engine._model import SetStatistics
-from pycoclust.models.blocks.engine._predictive import predictive_loglik, with_fitted_effects
+from pycoclust.models.blocks.engine._predictive import (
+    SetCoclustering,
+    best_guesses,
+    predictive_loglik,
+    with_fitted_effects,
+)
 from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedModel, FittedSet
+from pycoclust.models.blocks.fitted._redrawing import (
+    SetBootstrap,
+    drawn_labels,
+    with_drawn_row_effects,
+)
 
 
-def _on_rows(
-    fitted: FittedBlocks, data: Any, row_effects: Any
-) -> tuple[Source, tuple[Family, ...], Array]:
-    """The new rows, their families, and P(row cluster | cells, column labels, parameters)."""
-    source, cells = new_rows(fitted.table, data)
+def on_new_rows(fitted: FittedBlocks, rows: AskedRows) -> FittedBlocks:
+    """With the families of these rows, and P(row cluster | cells, column labels, parameters)."""
     scores, families = np.log(fitted.row_proportions)[:, None], []
-    for fitted_set, new in zip(fitted.sets, cells, strict=True):
-        families.append(fitted_set.family.for_new_rows(new, source.rows, row_effects))
+    for fitted_set, new in zip(fitted.sets, rows.cells, strict=True):
+        families.append(fitted_set.family.for_new_rows(new, rows.names, rows.effects))
         columns = one_hot(fitted_set.labels, fitted_set.n_clusters)
         logliks = SetStatistics.of(families[-1], new).row_logliks(fitted_set.params, columns)
         scores = scores + fitted_set.typed.spec.weight * logliks
-    return source, tuple(families), softmax(scores)[0]
-
-
-def row_probabilities(fitted: FittedBlocks, data: Any, row_effects: Any) -> pd.DataFrame:
-    source, _, probabilities = _on_rows(fitted, data, row_effects)
-    return probability_frame(probabilities, source.rows, "row_cluster")
-
-
-def on_new_rows(fitted: FittedModel, data: Any, row_effects: Any) -> FittedModel:
-    """The fit as if these had been its rows."""
-    if not fitted.grids:
-        raise InputError("An average has no labels for new rows. Impute with one of its fits.")
-    if isinstance(data, Ratings):
-        data = with_every_column(data, fitted.table.source.columns)
-    source = new_rows(fitted.table, data)[0]
-    views = []
-    for grid in fitted.grids:
-        _, families, rows = _on_rows(grid, source, row_effects)
-        solution = dataclasses.replace(
-            grid.solution, probabilities=(rows, *grid.solution.probabilities[1:])
-        )
-        views.append(
-            dataclasses.replace(
-                grid,
-                table=moved_to(grid.table, source),
-                families=families,
-                solution=solution,
-                coclusterings=(),
-                row_weights=None,
-            )
-        )
-    table = moved_to(fitted.table, source)
-    return FittedModel(
-        model=fitted.model, table=table, families=fitted.families, settings={}, views=tuple(views)
+    probabilities = softmax(scores)[0], *fitted.solution.probabilities[1:]
+    solution = dataclasses.replace(fitted.solution, probabilities=probabilities)
+    return dataclasses.replace(
+        fitted, families=tuple(families), solution=solution, coclusterings=()
     )
 
 
-def perplexity(fitted: FittedModel, held_out: Any) -> float:
-    predicted_sets, loglik, n_cells = fitted.predicted_sets, 0.0, 0
-    table = Table(fitted.table.source, tuple(predicted.typed for predicted in predicted_sets))
-    for predicted, cells in zip(predicted_sets, held_out_cells(table, held_out), strict=True):
-        family, known = predicted.family, table.cells(predicted.typed).weighted(fitted.row_weights)
-        coclusterings = with_fitted_effects(family, predicted.coclusterings, known)
-        loglik += predictive_loglik(family, coclusterings, cells, family.predictive_effects(known))
-        n_cells += int((~cells.is_missing).sum())
-    if not n_cells:
-        raise InputError("held_out has no observed cell in the modelled columns. Add some.")
-    with np.errstate(over="ignore"):
-        return float(np.exp(-loglik / n_cells))
-
-
-def simulated_cells(
+def drawn_cells(
     fitted_set: FittedSet,
     known: Cells,
     labels: tuple[Array, Array],
     like: Array,
     rng: np.random.Generator,
-) -> Cells:
-    """One new row like each fitted row of `like`. Sparse forms come out sparse.
+    i: Array,
+    j: Array,
+) -> Array:
+    """Cells of new rows, each like a fitted one. `labels` are theirs, and the columns'.
 
-    `labels` are those of the new rows, and of the columns. If they are memberships, (clusters,
-    items), each cell draws labels of its own.
+    If they are memberships, (clusters, items), each cell draws labels of its own.
     """
-    params = fitted_set.params.reshape(len(fitted_set.params), -1)
+    g, h = (
+        of_side[at] if of_side.ndim == 1 else draw(of_side[:, each], rng)
+        for of_side, at, each in zip(labels, (i, j), np.broadcast_arrays(i, j), strict=True)
+    )
+    family, params = fitted_set.family, fitted_set.params.reshape(len(fitted_set.params), -1)
+    blocks = g * fitted_set.params.shape[-1] + h
+    return family.draw(params, blocks, j, family.sizes(known, like[i], j), rng)
 
-    def fill(rows: Array, j: Array) -> Array:
-        g, h = (
-            of_side[at] if of_side.ndim == 1 else draw(of_side[:, each], rng)
-            for of_side, at, each in zip(
-                labels, (rows, j), np.broadcast_arrays(rows, j), strict=True
+
+class BlockPredictive(Predictive):
+    """New rows are placed in the point estimate, so that is what predicts their cells."""
+
+    def __init__(self, fitted: FittedModel, rows: AskedRows) -> None:
+        self._cells, self._new = rows.cells, list[FittedBlocks]()
+        if rows.are_new:
+            if not fitted.grids:
+                raise InputError(
+                    "An average has no labels for new rows. Impute with one of its fits."
+                )
+            fitted, cells = dataclasses.replace(fitted, coclusterings=()), iter(rows.cells)
+            for grid in fitted.grids:
+                of_grid = dataclasses.replace(rows, cells=[next(cells) for _ in grid.sets])
+                self._new.append(on_new_rows(grid, of_grid))
+        self._fitted, self._sources = fitted, fitted.predicted_sets
+        self._targets = [s for grid in self._new for s in grid.predicted_sets] or self._sources
+        self._known = [
+            c.weighted(fitted.row_weights) for c in (fitted.cells() if self._new else rows.cells)
+        ]
+
+    def _moved(self, d: int, coclustering: SetCoclustering, rows: Array) -> SetCoclustering:
+        """A co-clustering of the fitted rows, for the new ones."""
+        family, cells = self._targets[d].family, self._cells[d]
+        moved = dataclasses.replace(coclustering, rows=rows)
+        if (seen := family.observed_totals) is None:
+            return moved
+        of_columns = coclustering.ratios[1] if coclustering.ratios else np.ones(moved.columns.shape)
+        return moved.with_ratios(
+            SetStatistics.of(family.predictive(cells), cells), seen, of_columns
+        )
+
+    def _averaged(self, d: int) -> Sequence[SetCoclustering]:
+        source = self._sources[d]
+        averaged = with_fitted_effects(source.family, source.coclusterings, self._known[d])
+        return (
+            [self._moved(d, averaged[0], self._targets[d].coclusterings[0].rows)]
+            if self._new
+            else averaged
+        )
+
+    def guesses(self, d: int, i: Array, j: Array, as_means: bool) -> Array:
+        family, scores = (
+            self._targets[d].family,
+            level_scores(self._targets[d].typed) if as_means else None,
+        )
+        rule = partial(family.posterior_mean, scores=scores) if as_means else family.best_guess
+        return best_guesses(family, self._averaged(d), self._cells[d], i, j, rule)
+
+    def expected(self, d: int, i: Array, j: Array, as_means: bool) -> Array:
+        if not (target := self._targets[d]).typed.spec._has_curves:
+            return self.guesses(d, i, j, as_means)
+
+        def rule(expected: Array, columns: Array, curves: Array) -> Array:
+            """A guess would pass through the curve's own points."""
+            blank = with_values(curves, np.full_like(values_and_times(curves)[0], np.nan))
+            return target.family.best_guess(expected, columns, blank)
+
+        return best_guesses(target.family, self._averaged(d), self._cells[d], i, j, rule)
+
+    def loglik(self, held_out: Sequence[Cells]) -> float:
+        return sum(
+            predictive_loglik(
+                s.family,
+                self._averaged(d),
+                held_out[d],
+                s.family.predictive_effects(self._known[d]),
             )
-        )
-        blocks = g * fitted_set.params.shape[-1] + h
-        return fitted_set.family.draw(
-            params, blocks, j, fitted_set.family.sizes(known, like[rows], j), rng
+            for d, s in enumerate(self._sources)
         )
 
-    return drawn_like(fitted_set.table, known, like, fill)
+    def draws(self, rng: np.random.Generator) -> Iterator[Filler]:
+        fitted, rows, bootstraps = self._fitted, rows_apart(self._fitted), []
+        for d, source in enumerate(self._sources):
+            family, cells = source.family, self._known[d]
+            if has_repeats(cells.row_weights):  # each repeat draws a label of its own
+                family, cells = family.subset(rows, slice(None)), cells.weighted(None).rows(rows)
+            bootstraps.append(
+                SetBootstrap(family, cells, () if fitted.coclusterings else fitted.sets[d].grid)
+            )
+        given = bootstraps[0].cells.row_weights
 
+        def fill(d: int, i: Array, j: Array) -> Array:
+            if not len(i):
+                return np.zeros((0, *self._cells[d].stored.shape[2:]))
+            family, coclustering = bootstraps[d].redrawn(coclusterings[d], weights, rng)
+            if new_rows:
+                coclustering = self._moved(d, coclustering, new_rows[d])
+                if (seen := self._targets[d].family.observed_totals) is not None:
+                    coclustering = with_drawn_row_effects(coclustering, seen, rng)
+            blocks, ratios = coclustering.drawn_blocks(i, j, rng)
+            sizes = self._targets[d].family.sizes(self._cells[d], i, j)
+            params = coclustering.params.reshape(len(coclustering.params), -1)
+            return family.draw_missing(params, blocks, j, (sizes.T * ratios).T, rng)
 
-def drawn_like(
-    table: Table, known: Cells, like: Array, fill: Callable[[Array, Array], Array]
-) -> Cells:
-    """Cells in the form of `known`, from `fill(rows, columns)`, whose arguments broadcast."""
-    shape = len(like), known.shape[1]
-    all_rows, all_columns = np.arange(shape[0])[:, None], np.arange(shape[1])
-    if isinstance(table.source, Ratings):
-        rows, columns, _ = known.rows(like).entries()
-        return Cells.from_entries(rows, columns, fill(rows, columns), shape)
-    if not known.is_sparse:
-        return Cells(fill(all_rows, all_columns))
-    by_chunk = []
-    for chunk in chunks(shape[0], max(shape[1] // 10, 1)):
-        values = fill(all_rows[chunk], all_columns)
-        rows, columns = np.nonzero(values != known.absent)
-        by_chunk.append((rows + chunk.start, columns, values[rows, columns]))
-    rows, columns, values = map(np.concatenate, zip(*by_chunk, strict=True))
-    return Cells(Cells.from_entries(rows, columns, values, shape).stored, known.absent)
-
-
-def simulated_rows(
-    partitions: Sequence[RowClusteredFit], n_rows: int | None, rng: np.random.Generator
-) -> tuple[pd.Index, Array, list[Array]]:
-    """The new rows' names, the fitted row that each is like, and their labels in each partition.
-
-    Labels are drawn, because the most probable ones understate a small cluster that overlaps.
-    """
-    first, names = partitions[0], partitions[0].table.source.rows
-    if n_rows is None:
-        return names, np.arange(len(names)), [draw(f.row_probabilities, rng) for f in partitions]
-    n_columns = first.table.source.shape[1] if isinstance(first.table.source, FrameSource) else 0
-    check_memory(n_rows * (3 + 2 * n_columns), f"Simulating {n_rows:,} rows", "Ask for fewer.")
-    # A cluster by its fitted share, and then a row by its part in that cluster.
-    parts = first.row_probabilities * (1.0 if first.row_weights is None else first.row_weights)
-    totals = np.maximum(parts.sum(axis=1, dtype=float), 1e-300)
-    chances = (parts * (first.row_proportions / totals)[:, None]).ravel()
-    labels, like = np.divmod(rng.choice(parts.size, n_rows, p=chances / chances.sum()), len(names))
-    others = [draw(other.row_probabilities[:, like], rng) for other in partitions[1:]]
-    return pd.RangeIndex(n_rows), like, [labels, *others]
-
-
-def simulated_table(
-    fitted: FittedModel, sets: Sequence[TypedSet], names: pd.Index, cells: Sequence[Cells]
-) -> Any:
-    """Drawn cells as a table in the user's form."""
-    kept = [
-        Support.of(fitted, typed).kept_table(set_cells)
-        for typed, set_cells in zip(sets, cells, strict=True)
-    ]
-    return rebuilt(Table(fitted.table.source, tuple(sets)), names, kept)
-
-
-def simulated_blends(fitted: FittedBlocks, n_rows: int | None, rng: np.random.Generator) -> Any:
-    """For a model in which every cell has labels of its own."""
-    names, like, _ = simulated_rows([fitted], n_rows, rng)
-    rows = fitted.row_probabilities[:, like]
-    cells = [simulated_cells(s, s.cells(), (rows, s.probabilities), like, rng) for s in fitted.sets]
-    return simulated_table(fitted, fitted.table.sets, names, cells)
-
-
-def simulated(fitted: FittedModel, n_rows: int | None, rng: np.random.Generator) -> Any:
-    names, like, labels = simulated_rows(fitted.grids, n_rows, rng)
-    sets = [(s, rows) for grid, rows in zip(fitted.grids, labels, strict=True) for s in grid.sets]
-    cells = [
-        simulated_cells(fitted_set, fitted_set.cells(), (rows, fitted_set.labels), like, rng)
-        for fitted_set, rows in sets
-    ]
-    return simulated_table(fitted, [fitted_set.typed for fitted_set, _ in sets], names, cells)
+        while True:
+            coclusterings = drawn_labels(fitted, rng, rows)
+            new_rows = [c.rows for grid in self._new for c in drawn_labels(grid, rng)]
+            weights = bootstrap_weights(np.ones(len(rows)) if given is None else given, rng)
+            yield fill

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pycoclust._repeats import has_repeats
 from pycoclust._typing import Array, Grid
 from pycoclust.cells._cells import Cells
 from pycoclust.core._labels import draw
@@ -16,13 +15,6 @@ from pycoclust.models.blocks.engine._predictive import SetCoclustering
 from pycoclust.models.blocks.fitted._fit import FittedModel
 
 
-def bootstrap_weights(weights: Array, rng: np.random.Generator) -> Array:
-    """Rubin's Bayesian bootstrap: an exponential draw for each row, summed over its repeats."""
-    if has_repeats(weights):
-        return rng.standard_gamma(weights)
-    return weights * rng.standard_exponential(len(weights))
-
-
 def drawn_labels(
     fitted: FittedModel, rng: np.random.Generator, chosen_rows: Array | slice = slice(None)
 ) -> list[SetCoclustering]:
@@ -31,7 +23,7 @@ def drawn_labels(
         weights = np.array([coclustering.weight for coclustering in fitted.coclusterings[0]])
         chosen = rng.choice(len(weights), p=weights / weights.sum())
         drawn = [set_draws[chosen] for set_draws in fitted.coclusterings]
-        if not drawn[0].is_soft or drawn[0].sums is not None or fitted.model != "average":
+        if not drawn[0].is_soft or drawn[0].sums is not None or fitted.grids:
             return drawn
         rows = draw(drawn[0].rows, rng)  # an averaged fit's memberships are not blends
         return [dataclasses.replace(c, rows=rows, columns=draw(c.columns, rng)) for c in drawn]

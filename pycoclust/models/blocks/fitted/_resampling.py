@@ -2,17 +2,28 @@
 
 import dataclasses
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
 
 import numpy as np
-import pandas as pd
 
-from pycoclust._repeats import has_repeats, repeated_rows, repeats, resampled
+from pycoclust._repeats import has_repeats
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
-from pycoclust.core._labels import ROWS, KnownLabels
+from pycoclust.core._labels import ROWS, KnownLabels, most_probable
+from pycoclust.core._resampling import with_holes_of
+from pycoclust.core._simulation import drawn_like
+from pycoclust.core._stability import Resampler
 from pycoclust.models.blocks.engine._model import BlockModel
-from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedModel, FittedSet
-from pycoclust.models.blocks.fitted._prediction import simulated_cells
+from pycoclust.models.blocks.engine.em._solution import SufficientStatistics
+from pycoclust.models.blocks.engine.em._with_margins import MarginsEm
+from pycoclust.models.blocks.engine.starts._best_optimum import fresh
+from pycoclust.models.blocks.engine.starts._spectral import embed_rows
+from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedSet
+from pycoclust.models.blocks.fitted._prediction import drawn_cells
+
+_STARTS = 4
 
 
 def model_on(
@@ -36,30 +47,6 @@ def model_on(
     return dataclasses.replace(fitted.engine_model(families, cells), known=known).regularised()
 
 
-def resampled_rows(cells: Sequence[Cells], rng: np.random.Generator) -> tuple[Array, list[Cells]]:
-    n, weights = cells[0].shape[0], cells[0].row_weights
-    if has_repeats(weights):
-        counts = resampled(repeats(weights, n), rng).astype(float)
-        rows = np.flatnonzero(counts)
-        return rows, [set_cells.weighted(counts).rows(rows) for set_cells in cells]
-    counted = np.arange(n) if weights is None else np.flatnonzero(weights)
-    rows = counted[rng.integers(len(counted), size=len(counted))]
-    return rows, [set_cells.rows(rows) for set_cells in cells]
-
-
-def rows_apart(fitted: FittedModel) -> Array:
-    """The fitted rows' positions, each as often as it is repeated, to simulate them one by one."""
-    if not has_repeats(fitted.row_weights):
-        return np.arange(len(fitted.repeats))
-    return repeated_rows(fitted.repeats, fitted.table.source.shape[1])
-
-
-def with_holes_of(known: Cells, new: Cells) -> Cells:
-    if not known.has_missing or (known.is_sparse and np.isnan(known.absent)):
-        return new
-    return new.without(*known.locate(known.is_missing))
-
-
 def simulated_like(
     fitted_set: FittedSet,
     known: Cells,
@@ -72,7 +59,10 @@ def simulated_like(
 
     `rows` are those of `rows_apart`, and the row labels are theirs.
     """
-    new = simulated_cells(dataclasses.replace(fitted_set, params=params), known, labels, rows, rng)
+    fill = partial(
+        drawn_cells, dataclasses.replace(fitted_set, params=params), known, labels, rows, rng
+    )
+    new = drawn_like(fitted_set.table, known, rows, fill)
     if has_repeats(known.row_weights):
         known = known.weighted(None).rows(rows)
     if known.stored.ndim == 3:  # a curve may lack some of its points
@@ -82,25 +72,41 @@ def simulated_like(
     return new.weighted(known.row_weights)
 
 
-def add_intervals(frame: pd.DataFrame, draws: Array, level: float) -> float:
-    """Percentiles, widened as a t interval is for having only so many resamples.
+@dataclass(frozen=True)
+class BlockResampler(Resampler):
+    fitted: FittedBlocks
+    cells: Sequence[Cells]
+    laws: Sequence[Array]  # each set's, as one block
+    like: Array | None = None  # for simulated cells, the fitted rows that they are like
 
-    draws : (resamples, lines of the frame). Returns the share of them beyond each end.
-    """
-    from scipy.special import ndtr, stdtrit
+    @classmethod
+    def of(cls, fitted: FittedBlocks) -> Self:
+        cells, solution = [fitted_set.cells() for fitted_set in fitted.sets], fitted.solution
+        laws = [
+            column_set.estimate(column_set.typical[:, None, None] * fitted.repeats.sum(), (1,))
+            for column_set in fitted.engine_model((), cells).sets
+        ]
+        names = [fitted_set.name for fitted_set in fitted.sets]
+        return cls(solution.labels, solution.size, names, fitted.row_weights, fitted, cells, laws)
 
-    frame["std_error"] = draws.std(axis=0, ddof=1)
-    tail = float(ndtr(stdtrit(len(draws) - 1, (1 - level) / 2)))
-    frame["lower"], frame["upper"] = np.quantile(draws, [tail, 1 - tail], axis=0, method="weibull")
-    return tail
+    def labels_afresh(
+        self, rows: Array, weights: Array | None, rng: np.random.Generator
+    ) -> list[Array]:
+        cells = [set_cells.weighted(weights).rows(rows) for set_cells in self.cells]
+        like, size = rows if self.like is None else self.like[rows], self.fitted.solution.size
+        model = model_on(self.fitted, cells, like, self.like is None)
+        state = fresh(model, size, embed_rows(model, size[ROWS][0], rng), _STARTS, rng)
+        memberships: Sequence[Array] = state.memberships
+        if model.lacks_totals:
+            params = SufficientStatistics.of(state).estimates(model, size).params
+            memberships = (
+                MarginsEm(model, cells, size, memberships, params, False).converged().memberships
+            )
+        return list(map(most_probable, memberships))
 
-
-def jaccard_indices(before: Array, after: Array, weights: Array | None = None) -> Array:
-    """Each earlier cluster against its nearest later one, both one-hot. NaN for an empty one.
-
-    `weights` count if they are frequencies.
-    """
-    counts = repeats(weights, before.shape[1])
-    shared = (before * counts) @ after.T
-    either = (before @ counts)[:, None] + after @ counts - shared
-    return np.where(before.any(axis=1), (shared / np.maximum(either, 1)).max(axis=1), np.nan)
+    def without_clusters(self, like: Array, rng: np.random.Generator) -> Self:
+        cells = [
+            simulated_like(fitted_set, known, law, (0 * like, 0 * fitted_set.labels), like, rng)
+            for fitted_set, known, law in zip(self.fitted.sets, self.cells, self.laws, strict=True)
+        ]
+        return dataclasses.replace(self, cells=cells, like=like)

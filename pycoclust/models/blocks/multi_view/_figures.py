@@ -79,5 +79,7 @@ def plot_view_sizes(fitted: FittedModel, is_shown: bool) -> Figure:
         axes.set_yticklabels(label(sizes.index))
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     names = [shortened(name) for name in sizes]
-    figure.legend(columns.containers, names, loc="outside upper left", ncols=4)
+    figure.legend(
+        [bars[0] for bars in columns.containers], names, loc="outside upper left", ncols=4
+    )
     return figure
