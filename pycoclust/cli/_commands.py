@@ -76,11 +76,9 @@ def _bytes_writer(content: bytes) -> Callable[[Path], object]:
 
 
 def fit(arguments: Namespace) -> None:
-    model, options, folder = (
-        getattr(pcc, arguments.model),
-        _given(arguments, FITTING),
-        Path(arguments.out),
-    )
+    model = getattr(pcc, arguments.model)
+    options = _given(arguments, FITTING)
+    folder = Path(arguments.out)
     if unusable := [
         FITTING[name][0] for name in options if name not in inspect.signature(model).parameters
     ]:

@@ -269,11 +269,8 @@ class RowClusteredFit(ClusteredFit):
     # For comparing two fits
 
     def column_partitions(self) -> dict[str, pd.Series]:
-        return {
-            "columns": pd.Series(self.column_labels, self.columns.to_flat_index()).iloc[
-                np.argsort(self.positions)
-            ]
-        }
+        labels = pd.Series(self.column_labels, self.columns.to_flat_index())
+        return {"columns": labels.iloc[np.argsort(self.positions)]}
 
     def free_constants(self) -> dict[str, tuple[bool, ...]]:
         """For each column with any, whether `icl` is given constants of rows, and of columns."""

@@ -46,10 +46,8 @@ class _Holes:
 
     def __init__(self, fitted: Fit, table: Table, wanted: Any) -> None:
         """`table` is the fit's own, or holds new rows."""
-        self._supports, sets = (
-            [Support.of(fitted, typed) for typed in fitted.typed_sets],
-            table.sets,
-        )
+        self._supports = [Support.of(fitted, typed) for typed in fitted.typed_sets]
+        sets = table.sets
         if wanted is not None and not isinstance(table.source, Ratings):
             raise InputError("cells= is for data made by from_long. Call impute() without it.")
         if isinstance(source := table.source, LongCurves):

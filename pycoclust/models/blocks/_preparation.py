@@ -15,9 +15,9 @@ from pycoclust.families._conjugate import Priors
 from pycoclust.families._family import Family
 from pycoclust.families._registry import FAMILIES
 from pycoclust.models.blocks.engine._model import BlockModel
-from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedModel
+from pycoclust.models.blocks.fitted._fit import FittedBlockModel, FittedBlocks
 
-Fitted = TypeVar("Fitted", bound=FittedModel)
+Fitted = TypeVar("Fitted", bound=FittedBlockModel)
 
 
 def families_for(table: Table, cells: Sequence[Cells]) -> tuple[Family, ...]:

@@ -49,10 +49,8 @@ class BayesianTable:
         workers: Workers,
     ) -> "BayesianTable":
         table, cells, notes = read
-        model, settings = (
-            piloted_model(table, cells, workers),
-            settings | {"priors": given_priors(priors)},
-        )
+        model = piloted_model(table, cells, workers)
+        settings = settings | {"priors": given_priors(priors)}
         return cls(
             kind, table, model, conjugates_for(model, priors), settings, warned(notes), cells
         )

@@ -45,10 +45,8 @@ def rows_in(fitted: FittedFactors, asked: AskedRows) -> Rows:
     sets = zip(
         [typed.spec for typed in fitted.table.sets], fitted.factors.laws, asked.cells, strict=True
     )
-    sizes, n = (
-        tuple(new_row_sizes(*of_set, asked.names, asked.effects) for of_set in sets),
-        len(asked.names),
-    )
+    sizes = tuple(new_row_sizes(*of_set, asked.names, asked.effects) for of_set in sets)
+    n = len(asked.names)
     return Rows(tuple(asked.cells), sizes, np.ones(n), np.full(n, UNKNOWN))
 
 

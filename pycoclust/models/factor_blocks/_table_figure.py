@@ -54,10 +54,8 @@ def factor_picture(fitted: FittedFactors) -> Picture:
     first = 0
     for law, cells, sizes in zip(fitted.factors.laws, rows.cells, rows.sizes, strict=True):
         columns = slice(first, first := first + cells.shape[1])
-        values, n_cells = (
-            law.normal_scores(cells, sizes),
-            np.maximum(cells.observed.column_totals(), 1),
-        )
+        values = law.normal_scores(cells, sizes)
+        n_cells = np.maximum(cells.observed.column_totals(), 1)
         means = values.column_totals() / n_cells
         spreads = np.sqrt(np.maximum(values.squared().column_totals() / n_cells - means**2, 1e-12))
         seen = cells.observed.grouped(down)

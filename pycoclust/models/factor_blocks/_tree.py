@@ -95,10 +95,8 @@ class FactorTrees(Trees):
         """A chosen number is broad already. A given one loses the merges that cost nothing."""
         numbers = {}
         for partition, side, score in zip(self.sizes, ("row", "column"), self._scores, strict=True):
-            tree, is_given = (
-                self.tree(partition),
-                isinstance(self.fitted.settings[f"n_{side}_clusters"], int),
-            )
+            tree = self.tree(partition)
+            is_given = isinstance(self.fitted.settings[f"n_{side}_clusters"], int)
             scores = [score(one_hot(groups_at(tree, k), k)) for k in range(1, len(tree) + 2)]
             numbers[partition] = 1 + int(np.argmax(scores)) if is_given else len(scores)
         return numbers
@@ -108,10 +106,8 @@ class FactorTrees(Trees):
         model, correlations = self.fitted.factors, self._mixture.correlations
         firsts = np.unique(column_groups, return_index=True)[1][column_groups]
         signs = np.where(correlations[firsts, np.arange(len(firsts))] < 0, -1.0, 1.0)
-        model, members = (
-            model.rescaled(0 * signs, signs),
-            one_hot(column_groups, column_groups.max() + 1),
-        )
+        model = model.rescaled(0 * signs, signs)
+        members = one_hot(column_groups, column_groups.max() + 1)
         mixture = model.mixture.merged(
             row_pooling, members / members.sum(axis=1, keepdims=True), self._rows.size
         )
@@ -149,10 +145,8 @@ class FactorTrees(Trees):
         probabilities, loglik = final.scored.probabilities, final.loglik
         if not refit:
             free = ScoredRows.of(rows, final.model)
-            probabilities, loglik = (
-                pooled,
-                loglik + rows.weights @ (free.logliks - final.scored.logliks),
-            )
+            probabilities = pooled
+            loglik = loglik + rows.weights @ (free.logliks - final.scored.logliks)
         criteria = Criteria.of(final.model, float(loglik), probabilities, rows)
         selection = pd.DataFrame(
             [selection_line(final.model, criteria, int(fitted.repeats.sum()), is_selected=True)]

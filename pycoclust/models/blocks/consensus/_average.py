@@ -13,7 +13,7 @@ from pycoclust._numbering import label
 from pycoclust.families._family import Family
 from pycoclust.models.blocks.consensus._bases import checked_fits
 from pycoclust.models.blocks.consensus._fit import AverageFit
-from pycoclust.models.blocks.fitted._fit import FittedModel
+from pycoclust.models.blocks.fitted._fit import FittedBlockModel
 from pycoclust.results._average import AverageResult
 from pycoclust.results._base import Result
 
@@ -21,10 +21,10 @@ from pycoclust.results._base import Result
 _OF_ESTIMATES = {"prior", "common_variance", "common_dispersion"}
 
 
-def _is_alike(a: FittedModel, b: FittedModel) -> bool:
+def _is_alike(a: FittedBlockModel, b: FittedBlockModel) -> bool:
     """The same cells in the same sets, which also gives the parameters the same scale."""
 
-    def described(fitted: FittedModel) -> list[object]:
+    def described(fitted: FittedBlockModel) -> list[object]:
         source, sets = fitted.table.source, []
         for typed, family in zip(fitted.table.sets, fitted.families, strict=True):
             cells = fitted.table.cells(typed)
@@ -76,15 +76,15 @@ def average(fits: Iterable[Result], *, weights: Sequence[float] | None = None) -
     [0.75, 0.25]
     """
     fits = checked_fits(fits)
-    members: list[FittedModel] = []
+    members: list[FittedBlockModel] = []
     for k, fit in enumerate(fits):
-        if isinstance(fit, Result) and not isinstance(fit._fitted, FittedModel):
+        if isinstance(fit, Result) and not isinstance(fit._fitted, FittedBlockModel):
             raise InputError(
                 "average takes fits of blocks, and factor blocks have scores instead. Average the "
                 "tables of their impute(point='mean'), or leave them out."
             )
         fitted = getattr(fit, "_fitted", None)
-        if not isinstance(fitted, FittedModel) or fitted.views or not fitted.has_data:
+        if not isinstance(fitted, FittedBlockModel) or fitted.views or not fitted.has_data:
             raise InputError(
                 f"Fit {label(k)} cannot be averaged. Pass fits with data and without views."
             )

@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator
 
 from pycoclust._numbering import label
 from pycoclust.core.plots._style import distinct_colours, panel_grid
-from pycoclust.models.blocks.fitted._fit import FittedModel
+from pycoclust.models.blocks.fitted._fit import FittedBlockModel
 
 
 def _bars(table: pd.DataFrame, title: str, is_shown: bool) -> Figure:
@@ -29,9 +29,9 @@ def _bars(table: pd.DataFrame, title: str, is_shown: bool) -> Figure:
     return figure
 
 
-def plot_agreement(fitted: FittedModel, is_shown: bool) -> Figure:
+def plot_agreement(fitted: FittedBlockModel, is_shown: bool) -> Figure:
     return _bars(fitted.tables["agreement"], "Adjusted Rand index with the consensus", is_shown)
 
 
-def plot_weights(fitted: FittedModel, is_shown: bool) -> Figure:
+def plot_weights(fitted: FittedBlockModel, is_shown: bool) -> Figure:
     return _bars(fitted.tables["members"][["weight"]], "Weight", is_shown)

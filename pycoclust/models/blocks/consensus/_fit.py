@@ -20,10 +20,8 @@ class _ConsensusFit(SampledFit):
         return ["fits"]
 
     def diagnostic_sections(self) -> list[Section]:
-        heading, table = (
-            "Adjusted Rand index of each base with the consensus",
-            self.tables["agreement"],
-        )
+        heading = "Adjusted Rand index of each base with the consensus"
+        table = self.tables["agreement"]
         return [Section(heading, table=formatted(table)), *super().diagnostic_sections()]
 
     def figures(self) -> dict[str, "Drawer"]:

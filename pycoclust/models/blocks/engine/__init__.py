@@ -3,5 +3,4 @@
 `_sums` holds the only two operations that touch the data, `_matrices` the forms that it is kept in,
 and `_model` the table as the algorithms see it. `em` has the E and M steps, `starts` finds a good
 optimum, `bayes` integrates the parameters out, and `mcmc` samples partitions.
-`factors` and `factor_search` fit factor blocks.
 """

@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator
 
 from pycoclust.core.plots._style import distinct_colours, panel_grid, shortened
 from pycoclust.core.plots._trace import worded
-from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedModel
+from pycoclust.models.blocks.fitted._fit import FittedBlockModel, FittedBlocks
 from pycoclust.models.blocks.fitted._frames import parameter_paths, proportion_paths
 
 _CRITERIA = {
@@ -85,7 +85,7 @@ def plot_selection(fitted: FittedBlocks, is_shown: bool) -> Figure:
     return figure
 
 
-def plot_cluster_counts(fitted: FittedModel, is_shown: bool) -> Figure:
+def plot_cluster_counts(fitted: FittedBlockModel, is_shown: bool) -> Figure:
     quantities = fitted.tables["cluster_counts"].groupby("quantity")
     figure, grid = panel_grid(len(quantities), 3.7, 2.6, is_shown)
     for axes, (name, shares) in zip(grid, list(quantities)[::-1], strict=True):

@@ -22,10 +22,8 @@ def nested_order(fitted: FittedBlocks, side: int) -> Array:
         return np.argsort(fitted.solution.labels[side], kind="stable")
     if side == 0:
         return fitted.tables["row_order"].position.to_numpy()
-    order, positions = (
-        fitted.tables["column_order"].position.to_numpy(),
-        fitted.sets[side - 1].positions,
-    )
+    order = fitted.tables["column_order"].position.to_numpy()
+    positions = fitted.sets[side - 1].positions
     return np.searchsorted(positions, order[np.isin(order, positions)])
 
 

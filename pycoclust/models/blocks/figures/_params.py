@@ -69,10 +69,8 @@ def _level_bars(fitted_set: FittedSet, axes: Axes) -> None:
         fitted_set.params.shape[1:],
     )
     if len(shares) <= 14:
-        handles, names = (
-            [Patch(color=c) for c in palette],
-            [shortened(level, 14) for level in fitted_set.levels],
-        )
+        handles = [Patch(color=c) for c in palette]
+        names = [shortened(level, 14) for level in fitted_set.levels]
         axes.legend(handles, names, loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1)
 
 

@@ -52,10 +52,8 @@ def picture(fitted_set: FittedSet, rows: Array, columns: Array) -> Picture:
         means, spreads = cells.column_moments
         if spreads.max() > _UNEQUAL_SPREADS * spreads[spreads > 0].min(initial=np.inf):
             # On one scale, the widest columns would wash out all the others.
-            label, shown = (
-                "standardised value",
-                Standardised(means, np.where(spreads > 0, spreads, 1)),
-            )
+            label = "standardised value"
+            shown = Standardised(means, np.where(spreads > 0, spreads, 1))
     is_share = len(fitted_set.levels) == 2 and not (
         family.is_ordered or family.has_level_probabilities
     )

@@ -158,10 +158,8 @@ def plot_partitions(fitted: FittedBlocks, is_shown: bool) -> Figure:
             axes = figure.add_subplot(layout[3 * number + place // 2, place % 2])
             rows, columns = np.arange(n_rows), np.arange(len(fitted_set.labels))
             if labels is not None:
-                rows, columns = (
-                    np.argsort(fitted.row_labels, kind="stable"),
-                    np.argsort(labels, kind="stable"),
-                )
+                rows = np.argsort(fitted.row_labels, kind="stable")
+                columns = np.argsort(labels, kind="stable")
             pictures.append(picture(fitted_set, rows, columns))
             image = show_cells(axes, pictures[-1], (n_rows, len(columns)))
             image.set_norm(pictures[-1 - place].norm)

@@ -42,10 +42,8 @@ def _check_set(
     else:
         like = np.sort(rng.permutation(known.shape[0])[:most])
     i, j, values = known.rows(like).densified().entries()
-    blocks, sizes = (
-        fitted.row_labels[like[i]] * fitted_set.n_clusters + fitted_set.labels[j],
-        fitted_set.family.sizes(known, like[i], j),
-    )
+    blocks = fitted.row_labels[like[i]] * fitted_set.n_clusters + fitted_set.labels[j]
+    sizes = fitted_set.family.sizes(known, like[i], j)
     counts, n_bins = np.bincount(blocks, minlength=n_blocks), max(len(fitted_set.levels), 8)
     n = np.maximum(counts, 1)
 

@@ -53,10 +53,8 @@ class SampledFit(GridFit):
 
     def drawn(self, number: int) -> DrawFit:
         """One kept draw of the labels, with parameters drawn given those."""
-        model, rng = (
-            self.engine_model(),
-            np.random.default_rng([self.settings["random_state"], number]),
-        )
+        model = self.engine_model()
+        rng = np.random.default_rng([self.settings["random_state"], number])
         drawn = [replace(set_draws[number], weight=1.0) for set_draws in self.coclusterings]
         with_params = [
             with_drawn_params(conjugate, each, posterior_sums(column_set, each), rng)
@@ -71,10 +69,8 @@ class SampledFit(GridFit):
             names, draws = self.table.source.rows, [each.rows for each in self.coclusterings[0]]
         else:
             order = np.argsort(self.positions)
-            names, offsets = (
-                self.columns[order],
-                self.for_columns(2**32 * np.arange(len(self.sets), dtype=np.int64)),
-            )
+            names = self.columns[order]
+            offsets = self.for_columns(2**32 * np.arange(len(self.sets), dtype=np.int64))
             draws = [
                 (np.concatenate([each.columns for each in sets]) + offsets)[order]
                 for sets in zip(*self.coclusterings, strict=True)

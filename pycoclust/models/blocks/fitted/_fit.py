@@ -97,7 +97,7 @@ class PredictedSet:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FittedModel(ClusteredFit):
+class FittedBlockModel(ClusteredFit):
     """What a fit of any block model holds."""
 
     has_blends: ClassVar[bool] = False  # if so, labels do not say which cells a block has
@@ -159,7 +159,7 @@ class FittedModel(ClusteredFit):
 
 
 @dataclass(frozen=True, kw_only=True)
-class FittedBlocks(FittedModel, RowClusteredFit):
+class FittedBlocks(FittedBlockModel, RowClusteredFit):
     """A fit whose blocks each have one law for all their cells."""
 
     solution: Solution

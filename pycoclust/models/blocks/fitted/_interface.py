@@ -16,7 +16,7 @@ from pycoclust.core._summary import row_section
 from pycoclust.core.stored._sets import stored_known
 from pycoclust.data.sources._sources import Source
 from pycoclust.models.blocks.fitted import _frames, _intervals, _prediction, _report, _stored
-from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedModel
+from pycoclust.models.blocks.fitted._fit import FittedBlockModel, FittedBlocks
 from pycoclust.models.blocks.fitted._overview import suggested_sections
 from pycoclust.models.blocks.fitted._resampling import BlockResampler
 from pycoclust.models.blocks.fitted._summary import grid_facts, set_section
@@ -30,7 +30,7 @@ PARAMETER_WISE = "Parameter-wise latent block model"
 _MANY_ROW_CLUSTERS, _MANY_COLUMN_CLUSTERS = 8, 12
 
 
-class BlockFit(FittedModel):
+class BlockFit(FittedBlockModel):
     """Its cells are predicted by one co-clustering of each set, or by an average of several."""
 
     stored = _stored.stored_laws

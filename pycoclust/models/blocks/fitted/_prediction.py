@@ -22,7 +22,7 @@ from pycoclust.models.blocks.engine._predictive import (
     predictive_loglik,
     with_fitted_effects,
 )
-from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedModel, FittedSet
+from pycoclust.models.blocks.fitted._fit import FittedBlockModel, FittedBlocks, FittedSet
 from pycoclust.models.blocks.fitted._redrawing import (
     SetBootstrap,
     drawn_labels,
@@ -70,7 +70,7 @@ def drawn_cells(
 class BlockPredictive(Predictive):
     """New rows are placed in the point estimate, so that is what predicts their cells."""
 
-    def __init__(self, fitted: FittedModel, rows: AskedRows) -> None:
+    def __init__(self, fitted: FittedBlockModel, rows: AskedRows) -> None:
         self._cells, self._new = rows.cells, list[FittedBlocks]()
         if rows.are_new:
             if not fitted.grids:
@@ -108,10 +108,8 @@ class BlockPredictive(Predictive):
         )
 
     def guesses(self, d: int, i: Array, j: Array, as_means: bool) -> Array:
-        family, scores = (
-            self._targets[d].family,
-            level_scores(self._targets[d].typed) if as_means else None,
-        )
+        family = self._targets[d].family
+        scores = level_scores(self._targets[d].typed) if as_means else None
         rule = partial(family.posterior_mean, scores=scores) if as_means else family.best_guess
         return best_guesses(family, self._averaged(d), self._cells[d], i, j, rule)
 

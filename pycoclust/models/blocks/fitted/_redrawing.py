@@ -12,11 +12,11 @@ from pycoclust.families._family import Family, by_partition, combined
 from pycoclust.families._margins import LEAST_TOTAL
 from pycoclust.models.blocks.engine._model import SetStatistics
 from pycoclust.models.blocks.engine._predictive import SetCoclustering
-from pycoclust.models.blocks.fitted._fit import FittedModel
+from pycoclust.models.blocks.fitted._fit import FittedBlockModel
 
 
 def drawn_labels(
-    fitted: FittedModel, rng: np.random.Generator, chosen_rows: Array | slice = slice(None)
+    fitted: FittedBlockModel, rng: np.random.Generator, chosen_rows: Array | slice = slice(None)
 ) -> list[SetCoclustering]:
     """One co-clustering of each set. A sampled fit's has all the rows."""
     if fitted.coclusterings:

@@ -8,7 +8,7 @@ from pycoclust.core.stored._stored_form import stored_fit
 from pycoclust.families._registry import FAMILIES
 from pycoclust.models.blocks.engine._predictive import SetCoclustering
 from pycoclust.models.blocks.engine.em._solution import Estimates, Solution, Trace
-from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedModel
+from pycoclust.models.blocks.fitted._fit import FittedBlockModel, FittedBlocks
 
 
 def _stored_estimates(estimates: Estimates) -> StoredDict:
@@ -94,7 +94,7 @@ def _agrees(fitted: FittedBlocks) -> bool:
     return fits
 
 
-def stored_laws(fitted: FittedModel) -> StoredDict:
+def stored_laws(fitted: FittedBlockModel) -> StoredDict:
     sets = zip(fitted.table.sets, fitted.families, strict=True)
     return {
         "sets": [
@@ -111,7 +111,7 @@ def laws_in(stored: StoredDict) -> dict[str, object]:
     return {"families": tuple(families), "coclusterings": tuple(by_set)}
 
 
-def check_laws(fitted: FittedModel) -> None:
+def check_laws(fitted: FittedBlockModel) -> None:
     if not fitted.predicted_sets or not all(map(_agrees, fitted.grids)):
         raise ValueError("its parts do not agree")
     rows = np.arange(fitted.table.source.shape[0])

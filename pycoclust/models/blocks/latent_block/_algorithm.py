@@ -91,10 +91,8 @@ def _run_chains(search: Search, settings: Settings) -> Solution:
         except Exception as error:  # as in screening
             tried[leader.size] = failure(leader.size, error)
             continue
-        rival, fitted = (
-            tried.get(solution.size),
-            Candidate.fitted(model, solution, search.criterion),
-        )
+        rival = tried.get(solution.size)
+        fitted = Candidate.fitted(model, solution, search.criterion)
         tried[leader.size] = Candidate(leader.size, EMPTY)
         if rival is None or rival is leader or rival.status == EMPTY or fitted.score > rival.score:
             tried[solution.size] = fitted

@@ -268,10 +268,8 @@ def fit_chunks(
         Trace(chain.complete_loglik(model, path), "complete_loglik", settings.burn_in, path),
         float(FullSums(size, counts, by_column, columns).totals.complete_loglik(model, estimates)),
     )
-    (every_row, *others), names = (
-        solution.probabilities,
-        [chunk_names for chunk_names, _ in labelled],
-    )
+    (every_row, *others) = solution.probabilities
+    names = [chunk_names for chunk_names, _ in labelled]
     all_rows = probability_frame(every_row, names[0].append(names[1:]), "row_cluster")
     return dataclasses.replace(
         start,

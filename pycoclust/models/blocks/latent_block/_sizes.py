@@ -116,11 +116,9 @@ def _obeying(axis: SizeAxis, known: KnownLabels) -> SizeAxis:
 def allowed_sizes(
     table: Table, settings: Settings, known: dict[int, KnownLabels], notes: list[str]
 ) -> AllowedSizes:
-    search, n_row_clusters, by_parameter = (
-        settings.search,
-        settings.n_row_clusters,
-        settings.by_parameter,
-    )
+    search = settings.search
+    n_row_clusters = settings.n_row_clusters
+    by_parameter = settings.by_parameter
     most_free = MOST_FREE_CLUSTERS_IN_A_GRID if search == "exhaustive" else MOST_FREE_CLUSTERS
 
     def possible(choices: Choices, n_items: int) -> tuple[int, ...]:

@@ -74,10 +74,8 @@ def mondrian(
     (30, 20)
     """
     workers, priors = Workers(random_state, n_jobs, progress), checked_priors(priors)
-    chain_settings, budget = (
-        ChainSettings.checked(n_chains, n_iter, burn_in),
-        checked_budget(budget),
-    )
+    chain_settings = ChainSettings.checked(n_chains, n_iter, burn_in)
+    budget = checked_budget(budget)
     table, cells, _ = checked = read(data, formula)
     refuse_options(table, "mondrian")
     settings = chain_settings.settings | {"budget": budget, "random_state": workers.seed}

@@ -209,10 +209,8 @@ class AxisMoves:
             chances if way == 0 else 0 * chances + (rng.random(), 0, 1)[way - 1], rng
         )
         share = rng.beta(1 + (~is_second).sum(), 1 + is_second.sum())
-        position, time = (
-            interval[0] + share * (interval[1] - interval[0]),
-            rng.uniform(block.born, budget),
-        )
+        position = interval[0] + share * (interval[1] - interval[0])
+        time = rng.uniform(block.born, budget)
         n_removable = 1 + sum(
             block.node not in cut.node.children for cut in self._removable(self.nodes)
         )

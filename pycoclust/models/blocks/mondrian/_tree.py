@@ -115,10 +115,8 @@ def redraw_times(root: Node, rng: np.random.Generator) -> None:
     born = {root: 0.0}
     for rectangle in placed(root):
         if (node := rectangle.node).children:
-            latest, rate = (
-                min(child.time for child in node.children),
-                rectangle.length(1 - node.axis),
-            )
+            latest = min(child.time for child in node.children)
+            rate = rectangle.length(1 - node.axis)
             node.time = (
                 latest + np.log1p(rng.random() * np.expm1(rate * (born[node] - latest))) / rate
             )

@@ -11,12 +11,12 @@ from pycoclust.core.plots._picture import add_footnote, mark_clusters, show_cell
 from pycoclust.core.plots._style import distinct_colours, new_figure, panel_grid, shortened
 from pycoclust.models.blocks.figures._picture import picture
 from pycoclust.models.blocks.figures._table import add_key
-from pycoclust.models.blocks.fitted._fit import FittedModel
+from pycoclust.models.blocks.fitted._fit import FittedBlockModel
 
 MOST_VIEWS_SHOWN = 8
 
 
-def plot_view_tables(fitted: FittedModel, is_shown: bool) -> Figure:
+def plot_view_tables(fitted: FittedBlockModel, is_shown: bool) -> Figure:
     """Each view in its own row order."""
     views, pictures = fitted.views[:MOST_VIEWS_SHOWN], []
     n_across = 2 if len(views) > 3 else 1
@@ -26,10 +26,8 @@ def plot_view_tables(fitted: FittedModel, is_shown: bool) -> Figure:
     for v, (view, panel) in enumerate(zip(views, panels, strict=False)):
         sizes = np.array([len(fitted_set.labels) for fitted_set in view.sets])
         shares = np.maximum(sizes**0.8 / (sizes**0.8).sum(), 0.15)
-        widths, rows = (
-            (width - 0.8) * shares / shares.sum(),
-            np.argsort(view.row_labels, kind="stable"),
-        )
+        widths = (width - 0.8) * shares / shares.sum()
+        rows = np.argsort(view.row_labels, kind="stable")
         grid = panel.subplots(
             2, len(sizes), squeeze=False, width_ratios=widths, height_ratios=[2, 0.55]
         )
@@ -52,7 +50,7 @@ def plot_view_tables(fitted: FittedModel, is_shown: bool) -> Figure:
     return figure
 
 
-def _view_sizes(fitted: FittedModel) -> pd.DataFrame:
+def _view_sizes(fitted: FittedBlockModel) -> pd.DataFrame:
     """Each view's columns by set."""
     counts = [
         {fitted_set.name: len(fitted_set.labels) for fitted_set in view.sets}
@@ -61,7 +59,7 @@ def _view_sizes(fitted: FittedModel) -> pd.DataFrame:
     return pd.DataFrame(counts, columns=[t.name for t in fitted.table.sets]).fillna(0).astype(int)
 
 
-def plot_view_sizes(fitted: FittedModel, is_shown: bool) -> Figure:
+def plot_view_sizes(fitted: FittedBlockModel, is_shown: bool) -> Figure:
     sizes = _view_sizes(fitted)
     figure, (columns, rows) = panel_grid(2, 4.5, 1.6 + 0.25 * len(sizes), is_shown)
     lefts = sizes.cumsum(axis=1) - sizes

@@ -12,7 +12,7 @@ from pycoclust.core._summary import algorithm_fact, data_facts, name_list
 from pycoclust.core.stored._stored_form import fit_of
 from pycoclust.data._table import TypedSet
 from pycoclust.data.sources._sources import Source
-from pycoclust.models.blocks.fitted._fit import FittedModel
+from pycoclust.models.blocks.fitted._fit import FittedBlockModel
 from pycoclust.models.blocks.fitted._interface import BlockFit, GridFit
 from pycoclust.models.blocks.fitted._report import block_chapters, mark_sections
 from pycoclust.models.blocks.fitted._separation import separation
@@ -77,7 +77,7 @@ class MultiViewFit(BlockFit):
         return super().fields_from(stored, source) | {"views": views}
 
 
-def _view_sections(fitted: FittedModel) -> list[Section]:
+def _view_sections(fitted: FittedBlockModel) -> list[Section]:
     sections = []
     for v, view in enumerate(fitted.views):
         n_columns = sum(len(fitted_set.labels) for fitted_set in view.sets)

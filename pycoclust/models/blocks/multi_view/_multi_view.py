@@ -143,10 +143,8 @@ def multi_view(
             columns=["n_views", "lower_bound"],
         )
         selection["selected"] = selection.index == (best := selection.lower_bound.argmax())
-        posterior, path = (
-            starts[best].finished(counts["n_iter"], partial(_show_best, workers)),
-            starts[best].path,
-        )
+        posterior = starts[best].finished(counts["n_iter"], partial(_show_best, workers))
+        path = starts[best].path
     members = posterior.members()
     sizes = np.array([sum(map(len, view_members)) for view_members in members])
     order = [v for v in np.argsort(-sizes, kind="stable") if sizes[v]]

@@ -82,10 +82,8 @@ class Posterior:
     @cached_property
     def by_column(self) -> list[list[Array]]:
         """For each view and set, (S, row clusters, columns). All views share one pass."""
-        ends, rows = (
-            np.cumsum([len(membership) for membership in self.rows])[:-1],
-            np.concatenate(self.rows),
-        )
+        ends = np.cumsum([len(membership) for membership in self.rows])[:-1]
+        rows = np.concatenate(self.rows)
         by_set = [np.split(p.over_rows.sums(rows), ends, axis=1) for p in self.problem.model.sets]
         return list(map(list, zip(*by_set, strict=True)))
 
