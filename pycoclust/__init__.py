@@ -13,8 +13,9 @@ if TYPE_CHECKING:
     from pycoclust import datasets, metrics, simulate
     from pycoclust._document import Summary
     from pycoclust._errors import CoclustWarning, FitError, FormulaError, InputError, SavedFitError
-    from pycoclust.analysis._profile import Profile
-    from pycoclust.analysis._stability import Stability
+    from pycoclust.core._comparison import Comparison
+    from pycoclust.core._profile import Profile
+    from pycoclust.core._stability import Stability
     from pycoclust.data.read._read_table import read_table
     from pycoclust.data.sources._long import Ratings, from_long
     from pycoclust.families._binary import Binary
@@ -37,7 +38,7 @@ if TYPE_CHECKING:
     from pycoclust.results._average import AverageResult
     from pycoclust.results._base import Result
     from pycoclust.results._coclust import CoclustResult
-    from pycoclust.results._compare import Comparison, compare
+    from pycoclust.results._compare import compare
     from pycoclust.results._factor_blocks import FactorBlocksResult
     from pycoclust.results._load import load
     from pycoclust.results._multi_view import MultiViewResult
@@ -59,13 +60,14 @@ _MODULES = {
     "models.blocks.latent_block._parameter_wise": ["parameter_wise"],
     "results._average": ["AverageResult"],
     "results._base": ["Result"],
-    "results._compare": ["Comparison", "compare"],
+    "results._compare": ["compare"],
+    "core._comparison": ["Comparison"],
     "_document": ["Summary"],
     "results._load": ["load"],
     "results._multi_view": ["MultiViewResult"],
     "results._posterior": ["MixedMembershipResult", "MondrianResult", "PosteriorResult"],
-    "analysis._profile": ["Profile"],
-    "analysis._stability": ["Stability"],
+    "core._profile": ["Profile"],
+    "core._stability": ["Stability"],
     "results._coclust": ["CoclustResult"],
     "data.read._read_table": ["read_table"],
     "families._binary": ["Binary"],

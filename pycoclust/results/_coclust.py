@@ -1,32 +1,30 @@
 """The result of a model with one row partition."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
-from pycoclust._arguments import Jobs, Seed, confidence_level, flag, one_of, seed_from, whole
-from pycoclust._errors import InputError
-from pycoclust._typing import Array
-from pycoclust.analysis import _prediction
-from pycoclust.analysis._block_check import check_blocks
-from pycoclust.analysis._cut import asked_level, cut
-from pycoclust.analysis._intervals import conf_int
-from pycoclust.analysis._separation import contributions, separation
-from pycoclust.analysis._stability import Stability, stability
-from pycoclust.analysis._tree import ROW_PARTITION, Trees
-from pycoclust.core._workers import Workers
-from pycoclust.data.sources._as_source import Data
-from pycoclust.fits import _frames
-from pycoclust.fits._fit import FittedBlocks, FittedSet
+from pycoclust._arguments import Seed, seed_from
+from pycoclust.core._fit import Fit
+from pycoclust.models.blocks.fitted import _frames
+from pycoclust.models.blocks.fitted._block_check import check_blocks
+from pycoclust.models.blocks.fitted._draws import DrawFit
+from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedSet
+from pycoclust.models.blocks.fitted._interface import CutFit
+from pycoclust.models.blocks.fitted._separation import contributions, separation
+from pycoclust.models.blocks.latent_block._fit import LatentBlockFit
+from pycoclust.models.blocks.multi_view._fit import ViewFit
 from pycoclust.results._rows import RowClustered
 
 
-class CoclustResult(RowClustered):
+class CoclustResult(RowClustered["CoclustResult"]):
     """A fitted co-clustering. It cannot be changed: every field is a fresh copy.
 
     Labels start at 0, largest cluster first. A column's label counts within its set.
+
+    The suggested level of `cut` is the whole fit if its blocks hold, and otherwise the clusters
+    that each gain a fifth of what the rows' best split gains.
 
     References
     ----------
@@ -45,6 +43,13 @@ class CoclustResult(RowClustered):
 
     __slots__ = ()
     _fitted: FittedBlocks
+    _presents: ClassVar[tuple[type[Fit], ...]] = LatentBlockFit, CutFit, ViewFit, DrawFit
+
+    def _column_fields(self) -> list[pd.Series]:
+        parameters = ("mean", "variance", "mode", "precision")
+        return super()._column_fields() + [
+            self._labels_by(name) for name in parameters if hasattr(self, f"{name}_labels")
+        ]
 
     @property
     def n_column_clusters(self) -> dict[str, int]:
@@ -64,7 +69,7 @@ class CoclustResult(RowClustered):
     def _labels_by(self, parameter: str) -> pd.Series:
         sets = self._partitioned(parameter)
         labels = [fitted_set.partitions[parameter][fitted_set.labels] for fitted_set in sets]
-        return _frames.by_column(sets, labels, f"{parameter}_cluster")
+        return _frames.by_set_column(sets, labels, f"{parameter}_cluster")
 
     def _counts_by(self, parameter: str) -> dict[str, int]:
         sets = self._partitioned(parameter)
@@ -122,152 +127,9 @@ class CoclustResult(RowClustered):
         return pd.concat(shares, names=["set", "column_cluster"]).rename("proportion")
 
     @property
-    def params(self) -> pd.DataFrame:
-        """The block parameters in the data's units, one line for each."""
-        params = _frames.params(self._fitted)
-        return params if self._fitted.has_data else params[:0]
-
-    @property
     def trace(self) -> pd.DataFrame:
         """The chain or the objective, by iteration."""
         return _frames.trace(self._fitted) if self._fitted.solution.trace else self._table("trace")
-
-    def block_labels(self) -> pd.DataFrame:
-        """Each cell's block, rows by modelled columns."""
-        fitted, columns = self._fitted, self.column_labels.index
-        self._refuse_sample("block_labels")
-        self._check_few_cells(len(fitted.row_labels) * len(columns))
-        by_column = [
-            b[:, fitted_set.labels]
-            for fitted_set, b in zip(fitted.sets, fitted.set_blocks, strict=True)
-        ]
-        order = np.argsort(np.concatenate([fitted_set.positions for fitted_set in fitted.sets]))
-        blocks = np.hstack(by_column).astype(np.int32)[:, order][fitted.row_labels]
-        return pd.DataFrame(blocks, fitted.table.source.rows, columns)
-
-    def _trees(self, action: str) -> Trees:
-        self._need_data(action)
-        return Trees(self._fitted)
-
-    @property
-    def row_tree(self) -> Array:
-        """The row clusters merged two at a time, as a SciPy linkage matrix with them as its leaves.
-
-        Each merge is the one that loses least of the ICL-BIC, and its height is the loss so far.
-        """
-        return self._trees("row_tree").tree(ROW_PARTITION)
-
-    @property
-    def column_trees(self) -> dict[str, Array]:
-        """The same for each set's column clusters.
-
-        A set with a partition for each parameter has a tree for each, such as "gaussian[mean]".
-        """
-        trees = self._trees("column_trees")
-        return {name: trees.tree(partition) for name, partition in trees.column_partitions.items()}
-
-    def cut(
-        self,
-        n_row_clusters: int | None = None,
-        n_column_clusters: int | Mapping[str, int] | None = None,
-        *,
-        refit: bool = False,
-    ) -> "CoclustResult":
-        """A coarser fit, whose clusters are unions of this one's.
-
-        With no number given it takes the suggested level. That is the whole fit if its blocks
-        hold, and otherwise the clusters that each gain a fifth of what the rows' best split gains.
-
-        Parameters
-        ----------
-        n_row_clusters : int, optional
-        n_column_clusters : int or dict, optional
-            The most for every set, or numbers under the names of `column_trees`. If only one side
-            is given a number, the other stays whole.
-        refit : bool
-            Then let rows and columns move, by variational EM.
-        """
-        trees = self._trees("cut")
-        if flag(refit, "refit"):
-            self._refuse_sample("cut(refit=True)")
-        return CoclustResult(
-            cut(trees, asked_level(trees, n_row_clusters, n_column_clusters), refit)
-        )
-
-    def predict_proba(
-        self, data: Data, *, row_effects: Sequence[float] | pd.Series | None = None
-    ) -> pd.DataFrame:
-        """The membership probabilities of new rows, given the column labels and the parameters.
-
-        Named columns are matched by name, in any order. Cells may be missing. A count set with
-        known row effects needs those of the new rows, as `row_effects`.
-        """
-        self._need_data("predict")
-        return _prediction.row_probabilities(self._fitted, data, row_effects)
-
-    def _resampling(self, action: str, random_state: Seed, n_jobs: Any, progress: Any) -> Any:
-        self._need_rows(action)
-        cells = [fitted_set.cells() for fitted_set in self._fitted.sets]
-        return Workers(random_state, n_jobs, progress).running(cells)
-
-    def _refuse_sampled(self, action: str) -> None:
-        if self._fitted.coclusterings:
-            raise InputError(
-                f"{action} refits a latent block model. A sampled fit carries its uncertainty in "
-                "its draws: see conf_int(), draw() and coassignment()."
-            )
-
-    def conf_int(
-        self,
-        level: float = 0.95,
-        *,
-        method: Literal["parametric", "rows"] | None = None,
-        of: Literal["params", "row_proportions"] = "params",
-        n_resamples: int = 200,
-        random_state: Seed = None,
-        n_jobs: Jobs = None,
-        progress: bool | None = None,
-    ) -> pd.DataFrame:
-        """`params`, or the row proportions, with `std_error`, `lower` and `upper`.
-
-        Every interval is conditional on the numbers of clusters. A block without an observed cell
-        has none. A sampled fit takes no `method`, and gives credible intervals from its draws.
-
-        Parameters
-        ----------
-        method : {"parametric", "rows"}, optional
-            "parametric", the default for `params`, simulates tables from the fitted blocks. It
-            assumes that the cells of a block are independent, and warns if they clearly are not.
-            "rows" draws rows with replacement, and assumes only that the rows are an independent
-            sample. It suits real tables, and it is the only one for the row proportions.
-        of : {"params", "row_proportions"}
-        """
-        level, count = confidence_level(level), whole(n_resamples, "n_resamples", least=2)
-        of_params = one_of(of, "of", ("params", "row_proportions")) == "params"
-        methods = ("parametric", "rows") if of_params else ("rows",)
-        if method is None:
-            chosen = "posterior" if self._fitted.coclusterings else methods[0]
-        else:
-            self._refuse_sampled("conf_int(method=)")
-            chosen = one_of(method, f"With of={of!r}, method", methods)
-        with self._resampling("conf_int", random_state, n_jobs, progress) as workers:
-            workers.announce("Bootstrap")
-            return conf_int(self._fitted, of, chosen, level, count, workers)
-
-    def stability(
-        self,
-        *,
-        n_resamples: int = 50,
-        random_state: Seed = None,
-        n_jobs: Jobs = None,
-        progress: bool | None = None,
-    ) -> Stability:
-        """Each cluster's and each column's stability over fresh fits to resampled rows."""
-        self._refuse_sampled("stability")
-        count = whole(n_resamples, "n_resamples")
-        with self._resampling("stability", random_state, n_jobs, progress) as workers:
-            workers.announce("Resampling")
-            return stability(self._fitted, count, workers)
 
     def separating_columns(self) -> pd.DataFrame:
         """The columns, by the log-likelihood per row that each gains from the row clusters."""

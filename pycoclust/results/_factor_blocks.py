@@ -1,34 +1,36 @@
 """The result of factor blocks."""
 
-from collections.abc import Sequence
-from typing import Literal
-
 import numpy as np
 import pandas as pd
 
-from pycoclust._arguments import Jobs, Seed, confidence_level, flag, one_of, seed_from, whole
-from pycoclust._typing import Array
-from pycoclust.analysis._cut import number_to_cut_at
-from pycoclust.analysis._stability import Stability
-from pycoclust.core._workers import Workers
-from pycoclust.data.sources._as_source import Data, ReturnedTable
-from pycoclust.fits import _frames
-from pycoclust.models.factor_blocks import _frames as _factor_frames
-from pycoclust.models.factor_blocks import _prediction as _factor_prediction
-from pycoclust.models.factor_blocks import _resampling as _factor_resampling
+from pycoclust.core._prediction import asked_rows
+from pycoclust.core._predictive import RowEffects
+from pycoclust.data.sources._as_source import Data
+from pycoclust.models.factor_blocks import _frames
 from pycoclust.models.factor_blocks._fit import FittedFactors
-from pycoclust.models.factor_blocks._imputation import FactorImputer
-from pycoclust.models.factor_blocks._tree import FactorTrees
-from pycoclust.models.factor_blocks.em._em import ScoredRows
+from pycoclust.models.factor_blocks._interface import FactorBlocksFit
+from pycoclust.models.factor_blocks._prediction import scored
 from pycoclust.models.factor_blocks.em._mixture import Covariance
+from pycoclust.results._base import Result
 from pycoclust.results._rows import RowClustered
 
 
-class FactorBlocksResult(RowClustered):
+class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
     """A fit of factor blocks. It cannot be changed: every field is a fresh copy.
 
     Labels start at 0, largest cluster first. Column clusters are numbered across all the sets.
     Each has a score, with mean 0 and variance 1, that points the way of most of its columns.
+    A column's set gives its law, and has no bearing on its cluster. Its `column_probabilities`
+    come from how well each score predicts it when computed without it.
+
+    In `params` the scores have a `mean` and a `variance` in each block, a `proportion` for each row
+    cluster, and a `correlation` between `column_cluster` and `other_cluster`. Each `column` has its
+    `loading`, and the parameters of its law. Their intervals come from a Bayesian bootstrap of the
+    rows, which allows for any row weights, and are conditional on the column clusters and the
+    transforms.
+
+    In the suggested level of `cut`, a number that was chosen stays, and one that was given falls
+    to the best along its tree.
 
     Examples
     --------
@@ -43,24 +45,17 @@ class FactorBlocksResult(RowClustered):
 
     __slots__ = ()
     _fitted: FittedFactors
+    _presents = (FactorBlocksFit,)
+    _r_matrices = (*Result._r_matrices, "scores", "predict_scores", "score_errors")
+    _r_cluster_matrices = "score_means", "correlations"
 
-    def _by_column(self, values: Array, name: str) -> pd.Series:
-        return _factor_frames.by_column(self._fitted, {name: values})[name]
+    def _row_fields(self, data: Data | None = None) -> pd.DataFrame:
+        scores = self.scores if data is None else self.predict_scores(data)
+        by_name = {f"score_{h}": scores[h].to_numpy() for h in scores}
+        return super()._row_fields(data).assign(**by_name)
 
-    @property
-    def column_labels(self) -> pd.Series:
-        """Each modelled column's cluster."""
-        return self._by_column(self._fitted.column_labels, "column_cluster")
-
-    @property
-    def column_sets(self) -> pd.Series:
-        """Each modelled column's set, which gives its law and has no bearing on its cluster."""
-        return self._by_column(_factor_frames.set_names(self._fitted), "set")
-
-    @property
-    def column_probabilities(self) -> pd.DataFrame:
-        """Columns by clusters, from how well each score predicts a column that it leaves out."""
-        return _factor_frames.column_probabilities(self._fitted)
+    def _column_fields(self) -> list[pd.Series]:
+        return [series for _, series in self.loadings.items()]
 
     @property
     def column_proportions(self) -> pd.Series:
@@ -87,65 +82,40 @@ class FactorBlocksResult(RowClustered):
         `next_cluster` has the other score that predicts it best, at `next_correlation`. An
         `unrelated` column goes with no other, so its cluster means nothing.
         """
-        return _factor_frames.loadings(self._fitted)
+        return _frames.loadings(self._fitted)
 
     @property
     def scores(self) -> pd.DataFrame:
         """The scores' posterior means, rows by column clusters."""
-        return _factor_frames.by_score(self._fitted.scores, self._fitted.table.source.rows)
+        return _frames.by_score(self._fitted.scores, self._fitted.table.source.rows)
 
     @property
     def score_errors(self) -> pd.DataFrame:
         """The scores' posterior standard deviations, rows by column clusters."""
         errors = np.sqrt(self._fitted.score_variances)
-        return _factor_frames.by_score(errors, self._fitted.table.source.rows)
+        return _frames.by_score(errors, self._fitted.table.source.rows)
 
     @property
     def score_means(self) -> pd.DataFrame:
         """Each block's mean score, row clusters by column clusters, in standard deviations."""
-        rows = _factor_frames.clusters(self.n_row_clusters, "row_cluster")
-        return _factor_frames.by_score(self._fitted.factors.mixture.means, rows)
+        rows = _frames.clusters(self.n_row_clusters, "row_cluster")
+        return _frames.by_score(self._fitted.factors.mixture.means, rows)
 
     @property
     def correlations(self) -> pd.DataFrame:
         """Between the true scores, over all rows. Noise in the columns does not weaken them."""
-        clusters = _factor_frames.clusters(self.n_column_clusters)
-        return _factor_frames.by_score(self._fitted.factors.mixture.correlations, clusters)
+        clusters = _frames.clusters(self.n_column_clusters)
+        return _frames.by_score(self._fitted.factors.mixture.correlations, clusters)
 
     @property
     def reliability(self) -> pd.Series:
         """Each column cluster's omega, from its standardised loadings. NaN for a single column."""
-        return _factor_frames.reliability(self._fitted)
-
-    @property
-    def params(self) -> pd.DataFrame:
-        """One line for each parameter.
-
-        The scores have a `mean` and a `variance` in each block, a `proportion` for each row
-        cluster, and a `correlation` between `column_cluster` and `other_cluster`. Each `column` has
-        its `loading`, and the parameters of its law in the data's units.
-        """
-        return _factor_frames.params(self._fitted)
+        return _frames.reliability(self._fitted)
 
     @property
     def loglik(self) -> float:
         """log p(observed cells | column labels), with the scores and row labels integrated out."""
         return self._fitted.criteria.loglik
-
-    @property
-    def complete_loglik(self) -> float:
-        """log p(observed cells, labels), with the scores integrated out."""
-        return self._fitted.criteria.complete_loglik
-
-    @property
-    def icl(self) -> float:
-        """The ICL-BIC. Higher is better."""
-        return self._fitted.criteria.icl
-
-    @property
-    def n_parameters(self) -> int:
-        """The number of free parameters, proportions included."""
-        return self._fitted.factors.n_parameters + self.n_column_clusters - 1
 
     @property
     def column_selection(self) -> pd.DataFrame:
@@ -157,137 +127,10 @@ class FactorBlocksResult(RowClustered):
         """The log-likelihood of the final run of EM, by iteration."""
         return self._table("trace")
 
-    def block_labels(self) -> pd.DataFrame:
-        """Each cell's block, rows by modelled columns."""
-        rows, columns = self.row_labels, self.column_labels
-        self._check_few_cells(len(rows) * len(columns))
-        blocks = np.add.outer(
-            rows.to_numpy(np.int32) * self.n_column_clusters, columns.to_numpy(np.int32)
-        )
-        return pd.DataFrame(blocks, rows.index, columns.index)
-
-    def predict_proba(
-        self, data: Data, *, row_effects: Sequence[float] | pd.Series | None = None
-    ) -> pd.DataFrame:
-        """The membership probabilities of new rows.
-
-        Named columns are matched by name, in any order. Cells may be missing. A count set with
-        known row effects needs those of the new rows, as `row_effects`.
-        """
-        source, rows = _factor_prediction.rows_in(self._fitted, data, row_effects)
-        probabilities = ScoredRows.of(rows, self._fitted.factors).probabilities
-        return _frames.probability_frame(probabilities.T, source.rows, "row_cluster")
-
-    def predict_scores(
-        self, data: Data, *, row_effects: Sequence[float] | pd.Series | None = None
-    ) -> pd.DataFrame:
+    def predict_scores(self, data: Data, *, row_effects: RowEffects = None) -> pd.DataFrame:
         """The `scores` of new rows, which are read as in `predict_proba`."""
-        source, rows = _factor_prediction.rows_in(self._fitted, data, row_effects)
-        scores = ScoredRows.of(rows, self._fitted.factors).scores
-        return _factor_frames.by_score(scores, source.rows)
-
-    def _imputer(self, data: Data | None, cells: object, row_effects: object) -> FactorImputer:
-        return FactorImputer(self._fitted, data, cells, row_effects)
-
-    @property
-    def row_tree(self) -> Array:
-        """The row clusters merged two at a time, as a SciPy linkage matrix with them as its leaves.
-
-        Each merge loses least of the scores' ICL-BIC, and its height is the loss so far.
-        """
-        return FactorTrees(self._fitted).row_tree
-
-    @property
-    def column_trees(self) -> dict[str, Array]:
-        """The same for the column clusters. All the sets share one tree, named "columns"."""
-        return {"columns": FactorTrees(self._fitted).column_tree}
-
-    def cut(
-        self,
-        n_row_clusters: int | None = None,
-        n_column_clusters: int | None = None,
-        *,
-        refit: bool = False,
-    ) -> "FactorBlocksResult":
-        """A coarser fit, whose clusters are unions of this one's, with its parameters fitted anew.
-
-        If only one side is given a number, the other stays whole. With none, it takes the suggested
-        level: a number that was chosen stays, and one that was given falls to the best along its
-        tree. With `refit`, rows and columns may then move.
-        """
-        refit, trees = flag(refit, "refit"), FactorTrees(self._fitted)
-        numbers = [
-            most if asked is None else number_to_cut_at(asked, name, most)
-            for asked, name, most in (
-                (n_row_clusters, "n_row_clusters", self.n_row_clusters),
-                (n_column_clusters, "n_column_clusters", self.n_column_clusters),
-            )
-        ]
-        is_open = n_row_clusters is None and n_column_clusters is None
-        n_rows, n_columns = trees.suggested if is_open else numbers
-        if (n_rows, n_columns) == (self.n_row_clusters, self.n_column_clusters):
-            return self
-        return FactorBlocksResult(trees.cut(n_rows, n_columns, refit))
-
-    def perplexity(self, held_out: Data) -> float:
-        """exp(-mean log predictive density) of held-out cells, given the rest of their rows.
-
-        `held_out` has the data's form and names, and is missing elsewhere. Lower is better.
-        """
-        return _factor_prediction.perplexity(self._fitted, held_out)
-
-    def simulate(self, n_rows: int | None = None, *, random_state: Seed = None) -> ReturnedTable:
-        """A new table of the modelled columns, with new scores drawn within each row's cluster.
-
-        By default each row keeps its name, and draws its cluster from its probabilities. With
-        `n_rows`, each new row draws its cluster from the fitted shares, and takes its size from a
-        random row of that cluster.
-        """
-        n_rows = None if n_rows is None else whole(n_rows, "n_rows")
-        rng = np.random.default_rng(seed_from(random_state))
-        return _factor_prediction.simulated(self._fitted, n_rows, rng)
-
-    def conf_int(
-        self,
-        level: float = 0.95,
-        *,
-        method: Literal["rows"] | None = None,
-        of: Literal["params", "row_proportions"] = "params",
-        n_resamples: int = 200,
-        random_state: Seed = None,
-        n_jobs: Jobs = None,
-        progress: bool | None = None,
-    ) -> pd.DataFrame:
-        """`params`, or the row proportions, with `std_error`, `lower` and `upper`.
-
-        The one `method` is a Bayesian bootstrap of the rows, which allows for any row weights. The
-        intervals are conditional on the column clusters, the number of row clusters and the
-        transforms.
-        """
-        one_of(method or "rows", "For factor blocks, method", ["rows"])
-        of_params = one_of(of, "of", ["params", "row_proportions"]) == "params"
-        level, count = confidence_level(level), whole(n_resamples, "n_resamples", least=2)
-        with Workers(random_state, n_jobs, progress).running(self._fitted.cells()) as workers:
-            workers.announce("Bootstrap")
-            frame = _factor_resampling.conf_int(self._fitted, level, count, workers)
-        if of_params:
-            return frame
-        shares = frame.loc[frame.parameter == "proportion", "estimate":].reset_index(drop=True)
-        return shares.rename_axis("row_cluster").reset_index()
-
-    def stability(
-        self,
-        *,
-        n_resamples: int = 50,
-        random_state: Seed = None,
-        n_jobs: Jobs = None,
-        progress: bool | None = None,
-    ) -> Stability:
-        """Each cluster's and each column's stability over fresh fits to resampled rows."""
-        count = whole(n_resamples, "n_resamples")
-        with Workers(random_state, n_jobs, progress).running(self._fitted.cells()) as workers:
-            workers.announce("Resampling")
-            return _factor_resampling.stability(self._fitted, count, workers)
+        rows = asked_rows(self._fitted, data, row_effects)
+        return _frames.by_score(scored(self._fitted, rows).scores, rows.names)
 
     def __repr__(self) -> str:
         return (

@@ -6,13 +6,12 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-import pandas as pd
 from scipy.special import chdtri
 
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
-from pycoclust.fits._fit import FittedRows
-from pycoclust.models.blocks.engine._model import ROWS
+from pycoclust.core._fit import IclTerms, RowClusteredFit
+from pycoclust.core._labels import ROWS
 from pycoclust.models.factor_blocks.em._model import UNKNOWN, Criteria, FactorModel, Rows
 from pycoclust.models.factor_blocks.em._table_rows import rows_of
 
@@ -21,7 +20,7 @@ _CHANCE = 0.005
 
 
 @dataclass(frozen=True, kw_only=True)
-class FittedFactors(FittedRows):
+class FittedFactors(RowClusteredFit):
     """Arrays by column have the sets' columns end to end."""
 
     factors: FactorModel
@@ -44,17 +43,10 @@ class FittedFactors(FittedRows):
     def column_labels(self) -> Array:
         return self.factors.column_labels
 
-    @cached_property
-    def positions(self) -> Array:
-        return np.concatenate([typed.positions for typed in self.table.sets])
-
-    @cached_property
-    def columns(self) -> pd.Index:
-        return self.table.source.columns[self.positions]
-
-    def for_columns(self, by_set: Sequence[object]) -> Array:
-        """One value for each set, repeated for each of its columns."""
-        return np.repeat(by_set, [len(typed.positions) for typed in self.table.sets])  # type: ignore[arg-type]
+    @property
+    def icl_terms(self) -> IclTerms:
+        n_parameters = self.factors.n_parameters + self.factors.n_column_clusters - 1
+        return IclTerms(self.criteria.icl, self.criteria.complete_loglik, n_parameters)
 
     @cached_property
     def loadings(self) -> Array:
@@ -87,6 +79,11 @@ class FittedFactors(FittedRows):
         widths = [len(law.slopes) for law in self.factors.laws if law.sizes_its_rows]
         return float(self.repeats.sum() * np.maximum(np.log(widths) / 2, 1).sum())
 
+    def free_constants(self) -> dict[str, tuple[bool, ...]]:
+        """The ICL-BIC charges for those of the columns."""
+        is_sized = self.for_columns([law.sizes_its_rows for law in self.factors.laws])
+        return {str(name): (True, False) for name in self.columns[is_sized]}
+
     def arranged(self, row_clusters: Array, column_clusters: Array) -> Self:
         """With the clusters in these orders, and each score pointing the way of its columns."""
         directions = self.factors.directions()
@@ -107,12 +104,9 @@ class FittedFactors(FittedRows):
             labels[known.items] = np.array(known.numbers)[known.classes]
         return labels
 
-    def cells(self) -> tuple[Cells, ...]:
-        return tuple(map(self.table.cells, self.table.sets))
-
-    def rows(self) -> Rows:
+    def rows(self, cells: Sequence[Cells] = ()) -> Rows:
         """The fitted rows, as the engine takes them."""
         weights = np.ones(len(self.scores)) if self.row_weights is None else self.row_weights
         return rows_of(
-            self.table, self.cells(), self.factors.laws, weights, self.known_labels(ROWS)
+            self.table, cells or self.cells(), self.factors.laws, weights, self.known_labels(ROWS)
         )

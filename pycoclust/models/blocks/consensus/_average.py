@@ -11,20 +11,20 @@ from pycoclust._arguments import is_many, number
 from pycoclust._errors import InputError
 from pycoclust._numbering import label
 from pycoclust.families._family import Family
-from pycoclust.fits._fit import FittedModel
 from pycoclust.models.blocks.consensus._bases import checked_fits
+from pycoclust.models.blocks.consensus._fit import AverageFit
+from pycoclust.models.blocks.fitted._fit import FittedBlockModel
 from pycoclust.results._average import AverageResult
 from pycoclust.results._base import Result
-from pycoclust.results._factor_blocks import FactorBlocksResult
 
 # Constants that say how parameters were estimated, and not what they mean.
 _OF_ESTIMATES = {"prior", "common_variance", "common_dispersion"}
 
 
-def _is_alike(a: FittedModel, b: FittedModel) -> bool:
+def _is_alike(a: FittedBlockModel, b: FittedBlockModel) -> bool:
     """The same cells in the same sets, which also gives the parameters the same scale."""
 
-    def described(fitted: FittedModel) -> list[Any]:
+    def described(fitted: FittedBlockModel) -> list[object]:
         source, sets = fitted.table.source, []
         for typed, family in zip(fitted.table.sets, fitted.families, strict=True):
             cells = fitted.table.cells(typed)
@@ -76,23 +76,24 @@ def average(fits: Iterable[Result], *, weights: Sequence[float] | None = None) -
     [0.75, 0.25]
     """
     fits = checked_fits(fits)
+    members: list[FittedBlockModel] = []
     for k, fit in enumerate(fits):
-        if isinstance(fit, FactorBlocksResult):
+        if isinstance(fit, Result) and not isinstance(fit._fitted, FittedBlockModel):
             raise InputError(
                 "average takes fits of blocks, and factor blocks have scores instead. Average the "
                 "tables of their impute(point='mean'), or leave them out."
             )
-        if not isinstance(fit, Result) or fit._fitted.views or not fit._fitted.has_data:
+        fitted = getattr(fit, "_fitted", None)
+        if not isinstance(fitted, FittedBlockModel) or fitted.views or not fitted.has_data:
             raise InputError(
                 f"Fit {label(k)} cannot be averaged. Pass fits with data and without views."
             )
-        if fit._fitted.table is not fits[0]._fitted.table and not _is_alike(
-            fits[0]._fitted, fit._fitted
-        ):
+        members.append(fitted)
+        if fitted.table is not members[0].table and not _is_alike(members[0], fitted):
             raise InputError(
                 f"Fit {label(k)} has another table or other sets than the first. Refit it alike."
             )
-        if not all(map(_has_same_units, fits[0]._fitted.families, fit._fitted.families)):
+        if not all(map(_has_same_units, members[0].families, fitted.families)):
             raise InputError(
                 f"Fit {label(k)} has other transforms, scales or weights than the first. Refit it "
                 "alike, with transform='log' or 'rank' in place of a fitted power."
@@ -109,16 +110,15 @@ def average(fits: Iterable[Result], *, weights: Sequence[float] | None = None) -
             for predicted, share in zip(predicted_sets, shares, strict=True)
             for coclustering in predicted.coclusterings
         )
-        for predicted_sets in zip(*(fit._fitted.predicted_sets for fit in fits), strict=True)
+        for predicted_sets in zip(*(fitted.predicted_sets for fitted in members), strict=True)
     )
-    first, members = fits[0]._fitted, {"model": [fit.model for fit in fits], "weight": shares}
+    first, listing = members[0], {"model": [fit.model for fit in fits], "weight": shares}
     return AverageResult(
-        FittedModel(
-            model="average",
+        AverageFit(
             table=first.table,
             families=first.families,
             settings={},
-            tables={"members": pd.DataFrame(members).rename_axis("fit")},
+            tables={"members": pd.DataFrame(listing).rename_axis("fit")},
             coclusterings=coclusterings,
         )
     )

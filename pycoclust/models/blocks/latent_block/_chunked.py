@@ -15,16 +15,15 @@ import pandas as pd
 
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
-from pycoclust.core._labels import draw, hardened, one_hot, refilled, softmax
+from pycoclust.core._frames import probability_frame
+from pycoclust.core._labels import ROWS, draw, hardened, one_hot, refilled, softmax
 from pycoclust.core._workers import run_alone
 from pycoclust.data._table import Table, TypedSet
 from pycoclust.data.sources._chunks import Chunks
 from pycoclust.data.sources._sources import FrameSource
 from pycoclust.families._family import Family
 from pycoclust.families._margins import ObservedTotals
-from pycoclust.fits._fit import FittedBlocks
-from pycoclust.fits._frames import probability_frame
-from pycoclust.models.blocks.engine._model import ROWS, BlockModel, Size
+from pycoclust.models.blocks.engine._model import BlockModel, Size
 from pycoclust.models.blocks.engine.em._e_and_m_steps import ItemSums, Mixture
 from pycoclust.models.blocks.engine.em._solution import (
     Estimates,
@@ -32,6 +31,7 @@ from pycoclust.models.blocks.engine.em._solution import (
     Trace,
     solution_from,
 )
+from pycoclust.models.blocks.fitted._fit import FittedBlocks
 from pycoclust.models.blocks.latent_block._full_splits import (
     MOST_MISFITS,
     FullSums,
@@ -62,12 +62,12 @@ class _Reader:
     families: tuple[Family, ...]
     starts: Array
 
-    def frame(self, chunk: Any, number: int) -> pd.DataFrame:
+    def frame(self, chunk: pd.DataFrame | Array, number: int) -> pd.DataFrame:
         if isinstance(chunk, pd.DataFrame):
             return chunk
         return pd.DataFrame(chunk, pd.RangeIndex(*self.starts[number : number + 2]), copy=False)
 
-    def cells(self, chunk: Any, number: int) -> list[Cells]:
+    def cells(self, chunk: pd.DataFrame | Array, number: int) -> list[Cells]:
         return list(map(Table(FrameSource(self.frame(chunk, number)), self.sets).cells, self.sets))
 
 
@@ -82,7 +82,7 @@ class _Step:
     block_sums: Sequence[Array] = ()
 
 
-def _column_totals(chunk: Any, number: int, reader: _Reader) -> list[Array] | None:
+def _column_totals(chunk: pd.DataFrame | Array, number: int, reader: _Reader) -> list[Array] | None:
     if not len(chunk):
         return None
     return [
@@ -91,7 +91,9 @@ def _column_totals(chunk: Any, number: int, reader: _Reader) -> list[Array] | No
     ]
 
 
-def _chunk_sums(chunk: Any, number: int, reader: _Reader, step: _Step) -> tuple[Any, ...]:
+def _chunk_sums(
+    chunk: pd.DataFrame | Array, number: int, reader: _Reader, step: _Step
+) -> tuple[Any, ...]:
     model = BlockModel.of(
         reader.families, reader.cells(chunk, number), [typed.spec.weight for typed in reader.sets]
     )
@@ -126,7 +128,7 @@ def _chunk_sums(chunk: Any, number: int, reader: _Reader, step: _Step) -> tuple[
     return sums, (reader.frame(chunk, number).index, probabilities) if step.is_last else None
 
 
-def _visit(chunk: Any, *arguments: Any) -> tuple[Any, ...] | None:
+def _visit(chunk: pd.DataFrame | Array, *arguments: Any) -> tuple[Any, ...] | None:
     return run_alone(_chunk_sums, chunk, *arguments) if len(chunk) else None
 
 
@@ -266,10 +268,8 @@ def fit_chunks(
         Trace(chain.complete_loglik(model, path), "complete_loglik", settings.burn_in, path),
         float(FullSums(size, counts, by_column, columns).totals.complete_loglik(model, estimates)),
     )
-    (every_row, *others), names = (
-        solution.probabilities,
-        [chunk_names for chunk_names, _ in labelled],
-    )
+    (every_row, *others) = solution.probabilities
+    names = [chunk_names for chunk_names, _ in labelled]
     all_rows = probability_frame(every_row, names[0].append(names[1:]), "row_cluster")
     return dataclasses.replace(
         start,

@@ -12,9 +12,9 @@ from typing import Any
 from pycoclust._arguments import Choices
 from pycoclust._errors import InputError, counted, listed
 from pycoclust._memory import check_memory
-from pycoclust.core._labels import resized
+from pycoclust.core._labels import ROWS, KnownLabels, resized
 from pycoclust.data._table import Table, TypedSet
-from pycoclust.models.blocks.engine._model import ROWS, KnownLabels, Size
+from pycoclust.models.blocks.engine._model import Size
 from pycoclust.models.blocks.engine.em._state import replaced
 from pycoclust.models.blocks.latent_block._settings import Settings
 
@@ -116,11 +116,9 @@ def _obeying(axis: SizeAxis, known: KnownLabels) -> SizeAxis:
 def allowed_sizes(
     table: Table, settings: Settings, known: dict[int, KnownLabels], notes: list[str]
 ) -> AllowedSizes:
-    search, n_row_clusters, by_parameter = (
-        settings.search,
-        settings.n_row_clusters,
-        settings.by_parameter,
-    )
+    search = settings.search
+    n_row_clusters = settings.n_row_clusters
+    by_parameter = settings.by_parameter
     most_free = MOST_FREE_CLUSTERS_IN_A_GRID if search == "exhaustive" else MOST_FREE_CLUSTERS
 
     def possible(choices: Choices, n_items: int) -> tuple[int, ...]:

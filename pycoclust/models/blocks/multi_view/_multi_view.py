@@ -2,32 +2,29 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pycoclust._arguments import Concentration, Jobs, Seed, concentrations, whole
-from pycoclust._errors import counted
+from pycoclust._errors import counted, warned
+from pycoclust._typing import Keywords
+from pycoclust.core._preparation import refuse_options
 from pycoclust.core._workers import Workers
 from pycoclust.data._checked import read
 from pycoclust.data._table import Table
 from pycoclust.data.sources._as_source import Data
 from pycoclust.families._column_set import Formula
 from pycoclust.families._conjugate import Priors, checked_priors
-from pycoclust.fits._fit import FittedBlocks, FittedModel
-from pycoclust.models._preparation import (
-    given_priors,
-    refuse_options,
-    warned,
-    with_findings,
-)
+from pycoclust.models.blocks._preparation import given_priors, with_findings
 from pycoclust.models.blocks.engine._model import BlockModel
 from pycoclust.models.blocks.engine._predictive import SetCoclustering
 from pycoclust.models.blocks.engine.bayes._point_estimate import point_solution
 from pycoclust.models.blocks.engine.bayes._scaled_priors import conjugates_for
 from pycoclust.models.blocks.engine.bayes._variational_bayes import Sticks, VariationalBayes
+from pycoclust.models.blocks.fitted._fit import FittedBlocks
 from pycoclust.models.blocks.latent_block._pilot import piloted_model
+from pycoclust.models.blocks.multi_view._fit import MultiViewFit, ViewFit
 from pycoclust.models.blocks.multi_view._posterior import Members, MultiView, Posterior
 from pycoclust.models.blocks.multi_view._search import ViewSearch
 from pycoclust.results._multi_view import MultiViewResult
@@ -45,13 +42,11 @@ def _fitted_view(table: Table, posterior: Posterior, v: int, members: Members) -
     solution = point_solution(
         BlockModel.of(families, list(map(view_table.cells, view_table.sets))), coclusterings
     )[0]
-    return FittedBlocks(
-        model="view", table=view_table, families=families, settings={}, solution=solution
-    )
+    return ViewFit(table=view_table, families=families, settings={}, solution=solution)
 
 
 def _truncation_notes(
-    views: Sequence[FittedBlocks], settings: dict[str, Any], shape: Any
+    views: Sequence[FittedBlocks], settings: Keywords, shape: tuple[int, int]
 ) -> list[str]:
     found = {
         "max_views": (len(views), shape[1]),
@@ -148,10 +143,8 @@ def multi_view(
             columns=["n_views", "lower_bound"],
         )
         selection["selected"] = selection.index == (best := selection.lower_bound.argmax())
-        posterior, path = (
-            starts[best].finished(counts["n_iter"], partial(_show_best, workers)),
-            starts[best].path,
-        )
+        posterior = starts[best].finished(counts["n_iter"], partial(_show_best, workers))
+        path = starts[best].path
     members = posterior.members()
     sizes = np.array([sum(map(len, view_members)) for view_members in members])
     order = [v for v in np.argsort(-sizes, kind="stable") if sizes[v]]
@@ -166,8 +159,7 @@ def multi_view(
         "selection": selection,
     }
     settings = {"algorithm": "vb", **counts, "concentration": alphas}
-    whole_fit = FittedModel(
-        model="multi_view",
+    whole_fit = MultiViewFit(
         table=table,
         families=model.families,
         settings=settings | {"priors": given_priors(priors), "random_state": workers.seed},

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.core._labels import entropy, softmax
-from pycoclust.models.blocks.engine._model import ROWS, BlockModel
+from pycoclust.core._labels import ROWS, entropy, softmax
+from pycoclust.models.blocks.engine._model import BlockModel
 from pycoclust.models.blocks.engine.bayes._variational_bayes import Sticks, VariationalBayes
 from pycoclust.models.blocks.engine.em._state import State
 
@@ -82,10 +82,8 @@ class Posterior:
     @cached_property
     def by_column(self) -> list[list[Array]]:
         """For each view and set, (S, row clusters, columns). All views share one pass."""
-        ends, rows = (
-            np.cumsum([len(membership) for membership in self.rows])[:-1],
-            np.concatenate(self.rows),
-        )
+        ends = np.cumsum([len(membership) for membership in self.rows])[:-1]
+        rows = np.concatenate(self.rows)
         by_set = [np.split(p.over_rows.sums(rows), ends, axis=1) for p in self.problem.model.sets]
         return list(map(list, zip(*by_set, strict=True)))
 

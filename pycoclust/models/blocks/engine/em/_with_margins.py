@@ -12,10 +12,10 @@ import numpy as np
 
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
-from pycoclust.core._labels import draw, hardened, softmax
+from pycoclust.core._labels import ROWS, draw, hardened, softmax
 from pycoclust.families._family import Family
 from pycoclust.families._margins import LEAST_TOTAL, GammaEffects, ObservedTotals
-from pycoclust.models.blocks.engine._model import ROWS, BlockModel, SetStatistics, Size
+from pycoclust.models.blocks.engine._model import BlockModel, SetStatistics, Size
 from pycoclust.models.blocks.engine.em._e_and_m_steps import ItemSums, Mixture
 from pycoclust.models.blocks.engine.em._solution import (
     Estimates,
