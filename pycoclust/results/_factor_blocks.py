@@ -1,15 +1,24 @@
 """The result of factor blocks."""
 
+from dataclasses import replace
+from typing import get_args
+
 import numpy as np
 import pandas as pd
 
+from pycoclust._arguments import Clusters, Jobs, Seed, cluster_choices, one_of, whole
 from pycoclust.core._prediction import asked_rows
 from pycoclust.core._predictive import RowEffects
+from pycoclust.core._workers import Workers
 from pycoclust.data.sources._as_source import Data
 from pycoclust.models.factor_blocks import _frames
+from pycoclust.models.factor_blocks._enumeration import enumeration
 from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.models.factor_blocks._interface import FactorBlocksFit
 from pycoclust.models.factor_blocks._prediction import scored
+from pycoclust.models.factor_blocks._segments import USUAL_NUMBERS, segmented
+from pycoclust.models.factor_blocks._separation import has_groups, separation
+from pycoclust.models.factor_blocks._tree import FactorTrees
 from pycoclust.models.factor_blocks.em._mixture import Covariance
 from pycoclust.results._base import Result
 from pycoclust.results._rows import RowClustered
@@ -80,7 +89,8 @@ class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
         `loading` is its correlation with the score of its `column_cluster`, on the linear scale of
         its law, and is negative for a reversed column. `explained` is the square of that.
         `next_cluster` has the other score that predicts it best, at `next_correlation`. An
-        `unrelated` column goes with no other, so its cluster means nothing.
+        `unrelated` column goes with no other, so its cluster means nothing. A `capped` one stopped
+        at the highest loading that its law allows.
         """
         return _frames.loadings(self._fitted)
 
@@ -99,13 +109,13 @@ class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
     def score_means(self) -> pd.DataFrame:
         """Each block's mean score, row clusters by column clusters, in standard deviations."""
         rows = _frames.clusters(self.n_row_clusters, "row_cluster")
-        return _frames.by_score(self._fitted.factors.mixture.means, rows)
+        return _frames.by_score(self._fitted.score_means, rows)
 
     @property
     def correlations(self) -> pd.DataFrame:
         """Between the true scores, over all rows. Noise in the columns does not weaken them."""
         clusters = _frames.clusters(self.n_column_clusters)
-        return _frames.by_score(self._fitted.factors.mixture.correlations, clusters)
+        return _frames.by_score(self._fitted.correlations, clusters)
 
     @property
     def reliability(self) -> pd.Series:
@@ -127,6 +137,80 @@ class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
         """The log-likelihood of the final run of EM, by iteration."""
         return self._table("trace")
 
+    @property
+    def has_groups(self) -> bool | None:
+        """Whether the rows form groups. It is None if only one row cluster was allowed."""
+        return has_groups(self._fitted)
+
+    @property
+    def separation(self) -> pd.DataFrame:
+        """The evidence for groups, with one line for each pair of row clusters.
+
+        `distance` is between their nearest centres, in standard deviations, and `overlap` is the
+        share of their rows that are expected in the wrong one of the two. `valley` is the lowest
+        density between them, over that at the lower peak, so 1 means no valley. `p_value` tests
+        whether the rows themselves are fewer there. A pair is `distinct` if its valley is under
+        0.5, or is under 0.85 with a `p_value` under 0.05.
+        """
+        return separation(self._fitted)
+
+    @property
+    def outliers(self) -> pd.Index:
+        """The rows that belong to no cluster and shape no estimate. Their labels are the nearest."""
+        return self._fitted.table.source.rows[self._fitted.outliers]
+
+    def segments(self, n: int | None = None) -> "FactorBlocksResult":
+        """A fit whose row clusters cut the rows into `n` useful parts, which need not be groups.
+
+        They are the k-means clusters of the scores of the fit without row clusters, whose loadings
+        and correlations they keep. By default the silhouette chooses from 2 to 8 of them.
+        """
+        numbers = USUAL_NUMBERS if n is None else [whole(n, "n", least=2)]
+        fitted = self._fitted
+        cloud = replace(
+            FactorTrees(fitted).one_cloud(),
+            verdict=self.has_groups,
+            settings=fitted.settings | {"segments": None if n is None else numbers[0]},
+            notes=fitted.notes if fitted.n_row_clusters == 1 else (),
+        )
+        return FactorBlocksResult(segmented(cloud, numbers))
+
+    def enumeration(
+        self,
+        n_row_clusters: Clusters = None,
+        *,
+        covariance: Covariance | None = None,
+        n_resamples: int = 0,
+        random_state: Seed = None,
+        n_jobs: Jobs = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """The usual table of criteria, with one line for each number of the mixture's components.
+
+        Each is a new fit with this one's column clusters and transforms. `aic`, `bic`,
+        `adjusted_bic` and `icl` are on the scale of -2 `loglik`, as journals print them, so here
+        lower is better. `entropy` runs from 0 to 1, where every row's label is certain.
+
+        Parameters
+        ----------
+        n_row_clusters : int or sequence of int, optional
+            By default from 1 to two more than this fit has, and at least to 6.
+        covariance : {"none", "shared", "diagonal", "full"}, optional
+            By default this fit's.
+        n_resamples : int
+            If not 0, `blrt_p_value` has the bootstrap likelihood-ratio test of each number against
+            one fewer. 99 is usual.
+        """
+        fitted = self._fitted
+        most = min(max(fitted.factors.n_components + 2, 6), int((fitted.fitted_weights > 0).sum()))
+        numbers = cluster_choices(n_row_clusters, "n_row_clusters") or range(1, most + 1)
+        covariance = self.covariance if covariance is None else covariance
+        one_of(covariance, "covariance", get_args(Covariance))
+        count = whole(n_resamples, "n_resamples", least=0)
+        with Workers(random_state, n_jobs, progress).running(fitted.cells()) as workers:
+            workers.announce("Enumeration")
+            return enumeration(fitted, numbers, covariance, count, workers)
+
     def predict_scores(self, data: Data, *, row_effects: RowEffects = None) -> pd.DataFrame:
         """The `scores` of new rows, which are read as in `predict_proba`."""
         rows = asked_rows(self._fitted, data, row_effects)
@@ -134,6 +218,6 @@ class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
 
     def __repr__(self) -> str:
         return (
-            f"<FactorBlocksResult: row clusters {self.n_row_clusters}; "
+            f"<FactorBlocksResult: {'segments' if self._fitted.row_noun == 'segment' else 'row clusters'} {self.n_row_clusters}; "
             f"column clusters {self.n_column_clusters}; ICL {self.icl:,.1f}>"
         )

@@ -24,9 +24,11 @@ from pycoclust.models.factor_blocks._fit import COLUMNS
 from pycoclust.models.factor_blocks.em._model import UNKNOWN
 from pycoclust.models.factor_blocks.laws._registry import (
     check_has_law,
+    is_measurement,
     skews,
     with_inferred_transform,
 )
+from pycoclust.models.factor_blocks.search._outliers import wild_rows
 
 _SKEW_TO_WARN = 2.5
 
@@ -54,26 +56,32 @@ def read_for_factors(
         of_blocks = typed.spec._doubts(typed.name, names, set_cells)
         notes = [note for note in notes if note not in of_blocks]
     refuse_options(table, "factor_blocks", ["transform", "floor", "ceiling"], has_blocks=False)
-    counted_as = np.ones(table.source.shape[0]) if weights is None else weights
-    if formula is None:
-        sets = [
-            dataclasses.replace(
-                typed, spec=with_inferred_transform(typed.spec, set_cells, counted_as)
-            )
-            for typed, set_cells in zip(table.sets, cells, strict=True)
-        ]
-        table = dataclasses.replace(table, sets=tuple(sets))
-    return table, cells, weights, notes + _skew_notes(table, cells, counted_as)
+    return table, cells, weights, notes
 
 
-def _skew_notes(table: Table, cells: list[Cells], weights: Array) -> list[str]:
+def without_wild_rows(table: Table, cells: list[Cells], weights: Array, known: Array) -> Array:
+    """The weights, with 0 for each wild row whose class the user has not given."""
+    sets = zip(table.sets, cells, strict=True)
+    is_wild = wild_rows([each for typed, each in sets if is_measurement(typed.spec)], weights)
+    return np.where(is_wild & (known == UNKNOWN), 0, weights)
+
+
+def with_inferred_transforms(table: Table, cells: list[Cells], weights: Array) -> Table:
+    sets = [
+        dataclasses.replace(typed, spec=with_inferred_transform(typed.spec, set_cells, weights))
+        for typed, set_cells in zip(table.sets, cells, strict=True)
+    ]
+    return dataclasses.replace(table, sets=tuple(sets))
+
+
+def skew_notes(table: Table, cells: list[Cells], weights: Array) -> list[str]:
     notes = []
     for typed, set_cells in zip(table.sets, cells, strict=True):
         is_skewed = skews(typed.spec, set_cells, weights) > _SKEW_TO_WARN
         if len(names := table.source.columns[list(typed.positions)][is_skewed]):
             notes.append(
-                f"Set {typed.name!r} has heavy skew in {listed(names, 4)}, which weakens loadings "
-                "and may form row clusters. Give the set transform='power'."
+                f"Set {typed.name!r} has heavy skew in {listed(names, 4)}, which weakens loadings. "
+                "Give the set transform='power'."
             )
     return notes
 

@@ -1,10 +1,20 @@
 """The public function of factor blocks."""
 
+from dataclasses import replace
 from typing import get_args
 
 import numpy as np
 
-from pycoclust._arguments import Clusters, GivenLabels, Jobs, Seed, cluster_choices, one_of, whole
+from pycoclust._arguments import (
+    Clusters,
+    GivenLabels,
+    Jobs,
+    Seed,
+    cluster_choices,
+    flag,
+    one_of,
+    whole,
+)
 from pycoclust._errors import InputError, warned
 from pycoclust.core._labels import ROWS
 from pycoclust.core._preparation import asked_numbers, given_frequencies
@@ -12,12 +22,25 @@ from pycoclust.core._workers import Workers
 from pycoclust.data._weights import RowWeights
 from pycoclust.data.sources._as_source import Data
 from pycoclust.families._column_set import Formula
-from pycoclust.models.factor_blocks._checks import known_classes, possible_numbers, read_for_factors
+from pycoclust.models.factor_blocks._checks import (
+    known_classes,
+    possible_numbers,
+    read_for_factors,
+    skew_notes,
+    with_inferred_transforms,
+    without_wild_rows,
+)
 from pycoclust.models.factor_blocks._fit import COLUMNS
 from pycoclust.models.factor_blocks._presentation import presented
 from pycoclust.models.factor_blocks.em._mixture import Covariance
-from pycoclust.models.factor_blocks.em._table_rows import first_laws, rows_of
-from pycoclust.models.factor_blocks.search._algorithm import Request, fit_factor_blocks
+from pycoclust.models.factor_blocks.em._table_rows import (
+    first_laws,
+    open_margins,
+    open_transforms,
+    rows_of,
+)
+from pycoclust.models.factor_blocks.search._algorithm import fit_factor_blocks
+from pycoclust.models.factor_blocks.search._request import Criterion, Request
 from pycoclust.results._factor_blocks import FactorBlocksResult
 
 
@@ -28,6 +51,8 @@ def factor_blocks(
     n_row_clusters: Clusters = None,
     n_column_clusters: Clusters = None,
     covariance: Covariance | None = None,
+    criterion: Criterion = "groups",
+    keep_outliers: bool = False,
     row_labels: GivenLabels = None,
     column_labels: GivenLabels = None,
     row_weights: RowWeights = None,
@@ -42,8 +67,8 @@ def factor_blocks(
 
     Each row has a score for each column cluster. Each column keeps its own baseline, scale and
     direction, so a cluster may mix types, units and reversed items. The scores follow a mixture
-    of normal laws, one for each row cluster. One row cluster is a fair answer: it is a factor
-    analysis in which each column loads on one factor.
+    of normal laws, and a group of rows is a mode of that mixture. No groups is a fair answer: the
+    fit is then a factor analysis in which each column loads on one factor.
 
     Parameters
     ----------
@@ -55,9 +80,16 @@ def factor_blocks(
         for that with ``gaussian(..., transform="power")``.
     n_row_clusters, n_column_clusters : int, sequence of int, or None
         Fixed, chosen among these, or chosen freely. `n_column_clusters` is for all sets together.
+        Where the rows form no groups, a given number of row clusters gives that many segments,
+        unless `covariance` or `criterion` asks for a mixture.
     covariance : {"none", "shared", "diagonal", "full"}, optional
         That of the scores within a row cluster: zero, one matrix for all clusters, each
         cluster's own variances, or each cluster's own matrix. By default it is chosen.
+    criterion : {"groups", "bic", "icl"}
+        How the row clusters are counted. "groups" counts the modes that valleys keep apart. "bic"
+        and "icl" count the mixture's components by that criterion alone, as textbooks do.
+    keep_outliers : bool
+        Let rows that lie far from all others shape the estimates. By default they do not.
     row_labels, column_labels : sequence, Series or dict, optional
         Labels that are known, as numbers or names, and missing elsewhere. They never change. A
         whole scoring key as `column_labels` gives a confirmatory analysis.
@@ -102,6 +134,8 @@ def factor_blocks(
     }
     if covariance is not None:
         one_of(covariance, "covariance", get_args(Covariance))
+    one_of(criterion, "criterion", get_args(Criterion))
+    keep_outliers = flag(keep_outliers, "keep_outliers")
     n_init = 4 if n_init is None else whole(n_init, "n_init")
     n_iter = 500 if n_iter is None else whole(n_iter, "n_iter")
     workers = Workers(random_state, n_jobs, progress)
@@ -114,6 +148,8 @@ def factor_blocks(
         known_columns=known[COLUMNS].codes,
         n_init=n_init,
         n_iter=n_iter,
+        criterion=criterion,
+        keeps_outliers=keep_outliers,
     )
     if covariance == "none" and request.row_numbers == (1,):
         raise InputError(
@@ -121,19 +157,27 @@ def factor_blocks(
             "leaves no scores. Allow more row clusters, or another covariance."
         )
     counted_as = np.ones(table.source.shape[0]) if weights is None else weights
+    if not keep_outliers:
+        counted_as = without_wild_rows(table, cells, counted_as, known[ROWS].codes)
+    if formula is None:
+        table = with_inferred_transforms(table, cells, counted_as)
+    notes += skew_notes(table, cells, counted_as)
     laws = first_laws(table, cells, counted_as)
+    request = replace(
+        request, open_transforms=open_transforms(table), open_margins=open_margins(table, laws)
+    )
     rows = rows_of(table, cells, laws, counted_as, known[ROWS].codes)
     warned(notes)
     with workers.running(cells):
         outcome = fit_factor_blocks(rows, laws, request, workers)
     settings = asked_numbers(asked) | {
         "covariance": covariance,
+        "criterion": criterion,
+        "keep_outliers": keep_outliers,
         "algorithm": "em",
         "n_init": n_init,
         "n_iter": n_iter,
         "random_state": workers.seed,
     }
     settings |= given_frequencies(frequency_weights)
-    return FactorBlocksResult(
-        presented(table, rows, request, outcome, known, settings, notes, weights)
-    )
+    return FactorBlocksResult(presented(table, request, outcome, known, settings, notes, weights))

@@ -49,7 +49,7 @@ def plot_loadings(fitted: FittedFactors, is_shown: bool) -> Figure:
 
 
 def _row_key(figure: Figure, fitted: FittedFactors) -> None:
-    colours = distinct_colours(fitted.factors.n_row_clusters)
+    colours = distinct_colours(fitted.n_row_clusters)
     handles = [
         Line2D(
             [],
@@ -62,22 +62,19 @@ def _row_key(figure: Figure, fitted: FittedFactors) -> None:
         for g, share in enumerate(fitted.row_proportions)
     ]
     if len(handles) > 1:
-        figure.legend(handles=handles, loc="outside right upper", title="Row cluster")
+        figure.legend(handles=handles, loc="outside right upper", title=fitted.row_noun.title())
 
 
 def plot_profiles(fitted: FittedFactors, is_shown: bool) -> Figure:
-    mixture = fitted.factors.mixture
-    n_groups, n_scores = mixture.means.shape
-    spreads = np.broadcast_to(
-        np.sqrt(np.einsum("ghh->gh", mixture.covariances)), mixture.means.shape
-    )
+    means, spreads = fitted.score_means, np.sqrt(fitted.moments.variances)
+    n_groups, n_scores = means.shape
     height = max(1.0 + n_scores * min(0.2 + 0.07 * n_groups, 0.8), 0.8 + 0.19 * n_groups)
     figure = new_figure(8.0, min(height, 16), is_shown)
     axes = figure.add_subplot()
     for g, colour in enumerate(distinct_colours(n_groups)):
         places = np.arange(n_scores) + 0.7 * ((g + 0.5) / n_groups - 0.5)
         axes.errorbar(
-            mixture.means[g],
+            means[g],
             places,
             xerr=spreads[g],
             fmt="o",
@@ -103,9 +100,10 @@ def plot_profiles(fitted: FittedFactors, is_shown: bool) -> Figure:
 def plot_scores(fitted: FittedFactors, is_shown: bool) -> Figure:
     """Each pair of scores, or of those that best separate the row clusters."""
     mixture, n = fitted.factors.mixture, len(fitted.scores)
-    between = (mixture.proportions @ mixture.means**2).round(6)
+    kept = np.delete(np.arange(n), fitted.outliers)  # which would squeeze the others into a dot
+    between = (fitted.row_proportions @ fitted.moments.means**2).round(6)
     chosen = np.sort(np.argsort(-between, kind="stable")[:_MOST_PAIRED])
-    rows, colours = np.arange(0, n, -(-n // _MOST_POINTS)), distinct_colours(len(mixture.means))
+    rows, colours = kept[:: -(-n // _MOST_POINTS)], distinct_colours(fitted.n_row_clusters)
     area = 40 if mixture.covariance == "none" else np.clip(3000 / n, 5, 20)
     side = max(1.75 * len(chosen), 4.5)
     figure = new_figure(side + 1.2 * (len(colours) > 1), side, is_shown)
@@ -115,7 +113,7 @@ def plot_scores(fitted: FittedFactors, is_shown: bool) -> Figure:
         if across > down:
             axes.remove()
         elif across == down:
-            groups = [x[fitted.row_labels == g] for g in range(len(colours))]
+            groups = [x[kept][fitted.row_labels[kept] == g] for g in range(len(colours))]
             axes.hist(groups, 30, stacked=True, color=colours)
             axes.set_yticks([])
         else:
@@ -160,6 +158,6 @@ def plot_search(fitted: FittedFactors, is_shown: bool) -> Figure:
         )
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
     left.set(xlabel="Column clusters", ylabel="Match with the partial correlations")
-    right.set(xlabel="Row clusters", ylabel="ICL-BIC, less the best")
+    right.set(xlabel="Components of the mixture", ylabel="ICL-BIC, less the best")
     figure.legend(*left.get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure

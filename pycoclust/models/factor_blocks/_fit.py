@@ -12,6 +12,8 @@ from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
 from pycoclust.core._fit import IclTerms, RowClusteredFit
 from pycoclust.core._labels import ROWS
+from pycoclust.models.factor_blocks._identified import Identified
+from pycoclust.models.factor_blocks._row_clusters import Groups, Moments
 from pycoclust.models.factor_blocks.em._model import UNKNOWN, Criteria, FactorModel, Rows
 from pycoclust.models.factor_blocks.em._table_rows import rows_of
 
@@ -24,6 +26,9 @@ class FittedFactors(RowClusteredFit):
     """Arrays by column have the sets' columns end to end."""
 
     factors: FactorModel
+    clusters: Groups
+    verdict: bool | None  # whether the search found groups, if it looked
+    outliers: Array  # the positions of the rows that the estimates leave out
     criteria: Criteria
     probabilities: Array  # (n, G)
     scores: Array  # (n, H), posterior means
@@ -37,7 +42,46 @@ class FittedFactors(RowClusteredFit):
 
     @property
     def row_proportions(self) -> Array:
-        return self.factors.mixture.proportions
+        return self.moments.proportions
+
+    @property
+    def n_row_clusters(self) -> int:
+        return self.probabilities.shape[1]
+
+    @property
+    def row_noun(self) -> str:
+        """What its row clusters may be called."""
+        is_mixture = self.factors.n_components > 1
+        return "cluster" if is_mixture and not self.verdict else self.clusters.noun
+
+    @cached_property
+    def fitted_weights(self) -> Array:
+        """What each row counts for in the estimates."""
+        weights = np.ones(len(self.scores)) if self.row_weights is None else self.row_weights.copy()
+        weights[self.outliers] = 0
+        return weights
+
+    @cached_property
+    def moments(self) -> Moments:
+        return self.clusters.moments(self.factors.mixture, self.scores, self.fitted_weights)
+
+    @cached_property
+    def identified(self) -> Identified:
+        return Identified(self.rows(), self.factors, self.row_labels)
+
+    @property
+    def score_means(self) -> Array:
+        return np.where(self.identified.means, self.moments.means, np.nan)
+
+    @property
+    def correlations(self) -> Array:
+        return np.where(self.identified.correlations, self.factors.mixture.correlations, np.nan)
+
+    @cached_property
+    def is_capped(self) -> Array:
+        """A column that is alone cannot be told from its score, so any limit says nothing of it."""
+        is_capped = np.concatenate([law.is_capped for law in self.factors.laws])
+        return is_capped & (np.bincount(self.column_labels)[self.column_labels] > 1)
 
     @property
     def column_labels(self) -> Array:
@@ -46,6 +90,7 @@ class FittedFactors(RowClusteredFit):
     @property
     def icl_terms(self) -> IclTerms:
         n_parameters = self.factors.n_parameters + self.factors.n_column_clusters - 1
+        n_parameters += bool(len(self.outliers))  # their share
         return IclTerms(self.criteria.icl, self.criteria.complete_loglik, n_parameters)
 
     @cached_property
@@ -76,8 +121,7 @@ class FittedFactors(RowClusteredFit):
     @property
     def constants_penalty(self) -> float:
         """What BIC would charge for the rows' sizes, which the ICL-BIC takes as given."""
-        widths = [len(law.slopes) for law in self.factors.laws if law.sizes_its_rows]
-        return float(self.repeats.sum() * np.maximum(np.log(widths) / 2, 1).sum())
+        return float(self.repeats.sum() * sum(law.size_penalty for law in self.factors.laws))
 
     def free_constants(self) -> dict[str, tuple[bool, ...]]:
         """The ICL-BIC charges for those of the columns."""
@@ -88,9 +132,11 @@ class FittedFactors(RowClusteredFit):
         """With the clusters in these orders, and each score pointing the way of its columns."""
         directions = self.factors.directions()
         turned = self.factors.rescaled(0 * directions, directions)
+        clusters, components = self.clusters.arranged(row_clusters, directions, column_clusters)
         return replace(
             self,
-            factors=turned.reordered(row_clusters, column_clusters),
+            clusters=clusters,
+            factors=turned.reordered(components, column_clusters),
             probabilities=self.probabilities[:, row_clusters],
             scores=(self.scores * directions)[:, column_clusters],
             score_variances=self.score_variances[:, column_clusters],
@@ -106,7 +152,7 @@ class FittedFactors(RowClusteredFit):
 
     def rows(self, cells: Sequence[Cells] = ()) -> Rows:
         """The fitted rows, as the engine takes them."""
-        weights = np.ones(len(self.scores)) if self.row_weights is None else self.row_weights
+        weights = self.fitted_weights
         return rows_of(
             self.table, cells or self.cells(), self.factors.laws, weights, self.known_labels(ROWS)
         )

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from pycoclust._repeats import repeats
 from pycoclust._typing import Array
 from pycoclust.core._frames import by_column, set_names
 from pycoclust.core._labels import softmax
 from pycoclust.data._table import Table
 from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
-from pycoclust.models.factor_blocks.em._model import UNKNOWN, Criteria, FactorModel
+from pycoclust.models.factor_blocks._row_clusters import Moments
+from pycoclust.models.factor_blocks.em._model import UNKNOWN, Criteria, FactorModel, Rows
 
 _PARAMS = ["set", "column", "row_cluster", "column_cluster", "other_cluster", "parameter"]
 
@@ -28,14 +30,16 @@ def loadings(fitted: FittedFactors) -> pd.DataFrame:
     strengths = np.abs(fitted.affinities)
     strengths[every, labels] = -1
     runners_up, has_other = strengths.argmax(axis=1), strengths.shape[1] > 1
+    known = np.where(fitted.identified.columns, fitted.loadings, np.nan)
     columns = {
         "set": set_names(fitted),
         "column_cluster": labels,
-        "loading": fitted.loadings,
-        "explained": fitted.loadings**2,
+        "loading": known,
+        "explained": known**2,
         "next_cluster": pd.Series(runners_up, dtype="Int64").where(np.full(len(every), has_other)),
         "next_correlation": np.where(has_other, fitted.affinities[every, runners_up], np.nan),
         "unrelated": fitted.is_unrelated,
+        "capped": fitted.is_capped,
     }
     return by_column(fitted, columns)
 
@@ -63,17 +67,15 @@ def column_probabilities(fitted: FittedFactors) -> Array:
     return probabilities.T
 
 
-def parameter_lines(table: Table, model: FactorModel) -> list[tuple[object, ...]]:
+def parameter_lines(table: Table, model: FactorModel, moments: Moments) -> list[tuple[object, ...]]:
     """The lines of `params`: those of the scores' law, and then those of each column."""
-    mixture, lines = model.mixture, list[tuple[object, ...]]()
-    variances = np.broadcast_to(np.einsum("ghh->gh", mixture.covariances), mixture.means.shape)
-    for g, h in np.ndindex(mixture.means.shape):
-        variance = 0.0 if mixture.covariance == "none" else variances[g, h]
-        lines.append((None, None, g, h, None, "mean", mixture.means[g, h]))
-        lines.append((None, None, g, h, None, "variance", variance))
-    for g, proportion in enumerate(mixture.proportions):
+    lines = list[tuple[object, ...]]()
+    for g, h in np.ndindex(moments.means.shape):
+        lines.append((None, None, g, h, None, "mean", moments.means[g, h]))
+        lines.append((None, None, g, h, None, "variance", moments.variances[g, h]))
+    for g, proportion in enumerate(moments.proportions):
         lines.append((None, None, g, None, None, "proportion", proportion))
-    correlations = mixture.correlations
+    correlations = model.mixture.correlations
     for h, other in zip(*np.triu_indices(model.n_column_clusters, 1), strict=True):
         lines.append((None, None, None, h, other, "correlation", correlations[h, other]))
     for typed, law, labels in zip(table.sets, model.laws, model.labels_by_set, strict=True):
@@ -85,24 +87,37 @@ def parameter_lines(table: Table, model: FactorModel) -> list[tuple[object, ...]
 
 
 def params(fitted: FittedFactors) -> pd.DataFrame:
-    frame = pd.DataFrame(
-        parameter_lines(fitted.table, fitted.factors), columns=[*_PARAMS, "estimate"], dtype=object
-    )
+    lines, known = parameter_lines(fitted.table, fitted.factors, fitted.moments), fitted.identified
+    frame = pd.DataFrame(lines, columns=[*_PARAMS, "estimate"], dtype=object)
     numbers = {name: "Int64" for name in _PARAMS if name.endswith("_cluster")}
-    return frame.astype(numbers | {"estimate": float, "parameter": str})
+    frame = frame.astype(numbers | {"estimate": float, "parameter": str})
+    of_scores = [
+        known.means.repeat(2),
+        np.ones(fitted.n_row_clusters, bool),
+        known.correlations[np.triu_indices(fitted.n_column_clusters, 1)],
+    ]
+    is_known = np.concatenate(of_scores)
+    is_known = np.append(is_known, known.columns[line_columns(frame)[len(is_known) :]])
+    return frame.assign(estimate=frame.estimate.where(is_known))
+
+
+def line_columns(params: pd.DataFrame) -> Array:
+    """The column of each line of `params`, or -1. A column's lines start with its loading."""
+    return (params.parameter == "loading").to_numpy().cumsum() - 1
 
 
 def selection_line(
-    model: FactorModel, criteria: Criteria, n_rows: int, is_selected: bool
+    model: FactorModel, criteria: Criteria, rows: Rows, is_selected: bool
 ) -> dict[str, object]:
     return {
-        "n_row_clusters": model.n_row_clusters,
+        "n_row_clusters": model.n_components,
         "n_column_clusters": model.n_column_clusters,
         "icl": criteria.icl,
         "loglik": criteria.loglik,
         "covariance": model.mixture.covariance,
-        "n_rows": n_rows,
+        "n_rows": int(repeats(rows.weights, len(rows))[rows.weights > 0].sum()),
         "selected": is_selected,
+        "bic": criteria.loglik - rows.penalty(model.n_parameters),
     }
 
 

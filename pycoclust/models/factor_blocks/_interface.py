@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, ClassVar
 
 from pycoclust._document import Chapter
-from pycoclust._typing import Array, StoredDict
+from pycoclust._typing import StoredDict
 from pycoclust.core._predictive import AskedRows, Predictive
 from pycoclust.core._stability import Resampler
 from pycoclust.data.sources._sources import Source
@@ -21,11 +21,13 @@ class FactorBlocksFit(FittedFactors):
     captions: ClassVar[dict[str, str]] = {
         "loadings": "Each column's loading on the score of its cluster",
         "profiles": "The row clusters' mean scores",
+        "separation": "The rows between each two clusters. Groups have a valley between them.",
         "scores": "The rows' scores",
     }
 
     column_probabilities = _frames.column_probabilities
     params = _frames.params
+    classify = _prediction.classified
     simulator = _prediction.simulator
     replicates = _resampling.replicates
     sections = _summary.factor_sections
@@ -33,9 +35,6 @@ class FactorBlocksFit(FittedFactors):
 
     def predictive(self, rows: AskedRows) -> Predictive:
         return _prediction.FactorPredictive(self, rows)
-
-    def classify(self, rows: AskedRows) -> Array:
-        return _prediction.scored(self, rows).probabilities.T
 
     def resampler(self) -> Resampler:
         return _resampling.FactorResampler.of(self)
@@ -45,26 +44,31 @@ class FactorBlocksFit(FittedFactors):
 
     @property
     def function(self) -> str | None:
-        return None if "refit" in self.settings else self.model
+        return None if {"refit", "segments"} & self.settings.keys() else self.model
 
     def chapters(self) -> dict[str, Chapter]:
         return {
             "Picture": Chapter((), ["table"]),
             "Columns": Chapter(_summary.column_sections(self, most=60), ["loadings"]),
-            "Rows": Chapter(_summary.row_sections(self), ["profiles", "scores"]),
+            "Rows": Chapter(_summary.row_sections(self), ["separation", "profiles", "scores"]),
             "Search": Chapter((), ["selection", "tree"]),
             "Diagnostics": Chapter((), ["trace"]),
         }
 
     def figures(self) -> dict[str, "Drawer"]:
         from pycoclust.core.plots import _trace, _tree
-        from pycoclust.models.factor_blocks import _figures, _table_figure
+        from pycoclust.models.factor_blocks import _figures, _separation_figure, _table_figure
 
         return {
             "table": _table_figure.plot_factor_table,
             "loadings": _figures.plot_loadings,
             "profiles": _figures.plot_profiles,
             "scores": _figures.plot_scores,
+            **(
+                {"separation": _separation_figure.plot_separation}
+                if self.n_row_clusters > 1
+                else {}
+            ),
             "tree": _tree.plot_trees,
             **({"selection": _figures.plot_search} if "column_selection" in self.tables else {}),
             "trace": _trace.plot_chains,

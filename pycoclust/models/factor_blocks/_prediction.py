@@ -13,7 +13,14 @@ from pycoclust.core._predictive import AskedRows, Filler, Predictive
 from pycoclust.core._resampling import bootstrap_weights
 from pycoclust.data._restore import level_scores
 from pycoclust.models.factor_blocks._fit import FittedFactors
-from pycoclust.models.factor_blocks.em._em import Design, ScoredRows, e_step, posteriors, run_em
+from pycoclust.models.factor_blocks.em._em import (
+    Design,
+    Estimate,
+    ScoredRows,
+    e_step,
+    posteriors,
+    run_to_maximum,
+)
 from pycoclust.models.factor_blocks.em._model import UNKNOWN, FactorModel, Rows
 from pycoclust.models.factor_blocks.laws._registry import new_row_sizes
 
@@ -21,8 +28,8 @@ _CELLS_AT_ONCE = 20_000
 
 
 # EM starts at the estimate, so stopping early would narrow the intervals. A resample has about
-# half a unit of log-likelihood to gain for each parameter, and stops at this much for each step.
-_GAIN_AT_CONVERGENCE, _MOST_STEPS = 0.02, 200
+# half a unit of log-likelihood to gain for each parameter, and stops at this much for each cycle.
+_GAIN_AT_CONVERGENCE, _MOST_STEPS = 0.005, 200
 
 
 class Bootstrap:
@@ -32,11 +39,15 @@ class Bootstrap:
         self._model, self._design = model, Design(rows, model)
         self._sites = e_step(self._design, model, None).sites
 
-    def draw(self, rng: np.random.Generator) -> FactorModel:
+    def draw(self, rng: np.random.Generator) -> tuple[Estimate, Array]:
+        """The fit to a resample, and its rows' weights."""
         rows = self._design.rows
         weights = bootstrap_weights(rows.weights, rng)
         design = self._design.reweighted(weights * rows.size / weights.sum(), self._model)
-        return run_em(design, self._model, self._sites, _MOST_STEPS, _GAIN_AT_CONVERGENCE).model
+        estimate = run_to_maximum(
+            design, self._model, self._sites, _MOST_STEPS, _GAIN_AT_CONVERGENCE
+        )
+        return estimate, design.rows.weights
 
 
 def rows_in(fitted: FittedFactors, asked: AskedRows) -> Rows:
@@ -52,6 +63,12 @@ def rows_in(fitted: FittedFactors, asked: AskedRows) -> Rows:
 
 def scored(fitted: FittedFactors, asked: AskedRows) -> ScoredRows:
     return ScoredRows.of(rows_in(fitted, asked), fitted.factors)
+
+
+def classified(fitted: FittedFactors, rows: AskedRows) -> Array:
+    """(G, rows)"""
+    new = scored(fitted, rows)
+    return fitted.clusters.memberships(new.probabilities, new.scores, new.score_variances).T
 
 
 class FactorPredictive(Predictive):
@@ -78,7 +95,7 @@ class FactorPredictive(Predictive):
         h, places = self.model.labels_by_set[d][j], np.arange(len(i))
         probabilities, means, variances = self._posterior
         for chunk in chunks(len(i), 1, _CELLS_AT_ONCE):
-            for g in range(self.model.n_row_clusters):
+            for g in range(self.model.n_components):
                 some = places[chunk][probabilities[i[chunk], g] > 1e-9]
                 at = i[some], g, h[some]
                 yield some, probabilities[at[:2]], means[at], variances[at]
@@ -108,7 +125,7 @@ class FactorPredictive(Predictive):
         """The parameters are drawn by a bootstrap of the fitted rows, for new rows too."""
         bootstrap = Bootstrap(self._fitted.rows() if self._are_new else self.rows, self.model)
         while True:
-            drawn = bootstrap.draw(rng)
+            drawn = bootstrap.draw(rng)[0].model
             yield partial(
                 drawn_cells, drawn, posterior_draw(drawn, self.rows, rng), self.rows.sizes, rng
             )
@@ -158,5 +175,9 @@ def simulator(
 ) -> Filler:
     sizes = tuple(of_set[like] for of_set in fitted.rows(known).sizes)
     return partial(
-        drawn_cells, fitted.factors, fitted.factors.mixture.draw(labels, rng), sizes, rng
+        drawn_cells,
+        fitted.factors,
+        fitted.clusters.draw(fitted.factors.mixture, labels, rng),
+        sizes,
+        rng,
     )

@@ -14,9 +14,13 @@ from pycoclust.models.factor_blocks._checks import Classes
 from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
 from pycoclust.models.factor_blocks._frames import selection_line, trace
 from pycoclust.models.factor_blocks._interface import FactorBlocksFit
-from pycoclust.models.factor_blocks.em._model import UNKNOWN, Criteria, Rows
-from pycoclust.models.factor_blocks.search._algorithm import Outcome, Request
+from pycoclust.models.factor_blocks._row_clusters import Groups
+from pycoclust.models.factor_blocks._segments import segmented
+from pycoclust.models.factor_blocks.em._model import UNKNOWN, Criteria
+from pycoclust.models.factor_blocks.laws._registry import without_margins
+from pycoclust.models.factor_blocks.search._algorithm import Outcome
 from pycoclust.models.factor_blocks.search._column_count import most_column_clusters
+from pycoclust.models.factor_blocks.search._request import Request
 from pycoclust.models.factor_blocks.search._row_count import MOST_ROW_CLUSTERS
 
 
@@ -35,7 +39,7 @@ def _order(
 
 def _tables(outcome: Outcome) -> dict[str, pd.DataFrame]:
     rows = pd.DataFrame(
-        selection_line(fit.model, fit.criteria, outcome.n_rows_searched, fit is outcome.chosen)
+        selection_line(fit.model, fit.criteria, outcome.rows_searched, fit is outcome.chosen)
         for fit in outcome.row_fits
     )
     columns = pd.DataFrame(
@@ -44,10 +48,10 @@ def _tables(outcome: Outcome) -> dict[str, pd.DataFrame]:
             "match": each.match,
             "bic": each.bic,
             "highest_correlation": each.closest_scores,
-            "clearest": each.partition.n_clusters == outcome.n_clearest,
+            "clearest": each.partition.n_clusters == outcome.scales.clear.n_clusters,
             "selected": each.partition.n_clusters == outcome.partition.n_clusters,
         }
-        for each in outcome.column_candidates
+        for each in outcome.scales.found
     )
     return {"selection": rows, "column_selection": columns, "trace": trace(outcome.final.trace)}
 
@@ -67,13 +71,13 @@ def _findings(fitted: FittedFactors, request: Request) -> list[str]:
             f"{counted(len(unrelated), 'column')} {'goes' if len(unrelated) == 1 else 'go'} with "
             f"no other: {listed(unrelated)}. Such a column's cluster means nothing."
         )
-    if request.row_numbers and model.n_row_clusters not in request.row_numbers:
+    if request.row_numbers and fitted.n_row_clusters not in request.row_numbers:
         findings.append(
-            f"Only {counted(model.n_row_clusters, 'row cluster')} "
-            f"{'is' if model.n_row_clusters == 1 else 'are'} occupied: the others stayed empty."
+            f"Only {counted(fitted.n_row_clusters, 'row cluster')} "
+            f"{'is' if fitted.n_row_clusters == 1 else 'are'} occupied: the others stayed empty."
         )
     for side, asked, found, most in (
-        ("row", request.row_numbers, model.n_row_clusters, MOST_ROW_CLUSTERS),
+        ("row", request.row_numbers, model.n_components, MOST_ROW_CLUSTERS),
         (
             "column",
             request.column_numbers,
@@ -90,12 +94,27 @@ def _findings(fitted: FittedFactors, request: Request) -> list[str]:
             )
     if len(fitted.tables["trace"]) > request.n_iter:
         findings.append(f"EM had not converged after {request.n_iter} iterations. Raise n_iter.")
-    return findings
+    if fitted.is_capped.any() and model.mixture.covariance != "none":
+        findings.append(
+            f"The loadings of {listed(fitted.columns[fitted.is_capped], 4)} stopped at the model's "
+            "limit, as such a column is nearly a copy of its score. They get no intervals."
+        )
+    if len(fitted.outliers):
+        names = listed(fitted.table.source.rows[fitted.outliers], 4)
+        findings.append(
+            f"The estimates leave out {counted(len(fitted.outliers), 'row')} far from all the "
+            f"others: {names}. Check for mistyped cells, or pass keep_outliers=True."
+        )
+    if fitted.verdict is False and fitted.n_row_clusters > 1:
+        kind = "segments of one cloud" if model.n_components == 1 else "only a mixture's components"
+        findings.append(
+            f"The rows form no groups, so the {fitted.n_row_clusters} row clusters are {kind}."
+        )
+    return findings + fitted.identified.notes()
 
 
 def presented(
     table: Table,
-    rows: Rows,
     request: Request,
     outcome: Outcome,
     known: dict[int, Classes],
@@ -104,22 +123,38 @@ def presented(
     weights: Array | None,
 ) -> FittedFactors:
     final, scored = outcome.final, outcome.final.scored
-    row_order, known_rows = _order(scored.probabilities.argmax(axis=1), known[ROWS], weights)
+    groups = Groups(outcome.groups)
+    probabilities = groups.memberships(scored.probabilities, scored.scores, scored.score_variances)
+    row_order, known_rows = _order(probabilities.argmax(axis=1), known[ROWS], weights)
+    counted_as = np.ones(len(probabilities)) if weights is None else weights
+    sets = [
+        dataclasses.replace(typed, spec=without_margins(typed.spec))
+        if d in request.open_margins and not law.sizes_its_rows
+        else typed
+        for d, (typed, law) in enumerate(zip(table.sets, final.model.laws, strict=True))
+    ]
     column_order, known_columns = _order(final.model.column_labels, known[COLUMNS])
     sides = [side for side in known if known[side].names]
-    fitted = FactorBlocksFit(
-        table=table,
+    fitted: FittedFactors = FactorBlocksFit(
+        table=dataclasses.replace(table, sets=tuple(sets)),
         settings=settings,
         tables=_tables(outcome),
         known={side: (known_rows, known_columns)[side] for side in sides},
         classes={side: known[side].names for side in sides},
         factors=final.model,
-        criteria=Criteria.of(final.model, final.loglik, scored.probabilities, rows),
-        probabilities=scored.probabilities,
+        clusters=groups,
+        verdict=outcome.has_groups,
+        outliers=np.flatnonzero(counted_as > final.rows.weights),
+        criteria=Criteria.with_outliers(
+            final.model, final.loglik, probabilities, final.rows, counted_as
+        ),
+        probabilities=probabilities,
         scores=scored.scores,
         score_variances=scored.score_variances,
         affinities=outcome.partition.affinities,
-        n_rows_correlated=outcome.n_rows_for_columns,
+        n_rows_correlated=outcome.scales.columns.r.n_rows,
         row_weights=weights,
     ).arranged(row_order, column_order)
+    if outcome.segment_numbers:
+        fitted = segmented(fitted, outcome.segment_numbers)
     return dataclasses.replace(fitted, notes=(*notes, *warned(_findings(fitted, request))))

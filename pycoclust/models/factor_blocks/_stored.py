@@ -9,10 +9,12 @@ from pycoclust._typing import StoredDict
 from pycoclust.core.stored._sets import stored_known
 from pycoclust.families._transforms import Log, Rank
 from pycoclust.models.factor_blocks._fit import FittedFactors
-from pycoclust.models.factor_blocks._frames import loadings, params
+from pycoclust.models.factor_blocks._frames import loadings, parameter_lines
+from pycoclust.models.factor_blocks._row_clusters import Groups, Segments
 from pycoclust.models.factor_blocks.em._em import ScoredRows
 from pycoclust.models.factor_blocks.em._mixture import Covariance, ScoreMixture
 from pycoclust.models.factor_blocks.em._model import Criteria, FactorModel
+from pycoclust.models.factor_blocks.laws._censored import CensoredLaw
 from pycoclust.models.factor_blocks.laws._counts import CountLaw
 from pycoclust.models.factor_blocks.laws._declared import Declared
 from pycoclust.models.factor_blocks.laws._logit import LogitLaw
@@ -20,9 +22,13 @@ from pycoclust.models.factor_blocks.laws._normal import NormalLaw
 from pycoclust.models.factor_blocks.laws._probit import ProbitLaw
 from pycoclust.models.factor_blocks.laws._unskewing import Unskewing
 
+_NORMAL = ("slopes", "baselines", "variances", "transform", "smallest_variances")
 # For each kind of part, its class and the stored key of each of its fields, in the fields' order.
 _PARTS: dict[str, tuple[type, tuple[str, ...]]] = {
-    "normal": (NormalLaw, ("slopes", "baselines", "variances", "transform", "smallest_variances")),
+    "normal": (NormalLaw, _NORMAL),
+    "censored": (CensoredLaw, (*_NORMAL, "floors", "ceilings")),
+    "groups": (Groups, ("of_parts",)),
+    "segments": (Segments, ("of_parts", "centres", "strengths")),
     "probit": (ProbitLaw, ("slopes", "thresholds")),
     "logit": (LogitLaw, ("slopes", "baselines")),
     "count": (CountLaw, ("slopes", "baselines", "shapes", "column_means", "has_margins")),
@@ -61,6 +67,9 @@ def stored_factors(fitted: FittedFactors) -> StoredDict:
         "score_variances": fitted.score_variances,
         "affinities": fitted.affinities,
         "n_rows_correlated": fitted.n_rows_correlated,
+        "clusters": _stored_part(fitted.clusters),
+        "verdict": fitted.verdict,
+        "outliers": fitted.outliers,
     }
     return {"views": [], "components": [], "known": stored_known(fitted), "factors": factors}
 
@@ -68,8 +77,13 @@ def stored_factors(fitted: FittedFactors) -> StoredDict:
 def factor_fields(stored: StoredDict) -> dict[str, object]:
     """The fields that a `FittedFactors` adds to those of any fit."""
     laws = tuple(map(_part_from, stored["laws"]))
+    mixture = _part_from(stored["mixture"])
+    # In version 2 each component is a row cluster, and there is no verdict and no outlier.
     return {
-        "factors": FactorModel(laws, stored["column_labels"], _part_from(stored["mixture"])),
+        "factors": FactorModel(laws, stored["column_labels"], mixture),
+        "clusters": _part_from(stored.get("clusters", Groups(np.arange(len(mixture.means))))),
+        "verdict": stored.get("verdict"),
+        "outliers": stored.get("outliers", np.zeros(0, np.intp)),
         "criteria": _part_from(stored["criteria"]),
         "probabilities": stored["probabilities"],
         "scores": stored["scores"],
@@ -81,7 +95,7 @@ def factor_fields(stored: StoredDict) -> dict[str, object]:
 
 def check_factors(fitted: FittedFactors) -> None:
     model, rows, n = fitted.factors, fitted.rows(), fitted.table.source.shape[0]
-    n_groups, n_scores = model.mixture.means.shape
+    n_groups, n_scores = fitted.moments.means.shape
     shapes = [
         (fitted.probabilities.shape, (n, n_groups)),
         (fitted.scores.shape, (n, n_scores)),
@@ -97,5 +111,6 @@ def check_factors(fitted: FittedFactors) -> None:
         raise ValueError("its parts do not agree")
     with np.errstate(all="ignore"):
         scores = ScoredRows.of(rows.take(np.arange(1)), model).scores
-    if not (np.isfinite(scores).all() and np.isfinite(params(fitted).estimate).all()):
+    estimates = [line[-1] for line in parameter_lines(fitted.table, model, fitted.moments)]
+    if not (np.isfinite(scores).all() and np.isfinite(np.array(estimates)).all()):
         raise ValueError("its parameters are not finite")

@@ -1,5 +1,7 @@
 """What a fit of factor blocks found, in words and small tables."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -19,6 +21,7 @@ from pycoclust.core._summary import (
 )
 from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
 from pycoclust.models.factor_blocks._frames import reliability
+from pycoclust.models.factor_blocks._verdict_summary import outlier_facts, verdict_facts
 from pycoclust.models.factor_blocks.laws._logit import LogitLaw
 
 _MOST_COLUMNS, _MOST_IN_A_TABLE, _MOST_TRAITS = 10, 12, 6
@@ -36,36 +39,53 @@ _COVARIANCES = {
 
 
 def _how_chosen(fitted: FittedFactors, name: str, side: int) -> str:
+    if side == ROWS and "segments" in fitted.settings and "refit" not in fitted.settings:
+        return "chosen by the silhouette" if fitted.settings["segments"] is None else "given"
     if "refit" in fitted.settings:
         return "cut from a fit's tree"
     if isinstance(fitted.settings[f"n_{name}_clusters"], int):
         return "given"
     if (fitted.known_labels(side) >= 0).all():
         return "from the labels"
-    tried = fitted.tables["column_selection"]
-    if side == COLUMNS and not tried.selected[tried.clearest].all():
+    if side == ROWS and (criterion := fitted.settings.get("criterion", "groups")) != "groups":
+        return f"chosen by {criterion.upper()}"
+    tried = fitted.tables.get("column_selection")
+    if side == COLUMNS and tried is not None and not tried.selected[tried.clearest].all():
         clearest = tried.n_column_clusters[tried.clearest].item()
         return f"chosen to show the groups of rows; the correlations alone suggest {clearest}"
     return "chosen"
+
+
+def _rows_heading(fitted: FittedFactors) -> str:
+    return "Segments" if fitted.row_noun == "segment" else "Row clusters"
 
 
 def _facts(fitted: FittedFactors) -> Facts:
     model, settings, criteria = fitted.factors, fitted.settings, fitted.criteria
     types = pd.Series(fitted.for_columns([typed.spec.family for typed in fitted.table.sets]))
     facts = [("Types", ", ".join(f"{name} {n:,}" for name, n in types.value_counts().items()))]
-    is_transformed = np.concatenate([law.is_transformed for law in model.laws])
-    if is_transformed.any():
-        facts.append(("Transformed", name_list(fitted.columns[is_transformed], 8)))
-    for name, side, found in (
-        ("column", COLUMNS, model.n_column_clusters),
-        ("row", ROWS, model.n_row_clusters),
+    for heading, flags in (
+        ("Transformed", np.concatenate([law.is_transformed for law in model.laws])),
+        ("Floor or ceiling", np.concatenate([law.is_censored for law in model.laws])),
     ):
-        facts.append((f"{name.title()} clusters", f"{found} ({_how_chosen(fitted, name, side)})"))
-    if model.n_row_clusters > 1 or settings["covariance"]:
+        if flags.any():
+            facts.append((heading, name_list(fitted.columns[flags], 8)))
+    facts += outlier_facts(fitted)
+    for heading, name, side, found in (
+        ("Column clusters", "column", COLUMNS, model.n_column_clusters),
+        (_rows_heading(fitted), "row", ROWS, fitted.n_row_clusters),
+    ):
+        facts.append((heading, f"{found} ({_how_chosen(fitted, name, side)})"))
+    if model.n_components > fitted.n_row_clusters:
+        facts.append(
+            ("Components", f"{model.n_components}, as a group that is not normal takes several")
+        )
+    if model.n_components > 1 or settings["covariance"]:
         facts.append(("Covariance", _COVARIANCES[model.mixture.covariance]))
     parameters = counted(fitted.icl_terms.n_parameters, "parameter")
     length = counted(len(fitted.tables["trace"]), "iteration")
     return [
+        *verdict_facts(fitted),
         *data_facts(fitted),
         *facts,
         ("ICL-BIC", f"{criteria.icl:,.1f} (higher is better)"),
@@ -113,6 +133,7 @@ def _column_section(fitted: FittedFactors, most: int) -> Section:
             name_list([name])
             + (f" {fitted.loadings[j]:.2f}" if len(members) > 1 else "")
             + " (reversed)" * bool(fitted.is_reversed[j])
+            + " (capped)" * bool(fitted.is_capped[j])
             for j, name in zip(related, _shown_names(fitted, related[:most]), strict=False)
         ]
         if len(rest := related[most:]):
@@ -134,7 +155,7 @@ def _column_section(fitted: FittedFactors, most: int) -> Section:
 
 
 def _two_decimals(values: Array, rows: str) -> pd.DataFrame:
-    table = pd.DataFrame(values.round(2) + 0.0).map("{:.2f}".format)
+    table = pd.DataFrame(values.round(2) + 0.0).map("{:.2f}".format).replace("nan", "unknown")
     return (
         table.rename(index=label, columns=label)
         .add_prefix(f"{rows} ", axis=0)
@@ -143,7 +164,7 @@ def _two_decimals(values: Array, rows: str) -> pd.DataFrame:
 
 
 def _correlation_sections(fitted: FittedFactors) -> list[Section]:
-    heading, correlations = "Correlations of the scores", fitted.factors.mixture.correlations
+    heading, correlations = "Correlations of the scores", fitted.correlations
     if len(correlations) == 1:
         return []
     if len(correlations) <= _MOST_IN_A_TABLE:
@@ -174,19 +195,17 @@ def _traits(fitted: FittedFactors, means: Array) -> str:
 
 
 def row_sections(fitted: FittedFactors) -> list[Section]:
-    mixture = fitted.factors.mixture
-    if len(mixture.means) == 1:
-        finding = "The rows differ by degree along the scores, and no separate groups stand out."
-        is_given = fitted.settings["n_row_clusters"] == 1 and "refit" not in fitted.settings
-        return [Section("Row clusters", [("One group", "As asked." if is_given else finding)])]
+    if fitted.n_row_clusters == 1:
+        return []
+    means, is_segmented = fitted.score_means, fitted.row_noun == "segment"
     entries = [
-        (f"Rows {label(g)}{class_suffix(fitted, ROWS, g)} ({share:.0%})", _traits(fitted, means))
-        for g, (share, means) in enumerate(zip(mixture.proportions, mixture.means, strict=True))
+        (f"Rows {label(g)}{class_suffix(fitted, ROWS, g)} ({share:.0%})", _traits(fitted, means[g]))
+        for g, share in enumerate(fitted.row_proportions)
     ]
-    is_narrow = mixture.means.shape[1] <= _MOST_IN_A_TABLE
-    table = _two_decimals(mixture.means, "rows") if is_narrow else None
-    caption = "Mean scores, in standard deviations:"
-    return [Section("What marks each row cluster", entries, caption, table), row_section(fitted)]
+    table = _two_decimals(means, "rows") if means.shape[1] <= _MOST_IN_A_TABLE else None
+    heading = f"What marks each {'segment' if is_segmented else 'row cluster'}"
+    marks = Section(heading, entries, "Mean scores, in standard deviations:", table)
+    return [marks, replace(row_section(fitted), heading=_rows_heading(fitted))]
 
 
 def column_sections(fitted: FittedFactors, most: int) -> list[Section]:
@@ -197,10 +216,15 @@ def factor_sections(fitted: FittedFactors, full: bool) -> list[Section]:
     head = Section(fitted.title, _facts(fitted))
     n_columns = len(fitted.positions)
     most = n_columns if full or n_columns <= _FEW_COLUMNS else _MOST_COLUMNS
-    (columns, *correlations), (marks, *sizes) = column_sections(fitted, most), row_sections(fitted)
-    sections = [head, columns, *correlations, marks, *sizes]
+    (columns, *correlations), rows = column_sections(fitted, most), row_sections(fitted)
+    sections = [head, columns, *correlations, *rows]
     if full or len(Summary(sections).as_text().splitlines()) <= _SCREEN:
         return sections
     rest = dialect().message("summary(full=True) has the scores' correlations and means.")
     head = Section(head.heading, [*head.entries, ("The rest", rest)])
-    return [head, columns, Section(marks.heading, marks.entries), *sizes]
+    return [
+        head,
+        columns,
+        *(Section(marks.heading, marks.entries) for marks in rows[:1]),
+        *rows[1:],
+    ]

@@ -26,7 +26,7 @@ def _seriated(scores: Array, rows: Array, depth: int = 6) -> Array:
 
 
 def row_order(fitted: FittedFactors) -> Array:
-    members = (np.flatnonzero(fitted.row_labels == g) for g in range(fitted.factors.n_row_clusters))
+    members = (np.flatnonzero(fitted.row_labels == g) for g in range(fitted.n_row_clusters))
     return np.concatenate([_seriated(fitted.scores, some) for some in members])
 
 

@@ -23,12 +23,14 @@ from pycoclust.core._tree import (
 )
 from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
 from pycoclust.models.factor_blocks._frames import selection_line, trace
+from pycoclust.models.factor_blocks._row_clusters import Groups, Segments
+from pycoclust.models.factor_blocks._segments import segmented, with_segments
 from pycoclust.models.factor_blocks.em._em import Design, ScoredRows, e_step
 from pycoclust.models.factor_blocks.em._model import UNKNOWN, Criteria, FactorModel, by_set
 from pycoclust.models.factor_blocks.search._algorithm import converged
-from pycoclust.models.factor_blocks.search._samples import rows_to_correlate
 from pycoclust.models.factor_blocks.search._correlations import correlations_of
 from pycoclust.models.factor_blocks.search._partition import fitted_partition
+from pycoclust.models.factor_blocks.search._samples import rows_to_correlate
 
 
 def _best_pair(groups: Array, score: Callable[[Array], float]) -> tuple[int, int, float]:
@@ -51,7 +53,7 @@ class FactorTrees(Trees):
         self._rows = fitted.rows()
         sample = rows_to_correlate(self._rows, np.random.default_rng(0))
         sums = e_step(Design(sample, fitted.factors), fitted.factors, None).score_sums
-        self._units = np.sqrt(sums.precisions.sum(axis=0) / sums.counts.sum())
+        self._units = np.sqrt(sums.mean_precisions)
         self._covariance = self._mixture.overall()[1] * np.outer(self._units, self._units)
         self._covariance += np.eye(len(self._units))
         self._misfits: dict[bytes, float] = {}
@@ -59,9 +61,9 @@ class FactorTrees(Trees):
 
     def _row_score(self, members: Array) -> float:
         """sum_g n_g log pi_g - n log det(the covariance within groups) / 2, less BIC's penalty."""
-        mixture, n = self._mixture, self._rows.size
-        shares = members @ mixture.proportions
-        means = (members * mixture.proportions) @ mixture.means * self._units / shares[:, None]
+        clusters, n = self.fitted.moments, self._rows.size
+        shares = members @ clusters.proportions
+        means = (members * clusters.proportions) @ clusters.means * self._units / shares[:, None]
         log_det = np.linalg.slogdet(self._covariance - (means.T * shares) @ means)[1]
         return n * (shares @ np.log(shares) - log_det / 2) - self._rows.penalty(
             means.size + len(shares)
@@ -98,6 +100,8 @@ class FactorTrees(Trees):
         for partition, side, score in zip(self.sizes, ("row", "column"), self._scores, strict=True):
             tree = self.tree(partition)
             is_given = isinstance(self.fitted.settings[f"n_{side}_clusters"], int)
+            if side == "row" and self.fitted.factors.n_components == 1:
+                is_given = False  # no likelihood prefers one number of segments
             scores = [score(one_hot(groups_at(tree, k), k)) for k in range(1, len(tree) + 2)]
             numbers[partition] = 1 + int(np.argmax(scores)) if is_given else len(scores)
         return numbers
@@ -116,16 +120,53 @@ class FactorTrees(Trees):
 
     def cut(self, numbers: Mapping[Partition, int], refit: bool) -> FittedFactors:
         fitted, shape = self.fitted, [numbers.get(p, self.n_leaves(p)) for p in self.sizes]
-        if (is_whole := np.equal(shape, self._mixture.means.shape)).all():
+        if (is_whole := np.equal(shape, fitted.moments.means.shape)).all():
             return fitted
-        (n_row_clusters, n_column_clusters), trees = shape, list(map(self.tree, self.sizes))
+        merges = [groups_at(self.tree(p), k) for p, k in zip(self.sizes, shape, strict=True)]
+        if fitted.factors.n_components < fitted.n_row_clusters:
+            coarse = self._cut_segments(merges, refit)
+        else:
+            coarse = self._cut_mixture(merges, is_whole, refit)
+        numbers_cut = {
+            "n_row_clusters": shape[ROWS],
+            "n_column_clusters": shape[COLUMNS],
+            "refit": refit,
+        }
+        return dataclasses.replace(coarse, settings=fitted.settings | numbers_cut, notes=())
+
+    def one_cloud(self) -> FittedFactors:
+        """The fit with the same column clusters, and no row clusters."""
+        fitted = self.fitted
+        if fitted.factors.n_components == 1:
+            whole = np.ones((len(fitted.scores), 1))
+            return dataclasses.replace(
+                fitted, clusters=Groups(np.zeros(1, np.intp)), probabilities=whole
+            )
+        merges = [np.zeros(fitted.n_row_clusters, np.intp), np.arange(fitted.n_column_clusters)]
+        return self._cut_mixture(merges, np.array([False, True]), refit=False)
+
+    def _cut_segments(self, merges: list[Array], refit: bool) -> FittedFactors:
+        """Segments are joined as they stand, unless the scores change or the rows may move."""
+        cloud, segments = self.one_cloud(), self.fitted.clusters
+        assert isinstance(segments, Segments)
+        if is_recut := merges[COLUMNS].max() + 1 < cloud.n_column_clusters:
+            cloud = FactorTrees(cloud).cut({(COLUMNS, 0): merges[COLUMNS].max() + 1}, refit)
+        if is_recut or refit:
+            return segmented(cloud, [merges[ROWS].max() + 1])
+        return with_segments(
+            cloud, dataclasses.replace(segments, of_parts=merges[ROWS][segments.of_parts])
+        )
+
+    def _cut_mixture(self, merges: list[Array], is_whole: Array, refit: bool) -> FittedFactors:
+        """Each row cluster of the cut is one component."""
+        fitted = self.fitted
         # Classes cannot be merged and still be kept apart, so only an uncut side keeps its own.
         known = {side: labels for side, labels in fitted.known.items() if is_whole[side]}
         base = dataclasses.replace(
             fitted, known=known, classes={side: fitted.classes[side] for side in known}
         )
-        pooling = one_hot(groups_at(trees[ROWS], n_row_clusters), n_row_clusters)
-        model = self._merged(pooling, groups_at(trees[COLUMNS], n_column_clusters))
+        pooling = one_hot(merges[ROWS], merges[ROWS].max() + 1)
+        model = self._merged(pooling @ fitted.clusters.pooling, merges[COLUMNS])
         rows = dataclasses.replace(self._rows, known_labels=base.known_labels(ROWS))
 
         r = correlations_of(rows_to_correlate(rows, np.random.default_rng(0)), model.laws)
@@ -148,19 +189,12 @@ class FactorTrees(Trees):
             free = ScoredRows.of(rows, final.model)
             probabilities = pooled
             loglik = loglik + rows.weights @ (free.logliks - final.scored.logliks)
-        criteria = Criteria.of(final.model, float(loglik), probabilities, rows)
-        selection = pd.DataFrame(
-            [selection_line(final.model, criteria, int(fitted.repeats.sum()), is_selected=True)]
-        )
+        weights = np.ones(len(rows)) if fitted.row_weights is None else fitted.row_weights
+        criteria = Criteria.with_outliers(final.model, float(loglik), probabilities, rows, weights)
+        selection = pd.DataFrame([selection_line(final.model, criteria, rows, is_selected=True)])
         coarse = dataclasses.replace(
             base,
-            settings=fitted.settings
-            | {
-                "n_row_clusters": n_row_clusters,
-                "n_column_clusters": n_column_clusters,
-                "refit": refit,
-            },
-            notes=(),
+            clusters=Groups(np.arange(final.model.n_components)),
             tables={"selection": selection, "trace": trace(final.trace)},
             factors=final.model,
             criteria=criteria,

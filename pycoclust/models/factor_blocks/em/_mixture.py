@@ -91,6 +91,11 @@ class ScoreMixture:
     def single(cls, correlations: Array) -> Self:
         return cls(np.ones(1), np.zeros((1, len(correlations))), correlations[None], "shared")
 
+    @classmethod
+    def loosely(cls, correlations: Array) -> Self:
+        """One cloud, with a little less than these correlations, which may be singular."""
+        return cls.single(0.98 * correlations + 0.02 * np.eye(len(correlations)))
+
     def as_vector(self) -> Array:
         """The log proportions, the means, and the matrix logarithms of the covariances' roots."""
         log_roots = _of_eigenvalues(self.covariances, lambda v: np.log(np.maximum(v, 1e-12)) / 2)

@@ -59,10 +59,6 @@ class FactorModel:
     mixture: ScoreMixture
 
     @property
-    def n_row_clusters(self) -> int:
-        return self.mixture.means.shape[0]
-
-    @property
     def n_components(self) -> int:
         return self.mixture.means.shape[0]
 
@@ -88,7 +84,7 @@ class FactorModel:
         return self.mixture.n_parameters + sum(law.n_parameters for law in self.laws)
 
     def as_vector(self) -> Array:
-        return np.concatenate([part.as_vector() for part in (*self.laws, self.mixture)])
+        return np.concatenate([*(law.as_vector() for law in self.laws), self.mixture.as_vector()])
 
     def with_vector(self, vector: Array) -> Self:
         *of_laws, rest = np.split(vector, np.cumsum([law.as_vector().size for law in self.laws]))
@@ -119,9 +115,9 @@ class FactorModel:
         votes = np.clip(loadings / 0.1, -1, 1) + loadings / (1 + len(loadings))
         return np.where(np.bincount(self.column_labels, votes) < 0, -1.0, 1.0)
 
-    def reordered(self, row_clusters: Array, column_clusters: Array) -> Self:
-        """With these row clusters, and the column clusters in this order."""
-        mixture = self.mixture.some_clusters(row_clusters)
+    def reordered(self, components: Array, column_clusters: Array) -> Self:
+        """With these components, and the column clusters in this order."""
+        mixture = self.mixture.some_clusters(components)
         covariances = mixture.covariances[:, column_clusters][:, :, column_clusters]
         return replace(
             self,
@@ -147,6 +143,24 @@ class Criteria:
         )
         penalty = rows.penalty(model.n_parameters) + (len(sizes) - 1) * np.log(sizes.sum()) / 2
         return cls(loglik, float(loglik + of_labels), float(loglik + of_labels - penalty))
+
+    @classmethod
+    def with_outliers(
+        cls, model: FactorModel, loglik: float, probabilities: Array, rows: Rows, weights: Array
+    ) -> Self:
+        """The rows that have lost their `weights` are taken as known members of a noise component.
+
+        So the criteria are those of the whole table, and any two fits of it can be compared.
+        """
+        kept = cls.of(model, loglik, probabilities, rows)
+        if not len(outliers := np.flatnonzero(weights > rows.weights)):
+            return kept
+        strays, counts = rows.take(outliers), np.array([rows.size, weights[outliers].sum()])
+        added = float(counts @ np.log(counts / counts.sum()))
+        for law, cells, sizes in zip(model.laws, strays.cells, strays.sizes, strict=True):
+            i, j, x = cells.densified().entries()
+            added += float(weights[outliers][i] @ law.log_stray(x, j, sizes[i]))
+        return cls(loglik + added, kept.complete_loglik + added, kept.icl + added - rows.penalty(1))
 
 
 def by_set(values: Array, laws: Sequence[Law]) -> list[Array]:

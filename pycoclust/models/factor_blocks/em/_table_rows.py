@@ -7,7 +7,12 @@ from pycoclust.cells._cells import Cells
 from pycoclust.data._table import Table
 from pycoclust.models.factor_blocks.em._model import Rows
 from pycoclust.models.factor_blocks.laws._law import Law
-from pycoclust.models.factor_blocks.laws._registry import law_for, row_sizes
+from pycoclust.models.factor_blocks.laws._registry import (
+    has_open_margins,
+    has_open_transform,
+    law_for,
+    row_sizes,
+)
 
 
 def first_laws(table: Table, cells: Sequence[Cells], weights: Array) -> list[Law]:
@@ -16,6 +21,19 @@ def first_laws(table: Table, cells: Sequence[Cells], weights: Array) -> list[Law
         law_for(typed.spec, len(typed.levels[0]) if typed.levels else 0, set_cells, weights)
         for typed, set_cells in zip(table.sets, cells, strict=True)
     ]
+
+
+def open_transforms(table: Table) -> tuple[int, ...]:
+    return tuple(d for d, typed in enumerate(table.sets) if has_open_transform(typed.spec))
+
+
+def open_margins(table: Table, laws: Sequence[Law]) -> tuple[int, ...]:
+    """The sets that have margins though nobody asked for them."""
+    return tuple(
+        d
+        for d, typed in enumerate(table.sets)
+        if has_open_margins(typed.spec) and laws[d].sizes_its_rows
+    )
 
 
 def rows_of(

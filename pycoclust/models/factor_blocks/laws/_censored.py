@@ -43,7 +43,7 @@ class CensoredLaw(NormalLaw, TabulatedLaw):
         transform = plain.transform.shifted(
             np.where(bounds.is_bounded, means[0], 0), np.where(bounds.is_bounded, variances, 1)
         )
-        return cls(**vars(plain) | {"transform": transform} | vars(bounds))
+        return cls(**vars(replace(plain, transform=transform)), **vars(bounds))
 
     @property
     def bounds(self) -> Bounds:

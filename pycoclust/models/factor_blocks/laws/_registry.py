@@ -27,7 +27,8 @@ from pycoclust.models.factor_blocks.laws._unskewing import Unskewing
 
 # Milder skew does little harm, and parameters in the data's own units are easier to read.
 _CLEARLY_SKEWED = 1.0
-# The total of fewer counts says more about a row's scores than about its size.
+# The total of fewer counts says more about a row's scores than about its size. From this many
+# on, the search tries the set with margins and without.
 _FEWEST_COLUMNS_FOR_MARGINS = 50
 
 
@@ -54,6 +55,23 @@ def with_inferred_transform(spec: ColumnSet, cells: Cells, weights: Array) -> Co
     if isinstance(spec, Gaussian) and (skews(spec, cells, weights) > _CLEARLY_SKEWED).any():
         return dataclasses.replace(spec, transform="power")
     return spec
+
+
+def has_open_transform(spec: ColumnSet) -> bool:
+    return isinstance(spec, Gaussian) and spec.transform == "power"
+
+
+def has_open_margins(spec: ColumnSet) -> bool:
+    return isinstance(spec, Poisson) and spec.margins is None
+
+
+def without_margins(spec: ColumnSet) -> ColumnSet:
+    return dataclasses.replace(spec, margins=False) if isinstance(spec, Poisson) else spec
+
+
+def is_measurement(spec: ColumnSet) -> bool:
+    """One whose cells can be wild. Ranks cannot."""
+    return isinstance(spec, Gaussian) and spec.transform != "rank"
 
 
 def _known_effects(spec: ColumnSet) -> Array | None:

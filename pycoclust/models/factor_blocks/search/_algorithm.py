@@ -6,7 +6,6 @@ from typing import get_args
 
 import numpy as np
 
-from pycoclust._repeats import repeats
 from pycoclust._typing import Array
 from pycoclust.core._workers import Workers
 from pycoclust.models.factor_blocks.em._em import Design, ScoredRows, run_to_maximum
@@ -45,7 +44,7 @@ class Outcome:
     partition: Partition
     row_fits: list[RowFit]
     chosen: RowFit
-    n_rows_searched: int
+    rows_searched: Rows
 
 
 class _Table:
@@ -97,20 +96,22 @@ def fit_factor_blocks(
     scales = table.scales if numbers == (1,) else table.scales_for_mixtures()
     search = table.mixtures(scales)
     best = search.best(request)
-    has_groups = None if numbers == (1,) else best.has_groups
+    has_groups = best.has_groups if request.needs_verdict and numbers != (1,) else None
     if has_groups is False and numbers:
         # Too few components, or too many, can hide groups that are there.
         has_groups = search.best(replace(request, row_numbers=None)).has_groups
 
     # 3. Choose what to report: the components, the modes that they form, or one cloud.
     workers.announce("Final fit")
-    rows, segment_numbers, row_fits = table.rows, (), search.tried
+    rows, row_fits = table.rows, search.tried
+    segment_numbers: tuple[int, ...] = ()
+    searched = table.some_rows
     has_classes = (rows.known_labels != UNKNOWN).any()
     may_be_one = 1 in possible_row_numbers(rows, request)
     is_mixture_asked = has_classes or (request.covariance is not None and not may_be_one)
     if request.criterion != "groups" and (numbers is None or len(numbers) > 1):
         chosen, row_fits = _by_criterion(rows, best, request, workers.rng())
-        final = converged(rows, chosen.model, request.n_iter)
+        final, searched = converged(rows, chosen.model, request.n_iter), rows
     elif has_groups or is_mixture_asked or request.criterion != "groups":
         chosen = _with_best_covariance(best, request)
         final, row_fits = converged(rows, chosen.model, request.n_iter), search.tried
@@ -131,7 +132,6 @@ def fit_factor_blocks(
     groups = np.arange(final.model.n_components)
     if has_groups and request.criterion == "groups" and not has_classes:
         final, groups = _grouped(final, chosen, best.smallest_share, request)
-    n_searched = int(repeats(table.some_rows.weights, len(table.some_rows)).sum())
     return Outcome(
         final,
         groups,
@@ -141,7 +141,7 @@ def fit_factor_blocks(
         best.partition,
         row_fits,
         chosen,
-        n_searched,
+        searched,
     )
 
 

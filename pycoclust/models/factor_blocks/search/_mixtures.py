@@ -91,7 +91,9 @@ class MixtureSearch:
             return replace(best, fit=min(best.search.tried, key=lambda fit: fit.n_components))
         for rival in rivals:
             # Groups of rows can make distinct scores correlate so highly that the match joins them.
-            if rival.bic > best.bic and (scales.clear.n_clusters == 1 or _may_serve(rival, request)):
+            if rival.bic > best.bic and (
+                scales.clear.n_clusters == 1 or _may_serve(rival, request)
+            ):
                 best = rival
         if request.row_numbers == (1,):
             return best
@@ -137,7 +139,9 @@ class MixtureSearch:
             return best
         classes = LatentClasses(rows, scales.laws).best(numbers, self._workers.rng())
         # The classes pay no charge for their number, so neither does their rival.
-        to_beat = max(replace(each, fit=fit).bic for each in self._tried for fit in each.search.tried)
+        to_beat = max(
+            replace(each, fit=fit).bic for each in self._tried for fit in each.search.tried
+        )
         if classes.gain < to_beat - self._independent_bic():
             return best
         partitions = [each.partition for each in scales.found]

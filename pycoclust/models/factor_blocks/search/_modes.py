@@ -53,12 +53,15 @@ class Ridge:
     def distance(self) -> float:
         return float((self.points[-1] - self.points[0]) @ self.axis)
 
+    def reversed(self) -> Self:
+        return type(self)(self.points[::-1], self.log_densities[::-1], -self.axis)
+
     def p_value(self, measured: Measured, members: Array) -> float:
         """That the valley holds no fewer of these rows than the emptier peak, as Poisson counts."""
         heights, lowest = self.log_densities, int(self.log_densities.argmin())
         if lowest in (0, len(heights) - 1):
             return 1.0
-        places = [heights[:lowest].argmax(), lowest, lowest + heights[lowest:].argmax()]
+        places = np.array([heights[:lowest].argmax(), lowest, lowest + heights[lowest:].argmax()])
         gaps = measured.points @ self.axis - (self.points[places] @ self.axis)[:, None]
         first, valley, second = (np.abs(gaps) < _WINDOW) @ (members * measured.weights)
         peak = min(first, second)
@@ -114,6 +117,11 @@ class Density:
 
     def modes(self) -> Array:
         return self._joined(lambda _, ratio: ratio < SHALLOW)
+
+    def joined_to(self, n_groups: int) -> Array:
+        """Each component's group, when the highest passes have left so many."""
+        n_joins = iter(range(len(self.means) - n_groups))
+        return self._joined(lambda *_: next(n_joins, None) is None)
 
     def clear_modes(self, measured: Measured, probabilities: Array) -> Array:
         """Only a valley that is evidence by itself keeps two of these apart."""

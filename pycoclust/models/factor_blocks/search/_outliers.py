@@ -80,8 +80,12 @@ def wild_rows(measurements: list[Cells], weights: Array) -> Array:
     lie as close together as ordinary ones are spared too, since they are a group.
     """
     sets = [(cells, _RobustDeviates(cells, weights)) for cells in measurements]
-    n_wild, excess, log_ratios = sum((z.row_sums(cells) for cells, z in sets), np.zeros((3, len(weights))))
-    is_wild = ((n_wild > 0.5) | (excess > 1e-6)) & (log_ratios > np.log(weights.sum())) & (weights > 0)
+    n_wild, excess, log_ratios = sum(
+        (z.row_sums(cells) for cells, z in sets), np.zeros((3, len(weights)))
+    )
+    is_wild = (
+        ((n_wild > 0.5) | (excess > 1e-6)) & (log_ratios > np.log(weights.sum())) & (weights > 0)
+    )
     if weights[is_wild].sum() >= (fewest := fewest_in_a_group(weights.sum())):
         wild = np.flatnonzero(is_wild)
         points = np.hstack([c.rows(wild).densified().apply(z.linear).matrix for c, z in sets])

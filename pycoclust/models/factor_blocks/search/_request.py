@@ -19,5 +19,6 @@ class Request:
     n_iter: int
     criterion: Criterion = "groups"
     keeps_outliers: bool = False
+    needs_verdict: bool = True
     open_transforms: tuple[int, ...] = ()  # the sets whose power transform is to be chosen
     open_margins: tuple[int, ...] = ()  # and those whose margins are

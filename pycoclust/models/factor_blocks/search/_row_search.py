@@ -61,8 +61,7 @@ def first_model(laws: Sequence[Law], partition: Partition) -> FactorModel:
     started = tuple(
         law.started(part) for law, part in zip(laws, by_set(loadings, laws), strict=True)
     )
-    correlations = 0.98 * partition.correlations + 0.02 * np.eye(partition.n_clusters)
-    return FactorModel(started, partition.labels, ScoreMixture.single(correlations))
+    return FactorModel(started, partition.labels, ScoreMixture.loosely(partition.correlations))
 
 
 class RowSearch:
@@ -113,7 +112,9 @@ class RowSearch:
         single = by_number.get(1, self.single).merit
         return by_number[broad_number({k: fit.merit for k, fit in by_number.items()}, single)]
 
-    def scouted(self, numbers: Sequence[int], covariance: Covariance, rng: np.random.Generator) -> RowFit:
+    def scouted(
+        self, numbers: Sequence[int], covariance: Covariance, rng: np.random.Generator
+    ) -> RowFit:
         """The best by rough fits alone. They look ahead, since BIC can fall before it rises."""
         single, merits = self._starts.best(1, covariance, rng).merit, {}
         for k in numbers:

@@ -34,7 +34,12 @@ class Transforms:
         return tuple(bent)
 
     def with_mixture(
-        self, rows: Rows, pooled: tuple[Law, ...], partition: Partition, numbers: Sequence[int] | None, rng: np.random.Generator
+        self,
+        rows: Rows,
+        pooled: tuple[Law, ...],
+        partition: Partition,
+        numbers: Sequence[int] | None,
+        rng: np.random.Generator,
     ) -> tuple[Law, ...]:
         """Components are sought with and without the `pooled` transforms, as each can hide some.
 
@@ -44,7 +49,9 @@ class Transforms:
             return pooled
         bics = []
         for laws in (pooled, tuple(self._straight.get(d, law) for d, law in enumerate(pooled))):
-            fit = RowSearch(rows, first_model(laws, partition), 2).scouted(numbers or range(1, _MOST_COMPONENTS + 1), "shared", rng)
+            fit = RowSearch(rows, first_model(laws, partition), 2).scouted(
+                numbers or range(1, _MOST_COMPONENTS + 1), "shared", rng
+            )
             bics.append((fit.merit.bic, laws))
             if fit.n_components > 1:
                 laws = self.within(rows, laws, fit.probabilities)

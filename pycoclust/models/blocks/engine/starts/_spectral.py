@@ -6,7 +6,7 @@ import numpy as np
 
 from pycoclust._typing import Array
 from pycoclust.core._kmeans import kmeans
-from pycoclust.core._labels import ROWS, best_match, most_probable, one_hot
+from pycoclust.core._labels import ROWS, best_match, one_hot
 from pycoclust.models.blocks.engine._model import BlockModel, SetStatistics, Size
 from pycoclust.models.blocks.engine.em._e_and_m_steps import Mixture
 from pycoclust.models.blocks.engine.em._state import State

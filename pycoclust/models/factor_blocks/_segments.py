@@ -1,0 +1,91 @@
+"""Cutting one cloud of rows into segments, by k-means on the scores of the fit without clusters."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from pycoclust._errors import InputError, counted
+from pycoclust._typing import Array
+from pycoclust.core._kmeans import centres_of, kmeans
+from pycoclust.core._labels import largest_first, one_hot
+from pycoclust.models.factor_blocks._fit import FittedFactors
+from pycoclust.models.factor_blocks._row_clusters import MOST_LLOYD_STEPS, Segments
+from pycoclust.models.factor_blocks.search._correlations import spread_evenly
+
+USUAL_NUMBERS = range(2, 9)
+# One cloud has many nearly equal cuts, so it takes many runs for two seeds to find the same one.
+_RUNS, _RUNS_TO_COUNT, _MOST_ROWS, _MOST_IN_A_SILHOUETTE = 200, 10, 3000, 1000
+
+
+def _best_labels(
+    points: Array, weights: Array, k: int, n_runs: int, rng: np.random.Generator
+) -> Array:
+    """Of the run that explains most of the variance of the points, (H, n)."""
+    best, most = np.zeros(0, np.intp), -np.inf
+    for _ in range(n_runs // _RUNS_TO_COUNT):
+        runs = kmeans(points, k, _RUNS_TO_COUNT, MOST_LLOYD_STEPS, rng, weights)
+        squares = (centres_of(points, runs, k, weights) ** 2).sum(axis=2)
+        explained = ((one_hot(runs, k) @ weights) * squares).sum(axis=1).round(8)
+        if explained.max() > most:
+            best, most = runs[explained.argmax()], explained.max()
+    return best
+
+
+def silhouette(points: Array, weights: Array, labels: Array) -> float:
+    """Rousseeuw's (1987) mean of (b - a) / max(a, b).
+
+    a is a row's mean distance to the rest of its cluster, and b that to the nearest other cluster.
+    """
+    labels, every = np.unique(labels, return_inverse=True)[1], np.arange(len(labels))
+    members = one_hot(labels, labels.max() + 1) * weights
+    totals, sizes = members @ cdist(points.T, points.T), members.sum(axis=1)
+    others = sizes[labels] - np.minimum(weights, 1)
+    a, means = totals[labels, every] / np.maximum(others, 1e-12), totals / sizes[:, None]
+    means[labels, every] = np.inf if len(sizes) > 1 else a
+    b = means.min(axis=0)
+    return float(np.average((others > 0) * (b - a) / (np.maximum(a, b) + 1e-300), weights=weights))
+
+
+def best_segments(
+    scores: Array,
+    strengths: Array,
+    weights: Array,
+    numbers: Sequence[int],
+    rng: np.random.Generator,
+) -> Segments:
+    """Distances are as between the rows' fitted cells. The silhouette chooses among `numbers`."""
+    counted_rows = np.flatnonzero(weights)
+    some = np.sort(rng.permutation(counted_rows)[:_MOST_ROWS])
+    points, some_weights = (scores[some] * strengths).T, weights[some]
+    k = numbers[0]
+    if len(numbers) > 1:
+        few = spread_evenly(len(some), _MOST_IN_A_SILHOUETTE)
+        cuts = {k: _best_labels(points, some_weights, k, _RUNS_TO_COUNT, rng) for k in numbers}
+        k = max(cuts, key=lambda k: silhouette(points[:, few], some_weights[few], cuts[k][few]))
+    labels = np.unique(_best_labels(points, some_weights, k, _RUNS, rng), return_inverse=True)[1]
+    centres = centres_of(scores[some].T, labels, labels.max() + 1, some_weights)
+    return Segments(np.arange(len(centres)), centres, strengths).refitted(scores, weights)
+
+
+def segmented(single: FittedFactors, numbers: Sequence[int]) -> FittedFactors:
+    """A fit without row clusters, with its rows cut into one of these numbers of segments."""
+    weights, strengths = single.fitted_weights, single.factors.score_strengths
+    n_distinct = len(np.unique((single.scores * strengths)[weights > 0].round(6), axis=0))
+    if not (possible := [k for k in numbers if k <= n_distinct]):
+        raise InputError(
+            f"The rows have only {counted(n_distinct, 'distinct score')}, which cannot make "
+            f"{counted(numbers[0], 'segment')}. Ask for fewer."
+        )
+    rng = np.random.default_rng(single.settings["random_state"])
+    return with_segments(single, best_segments(single.scores, strengths, weights, possible, rng))
+
+
+def with_segments(single: FittedFactors, segments: Segments) -> FittedFactors:
+    probabilities = segments.memberships(
+        single.probabilities, single.scores, single.score_variances
+    )
+    fitted = replace(single, clusters=segments, probabilities=probabilities)
+    order = largest_first(fitted.row_labels, fitted.fitted_weights)
+    return fitted.arranged(order, np.arange(fitted.n_column_clusters))

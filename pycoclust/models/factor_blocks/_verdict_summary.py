@@ -1,0 +1,85 @@
+"""Whether the rows form groups, in plain words and with the evidence."""
+
+import pandas as pd
+
+from pycoclust._dialect import dialect
+from pycoclust._document import Facts
+from pycoclust._errors import counted
+from pycoclust._numbering import label
+from pycoclust.core._summary import name_list
+from pycoclust.models.factor_blocks._fit import FittedFactors
+from pycoclust.models.factor_blocks._separation import has_groups, separation
+
+_MOST_PAIRS = 4
+_CONTINUUM = "The rows differ by degree along the scores, and no separate groups stand out."
+
+
+def _pairs(lines: pd.DataFrame) -> str:
+    names = [
+        f"{label(g)} and {label(h)}"
+        for g, h in zip(lines.row_cluster, lines.other_cluster, strict=True)
+    ]
+    rest = f", and {len(names) - _MOST_PAIRS} more pairs" * (len(names) > _MOST_PAIRS)
+    return "; ".join(names[:_MOST_PAIRS]) + rest
+
+
+def _against_groups(fitted: FittedFactors) -> str:
+    tried = fitted.tables["selection"]
+    tried = tried[tried.n_column_clusters == fitted.n_column_clusters]
+    if "bic" not in tried or tried.n_row_clusters.min() > 1 or tried.n_row_clusters.max() == 1:
+        return "The search found no clear valley in the density of the scores."
+    if (best := tried.n_row_clusters[tried.bic.idxmax()]) == 1:
+        return "No mixture fits better than one normal cloud does, by BIC."
+    return (
+        f"A mixture of {best} components fits better than one, as it would any skewed or "
+        "long-tailed cloud, but it shows no valley that passes the checks."
+    )
+
+
+def _for_groups(fitted: FittedFactors) -> Facts:
+    pairs, n = separation(fitted).sort_values("valley", ascending=False), fitted.n_row_clusters
+    verdict = f"Yes. The rows form {n} groups, with fewer rows between them."
+    if not pairs.distinct.all():
+        verdict = (
+            f"Yes. The rows form groups, though not all of these {n} clusters are clearly apart."
+        )
+    closest = pairs[pairs.distinct][:1]
+    evidence = []
+    if len(closest):
+        which = f" the closest {'' if pairs.distinct.all() else 'distinct '}pair," * (n > 2)
+        depth = "under 1%" if closest.valley.item() < 0.01 else f"{closest.valley.item():.0%}"
+        evidence.append(
+            f"Between{which} {_pairs(closest)}{',' * (n > 2)} the density falls to {depth} of the lower peak."
+        )
+    if not pairs.distinct.all():
+        evidence.append(f"No clear valley parts {_pairs(pairs[~pairs.distinct])}.")
+    return [("Groups of rows?", verdict), ("Evidence", " ".join(evidence))]
+
+
+def verdict_facts(fitted: FittedFactors) -> Facts:
+    verdict, n = has_groups(fitted), fitted.n_row_clusters
+    is_mixture = n > 1 and fitted.factors.n_components > 1
+    cuts = f" The {n} segments below are useful cuts, and not types of row." * (n > 1)
+    if verdict is None:
+        return [("Groups of rows?", "Not examined, since one row cluster was asked for." + cuts)]
+    if verdict and is_mixture:
+        return _for_groups(fitted)
+    if verdict:
+        return [("Groups of rows?", "Yes, but this fit sets them aside." + cuts)]
+    if is_mixture:
+        cuts = f" The {n} clusters below are a mixture's components, and not types of row."
+    elif n == 1:
+        cuts = " " + dialect().message("For useful cuts of them, call segments().")
+    return [("Groups of rows?", f"No. {_CONTINUUM}{cuts}"), ("Evidence", _against_groups(fitted))]
+
+
+def outlier_facts(fitted: FittedFactors) -> Facts:
+    if not len(fitted.outliers):
+        return []
+    names = name_list(fitted.table.source.rows[fitted.outliers], 6)
+    return [
+        (
+            "Outliers",
+            f"{counted(len(fitted.outliers), 'row')} set aside from the estimates: {names}",
+        )
+    ]
