@@ -58,22 +58,6 @@ def imputation(setting):
     report("Mean", slashed(np.mean(lines, axis=0)))
 
 
-def classes(setting):
-    report("Row ARI", "given: ours / k-means / mixture / coclust; free: ours / mixture / coclust")
-    lines = []
-    for name, table, peers in _tables(setting, "classes"):
-        known = table.pop("class")
-        given = _fit(setting, table, n_row_clusters=known.nunique())[0]
-        free, seconds = _fit(setting, table)
-        line = [ari(given.row_labels, known), peers.kmeans_given, peers.mixture_given]
-        line += [peers.coclust_given, ari(free.row_labels, known), peers.mixture_free]
-        lines.append([*line, peers.coclust_free])
-        figures = f"{slashed(lines[-1][:4], 2)}; {slashed(lines[-1][4:], 2)}"
-        report(f"{name}, {known.nunique()} classes", f"{figures}; {_outcome(free, seconds)}")
-    means = np.nanmean(lines, axis=0)
-    report("Mean", f"{slashed(means[:4])}; {slashed(means[4:])}")
-
-
 def planted(setting):
     """800 x 48, with four types in every cluster, random signs and 10% of the cells missing."""
     lines = []
@@ -189,4 +173,4 @@ def speed(setting):
 
 
 if __name__ == "__main__":
-    main(__doc__, [scales, imputation, classes, planted, no_groups, untidy, coverage, speed])
+    main(__doc__, [scales, imputation, planted, no_groups, untidy, coverage, speed])

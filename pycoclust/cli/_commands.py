@@ -87,6 +87,16 @@ def fit(arguments: Namespace) -> None:
         )
     kind = inspect.signature(model).return_annotation
     files = [f"{name}.csv" for name in ("row_labels", "column_labels", *kind._csv_fields)]
+    files += ["enumeration.csv"] * (arguments.enumeration is not None)
+    for name in ("segments", "enumeration"):
+        if getattr(arguments, name) is not None and not hasattr(kind, name):
+            raise InputError(f"The model {arguments.model} takes no --{name}. Remove that.")
+    n_segments = (
+        None
+        if arguments.segments in (None, SUGGESTED)
+        else whole(arguments.segments, "--segments", least=2)
+    )
+    n_resamples = whole(arguments.enumeration or 0, "--enumeration", least=0)
     files += ["fit.pcc", "report.html"]
     if arguments.cut is not None and not hasattr(kind, "cut"):
         raise InputError("--cut needs one row partition. In Python, cut each of fit.views.")
@@ -94,6 +104,8 @@ def fit(arguments: Namespace) -> None:
     check_folder(folder)
     check_free((folder / name for name in files), arguments.force)
     result = model(_table(arguments), **options, progress=False if arguments.quiet else None)
+    if arguments.segments is not None:
+        result = result.segments(n_segments)
     fine = result
     if arguments.cut is not None:
         # Too few clusters to merge is no reason to lose a finished fit.
@@ -103,6 +115,9 @@ def fit(arguments: Namespace) -> None:
         rows["fine_cluster"] = fine.row_labels.to_numpy()
     tables = [as_csv(rows), as_csv(_column_table(result))]
     tables += [_named_csv(getattr(result, name)) for name in kind._csv_fields]
+    if arguments.enumeration is not None:
+        seed = result.settings["random_state"]
+        tables.append(_named_csv(result.enumeration(n_resamples=n_resamples, random_state=seed)))
     writers = [*map(_bytes_writer, tables), result.save, result.report]
     write_all(folder, dict(zip(files, writers, strict=True)))
     if not arguments.quiet:

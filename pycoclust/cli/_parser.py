@@ -111,7 +111,17 @@ FITTING: dict[str, tuple[str, _Settings]] = {
     ),
     "algorithm": ("--algorithm", {"metavar": "NAME", "help": "sem, vem or cem"}),
     "search": ("--search", {"metavar": "NAME", "help": "split_merge, greedy or exhaustive"}),
-    "criterion": ("--criterion", {"metavar": "NAME", "help": "icl, exact_icl or perplexity"}),
+    "criterion": (
+        "--criterion",
+        {
+            "metavar": "NAME",
+            "help": "icl, exact_icl or perplexity; in factor_blocks groups, bic or icl",
+        },
+    ),
+    "keep_outliers": (
+        "--keep-outliers",
+        {"action": "store_const", "const": True, "help": "let them shape a factor_blocks fit"},
+    ),
     "max_views": ("--max-views", _count("in multi_view")),
     "n_chains": ("--chains", _count("of a sampler")),
     "n_init": ("--starts", _count("the most starts")),
@@ -186,6 +196,22 @@ def build_parser() -> argparse.ArgumentParser:
         if name != "inspect":
             command.add_argument("--force", action="store_true", help="replace files that exist")
         if name == "fit":
+            command.add_argument(
+                "--segments",
+                nargs="?",
+                const=SUGGESTED,
+                type=int,
+                metavar="N",
+                help="cut the rows of factor_blocks into N segments, or a number that it chooses",
+            )
+            command.add_argument(
+                "--enumeration",
+                nargs="?",
+                const=0,
+                type=int,
+                metavar="RESAMPLES",
+                help="also write the criteria by number of clusters, and with RESAMPLES their test",
+            )
             _add_group(command, "the model", FITTING)
         if name != "report":
             _add_group(command, "reading the file (detected by default)", READING)

@@ -62,11 +62,11 @@ class Comparison(Sectioned):
 
 def _cells_modelled(fit: RowClusteredFit) -> dict[str, tuple[bool, Hashable, float]]:
     """What must match for criteria to be comparable: a density is not a probability."""
-    table = fit.table
+    table, bounds = fit.table, fit.censored_columns()
     return {
         str(table.source.columns[j]): (
             FAMILIES[typed.spec.family].is_continuous,
-            typed.spec._measure,
+            (typed.spec._measure, bounds.get(str(table.source.columns[j]))),
             count,
         )
         for typed in table.sets
@@ -137,7 +137,7 @@ def _notes(fit_a: RowClusteredFit, fit_b: RowClusteredFit, order: Array | None) 
     elif order is None or _cells_modelled(fit_a) != _cells_modelled(fit_b):
         reason = (
             "The fits model different cells, or one treats as continuous what the other treats "
-            "as discrete, as ranks or as zeros"
+            "as discrete, as ranks, as zeros or as censored"
         )
     elif not _have_the_same_values(fit_a, fit_b, order):
         reason = "The fits' tables differ in their values, their units or their holes"

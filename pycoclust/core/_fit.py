@@ -281,6 +281,10 @@ class RowClusteredFit(ClusteredFit):
         """What BIC would charge for those."""
         return 0.0
 
+    def censored_columns(self) -> dict[str, tuple[float, float]]:
+        """The floor and the ceiling of each column whose heaps have a mass, not a density."""
+        return {}
+
     def ranks_together(self, typed: TypedSet) -> bool:
         """Whether a transform to ranks pools the set's columns."""
         return False

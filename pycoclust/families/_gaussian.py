@@ -242,6 +242,11 @@ class GaussianFamily(Family):
 
     @classmethod
     def for_cells(cls, cells: Cells, spec: Gaussian, n_levels: int) -> "GaussianFamily":
+        if np.isfinite(spec._range).any():
+            raise InputError(
+                "Only factor_blocks takes a set's floor= or ceiling=. Remove it, or for a heap at "
+                "zero give the set zeros=True."
+            )
         if spec.transform == "log" and not spec.zeros and cells.absent == 0:
             raise InputError(
                 "A sparse matrix holds zeros, which have no logarithm. Add zeros=True."

@@ -55,12 +55,15 @@ class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
     __slots__ = ()
     _fitted: FittedFactors
     _presents = (FactorBlocksFit,)
+    _csv_fields = "params", "separation"
     _r_matrices = (*Result._r_matrices, "scores", "predict_scores", "score_errors")
     _r_cluster_matrices = "score_means", "correlations"
 
     def _row_fields(self, data: Data | None = None) -> pd.DataFrame:
         scores = self.scores if data is None else self.predict_scores(data)
         by_name = {f"score_{h}": scores[h].to_numpy() for h in scores}
+        if data is None:
+            by_name["outlier"] = np.isin(np.arange(len(scores)), self._fitted.outliers)
         return super()._row_fields(data).assign(**by_name)
 
     def _column_fields(self) -> list[pd.Series]:
@@ -156,7 +159,7 @@ class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
 
     @property
     def outliers(self) -> pd.Index:
-        """The rows that belong to no cluster and shape no estimate. Their labels are the nearest."""
+        """The rows that belong to no cluster and shape no estimate. Each has the nearest label."""
         return self._fitted.table.source.rows[self._fitted.outliers]
 
     def segments(self, n: int | None = None) -> "FactorBlocksResult":
@@ -217,7 +220,8 @@ class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
         return _frames.by_score(scored(self._fitted, rows).scores, rows.names)
 
     def __repr__(self) -> str:
+        rows = "segments" if self._fitted.row_noun == "segment" else "row clusters"
         return (
-            f"<FactorBlocksResult: {'segments' if self._fitted.row_noun == 'segment' else 'row clusters'} {self.n_row_clusters}; "
+            f"<FactorBlocksResult: {rows} {self.n_row_clusters}; "
             f"column clusters {self.n_column_clusters}; ICL {self.icl:,.1f}>"
         )

@@ -14,8 +14,10 @@ from pycoclust.core._fit import IclTerms, RowClusteredFit
 from pycoclust.core._labels import ROWS
 from pycoclust.models.factor_blocks._identified import Identified
 from pycoclust.models.factor_blocks._row_clusters import Groups, Moments
-from pycoclust.models.factor_blocks.em._model import UNKNOWN, Criteria, FactorModel, Rows
+from pycoclust.models.factor_blocks._valleys import Valleys
+from pycoclust.models.factor_blocks.em._model import UNKNOWN, Criteria, FactorModel, Rows, by_set
 from pycoclust.models.factor_blocks.em._table_rows import rows_of
+from pycoclust.models.factor_blocks.laws._censored import CensoredLaw
 
 COLUMNS = 1  # the side of all the sets' columns together
 _CHANCE = 0.005
@@ -68,6 +70,10 @@ class FittedFactors(RowClusteredFit):
     @cached_property
     def identified(self) -> Identified:
         return Identified(self.rows(), self.factors, self.row_labels)
+
+    @cached_property
+    def valleys(self) -> Valleys:
+        return Valleys(self.rows(), self.factors, self.clusters, self.probabilities)
 
     @property
     def score_means(self) -> Array:
@@ -127,6 +133,17 @@ class FittedFactors(RowClusteredFit):
         """The ICL-BIC charges for those of the columns."""
         is_sized = self.for_columns([law.sizes_its_rows for law in self.factors.laws])
         return {str(name): (True, False) for name in self.columns[is_sized]}
+
+    def censored_columns(self) -> dict[str, tuple[float, float]]:
+        laws = zip(
+            self.factors.laws, by_set(self.columns.to_numpy(), self.factors.laws), strict=True
+        )
+        return {
+            str(names[j]): (law.floors[j], law.ceilings[j])
+            for law, names in laws
+            if isinstance(law, CensoredLaw)
+            for j in np.flatnonzero(law.is_censored)
+        }
 
     def arranged(self, row_clusters: Array, column_clusters: Array) -> Self:
         """With the clusters in these orders, and each score pointing the way of its columns."""

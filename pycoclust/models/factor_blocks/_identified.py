@@ -1,4 +1,4 @@
-"""What the observed cells cannot identify. EM leaves it where it started, so it is reported as NaN."""
+"""What the observed cells cannot identify. EM leaves it at its start, so it is given as NaN."""
 
 from functools import cached_property
 
@@ -39,7 +39,7 @@ class Identified:
 
     @cached_property
     def means(self) -> Array:
-        """(G, H): whether a row cluster has a cell on a score. One cluster's means are fixed at 0."""
+        """(G, H): whether a row cluster has a cell on a score. A lone cluster's means are 0."""
         members = one_hot(self._row_labels, self._row_labels.max() + 1)
         return (members @ self._is_measured.T > 0) | (len(members) == 1)
 
@@ -47,9 +47,10 @@ class Identified:
         notes = []
         if len(pairs := np.argwhere(np.triu(~self.correlations))):
             names = "; ".join(f"{label(h)} and {label(k)}" for h, k in pairs[:4])
+            names += ", among others" * (len(pairs) > 4)
             notes.append(
-                f"No row has cells in both of column clusters {names}{', among others' * (len(pairs) > 4)}. The "
-                "correlation of such scores is not identified, and is given as NaN."
+                f"No row has cells in both of column clusters {names}. The correlation of "
+                "such scores is not identified, and is given as NaN."
             )
         if len(blocks := np.argwhere(~self.means)):
             clusters = listed([label(g) for g in np.unique(blocks[:, 0])])

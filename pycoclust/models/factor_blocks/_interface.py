@@ -7,7 +7,14 @@ from pycoclust._typing import StoredDict
 from pycoclust.core._predictive import AskedRows, Predictive
 from pycoclust.core._stability import Resampler
 from pycoclust.data.sources._sources import Source
-from pycoclust.models.factor_blocks import _frames, _prediction, _resampling, _stored, _summary
+from pycoclust.models.factor_blocks import (
+    _frames,
+    _prediction,
+    _resampling,
+    _separation,
+    _stored,
+    _summary,
+)
 from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.models.factor_blocks._tree import FactorTrees
 
@@ -73,6 +80,9 @@ class FactorBlocksFit(FittedFactors):
             **({"selection": _figures.plot_search} if "column_selection" in self.tables else {}),
             "trace": _trace.plot_chains,
         }
+
+    def drawings(self) -> dict[str, object]:
+        return super().drawings() | {"separation": _separation.crossing_lines(self)}
 
     def panels(self) -> dict[str, list[list["Panel"]]]:
         from pycoclust.models.factor_blocks._table_figure import factor_panel

@@ -1,4 +1,4 @@
-"""The row clusters that are reported: groups of the mixture's components, or segments of a cloud."""
+"""The reported row clusters: groups of the mixture's components, or segments of a cloud."""
 
 from dataclasses import dataclass, replace
 from itertools import combinations

@@ -1,20 +1,17 @@
-"""The evidence that a fit's row clusters are groups: the valley between each two of them."""
+"""A fit's verdict on groups, and its evidence as tables."""
 
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pycoclust._repeats import has_repeats
+from pycoclust._numbering import label
 from pycoclust._typing import Array
-from pycoclust.data._weights import scaled_weights
 from pycoclust.models.factor_blocks._fit import FittedFactors
-from pycoclust.models.factor_blocks.em._em import Design, e_step
-from pycoclust.models.factor_blocks.em._mixture import ScoreMixture
-from pycoclust.models.factor_blocks.em._model import UNKNOWN
-from pycoclust.models.factor_blocks.search._modes import Density, Measured, Ridge, is_clear
+from pycoclust.models.factor_blocks._valleys import Valley
+from pycoclust.models.factor_blocks.search._modes import is_clear
 
-_MOST_ROWS = 10_000
+_MOST_SHOWN = 12
 _COLUMNS = {
     "row_cluster": int,
     "other_cluster": int,
@@ -24,47 +21,6 @@ _COLUMNS = {
     "p_value": float,
     "distinct": bool,
 }
-
-
-@dataclass(frozen=True)
-class Valley:
-    pair: tuple[int, int]
-    ridge: Ridge
-    ratio: float  # of the lowest density on the ridge to that of the lower peak
-    p_value: float
-    overlap: float
-
-
-class Valleys:
-    def __init__(self, fitted: FittedFactors) -> None:
-        rows, model = fitted.rows(), fitted.factors
-        self.rows = np.flatnonzero(rows.weights)
-        if len(self.rows) > _MOST_ROWS:
-            self.rows = np.random.default_rng(0).choice(self.rows, _MOST_ROWS, replace=False)
-        rows = replace(rows.take(self.rows), known_labels=np.full(len(self.rows), UNKNOWN))
-        if not has_repeats(rows.weights):
-            rows = replace(rows, weights=scaled_weights(rows.weights))
-        design = Design(rows, model)
-        self.density = Density(
-            model.mixture, e_step(design, model, None).score_sums.mean_precisions
-        )
-        one_cloud = replace(model, mixture=ScoreMixture.loosely(model.mixture.correlations))
-        self.measured = Measured.of(e_step(design, one_cloud, None), rows.weights)
-        self._probabilities = fitted.probabilities[self.rows]
-        self.pairs = [
-            self._valley(pair, *found)
-            for pair, found in fitted.clusters.passes(self.density).items()
-        ]
-
-    def members(self, pair: tuple[int, int]) -> Array:
-        """Each row's probability of either cluster."""
-        return self._probabilities[:, pair].sum(axis=1)
-
-    def _valley(self, pair: tuple[int, int], ridge: Ridge, log_peak: float) -> Valley:
-        ratio = float(np.exp(min(ridge.log_densities.min() - log_peak, 0)))
-        weights, members = self.measured.weights, self.members(pair)
-        overlap = weights @ self._probabilities[:, pair].min(axis=1) / (weights @ members)
-        return Valley(pair, ridge, ratio, ridge.p_value(self.measured, members), float(overlap))
 
 
 def separation(fitted: FittedFactors) -> pd.DataFrame:
@@ -78,21 +34,77 @@ def separation(fitted: FittedFactors) -> pd.DataFrame:
             each.p_value,
             is_clear(each.ratio, each.p_value) and fitted.verdict is not False,
         )
-        for each in (Valleys(fitted).pairs if fitted.n_row_clusters > 1 else [])
+        for each in (fitted.valleys.pairs if fitted.n_row_clusters > 1 else [])
     ]
     return pd.DataFrame(lines, columns=list(_COLUMNS)).astype(_COLUMNS)
 
 
 def has_groups(fitted: FittedFactors) -> bool | None:
-    """The search's verdict. A fit that was saved without one is judged by its own valleys."""
+    """The search's verdict. A fit that was saved without one is judged by its own clusters."""
     if fitted.verdict is not None:
         return fitted.verdict
-    if fitted.n_row_clusters > 1 and fitted.factors.n_components > 1:
+    if fitted.factors.n_components > 1:
         return bool(separation(fitted).distinct.any())
-    return (
-        False
-        if fitted.settings["n_row_clusters"] is None
-        and fitted.n_row_clusters == 1
-        and "segments" not in fitted.settings
-        else None
+    return False if fitted.settings["n_row_clusters"] is None else None
+
+
+class Crossing(NamedTuple):
+    """The rows of two clusters along their discriminant, from the first one's centre."""
+
+    title: str
+    pair: tuple[int, int]
+    edges: Array  # of the bins
+    counts: Array  # (2, bins)
+    places: Array
+    expected: Array  # in a bin, at those places. One cloud has no law for a part of its rows.
+
+
+def _crossing(fitted: FittedFactors, valley: Valley) -> Crossing:
+    density, measured, axis = fitted.valleys.density, fitted.valleys.measured, valley.ridge.axis
+    origin, labels = valley.ridge.points[0] @ axis, fitted.row_labels[fitted.valleys.rows]
+    t, weights = (
+        measured.points @ axis - origin,
+        [measured.weights * (labels == g) for g in valley.pair],
     )
+    total = np.sum(weights)
+    edges = np.histogram_bin_edges(
+        t[np.isin(labels, valley.pair)], int(np.clip(total**0.5, 10, 40))
+    )
+    counts = np.array([np.histogram(t, edges, weights=of_cluster)[0] for of_cluster in weights])
+    places = expected = np.zeros(0)
+    if fitted.factors.n_components > 1:
+        parts, places = (
+            np.isin(fitted.clusters.of_parts, valley.pair),
+            np.linspace(edges[0], edges[-1], 100),
+        )
+        gaps = places[:, None] - (density.means[parts] @ axis - origin)
+        variances = density.covariances[parts] @ axis @ axis
+        normals = np.exp(-(gaps**2) / (2 * variances)) / np.sqrt(2 * np.pi * variances)
+        expected = (
+            np.average(normals, 1, density.proportions[parts]) * total * (edges[1] - edges[0])
+        )
+    depth = (
+        "no valley" if valley.ratio > 0.995 else f"valley at {valley.ratio:.0%} of the lower peak"
+    )
+    title = f"{label(valley.pair[0])} and {label(valley.pair[1])}: {depth}"
+    return Crossing(title, valley.pair, edges, counts, places, expected)
+
+
+def crossings(fitted: FittedFactors) -> list[Crossing]:
+    """Of the pairs that overlap most."""
+    closest = sorted(fitted.valleys.pairs, key=lambda each: -each.overlap)[:_MOST_SHOWN]
+    return [_crossing(fitted, valley) for valley in closest]
+
+
+def crossing_lines(fitted: FittedFactors) -> dict[str, pd.DataFrame]:
+    """The same as tidy frames, for R."""
+    return {
+        each.title: pd.DataFrame(
+            {
+                "x": np.append((each.edges[1:] + each.edges[:-1]) / 2, each.places),
+                "y": np.append(each.counts.sum(axis=0), each.expected),
+                "group": ["observed"] * each.counts.shape[1] + ["the model"] * len(each.places),
+            }
+        )
+        for each in (crossings(fitted) if fitted.n_row_clusters > 1 else [])
+    }

@@ -25,9 +25,9 @@ from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
 from pycoclust.models.factor_blocks._frames import selection_line, trace
 from pycoclust.models.factor_blocks._row_clusters import Groups, Segments
 from pycoclust.models.factor_blocks._segments import segmented, with_segments
+from pycoclust.models.factor_blocks.em._converged import converged
 from pycoclust.models.factor_blocks.em._em import Design, ScoredRows, e_step
 from pycoclust.models.factor_blocks.em._model import UNKNOWN, Criteria, FactorModel, by_set
-from pycoclust.models.factor_blocks.search._algorithm import converged
 from pycoclust.models.factor_blocks.search._correlations import correlations_of
 from pycoclust.models.factor_blocks.search._partition import fitted_partition
 from pycoclust.models.factor_blocks.search._samples import rows_to_correlate

@@ -49,7 +49,8 @@ def _for_groups(fitted: FittedFactors) -> Facts:
         which = f" the closest {'' if pairs.distinct.all() else 'distinct '}pair," * (n > 2)
         depth = "under 1%" if closest.valley.item() < 0.01 else f"{closest.valley.item():.0%}"
         evidence.append(
-            f"Between{which} {_pairs(closest)}{',' * (n > 2)} the density falls to {depth} of the lower peak."
+            f"Between{which} {_pairs(closest)}{',' * (n > 2)} "
+            f"the density falls to {depth} of the lower peak."
         )
     if not pairs.distinct.all():
         evidence.append(f"No clear valley parts {_pairs(pairs[~pairs.distinct])}.")

@@ -63,20 +63,25 @@ coclust <- function(data, formula = NULL, ..., n_row_clusters = NULL, n_column_c
 #' Factor blocks
 #'
 #' Finds the columns that measure one thing, whatever their types, units and directions, and the
-#' groups of rows in those measures. Each row has a score for each column cluster. One row cluster
-#' is a fair answer: it is a factor analysis in which each column loads on one factor.
+#' groups of rows in those measures. Each row has a score for each column cluster. No groups
+#' is a fair answer: the fit is then a factor analysis in which each column loads on one factor.
 #'
 #' @inheritParams coclust
 #' @param n_row_clusters,n_column_clusters A number, several to choose among, or `NULL` to choose
-#'   freely. `n_column_clusters` is for all sets together.
+#'   freely. `n_column_clusters` is for all sets together. Where the rows form no groups, a given
+#'   number of row clusters gives that many [segments()].
 #' @param covariance That of the scores within a row cluster: `"none"`, `"shared"`, `"diagonal"` or
 #'   `"full"`. By default it is chosen.
+#' @param criterion How the row clusters are counted. `"groups"` counts the modes that valleys keep
+#'   apart. `"bic"` and `"icl"` count the mixture's components, as textbooks do.
+#' @param keep_outliers Whether rows that lie far from all others shape the estimates.
 #' @param row_labels,column_labels Labels that are known, as numbers from 1 or as names, and `NA`
 #'   elsewhere. A whole scoring key as `column_labels` gives a confirmatory analysis.
 #' @param n_init The random starts for each number of row clusters, 4 by default.
 #' @param n_iter The most iterations of the final run of EM, 500 by default.
 #' @return A [fit][pycoclust-fit] that also has `loadings`, `scores`, `score_means`, `correlations`
-#'   and `reliability`. `predict(fit, newdata, type = "scores")` scores new rows.
+#'   and `reliability`. `has_groups` is its verdict on groups of rows, `separation` the evidence, and
+#'   `outliers` the rows that it set aside. `predict(fit, newdata, type = "scores")` scores new rows.
 #' @family models
 #' @examplesIf pycoclust_available()
 #' set.seed(1)
@@ -85,10 +90,10 @@ coclust <- function(data, formula = NULL, ..., n_row_clusters = NULL, n_column_c
 #' plot(fit, "loadings")
 #' @export
 factor_blocks <- function(data, formula = NULL, ..., n_row_clusters = NULL,
-                          n_column_clusters = NULL, covariance = NULL, row_labels = NULL,
-                          column_labels = NULL, row_weights = NULL, frequency_weights = FALSE,
-                          n_init = NULL, n_iter = NULL, random_state = NULL, n_jobs = NULL,
-                          progress = NULL) {
+                          n_column_clusters = NULL, covariance = NULL, criterion = "groups",
+                          keep_outliers = FALSE, row_labels = NULL, column_labels = NULL,
+                          row_weights = NULL, frequency_weights = FALSE, n_init = NULL,
+                          n_iter = NULL, random_state = NULL, n_jobs = NULL, progress = NULL) {
   fit_model("factor_blocks", given("factor_blocks"), match.call())
 }
 

@@ -128,6 +128,15 @@ scores_figure <- function(fit) {
   figure("points", panels, key = "Row cluster")
 }
 
+separation_figure <- function(fit) {
+  panels <- lapply(fit$drawings$separation, function(panel) {
+    panel$group <- factor(panel$group, c("observed", "the model"))
+    panel
+  })
+  figure("lines", panels, "Standard deviations from the first centre towards the second", "Rows",
+         "Rows")
+}
+
 # The fit's figures, with its main one first.
 figure_makers <- function(fit) {
   has <- function(name) NROW(fit[[name]]) > 0
@@ -142,6 +151,7 @@ figure_makers <- function(fit) {
     } else if (has("params")) {
       list(params = params_figure)
     },
+    if (length(fit$drawings$separation)) list(separation = separation_figure),
     if (has("trace")) list(trace = trace_figure),
     if (has("selection")) list(selection = selection_figure),
     if (has("views")) list(views = views_figure),

@@ -13,6 +13,7 @@
 #' | `"params"` | The block parameters |
 #' | `"trace"`, `"selection"` | The course of the algorithm, and the models tried |
 #' | `"loadings"`, `"profiles"`, `"scores"` | For [factor_blocks()]: the columns, the row clusters and the rows |
+#' | `"separation"` | For [factor_blocks()], the rows between each two row clusters |
 #' | `"partitions"` | For [parameter_wise()], the table in each column order |
 #' | `"views"`, `"agreement"`, `"weights"` | For [multi_view()], [consensus()] and [average()] |
 #'

@@ -61,7 +61,7 @@ def _may_serve(mixture: Mixture, request: Request) -> bool:
 
 class MixtureSearch:
     def __init__(self, rows: Rows, scales: Scales, smallest_share: float, workers: Workers) -> None:
-        self._rows, self._scales, self._workers = rows, scales, workers
+        self._rows, self.scales, self._workers = rows, scales, workers
         self._smallest_share = smallest_share
         self._tried: list[Mixture] = []
 
@@ -71,20 +71,20 @@ class MixtureSearch:
         return [fit for search in searches.values() for fit in search.tried]
 
     def _on(self, partitions: list[Partition], request: Request) -> list[Mixture]:
-        task = partial(_on_partition, self._rows, self._scales, request, self._smallest_share)
+        task = partial(_on_partition, self._rows, self.scales, request, self._smallest_share)
         found = self._workers.map([partial(task, partition) for partition in partitions])
         self._tried += found
         return found
 
     def _moved(self, mixture: Mixture, fit: RowFit, partition: Partition) -> Mixture:
         """The same components on another partition."""
-        search, completed = self._scales.row_search(self._rows, partition)
+        search, completed = self.scales.row_search(self._rows, partition)
         fit = search.from_labels(fit.labels, fit.n_components, fit.model.mixture.covariance)
         self._tried.append(replace(mixture, search=search, partition=completed, fit=fit))
         return self._tried[-1]
 
     def best(self, request: Request) -> Mixture:
-        scales = self._scales
+        scales = self.scales
         best, *rivals = self._on([scales.clear, *scales.rivals], request)
         if not scales.columns.has_related and len(scales.clear.labels) > scales.clear.n_clusters:
             # Free loadings can always find two lumps in noise.
@@ -101,7 +101,7 @@ class MixtureSearch:
 
     def _or_finer(self, best: Mixture, request: Request) -> Mixture:
         """If finer columns show the groups better, the coarsest partition that still does."""
-        finer = [each for each in self._scales.finer if each.n_clusters > best.partition.n_clusters]
+        finer = [each for each in self.scales.finer if each.n_clusters > best.partition.n_clusters]
         if not finer:
             return best
         n_found = best.fit.n_components
@@ -121,8 +121,8 @@ class MixtureSearch:
         return best if _may_serve(best, request) else finest
 
     def _independent_bic(self) -> float:
-        p, rows = len(self._scales.columns.completed(self._scales.clear).labels), self._rows
-        model = FactorModel(self._scales.laws, np.zeros(p, np.intp), ScoreMixture.single(np.eye(1)))
+        p, rows = len(self.scales.columns.completed(self.scales.clear).labels), self._rows
+        model = FactorModel(self.scales.laws, np.zeros(p, np.intp), ScoreMixture.single(np.eye(1)))
         model = model.with_columns_in(model.column_labels, np.zeros(p))
         n_parameters = model.n_parameters - sum(
             len(law.slopes) * law.n_slopes for law in model.laws
@@ -132,7 +132,7 @@ class MixtureSearch:
 
     def _or_latent_classes(self, best: Mixture, request: Request) -> Mixture:
         """Latent classes, if they beat the scores. Their columns share scores as BIC allows."""
-        rows, scales, p = self._rows, self._scales, len(best.partition.labels)
+        rows, scales, p = self._rows, self.scales, len(best.partition.labels)
         numbers = [k for k in possible_row_numbers(rows, request) if k > 1]
         is_open = request.covariance in (None, "none") and (rows.known_labels == UNKNOWN).all()
         if not (is_open and numbers and p <= _MOST_COLUMNS_FOR_CLASSES):

@@ -54,7 +54,7 @@ class _RobustDeviates:
         return np.nan_to_num(self._deviates[j] * np.log1p((ratios - 1) * t) / np.log(ratios))
 
     def row_sums(self, cells: Cells) -> Array:
-        """The wild cells, the squares beyond a wild row's, and log Cauchy(z) / normal(z), (3, n)."""
+        """The wild cells, the squares beyond a wild row's, and log Cauchy(z) / normal(z)."""
 
         def total(term: Callable[[Array], Array]) -> Array:
             is_known = ~np.isnan(self._tails[0])
@@ -74,7 +74,7 @@ class _RobustDeviates:
 
 
 def wild_rows(measurements: list[Cells], weights: Array) -> Array:
-    """Flags for the rows that are wild, or have a wild cell, and that suit Cauchy's law better than the normal.
+    """Flags for the rows that are wild or have a wild cell, and suit Cauchy's law best.
 
     The second condition spares a row with one long tail among hundreds of columns. Wild rows that
     lie as close together as ordinary ones are spared too, since they are a group.

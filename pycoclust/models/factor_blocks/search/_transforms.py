@@ -13,7 +13,7 @@ from pycoclust.models.factor_blocks.laws._registry import normal_law
 from pycoclust.models.factor_blocks.search._partition import Partition
 from pycoclust.models.factor_blocks.search._row_search import RowSearch, first_model
 
-_MOST_COMPONENTS = 8  # in a free search: enough to tell a minority from a tail
+_MOST_NUMBERS = 8  # of components: enough to tell a minority from a tail
 
 
 class Transforms:
@@ -38,7 +38,7 @@ class Transforms:
         rows: Rows,
         pooled: tuple[Law, ...],
         partition: Partition,
-        numbers: Sequence[int] | None,
+        numbers: Sequence[int],
         rng: np.random.Generator,
     ) -> tuple[Law, ...]:
         """Components are sought with and without the `pooled` transforms, as each can hide some.
@@ -50,7 +50,7 @@ class Transforms:
         bics = []
         for laws in (pooled, tuple(self._straight.get(d, law) for d, law in enumerate(pooled))):
             fit = RowSearch(rows, first_model(laws, partition), 2).scouted(
-                numbers or range(1, _MOST_COMPONENTS + 1), "shared", rng
+                numbers[:_MOST_NUMBERS], "shared", rng
             )
             bics.append((fit.merit.bic, laws))
             if fit.n_components > 1:

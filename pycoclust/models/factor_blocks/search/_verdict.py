@@ -43,7 +43,10 @@ class Mixture:
 
     @cached_property
     def own_shapes(self) -> list[RowFit]:
-        if self.fit.model.mixture.covariance == "full" or not self._modes(self.fit)[0].any():
+        is_settled = (
+            self.fit.model.mixture.covariance == "full" or self.search.rows.known_labels.max() >= 0
+        )
+        if is_settled or not self._modes(self.fit)[0].any():
             return []
         return self.search.own_shapes(self.fit.n_components, np.random.default_rng(self.seed))
 

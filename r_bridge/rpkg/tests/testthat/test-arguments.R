@@ -2,7 +2,8 @@
 # an @param line, and run `make r-help`. Nothing else is needed, since all that is given is passed on.
 
 # Python's name, and R's where it differs.
-r_names <- c(
+r_names <- c(segments = "segments.pycoclust",
+             
   cut = "cut.pycoclust", impute = "impute.pycoclust", plot = "plot.pycoclust",
   profile = "profile.pycoclust",
   simulate = "simulate.pycoclust", summary = "summary.pycoclust", predict = "predict.pycoclust",

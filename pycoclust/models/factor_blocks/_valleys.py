@@ -1,0 +1,57 @@
+"""The evidence that a fit's row clusters are groups: the valley between each two of them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pycoclust._repeats import has_repeats
+from pycoclust._typing import Array
+from pycoclust.data._weights import scaled_weights
+from pycoclust.models.factor_blocks._row_clusters import Groups
+from pycoclust.models.factor_blocks.em._em import Design, e_step
+from pycoclust.models.factor_blocks.em._mixture import ScoreMixture
+from pycoclust.models.factor_blocks.em._model import UNKNOWN, FactorModel, Rows
+from pycoclust.models.factor_blocks.search._modes import Density, Measured, Ridge
+
+_MOST_ROWS = 10_000
+
+
+@dataclass(frozen=True)
+class Valley:
+    pair: tuple[int, int]
+    ridge: Ridge
+    ratio: float  # of the lowest density on the ridge to that of the lower peak
+    p_value: float
+    overlap: float
+
+
+class Valleys:
+    def __init__(
+        self, rows: Rows, model: FactorModel, clusters: Groups, probabilities: Array
+    ) -> None:
+        self.rows = np.flatnonzero(rows.weights)
+        if len(self.rows) > _MOST_ROWS:
+            self.rows = np.random.default_rng(0).choice(self.rows, _MOST_ROWS, replace=False)
+        rows = replace(rows.take(self.rows), known_labels=np.full(len(self.rows), UNKNOWN))
+        if not has_repeats(rows.weights):
+            rows = replace(rows, weights=scaled_weights(rows.weights))
+        design = Design(rows, model)
+        self.density = Density(
+            model.mixture, e_step(design, model, None).score_sums.mean_precisions
+        )
+        one_cloud = replace(model, mixture=ScoreMixture.loosely(model.mixture.correlations))
+        self.measured = Measured.of(e_step(design, one_cloud, None), rows.weights)
+        self._probabilities = probabilities[self.rows]
+        self.pairs = [
+            self._valley(pair, *found) for pair, found in clusters.passes(self.density).items()
+        ]
+
+    def members(self, pair: tuple[int, int]) -> Array:
+        """Each row's probability of either cluster."""
+        return self._probabilities[:, pair].sum(axis=1)
+
+    def _valley(self, pair: tuple[int, int], ridge: Ridge, log_peak: float) -> Valley:
+        ratio = float(np.exp(min(ridge.log_densities.min() - log_peak, 0)))
+        weights, members = self.measured.weights, self.members(pair)
+        overlap = weights @ self._probabilities[:, pair].min(axis=1) / (weights @ members)
+        return Valley(pair, ridge, ratio, ridge.p_value(self.measured, members), float(overlap))
