@@ -122,8 +122,9 @@ class Result:
             "params", the block parameters; "trace", the chain;
             "selection", the models tried; "partitions", a parameter-wise set in each of its
             orders; "views", the sizes of a multi-view fit's views; or "agreement", a consensus
-            against its bases. Factor blocks also have "loadings", "profiles" and "scores". The
-            default is the fit's main picture, and an unknown kind lists all that it has.
+            against its bases. Factor blocks also have "loadings", "profiles", "scores" and
+            "separation". The default is the fit's main picture, and an unknown kind lists all
+            that it has.
         path : path, optional
             Write the figure there, in the format of its suffix, instead of showing it.
         """

@@ -73,7 +73,9 @@ class FittedFactors(RowClusteredFit):
 
     @cached_property
     def valleys(self) -> Valleys:
-        return Valleys(self.rows(), self.factors, self.clusters, self.probabilities)
+        return Valleys(
+            self.rows(), self.factors, self.clusters, self.probabilities, self.moments.means
+        )
 
     @property
     def score_means(self) -> Array:

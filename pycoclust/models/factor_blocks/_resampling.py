@@ -104,7 +104,12 @@ class FactorResampler(Resampler):
         scored, model = final.scored, final.model
         if self.fitted.factors.n_components < n_clusters:
             clusters: Groups = best_segments(
-                scored.scores, model.score_strengths, final.rows.weights, [n_clusters], rng
+                scored.scores,
+                scored.score_variances,
+                model.score_strengths,
+                final.rows.weights,
+                [n_clusters],
+                rng,
             )
         else:
             clusters = Groups(

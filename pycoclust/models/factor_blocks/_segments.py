@@ -33,14 +33,17 @@ def _best_labels(
     return best
 
 
-def silhouette(points: Array, weights: Array, labels: Array) -> float:
+def silhouette(points: Array, noise: Array, weights: Array, labels: Array) -> float:
     """Rousseeuw's (1987) mean of (b - a) / max(a, b).
 
     a is a row's mean distance to the rest of its cluster, and b that to the nearest other cluster.
+    Each row's `noise`, its points' error variance, adds to its squared distances. Otherwise rows
+    with the same answers would be 0 apart, and every pattern of answers would make a segment.
     """
     labels, every = np.unique(labels, return_inverse=True)[1], np.arange(len(labels))
     members = one_hot(labels, labels.max() + 1) * weights
-    totals, sizes = members @ cdist(points.T, points.T), members.sum(axis=1)
+    squares = cdist(points.T, points.T, "sqeuclidean") + noise + noise[:, None]
+    totals, sizes = members @ np.sqrt(squares * (1 - np.eye(len(labels)))), members.sum(axis=1)
     others = sizes[labels] - np.minimum(weights, 1)
     a, means = totals[labels, every] / np.maximum(others, 1e-12), totals / sizes[:, None]
     means[labels, every] = np.inf if len(sizes) > 1 else a
@@ -50,6 +53,7 @@ def silhouette(points: Array, weights: Array, labels: Array) -> float:
 
 def best_segments(
     scores: Array,
+    variances: Array,
     strengths: Array,
     weights: Array,
     numbers: Sequence[int],
@@ -61,9 +65,13 @@ def best_segments(
     points, some_weights = (scores[some] * strengths).T, weights[some]
     k = numbers[0]
     if len(numbers) > 1:
+        noise = variances[some] @ strengths**2
         few = spread_evenly(len(some), _MOST_IN_A_SILHOUETTE)
         cuts = {k: _best_labels(points, some_weights, k, _RUNS_TO_COUNT, rng) for k in numbers}
-        k = max(cuts, key=lambda k: silhouette(points[:, few], some_weights[few], cuts[k][few]))
+        k = max(
+            cuts,
+            key=lambda k: silhouette(points[:, few], noise[few], some_weights[few], cuts[k][few]),
+        )
     labels = np.unique(_best_labels(points, some_weights, k, _RUNS, rng), return_inverse=True)[1]
     centres = centres_of(scores[some].T, labels, labels.max() + 1, some_weights)
     return Segments(np.arange(len(centres)), centres, strengths).refitted(scores, weights)
@@ -79,7 +87,10 @@ def segmented(single: FittedFactors, numbers: Sequence[int]) -> FittedFactors:
             f"{counted(numbers[0], 'segment')}. Ask for fewer."
         )
     rng = np.random.default_rng(single.settings["random_state"])
-    return with_segments(single, best_segments(single.scores, strengths, weights, possible, rng))
+    return with_segments(
+        single,
+        best_segments(single.scores, single.score_variances, strengths, weights, possible, rng),
+    )
 
 
 def with_segments(single: FittedFactors, segments: Segments) -> FittedFactors:

@@ -63,12 +63,12 @@ def _crossing(fitted: FittedFactors, valley: Valley) -> Crossing:
     density, measured, axis = fitted.valleys.density, fitted.valleys.measured, valley.ridge.axis
     origin, labels = valley.ridge.points[0] @ axis, fitted.row_labels[fitted.valleys.rows]
     t, weights = (
-        measured.points @ axis - origin,
+        valley.places - origin,
         [measured.weights * (labels == g) for g in valley.pair],
     )
     total = np.sum(weights)
     edges = np.histogram_bin_edges(
-        t[np.isin(labels, valley.pair)], int(np.clip(total**0.5, 10, 40))
+        t[np.isin(labels, valley.pair)], int(np.clip(1.5 * total**0.5, 10, 40))
     )
     counts = np.array([np.histogram(t, edges, weights=of_cluster)[0] for of_cluster in weights])
     places = expected = np.zeros(0)

@@ -20,6 +20,7 @@ _MOST_ROWS = 10_000
 class Valley:
     pair: tuple[int, int]
     ridge: Ridge
+    places: Array  # of the rows, on the ridge's axis
     ratio: float  # of the lowest density on the ridge to that of the lower peak
     p_value: float
     overlap: float
@@ -27,7 +28,7 @@ class Valley:
 
 class Valleys:
     def __init__(
-        self, rows: Rows, model: FactorModel, clusters: Groups, probabilities: Array
+        self, rows: Rows, model: FactorModel, clusters: Groups, probabilities: Array, means: Array
     ) -> None:
         self.rows = np.flatnonzero(rows.weights)
         if len(self.rows) > _MOST_ROWS:
@@ -40,18 +41,18 @@ class Valleys:
             model.mixture, e_step(design, model, None).score_sums.mean_precisions
         )
         one_cloud = replace(model, mixture=ScoreMixture.loosely(model.mixture.correlations))
-        self.measured = Measured.of(e_step(design, one_cloud, None), rows.weights)
+        self.measured = Measured.of(e_step(design, one_cloud, None), rows.weights).in_units(
+            self.density.units
+        )
+        self._centres = means * self.density.units
         self._probabilities = probabilities[self.rows]
         self.pairs = [
             self._valley(pair, *found) for pair, found in clusters.passes(self.density).items()
         ]
 
-    def members(self, pair: tuple[int, int]) -> Array:
-        """Each row's probability of either cluster."""
-        return self._probabilities[:, pair].sum(axis=1)
-
     def _valley(self, pair: tuple[int, int], ridge: Ridge, log_peak: float) -> Valley:
         ratio = float(np.exp(min(ridge.log_densities.min() - log_peak, 0)))
-        weights, members = self.measured.weights, self.members(pair)
-        overlap = weights @ self._probabilities[:, pair].min(axis=1) / (weights @ members)
-        return Valley(pair, ridge, ratio, ridge.p_value(self.measured, members), float(overlap))
+        members = self._probabilities[:, pair].T * self.measured.weights
+        places = ridge.places(self.measured, members, self._centres[list(pair)])
+        p_value, overlap = ridge.p_value(places, members.sum(axis=0)), members.min(axis=0).sum()
+        return Valley(pair, ridge, places, ratio, p_value, float(overlap / members.sum()))

@@ -92,8 +92,8 @@ def _mixture(cloud: Cloud, search: MixtureSearch, best: Mixture, request: Reques
     fit = best.fit
     if request.covariance is None and fit.model.mixture.covariance == "shared":
         fit = best.search.best_covariance(fit)
-        if request.row_numbers is None and best.own_shapes:
-            fit = max(fit, best.search.broadest(best.own_shapes), key=lambda each: each.merit.bic)
+        if request.row_numbers is None:
+            fit = max(fit, best.second_opinion, key=lambda each: each.merit.bic)
         if best.has_groups and not best.shows_groups(fit):
             fit = best.fit
     final = converged(cloud.rows, fit.model, request.n_iter)

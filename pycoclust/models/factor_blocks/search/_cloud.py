@@ -8,7 +8,7 @@ from pycoclust.core._workers import Workers
 from pycoclust.models.factor_blocks.em._model import Rows
 from pycoclust.models.factor_blocks.laws._law import Law
 from pycoclust.models.factor_blocks.search._correlations import with_levels_scored
-from pycoclust.models.factor_blocks.search._mixtures import MixtureSearch
+from pycoclust.models.factor_blocks.search._mixtures import MixtureSearch, possible_row_numbers
 from pycoclust.models.factor_blocks.search._outliers import fewest_in_a_group
 from pycoclust.models.factor_blocks.search._request import Request
 from pycoclust.models.factor_blocks.search._samples import rows_to_cluster, rows_to_correlate
@@ -43,8 +43,9 @@ class Cloud:
 
     def scales_for_mixtures(self) -> Scales:
         scales, clear = self.scales, self.scales.columns.completed(self.scales.clear)
+        numbers = possible_row_numbers(self.some_rows, self._request)
         laws = self._transforms.with_mixture(
-            self.some_rows, scales.laws, clear, self._request.row_numbers, self._workers.rng()
+            self.some_rows, scales.laws, clear, numbers, self._workers.rng()
         )
         return scales if laws is scales.laws else self._scales(laws)
 

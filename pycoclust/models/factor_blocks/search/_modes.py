@@ -40,6 +40,10 @@ class Measured:
         prior, units = np.linalg.inv(single.model.mixture.covariances[0]), np.sqrt(precisions)
         return cls(single.scores @ (prior + np.diag(precisions)) / units, units, weights)
 
+    def in_units(self, units: Array) -> Self:
+        """A mixture gives its scores slightly other precisions than one cloud does."""
+        return type(self)(self.points * (units / self.units), units, self.weights)
+
 
 @dataclass(frozen=True)
 class Ridge:
@@ -56,14 +60,25 @@ class Ridge:
     def reversed(self) -> Self:
         return type(self)(self.points[::-1], self.log_densities[::-1], -self.axis)
 
-    def p_value(self, measured: Measured, members: Array) -> float:
+    def places(self, measured: Measured, members: Array, centres: Array) -> Array:
+        """Each row's place on the axis, stretched so that two clusters have these `centres`.
+
+        A row's point is only approximate if its cells are discrete. A stretch makes no valley.
+
+        members : (2, n), each row's weight times its probability of each cluster
+        """
+        t, (first, second) = measured.points @ self.axis, centres @ self.axis
+        low, high = members @ t / np.maximum(members.sum(axis=1), 1e-300)
+        return first + (t - low) * (second - first) / (high - low) if high > low else t
+
+    def p_value(self, places: Array, weights: Array) -> float:
         """That the valley holds no fewer of these rows than the emptier peak, as Poisson counts."""
         heights, lowest = self.log_densities, int(self.log_densities.argmin())
         if lowest in (0, len(heights) - 1):
             return 1.0
-        places = np.array([heights[:lowest].argmax(), lowest, lowest + heights[lowest:].argmax()])
-        gaps = measured.points @ self.axis - (self.points[places] @ self.axis)[:, None]
-        first, valley, second = (np.abs(gaps) < _WINDOW) @ (members * measured.weights)
+        steps = np.array([heights[:lowest].argmax(), lowest, lowest + heights[lowest:].argmax()])
+        gaps = places - (self.points[steps] @ self.axis)[:, None]
+        first, valley, second = (np.abs(gaps) < _WINDOW) @ weights
         peak = min(first, second)
         return float(ndtr((valley - peak) / np.sqrt(valley + peak + 1e-12)))
 
@@ -125,10 +140,12 @@ class Density:
 
     def clear_modes(self, measured: Measured, probabilities: Array) -> Array:
         """Only a valley that is evidence by itself keeps two of these apart."""
+        measured = measured.in_units(self.units)
 
         def is_apart(pair: tuple[int, int], ratio: float) -> bool:
-            members = probabilities[:, pair].sum(axis=1)
-            return is_clear(ratio, self.ridges[pair].p_value(measured, members))
+            ridge, members = self.ridges[pair], probabilities[:, pair].T * measured.weights
+            places = ridge.places(measured, members, self.means[list(pair)])
+            return is_clear(ratio, ridge.p_value(places, members.sum(axis=0)))
 
         return self._joined(is_apart)
 

@@ -150,9 +150,14 @@ class RowSearch:
         return fits
 
     def best_covariance(self, shared: RowFit) -> RowFit:
-        """By ICL, which asks that a freer shape also tell the rows apart."""
+        """By ICL, among those that keep as many modes.
+
+        A freer shape may otherwise spend a component on a tail, and join two groups to pay for it.
+        """
         if shared.n_components == 1:
             return shared
         others = [name for name in get_args(Covariance) if name != "shared"]
         fits = [self.from_labels(shared.labels, shared.n_components, name) for name in others]
+        n_modes = max(shared.density.modes().max(), 1)
+        fits = [fit for fit in fits if fit.density.modes().max() >= n_modes]
         return max([shared, *fits], key=lambda fit: round(fit.merit.icl, 6))

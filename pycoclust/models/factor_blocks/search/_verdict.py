@@ -42,7 +42,7 @@ class Mixture:
         return bool(self.search.gain(fit) > 0 and is_group.sum() > 1)
 
     @cached_property
-    def own_shapes(self) -> list[RowFit]:
+    def _own_shapes(self) -> list[RowFit]:
         is_settled = (
             self.fit.model.mixture.covariance == "full" or self.search.rows.known_labels.max() >= 0
         )
@@ -57,7 +57,7 @@ class Mixture:
         Equal components follow a long tail as a string of lumps, with valleys between them. One
         broad component covers that tail in one piece.
         """
-        close = [fit for fit in self.own_shapes if fit.merit.bic > self.fit.merit.bic - _DECISIVE]
+        close = [fit for fit in self._own_shapes if fit.merit.bic > self.fit.merit.bic - _DECISIVE]
         return max(close, key=lambda fit: fit.merit.bic, default=self.fit)
 
     @cached_property
