@@ -54,11 +54,6 @@ def _on_partition(
     return Mixture(search, completed, fit, smallest_share, int(rng.integers(2**32)))
 
 
-def _may_serve(mixture: Mixture, request: Request) -> bool:
-    """A given number of components need not be the one that shows the groups."""
-    return mixture.gain > 0 if request.row_numbers else mixture.has_groups
-
-
 class MixtureSearch:
     def __init__(self, rows: Rows, scales: Scales, smallest_share: float, workers: Workers) -> None:
         self._rows, self.scales, self._workers = rows, scales, workers
@@ -92,7 +87,7 @@ class MixtureSearch:
         for rival in rivals:
             # Groups of rows can make distinct scores correlate so highly that the match joins them.
             if rival.bic > best.bic and (
-                scales.clear.n_clusters == 1 or _may_serve(rival, request)
+                scales.clear.n_clusters == 1 or rival.has_groups
             ):
                 best = rival
         if request.row_numbers == (1,):
@@ -108,17 +103,17 @@ class MixtureSearch:
         narrowed = replace(request, row_numbers=(n_found,)) if n_found >= _MANY_GROUPS else request
         (finest,) = self._on(finer[-1:], narrowed)
         needed = _SHARE_KEPT * finest.gain
-        if needed <= max(_CLEAR_GAIN, best.gain) or not _may_serve(finest, request):
+        if needed <= max(_CLEAR_GAIN, best.gain) or not finest.has_groups:
             return best
         best, between = finest, finer[:-1]
         while between:
             middle = len(between) // 2
             trial = self._moved(finest, finest.fit, between[middle])
-            if trial.gain >= needed and (request.row_numbers or trial.shows_groups(trial.fit)):
+            if trial.gain >= needed and trial.shows_groups(trial.fit):
                 best, between = trial, between[:middle]
             else:
                 between = between[middle + 1 :]
-        return best if _may_serve(best, request) else finest
+        return best if best.has_groups else finest
 
     def _independent_bic(self) -> float:
         p, rows = len(self.scales.columns.completed(self.scales.clear).labels), self._rows
@@ -154,4 +149,4 @@ class MixtureSearch:
             trials.append(replace(best, search=search, partition=completed, fit=fit))
         self._tried += trials
         chosen = max(trials, key=lambda each: each.bic)
-        return chosen if chosen.bic > to_beat and _may_serve(chosen, request) else best
+        return chosen if chosen.bic > to_beat and chosen.has_groups else best
