@@ -152,6 +152,54 @@ def coverage(setting):
     )
 
 
+def overlapping_shares(setting):
+    """A mixture of 70% and 30% on one score, in 600 rows of four columns."""
+    report("The upper share", "bootstrap error / real spread / coverage of 95% intervals")
+    for separation in (2, 2.5, 3):
+        lines = []
+        for seed in setting.seeds(50):
+            rng = np.random.default_rng(seed)
+            table = rng.normal(separation * (rng.random((600, 1)) < 0.3)) + rng.normal(
+                0, 0.8, (600, 4)
+            )
+            fit = _fit(setting, table, n_row_clusters=2, n_column_clusters=1, covariance="shared")[
+                0
+            ]
+            shares = fit.conf_int(of="row_proportions", n_resamples=50, random_state=seed)
+            upper = shares.iloc[fit.score_means[0].idxmax()]
+            lines.append([upper.estimate, upper.std_error, upper.lower <= 0.3 <= upper.upper])
+        estimates, errors, covers = np.transpose(lines)
+        report(
+            f"Separation {separation}",
+            slashed([errors.mean(), estimates.std(ddof=1), covers.mean()]),
+        )
+
+
+def rare_items(setting):
+    """Six items that 0.5% of 50,000 rows endorse, with loadings of 0.8."""
+    loadings = []
+    for seed in setting.seeds(10):
+        rng = np.random.default_rng(seed)
+        answers = 0.8 * rng.normal(size=(50_000, 1)) + 0.6 * rng.normal(size=(50_000, 6)) > 2.576
+        loadings += list(
+            _fit(setting, answers * 1, n_row_clusters=1, n_column_clusters=1)[0].loadings.loading
+        )
+    errors = np.abs(np.subtract(loadings, 0.8))
+    report(
+        "Rare items: mean loading / share within 0.03 / largest error",
+        slashed([np.mean(loadings), np.mean(errors < 0.03), errors.max()]),
+    )
+
+
+def wide_counts(setting):
+    for p in (50, 52, 75, 100):
+        found = []
+        for seed in setting.seeds(5):
+            truth = pcc.simulate.factor_blocks(400, p, families="poisson", random_state=seed)
+            found.append(_fit(setting, truth.data)[0].n_column_clusters)
+        report(f"Column clusters of {p} counts, for 4", slashed(found, 0))
+
+
 def speed(setting):
     """Smallest first, since the peak of memory is that of the whole process."""
     for n, p in ((10_000, 200), (1000, 200), (1000, 2000), (100_000, 200)):
@@ -173,4 +221,18 @@ def speed(setting):
 
 
 if __name__ == "__main__":
-    main(__doc__, [scales, imputation, planted, no_groups, untidy, coverage, speed])
+    main(
+        __doc__,
+        [
+            scales,
+            imputation,
+            planted,
+            no_groups,
+            untidy,
+            coverage,
+            overlapping_shares,
+            rare_items,
+            wide_counts,
+            speed,
+        ],
+    )

@@ -21,7 +21,9 @@ def cell_density(x, u, named, levels, size=1.0):
             gap = x - named["log_origin"]
             y, jacobian = np.sign(gap) * np.log(np.abs(gap)), 1 / np.abs(gap)
         mean = named["baseline"] + named["slope"] * u
-        return stats.norm.pdf(y, mean, np.sqrt(named["variance"])) * jacobian
+        law = stats.norm(mean, np.sqrt(named["variance"]))
+        density = np.where(x == named.get("floor"), law.cdf(y), law.pdf(y) * jacobian)
+        return np.where(x == named.get("ceiling"), law.sf(y), density)
     if "dispersion" in named:
         mean = np.exp(named["baseline"] + named["slope"] * u)
         return stats.nbinom.pmf(x, size / named["dispersion"], 1 / (1 + mean * named["dispersion"]))

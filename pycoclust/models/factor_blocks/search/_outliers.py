@@ -89,7 +89,7 @@ def wild_rows(measurements: list[Cells], weights: Array) -> Array:
     if weights[is_wild].sum() >= (fewest := fewest_in_a_group(weights.sum())):
         wild = np.flatnonzero(is_wild)
         points = np.hstack([c.rows(wild).densified().apply(z.linear).matrix for c, z in sets])
-        # Two ordinary rows are apart by a squared distance of 2 in each column.
-        is_near = cdist(points, points[:_MOST_COMPARED], "sqeuclidean") < 4 * points.shape[1]
+        # Within twice the usual distance of two rows, whose square is 2 for each column.
+        is_near = cdist(points, points[:_MOST_COMPARED], "sqeuclidean") < 8 * points.shape[1]
         is_wild[wild] = is_near @ weights[wild[:_MOST_COMPARED]] < fewest
     return is_wild

@@ -68,4 +68,4 @@ class Mixture:
     def strays(self) -> Array:
         """Flags for the second opinion's components that lie apart, but are too few for a group."""
         modes, shares = self._modes(self.second_opinion)
-        return shares[modes] < self.smallest_share
+        return shares[modes] < min(self.smallest_share, shares.max())
