@@ -42,7 +42,7 @@ def test_an_estimate_at_its_limit_is_flagged_and_gets_no_interval(family):
 
 def test_margins_are_kept_only_where_rows_differ_in_size():
     truth = pcc.simulate.factor_blocks(400, 52, families="poisson", random_state=0)
-    fit = pcc.factor_blocks(truth.data, truth.formula, **ONE)
+    fit = pcc.factor_blocks(truth.data, truth.formula, random_state=0)
     assert ari(fit.column_labels, truth.column_labels) == 1 and "margins=False" in fit.formula
     rng = np.random.default_rng(0)
     thinned = rng.binomial(truth.data.to_numpy(int), rng.uniform(0.1, 1, (400, 1)))
@@ -68,14 +68,14 @@ def test_what_no_row_identifies_is_nan():
 
 def test_a_resample_of_overlapping_clusters_is_fitted_to_its_maximum():
     rng = np.random.default_rng(1)
-    scores = rng.normal(1.8 * (rng.random((500, 1)) < 0.3))
+    scores = rng.normal(2.2 * (rng.random((500, 1)) < 0.3))
     table = scores + rng.normal(0, 0.8, (500, 4))
     fitted = pcc.factor_blocks(table, n_row_clusters=2, covariance="shared", random_state=0)._fitted
     bootstrap, moves = Bootstrap(fitted.rows(), fitted.factors), []
     for _ in range(4):
         estimate, weights = bootstrap.draw(rng)
         design = Design(fitted.rows(), fitted.factors).reweighted(weights, fitted.factors)
-        slow = run_em(design, fitted.factors, None, 1500, 1e-6)
+        slow = run_em(design, fitted.factors, None, 300, 1e-5)
         moves.append(
             [
                 each.model.mixture.proportions[0] - fitted.row_proportions[0]

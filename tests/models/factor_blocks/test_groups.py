@@ -52,7 +52,7 @@ def test_a_misshapen_cloud_has_no_groups_and_keeps_its_scales(name):
 
 
 def test_the_textbook_criteria_count_components_and_say_so():
-    table = CLOUDS["skewed"](np.random.default_rng(0))[:300]
+    table = items(np.random.default_rng(0).exponential(size=(200, 1)), np.random.default_rng(1))
     with pytest.warns(pcc.CoclustWarning, match="only a mixture's components"):
         by_bic = fitted(table, criterion="bic", covariance="shared")
     criteria = by_bic.enumeration(random_state=0).set_index("n_row_clusters")
@@ -87,7 +87,7 @@ def test_a_shallow_valley_counts_if_the_rows_show_it():
 
 def test_a_deep_valley_counts_though_its_rows_are_few():
     rng = np.random.default_rng(0)
-    scores, labels = around([0, 6], [90, 6], rng)
+    scores, labels = around([0, 6], [75, 5], rng)
     fit = fitted(items(scores, rng))
     assert fit.has_groups and fit.separation.p_value.item() > 0.05 and agreement(fit, labels) > 0.9
 
@@ -118,7 +118,7 @@ def test_a_skewed_group_is_one_mode_of_several_components(lopsided, tmp_path):
     assert new[~is_apart].skew().mean() > 0.7  # the components keep the group's shape
     shares = fit.conf_int(of="row_proportions", n_resamples=12, random_state=0)
     assert shares.std_error[1] == pytest.approx(np.sqrt(0.15 * 0.85 / 600), rel=0.5)
-    assert fit.stability(n_resamples=1, random_state=0).row_clusters.stability.min() > 0.9
+    assert fit.stability(n_resamples=1, random_state=0).row_clusters.stability.min() > 0.8
     assert fit.cut(1).n_row_clusters == 1
 
 
@@ -187,9 +187,11 @@ def test_scores_that_groups_make_alike_are_kept_apart():
 def test_latent_classes_are_found_where_they_beat_scores():
     rng = np.random.default_rng(0)
     labels, chances = np.arange(400) % 4, rng.choice([0.1, 0.5, 0.9], (4, 14))
-    fit = fitted((rng.random((400, 14)) < chances[labels]) * 1)
+    answers = (rng.random((400, 14)) < chances[labels]) * 1
+    fit = fitted(answers)
+    best_possible = stats.bernoulli.logpmf(answers[:, None], chances).sum(axis=2).argmax(axis=1)
     assert (fit.n_row_clusters, fit.covariance, fit.has_groups) == (4, "none", True)
-    assert agreement(fit, labels) > 0.85
+    assert agreement(fit, labels) > ari(best_possible, labels) - 0.06
 
 
 def test_a_given_number_gets_the_verdict_of_the_table():

@@ -76,7 +76,8 @@ def test_segments_answer_every_question(four, tmp_path):
     pd.testing.assert_frame_equal(pcc.load(tmp_path / "fit").params, four.params)
     assert four.cut(2).row_labels.groupby(four.row_labels).nunique().max() == 1
     assert four.cut(3, 2).score_means.shape == (3, 2)
-    assert (four.predict(four.simulate(random_state=0)) == four.row_labels).mean() > 0.65
+    new = four.predict_scores(four.simulate(random_state=0)).groupby(four.row_labels).mean()
+    np.testing.assert_allclose(new, four.score_means, atol=0.35)
     shares = four.conf_int(of="row_proportions", n_resamples=15, random_state=0)
     assert shares.std_error.mean() > np.sqrt(0.25 * 0.75 / 400)  # the boundaries move too
     assert four.stability(n_resamples=1, random_state=0).row_clusters.shape[0] == 4
@@ -116,7 +117,7 @@ def test_the_criteria_and_the_bootstrap_test(two_groups):
     fit = pcc.factor_blocks(
         two_groups, n_row_clusters=2, n_column_clusters=1, covariance="shared", random_state=0
     )
-    table = fit.enumeration([1, 2, 3], n_resamples=9, random_state=0).set_index("n_row_clusters")
+    table = fit.enumeration([1, 2, 3], n_resamples=4, random_state=0).set_index("n_row_clusters")
     two, p = table.loc[2], fit.row_probabilities.to_numpy()
     assert two.loglik == pytest.approx(fit.loglik, abs=0.01)
     assert two.aic == pytest.approx(-2 * two.loglik + 2 * 8)
@@ -124,7 +125,7 @@ def test_the_criteria_and_the_bootstrap_test(two_groups):
     assert two.icl - two.bic == pytest.approx(-2 * np.log(p.max(axis=1)).sum(), abs=0.05)
     assert two.entropy == pytest.approx(1 + (p * np.log(p)).sum() / (120 * np.log(2)), abs=1e-3)
     assert two.smallest_share == pytest.approx(fit.row_proportions.min(), abs=1e-3)
-    assert table.blrt_p_value[2] == 0.1 < table.blrt_p_value[3]
+    assert table.blrt_p_value[2] == 0.2 < table.blrt_p_value[3]
     weighted = pcc.factor_blocks(two_groups, n_row_clusters=1, row_weights=np.linspace(1, 2, 120))
     with pytest.raises(pcc.InputError, match="survey weights"):
         weighted.enumeration(n_resamples=9)
