@@ -16,7 +16,7 @@ from scipy import sparse
 import pycoclust as pcc
 from pycoclust._dialect import dialect
 from pycoclust._errors import CoclustWarning, InputError, suggestion
-from pycoclust.data.read._codebook import measures_of, questions_of
+from pycoclust.data.read._value_labels import measures_of, questions_of
 from pycoclust.data.sources._as_source import as_source
 from pycoclust.data.sources._sources import FrameSource, SparseSource
 from pycoclust_r._expected import expected_table

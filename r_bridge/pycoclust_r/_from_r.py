@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from pycoclust._errors import InputError
-from pycoclust.data.read._codebook import MEASURES
+from pycoclust.data.read._value_labels import MEASURES
 from pycoclust.data.sources._long import from_long
 from pycoclust.results._load import result_in
 from pycoclust_r._serial import DOUBLE, INTEGER, LIST, LOGICAL, NA_INTEGER, RAW, S4, TEXT, RValue

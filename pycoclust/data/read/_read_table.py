@@ -14,7 +14,7 @@ from scipy import sparse
 from pycoclust._arguments import flag, is_many, one_of, whole
 from pycoclust._errors import InputError, shown, suggestion
 from pycoclust._files import as_path
-from pycoclust.data.read._codebook import decoded_frame, measures_of
+from pycoclust.data.read._value_labels import decoded_frame, measures_of
 from pycoclust.data.read._excel import excel_lines
 from pycoclust.data.read._formats import parquet, with_missing_codes, with_options
 from pycoclust.data.read._labelled import labelled, labelled_format

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from pycoclust._errors import InputError
 from pycoclust._typing import Array
-from pycoclust.data.read._codebook import decoded_frame
+from pycoclust.data.read._value_labels import decoded_frame
 from pycoclust.data.read._read_table import read_table
 from pycoclust.data.sources._chunks import is_chunked
 from pycoclust.data.sources._long import Ratings

@@ -23,7 +23,7 @@ from pycoclust.cells._columns import (
     level_codes,
     read_column,
 )
-from pycoclust.data.read._codebook import measures_of, questions_of
+from pycoclust.data.read._value_labels import measures_of, questions_of
 from pycoclust.data.sources._batteries import batteries
 
 
