@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pycoclust._errors import CoclustWarning, FitError, FormulaError, InputError, SavedFitError
     from pycoclust.analysis._profile import Profile
     from pycoclust.analysis._stability import Stability
+    from pycoclust.data._codebook import codebook, straight_liners
     from pycoclust.data.read._read_table import read_table
     from pycoclust.data.sources._long import Ratings, from_long
     from pycoclust.families._binary import Binary
@@ -67,6 +68,7 @@ _MODULES = {
     "analysis._profile": ["Profile"],
     "analysis._stability": ["Stability"],
     "results._coclust": ["CoclustResult"],
+    "data._codebook": ["codebook", "straight_liners"],
     "data.read._read_table": ["read_table"],
     "families._binary": ["Binary"],
     "families._functional": ["Functional"],

@@ -1,6 +1,7 @@
 """Writing a file so that it is either whole or not there."""
 
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterator
@@ -9,6 +10,12 @@ from pathlib import Path
 from typing import IO, Any
 
 from pycoclust._errors import InputError, shown
+
+
+def inert(value: object) -> object:
+    """Text that a spreadsheet would run goes behind an apostrophe."""
+    is_runnable = isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value)
+    return f"'{value}" if is_runnable else value
 
 
 def as_path(path: Any) -> Path:

@@ -21,7 +21,6 @@ _KIND_OF_OBJECTS: dict[str, Kind] = {
     **dict.fromkeys(["integer", "floating", "mixed-integer-float", "decimal", "empty"], "number"),
     **dict.fromkeys(["string", "mixed", "mixed-integer"], "text"),
     **dict.fromkeys(["datetime64", "datetime", "date", "time", "period"], "date"),
-    **dict.fromkeys(["timedelta64", "timedelta"], "date"),
     "boolean": "boolean",
 }
 
@@ -115,10 +114,31 @@ class Column:
         """Whether, with these levels, an empty cell is an answer."""
         return are_of_tick_box(levels) and UNTICKED not in self.labels
 
+    def without(self, missing: Sequence[Hashable]) -> "Column":
+        """With these values missing, in any case of letters. What is left may be numbers."""
+        if not missing or self.kind in ("vector", "date", "other"):
+            return self
+        if self.kind == "number":
+            codes = pd.to_numeric(pd.Series(missing, dtype=object), errors="coerce").dropna()
+            return replace(
+                self, values=np.where(np.isin(self.values, list(codes)), np.nan, self.values)
+            )
+        texts = {str(value).casefold() for value in missing}
+        kept = tuple(x for x in self.labels if x not in missing and str(x).casefold() not in texts)
+        column = replace(self.reordered(kept), kind=self.kind)
+        numbers = pd.to_numeric(pd.Series(kept, dtype=object), errors="coerce").to_numpy(float)
+        if self.kind != "text" or kept == self.labels or np.isnan(numbers).any():
+            return column
+        return replace(column, kind="number", values=column.of_labels(numbers), labels=())
+
+    def of_labels(self, numbers: Array) -> Array:
+        """For each cell, the number that is given for its label."""
+        return np.append(numbers, np.nan)[np.nan_to_num(self.values, nan=-1).astype(np.intp)]
+
     def reordered(self, labels: Levels) -> "Column":
-        """The same answers as ordered categories."""
-        codes = np.append(level_codes(self.labels, labels), np.nan)
-        values = codes[np.nan_to_num(self.values, nan=-1).astype(np.intp)]
+        """The answers that are among these labels, as ordered categories."""
+        codes = level_codes(self.labels, labels)
+        values = self.of_labels(np.where(codes < 0, np.nan, codes))
         return replace(self, kind="ordered", values=values, labels=labels)
 
 
@@ -167,7 +187,9 @@ def read_column(series: pd.Series) -> Column:
         seen = series.dropna()
         if len(seen) and isinstance(seen.iloc[0], list | tuple | np.ndarray):
             return _read_vectors(series)
-        kind = _KIND_OF_OBJECTS.get(types.infer_dtype(seen), "other")
+        if (content := types.infer_dtype(seen)).startswith("timedelta"):
+            return Column("date", np.zeros(len(series)), measure="duration")
+        kind = _KIND_OF_OBJECTS.get(content, "other")
     if kind in ("number", "boolean"):
         values = series.to_numpy(dtype=float, na_value=np.nan)
         return Column(kind, values, (False, True) if kind == "boolean" else ())

@@ -1,27 +1,33 @@
 """From the user's data and formula to a checked table. Every model starts here."""
 
 import dataclasses
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from pycoclust._errors import InputError, listed, shown
+import numpy as np
+
+from pycoclust._errors import InputError, counted, listed
 from pycoclust.cells._cells import Cells
 from pycoclust.cells._columns import Column, Levels
 from pycoclust.data._curves import with_times
+from pycoclust.data._derived import with_joined, with_seconds
+from pycoclust.data._modelled import Screening
 from pycoclust.data._table import Table, TypedSet
+from pycoclust.data._warnings import Gravity, Note, note
 from pycoclust.data.formula._parser import parse
-from pycoclust.data.formula._selectors import Untyped, named_outright, resolve
+from pycoclust.data.formula._selectors import Untyped, named_outright, names_in, resolve
 from pycoclust.data.infer._counts import FEWEST_COLUMNS_OF_A_COUNT_TABLE
-from pycoclust.data.infer._doubts import doubts, is_constant
-from pycoclust.data.infer._infer import has_mass_at_zero, infer_families, wording
-from pycoclust.data.infer._left_out import IDENTIFIERS, NAMES, reasons_to_leave_out, unusable
+from pycoclust.data.infer._doubts import doubts
+from pycoclust.data.infer._infer import Inferred, has_mass_at_zero, infer_families, wording
+from pycoclust.data.infer._left_out import DURATIONS, is_constant, reason_to_leave_out, unusable
 from pycoclust.data.infer._scales import in_worded_order, shared_levels
 from pycoclust.data.infer._tick_boxes import tick_boxes
-from pycoclust.data.sources._as_source import as_source
+from pycoclust.data.screen._notes import row_notes
+from pycoclust.data.sources._as_source import Data, as_source
 from pycoclust.data.sources._sources import FrameSource, Source
 from pycoclust.families._binary import Binary
-from pycoclust.families._column_set import ColumnSet, in_order
+from pycoclust.families._column_set import ColumnSet, Formula, in_order
 from pycoclust.families._gaussian import Gaussian
 from pycoclust.families._poisson import Poisson
 from pycoclust.families._registry import FAMILIES
@@ -57,6 +63,9 @@ def _declared_levels(
 ) -> dict[int, Levels | None]:
     may_have_boxes = isinstance(spec, Binary) and not spec.levels
     boxes = _tick_boxes(source) if may_have_boxes else {}
+    if source.entries and hasattr(spec, "levels") and not spec.levels:
+        listings = {j: source.entry(j).levels for j in columns}
+        boxes |= {j: x for j, x in listings.items() if x and (len(x) == 2 or not may_have_boxes)}
     rest = {j: column for j, column in columns.items() if j not in boxes}
     if hasattr(spec, "levels"):
         ordered = {id(column): column for column in rest.values()}
@@ -85,88 +94,116 @@ def _declared_sets(source: Source, spec: ColumnSet, positions: list[int]) -> lis
     return _split(spec, _declared_levels(source, spec, columns), len)
 
 
-def _left_out_note(source: Source, reasons: Mapping[int, str]) -> str:
-    groups: dict[str, list[Hashable]] = {}
-    remedy = "Name a column in a formula to model it."
-    for j, reason in reasons.items():
-        column, name = source._column(j), source.columns[j]
-        n_distinct, n_rows = len(column.tally[0]), source.shape[0]
-        if reason == IDENTIFIERS and n_distinct < column.tally[1].sum():
-            reason += f" that repeat: {n_rows:,} rows share {n_distinct:,}"
-        elif reason in (IDENTIFIERS, NAMES) and n_distinct == n_rows and j == 0 and source.origin:
-            remedy += f" To name the rows, read the file with row_names={shown(name)}."
-        elif is_constant(column):
-            reason += ", constant"
-        groups.setdefault(reason, []).append(name)
-    listing = "; ".join(f"{listed(names, 30)} ({reason})" for reason, names in groups.items())
-    return f"Left out: {listing}. {remedy}"
-
-
-def _modelled_columns(
-    source: Source, positions: Sequence[int], named: set[int], notes: list[str]
-) -> dict[int, Column]:
-    """Without identifiers, dates and the like, unless the formula names them."""
-    columns = _described(source, positions)
-    if isinstance(source, FrameSource):
-        reasons = reasons_to_leave_out(columns, dict(enumerate(source.columns)))
-    else:
-        reason = unusable(source._column(0))
-        reasons = dict.fromkeys(positions, reason) if reason else {}
-    for j in named.intersection(reasons):
-        if reason := unusable(columns[j]):
-            name = shown(source.columns[j])
-            raise InputError(f"Column {name} holds {reason}. Convert it, or leave it out.")
-        del reasons[j]
-    notes += [_left_out_note(source, reasons)] if reasons else []
-    return {j: column for j, column in columns.items() if j not in reasons}
+def _as_in_codebook(
+    source: Source, families: dict[int, Inferred], columns: Mapping[int, Column]
+) -> dict[int, Inferred]:
+    """Columns with a type but no levels share theirs, as those of a written set do."""
+    unlisted: dict[str, dict[int, Column]] = {}
+    for j in columns:
+        entry = source.entry(j)
+        family = entry.type or (
+            "ordinal" if len(entry.levels) > 2 else "binary" if entry.levels else ""
+        )
+        if family and entry.levels and hasattr(FAMILIES[family].set_type, "levels"):
+            families[j] = family, entry.levels
+        elif family and family != families[j][0]:
+            unlisted.setdefault(family, {})[j] = columns[j]
+    for family, members in unlisted.items():
+        levels = _declared_levels(source, FAMILIES[family].set_type(), members)
+        families |= {j: (family, levels[j]) for j in members}
+    return families
 
 
 def _inferred_sets(
-    source: Source, columns: dict[int, Column], numbers_are_gaussian: bool, has_zeros: bool
+    source: Source, positions: list[int], numbers_are_gaussian: bool, has_zeros: bool
 ) -> list[TypedSet]:
+    columns = _described(source, positions)
+    if all(column.is_empty for column in columns.values()):
+        return []
     boxes = {} if numbers_are_gaussian else _tick_boxes(source)
     has_named_rows = source.rows.inferred_type == "string"
     families = infer_families(columns, dict(enumerate(source.columns)), boxes, has_named_rows)
-    numbers = [j for j in columns if columns[j].kind == "number"] if numbers_are_gaussian else []
+    families = _as_in_codebook(source, families, columns) if source.entries else families
+    numbers = [
+        j
+        for j, c in columns.items()
+        if numbers_are_gaussian and c.kind == "number" and source.entry(j).type != "nominal"
+    ]
     if not all(columns[j].is_empty for j in numbers):
         families |= dict.fromkeys(numbers, ("gaussian", None))
     sets = []
     for family, law in FAMILIES.items():
         members = {j: levels for j, (inferred, levels) in families.items() if inferred == family}
+        spec = law.set_type()
         if family == "gaussian" and has_zeros:
             amounts = [j for j in members if has_mass_at_zero(columns[j])]
             sets += _split(Gaussian(zeros=True), {j: members.pop(j) for j in amounts}, wording)
         # With few columns, a row's total would absorb what its counts say.
-        is_narrow = family == "poisson" and len(members) < FEWEST_COLUMNS_OF_A_COUNT_TABLE
-        is_cross_table = len(members) == len(columns) > 1 and all(
-            has_named_rows or column.measure == "count" for column in columns.values()
-        )
-        is_narrow &= not is_cross_table
-        sets += _split(Poisson(margins=False) if is_narrow else law.set_type(), members, wording)
+        if family == "poisson" and len(members) < FEWEST_COLUMNS_OF_A_COUNT_TABLE:
+            is_marked = has_named_rows or all(c.measure == "count" for c in columns.values())
+            is_cross_table = is_marked and len(members) == len(columns) > 1
+            spec = spec if is_cross_table else Poisson(margins=False)
+        sets += _split(spec, members, wording)
     sets.sort(key=lambda typed: (-len(typed.positions), typed.positions[0]))
     return [dataclasses.replace(typed, is_written=False, is_inferred=True) for typed in sets]
 
 
-def _sets(
-    source: Source, formula: Any, numbers_are_gaussian: bool, has_zeros: bool, notes: list[str]
-) -> list[TypedSet]:
-    specs, names = [Untyped()] if formula is None else parse(formula), list(source.columns)
+def _resolved(source: Source, specs: list[ColumnSet]) -> tuple[Source, list[list[int]]]:
+    """Each set's columns, in a table that has those that the formula derives from others."""
     given = [spec.name for spec in specs if spec.name]
     if repeated := [name for name in given if given.count(name) > 1]:
         raise InputError(f"Two sets are named {repeated[0]!r}. Give each its own name.")
-    sets = []
-    for spec, positions in zip(specs, resolve(specs, names, source.weights_position), strict=True):
-        if not isinstance(spec, Untyped):
-            sets += _declared_sets(source, spec, positions)
-            continue
-        columns = _modelled_columns(source, positions, named_outright(spec, names), notes)
-        if not all(column.is_empty for column in columns.values()):
-            sets += _inferred_sets(source, columns, numbers_are_gaussian, has_zeros)
-    if not sets:
-        raise InputError(
-            " ".join(["No column has observed numbers or categories to model.", *notes])
+    if not isinstance(source, FrameSource):
+        return source, resolve(specs, list(source.columns), source.weights_position)
+    for spec in specs:
+        dummies, names = getattr(spec, "levels", None), names_in(spec)
+        if (
+            dummies
+            and len(names) == 1
+            and names[0] not in map(str, source.columns)
+            and set(dummies) <= set(source.columns)
+        ):
+            source = with_joined(source, names[0], dummies)
+    members = resolve(specs, list(source.columns), source.weights_position)
+    as_numbers = []
+    for spec, positions in zip(specs, members, strict=True):
+        if isinstance(spec, Untyped):
+            named = named_outright(spec, list(source.columns))
+            asked = [j for j in positions if j in named or source.entry(j).modelled]
+            as_numbers += [
+                j
+                for j in asked
+                if source.entry(j).type == "gaussian"
+                or reason_to_leave_out(source._column(j), source.columns[j]) == DURATIONS
+            ]
+        elif not hasattr(spec, "levels"):
+            as_numbers += [j for j in positions if source._column(j).kind != "number"]
+    return with_seconds(source, list(source.columns[as_numbers])), members
+
+
+def _screened(
+    source: Source, specs: list[ColumnSet], members: list[list[int]]
+) -> tuple[Source, list[int], dict[int, Levels], list[Note]]:
+    """The table, its columns that are left to infer, the values that are missing, and warnings."""
+    declared = {
+        j: spec
+        for spec, own in zip(specs, members, strict=True)
+        if not isinstance(spec, Untyped)
+        for j in own
+    }
+    inferred = [j for own in members for j in own if j not in declared]
+    if not isinstance(source, FrameSource):
+        reason = unusable(source._column(0)) if inferred else None
+        notes = [Note(Gravity.DONE, f"The cells hold {reason}.")] if reason else []
+        return (
+            source,
+            [] if reason else inferred,
+            {j: s.missing for j, s in declared.items() if s.missing},
+            notes,
         )
-    return sets
+    named = {j for spec in specs for j in named_outright(spec, list(source.columns))}
+    found = Screening(source, declared, inferred, named)
+    return found.source, found.inferred, found.missing, found.notes
 
 
 def _timed(source: Source, typed: TypedSet) -> list[TypedSet]:
@@ -193,22 +230,85 @@ def _named(sets: list[TypedSet]) -> tuple[TypedSet, ...]:
     return tuple(dataclasses.replace(s, name=name) for s, name in zip(sets, names, strict=True))
 
 
+def _set_notes(table: Table, cells: Sequence[Cells]) -> Iterator[Note]:
+    source, observed = table.source, [set_cells.observed for set_cells in cells]
+    row_counts = np.sum([seen.row_totals() for seen in observed], axis=0)
+    empty = {"row": list(source.rows[row_counts == 0]), "column": []}
+    for typed, set_cells, seen in zip(table.sets, cells, observed, strict=True):
+        names = source.columns[list(typed.positions)]
+        empty["column"] += source.shown_names(names[seen.column_totals() == 0])
+        for message in typed.spec._doubts(table.titles[typed.name], names, set_cells):
+            yield Note(Gravity.SETS, message)
+    if isinstance(source, FrameSource):
+        measured = [
+            j
+            for s in table.sets
+            if s.spec.family == "gaussian"
+            and len(s.positions) < 20
+            or s.is_written
+            and not s.levels
+            for j in s.positions
+        ]
+        if constant := [j for j in sorted(measured) if is_constant(source._column(j))]:
+            yield note(
+                Gravity.SETS,
+                source,
+                constant,
+                "the value is constant, and tells no rows apart. To leave such a column out, say so in the codebook or the formula",
+            )
+    for side, names in empty.items():
+        if names:
+            yield Note(
+                Gravity.SETS,
+                f"No cell is observed in {counted(len(names), side)}: {listed(names)}. Such a "
+                f"{side}'s probabilities are the cluster proportions.",
+            )
+
+
 def read(
-    data: Any,
-    formula: Any,
+    data: Data | Source,
+    formula: Formula,
     numbers_are_gaussian: bool = False,
     has_margins: bool = True,
     has_zeros: bool = True,
 ) -> tuple[Table, list[Cells], list[str]]:
-    """The checked table, each set's cells, and what the user should be warned of."""
+    """The checked table, each set's cells, and what the user should be warned of, gravest first."""
     source = as_source(data)
-    notes: list[str] = []
-    sets = _sets(
-        source, formula, numbers_are_gaussian, has_zeros and not numbers_are_gaussian, notes
-    )
+    specs = [Untyped()] if formula is None else parse(formula)
+    source, members = _resolved(source, specs)
+    source, inferred, missing, notes = _screened(source, specs, members)
+    answers, sets = source.without(missing), []
+    for spec, positions in zip(specs, members, strict=True):
+        if not isinstance(spec, Untyped):
+            sets += _declared_sets(answers, spec, positions)
+        elif inferred:
+            sets += _inferred_sets(
+                answers, inferred, numbers_are_gaussian, has_zeros and not numbers_are_gaussian
+            )
+            inferred = []
+    if not sets:
+        raise InputError(
+            " ".join(
+                [
+                    "No column has observed numbers or categories to model.",
+                    *(x.message for x in notes),
+                ]
+            )
+        )
     if not has_margins:
         sets = [dataclasses.replace(typed, spec=typed.spec._for_views()) for typed in sets]
-    sets = [part for typed in sets for part in _timed(source, typed)]
-    table = Table(source, _named(sets))
+    sets = [
+        dataclasses.replace(part, missing=tuple(missing.get(j, ()) for j in part.positions))
+        if missing.keys() & part.positions
+        else part
+        for typed in sets
+        for part in _timed(source, typed)
+    ]
+    table = Table(answers, _named(sets))
     cells = [table.cells(typed) for typed in table.sets]
-    return table, cells, notes + doubts(table, cells)
+    notes += _set_notes(table, cells)
+    if isinstance(source, FrameSource):
+        notes += [*doubts(table), *row_notes(table, cells)]
+    notes.sort(key=lambda found: found.gravity)
+    reasons = {j: reason for found in reversed(notes) for j, reason in found.reasons.items()}
+    return Table(source, table.sets, reasons), cells, [found.message for found in notes]

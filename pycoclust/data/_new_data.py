@@ -10,7 +10,7 @@ import pandas as pd
 from pycoclust._errors import InputError, listed
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
-from pycoclust.data._encode import encode
+from pycoclust.data._derived import in_form_of
 from pycoclust.data._table import Table
 from pycoclust.data.read._read_table import read_table
 from pycoclust.data.sources._as_source import as_source
@@ -62,8 +62,10 @@ def _cells(table: Table, source: Source, may_lack: bool) -> list[Cells]:
             values = np.zeros((0, *table.cells(typed).stored.shape[2:]))
             matched.append(Cells.from_entries(nothing, nothing, values, shape))
             continue
-        levels = typed.levels and [typed.levels[j] for j in present]
-        cells = encode(source, set_positions[present].tolist(), levels, typed.spec)
+        held = dataclasses.replace(
+            typed.some_columns(present), positions=tuple(set_positions[present].tolist())
+        )
+        cells = held.cells_in(source)
         if len(present) < len(set_positions):
             rows, columns, values = cells.entries()
             cells = Cells.from_entries(rows, present[columns], values, shape)
@@ -112,6 +114,7 @@ def new_rows(table: Table, data: Any) -> tuple[Source, list[Cells]]:
     source = as_source(data)
     if isinstance(source, FrameSource) and source.origin:
         source = _respelled(source, table)
+    source = in_form_of(table.source, source)
     return source, _cells(table, source, may_lack=isinstance(source, Ratings))
 
 
@@ -134,7 +137,7 @@ def positions_of(names: pd.Index, known: pd.Index, side: str, argument: str) -> 
 
 def held_out_cells(table: Table, data: Any) -> list[Cells]:
     """Each set's held-out cells, in the shape of the fitted table and missing elsewhere."""
-    source = as_source(data)
+    source = in_form_of(table.source, as_source(data))
     if isinstance(source, Ratings):
         positions_of(source.columns, table.source.columns, "column", "held_out")
     if _has_names(source):

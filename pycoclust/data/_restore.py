@@ -14,6 +14,7 @@ from pycoclust.cells._cells import Cells
 from pycoclust.cells._columns import restored
 from pycoclust.cells._curves import values_on_grid
 from pycoclust.data._curves import points_of
+from pycoclust.data._derived import without_joined
 from pycoclust.data._table import Table, TypedSet
 from pycoclust.data.sources._long import LongCurves, Ratings
 from pycoclust.data.sources._sources import FrameSource, SparseSource
@@ -124,7 +125,8 @@ def filled(table: Table, guesses: Sequence[Entries]) -> Any:
                 _as_given(typed, values[chosen]), levels, source._dtype(position)
             )
             columns[position] = _with_values(columns[position], rows[chosen], column_values)
-    return _frame_like(source, columns, source.rows, source.columns)
+    frame = _frame_like(source, columns, source.rows, source.columns)
+    return frame if source.is_array else without_joined(frame, source)
 
 
 def _frame_like(

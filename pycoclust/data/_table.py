@@ -1,7 +1,7 @@
 """A checked table: the user's data with its typed column sets."""
 
 import dataclasses
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,6 @@ from pycoclust.cells._columns import Levels
 from pycoclust.data._encode import encode
 from pycoclust.data._titles import is_automatic, titles
 from pycoclust.data.formula._parser import write_set
-from pycoclust.data.read._wording import scale_of
 from pycoclust.data.sources._sources import Source
 from pycoclust.families._column_set import ColumnSet
 
@@ -24,6 +23,7 @@ class TypedSet:
     levels: tuple[Levels, ...] | None  # one tuple for each column, all of one length
     is_written: bool = True  # False if inference or a split chose the columns
     is_inferred: bool = False  # whether inference chose the family
+    missing: tuple[Levels, ...] = ()  # for each column, the values that mean no answer
 
     @property
     def common_levels(self) -> Levels | None:
@@ -44,13 +44,19 @@ class TypedSet:
             spec=dataclasses.replace(spec, **changes),  # type: ignore[arg-type]
             positions=tuple(self.positions[j] for j in kept),
             levels=self.levels and tuple(self.levels[j] for j in kept),
+            missing=self.missing and tuple(self.missing[j] for j in kept),
         )
+
+    def cells_in(self, source: Source) -> Cells:
+        answers = source.without(dict(zip(self.positions, self.missing, strict=False)))
+        return encode(answers, self.positions, self.levels, self.spec)
 
 
 @dataclass(frozen=True)
 class Table:
     source: Source
     sets: tuple[TypedSet, ...]
+    reasons: Mapping[int, str] = dataclasses.field(default_factory=dict)  # by column, its doubts
 
     @property
     def formula(self) -> str:
@@ -75,7 +81,9 @@ class Table:
                 s for s in self.sets if s.spec.family == family and is_automatic(s.name, family)
             ]
             if any(typed.name != family for typed in alike):
-                columns = [list(self.source.columns[list(s.positions)]) for s in alike]
+                columns = [
+                    self.source.shown_names(self.source.columns[list(s.positions)]) for s in alike
+                ]
                 scales = [s.common_levels if s.is_ordered else None for s in alike]
                 found |= zip((s.name for s in alike), titles(columns, scales), strict=True)
         return found
@@ -90,11 +98,11 @@ class Table:
             for j, column in zip(
                 typed.positions, self.source._describe(typed.positions), strict=True
             )
-            if column.kind in ("text", "category") and scale_of(column.labels)
+            if column.kind in ("text", "category") and not self.source.entry(j).levels
         ]
 
     def cells(self, typed: TypedSet) -> Cells:
-        return encode(self.source, typed.positions, typed.levels, typed.spec)
+        return typed.cells_in(self.source)
 
 
 def _explicit(typed: TypedSet) -> ColumnSet:
@@ -103,4 +111,9 @@ def _explicit(typed: TypedSet) -> ColumnSet:
     levels = typed.common_levels
     if levels and all(isinstance(level, str | int | float) for level in levels):
         changes["levels"] = levels
+    if typed.levels and typed.missing:
+        answers = {x for scale in set(typed.levels) for x in scale}
+        changes["missing"] = list(
+            dict.fromkeys(x for own in typed.missing for x in own if x not in answers)
+        )
     return dataclasses.replace(typed.spec, **changes)

@@ -79,6 +79,8 @@ class ColumnSet:
         The set's name in results. It defaults to the family's.
     weight : float
         What the set's log-likelihood counts for in the row clusters and in the search.
+    missing : list, optional
+        Values that mean no answer in these columns.
     """
 
     columns: Any = None
@@ -86,6 +88,7 @@ class ColumnSet:
     k: Any = None
     name: str | None = None
     weight: float = 1.0
+    missing: Any = None
 
     family: ClassVar[str]
     # The parameters that can each have a column partition of their own, as `k_<parameter>`.
@@ -115,6 +118,11 @@ class ColumnSet:
             raise InputError(f"A set's name must be text, not {shown(value)}.")
         if field.name == "levels":
             return _checked_levels(value)
+        if field.name == "missing" and value is not None:
+            values = tuple(map(_plain, value if is_many(value) else [value]))
+            if not all(isinstance(x, str | int | float) and not pd.isna(x) for x in values):
+                raise InputError(f"missing must list text or numbers, not {shown(value)}.")
+            return values or None
         if field.name.endswith("_effects"):
             return _checked_effects(value, field.name)
         if field.name in ("weight", "prior"):

@@ -28,6 +28,7 @@ def refuse_options(
     usable = {
         "name",
         "levels",
+        "missing",
         "scale",
         "margins",
         "row_effects",

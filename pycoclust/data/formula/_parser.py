@@ -225,7 +225,8 @@ def parse(formula: Any) -> list[ColumnSet]:
     if not sets or not all(isinstance(spec, ColumnSet) for spec in sets):
         raise FormulaError(
             "formula must be text such as 'ordinal(q1:q9) + gaussian(age)', or a list of sets "
-            "such as [pcc.Gaussian(['age'])]. Pass numbers of clusters by keyword."
+            "such as [pcc.Gaussian(['age'])]. Pass numbers of clusters by keyword, and a "
+            "codebook to read_table."
         )
     return sets
 

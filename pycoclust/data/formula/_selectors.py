@@ -82,9 +82,13 @@ def _selectors(spec: ColumnSet) -> list[Selector]:
     return selectors
 
 
+def names_in(spec: ColumnSet) -> list[str]:
+    """Those that the set gives one by one, and not through a range, a pattern or a dot."""
+    return [s.text for s in _selectors(spec) if s.kind == "name" and not s.excluded]
+
+
 def named_outright(spec: ColumnSet, columns: Sequence[Hashable]) -> set[int]:
-    """The columns that the set names one by one, and not through a range, a pattern or a dot."""
-    names = {s.text for s in _selectors(spec) if s.kind == "name" and not s.excluded}
+    names = set(names_in(spec))
     return {j for j, name in enumerate(columns) if str(name) in names}
 
 

@@ -49,7 +49,7 @@ def _variation(column: Column) -> float:
     return math.sqrt(_dispersion(column) / (column.moments[0] or 1))
 
 
-def _against_counts(columns: list[Column]) -> float:
+def against_counts(columns: list[Column]) -> float:
     """A log-likelihood ratio for ratings against counts, of columns with one greatest value.
 
     Counts would go on past that value. Under their negative binomial law the next value has
@@ -75,7 +75,7 @@ def _ratings(peers: Columns) -> set[int]:
     members = [is_short & (tops == top) & ((lows == 0) == from_zero) for top, from_zero in scales]
     nearby = [(top / 2 < tops) & (tops <= 2 * top + 1) | (tops == top) for top, _ in scales]
     for (top, _), is_member, is_near in zip(scales, members, nearby, strict=True):
-        evidence = _against_counts([peers[j] for j in positions[is_member]])
+        evidence = against_counts([peers[j] for j in positions[is_member]])
         # Among counts some columns stop early by chance, in step with those that go further.
         needed = 3 + top / 2 + 3 * np.sum(is_near & ~is_rating & (tops > top))
         is_common = 3 * is_member.sum() >= np.sum(is_near & ~is_rating)

@@ -30,17 +30,6 @@ def _family(column: Column) -> str:
     return "ordinal" if is_ordinal else "nominal"
 
 
-def _is_stray_constant(j: int, columns: Mapping[int, Column], name: Hashable) -> bool:
-    """A constant such as `wave` is no answer on a scale, unless it stands among its items."""
-    column = columns[j]
-    if column.kind != "number" or len(column.tally[0]) > 1 or column.tally[1][0] < 10:
-        return False
-    beside = [columns.get(k) for k in (j - 1, j + 1)]
-    is_flanked = all(other and len(other.tally[0]) > 1 and other.is_whole for other in beside)
-    is_named_apart = not column.battery and isinstance(name, str)
-    return is_named_apart and (not is_flanked or any(other and other.battery for other in beside))
-
-
 def _with_plain_text(families: dict[int, str], columns: Mapping[int, Column]) -> dict[int, str]:
     """A column of just "Never" and "Often" stays with nominal ones that have those answers."""
     wordings = {columns[j].labels for j, family in families.items() if family == "nominal"}
@@ -99,9 +88,6 @@ def infer_families(
     for family in ("ordinal", "nominal"):
         members = {j: filled[j] for j in filled if families[j] == family}
         found |= _discrete(family, members, "gaussian" in families.values())
-    for j in filled:
-        if found[j][0] == "ordinal" and _is_stray_constant(j, columns, names[j]):
-            found[j] = "gaussian", None
     # A column with no observed cell says nothing about its type, so it joins the largest set.
     commonest = Counter(found.values()).most_common(1)[0][0] if found else ("binary", (UNTICKED, 1))
     found |= {j: ("binary", levels) for j, levels in boxes.items()}

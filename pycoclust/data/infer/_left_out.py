@@ -1,17 +1,24 @@
 """The columns that type inference does not model: identifiers, dates and the like."""
 
+import itertools
 import re
+import tomllib
 from collections.abc import Hashable, Mapping
+from functools import cache
+from importlib.resources import files
 
 import numpy as np
 import pandas as pd
 
+from pycoclust._typing import Array
 from pycoclust.cells._columns import Column
 from pycoclust.data.infer._counts import words_of
+from pycoclust.data.infer._tick_boxes import tick_boxes
 from pycoclust.data.read._values import is_amount, looks_numeric
 
 MOST_INFERRED_LEVELS = 50
 IDENTIFIERS = "identifiers"
+DURATIONS = "durations, which a formula would read in seconds"
 NAMES = "identifiers or free text"
 _ID_NAME = re.compile(r"(?i:(^|[\W_])id$|^id[\W_]|^index$|^unnamed: 0$)|[a-z]I[dD]$")
 _UNIT_NAME = re.compile(
@@ -39,14 +46,18 @@ _DATE = re.compile(
     re.I,
 )
 _DIGIT_FORMS = ("%Y%m%d", "%d%m%Y", "%m%d%Y")
-# What Qualtrics, SurveyMonkey and LimeSurvey record about a response, beside its answers.
-_PARADATA = re.compile(
-    r"status|progress|duration in seconds|finished|ip ?address|(start|end|recorded) date"
-    r"|(response|collector) id|location (latitude|longitude)|distribution channel|user language"
-    r"|external reference|recipient (last name|first name|email)"
-    r"|last ?page|start ?language|seed|interviewtime|total time|ipaddr|refurl"
+_DURATION = re.compile(
+    r"(?=\d)(?:(\d+) ?d(?:ays?)?,? ?)?(?:(?:(\d+):(?=\d\d:))?(\d+):([0-5]\d(?:\.\d+)?)"
+    r"|(?:(\d+) ?h[a-z]* ?)?(?:(\d+) ?m(?:in[a-z]*)? ?)?(?:(\d+) ?s[a-z]*)?)"
 )
-_SIGNATURE = re.compile(r"(response|collector) id|duration in seconds|last ?page")
+
+
+def seconds_in(column: Column) -> Array | None:
+    """Of each label, if all are such as 0:11:05, 11:05 or 11m 5s."""
+    matches = (_DURATION.fullmatch(str(label).strip()) for label in column.labels)
+    parts = [match.groups("0") for match in itertools.takewhile(bool, matches) if match]
+    is_all = len(parts) == len(column.labels) > 0
+    return np.array(parts, float) @ [86_400, 3600, 60, 1, 3600, 60, 1] if is_all else None
 
 
 def _is_date_text(column: Column) -> bool:
@@ -74,6 +85,16 @@ def _is_date_number(column: Column, name: Hashable) -> bool:
     forms = _DIGIT_FORMS[: 1 if usual > 1e8 else None]  # a time of day follows the year first
     years = (pd.to_datetime(digits, format=form, errors="coerce").year for form in forms)
     return any(counts[(x >= 1900) & (x < 2100)].sum() >= 0.95 * counts.sum() for x in years)
+
+
+def _are_durations(column: Column, name: Hashable) -> bool:
+    """Not times of day, which are seldom small, nor a few bands such as "30 min"."""
+    if len(column.labels) < 12 or (seconds := seconds_in(column)) is None:
+        return False
+    if re.search("duration|taken|elapsed|spent|length", words_of(name)):
+        return True
+    usual = 3600 * 6 if str(column.labels[0]).count(":") == 2 else 60 * 6
+    return not usual < np.median(seconds) <= seconds.max() < 4 * usual
 
 
 def only_rises(column: Column) -> bool:
@@ -124,6 +145,8 @@ def reason_to_leave_out(column: Column, name: Hashable, is_first: bool = False) 
         if _is_date_number(column, name):
             return "dates"
         return IDENTIFIERS if column.is_whole and _is_identifier(column, name, is_first) else None
+    if _are_durations(column, name):
+        return DURATIONS
     if column.kind in ("text", "category") and _is_date_text(column):
         return "dates"
     distinct, counts = column.tally
@@ -141,7 +164,7 @@ def reason_to_leave_out(column: Column, name: Hashable, is_first: bool = False) 
 def unusable(column: Column) -> str | None:
     """Why no family can hold the column, if none can."""
     if column.kind == "date":
-        return "dates"
+        return DURATIONS if column.measure == "duration" else "dates"
     if column.kind == "other":
         return "neither numbers nor categories"
     if column.has_curves and len(column.labels) == 1:
@@ -149,25 +172,53 @@ def unusable(column: Column) -> str | None:
     return None
 
 
+def is_constant(column: Column) -> bool:
+    is_one = column.kind not in ("vector", "date", "other") and column.ends[0] == column.ends[1]
+    return is_one and column.tally[1][0] >= 10
+
+
+@cache
+def _survey_tools() -> list[list[re.Pattern[str]]]:
+    tools = tomllib.loads((files(__package__) / "survey_tools.toml").read_text("utf-8")).values()
+    return [[re.compile("|".join(tool[key])) for key in ("signature", "others")] for tool in tools]
+
+
 def _paradata(names: Mapping[int, Hashable]) -> list[int]:
-    """One such name may be a real variable, so the export must have several, its own among them."""
     words = {j: words_of(name) for j, name in names.items() if isinstance(name, str)}
-    known = [j for j in words if _PARADATA.fullmatch(words[j])]
-    is_export = len(known) >= 3 and any(_SIGNATURE.fullmatch(words[j]) for j in known)
-    return known * is_export + _of_redcap(words)
+    # REDCap has its own fields, and adds a status at the end of each form.
+    found = [j for j in words if words[j].startswith("redcap ")]
+    if found or words.get(0) == "record id":
+        found += [j for j in words if re.fullmatch(r"(.+ )?complete", words[j])]
+    for signature, others in _survey_tools():
+        if own := [j for j in words if signature.fullmatch(words[j])]:
+            own += [j for j in words if others.fullmatch(words[j])]
+            found += own * (len(own) >= 3)
+    return found
 
 
-def _of_redcap(words: Mapping[int, str]) -> list[int]:
-    """Its own fields, and the status that it adds at the end of each form."""
-    fields = [j for j in words if words[j].startswith("redcap ")]
-    is_export = bool(fields) or words.get(0) == "record id"
-    return fields + [j for j in words if is_export and re.fullmatch(r"(.+ )?complete", words[j])]
+def says_nothing(columns: Mapping[int, Column], names: Mapping[int, Hashable]) -> dict[int, str]:
+    """Empty and constant columns, but for a battery's items and a wide table's unused words."""
+    n_numeric = sum(column.kind == "number" for column in columns.values())
+    return {
+        j: "empty: no cell is observed" if column.is_empty else "constant: it tells no rows apart"
+        for j, column in columns.items()
+        if column.is_empty or is_constant(column)
+        if isinstance(names[j], str)
+        and not column.battery
+        and not re.fullmatch(r"V\d+", str(names[j]))
+        if not (n_numeric >= 20 and column.ends[1] == 0)
+    }
 
 
 def reasons_to_leave_out(
     columns: Mapping[int, Column], names: Mapping[int, Hashable]
 ) -> dict[int, str]:
-    reasons = dict.fromkeys(_paradata(names), "the survey tool's own records")
+    idle = says_nothing(columns, names)
+    boxes = tick_boxes(columns) if idle else {}
+    reasons = {
+        j: reason for j, reason in idle.items() if j not in boxes and len(idle) < len(columns)
+    }
+    reasons |= dict.fromkeys(_paradata(names), "the survey tool's own records")
     for j, column in columns.items():
         if reason := reason_to_leave_out(column, names[j], is_first=j == 0):
             reasons[j] = reason

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection
 
-from pycoclust.data.read._wording import is_non_answer, scale_of
+from pycoclust.data.read._wording import scale_of
 
 _MOST_ANSWERS = 30
 _CODE_LIST = re.compile(r"\d\d?(?: ?[,;|] ?\d\d?| \d\d?)*")
@@ -11,8 +11,7 @@ _CODE_LIST = re.compile(r"\d\d?(?: ?[,;|] ?\d\d?| \d\d?)*")
 
 def are_numbered_answers(texts: Collection[str]) -> bool:
     """Such as 1, 2, 3 and "4+", or "1 - Not at all", 2 and 3. Not "<5" among measurements."""
-    answers = [text for text in texts if not (is_non_answer(text) and text[0] in "-0123456789")]
-    found = len(texts) <= _MOST_ANSWERS and scale_of(answers)
+    found = len(texts) <= _MOST_ANSWERS and scale_of(texts)
     is_whole = not any(re.fullmatch(r"-?\d*[.,]\d+", text) for text in texts)
     return bool(found) and is_whole
 

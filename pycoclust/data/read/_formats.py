@@ -53,7 +53,7 @@ def as_counts(table: pd.DataFrame, classes: Collection[str], findings: Findings)
 
 def with_missing_codes(frame: pd.DataFrame, rules: ValueRules) -> pd.DataFrame:
     """The user's codes join those that the file declares, so that both apply before its labels."""
-    if rules.missing or rules.missing_by_column:
+    if rules.missing or rules.missing_by_column or rules.codebook_missing:
         declared = frame.attrs.get("missing_codes", {})
         of_columns = {name: rules.for_column(name) for name in frame.columns}
         frame.attrs["missing_codes"] = {

@@ -16,7 +16,7 @@ from pycoclust.data.read._headings import (
     heading_length,
     heading_of,
 )
-from pycoclust.data.read._margins import without_notes, without_title, without_totals
+from pycoclust.data.read._margins import without_notes, without_rules, without_title, without_totals
 from pycoclust.data.read._text import Findings, Line
 from pycoclust.data.read._values import ValueRules, looks_numeric, tidied_fields, typed_frame
 
@@ -71,6 +71,7 @@ def _table_lines(
         )
     if layout.skip_rows is None:
         lines = without_title(lines, rules, findings)
+    lines = without_rules(lines, findings)
     if layout.skip_footer is None:
         lines = without_notes(lines, rules, findings)
     if blank := [

@@ -12,6 +12,7 @@ from pycoclust.data.read._text import Findings, Line
 from pycoclust.data.read._values import ValueRules, looks_numeric, rough_number
 
 _MOST_SUMMARIES = 8
+_RULE = re.compile(r"[-\u2010-\u2015\u2212=_:~ ]+")
 _NOTE = re.compile(r"(sources?|notes?|base|n ?=|key:|legend|copyright)(\b|\d| )|[*†©#]", re.I)
 _SUMMARY = re.compile(
     r"((grand|column|sub) ?)?(total[se]?|totaal|sum(s|a|me)?|somme|(ins)?gesamt)\b.{0,20}"
@@ -67,6 +68,22 @@ def without_title(lines: list[Line], rules: ValueRules, findings: Findings) -> l
     return lines[first:]
 
 
+def without_rules(lines: list[Line], findings: Findings) -> list[Line]:
+    """Without lines of dashes, unless the table's answers are plus and minus."""
+    rules = [
+        k
+        for k, fields in lines
+        if len(fields) > 1
+        and _RULE.fullmatch(fields[0] or fields[1])
+        and all(map(_RULE.fullmatch, filter(None, fields)))
+    ]
+    if not rules or len(rules) == len(lines) or any("+" in fields for _, fields in lines):
+        return lines
+    fact = f"line{'s' * (len(rules) > 1)} {listed(rules)} held dashes and no answers, and {'is' if len(rules) == 1 else 'are'} skipped"
+    findings.guess(fact, "To keep such a row, write NA in it.")
+    return [line for line in lines if line[0] not in rules]
+
+
 def without_notes(lines: list[Line], rules: ValueRules, findings: Findings) -> list[Line]:
     width = _usual_width(lines)
     last = end = len(lines)
@@ -98,12 +115,15 @@ def _agrees(label: str, cell: str, values: Any) -> bool:
 
 
 def _summarises(fields: Sequence[str], rows: Sequence[Line]) -> bool:
+    """In most columns, or in all of three or more if no label says so."""
     agree, label = [], _summary_label(fields) or ""
     for j in [j for j, cell in enumerate(fields) if looks_numeric(cell)][:20]:
         values = np.array([rough_number(row[j]) for _, row in rows if looks_numeric(row[j])])
         if len(values) >= 3 and not values.min() == values.max() == rough_number(fields[j]):
             agree.append(_agrees(label, fields[j], values))
-    return 2 * sum(agree) > len(agree)
+            if not (label or agree[-1]):
+                return False
+    return 2 * sum(agree) > len(agree) and (bool(label) or min(len(agree), len(rows) / 4) >= 3)
 
 
 def is_summary_label(text: str) -> bool:
@@ -116,14 +136,16 @@ def _summary_label(fields: Sequence[str]) -> str | None:
 
 
 def without_totals(rows: list[Line], findings: Findings) -> list[Line]:
-    """Without last rows that say they are totals or means, and are, nor statistics beside them."""
+    """Without last rows that are totals or means, nor named statistics beside them."""
     n_named = 0
     while n_named < min(_MOST_SUMMARIES, len(rows) - 1) and _summary_label(rows[-1 - n_named][1]):
         n_named += 1
-    for n in range(n_named, 0, -1):
+    for n in range(max(n_named, len(rows) > 1), 0, -1):
         has_total = any(is_summary_label(cell) for _, fields in rows[-n:] for cell in fields[:3])
-        if has_total and all(_summarises(fields, rows[:-n]) for _, fields in rows[-n:]):
-            labels = listed(_summary_label(fields) for _, fields in rows[-n:])
+        if (has_total or not n_named) and all(
+            _summarises(fields, rows[:-n]) for _, fields in rows[-n:]
+        ):
+            labels = listed(_summary_label(fields) or fields[0] for _, fields in rows[-n:])
             findings.guess(
                 f"{counted(n, 'line')} from line {rows[-n][0]} ({labels}) skipped as the sums or "
                 "means of the columns",

@@ -14,15 +14,17 @@ from scipy import sparse
 from pycoclust._arguments import flag, is_many, one_of, whole
 from pycoclust._errors import InputError, shown, suggestion
 from pycoclust._files import as_path
-from pycoclust.data.read._value_labels import decoded_frame, measures_of
+from pycoclust.data.read._codebook import GivenCodebook, add_entries, entries_in
 from pycoclust.data.read._excel import excel_lines
 from pycoclust.data.read._formats import parquet, with_missing_codes, with_options
 from pycoclust.data.read._labelled import labelled, labelled_format
+from pycoclust.data.read._languages import GivenLanguage, own_language
 from pycoclust.data.read._layout import Layout, frame_of
 from pycoclust.data.read._packed import Archive, content_of
 from pycoclust.data.read._rds import rds
 from pycoclust.data.read._sparse import cells_by_genes, files_of_10x, matrix_market
 from pycoclust.data.read._text import Findings, Line, decoded, lines_of
+from pycoclust.data.read._value_labels import decoded_frame, measures_of
 from pycoclust.data.read._values import MISSING, ValueRules
 
 Codes: TypeAlias = Sequence[str | float] | str | float
@@ -162,7 +164,7 @@ def _table(
 
 
 def read_table(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | pd.DataFrame,
     *,
     sep: str | None = None,
     decimal: Literal[".", ","] | None = None,
@@ -178,6 +180,8 @@ def read_table(
     ordered: Sequence[str] | str | bool = False,
     header_lines: int | None = None,
     skip_footer: int | None = None,
+    codebook: GivenCodebook | None = None,
+    language: GivenLanguage | None = None,
 ) -> pd.DataFrame | sparse.csr_array:
     """Read CSV or TSV, Excel, Parquet, Matrix Market, 10x, SPSS, Stata or RDS, also compressed.
 
@@ -186,6 +190,8 @@ def read_table(
 
     Parameters
     ----------
+    path : str, path or DataFrame
+        A file, or a table in memory to which `codebook`, `language` or `missing` should apply.
     sep, decimal, encoding : str, optional
         The character between fields (" " for any run of blanks), the decimal mark, the encoding.
     header : bool, optional
@@ -215,6 +221,10 @@ def read_table(
     skip_footer : int, optional
         The lines below the table, not counting empty ones. Given this, no closing note or row
         of totals is looked for.
+    codebook : DataFrame or path, optional
+        As `codebook` gives it, with your changes. It goes with the table into any fit.
+    language : path or dict, optional
+        Your own scales, and wordings for no answer, besides those of the eight that are known.
 
     Returns
     -------
@@ -233,10 +243,13 @@ def read_table(
     >>> pcc.read_table("heights.csv").height.tolist()
     [1.68, 1.8]
     """
-    file = as_path(path)
-    if not os.path.exists(file):
+    is_file = not isinstance(path, pd.DataFrame)
+    file = as_path(path if is_file else "The table")
+    if is_file and not os.path.exists(file):
         beside = os.listdir(file.parent) if os.path.isdir(file.parent) else []
         raise InputError(f"There is no file {shown(str(path))}.{suggestion(file.name, beside)}")
+    entries = {} if codebook is None else entries_in(codebook)
+    own = None if language is None else own_language(language)
     sep = "\t" if sep in ("\\t", "tab") else sep
     if sep is not None and (not isinstance(sep, str) or len(sep) != 1 or sep in '"\r\n'):
         raise InputError(f"sep must be one character, such as ';', not {shown(sep)}.")
@@ -252,6 +265,9 @@ def read_table(
         _texts(text_columns),
         flag(fold_case, "fold_case"),
         codes_by_column,
+        {name: _texts(entry.missing) for name, entry in entries.items()},
+        [name for name, entry in entries.items() if entry.has_words],
+        own,
     )
     if row_names is not None and not isinstance(row_names, str | bool):
         raise InputError(
@@ -277,7 +293,7 @@ def read_table(
     except (LookupError, TypeError):
         raise findings.error(f"encoding={shown(encoding)} is unknown. Try 'cp1252'.") from None
     try:
-        found = _Reader(findings).of_path(file)
+        found = path.copy() if isinstance(path, pd.DataFrame) else _Reader(findings).of_path(file)
         table = _table(found, layout, rules, scales, findings)
     except MemoryError:
         raise findings.error(
@@ -285,7 +301,9 @@ def read_table(
         ) from None
     for name in findings.unused:
         findings.guess(f"{name}= has no effect on a file of this format", "Remove it.")
-    if isinstance(table, pd.DataFrame):
+    if entries or own:
+        add_entries(table, entries, own)
+    if isinstance(table, pd.DataFrame) and is_file:
         table.attrs["detected"] = f"{file.name}: {'; '.join(findings.facts)}"
         # What the values mean holds for any later file of the same table.
         meanings = {

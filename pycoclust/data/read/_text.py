@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pycoclust._errors import InputError, warn
+from pycoclust.data.read._wording import scale_of
 
 Line = tuple[int, list[str]]  # its number in the file, and its fields
 
@@ -29,6 +30,7 @@ _CODE_PAGES = [
     "cp1254",
     "cp932",
     "gb18030",
+    "cp950",
     "cp949",
     "mac_roman",
 ]
@@ -59,6 +61,10 @@ def _code_page(content: bytes) -> str:
     from charset_normalizer import from_bytes
 
     sample = b"\n".join(line for line in content[: 10**7].splitlines() if not line.isascii())
+    for page in ("gb18030", "cp950"):  # their bytes overlap, so only known words tell them apart
+        words = set(re.findall("[\u4e00-\u9fff]{2,8}", sample[:20_000].decode(page, "replace")))
+        if sum(scale_of([word]) is not None for word in words) > 1:
+            return page
     matches = from_bytes(sample, cp_isolation=_CODE_PAGES)
     # On a few short words the commonest code page is a better bet than any statistic.
     is_western = any("cp1252" in match.could_be_from_charset for match in matches)

@@ -16,7 +16,7 @@ from pycoclust._errors import InputError, listed, shown
 from pycoclust.data.read._text import Findings
 from pycoclust.data.read._wording import is_non_answer, scale_of
 
-MEASURES = ("nominal", "ordinal", "scale", "count", "amount")
+MEASURES = ("nominal", "ordinal", "scale", "count", "amount", "duration", "dummies")
 _ORDERED = ("ordinal", "scale")
 _CODING = ("value_labels", "missing_codes", "missing_ranges")
 

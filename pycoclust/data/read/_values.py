@@ -13,7 +13,9 @@ import pandas as pd
 
 from pycoclust._errors import listed, shown
 from pycoclust.data.read._choices import are_numbered_answers, could_be_decimals, may_list_choices
+from pycoclust.data.read._languages import Language
 from pycoclust.data.read._text import Findings
+from pycoclust.data.read._wording import is_non_answer
 
 MISSING = [
     "",
@@ -31,7 +33,7 @@ MISSING = [
     "#DIV/0!",
     "#VALUE!",
 ]
-_DASHES = {"-", "--", "\u2013", "\u2014"}  # missing among numbers, but an answer among words
+DASHES = {"-", "--", "---", "\u2013", "\u2014"}  # missing among numbers, but an answer among words
 _UNTIDY = ("  ", " |", "| ", "|'")  # in a line whose fields stand between bars
 CURRENCY = (
     r"(?:\b(?:US|AU?|CA?|NZ|HK|S|R))?\$|[€£¥₹₩₽₺₪₫฿₴₦₱]|(?<![a-zA-Z])(?:kr\.?|zł|Kč)(?![\w.-])"
@@ -121,9 +123,15 @@ class ValueRules:
     text_columns: Collection[str]
     fold_case: bool
     missing_by_column: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    codebook_missing: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    may_have_words: Collection[str] = ()  # the columns that a codebook allows them
+    language: Language | None = None
 
     def for_column(self, name: Hashable) -> "ValueRules":
-        codes = self.missing_by_column.get(str(name))
+        codes = [
+            *self.missing_by_column.get(str(name), ()),
+            *self.codebook_missing.get(str(name), ()),
+        ]
         return replace(self, missing=[*self.missing, *codes]) if codes else self
 
     def is_missing(self, text: str) -> bool:
@@ -148,6 +156,7 @@ class _Cells:
     is_numeric: bool
     gaps: set[str]  # how its missing cells are written
     lists_choices: bool = False
+    refusals: tuple[str, ...] = ()  # words for no answer, among numbers
 
     @property
     def answers(self) -> list[str]:
@@ -171,17 +180,28 @@ def _column_cells(
     gaps = {written for written, text in zip(distinct, texts, strict=True) if written and not text}
     as_text = _Cells(name, codes, texts, False, gaps)
     is_number = np.array([text is not None and looks_numeric(text) for text in texts])
-    is_word = ~is_number & [text is not None and text not in _DASHES for text in texts]
+    words = [t for t, is_one in zip(texts, is_number, strict=True) if t and not is_one]
+    refusals = {t for t in words[:20] if is_non_answer(t) or is_non_answer(t, rules.language)}
+    is_word = ~is_number & [t is not None and t not in DASHES and t not in refusals for t in texts]
     n_words = is_word[codes].sum()
     is_code = len(texts) > len(cells) / 2 and any(
         re.fullmatch("0[0-9]{2,}", text) for text in as_text.answers
     )
-    if name in rules.text_columns or is_code or n_words > is_number[codes].sum():
+    if (
+        name in rules.text_columns
+        or is_code
+        or n_words > is_number[codes].sum()
+        or refusals
+        and not is_number.any()
+    ):
         return as_text
-    answers = [text for text in as_text.answers if text not in _DASHES]
+    answers = [text for text in as_text.answers if text not in DASHES and text not in refusals]
     lists_choices = may_list_choices(answers)
-    texts = [None if text in _DASHES else text for text in texts]
-    if n_words and not (lists_choices or are_numbered_answers(answers)):
+    refusals = refusals if not n_words else set()  # among words they are set aside later
+    texts = [None if text in DASHES or text in refusals else text for text in texts]
+    if n_words and not (
+        lists_choices or name in rules.may_have_words or are_numbered_answers(answers)
+    ):
         row = int(is_word[codes].argmax())
         word = shown(cells[row])
         raise findings.error(
@@ -190,7 +210,7 @@ def _column_cells(
             f"text_columns=[{shown(name)}] for categories, or skip_rows= to pass over a title."
             + ("" if row else " If that line is a heading too, pass header_lines=2.")
         )
-    return _Cells(name, codes, texts, not n_words, gaps, lists_choices)
+    return _Cells(name, codes, texts, not n_words, gaps, lists_choices, tuple(sorted(refusals)))
 
 
 def _with_lists_as_text(columns: list[_Cells], sep: str, findings: Findings) -> list[_Cells]:
@@ -329,6 +349,12 @@ def typed_frame(
     findings.facts += ["decimal commas"] * (mark == ",")
     gaps = {text for column in columns for text in column.gaps}
     findings.facts += [f"missing cells written {listed(sorted(gaps))}"] * bool(gaps)
+    if refusals := list(dict.fromkeys(text for column in columns for text in column.refusals)):
+        names = listed(column.name for column in columns if column.refusals)
+        findings.guess(
+            f"{listed(refusals)} among the numbers of {names} is read as no answer",
+            f"To say so, pass missing={refusals}. For categories, pass text_columns=.",
+        )
     spellings = _spellings(columns, findings) if rules.fold_case else {}
     typed = {
         column.name: _numbers(column, mark, rules.for_column(column.name).missing_numbers, findings)

@@ -32,6 +32,13 @@ def is_non_answer(answer: Hashable, own: Language | None = None) -> bool:
     return any(language.is_no_answer(words) for language in languages)
 
 
+def yes_or_no(answer: Hashable) -> bool | None:
+    """In any language. A 1 is a yes too, and a 0 a no."""
+    words = {"1": "yes", "0": "no"}.get(_plain(answer).removesuffix(".0"), _plain(answer))
+    scales = (dict(language.usual_scales([words])) for language in shipped_languages())
+    return next((bool(at) for found in scales for at in found["yes or no"] if at is not None), None)
+
+
 def _code(words: str) -> float | None:
     """The number of "1 - Not at all", or of "Very likely 10"."""
     if match := next(filter(None, (pattern.fullmatch(words) for pattern in _CODED)), None):

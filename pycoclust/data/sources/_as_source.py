@@ -10,8 +10,8 @@ from scipy import sparse
 
 from pycoclust._errors import InputError
 from pycoclust._typing import Array
-from pycoclust.data.read._value_labels import decoded_frame
 from pycoclust.data.read._read_table import read_table
+from pycoclust.data.read._value_labels import decoded_frame
 from pycoclust.data.sources._chunks import is_chunked
 from pycoclust.data.sources._long import Ratings
 from pycoclust.data.sources._sources import FrameSource, Source, SparseSource, check_unique

@@ -3,13 +3,14 @@
 import copy
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from pycoclust._errors import InputError, listed
@@ -23,8 +24,11 @@ from pycoclust.cells._columns import (
     level_codes,
     read_column,
 )
+from pycoclust.data.read._codebook import Entry, entries_of
 from pycoclust.data.read._value_labels import measures_of, questions_of
-from pycoclust.data.sources._batteries import batteries
+from pycoclust.data.sources._batteries import batteries, short_names
+
+_NO_ENTRY = Entry()
 
 
 class Source(ABC):
@@ -35,11 +39,36 @@ class Source(ABC):
     origin = ""  # for a file, how it was read
     read_options: Mapping[str, Any] = MappingProxyType({})  # and what its values were said to mean
     questions: Mapping[Hashable, str] = MappingProxyType({})  # the wording, by column name
+    measures: Mapping[Hashable, str] = MappingProxyType({})
+    entries: Mapping[Hashable, Entry] = MappingProxyType({})  # of the user's codebook
     weights_position: int | None = None  # of a column that holds the rows' weights
 
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.rows), len(self.columns)
+
+    def entry(self, position: int) -> Entry:
+        return self.entries.get(self.columns[position], _NO_ENTRY) if self.entries else _NO_ENTRY
+
+    @cached_property
+    def _short_names(self) -> tuple[dict[Hashable, str], dict[str, list[Hashable]]]:
+        labels, stems = short_names(self.columns)
+        return labels | {name: e.label for name, e in self.entries.items() if e.label}, stems
+
+    def shown_names(self, names: Iterable[Hashable]) -> list[Hashable]:
+        """What people read for these columns: a codebook's label, or a name without its stem."""
+        return [self._short_names[0].get(name, name) for name in names]
+
+    @property
+    def stems(self) -> dict[str, list[Hashable]]:
+        """Each long stem that `shown_names` leaves off, with its columns."""
+        return self._short_names[1]
+
+    def without(self, missing: Mapping[int, Levels]) -> "Source":
+        """The same table, read as missing wherever a column has one of its listed values."""
+        if any(missing.values()):
+            raise InputError("A sparse or a long table takes no missing=. Drop those cells first.")
+        return self
 
     @abstractmethod
     def _column(self, position: int) -> Column: ...
@@ -62,8 +91,7 @@ def _coded(column: Column, levels: Levels) -> Array:
     if column.kind != "number":
         if column.labels == levels:
             return column.values
-        codes = np.append(level_codes(column.labels, levels), np.nan)
-        return codes[np.where(np.isnan(column.values), -1, column.values).astype(int)]
+        return column.of_labels(level_codes(column.labels, levels))
     if (
         isinstance(levels[0], int)
         and column.is_whole
@@ -85,6 +113,7 @@ class FrameSource(Source):
         self.frame, self.is_array = frame.copy(deep=False), is_array
         self.frame.attrs = {}  # pandas would copy them for each column that is taken
         self.questions, self.measures = questions_of(frame), measures_of(frame)
+        self.entries, self.is_whole = entries_of(frame), not frame.attrs.get("is_sample")
         self._has_tick_boxes = True
         self.rows, self.columns = frame.index, frame.columns
         self._dtypes, self.origin = list(frame.dtypes), str(frame.attrs.get("detected", ""))
@@ -113,12 +142,43 @@ class FrameSource(Source):
         return [
             dataclasses.replace(
                 read[j],
-                measure=self.measures.get(name),
+                measure=self.measures.get(name, read[j].measure),
                 battery=battery,
                 is_integer=self._dtypes[j].kind in "iu",
             )
             for j, (name, battery) in enumerate(zip(names, batteries(names), strict=True))
         ]
+
+    def without(self, missing: Mapping[int, Levels]) -> "FrameSource":
+        if not any(missing.values()):
+            return self
+        source = copy.copy(self)
+        source._all_columns, source._dtypes = list(self._all_columns), list(self._dtypes)
+        source._numbers = {}, np.zeros(0)
+        for j in filter(missing.get, missing):
+            column = read_column(self.frame.iloc[:, j]) if self._is_sparse(j) else self._column(j)
+            source._all_columns[j], source._dtypes[j] = column.without(missing[j]), np.dtype(float)
+        return source
+
+    def with_columns(self, columns: Mapping[Hashable, ArrayLike], measure: str) -> "FrameSource":
+        """With these columns replaced, or added at the end."""
+        if not columns:
+            return self
+        frame = self.frame.copy(deep=False)
+        for name, values in columns.items():
+            frame[name] = values
+        source = FrameSource(frame, self.is_array)
+        for kept in (
+            "origin",
+            "read_options",
+            "questions",
+            "entries",
+            "weights_position",
+            "is_whole",
+        ):
+            setattr(source, kept, getattr(self, kept))
+        source.measures = {**self.measures, **dict.fromkeys(columns, measure)}
+        return source
 
     def only_listed(self) -> "FrameSource":
         """The same frame, read as missing wherever it is empty, even in a tick box."""

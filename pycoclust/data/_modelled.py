@@ -1,0 +1,177 @@
+"""Which columns are modelled, and which of their cells hold answers."""
+
+from collections.abc import Collection, Hashable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+from pycoclust._errors import InputError, listed, shown
+from pycoclust.cells._columns import Column, Levels
+from pycoclust.data._derived import joined_name, with_joined
+from pycoclust.data._warnings import Gravity, Note, missing_option, note
+from pycoclust.data.infer._left_out import (
+    IDENTIFIERS,
+    NAMES,
+    is_constant,
+    reasons_to_leave_out,
+    unusable,
+)
+from pycoclust.data.infer._missing_codes import non_answers, off_their_scale
+from pycoclust.data.screen._columns import Repeat, repeats
+from pycoclust.data.screen._notes import CORRELATIONS, repeat_notes
+from pycoclust.data.screen._rows import is_correlation_matrix
+from pycoclust.data.sources._sources import FrameSource
+from pycoclust.families._column_set import ColumnSet
+
+
+@dataclass
+class Screening:
+    source: FrameSource
+    declared: Mapping[int, ColumnSet]  # the columns whose family a formula gives
+    inferred: list[int]  # the others
+    named: Collection[int]  # those of them that it names one by one
+    missing: dict[int, Levels] = field(default_factory=dict)
+    joined: dict[int, int] = field(default_factory=dict)  # a dummy, and the column that it is in
+    notes: list[Note] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self._check_is_not_correlations()
+        self._find_missing()
+        self._leave_out_by_kind()
+        self._deal_with_repeats()
+
+    def _is_open(self, j: int) -> bool:
+        """Whether it is for inference to leave the column out."""
+        return (
+            j not in self.declared and j not in self.named and self.source.entry(j).modelled is None
+        )
+
+    def _answers(self) -> dict[int, Column]:
+        answers = self.source.without(self.missing)
+        return {j: answers._column(j) for j in sorted([*self.declared, *self.inferred])}
+
+    def _drop(self, positions: Collection[int]) -> None:
+        self.inferred = [j for j in self.inferred if j not in positions]
+
+    def _check_is_not_correlations(self) -> None:
+        if is_correlation_matrix(list(self._answers().values())):
+            if any(map(self._is_open, self.inferred)):
+                raise InputError(
+                    f"{CORRELATIONS} Pass those, or name the columns in a formula to model it as it is."
+                )
+            self.notes.append(Note(Gravity.ROWS, f"{CORRELATIONS} Its lines are modelled as rows."))
+
+    def _find_missing(self) -> None:
+        entries = {j: self.source.entry(j) for j in [*self.declared, *self.inferred]}
+        self.missing = {j: entry.missing for j, entry in entries.items() if entry.missing}
+        self._drop(
+            {j for j in self.inferred if entries[j].modelled is False and j not in self.named}
+        )
+        for j, spec in self.declared.items():
+            self.missing |= {j: (*entries[j].missing, *spec.missing)} if spec.missing else {}
+        columns = {
+            j: c
+            for j, c in self._answers().items()
+            if not entries[j].type and not entries[j].levels
+        }
+        found = off_their_scale({j: c for j, c in columns.items() if j not in self.declared})[0]
+        for j, column in columns.items():
+            spec = self.declared.get(j)
+            is_unlisted_scale = getattr(spec, "_is_ordered", False) and not getattr(
+                spec, "levels", None
+            )
+            if (
+                (spec is None or is_unlisted_scale)
+                and column.measure != "nominal"
+                and (words := non_answers(column))
+            ):
+                found[j] = words
+        self.missing |= {j: (*self.missing.get(j, ()), *values) for j, values in found.items()}
+        used = {
+            j: tuple(x for x in found[j] if columns[j].level_counts.get(x)) for j in sorted(found)
+        }
+        if used := {j: values for j, values in used.items() if values}:
+            every = dict.fromkeys(x for values in used.values() for x in values)
+            problem = (
+                f"{listed(every)} has no place on the scale, and is read as no answer. If it has a place, "
+                f"move it from missing to levels in the codebook. If not, {missing_option(self.source, used)}"
+            )
+            self.notes.append(note(Gravity.DONE, self.source, used, problem))
+
+    def _leave_out_by_kind(self) -> None:
+        columns = self._answers()
+        reasons = reasons_to_leave_out(
+            {j: columns[j] for j in self.inferred}, dict(enumerate(self.source.columns))
+        )
+        for j in [j for j in reasons if not self._is_open(j)]:
+            if reason := unusable(columns[j]):
+                raise InputError(
+                    f"Column {shown(self.source.columns[j])} holds {reason}. Convert it, or leave it out."
+                )
+            del reasons[j]
+        self._drop(reasons)
+        self.notes += _left_out_note(self.source, reasons)
+
+    def _can_deal_with(self, repeat: Repeat, n_columns: int) -> bool:
+        """An array's columns are known by their places, so none is taken away."""
+        if self.source.is_array or not all(map(self._is_open, repeat.columns)):
+            return False
+        if repeat.kind == "ranking":
+            return 2 * len(repeat.columns) < n_columns + 1 and LEAVE_RANKS
+        return (
+            self.source.is_whole
+            if repeat.kind == "dummies"
+            else repeat.kind not in ("shares", "grouping")
+        )
+
+    def _join(self, positions: Collection[int]) -> None:
+        dummies = list(self.source.columns[list(positions)])
+        self.source = with_joined(self.source, name := joined_name(self.source, dummies), dummies)
+        self.joined |= dict.fromkeys(positions, position := self.source.columns.get_loc(name))
+        self._drop({*positions, position})
+        self.inferred.append(position)
+
+    def _deal_with_repeats(self) -> None:
+        for dummies in _listed_dummies(self.source, self.inferred):
+            self._join(dummies)
+        columns = {j: c for j, c in self._answers().items() if c.measure != "dummies"}
+        found = repeats(columns)
+        dealt_with = [x for x in found if self._can_deal_with(x, len(columns))]
+        self.notes += repeat_notes(self.source, [x for x in found if x not in dealt_with], False)
+        self.notes += repeat_notes(self.source, dealt_with, True)
+        for repeat in dealt_with:
+            (self._join if repeat.kind == "dummies" else self._drop)(repeat.columns)
+
+
+LEAVE_RANKS = False
+
+
+def _listed_dummies(source: FrameSource, positions: list[int]) -> list[list[int]]:
+    """In a codebook, dummies have their own names as their levels."""
+    groups: dict[Levels, list[int]] = {}
+    for j in positions:
+        entry = source.entry(j)
+        if (
+            entry.type == "nominal"
+            and source.columns[j] in entry.levels
+            and len(source._column(j).tally[0]) <= 2
+        ):
+            groups.setdefault(entry.levels, []).append(j)
+    return [group for group in groups.values() if len(group) > 1]
+
+
+def _left_out_note(source: FrameSource, reasons: dict[int, str]) -> Iterator[Note]:
+    groups: dict[str, list[Hashable]] = {}
+    remedy = "To model such a column, say so in the codebook or name it in a formula."
+    for j, reason in reasons.items():
+        column, name = source._column(j), source.columns[j]
+        n_distinct, n_rows = len(column.tally[0]), source.shape[0]
+        if reason == IDENTIFIERS and n_distinct < column.tally[1].sum():
+            reason += f" that repeat: {n_rows:,} rows share {n_distinct:,}"
+        elif reason in (IDENTIFIERS, NAMES) and n_distinct == n_rows and j == 0 and source.origin:
+            remedy += f" To name the rows, read the file with row_names={shown(name)}."
+        elif is_constant(column) and "constant" not in reason:
+            reason += ", constant"
+        groups.setdefault(reason, []).append(name)
+    if listing := "; ".join(
+        f"{listed(source.shown_names(names), 30)} ({why})" for why, names in groups.items()
+    ):
+        yield Note(Gravity.DONE, f"Left out: {listing}. {remedy}", reasons)
