@@ -308,7 +308,7 @@ def read(
     cells = [table.cells(typed) for typed in table.sets]
     notes += _set_notes(table, cells)
     if isinstance(source, FrameSource):
-        notes += [*doubts(table), *row_notes(table, cells)]
+        notes += [*doubts(table), *row_notes(Table(source, table.sets), cells)]
     notes.sort(key=lambda found: found.gravity)
     reasons = {j: reason for found in reversed(notes) for j, reason in found.reasons.items()}
     return Table(source, table.sets, reasons), cells, [found.message for found in notes]

@@ -21,6 +21,8 @@ from pycoclust.data.screen._rows import is_correlation_matrix
 from pycoclust.data.sources._sources import FrameSource
 from pycoclust.families._column_set import ColumnSet
 
+_MOST_WRITTEN_COLUMNS = 200  # more, all typed by a formula, are a matrix and no export
+
 
 @dataclass
 class Screening:
@@ -133,7 +135,8 @@ class Screening:
         for dummies in _listed_dummies(self.source, self.inferred):
             self._join(dummies)
         columns = {j: c for j, c in self._answers().items() if c.measure != "dummies"}
-        found = repeats(columns)
+        is_matrix = not self.inferred and len(columns) > _MOST_WRITTEN_COLUMNS
+        found = [] if is_matrix else repeats(columns)
         dealt_with = [x for x in found if self._can_deal_with(x, len(columns))]
         self.notes += repeat_notes(self.source, [x for x in found if x not in dealt_with], False)
         self.notes += repeat_notes(self.source, dealt_with, True)

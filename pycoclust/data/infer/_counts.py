@@ -32,6 +32,14 @@ def is_short_scale(column: Column) -> bool:
     return column.is_whole and low >= -5 and high <= 11 and high - low <= 10
 
 
+def by_battery(columns: Columns) -> list[Columns]:
+    """Columns of no battery form one group."""
+    groups: dict[str | None, dict[int, Column]] = {}
+    for j, column in columns.items():
+        groups.setdefault(column.battery, {})[j] = column
+    return list(groups.values())
+
+
 def _may_be_counts(column: Column) -> bool:
     values = column.tally[0]
     if not column.is_whole or values[0] < 0 or values[-1] > 2**53 or column.measure:
@@ -66,11 +74,11 @@ def against_counts(columns: list[Column]) -> float:
     return expected + shortfall**2 * sum(column.tally[1].sum() for column in columns) / 4
 
 
-def _ratings(peers: Columns) -> set[int]:
+def ratings(peers: Columns) -> set[int]:
     """The columns that stop together at the top of a scale, and the few others among them."""
     tops, lows = (np.array([column.ends[k] for column in peers.values()]) for k in (1, 0))
     positions, is_rating = np.array(list(peers)), np.zeros(len(peers), bool)
-    is_short = np.array(list(map(is_short_scale, peers.values())))
+    is_short = np.array(list(map(is_short_scale, peers.values())), bool)
     scales = sorted(set(zip(tops[is_short], lows[is_short] == 0, strict=True)), reverse=True)
     members = [is_short & (tops == top) & ((lows == 0) == from_zero) for top, from_zero in scales]
     nearby = [(top / 2 < tops) & (tops <= 2 * top + 1) | (tops == top) for top, _ in scales]
@@ -158,12 +166,9 @@ def count_columns(
     columns: Columns, names: Mapping[int, Hashable], is_pooled: bool, has_named_rows: bool
 ) -> set[int]:
     """The columns that hold counts. `is_pooled` says that one column describes a whole matrix."""
-    batteries: dict[str | None, dict[int, Column]] = {}
-    for j, column in columns.items():
-        if _may_be_counts(column):
-            batteries.setdefault(column.battery, {})[j] = column
-    rated = {j for peers in batteries.values() for j in _ratings(peers)}
-    whole = {j: c for peers in batteries.values() for j, c in peers.items() if j not in rated}
+    batteries = by_battery({j: column for j, column in columns.items() if _may_be_counts(column)})
+    rated = {j for peers in batteries for j in ratings(peers)}
+    whole = {j: c for peers in batteries for j, c in peers.items() if j not in rated}
     measured = {j for j in whole if _MEASUREMENT_NAME.search(words_of(names[j]))}
     counts = {j for kind in _kinds(whole) if _are_counts([whole[j] for j in kind]) for j in kind}
     skewed = {j: c for j, c in whole.items() if _variation(c) >= 0.9 and j not in measured}
@@ -187,8 +192,10 @@ def count_columns(
                 or _stands_alone(whole[j], names[j], is_among_measurements)
             )
         }
-    for battery, peers in batteries.items():
-        if battery and 4 * len(counts & peers.keys()) >= 3 * len(peers):
+    for peers in batteries:
+        if any(c.battery for c in peers.values()) and 4 * len(counts & peers.keys()) >= 3 * len(
+            peers
+        ):
             counts |= peers.keys() - rated
     marked = {
         j for j, c in columns.items() if c.measure == "count" and c.is_whole and c.ends[0] >= 0

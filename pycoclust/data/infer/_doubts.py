@@ -27,18 +27,12 @@ def _undeclared_codes(table: Table, open_columns: Columns) -> Iterator[Note]:
     counts = {
         j for s in table.sets if s.spec.family == "poisson" and s.is_written for j in s.positions
     }
-    scales = {
-        j: x
-        for s in table.sets
-        if s.is_ordered
-        for j, x in zip(s.positions, s.levels or (), strict=True)
-    }
     sliders = {c.battery for c in open_columns.values() if c.kind == "number" and c.ends[1] == 100}
     codes = {
         j: non_answers(c) or far_codes(c, c.battery in sliders and c.ends[1] <= 100)
         for j, c in open_columns.items()
     }
-    for found in (rare_ends(open_columns, scales), *off_their_scale(open_columns)):
+    for found in (rare_ends(open_columns), *off_their_scale(open_columns)):
         codes |= {j: x for j, x in found.items() if j not in counts}
     if codes := {j: x for j, x in codes.items() if x}:
         every = dict.fromkeys(code for found in codes.values() for code in found)

@@ -1,7 +1,7 @@
 """Deciding which columns are answers on one scale, when some of them lack a level."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
@@ -53,11 +53,21 @@ def _is_worded(levels: Levels) -> bool:
     return any(isinstance(level, str) and not level.isdigit() for level in levels)
 
 
-def _fades_out(column: Column, scale: Levels) -> bool:
-    """Whether answers are already rare at each end where the column stops short of the scale."""
-    values, counts = column.tally
-    ends = [end for end in (0, -1) if column.label(values[end]) != scale[end]]
-    return all(counts[end] < 0.15 * counts.sum() for end in ends)
+def _expected_lacking(
+    levels: Levels, group: list[Column], scale: Levels, hosts: list[Column]
+) -> float:
+    """How many answers the group would have at the levels that it lacks, were it on the scale.
+
+    That goes by its answers next to them, as it does in the hosts that use those levels least.
+    """
+    lacking = [level for level in scale if level not in levels]
+    ends = [levels[k] for k in (0, -1) if levels[k] != scale[k] and group[0].kind == "number"]
+
+    def cells(column: Column, chosen: Sequence[Hashable]) -> int:
+        return sum(column.level_counts.get(level, 0) for level in chosen)
+
+    ratios = [cells(host, lacking) / max(cells(host, ends or levels), 1) for host in hosts]
+    return sum(cells(column, ends or levels) for column in group) * float(np.quantile(ratios, 0.1))
 
 
 def _is_small(group: list[Column]) -> bool:
@@ -98,13 +108,9 @@ def _belongs(
     ):
         return True  # scales start at 0 or 1
     batteries = {host.battery for host in hosts} - {None}
-    if len(group) <= len(hosts) and all(
-        column.battery in batteries and _fades_out(column, scale) for column in group
-    ):
-        return True
-    # If the scale's own columns come close to lacking these levels, others will by chance.
-    uses = [sum(host.level_counts.get(level, 0) for level in lacking) for host in hosts]
-    if hosts[0].kind in ("number", "text") and np.mean(np.less_equal(uses, 2)) >= 0.1:
+    is_item = is_numeric and all(column.battery in batteries for column in group)
+    is_open = hosts[0].kind in ("number", "text")  # categories state their levels
+    if is_open and _expected_lacking(levels, group, scale, hosts) < (25 if is_item else 8):
         return True
     if is_numeric and len(levels) == 2:
         return False

@@ -11,7 +11,7 @@ from pycoclust.data.infer._scales import in_worded_order
 from pycoclust.data.screen._recodings import Recoding, ranked, recodings
 from pycoclust.data.screen._relations import Relation, relations
 
-_SAMPLED_ROWS = 600
+_SAMPLED_ROWS = 400
 _MOST_COLUMNS = 500
 _FEWEST_PATTERNS = 20
 
@@ -70,7 +70,8 @@ def _of_recodings(found: list[Recoding], cells: Array, is_nominal: Array) -> Ite
             continue
         for part in parts:
             gone.add(part.column)
-            is_band = part.keeps_order and not is_nominal[k]
+            # Bands of a measurement may be a fact of their own, such as having any debt.
+            is_band = part.keeps_order and not is_nominal[k] and codes[k].max() <= 10
             yield Repeat("recoding" if is_band else "grouping", (part.column,), (k,))
 
 

@@ -64,7 +64,7 @@ def _originals(j: int, partners: Sequence[int], codes: Array) -> Iterator[Recodi
     nearest = min(
         (wrong for k, (wrong, _) in fits.items() if k not in exact), default=len(codes[j])
     )
-    for k in exact:
+    for k in exact if len(exact) < _PARTNERS else ():
         if min(fits[k][1], nearest) - 20 * fits[k][0] >= _LEAST_SURPRISE:
             back, most = _misfits(codes[j], codes[k])
             keeps_order = _keeps_order(codes[k], codes[j], 2 * fits[k][0])
@@ -91,7 +91,7 @@ def recodings(cells: Array, is_nominal: Array) -> Iterator[Recoding]:
         others = {*twins.get(sizes[j], [])[:_PARTNERS], *nominal} - {j}
         if not is_discrete[j]:
             for k in order:
-                if alike[j, k] > 0.8 and k < j and _keeps_order(codes[k], codes[j]):
+                if alike[j, k] > 0.99 and k < j and _keeps_order(codes[k], codes[j]):
                     yield Recoding(j, k, True, True)
         elif others or alike[j, order[0]] > 0.6:
             partners = [k for k in {*order, *others} - {j} if n_values[k] >= n_values[j] - 1]
@@ -106,5 +106,5 @@ def _may_determine(source: Array, target: Array) -> bool:
     last[source] = target
     return bool(
         ((last[source] != target) & (source >= 0) & (target >= 0) & (last[source] >= 0)).mean()
-        < 0.25
+        < 0.05
     )

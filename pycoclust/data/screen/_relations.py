@@ -43,41 +43,56 @@ def _slope(total: Array, items: Array, signs: Array) -> float | None:
     is_share = k > 1 and (signs < 0).all()
     if n < _FEWEST_ROWS or summed.std() == 0 or n_telling < (1 if is_share else _FEWEST_ROWS):
         return None
+    if k == 1 and len(np.unique(total)) < _FEWEST_ROWS:  # `_recodings` has judged it
+        return None
     # A short scale is exact, where a measurement may have been rounded after it was summed.
     rounding = sum(_step(x) * (np.ptp(x) > 10 or _step(x) < 1) for x in items)
     step, spared = _step(total), n_telling // 100
     for slope in (1, 1 / k, np.cov(total, summed)[0, 1] / summed.var(ddof=1)):
         errors = np.sort(total - slope * summed)
         width = (errors[n - 1 - spared :] - errors[: spared + 1]).min()
-        is_rounded = slope != 1 and np.ptp(total) > (2 if k > 1 else 10) * step
+        is_rounded = slope != 1 and np.ptp(total) > step
         allowed = max(
-            step * is_rounded, min(slope * rounding + step * bool(rounding), total.std() / 4)
+            step * is_rounded * (1 if slope == 1 / k else 1.25),
+            min(slope * rounding + step * bool(rounding), total.std() / 4),
         )
         if is_share and slope == 1:  # measured shares need not add up exactly
-            allowed = max(allowed, min(abs(errors[n // 2]) / 50, total.std() / 2))
+            allowed = max(allowed, min(max(abs(errors[n // 2]) / 50, rounding), total.std() / 2))
         if width <= allowed + 1e-6 * total.std():
             return float(slope)
     return None
 
 
-def _relation(
-    cells: Array, column: int, others: Array, weights: Array, z: Array
-) -> Relation | None:
-    """Its items have clear weights of one size."""
-    clearest = np.argsort(-z)[: (z > 3).sum()]
-    if not len(clearest):
-        return None
-    sizes = abs(weights[clearest]) / np.median(abs(weights[clearest[z[clearest] > z.max() / 2]]))
-    chosen = np.sort(clearest[(sizes > 0.5) & (sizes < 2)])
-    items, signs = others[chosen], np.sign(weights[chosen])
-    tied = cells[[column, *items]]
-    tied = tied[:, ~np.isnan(tied).any(axis=0)]
-    slope = _slope(tied[0], tied[1:], signs) if len(items) else None
-    return None if slope is None else Relation(column, items.tolist(), signs, slope)
+def _relation(cells: Array, column: int, proposed: Array) -> Relation | None:
+    """Without the holes, a regression gives its items weights of one size, and the others none."""
+    items = proposed
+    while len(items):
+        tied = cells[[column, *items]]
+        tied = tied[:, ~np.isnan(tied).any(axis=0)]
+        if tied.shape[1] < _FEWEST_ROWS + len(items) or not (spreads := tied.std(axis=1)).all():
+            return None
+        precision = np.linalg.inv(correlations(tied) + _RIDGE * np.eye(len(tied)))
+        weights = -precision[0, 1:] / spreads[1:]
+        partial = abs(precision[0, 1:]) / np.sqrt(precision[0, 0] * np.diag(precision)[1:])
+        sizes = abs(weights) / np.median(abs(weights[partial >= np.median(partial)]))
+        if (is_item := (sizes > 0.5) & (sizes < 2)).all():
+            slope = _slope(tied[0], tied[1:], np.sign(weights))
+            return (
+                None if slope is None else Relation(column, items.tolist(), np.sign(weights), slope)
+            )
+        items = items[is_item]
+    return None
 
 
 def _within(cells: Array, filled: Array, pool: Array) -> Iterator[Relation]:
-    n, spreads = filled.shape[1], filled[pool].std(axis=1)
+    n = filled.shape[1]
+    # What rounding and the filling of holes may leave unexplained.
+    steps = np.diff(np.sort(filled[pool, :100]))
+    finest = np.where(steps > 0, steps, np.inf).min(axis=1) / filled[pool].std(axis=1)
+    finest[(steps > 0).sum(axis=1) < 2] = 0  # no mean is rounded to two values
+    slack = np.minimum(
+        0.03 + finest**2 / 4 + 0.4 * (filled is not cells and n == cells.shape[1]), 0.4
+    )
     matrix = correlations(filled[pool]) + _RIDGE * np.eye(len(pool))
     # A total weighs more in its relation than any of its items, so it is explained the best.
     inflation = np.diag(np.linalg.inv(matrix))
@@ -86,11 +101,12 @@ def _within(cells: Array, filled: Array, pool: Array) -> Iterator[Relation]:
         root = np.linalg.cholesky(matrix[np.ix_(order, order)])
         inverse = solve_triangular(root, np.eye(len(order)), lower=True)
         inflations = np.cumsum(inverse**2, axis=0)  # line k - 1: among the first k columns
-        is_explained = np.diag(root) ** 2 * n / (n - np.arange(len(order))) < 0.4
+        is_explained = np.diag(root) ** 2 * n / (n - np.arange(len(order))) < slack[order]
         for k in start + np.flatnonzero(is_explained[start:]):
             z = abs(inverse[k, :k]) * np.sqrt((n - k) / inflations[k - 1, :k])
-            weights = -inverse[k, :k] / spreads[order[:k]]
-            if found := _relation(cells, pool[order[k]], pool[order[:k]], weights, z):
+            if found := _relation(
+                cells, pool[order[k]], pool[order[:k][z > max(2, z.max() / 100)]]
+            ):
                 yield found
                 order, start = np.delete(order, k), k
                 break

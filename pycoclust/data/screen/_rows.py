@@ -50,7 +50,12 @@ def is_correlation_matrix(columns: Sequence[Column]) -> bool:
     spreads = np.sqrt(abs(np.nan_to_num(np.diag(matrix), nan=1)))
     is_bounded = not (abs(matrix) > 1.001 * np.outer(spreads, spreads)).any()
     is_mirrored = is_triangle or np.allclose(above, below, equal_nan=True)
-    return bool(is_bounded and is_mirrored and (np.append(above, below) % 1 > 0).mean() > 0.4)
+    return bool(
+        is_bounded
+        and is_mirrored
+        and (np.append(above, below) % 1 > 0).mean() > 0.4
+        and len(np.unique(np.fmax(abs(above), abs(below)))) > 2
+    )
 
 
 @np.errstate(over="ignore", invalid="ignore")
@@ -122,7 +127,7 @@ def are_too_many_straight_lines(cells: Array) -> bool:
     """Honest answers that all agree are rarer than those of which all but one agree.
 
     With p items that each give the answer with chance q, their ratio is q / (p (1 - q)). That is
-    below 1/2 unless the answer is common, or an end of the scale, where the extreme rows pile up.
+    below 3 / p unless the answer is common, or an end of the scale, where the extreme rows pile up.
     """
     if not (is_straight := straight_lines(cells)).any():
         return False
@@ -134,7 +139,8 @@ def are_too_many_straight_lines(cells: Array) -> bool:
         )[:12]
         near = sum(((others != x) & is_seen[~is_straight]).sum(axis=1) == 1 for x in levels)
         share = max((np.sum(others == x) / is_seen.sum() for x in levels), default=0)
-        ratio, n = max(0.5, share * (8 if is_end else 2)), np.isin(answers, levels).sum()
+        ratio = max(0.5, 8 * share) if is_end else max(3, 12 * share) / cells.shape[1]
+        n = np.isin(answers, levels).sum()
         if n and bdtrc(n - 1, n + int(np.sum(near)), ratio / (1 + ratio)) < 1e-3:
             return True
     return False

@@ -193,8 +193,8 @@ def test_identifiers_with_gaps_or_repeats(read, rng):
 @pytest.mark.parametrize("formula", [None, "gaussian(.)"])
 def test_a_constant_is_named_and_joins_no_scale(read, formula):
     found = read(items().assign(batch=3), formula)
-    assert found.families["batch"] == "gaussian"
-    assert found.says("Constant", "'batch'")
+    assert found.families.get("batch") == (formula and "gaussian")
+    assert found.says("constant", "'batch'")
 
 
 def test_a_row_of_totals_in_a_frame_is_named():
@@ -297,7 +297,7 @@ def test_more_codes_are_named(read, rng):
 def test_strays_are_named_beside_short_scales_and_in_pairs(read, levels, strays):
     frame = items(4, levels)
     frame.loc[:5, "item2"] = strays * (6 // len(strays))
-    assert read(frame).says("'item2'", f"missing={strays}", "levels=")
+    assert read(frame).says("'item2'", f"missing={strays}", "levels")
 
 
 @pytest.mark.parametrize("levels", [[*"1234XY"], ["10mg", "20mg", "40mg", "Placebo"]])
@@ -369,7 +369,7 @@ def test_totals_in_other_places(read):
     assert read(middle).says("Row 30 holds the sums")
     parts = [top, total("Subtotal", top), bottom, total("Subtotal", bottom)]
     assert read(pd.concat(parts, ignore_index=True)).says("Rows 30, 61 hold the sums")
-    assert read(frame.assign(Total=frame[ITEMS].sum(axis=1))).says("'Total' holds the sums")
+    assert read(frame.assign(Total=frame[ITEMS].sum(axis=1))).says("'Total' is the sum of")
     assert read(frame.assign(Total=frame[ITEMS].sum(axis=1)[::-1].to_numpy())).messages == []
 
 

@@ -218,7 +218,7 @@ def test_missing_takes_codes_and_labels(tmp_path, kind, missing):
 
 
 def test_measures_and_repeated_labels(tmp_path):
-    frame = items().assign(county=items(1).item1, band=[100, 200, 400] * 20, job=[1, 2, 3] * 20)
+    frame = items().assign(county=items(1).item1, band=[100, 200, 400] * 20, job=[1, 1, 2, 3] * 15)
     pyreadstat.write_sav(
         frame,
         path := tmp_path / "t.sav",
