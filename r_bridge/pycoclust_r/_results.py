@@ -11,13 +11,10 @@ from pycoclust._document import Sectioned, Summary
 from pycoclust._errors import InputError
 from pycoclust._numbering import holds_labels, label, relabelled
 from pycoclust._repeats import has_repeats
-from pycoclust.fits._fit import FittedModel
-from pycoclust.reporting._overview import has_many_clusters
-from pycoclust.reporting._summary import summarise, summary_sections
+from pycoclust.core._fit import Fit, RowClusteredFit
+from pycoclust.core.stored._archive import write_archive
+from pycoclust.core.stored._stored_form import stored_form
 from pycoclust.results._base import Result
-from pycoclust.storage._archive import write_archive
-from pycoclust.storage._stored_form import stored_form
-from pycoclust_r._drawings import drawings
 from pycoclust_r._serial import RValue
 from pycoclust_r._to_r import (
     data_frame,
@@ -31,17 +28,6 @@ from pycoclust_r._to_r import (
 )
 from pycoclust_r._wording import for_r_users, formula_text
 
-_BY_CLUSTER = ("score_means", "correlations")
-_MATRICES = (
-    "probabilities",
-    "memberships",
-    "predict_proba",
-    "coassignment",
-    "block_labels",
-    "scores",
-    "score_errors",
-    *_BY_CLUSTER,
-)
 _OWN_INDEX = {"set", "quantity", "variable", "iteration", "step"}
 
 
@@ -57,8 +43,8 @@ def _names(index: pd.Index) -> RValue:
     return texts(".".join(map(str, name)) if isinstance(name, tuple) else name for name in index)
 
 
-def answer(name: str, value: Any) -> RValue | None:
-    """One field, or what one method returned, with its clusters counted from 1."""
+def answer(name: str, value: Any, fit: Result | None = None) -> RValue | None:
+    """One field of a fit, or what one method returned, with its clusters counted from 1."""
     if isinstance(value, Result):
         return fit_list(value)
     if isinstance(value, Sectioned):
@@ -91,11 +77,11 @@ def answer(name: str, value: Any) -> RValue | None:
         return texts([formula_text(value)])
     if not isinstance(value, pd.DataFrame):
         return texts(value) if isinstance(value, pd.Index) else r_data(value)
-    if name.endswith(_MATRICES):
+    if fit is not None and name in fit._r_matrices + fit._r_cluster_matrices:
         cells = label(value.to_numpy()) if name == "block_labels" else value.to_numpy()
         columns = relabelled(value[:0]).columns
         # The rows of the other matrices are the user's own, whatever their index is called.
-        rows = relabelled(value).index if name in _BY_CLUSTER else value.index
+        rows = relabelled(value).index if name in fit._r_cluster_matrices else value.index
         return matrix(
             cells,
             row_names(rows),
@@ -116,11 +102,19 @@ def _field(fit: Result, name: str) -> Any:
         return None
 
 
-def _texts(fitted: FittedModel) -> dict[str, str]:
+def _texts(fit: Result) -> dict[str, str]:
     """What `print` and `summary` show. There is a `brief` one only if the whole is long."""
-    found = {"head": Summary(summary_sections(fitted)[:1], fitted.notes).as_text()}
-    found["all"] = summarise(fitted, full=True).as_text()
-    return found | ({"brief": summarise(fitted).as_text()} if has_many_clusters(fitted) else {})
+    head, whole = Summary([fit._fitted.overview()], fit.notes), fit.summary(full=True)
+    brief = {"brief": fit.summary().as_text()} if fit._fitted.has_many_clusters else {}
+    return {"head": head.as_text(), "all": whole.as_text()} | brief
+
+
+def _drawings(fitted: Fit) -> dict[str, object]:
+    """The sets' titles, the model's own parts, and the suggested number of groups in each tree."""
+    found = {"titles": dict(fitted.table.titles)} | fitted.drawings()
+    if isinstance(fitted, RowClusteredFit) and fitted.has_data and (trees := fitted.trees()):
+        found["suggested"] = list(trees.suggested.values())
+    return found
 
 
 def fit_list(fit: Result, is_whole: bool = True) -> RValue:
@@ -130,14 +124,15 @@ def fit_list(fit: Result, is_whole: bool = True) -> RValue:
     for name in dir(fit):
         if name.startswith("_") or not isinstance(getattr(type(fit), name), property):
             continue
-        if name == "views":
-            fields[name] = r_data([fit_list(view, False) for view in getattr(fit, name)])
-        elif (value := _field(fit, name)) is not None:
-            fields[name] = r_data(value) if name == "settings" else answer(name, value)
+        value = _field(fit, name)
+        if isinstance(value, tuple) and any(isinstance(part, Result) for part in value):
+            fields[name] = r_data([fit_list(part, False) for part in value])
+        elif value is not None:
+            fields[name] = r_data(value) if name == "settings" else answer(name, value, fit)
     extras: dict[str, Any] = {
-        "text": _texts(fitted),
+        "text": _texts(fit),
         "pictures": pictures(fitted),
-        "drawings": drawings(fitted),
+        "drawings": _drawings(fitted),
     }
     if has_repeats(fitted.row_weights):
         extras["n_repeated_rows"] = float(fitted.repeats.sum())

@@ -7,7 +7,7 @@ from planted import MODELS, fit_3_by_2, planted
 from scipy import stats
 
 import pycoclust as pcc
-from pycoclust.analysis._intervals import _refitted
+from pycoclust.models.blocks.fitted._intervals import _refitted
 
 pytestmark = pytest.mark.filterwarnings("ignore::pycoclust.CoclustWarning")
 

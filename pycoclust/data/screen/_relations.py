@@ -43,8 +43,6 @@ def _slope(total: Array, items: Array, signs: Array) -> float | None:
     is_share = k > 1 and (signs < 0).all()
     if n < _FEWEST_ROWS or summed.std() == 0 or n_telling < (1 if is_share else _FEWEST_ROWS):
         return None
-    if k == 1 and len(np.unique(total)) < _FEWEST_ROWS:  # `_recodings` has judged it
-        return None
     # A short scale is exact, where a measurement may have been rounded after it was summed.
     rounding = sum(_step(x) * (np.ptp(x) > 10 or _step(x) < 1) for x in items)
     step, spared = _step(total), n_telling // 100
@@ -76,6 +74,9 @@ def _relation(cells: Array, column: int, proposed: Array) -> Relation | None:
         partial = abs(precision[0, 1:]) / np.sqrt(precision[0, 0] * np.diag(precision)[1:])
         sizes = abs(weights) / np.median(abs(weights[partial >= np.median(partial)]))
         if (is_item := (sizes > 0.5) & (sizes < 2)).all():
+            # Columns of one block are all nearly the same, and so is their mean.
+            if len(np.unique(tied[0])) < _FEWEST_ROWS and abs(correlations(tied)[0, 1:]).max() > 0.97:
+                return None
             slope = _slope(tied[0], tied[1:], np.sign(weights))
             return (
                 None if slope is None else Relation(column, items.tolist(), np.sign(weights), slope)

@@ -7,10 +7,9 @@ from matplotlib.figure import Figure
 from scipy import sparse
 
 from pycoclust._typing import Array
+from pycoclust.core.plots._picture import Panel, Picture, add_footnote, mark_clusters, show_cells
+from pycoclust.core.plots._style import MISSING, new_figure, shortened
 from pycoclust.models.factor_blocks._fit import FittedFactors
-from pycoclust.reporting.plots._picture import Picture
-from pycoclust.reporting.plots._style import MISSING, new_figure, shortened
-from pycoclust.reporting.plots._table import add_footnote, mark_clusters, show_cells
 
 _MOST_NAMES, _MOST_PIXELS, _MOST_SPARSE_PIXELS = 70, 500, 200
 _HEIGHT = 5.0
@@ -55,10 +54,8 @@ def factor_picture(fitted: FittedFactors) -> Picture:
     first = 0
     for law, cells, sizes in zip(fitted.factors.laws, rows.cells, rows.sizes, strict=True):
         columns = slice(first, first := first + cells.shape[1])
-        values, n_cells = (
-            law.normal_scores(cells, sizes),
-            np.maximum(cells.observed.column_totals(), 1),
-        )
+        values = law.normal_scores(cells, sizes)
+        n_cells = np.maximum(cells.observed.column_totals(), 1)
         means = values.column_totals() / n_cells
         spreads = np.sqrt(np.maximum(values.squared().column_totals() / n_cells - means**2, 1e-12))
         seen = cells.observed.grouped(down)
@@ -100,3 +97,13 @@ def plot_factor_table(fitted: FittedFactors, is_shown: bool) -> Figure:
     figure.colorbar(image, label=drawn.label, shrink=0.6, pad=0.02, extend="both")
     add_footnote(figure, [drawn])
     return figure
+
+
+def factor_panel(fitted: FittedFactors) -> Panel:
+    title, columns = "Standardised, with reversed columns flipped", column_order(fitted)
+    sizes = {
+        "row_sizes": np.bincount(fitted.row_labels),
+        "column_sizes": np.bincount(fitted.column_labels),
+    }
+    names = column_names(fitted, columns)
+    return Panel(title, row_order(fitted), len(columns), names, sizes, factor_picture(fitted))

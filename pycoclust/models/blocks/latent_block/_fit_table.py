@@ -2,31 +2,30 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from pycoclust._errors import InputError
+from pycoclust._arguments import GivenLabels
+from pycoclust._errors import InputError, warned
 from pycoclust._repeats import has_repeats
 from pycoclust.cells._cells import Cells
 from pycoclust.core._dask import lost_workers_explained
+from pycoclust.core._known_labels import cluster_numbers, known_labels
+from pycoclust.core._preparation import given_frequencies, refuse_options
 from pycoclust.core._workers import Workers
 from pycoclust.data._checked import read
 from pycoclust.data._table import Table
 from pycoclust.data._weights import RowWeights, split_weights
 from pycoclust.data.formula._parser import parse
+from pycoclust.data.sources._as_source import Data
 from pycoclust.data.sources._chunks import Chunks
+from pycoclust.families._column_set import Formula
 from pycoclust.families._conjugate import checked_priors
-from pycoclust.fits._fit import FittedBlocks
-from pycoclust.models._preparation import (
-    given_frequencies,
-    refuse_options,
-    warned,
-    with_findings,
-)
+from pycoclust.models.blocks._preparation import with_findings
 from pycoclust.models.blocks.engine.bayes._scaled_priors import conjugates_for
 from pycoclust.models.blocks.engine.em._solution import Solution
 from pycoclust.models.blocks.engine.em._with_margins import with_fitted_margins
+from pycoclust.models.blocks.fitted._fit import FittedBlocks
 from pycoclust.models.blocks.latent_block._algorithm import fit_blocks, refit
 from pycoclust.models.blocks.latent_block._chunked import fit_chunks
 from pycoclust.models.blocks.latent_block._criteria import (
@@ -36,7 +35,7 @@ from pycoclust.models.blocks.latent_block._criteria import (
     split_cells,
 )
 from pycoclust.models.blocks.latent_block._final_run import working_labels
-from pycoclust.models.blocks.latent_block._known_labels import cluster_numbers, known_labels
+from pycoclust.models.blocks.latent_block._fit import LatentBlockFit
 from pycoclust.models.blocks.latent_block._pilot import piloted_model
 from pycoclust.models.blocks.latent_block._settings import Settings
 from pycoclust.models.blocks.latent_block._sizes import AllowedSizes, allowed_sizes
@@ -82,9 +81,9 @@ def _findings(allowed: AllowedSizes, solution: Solution, settings: Settings) -> 
 
 
 def fit_table(
-    data: Any,
-    formula: Any,
-    given_labels: tuple[Any, Any],
+    data: Data,
+    formula: Formula,
+    given_labels: tuple[GivenLabels, GivenLabels],
     settings: Settings,
     workers: Workers,
     row_weights: RowWeights = None,
@@ -131,8 +130,7 @@ def fit_table(
                 criterion = ExactIcl(conjugates_for(model, checked_priors(settings.priors)))
             solution, selection = fit_blocks(model, allowed, settings, criterion, workers)
         model, solution = with_fitted_margins(model, cells, solution, settings.algorithm == "cem")
-    fitted = FittedBlocks(
-        model="latent_block",
+    fitted = LatentBlockFit(
         table=table,
         families=model.families,
         settings=settings.recorded(bool(allowed.open_axes), workers.seed)
@@ -150,7 +148,11 @@ def fit_table(
 
 
 def _fit_dask_table(
-    data: Any, formula: Any, given_labels: tuple[Any, Any], settings: Settings, workers: Workers
+    data: Data,
+    formula: Formula,
+    given_labels: tuple[GivenLabels, GivenLabels],
+    settings: Settings,
+    workers: Workers,
 ) -> FittedBlocks:
     specs = [] if formula is None else parse(formula)
     has_effects = any(getattr(spec, "row_effects", None) for spec in specs)

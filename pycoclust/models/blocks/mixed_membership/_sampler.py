@@ -2,17 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
-from pycoclust.core._labels import draw, softmax
+from pycoclust.core._labels import ROWS, draw, softmax
 from pycoclust.families._conjugate import Conjugate, Dirichlet, log_gammas
 from pycoclust.families._family import Family
-from pycoclust.models.blocks.engine._model import ROWS
 from pycoclust.models.blocks.engine._predictive import SetCoclustering
 from pycoclust.models.blocks.engine.mcmc._urn import drawn_mass
 
@@ -22,7 +20,7 @@ class Tokens:
     """One set's observed cells."""
 
     items: tuple[Array, Array]  # each one's row and column
-    statistics: Any  # sparse (cells, S)
+    statistics: sparse.csr_array  # (cells, S)
 
     @classmethod
     def of(cls, family: Family, cells: Cells) -> "Tokens":
@@ -30,7 +28,7 @@ class Tokens:
         statistics = family.cell_statistics(values, rows, columns, family.effects(cells))
         return cls((rows, columns), sparse.csr_array(statistics.T))
 
-    def by_cluster(self, labels: Array, n_clusters: int) -> Any:
+    def by_cluster(self, labels: Array, n_clusters: int) -> sparse.csr_array:
         """Each cell's statistics in its cluster's place: sparse (cells, clusters x S)."""
         statistics, (n, size) = self.statistics, self.statistics.shape
         places = statistics.indices + size * np.repeat(labels, np.diff(statistics.indptr))

@@ -2,20 +2,19 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 from pycoclust._arguments import Jobs, Seed, number
 from pycoclust._errors import InputError
+from pycoclust.core._preparation import refuse_options
 from pycoclust.core._workers import Workers
 from pycoclust.data._checked import read
 from pycoclust.data.sources._as_source import Data
 from pycoclust.families._column_set import Formula
 from pycoclust.families._conjugate import Priors, checked_priors
-from pycoclust.models._preparation import refuse_options
 from pycoclust.models.blocks._sampled import BayesianTable
 from pycoclust.models.blocks.dirichlet_process._sampler import grid_start
 from pycoclust.models.blocks.engine.mcmc._chains import ChainSettings
-from pycoclust.models.blocks.mondrian._estimate import mondrian_fit
+from pycoclust.models.blocks.mondrian._estimate import MondrianFit, mondrian_fit
 from pycoclust.models.blocks.mondrian._evidence import CellEvidence
 from pycoclust.models.blocks.mondrian._sampler import MondrianSampler
 from pycoclust.results._posterior import MondrianResult
@@ -23,7 +22,7 @@ from pycoclust.results._posterior import MondrianResult
 MOST_BUDGET = 100
 
 
-def checked_budget(budget: Any) -> float:
+def checked_budget(budget: float) -> float:
     if number(budget, "budget") > MOST_BUDGET:
         raise InputError(
             f"budget={budget:g} expects {(1 + budget) ** 2:.3g} blocks before any data, and the "
@@ -75,15 +74,13 @@ def mondrian(
     (30, 20)
     """
     workers, priors = Workers(random_state, n_jobs, progress), checked_priors(priors)
-    chain_settings, budget = (
-        ChainSettings.checked(n_chains, n_iter, burn_in),
-        checked_budget(budget),
-    )
+    chain_settings = ChainSettings.checked(n_chains, n_iter, burn_in)
+    budget = checked_budget(budget)
     table, cells, _ = checked = read(data, formula)
     refuse_options(table, "mondrian")
     settings = chain_settings.settings | {"budget": budget, "random_state": workers.seed}
     with workers.running(cells):
-        bayesian = BayesianTable.of("mondrian", checked, priors, settings, workers)
+        bayesian = BayesianTable.of(MondrianFit, checked, priors, settings, workers)
         start = partial(grid_start, bayesian.model, bayesian.conjugates)
         evidence = CellEvidence(bayesian.model, bayesian.conjugates)
         sampler = MondrianSampler(evidence, budget, start, bayesian.model.log_base)

@@ -1,0 +1,107 @@
+"""A fit as one HTML page that needs no other file."""
+
+import base64
+import html
+import io
+from collections.abc import Iterator, Sequence
+
+from pycoclust._dialect import dialect
+from pycoclust._document import Chapter, Section, Summary
+from pycoclust._files import replacing
+from pycoclust._typing import FilePath
+from pycoclust._version import VERSION
+from pycoclust.core._fit import Fit
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; max-width: 62rem; margin: 2rem auto;
+       padding: 0 1rem }
+h2 { border-bottom: 1px solid #ccc; margin-top: 2.5rem } h3, h4 { margin: 1.4rem 0 .3rem }
+nav a { margin-right: 1rem; white-space: nowrap } img { max-width: 100% }
+table { border-collapse: collapse; margin: .3rem 0; display: block; overflow-x: auto }
+th, td { padding: .15rem .7rem .15rem 0; border-bottom: 1px solid #eee; text-align: right }
+.dataframe th, .dataframe td { white-space: nowrap; font-variant-numeric: tabular-nums }
+pre { background: #f5f5f5; padding: .8rem; white-space: pre-wrap; overflow-wrap: anywhere }
+.warning { background: #fff6e0; border-left: 4px solid #e69f00; padding: .5rem .8rem }
+"""
+_CAPTIONS = {
+    "table": "The table, with its rows and columns in the order of their clusters",
+    "tree": "How the clusters merge. Colours mark the suggested groups.",
+    "selection": "The numbers of clusters that were tried",
+    "trace": "The course of the algorithm",
+}
+_GUIDES = {
+    "Overview": "The ICL-BIC and the log-likelihood mean nothing alone: they compare fits of one "
+    "table, and higher is better.",
+    "Rows": "Every row has a probability of being in each cluster. The mean probability says how "
+    "sure the fit is of a cluster's rows, and those under 0.8 are the doubtful ones.",
+    "Search": "Each point is a model that was tried. A clear peak means that the data settles the "
+    "numbers of clusters, and a plateau that other numbers do nearly as well.",
+    "Diagnostics": "A trace should level off. If it does not, fit again with more iterations.",
+}
+
+
+def _figure(fitted: Fit, kind: str) -> str:
+    from pycoclust.core.plots._plot import written
+
+    written(fitted.figures()[kind], fitted, file := io.BytesIO(), "png", 130)
+    source = "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
+    caption = {**_CAPTIONS, **fitted.captions}.get(kind, kind.capitalize())
+    return f'<h4>{caption}</h4><img alt="{caption}" src="{source}">'
+
+
+def _html(sections: Sequence[Section]) -> str:
+    return Summary(sections).as_html() if sections else ""
+
+
+def reproduction(fitted: Fit) -> str:
+    """The call that gives this fit again, from the same table and version."""
+    if (name := fitted.function) is None:
+        return "# This comes from other fits. Reopen it with pycoclust.load."
+    given = {key: value for key, value in fitted.keywords().items() if value not in (None, {})}
+    arguments = fitted.arguments() + [f"{key}={value!r}" for key, value in given.items()]
+    for side in {min(side, 1) for side in fitted.known}:
+        arguments.append(("row_labels=known_rows", "column_labels=known_columns")[side])
+    if fitted.row_weights is not None:
+        arguments.append("row_weights=weights")
+    return (
+        f"import pycoclust as pcc  # {VERSION}\n\nfit = pcc.{name}(\n    "
+        + ",\n    ".join(arguments)
+        + ",\n)"
+    )
+
+
+def _own_chapters(fitted: Fit) -> Iterator[tuple[str, str]]:
+    chapters, figures = fitted.chapters(), fitted.figures()
+    named = {kind for chapter in chapters.values() for kind in chapter.figures}
+    for name, chapter in (chapters | {"Picture": chapters.get("Picture", Chapter())}).items():
+        kinds = [kind for kind in chapter.figures if kind in figures]
+        kinds += [kind for kind in figures if kind not in named and name == "Picture"]
+        if content := _html(chapter.sections) + "\n".join(_figure(fitted, k) for k in kinds):
+            guide = chapter.guide or _GUIDES.get(name)
+            yield name, (f"<p>{html.escape(guide)}</p>" if guide else "") + content
+
+
+def page(fitted: Fit) -> str:
+    notes = map(dialect().message, fitted.notes)
+    warnings = "".join(f'<p class="warning">{html.escape(note)}</p>' for note in notes)
+    overview = _html([Section("What was modelled", fitted.overview().entries)]) + warnings
+    chapters = {
+        "Overview": f"<p>{html.escape(_GUIDES['Overview'])}</p>{overview}",
+        **dict(_own_chapters(fitted)),
+        "Reproduce": f"<pre>{html.escape(dialect().code(reproduction(fitted)))}</pre>",
+    }
+    return "\n".join(
+        [
+            '<!DOCTYPE html><html lang="en"><meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f"<title>{fitted.title}</title><style>{_STYLE}</style><h1>{fitted.title}</h1>",
+            "<nav>" + " ".join(f'<a href="#{name}">{name}</a>' for name in chapters) + "</nav>",
+            *(f'<h2 id="{name}">{name}</h2>\n{content}' for name, content in chapters.items()),
+            "</html>\n",
+        ]
+    )
+
+
+def write_report(fitted: Fit, path: FilePath) -> None:
+    with replacing(path) as file:
+        file.write(page(fitted).encode(errors="replace"))

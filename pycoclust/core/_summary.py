@@ -1,0 +1,85 @@
+"""The parts that the summaries of all models share."""
+
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+import pandas as pd
+
+from pycoclust._document import Facts, Section
+from pycoclust._errors import counted
+from pycoclust._numbering import label
+from pycoclust._repeats import has_repeats
+from pycoclust.core._fit import Fit, RowClusteredFit
+
+MOST_NAMES = 60
+
+_UNSURE = 0.8
+
+
+def name_list(names: Iterable[object], most: int = MOST_NAMES) -> str:
+    texts = [f'"{name}"' if "," in str(name) else str(name) for name in names]
+    rest = f", and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def question_entries(fitted: Fit, names: Iterable[Hashable]) -> Facts:
+    """A line for each of these columns whose wording is known."""
+    questions = fitted.table.source.questions
+    return [("", f"{name}: {questions[name]}") for name in names if name in questions]
+
+
+def class_suffix(fitted: RowClusteredFit, side: int, cluster: int) -> str:
+    name = fitted.class_names(side).get(cluster, label(cluster))
+    return "" if name == label(cluster) else f" [{name}]"
+
+
+def row_section(fitted: RowClusteredFit) -> Section:
+    probabilities = fitted.all_rows[0]
+    certainty, labels = probabilities.max(axis=0), probabilities.argmax(axis=0)
+    repeats = fitted.all_repeats
+    counts = np.bincount(labels, repeats).astype(np.int64)
+    means = np.bincount(labels, repeats * certainty) / np.maximum(counts, 1)
+    table = pd.DataFrame(
+        {
+            "size": [f"{count:,}" for count in counts],
+            "share": [f"{count / counts.sum():.1%}" for count in counts],
+            "mean probability": [f"{p:.2f}" for p in means],
+            f"under {_UNSURE}": np.bincount(labels, repeats * (certainty < _UNSURE)).astype(int),
+        }
+    )
+    if fitted.row_weights is not None and not has_repeats(fitted.row_weights):
+        table.insert(2, "weighted share", [f"{share:.1%}" for share in fitted.row_proportions])
+    table.index = pd.Index([f"rows {label(g)}{class_suffix(fitted, 0, g)}" for g in table.index])
+    return Section("Row clusters", table=table)
+
+
+def data_facts(fitted: Fit) -> Facts:
+    source, sets = fitted.table.source, fitted.table.sets
+    modelled = np.concatenate([typed.positions for typed in sets])
+    shape = f"{counted(source.shape[0], 'row')}, {counted(len(modelled), 'column')}"
+    if not fitted.has_data:
+        return [("Labels of", shape)]
+    observed = sum(fitted.table.cells(s).observed.row_totals() @ fitted.repeats for s in sets)
+    missing = 1 - observed / (fitted.repeats.sum() * len(modelled))
+    holes = f"{missing:.1%} of cells missing" if missing > 0 else "no cell missing"
+    left_out = source.columns.delete(modelled)
+    facts = [("Data", f"{shape}, {holes}")]
+    if len(left_out):
+        facts.append(("Not modelled", name_list(left_out, 15)))
+    if worded := fitted.table.ordered_by_wording:
+        facts.append(("Ordered by wording", name_list(worded, 15)))
+    if has_repeats(fitted.row_weights):
+        facts.append(("Frequencies", f"the rows stand for {fitted.repeats.sum():,}"))
+    elif fitted.row_weights is not None:
+        facts.append(("Weights", f"worth {fitted.row_weights.sum():,.0f} rows of equal weight"))
+    if "all_rows" in fitted.tables:
+        use = "It gave the start and any open numbers, and the figures and checks show it."
+        facts[:1] = [
+            ("Data", f"{len(fitted.tables['all_rows']):,} rows, in chunks"),
+            ("Sample", f"{shape}, {holes}. {use}"),
+        ]
+    return [("Read from", source.origin)] * bool(source.origin) + facts
+
+
+def algorithm_fact(fitted: Fit, name: str, length: str) -> tuple[str, str]:
+    return "Algorithm", f"{name}, {length}, random_state={fitted.settings['random_state']}"
