@@ -39,9 +39,12 @@ def warn(message: str) -> None:
 
 
 def warned(notes: Iterable[str]) -> tuple[str, ...]:
-    notes = tuple(notes)
-    for note in notes:
-        warn(note)
+    """Several notes make one warning, as a numbered list in their order."""
+    if len(notes := tuple(notes)) > 1:
+        lines = (f"[{k}] {note}" for k, note in enumerate(notes, 1))
+        warn("\n".join([f"{len(notes)} things deserve a look.", *lines]))
+    elif notes:
+        warn(notes[0])
     return notes
 
 

@@ -93,7 +93,13 @@ def fit(arguments: Namespace) -> None:
     level = None if arguments.cut in (None, SUGGESTED) else whole(arguments.cut, "--cut")
     check_folder(folder)
     check_free((folder / name for name in files), arguments.force)
-    result = model(_table(arguments), **options, progress=False if arguments.quiet else None)
+    data = _table(arguments)
+    if arguments.drop_straight_liners and isinstance(data, pd.DataFrame):
+        is_straight = pcc.straight_liners(data, arguments.formula).to_numpy()
+        names = listed(data.index[is_straight], len(data)) or "none"
+        print(f"Left out, for one answer throughout: {names}", file=sys.stderr)
+        data = data[~is_straight]
+    result = model(data, **options, progress=False if arguments.quiet else None)
     fine = result
     if arguments.cut is not None:
         # Too few clusters to merge is no reason to lose a finished fit.
@@ -123,16 +129,26 @@ def inspect_file(arguments: Namespace) -> None:
         title, names = table.titles[typed.name], table.source.columns[list(typed.positions)]
         family = "" if title == typed.spec.family else f"{typed.spec.family}, "
         print(f"\n{_printable(title)}: {family}{width}{levels}, {missing:.1%} missing")
-        print("  " + listed(names, most=12))
+        print("  " + listed(table.source.shown_names(names), most=12))
         if typed.common_levels:
             print("  Levels: " + listed(typed.common_levels, most=12))
         for name in [name for name in names if name in table.source.questions][:12]:
             print(_printable(f"  {name}: {table.source.questions[name]}"))
     if worded := table.ordered_by_wording:
-        print(f"\nOrdered by their wording: {listed(worded, most=12)}.")
+        print(f"\nOrdered by their wording: {listed(table.source.shown_names(worded), most=12)}.")
         print("For another order, or none, edit the formula.")
     print(f"\nFormula, to edit and pass as --formula:\n{table.formula}")
     warned(notes)
+
+
+def codebook(arguments: Namespace) -> None:
+    if arguments.out is None:
+        sys.stdout.buffer.write(as_csv(pcc.codebook(_table(arguments))))
+        return
+    check_folder((out := Path(arguments.out)).parent)
+    check_free([out], arguments.force)
+    data = _table(arguments)
+    write_all(out.parent, {out.name: lambda path: pcc.codebook(data, path=path)})
 
 
 def _loaded(arguments: Namespace) -> Any:
@@ -177,6 +193,7 @@ def report(arguments: Namespace) -> None:
 COMMANDS = {
     "fit": fit,
     "inspect": inspect_file,
+    "codebook": codebook,
     "predict": predict,
     "impute": impute,
     "report": report,

@@ -12,7 +12,7 @@ from pycoclust.cli._parser import FITTING, READING, build_parser
 
 _FLAGS = {name: flag for name, (flag, _) in (READING | FITTING).items()}
 _QUOTED = r"""'[^']*'|"[^"]*\""""
-_FOR_FRAMES = r", or use df\.mask\(df\.isin\(\[.*?\]\)\)"
+_COMMANDS = {"give read_table ": "pass ", "straight_liners() marks": "--drop-straight-liners lists"}
 
 
 def _in_flags(message: object) -> str:
@@ -29,7 +29,7 @@ def _in_flags(message: object) -> str:
 
     listing = rf"\[(?:{_QUOTED}|[^\]'\"])*\]"
     value = rf"True|False|{listing}|\{{(?:{_QUOTED}): {listing}\}}|{_QUOTED}|\d+"
-    text = re.sub(_FOR_FRAMES, "", str(message))
+    text = re.sub("|".join(map(re.escape, _COMMANDS)), lambda m: _COMMANDS[m[0]], str(message))
     text = re.sub(rf"\b({'|'.join(_FLAGS)})=({value})?", flag, text)
     return re.sub(r"(?<!['`\w])(n_\w+|random_state)\b", lambda m: _FLAGS.get(m[1], m[1]), text)
 

@@ -1,7 +1,6 @@
 """Writing tables that a spreadsheet will not run, and files that are whole or absent."""
 
 import os
-import re
 import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -9,21 +8,16 @@ from pathlib import Path
 import pandas as pd
 
 from pycoclust._errors import InputError, listed
-
-_RUNNABLE = re.compile(r"\s*[=+\-@]|[\t\r]")
-
-
-def _inert(value: object) -> object:
-    return "'" + value if isinstance(value, str) and _RUNNABLE.match(value) else value
+from pycoclust._files import inert
 
 
 def as_csv(frame: pd.DataFrame, has_index: bool = True) -> bytes:
     frame = frame.copy()
     for j, dtype in enumerate(frame.dtypes):
         if dtype.kind not in "iufb":
-            frame.isetitem(j, frame.iloc[:, j].astype(object).map(_inert))
-    frame = frame.rename(index=_inert, columns=_inert)
-    frame.index.names = list(map(_inert, frame.index.names))
+            frame.isetitem(j, frame.iloc[:, j].astype(object).map(inert))
+    frame = frame.rename(index=inert, columns=inert)
+    frame.index.names = list(map(inert, frame.index.names))
     # With this line ending every field that holds a line break of either kind is quoted.
     return frame.to_csv(index=has_index, lineterminator="\r\n").encode()
 

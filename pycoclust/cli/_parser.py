@@ -19,7 +19,8 @@ _Settings: TypeAlias = dict[str, Any]  # the keywords of argparse's add_argument
 SUGGESTED = object()  # --cut without a number
 _EXAMPLES = """examples:
   pycoclust inspect survey.csv
-  pycoclust fit survey.csv --out results
+  pycoclust codebook survey.csv --out codebook.xlsx
+  pycoclust fit survey.csv --out results --codebook codebook.xlsx
   pycoclust fit survey.csv --out results --formula "ordinal(q1:q40)" --row-clusters 2:6
   pycoclust predict results/fit.pcc new.csv --out labels.csv
 
@@ -86,6 +87,8 @@ READING: dict[str, tuple[str, _Settings]] = {
     ),
     "sheet": ("--sheet", {"metavar": "NAME", "help": "of a workbook, or a table in a zip"}),
     "ordered": ("--ordered", _many("COLUMN", "a column of codes or labels that is a scale")),
+    "codebook": ("--codebook", {"metavar": "FILE", "help": "as the command codebook writes it"}),
+    "language": ("--language", {"metavar": "FILE", "help": "your own scales, in TOML"}),
 }
 LONG: dict[str, tuple[str, _Settings]] = {
     "long": (
@@ -141,13 +144,14 @@ def build_parser() -> argparse.ArgumentParser:
     for name, purpose in {
         "fit": "fit a model, and write labels, parameters, the fit and a report",
         "inspect": "show how a file is read, its inferred types, and a formula to edit",
+        "codebook": "write each column's type, levels and missing codes, to edit and pass back",
         "predict": "label new rows with a saved fit",
         "impute": "fill the missing cells of a saved fit's table, or of new rows",
         "report": "write the HTML report of a saved fit",
     }.items():
         # An abbreviation that works today would break when a flag is added.
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        if name not in ("fit", "inspect"):
+        if name not in ("fit", "inspect", "codebook"):
             command.add_argument(
                 "fit", metavar="FIT", help="a saved fit, or the folder that fit wrote"
             )
@@ -174,6 +178,11 @@ def build_parser() -> argparse.ArgumentParser:
                 type=lambda x: x.replace("-", "_"),
                 metavar="NAME",
                 help=", ".join(MODELS),
+            )
+            command.add_argument(
+                "--drop-straight-liners",
+                action="store_true",
+                help="list and leave out the rows that give one answer throughout a battery",
             )
             command.add_argument(
                 "--quiet", action="store_true", help="no summary and no progress bar"

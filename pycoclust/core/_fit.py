@@ -74,6 +74,10 @@ class Fit(ABC):
     def columns(self) -> pd.Index:
         return self.table.source.columns[self.positions]
 
+    @cached_property
+    def shown_columns(self) -> pd.Index:
+        return self.table.source.shown_names(self.columns)
+
     def for_columns(self, by_set: ArrayLike) -> Array:
         """One value for each set, repeated for each of its columns."""
         return np.repeat(by_set, [len(typed.positions) for typed in self.typed_sets])

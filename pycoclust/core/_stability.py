@@ -19,6 +19,7 @@ from pycoclust.core._frames import by_column, set_names
 from pycoclust.core._labels import ROWS, aligned, largest_first, one_hot
 from pycoclust.core._resampling import resampled_rows, rows_apart
 from pycoclust.core._workers import Workers
+from pycoclust.data.sources._batteries import short_names
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,12 +50,11 @@ class Stability(Sectioned):
     columns: pd.DataFrame
 
     def _sections(self) -> list[Section]:
+        columns = self.columns.rename(index=short_names(self.columns.index)[0])
         return [
             Section("Stability of the row clusters", table=formatted(self.row_clusters)),
             Section("Column clusters", table=formatted(self.column_clusters)),
-            Section(
-                "Least stable columns", table=formatted(self.columns.nsmallest(10, "stability"))
-            ),
+            Section("Least stable columns", table=formatted(columns.nsmallest(10, "stability"))),
         ]
 
 

@@ -24,8 +24,12 @@ def name_list(names: Iterable[object], most: int = MOST_NAMES) -> str:
 
 def question_entries(fitted: Fit, names: Iterable[Hashable]) -> Facts:
     """A line for each of these columns whose wording is known."""
-    questions = fitted.table.source.questions
-    return [("", f"{name}: {questions[name]}") for name in names if name in questions]
+    source = fitted.table.source
+    asked = [name for name in names if name in source.questions]
+    return [
+        ("", f"{shown}: {source.questions[name]}")
+        for name, shown in zip(asked, source.shown_names(asked), strict=True)
+    ]
 
 
 def class_suffix(fitted: RowClusteredFit, side: int, cluster: int) -> str:
@@ -62,12 +66,20 @@ def data_facts(fitted: Fit) -> Facts:
     observed = sum(fitted.table.cells(s).observed.row_totals() @ fitted.repeats for s in sets)
     missing = 1 - observed / (fitted.repeats.sum() * len(modelled))
     holes = f"{missing:.1%} of cells missing" if missing > 0 else "no cell missing"
-    left_out = source.columns.delete(modelled)
+    joined = [
+        s.common_levels or () for s in sets if source._column(s.positions[0]).measure == "dummies"
+    ]
+    left_out = source.shown_names(
+        source.columns.delete(modelled).drop([x for own in joined for x in own], errors="ignore")
+    )
     facts = [("Data", f"{shape}, {holes}")]
     if len(left_out):
         facts.append(("Not modelled", name_list(left_out, 15)))
     if worded := fitted.table.ordered_by_wording:
-        facts.append(("Ordered by wording", name_list(worded, 15)))
+        facts.append(("Ordered by wording", name_list(source.shown_names(worded), 15)))
+    facts += [
+        (f"Stem of {counted(len(names), 'name')}", stem) for stem, names in source.stems.items()
+    ]
     if has_repeats(fitted.row_weights):
         facts.append(("Frequencies", f"the rows stand for {fitted.repeats.sum():,}"))
     elif fitted.row_weights is not None:

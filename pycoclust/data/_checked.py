@@ -105,7 +105,8 @@ def _as_in_codebook(
             "ordinal" if len(entry.levels) > 2 else "binary" if entry.levels else ""
         )
         if family and entry.levels and hasattr(FAMILIES[family].set_type, "levels"):
-            families[j] = family, entry.levels
+            own = {str(label): label for label in columns[j].labels}  # such as intervals
+            families[j] = family, tuple(own.get(str(x), x) for x in entry.levels)
         elif family and family != families[j][0]:
             unlisted.setdefault(family, {})[j] = columns[j]
     for family, members in unlisted.items():
@@ -235,8 +236,8 @@ def _set_notes(table: Table, cells: Sequence[Cells]) -> Iterator[Note]:
     row_counts = np.sum([seen.row_totals() for seen in observed], axis=0)
     empty = {"row": list(source.rows[row_counts == 0]), "column": []}
     for typed, set_cells, seen in zip(table.sets, cells, observed, strict=True):
-        names = source.columns[list(typed.positions)]
-        empty["column"] += source.shown_names(names[seen.column_totals() == 0])
+        names = source.shown_names(source.columns[list(typed.positions)])
+        empty["column"] += list(names[seen.column_totals() == 0])
         for message in typed.spec._doubts(table.titles[typed.name], names, set_cells):
             yield Note(Gravity.SETS, message)
     if isinstance(source, FrameSource):
@@ -254,7 +255,8 @@ def _set_notes(table: Table, cells: Sequence[Cells]) -> Iterator[Note]:
                 Gravity.SETS,
                 source,
                 constant,
-                "the value is constant, and tells no rows apart. To leave such a column out, say so in the codebook or the formula",
+                "the value is constant, and tells no rows apart. To leave such a column out, say "
+                "so in the codebook or the formula",
             )
     for side, names in empty.items():
         if names:
@@ -274,7 +276,7 @@ def read(
 ) -> tuple[Table, list[Cells], list[str]]:
     """The checked table, each set's cells, and what the user should be warned of, gravest first."""
     source = as_source(data)
-    specs = [Untyped()] if formula is None else parse(formula)
+    specs: list[ColumnSet] = [Untyped()] if formula is None else parse(formula)
     source, members = _resolved(source, specs)
     source, inferred, missing, notes = _screened(source, specs, members)
     answers, sets = source.without(missing), []

@@ -38,7 +38,7 @@ def _evidence(column: Column, typed: TypedSet, levels: Levels) -> str:
 
 
 def codebook_of(table: Table) -> pd.DataFrame:
-    source, entries = table.source, {}
+    source, entries = table.source, dict[int, Entry]()
     for typed in table.sets:
         for k, (j, column) in enumerate(
             zip(typed.positions, source._describe(typed.positions), strict=True)
@@ -56,7 +56,7 @@ def codebook_of(table: Table) -> pd.DataFrame:
                 why = (
                     _evidence(column.without(missing), typed, levels)
                     if typed.is_inferred
-                    else "as the formula says"
+                    else "as the fit's formula says"
                 )
                 entries[j] = entry._replace(reason=why)
     names = [name for name in source.columns if source.measures.get(name) != "dummies"]

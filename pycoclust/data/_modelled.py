@@ -21,17 +21,19 @@ from pycoclust.data.screen._rows import is_correlation_matrix
 from pycoclust.data.sources._sources import FrameSource
 from pycoclust.families._column_set import ColumnSet
 
+_LEFT_OUT = ("copy", "recoding", "list", "sum", "mean")  # the other kinds only get a warning
 _MOST_WRITTEN_COLUMNS = 200  # more, all typed by a formula, are a matrix and no export
 
 
 @dataclass
 class Screening:
+    """Making one settles `inferred` and `missing`, and may add joined dummies to `source`."""
+
     source: FrameSource
     declared: Mapping[int, ColumnSet]  # the columns whose family a formula gives
     inferred: list[int]  # the others
     named: Collection[int]  # those of them that it names one by one
     missing: dict[int, Levels] = field(default_factory=dict)
-    joined: dict[int, int] = field(default_factory=dict)  # a dummy, and the column that it is in
     notes: list[Note] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -57,7 +59,8 @@ class Screening:
         if is_correlation_matrix(list(self._answers().values())):
             if any(map(self._is_open, self.inferred)):
                 raise InputError(
-                    f"{CORRELATIONS} Pass those, or name the columns in a formula to model it as it is."
+                    f"{CORRELATIONS} Pass those, or name the columns in a formula to model it as "
+                    "it is."
                 )
             self.notes.append(Note(Gravity.ROWS, f"{CORRELATIONS} Its lines are modelled as rows."))
 
@@ -67,8 +70,9 @@ class Screening:
         self._drop(
             {j for j in self.inferred if entries[j].modelled is False and j not in self.named}
         )
-        for j, spec in self.declared.items():
-            self.missing |= {j: (*entries[j].missing, *spec.missing)} if spec.missing else {}
+        self.missing |= {
+            j: (*entries[j].missing, *s.missing) for j, s in self.declared.items() if s.missing
+        }
         columns = {
             j: c
             for j, c in self._answers().items()
@@ -93,8 +97,10 @@ class Screening:
         if used := {j: values for j, values in used.items() if values}:
             every = dict.fromkeys(x for values in used.values() for x in values)
             problem = (
-                f"{listed(every)} has no place on the scale, and is read as no answer. If it has a place, "
-                f"move it from missing to levels in the codebook. If not, {missing_option(self.source, used)}"
+                f"{listed(every)} has no place on the scale, and is read as no answer. If it has a "
+                "place, "
+                "move it from missing to levels in the codebook. If not, "
+                f"{missing_option(self.source, used)}"
             )
             self.notes.append(note(Gravity.DONE, self.source, used, problem))
 
@@ -106,28 +112,23 @@ class Screening:
         for j in [j for j in reasons if not self._is_open(j)]:
             if reason := unusable(columns[j]):
                 raise InputError(
-                    f"Column {shown(self.source.columns[j])} holds {reason}. Convert it, or leave it out."
+                    f"Column {shown(self.source.columns[j])} holds {reason}. Convert it, or leave "
+                    "it out."
                 )
             del reasons[j]
         self._drop(reasons)
         self.notes += _left_out_note(self.source, reasons)
 
-    def _can_deal_with(self, repeat: Repeat, n_columns: int) -> bool:
+    def _can_deal_with(self, repeat: Repeat) -> bool:
         """An array's columns are known by their places, so none is taken away."""
         if self.source.is_array or not all(map(self._is_open, repeat.columns)):
             return False
-        if repeat.kind == "ranking":
-            return 2 * len(repeat.columns) < n_columns + 1 and LEAVE_RANKS
-        return (
-            self.source.is_whole
-            if repeat.kind == "dummies"
-            else repeat.kind not in ("shares", "grouping")
-        )
+        return self.source.is_whole if repeat.kind == "dummies" else repeat.kind in _LEFT_OUT
 
     def _join(self, positions: Collection[int]) -> None:
         dummies = list(self.source.columns[list(positions)])
         self.source = with_joined(self.source, name := joined_name(self.source, dummies), dummies)
-        self.joined |= dict.fromkeys(positions, position := self.source.columns.get_loc(name))
+        position = self.source.columns.get_loc(name)
         self._drop({*positions, position})
         self.inferred.append(position)
 
@@ -137,14 +138,11 @@ class Screening:
         columns = {j: c for j, c in self._answers().items() if c.measure != "dummies"}
         is_matrix = not self.inferred and len(columns) > _MOST_WRITTEN_COLUMNS
         found = [] if is_matrix else repeats(columns)
-        dealt_with = [x for x in found if self._can_deal_with(x, len(columns))]
+        dealt_with = [x for x in found if self._can_deal_with(x)]
         self.notes += repeat_notes(self.source, [x for x in found if x not in dealt_with], False)
         self.notes += repeat_notes(self.source, dealt_with, True)
         for repeat in dealt_with:
             (self._join if repeat.kind == "dummies" else self._drop)(repeat.columns)
-
-
-LEAVE_RANKS = False
 
 
 def _listed_dummies(source: FrameSource, positions: list[int]) -> list[list[int]]:

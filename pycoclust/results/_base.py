@@ -21,8 +21,10 @@ from pycoclust.core._report import write_report
 from pycoclust.core._simulation import simulated
 from pycoclust.core.stored._archive import write_archive
 from pycoclust.core.stored._stored_form import stored_form
+from pycoclust.data._codebook import codebook_of
 from pycoclust.data.sources._as_source import Data, ReturnedTable
 from pycoclust.data.sources._long import Ratings
+from pycoclust.data.sources._sources import FrameSource
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -94,6 +96,13 @@ class Result:
     def formula(self) -> str | None:
         """The sets that were modelled, ready to edit and pass back."""
         return self._fitted.table.formula if self._fitted.has_data else None
+
+    @property
+    def codebook(self) -> pd.DataFrame:
+        """How each column of a frame was modelled, and why, ready to edit and pass back."""
+        if not isinstance(self._fitted.table.source, FrameSource):
+            raise AttributeError("Only a fit of a DataFrame or an array has a codebook.")
+        return codebook_of(self._fitted.table)
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -5,6 +5,7 @@ Every released R package must still be answered, so a request may gain fields bu
 
 import contextlib
 import inspect
+import json
 import sys
 import warnings
 from collections.abc import Iterator
@@ -90,7 +91,8 @@ def _described_frame(frame: pd.DataFrame) -> RValue:
         for j, name in enumerate(frame.columns):
             if name in entries:
                 table.values[j] = with_attributes(table.values[j], {attribute: [entries[name]]})
-    return table
+    records = frame.attrs.get("codebook")
+    return with_attributes(table, {"codebook": [json.dumps(records)]}) if records else table
 
 
 def _as_data(value: Any, like: Any) -> Any:

@@ -1,6 +1,7 @@
 """R's data as pandas, NumPy and SciPy objects. Every kind of NA becomes missing."""
 
 import io
+import json
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -47,7 +48,7 @@ def _declared_missing(value: RValue) -> tuple[list[Any], list[tuple[float, float
     return column_of(codes).tolist() if codes else [], [tuple(ends.values.tolist())] if ends else []
 
 
-def _codebook(names: Sequence[str], columns: Sequence[RValue]) -> dict[str, dict[str, Any]]:
+def _column_attrs(names: Sequence[str], columns: Sequence[RValue]) -> dict[str, dict[str, Any]]:
     """What haven's attributes say of the columns, as the `attrs` that `read_table` gives."""
     attrs: dict[str, dict[str, Any]] = defaultdict(dict)
     for name, column in zip(names, columns, strict=True):
@@ -134,7 +135,9 @@ def _frame_of(value: RValue, first: int) -> pd.DataFrame:
         columns.append(_array_of(column).tolist() if is_matrix else column_of(column))
     frame = pd.DataFrame(dict(enumerate(columns)), pd.RangeIndex(len(index)))
     frame = frame.set_axis(index).set_axis(value.attribute("names") or [], axis=1)
-    frame.attrs = _codebook(list(frame.columns), value.values)
+    frame.attrs = _column_attrs(list(frame.columns), value.values)
+    if "codebook" in value.attributes:
+        frame.attrs["codebook"] = json.loads(value.attribute("codebook")[0])
     return frame
 
 

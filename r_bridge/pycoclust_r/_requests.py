@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from pycoclust._arguments import one_of
-from pycoclust._errors import InputError
+from pycoclust._errors import InputError, warned
 from pycoclust.cells._columns import plain_number
 from pycoclust.data.formula._parser import parse
 from pycoclust.data.formula._selectors import Untyped, resolve
@@ -158,7 +158,10 @@ def arguments_of(
     is_inferred = "formula" in given and _is_inferred(given["formula"])
     data = values.get("data")
     if is_inferred and name != "parameter_wise" and data and _is_two_way_table(data):
-        given["data"] = as_counts(given["data"], data.attribute("class"), Findings("The table"))
+        given["data"] = as_counts(
+            given["data"], data.attribute("class"), findings := Findings("The table")
+        )
+        warned(findings.guesses)
     table = given.get("data", given.get("held_out"))
     if isinstance(table, pd.DataFrame) and table.attrs.get("value_labels"):
         if not reads_labels or (name == "parameter_wise" and is_inferred):

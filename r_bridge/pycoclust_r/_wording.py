@@ -21,9 +21,6 @@ _FORMULA_TOKEN = re.compile(rf"{_IN_QUOTES}|[\w.]+|.", re.DOTALL)
 _USERS_TEXT = re.compile(rf"{_IN_QUOTES}|\n  .*\n +\^")
 _WHOLE_PHRASES = {
     r"(^The table: .*) in ordered=": r"\1 in an ordinal() set",
-    r"df\.mask\(df\.isin\(\[(.*?)\]\)\)": r"df[sapply(df, `%in%`, c(\1))] <- NA",
-    r"df\[(.*?)\]\.str\.get_dummies\((.*?)\)": r"strsplit(df[[\1]], \2, fixed = TRUE) and %in%",
-    r"\.str\.strip\(\)\.str\.capitalize\(\)": "tolower(trimws())",
     r"in its folder, pip install '\.\[(\w+)\]'": r'install_pycoclust(source, extras = "\1")',
     r"text such as 'ordinal\(q1:q9\).*\]\)\]": "a formula such as ~ ordinal(q1:q9) + gaussian(age)",
 }

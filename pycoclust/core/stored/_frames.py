@@ -12,6 +12,7 @@ from scipy import sparse
 
 from pycoclust._errors import warn
 from pycoclust._typing import StoredDict
+from pycoclust.data.read._codebook import as_records
 from pycoclust.data.sources._long import Ratings, long_table
 from pycoclust.data.sources._sources import FrameSource, NamesOnly, Source, SparseSource
 
@@ -213,7 +214,8 @@ def stored_source(source: Source) -> StoredDict:
     if isinstance(source, FrameSource):
         form = "array" if source.is_array else "frame"
         read = {"detected": source.origin, "options": source.read_options} if source.origin else {}
-        stored = {"form": form, "frame": stored_frame(source.frame), "read": read}
+        stored: StoredDict = {"form": form, "frame": stored_frame(source.frame), "read": read}
+        stored |= {"codebook": as_records(source.entries)} if source.entries else {}
         # By position, since a column's name need not be text.
         return stored | {
             key: [by_name.get(name) for name in source.columns]
@@ -251,6 +253,7 @@ def source_from(stored: StoredDict) -> Source:
         for key in ("questions", "measures")
         if key in stored
     }
+    frame.attrs["codebook"] = stored.get("codebook")
     return (
         long_table(frame)
         if stored["form"] == "long"

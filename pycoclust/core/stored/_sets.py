@@ -24,6 +24,8 @@ def stored_typed_set(typed: TypedSet) -> StoredDict:
         "positions": np.array(typed.positions),
         "scales": [[stored_value(level) for level in levels] for levels in scales],
         "column_scales": np.array([numbers[levels] for levels in typed.levels or ()], dtype=int),
+        "missing": [list(map(stored_value, values)) for values in typed.missing],
+        "is_inferred": typed.is_inferred,
     }
 
 
@@ -32,7 +34,14 @@ def typed_set_from(stored: StoredDict) -> TypedSet:
     scales = [tuple(map(value_from, levels)) for levels in stored["scales"]]
     levels = tuple(scales[number] for number in stored["column_scales"])
     spec = FAMILIES[stored["family"]].set_type(**options)
-    return TypedSet(spec, stored["name"], tuple(stored["positions"].tolist()), levels or None)
+    return TypedSet(
+        spec,
+        stored["name"],
+        tuple(stored["positions"].tolist()),
+        levels or None,
+        is_inferred=bool(stored.get("is_inferred")),
+        missing=tuple(tuple(map(value_from, values)) for values in stored.get("missing", ())),
+    )
 
 
 def stored_known(fitted: Fit) -> list[StoredDict]:

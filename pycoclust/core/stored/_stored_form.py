@@ -25,6 +25,7 @@ def stored_fit(fitted: Fit) -> StoredDict:
     return {
         "model": fitted.model,
         "sets": list(map(stored_typed_set, fitted.table.sets)),
+        "reasons": [[int(j), reason] for j, reason in fitted.table.reasons.items()],
         "settings": fitted.settings,
         "notes": list(fitted.notes),
         "row_weights": fitted.row_weights,
@@ -40,7 +41,9 @@ def stored_form(fitted: Fit) -> StoredDict:
 def fit_of(kind: type[SomeFit], stored: StoredDict, source: Source) -> SomeFit:
     known, classes = known_from(stored.get("known", ()))
     return kind(
-        table=Table(source, tuple(map(typed_set_from, stored["sets"]))),
+        table=Table(
+            source, tuple(map(typed_set_from, stored["sets"])), dict(stored.get("reasons", ()))
+        ),
         settings=dict(stored["settings"]),
         notes=tuple(map(str, stored["notes"])),
         tables={name: frame_from(frame) for name, frame in stored["tables"].items()},

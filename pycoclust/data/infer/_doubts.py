@@ -3,7 +3,7 @@
 import itertools
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 from pycoclust._errors import listed
 from pycoclust.cells._columns import Column, Levels
@@ -61,7 +61,7 @@ def _strays(column: Column) -> Levels:
 
 
 def _unordered_answers(table: Table, open_columns: Columns) -> Iterator[Note]:
-    strays = {}
+    strays: dict[int, Levels] = {}
     for typed in (s for s in table.sets if s.is_inferred and s.spec.family == "nominal"):
         columns = {
             j: c
@@ -79,8 +79,10 @@ def _unordered_answers(table: Table, open_columns: Columns) -> Iterator[Note]:
                 Gravity.TYPES,
                 table.source,
                 columns,
-                f"the answers have no known order, so they are modelled as nominal. If they are a scale, the data "
-                f"suggest levels={order}, or the reverse{f', with missing={rest}' * bool(rest)}. Check that, "
+                "the answers have no known order, so they are modelled as nominal. If they are a "
+                "scale, the data "
+                f"suggest levels={order}, or the reverse{f', with missing={rest}' * bool(rest)}. "
+                "Check that, "
                 "and give it to an ordinal set, or in the codebook",
             )
     if strays:
@@ -89,7 +91,8 @@ def _unordered_answers(table: Table, open_columns: Columns) -> Iterator[Note]:
             Gravity.TYPES,
             table.source,
             strays,
-            f"{listed(every)} is not on the known scale of the other answers, so all are modelled as "
+            f"{listed(every)} is not on the known scale of the other answers, so all are modelled "
+            "as "
             "nominal. If it has a place, give the order in the codebook or in levels=[...]. If it "
             f"is no answer, {missing_option(table.source, strays)}",
         )
@@ -109,6 +112,28 @@ def _lists_choices(column: Column) -> bool:
     alone = {parts[0] for parts in split if len(parts) == 1}
     lists = [parts for parts in split if len(parts) > 1]
     return 2 * sum(len(alone.intersection(parts)) > 1 for parts in lists) >= len(lists) > 0
+
+
+_OF_ONE_COLUMN: dict[Callable[[Column], object], str] = {
+    _are_numbers_as_text: (
+        "numbers written as text are modelled as categories. To model numbers, convert them, or "
+        "read their file with read_table, and check the codebook"
+    ),
+    lambda c: not c.battery and only_rises(c): (
+        "the values only rise from row to row, so this may be an identifier. If it is, leave it "
+        "out in the codebook, or read the file with row_names="
+    ),
+    _lists_choices: (
+        "a cell seems to list several choices, and each combination is modelled as a level. To "
+        "model the choices, make a column of each, and leave this out in the codebook"
+    ),
+    lambda c: (
+        c.kind == "number" and c.measure in ("nominal", "ordinal") and not follows_its_mark(c)
+    ): (
+        "codes marked nominal or ordinal are modelled as numbers, since they are too many. To "
+        "overrule that, give their type in the codebook"
+    ),
+}
 
 
 def _respelt_answers(table: Table, inferred: Columns) -> Iterator[Note]:
@@ -142,7 +167,8 @@ def _matched_by_position(table: Table) -> Iterator[Note]:
                 Gravity.TYPES,
                 table.source,
                 typed.positions,
-                f"levels are worded differently, and so are matched by position: {listed(scales[0])} "
+                "levels are worded differently, and so are matched by position: "
+                f"{listed(scales[0])} "
                 f"with {listed(scales[1])}. If those do not correspond, write a set for each "
                 "wording, or list all answers in the codebook or in levels=[...]",
             )
@@ -150,7 +176,7 @@ def _matched_by_position(table: Table) -> Iterator[Note]:
 
 def doubts(table: Table) -> Iterator[Note]:
     """Whoever lists a column's levels, or gives its type in a codebook, has settled it."""
-    source, open_columns, inferred, boxes = table.source, {}, {}, []
+    source, open_columns, inferred, boxes = table.source, {}, dict[int, Column](), []
     for typed in (s for s in table.sets if not getattr(s.spec, "levels", None)):
         for k, j in enumerate(typed.positions):
             if not (source.entry(j).type or source.entry(j).levels):
@@ -161,19 +187,7 @@ def doubts(table: Table) -> Iterator[Note]:
     yield from _unordered_answers(table, open_columns)
     yield from _respelt_answers(table, inferred)
     yield from _matched_by_position(table)
-    by_column = {
-        "numbers written as text are modelled as categories. Convert them, or read their file with read_table, and check the codebook": lambda c: (
-            not source.origin and _are_numbers_as_text(c)
-        ),
-        "the values only rise from row to row, so the column may be an identifier. If it is, leave it out in the codebook, or read the file with row_names=": lambda c: (
-            not c.battery and only_rises(c)
-        ),
-        "a cell seems to list several choices, and each combination is modelled as a level. Split it into one column for each choice, or leave it out in the codebook": _lists_choices,
-        "codes marked nominal or ordinal are modelled as numbers, since they are too many. To overrule that, give their type in the codebook": lambda c: (
-            c.kind == "number" and c.measure in ("nominal", "ordinal") and not follows_its_mark(c)
-        ),
-    }
-    for problem, has_it in by_column.items():
+    for has_it, problem in _OF_ONE_COLUMN.items():
         if found := [j for j, column in inferred.items() if has_it(column)]:
             yield note(Gravity.TYPES, source, found, problem)
     if boxes:

@@ -1,12 +1,10 @@
 """Cells that hold no answer, where nothing declares them: "Don't know", 99, or a mistyped 55."""
 
 from collections import Counter
-from collections.abc import Hashable, Mapping
 
 import numpy as np
 
-from pycoclust._typing import Array
-from pycoclust.cells._columns import MOST_ORDINAL_LEVELS, Column, Levels, plain_number
+from pycoclust.cells._columns import Column, Levels, plain_number
 from pycoclust.data.infer._counts import (
     Columns,
     against_counts,

@@ -5,13 +5,15 @@ import json
 import re
 from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
+import numpy as np
 import pandas as pd
 
 from pycoclust._arguments import is_many
 from pycoclust._errors import InputError, listed, shown, suggestion
 from pycoclust._files import as_path, inert, replacing
+from pycoclust._typing import FilePath
 from pycoclust.cells._columns import Levels, plain_number, read_column
 from pycoclust.data.read._excel import excel_lines
 from pycoclust.data.read._formats import library
@@ -21,7 +23,8 @@ from pycoclust.data.read._values import tidied
 from pycoclust.data.read._wording import is_non_answer, scale_of, yes_or_no
 from pycoclust.families._registry import FAMILIES
 
-GivenCodebook: TypeAlias = pd.DataFrame | str | Path
+Records: TypeAlias = list[dict[str, object]]  # plain, for `attrs` and the stored form
+GivenCodebook: TypeAlias = pd.DataFrame | FilePath | Records
 
 
 class Entry(NamedTuple):
@@ -41,24 +44,19 @@ class Entry(NamedTuple):
         return self.modelled is False or is_unlisted or any(isinstance(x, str) for x in self.levels)
 
 
+def as_records(entries: Mapping[Hashable, Entry]) -> Records:
+    return [{"column": str(name), **entry._asdict()} for name, entry in entries.items()]
+
+
 def entries_of(frame: pd.DataFrame) -> dict[Hashable, Entry]:
-    said = frame.attrs.get("codebook", {})
-    entries = {
-        name: Entry(**said[str(name)]) for name in frame.columns if said and str(name) in said
-    }
-    return {
-        n: e._replace(levels=tuple(e.levels), missing=tuple(e.missing)) for n, e in entries.items()
-    }
-
-
-def as_attrs(entries: Mapping[Hashable, Entry]) -> dict[str, dict[str, object]]:
-    """Plain, since pandas writes `attrs` into some files."""
-    return {str(name): entry._asdict() for name, entry in entries.items()}
+    records = frame.attrs.get("codebook")
+    return _matched(entries_in(records), frame, is_saved=True) if records else {}
 
 
 def as_frame(entries: Sequence[Entry], names: pd.Index) -> pd.DataFrame:
     """A list is text in brackets, which no spreadsheet takes for a date or a formula."""
     frame = pd.DataFrame(entries, pd.Index(names.tolist(), name="column", tupleize_cols=False))
+    frame["label"] = frame.label.map(inert)
     for field in ("levels", "missing"):
         frame[field] = [
             json.dumps(x, ensure_ascii=False, default=str) if x else "" for x in frame[field]
@@ -66,7 +64,7 @@ def as_frame(entries: Sequence[Entry], names: pd.Index) -> pd.DataFrame:
     return frame
 
 
-def write(codebook: pd.DataFrame, path: str | Path) -> None:
+def write(codebook: pd.DataFrame, path: FilePath) -> None:
     rows = [["column", *codebook], *([str(n), *row] for n, *row in codebook.itertuples())]
     with replacing(path) as file:
         if as_path(path).suffix.lower() != ".xlsx":
@@ -118,7 +116,7 @@ def _value(text: str) -> Hashable:
 def _values(cell: object) -> Levels:
     """From a list, its JSON, a range such as 1:5, or values between bars, semicolons or commas."""
     if is_many(cell):
-        return tuple(pd.Series(list(cell), dtype=object).map(_plain_value))  # type: ignore[call-overload]
+        return tuple(x.item() if isinstance(x, np.generic) else x for x in cast(Levels, cell))
     if ends := re.fullmatch(r"(-?\d{1,3}):(\d{1,3})", text := _text(cell)):
         return tuple(range(int(ends[1]), int(ends[2]) + 1))
     try:
@@ -131,10 +129,6 @@ def _values(cell: object) -> Levels:
         text.removeprefix("[").removesuffix("]").split(next((x for x in "|;" if x in text), ","))
     )
     return tuple(_value(part) for part in parts if part.strip())
-
-
-def _plain_value(value: object) -> object:
-    return value.item() if hasattr(value, "item") else value
 
 
 def _entry(name: str, cells: Mapping[str, object]) -> Entry:
@@ -166,14 +160,14 @@ def _entry(name: str, cells: Mapping[str, object]) -> Entry:
 
 def entries_in(given: GivenCodebook) -> dict[str, Entry]:
     """By each column's tidied name. A frame may have the names as its index or as a column."""
-    if isinstance(given, pd.DataFrame):
-        frame = (
-            given
-            if "column" in given
-            or given.index.equals(pd.RangeIndex(len(given)))
-            and given.index.name != "column"
-            else given.rename_axis("column").reset_index()
+    rows: list[list[object]]
+    if isinstance(given, list):
+        rows = (
+            [list(given[0]), *(list(record.values()) for record in given)] if given else [["type"]]
         )
+    elif isinstance(given, pd.DataFrame):
+        has_names = "column" in given or isinstance(given.index, pd.RangeIndex)
+        frame = given if has_names else given.rename_axis("column").reset_index()
         rows = [list(frame.columns), *frame.to_numpy(dtype=object).tolist()]
     else:
         rows = _rows_in(as_path(given))
@@ -195,9 +189,12 @@ def entries_in(given: GivenCodebook) -> dict[str, Entry]:
     return entries
 
 
-def _matched(entries: Mapping[str, Entry], frame: pd.DataFrame) -> dict[Hashable, Entry]:
+def _matched(
+    entries: Mapping[str, Entry], frame: pd.DataFrame, is_saved: bool
+) -> dict[Hashable, Entry]:
+    """A row for no column may be a slip of the pen, unless it was saved with another table."""
     names = {tidied(str(name)): name for name in frame.columns}
-    for name in entries.keys() - names.keys():
+    for name in () if is_saved else [name for name in entries if name not in names]:
         if entries[name].modelled is not False and name not in frame.index.names:
             raise InputError(
                 f"The codebook has a row for {shown(name)}, which is no column of the table. "
@@ -227,9 +224,13 @@ def _entries_by_language(frame: pd.DataFrame, language: Language) -> dict[Hashab
     return entries
 
 
-def add_entries(frame: pd.DataFrame, entries: Mapping[str, Entry], own: Language | None) -> None:
+def add_entries(
+    frame: pd.DataFrame, entries: Mapping[str, Entry], own: Language | None, is_saved: bool
+) -> None:
     """A codebook overrules a language, and both overrule what the frame had before."""
     if not isinstance(frame, pd.DataFrame):
         raise InputError("A sparse matrix takes neither codebook= nor language=. Use a formula.")
     by_language = _entries_by_language(frame, own) if own else {}
-    frame.attrs["codebook"] = as_attrs(entries_of(frame) | by_language | _matched(entries, frame))
+    frame.attrs["codebook"] = as_records(
+        entries_of(frame) | by_language | _matched(entries, frame, is_saved)
+    )

@@ -10,6 +10,7 @@ from functools import cache, lru_cache
 from importlib.resources import files
 from typing import Any, TypeAlias
 
+from pycoclust._arguments import is_many
 from pycoclust._errors import InputError, shown
 from pycoclust._files import as_path
 
@@ -17,8 +18,10 @@ GivenLanguage: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 Candidates: TypeAlias = Iterator[tuple[str, Sequence[float | None]]]  # each answer's place
 
 _NAMES = ["english", "german", "french", "spanish", "portuguese", "italian", "dutch", "chinese"]
-_PARTS = {"no_answer": list, "openings": list, "negations": list, "grades": list}
-_PARTS |= dict.fromkeys(["letters", "opposites", "scales"], dict)
+_LISTS, _TABLES = (
+    ("no_answer", "openings", "negations", "grades"),
+    ("letters", "opposites", "scales"),
+)
 
 
 def _spelt_out(text: str) -> Iterator[str]:
@@ -101,13 +104,17 @@ def shipped_languages() -> tuple[Language, ...]:
 def own_language(given: GivenLanguage) -> Language:
     """From a user's file, or the same as a dict."""
     try:
-        is_file = not isinstance(given, Mapping)
-        words: Any = tomllib.loads(as_path(given).read_text("utf-8-sig")) if is_file else given
-        if wrong := [key for key in words if not isinstance(words[key], _PARTS.get(key, ()))]:
-            raise ValueError(f"{wrong[0]!r} is no part of a language, or has the wrong form")
-        if not all(isinstance(steps, list) for steps in words.get("scales", {}).values()):
+        words = (
+            given
+            if isinstance(given, Mapping)
+            else tomllib.loads(as_path(given).read_text("utf-8-sig"))
+        )
+        if unknown := words.keys() - {*_LISTS, *_TABLES}:
+            raise ValueError(f"it has no part {min(unknown)!r}")
+        lists = {key: list(x) if is_many(x := words.get(key, ())) else [x] for key in _LISTS}
+        if not all(map(is_many, words.get("scales", {}).values())):
             raise ValueError("a scale is not a list")
-        return Language(words)
+        return Language({**words, **lists})
     except (OSError, ValueError, TypeError, AttributeError) as error:
         raise InputError(
             f"The language {shown(given)} cannot be read ({error}). Give a TOML file in UTF-8 "

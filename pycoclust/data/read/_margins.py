@@ -79,7 +79,10 @@ def without_rules(lines: list[Line], findings: Findings) -> list[Line]:
     ]
     if not rules or len(rules) == len(lines) or any("+" in fields for _, fields in lines):
         return lines
-    fact = f"line{'s' * (len(rules) > 1)} {listed(rules)} held dashes and no answers, and {'is' if len(rules) == 1 else 'are'} skipped"
+    fact = (
+        f"line{'s' * (len(rules) > 1)} {listed(rules)} held dashes and no answers, and "
+        f"{'is' if len(rules) == 1 else 'are'} skipped"
+    )
     findings.guess(fact, "To keep such a row, write NA in it.")
     return [line for line in lines if line[0] not in rules]
 

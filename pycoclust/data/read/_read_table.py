@@ -12,9 +12,15 @@ import pandas as pd
 from scipy import sparse
 
 from pycoclust._arguments import flag, is_many, one_of, whole
-from pycoclust._errors import InputError, shown, suggestion
+from pycoclust._errors import InputError, shown, suggestion, warned
 from pycoclust._files import as_path
-from pycoclust.data.read._codebook import GivenCodebook, add_entries, entries_in
+from pycoclust.data.read._codebook import (
+    GivenCodebook,
+    add_entries,
+    as_records,
+    entries_in,
+    entries_of,
+)
 from pycoclust.data.read._excel import excel_lines
 from pycoclust.data.read._formats import parquet, with_missing_codes, with_options
 from pycoclust.data.read._labelled import labelled, labelled_format
@@ -301,8 +307,9 @@ def read_table(
         ) from None
     for name in findings.unused:
         findings.guess(f"{name}= has no effect on a file of this format", "Remove it.")
+    warned(findings.guesses)
     if entries or own:
-        add_entries(table, entries, own)
+        add_entries(table, entries, own, is_saved=isinstance(codebook, list))
     if isinstance(table, pd.DataFrame) and is_file:
         table.attrs["detected"] = f"{file.name}: {'; '.join(findings.facts)}"
         # What the values mean holds for any later file of the same table.
@@ -310,6 +317,7 @@ def read_table(
             "missing": [*codes, codes_by_column] if codes_by_column else codes,
             "not_missing": _texts(not_missing),
             "text_columns": rules.text_columns,
+            "codebook": as_records(entries_of(table)),
         }
         table.attrs["options"] = {
             name: meaning for name, meaning in meanings.items() if meaning

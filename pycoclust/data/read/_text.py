@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from pycoclust._errors import InputError, warn
+from pycoclust._errors import InputError
 from pycoclust.data.read._wording import scale_of
 
 Line = tuple[int, list[str]]  # its number in the file, and its fields
@@ -40,18 +40,19 @@ _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ":
 
 @dataclass
 class Findings:
-    """What was detected in one file. A guess is also a warning."""
+    """What was detected in one file. Whoever reads it warns of the guesses."""
 
     name: str
     facts: list[str] = field(default_factory=list)
     unused: dict[str, Any] = field(default_factory=dict)  # options that no reader has taken yet
+    guesses: list[str] = field(default_factory=list)
 
     def option(self, name: str) -> Any:
         return self.unused.pop(name, None)
 
     def guess(self, fact: str, remedy: str) -> None:
         self.facts.append(fact)
-        warn(f"{self.name}: {fact}. {remedy}")
+        self.guesses.append(f"{self.name}: {fact}. {remedy}")
 
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.name}: {problem}")

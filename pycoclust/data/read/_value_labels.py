@@ -150,7 +150,7 @@ def _report_gaps(findings: Findings, gaps: Mapping[Hashable, list[str]]) -> None
 
 
 def decoded_frame(
-    frame: pd.DataFrame, findings: Findings | None = None, ordered: Collection[Hashable] = ()
+    frame: pd.DataFrame, findings: Findings, ordered: Collection[Hashable] = ()
 ) -> pd.DataFrame:
     """Missing codes become missing, and a fully labelled column becomes a categorical.
 
@@ -158,7 +158,6 @@ def decoded_frame(
     """
     if not any(key in frame.attrs for key in _CODING):
         return frame
-    findings = findings or Findings("The table")
     all_labels, all_codes, all_ranges = (_entry(frame, key) for key in _CODING)
     measures, attrs = measures_of(frame) | dict.fromkeys(ordered, "ordinal"), frame.attrs
     frame.attrs = {}

@@ -20,7 +20,10 @@ from pycoclust.data.screen._rows import (
 )
 from pycoclust.data.sources._sources import Source
 
-CORRELATIONS = "The table is a matrix of correlations or covariances, but a model needs the rows that they came from."
+CORRELATIONS = (
+    "The table is a matrix of correlations or covariances, but a model needs the rows that they "
+    "came from."
+)
 _IS = {
     "copy": "a copy of",
     "recoding": "a recoding of",
@@ -31,19 +34,28 @@ _IS = {
 }
 _HARM = "counts answers twice, which inflates loadings and can invent clusters"
 _TIED = {
-    "dummies": "are the dummies of one variable. As binary columns they would form a scale and row clusters of their own",
-    "ranking": "are a ranking, so their negative correlations are forced, and may form scales or clusters that mean nothing",
-    "shares": "are shares that add up to {:g}, so their negative correlations are forced, and may form a scale that means nothing",
+    "dummies": (
+        "are the dummies of one variable. As binary columns they would form a scale and row "
+        "clusters of their own"
+    ),
+    "ranking": (
+        "are a ranking, so their negative correlations are forced, and may form scales or clusters "
+        "that mean nothing"
+    ),
+    "shares": (
+        "are shares that add up to {:g}, so their negative correlations are forced, and may form a "
+        "scale that means nothing"
+    ),
 }
 _REMEDIES = {
-    "dummies": "Make one nominal column of them, or leave their types to the codebook.",
+    "dummies": "Make one nominal column of them, or leave them out in the codebook.",
     "ranking": "Leave them out in the codebook, and describe the clusters by them with profile().",
-    "shares": "Leave one or all of them out in the codebook, or model the logs of their ratios to one of them.",
+    "shares": (
+        "Leave one or all of them out in the codebook, or model the logs of their ratios to one of "
+        "them."
+    ),
 }
-_DONE = {
-    "dummies": "They count as one nominal column. To keep them apart, make them binary in the codebook.",
-    "ranking": "They are left out. To model them, say so in the codebook.",
-}
+_JOINED = "They count as one nominal column. To keep them apart, make them binary in the codebook."
 
 
 def repeat_notes(source: Source, found: Sequence[Repeat], are_dealt_with: bool) -> Iterator[Note]:
@@ -57,9 +69,13 @@ def repeat_notes(source: Source, found: Sequence[Repeat], are_dealt_with: bool) 
         listing = "; ".join(f"{named(source, [j])} is {reasons[j]}" for j in list(reasons)[:8])
         listing += f"; and {len(reasons) - 8} more" * (len(reasons) > 8)
         message = (
-            f"Left out: {listing}. Such a column {_HARM}. To model it, say so in the codebook or name it in a formula."
+            f"Left out: {listing}. Such a column {_HARM}. To model it, say so in the codebook or "
+            "name it in a formula."
             if are_dealt_with
-            else f"{listing}. Such a column is modelled, so it {_HARM}. Leave it out of the formula, or in the codebook."
+            else (
+                f"{listing}. Such a column is modelled, so it {_HARM}. Leave it out of the "
+                "formula, or in the codebook."
+            )
         )
         yield Note(gravity, message, reasons)
     for kind, problem in _TIED.items():
@@ -69,14 +85,14 @@ def repeat_notes(source: Source, found: Sequence[Repeat], are_dealt_with: bool) 
             message += f" So are {listing}{', and more' * (len(groups) > 4)}." * bool(listing)
             reasons = {j: f"{kind}: {named(source, x.columns)}" for x in groups for j in x.columns}
             yield Note(
-                gravity, f"{message} {(_DONE if are_dealt_with else _REMEDIES)[kind]}", reasons
+                gravity, f"{message} {_JOINED if are_dealt_with else _REMEDIES[kind]}", reasons
             )
 
 
 def straight_liners_in(
     table: Table, cells: Sequence[Cells]
 ) -> Iterator[tuple[Sequence[int], Array]]:
-    """The columns and the answers of each set that is a long enough battery of ratings or sliders."""
+    """The columns and the answers of each long enough battery of ratings or sliders."""
     for typed, set_cells in zip(table.sets, cells, strict=True):
         if len(typed.positions) >= FEWEST_ITEMS_IN_A_LINE and not set_cells.is_sparse:
             columns = table.source._describe(typed.positions)
@@ -119,7 +135,9 @@ def row_notes(table: Table, cells: Sequence[Cells]) -> Iterator[Note]:
         rows_found = source.rows[np.any([straight_lines(x) for _, x in batteries], axis=0)]
         yield Note(
             Gravity.REPEATS,
-            f"{counted(len(rows_found), 'row')} give the same answer throughout {named(source, batteries[0][0], 3)}, more than "
-            f"chance explains: {listed(rows_found, 5)}. They can split a scale by direction, and form row clusters. "
+            f"{counted(len(rows_found), 'row')} give the same answer throughout "
+            f"{named(source, batteries[0][0], 3)}, more than "
+            f"chance explains: {listed(rows_found, 5)}. They can split a scale by direction, and "
+            "form row clusters. "
             "straight_liners() marks them all, so that you can list them or leave them out.",
         )

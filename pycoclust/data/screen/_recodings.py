@@ -84,7 +84,7 @@ def recodings(cells: Array, is_nominal: Array) -> Iterator[Recoding]:
         for x, d in zip(codes, is_discrete, strict=True)
     ]
     twins: dict[bytes, list[int]] = {}
-    for j in np.flatnonzero(is_discrete & (n_values > 2)):
+    for j in np.flatnonzero(is_discrete & (n_values > 2)).tolist():
         twins.setdefault(sizes[j], []).append(j)
     nominal = np.flatnonzero(is_nominal & is_discrete)[:20].tolist()
     for j, order in enumerate(np.argsort(-alike, axis=1)[:, :_PARTNERS].tolist()):

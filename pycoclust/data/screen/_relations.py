@@ -75,7 +75,10 @@ def _relation(cells: Array, column: int, proposed: Array) -> Relation | None:
         sizes = abs(weights) / np.median(abs(weights[partial >= np.median(partial)]))
         if (is_item := (sizes > 0.5) & (sizes < 2)).all():
             # Columns of one block are all nearly the same, and so is their mean.
-            if len(np.unique(tied[0])) < _FEWEST_ROWS and abs(correlations(tied)[0, 1:]).max() > 0.97:
+            if (
+                len(np.unique(tied[0])) < _FEWEST_ROWS
+                and abs(correlations(tied)[0, 1:]).max() > 0.97
+            ):
                 return None
             slope = _slope(tied[0], tied[1:], np.sign(weights))
             return (
@@ -103,7 +106,7 @@ def _within(cells: Array, filled: Array, pool: Array) -> Iterator[Relation]:
         inverse = solve_triangular(root, np.eye(len(order)), lower=True)
         inflations = np.cumsum(inverse**2, axis=0)  # line k - 1: among the first k columns
         is_explained = np.diag(root) ** 2 * n / (n - np.arange(len(order))) < slack[order]
-        for k in start + np.flatnonzero(is_explained[start:]):
+        for k in (start + np.flatnonzero(is_explained[start:])).tolist():
             z = abs(inverse[k, :k]) * np.sqrt((n - k) / inflations[k - 1, :k])
             if found := _relation(
                 cells, pool[order[k]], pool[order[:k][z > max(2, z.max() / 100)]]

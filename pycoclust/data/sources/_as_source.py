@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pycoclust._errors import InputError
+from pycoclust._errors import InputError, warned
 from pycoclust._typing import Array
 from pycoclust.data.read._read_table import read_table
+from pycoclust.data.read._text import Findings
 from pycoclust.data.read._value_labels import decoded_frame
 from pycoclust.data.sources._chunks import is_chunked
 from pycoclust.data.sources._long import Ratings
@@ -65,7 +66,8 @@ def as_source(data: Any) -> Source:
         source = data
     elif isinstance(data, pd.DataFrame):
         check_unique(data.columns)
-        source = FrameSource(decoded_frame(data.copy()))
+        source = FrameSource(decoded_frame(data.copy(), findings := Findings("The table")))
+        warned(findings.guesses)
     elif sparse.issparse(data):
         source = SparseSource(data)
     else:

@@ -55,9 +55,10 @@ class Source(ABC):
         labels, stems = short_names(self.columns)
         return labels | {name: e.label for name, e in self.entries.items() if e.label}, stems
 
-    def shown_names(self, names: Iterable[Hashable]) -> list[Hashable]:
+    def shown_names(self, names: Iterable[Hashable]) -> pd.Index:
         """What people read for these columns: a codebook's label, or a name without its stem."""
-        return [self._short_names[0].get(name, name) for name in names]
+        labels = self._short_names[0]
+        return pd.Index([labels.get(x, x) for x in names], dtype=object, tupleize_cols=False)
 
     @property
     def stems(self) -> dict[str, list[Hashable]]:

@@ -50,8 +50,8 @@ def read_for_factors(
                 "the sets. Remove it, and pass n_column_clusters= for them all."
             )
         # These concern columns that share a block's law, which no two columns do here.
-        names = table.source.columns[list(typed.positions)]
-        of_blocks = typed.spec._doubts(typed.name, names, set_cells)
+        names = table.source.shown_names(table.source.columns[list(typed.positions)])
+        of_blocks = typed.spec._doubts(table.titles[typed.name], names, set_cells)
         notes = [note for note in notes if note not in of_blocks]
     refuse_options(table, "factor_blocks", ["transform"], has_blocks=False)
     counted_as = np.ones(table.source.shape[0]) if weights is None else weights

@@ -30,7 +30,9 @@ def plot_loadings(fitted: FittedFactors, is_shown: bool) -> Figure:
         )
         axes.barh(np.arange(len(shown)), fitted.loadings[shown], 0.75, color=colours)
         axes.set_yticks(
-            np.arange(len(shown)), [shortened(name) for name in fitted.columns[shown]], fontsize=7.5
+            np.arange(len(shown)),
+            [shortened(name) for name in fitted.shown_columns[shown]],
+            fontsize=7.5,
         )
         axes.axvline(0, color=LINE, linewidth=0.6)
         part = f": the strongest {n_bars} of {len(columns):,}" * (len(columns) > n_bars)

@@ -54,7 +54,7 @@ def _tables(outcome: Outcome) -> dict[str, pd.DataFrame]:
 
 def _findings(fitted: FittedFactors, request: Request) -> list[str]:
     model, findings = fitted.factors, []
-    unrelated = fitted.columns[fitted.is_unrelated]
+    unrelated = fitted.shown_columns[fitted.is_unrelated]
     if len(unrelated) == len(fitted.columns):
         findings.append("No column goes with any other, so the column clusters mean nothing.")
     elif fitted.may_lack_clusters:

@@ -55,7 +55,7 @@ def _facts(fitted: FittedFactors) -> Facts:
     facts = [("Types", ", ".join(f"{name} {n:,}" for name, n in types.value_counts().items()))]
     is_transformed = np.concatenate([law.is_transformed for law in model.laws])
     if is_transformed.any():
-        facts.append(("Transformed", name_list(fitted.columns[is_transformed], 8)))
+        facts.append(("Transformed", name_list(fitted.shown_columns[is_transformed], 8)))
     for name, side, found in (
         ("column", COLUMNS, model.n_column_clusters),
         ("row", ROWS, model.n_row_clusters),
@@ -79,7 +79,11 @@ def _shown_names(fitted: FittedFactors, columns: Array) -> list[str]:
     names = []
     starts = np.cumsum([0, *(len(typed.positions) for typed in fitted.table.sets)])
     for j, d in zip(columns, np.searchsorted(starts, columns, side="right") - 1, strict=True):
-        law, scales, name = fitted.factors.laws[d], fitted.table.sets[d].levels, fitted.columns[j]
+        law, scales, name = (
+            fitted.factors.laws[d],
+            fitted.table.sets[d].levels,
+            fitted.shown_columns[j],
+        )
         levels = list(scales[j - starts[d]]) if scales else []
         if isinstance(law, LogitLaw):
             name = f"{name}={levels[law.high_level(j - starts[d])]}"
@@ -120,12 +124,12 @@ def _column_section(fitted: FittedFactors, most: int) -> Section:
             listing.append(
                 f"and {len(rest):,} weaker" + f" ({n_reversed:,} reversed)" * bool(n_reversed)
             )
-        size = f"{len(members):,}" + ("" if np.isnan(omega) else f", omega {omega:.2f}")
+        size = f"{len(related):,}" + ("" if np.isnan(omega) else f", omega {omega:.2f}")
         name = f"Cluster {label(cluster)}{class_suffix(fitted, COLUMNS, cluster)} ({size})"
         entries.append((name, ", ".join(listing) or "none that goes with another"))
         entries += question_entries(fitted, fitted.columns[related[:most]])
     if fitted.is_unrelated.any():
-        names = name_list(fitted.columns[fitted.is_unrelated], most)
+        names = name_list(fitted.shown_columns[fitted.is_unrelated], most)
         if fitted.may_lack_clusters:
             entries.append(("Go with no score", f"{names}. More column clusters may suit them."))
         else:

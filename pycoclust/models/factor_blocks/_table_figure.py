@@ -36,7 +36,7 @@ def column_order(fitted: FittedFactors) -> Array:
 
 def column_names(fitted: FittedFactors, columns: Array, most: int = 24) -> list[str]:
     marks = np.select([fitted.is_unrelated, fitted.is_reversed], ["({})", "-{}"], "{}")
-    return [marks[j].format(shortened(fitted.columns[j], most)) for j in columns]
+    return [marks[j].format(shortened(fitted.shown_columns[j], most)) for j in columns]
 
 
 def _pixels(order: Array, most: int) -> sparse.csc_array:

@@ -56,7 +56,7 @@ plain <- function(x) {
 }
 
 plain_list <- function(x) {
-  kept <- attributes(x)[intersect(names(attributes(x)), c("names", "class", "time"))]
+  kept <- attributes(x)[intersect(names(attributes(x)), c("names", "class", "time", "codebook"))]
   parts <- unclass(x)
   if (is.data.frame(x)) {
     kept$row.names <- .row_names_info(x, 0L)

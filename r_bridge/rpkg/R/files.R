@@ -32,7 +32,8 @@ from_long <- function(df, row, column, value, time = NULL) {
 #' refused. Some formats need an extra of [install_pycoclust()].
 #'
 #' @inheritParams coclust
-#' @param path A file name.
+#' @param path A file name, or a data frame to which `codebook`, `language` or `missing` should
+#'   apply.
 #' @param sep,decimal,encoding The character between fields, the decimal mark, and the encoding.
 #' @param header Whether the table's first line holds the column names.
 #' @param skip_rows The number of lines above the table.
@@ -46,6 +47,10 @@ from_long <- function(df, row, column, value, time = NULL) {
 #' @param sheet Of a workbook, by name or counted from 1. By default the first that is not empty.
 #'   Or the name of one table in a zip archive.
 #' @param ordered The columns of codes or labels that are scales, or `TRUE` for all labelled ones.
+#' @param codebook What [codebook()] gave, with your changes, or the name of its file. It goes with
+#'   the table into any fit, as its attribute `codebook`, so select columns before you apply it.
+#' @param language Your own scales and wordings for no answer: the name of a TOML file, or a list
+#'   such as `list(no_answer = "vet ej", scales = list(often = c("aldrig", "ibland", "ofta")))`.
 #' @return A data frame, or a sparse matrix. Where the file has them, a column's question is its
 #'   attribute `label`, and its kind its attribute `measure`.
 #' @examplesIf pycoclust_available()
@@ -55,10 +60,43 @@ from_long <- function(df, row, column, value, time = NULL) {
 read_table <- function(path, ..., sep = NULL, decimal = NULL, encoding = NULL, header = NULL,
                        skip_rows = NULL, row_names = NULL, missing = NULL, not_missing = NULL,
                        text_columns = NULL, fold_case = TRUE, sheet = NULL, ordered = FALSE,
-                       header_lines = NULL, skip_footer = NULL) {
+                       header_lines = NULL, skip_footer = NULL, codebook = NULL,
+                       language = NULL) {
   arguments <- given("read_table")
   if (is.numeric(sheet)) arguments$sheet <- as.integer(sheet - 1)
   call_python("read_table", arguments)
+}
+
+#' How each column would be modelled, and why
+#'
+#' Edit the result, in R or in a spreadsheet, and pass it to [read_table()] as `codebook`. It then
+#' overrules inference, for new rows too. A fit has its own as `fit$codebook`.
+#'
+#' @inheritParams coclust
+#' @param path Also write the codebook there: as a workbook if the name ends in `.xlsx`, or as CSV.
+#' @return A data frame with a row for each column. `type` is a family's name. `levels`, from low
+#'   to high, and `missing` are lists written as text, such as `[1, 2, 3]` or `low | high`. `label`
+#'   is the name that summaries and figures show. `modelled` is `TRUE` or `FALSE`.
+#' @examplesIf pycoclust_available()
+#' book <- codebook(mtcars)
+#' book["gear", c("type", "label")] <- c("nominal", "gears")
+#' codebook(read_table(mtcars, codebook = book))
+#' @export
+codebook <- function(data, ..., path = NULL) call_python("codebook", given("codebook"))
+
+#' Rows that give one answer throughout
+#'
+#' Marks those that do so in a battery of six or more ratings or sliders. If some batteries have
+#' more such rows than chance explains, only those batteries count.
+#'
+#' @inheritParams coclust
+#' @return A logical vector, named by the rows.
+#' @examplesIf pycoclust_available()
+#' answers <- as.data.frame(rbind(c(1, 2, 3, 4, 5, 4), rep(3, 6), c(5, 4, 4, 2, 1, 1)))
+#' answers[!straight_liners(answers, ~ ordinal(.)), ]
+#' @export
+straight_liners <- function(data, formula = NULL) {
+  call_python("straight_liners", list(data = data, formula = formula_for_python(formula, data)))
 }
 
 #' Tables that come with the package

@@ -27,6 +27,7 @@
 #' | `k = 3`, `k = 2:6` | The set's number of column clusters, or those to choose among |
 #' | `name`, `weight` | Its name in results, and what it counts for in the row clusters |
 #' | `levels = c("low", "high")` | The levels of a discrete set, in order |
+#' | `missing = c(8, 9)` | Values that mean no answer |
 #' | `scale = TRUE` | Standardise Gaussian columns that are in different units |
 #' | `transform = "log"` | Model a Gaussian set's logarithms; or `"power"`, or `"rank"` |
 #' | `zeros = TRUE` | Give a Gaussian set a probability of exactly zero, as amounts have |

@@ -103,7 +103,9 @@ loadings_figure <- function(fit) {
   loadings <- fit$loadings[order(-abs(fit$loadings$loading)), ]
   kinds <- c("as it is", "reversed", "unrelated")
   group <- factor(kinds[ifelse(loadings$unrelated, 3, 1 + (loadings$loading < 0))], kinds)
-  bars <- data.frame(x = loadings$loading, y = rownames(loadings), group, left = -1, right = 1)
+  labels <- sub("^'", "", fit$codebook[rownames(loadings), "label"] %||% "")
+  shown <- ifelse(nzchar(rep_len(labels, nrow(loadings))), labels, rownames(loadings))
+  bars <- data.frame(x = loadings$loading, y = shown, group, left = -1, right = 1)
   panels <- split(bars, loadings$column_cluster)
   names(panels) <- paste0("Cluster ", names(panels),
                           ifelse(vapply(panels, nrow, 0) > 15, ": strongest 15", ""))

@@ -25,7 +25,7 @@ def _panel(fitted: FittedBlocks, side: int, title: str, labels: Array | None = N
         sizes = np.bincount(fitted_set.labels if labels is None else labels)
         outlines = {"row_sizes": np.bincount(fitted.row_labels), "column_sizes": sizes}
     drawn = picture(fitted_set, rows, columns) if fitted.has_data else None
-    names = map(shortened, fitted_set.columns[columns])
+    names = map(shortened, fitted_set.shown_columns[columns])
     return Panel(title, rows, len(columns), names, outlines, drawn)
 
 

@@ -87,7 +87,7 @@ def plot_table(fitted: GridFit, is_shown: bool) -> Figure:
             len(shortened(name))
             for fitted_set in sets
             if len(fitted_set.labels) <= _MOST_NAMES
-            for name in fitted_set.columns
+            for name in fitted_set.shown_columns
         ),
         default=0,
     )
@@ -120,7 +120,7 @@ def plot_table(fitted: GridFit, is_shown: bool) -> Figure:
         above.set_title(shortened(fitted_set.title, int(inches * 13)))
         axes.tick_params(labelleft=fitted_set is sets[0], length=0)
         if len(columns) <= _MOST_NAMES:
-            labels = [shortened(name) for name in fitted_set.columns[columns]]
+            labels = [shortened(name) for name in fitted_set.shown_columns[columns]]
             axes.set_xticks(np.arange(len(columns)) + 0.5, labels, rotation=90, fontsize=7.5)
         add_key(key, fitted_set, pictures[-1], image, inches)
     beside.text(

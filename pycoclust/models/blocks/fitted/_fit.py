@@ -53,6 +53,10 @@ class FittedSet:
         return self.table.source.columns[self.positions]
 
     @property
+    def shown_columns(self) -> pd.Index:
+        return self.table.source.shown_names(self.columns)
+
+    @property
     def n_clusters(self) -> int:
         return len(self.combinations)
 

@@ -44,7 +44,7 @@ def _row_entries(fitted: FittedBlocks, broad: FittedBlocks) -> Facts:
 
 def _column_entries(broad: FittedBlocks) -> Facts:
     clusters = [
-        (fitted_set, h, fitted_set.columns[fitted_set.labels == h])
+        (fitted_set, h, fitted_set.shown_columns[fitted_set.labels == h])
         for fitted_set in broad.sets
         for h in range(fitted_set.n_clusters)
     ]

@@ -36,7 +36,12 @@ def mark_sections(fitted: FittedBlocks, of_view: str = "") -> list[Section]:
     if not fitted.has_data or len(fitted.row_proportions) == 1:
         return []
     entries = [
-        (f"Rows {label(g)}", "; ".join(map("{}: {}".format, marks["column"], marks.how)))
+        (
+            f"Rows {label(g)}",
+            "; ".join(
+                map("{}: {}".format, fitted.table.source.shown_names(marks["column"]), marks.how)
+            ),
+        )
         for g, marks in row_cluster_marks(fitted).groupby("row_cluster")
     ]
     return [Section(f"What marks each row cluster{of_view}", entries)]

@@ -26,7 +26,7 @@ def _level_entries(fitted_set: FittedSet) -> Facts:
     if fitted_set.typed.common_levels:
         return [("Levels", name_list(fitted_set.levels))]
     scales: dict[tuple[object, ...], list[object]] = {}
-    for name, levels in zip(fitted_set.columns, fitted_set.typed.levels, strict=True):
+    for name, levels in zip(fitted_set.shown_columns, fitted_set.typed.levels, strict=True):
         scales.setdefault(levels, []).append(name)
     described = [
         f"{name_list(names, 5)}: {' / '.join(map(str, levels))}" for levels, names in scales.items()
@@ -51,7 +51,7 @@ def set_section(fitted: FittedBlocks, side: int, prefix: str = "Set") -> Section
         entries.append(
             (
                 f"Cluster {label(cluster)}{within} ({len(members):,})",
-                name_list(fitted_set.columns[members], most),
+                name_list(fitted_set.shown_columns[members], most),
             )
         )
         entries += question_entries(fitted, fitted_set.columns[members[:most]])

@@ -86,7 +86,12 @@ def _view_sections(fitted: FittedBlockModel) -> list[Section]:
         if len(sizes) == 1:
             entries = [("Uninformative", "one row cluster, so these columns group no rows")]
         else:
-            entries.append(("Best separated by", name_list(separation(view)["column"][:8])))
+            entries.append(
+                (
+                    "Best separated by",
+                    name_list(view.table.source.shown_names(separation(view)["column"][:8])),
+                )
+            )
         sections.append(Section(f"View {label(v)}: {counted(n_columns, 'column')}", entries))
         sections += [
             set_section(view, side, f"View {label(v)}, set")
