@@ -60,3 +60,12 @@ def saved(folder, content, name="survey.csv"):
         content = content.to_csv(index=False)
     (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
     return folder / name
+
+
+def two_scales(n_rows=200, missing=0.0, seed=0):
+    """Items a1 to a4 and b1 to b4, from 1 to 5, with loadings of 0.7."""
+    rng = np.random.default_rng(seed)
+    z = 0.7 * rng.normal(size=(n_rows, 2)).repeat(4, axis=1) + 0.7 * rng.normal(size=(n_rows, 8))
+    names = [f"{scale}{j}" for scale in "ab" for j in range(1, 5)]
+    frame = pd.DataFrame(1 + np.searchsorted([-1.2, -0.4, 0.4, 1.2], z), columns=names)
+    return frame.mask(rng.random(z.shape) < missing) if missing else frame

@@ -12,7 +12,7 @@ from pycoclust.cells._cells import Cells
 from pycoclust.cells._columns import Column, Levels
 from pycoclust.data._curves import with_times
 from pycoclust.data._derived import with_joined, with_seconds
-from pycoclust.data._modelled import Screening
+from pycoclust.data.screen._screening import Screening
 from pycoclust.data._table import Table, TypedSet
 from pycoclust.data._warnings import Gravity, Note, note
 from pycoclust.data.formula._parser import parse

@@ -70,8 +70,9 @@ def _of_recodings(found: list[Recoding], cells: Array, is_nominal: Array) -> Ite
             continue
         for part in parts:
             gone.add(part.column)
-            # Bands of a measurement may be a fact of their own, such as having any debt.
-            is_band = part.keeps_order and not is_nominal[k] and codes[k].max() <= 10
+            # A few bands of a measurement may be a fact of their own, such as having any debt.
+            is_alike = (codes[k].max() > 10) == (codes[part.column].max() > 10)
+            is_band = part.keeps_order and not is_nominal[k] and is_alike
             yield Repeat("recoding" if is_band else "grouping", (part.column,), (k,))
 
 

@@ -61,9 +61,8 @@ def _originals(j: int, partners: Sequence[int], codes: Array) -> Iterator[Recodi
     """Columns of one block agree in nearly every row too, so an original must stand out."""
     fits = {k: _misfits(codes[k], codes[j]) for k in partners}
     exact = [k for k, (wrong, most) in fits.items() if wrong <= most / 50]
-    nearest = min(
-        (wrong for k, (wrong, _) in fits.items() if k not in exact), default=len(codes[j])
-    )
+    near = [wrong for wrong, most in fits.values() if most / 50 < wrong < most / 3]
+    nearest = min(near, default=len(codes[j]))
     for k in exact if len(exact) < _PARTNERS else ():
         if min(fits[k][1], nearest) - 20 * fits[k][0] >= _LEAST_SURPRISE:
             back, most = _misfits(codes[j], codes[k])

@@ -72,3 +72,21 @@ test_that("contingency tables are counts, in a frame or weighted", {
   weighted <- structure(counts * 1.37, class = c("svytable", "xtabs", "table"))
   expect_warning(expect_equal(as.character(family(weighted)), "poisson"), "rounded")
 })
+
+test_that("an edited codebook goes with the table into a fit", {
+  answers <- data.frame(zone = rep(1:3, 15), often = rep(c("aldrig", "ofta", "ibland"), each = 15),
+                        x = c(-9, table$x1[-1]))
+  book <- suppressWarnings(codebook(answers))
+  book["zone", c("type", "label")] <- c("nominal", "Where")
+  book["x", "missing"] <- "-9"
+  write.csv(book[c("zone", "x"), ], path <- tempfile(fileext = ".csv"))
+  language <- list(scales = list(often = c("aldrig", "ibland", "ofta")))
+  for (given in list(book[c("zone", "x"), ], path)) {
+    own <- quickly(read_table(answers, codebook = given, language = language)[-2, ])
+    expect_equal(own$codebook$type, c("nominal", "ordinal", "gaussian"))
+  }
+  expect_match(own$text$all, "Where")
+  expect_gt(impute(own, data = answers)$x[1], -5)
+  ratings <- as.data.frame(rbind(c(1, 2, 3, 4, 5, 4), rep(3, 6), c(5, 4, 4, 2, 1, 1)))
+  expect_equal(unname(straight_liners(ratings, ~ ordinal(.))), c(FALSE, TRUE, FALSE))
+})
