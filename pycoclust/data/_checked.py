@@ -1,29 +1,27 @@
 """From the user's data and formula to a checked table. Every model starts here."""
 
 import dataclasses
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from pycoclust._errors import InputError, counted, listed
+from pycoclust._errors import InputError, listed
 from pycoclust.cells._cells import Cells
 from pycoclust.cells._columns import Column, Levels
 from pycoclust.data._curves import with_times
 from pycoclust.data._derived import with_joined, with_seconds
-from pycoclust.data.screen._screening import Screening
 from pycoclust.data._table import Table, TypedSet
-from pycoclust.data._warnings import Gravity, Note, note
+from pycoclust.data._warnings import Gravity, Note
 from pycoclust.data.formula._parser import parse
 from pycoclust.data.formula._selectors import Untyped, named_outright, names_in, resolve
 from pycoclust.data.infer._counts import FEWEST_COLUMNS_OF_A_COUNT_TABLE
 from pycoclust.data.infer._doubts import doubts
 from pycoclust.data.infer._infer import Inferred, has_mass_at_zero, infer_families, wording
-from pycoclust.data.infer._left_out import DURATIONS, is_constant, reason_to_leave_out, unusable
+from pycoclust.data.infer._left_out import DURATIONS, reason_to_leave_out, unusable
 from pycoclust.data.infer._scales import in_worded_order, shared_levels
 from pycoclust.data.infer._tick_boxes import tick_boxes
-from pycoclust.data.screen._notes import row_notes
+from pycoclust.data.screen._notes import row_notes, set_notes
+from pycoclust.data.screen._screening import Screening
 from pycoclust.data.sources._as_source import Data, as_source
 from pycoclust.data.sources._sources import FrameSource, Source
 from pycoclust.families._binary import Binary
@@ -231,42 +229,6 @@ def _named(sets: list[TypedSet]) -> tuple[TypedSet, ...]:
     return tuple(dataclasses.replace(s, name=name) for s, name in zip(sets, names, strict=True))
 
 
-def _set_notes(table: Table, cells: Sequence[Cells]) -> Iterator[Note]:
-    source, observed = table.source, [set_cells.observed for set_cells in cells]
-    row_counts = np.sum([seen.row_totals() for seen in observed], axis=0)
-    empty = {"row": list(source.rows[row_counts == 0]), "column": []}
-    for typed, set_cells, seen in zip(table.sets, cells, observed, strict=True):
-        names = source.shown_names(source.columns[list(typed.positions)])
-        empty["column"] += list(names[seen.column_totals() == 0])
-        for message in typed.spec._doubts(table.titles[typed.name], names, set_cells):
-            yield Note(Gravity.SETS, message)
-    if isinstance(source, FrameSource):
-        measured = [
-            j
-            for s in table.sets
-            if s.spec.family == "gaussian"
-            and len(s.positions) < 20
-            or s.is_written
-            and not s.levels
-            for j in s.positions
-        ]
-        if constant := [j for j in sorted(measured) if is_constant(source._column(j))]:
-            yield note(
-                Gravity.SETS,
-                source,
-                constant,
-                "the value is constant, and tells no rows apart. To leave such a column out, say "
-                "so in the codebook or the formula",
-            )
-    for side, names in empty.items():
-        if names:
-            yield Note(
-                Gravity.SETS,
-                f"No cell is observed in {counted(len(names), side)}: {listed(names)}. Such a "
-                f"{side}'s probabilities are the cluster proportions.",
-            )
-
-
 def read(
     data: Data | Source,
     formula: Formula,
@@ -308,7 +270,7 @@ def read(
     ]
     table = Table(answers, _named(sets))
     cells = [table.cells(typed) for typed in table.sets]
-    notes += _set_notes(table, cells)
+    notes += set_notes(table, cells)
     if isinstance(source, FrameSource):
         notes += [*doubts(table), *row_notes(Table(source, table.sets), cells)]
     notes.sort(key=lambda found: found.gravity)

@@ -131,7 +131,7 @@ sehr unzufrieden|eher unzufrieden|teils-teils|zufrieden|sehr zufrieden
 gar nicht wichtig|weniger wichtig|wichtig|sehr wichtig
 sehr schlecht|schlecht|mittelmäßig|gut|ausgezeichnet
 sehr unsicher|unsicher|eher sicher|sehr sicher
-Pas du tout d'accord|Plutôt pas d’accord|Ni d'accord ni pas d'accord|Plutôt d'accord|Tout à fait d'accord
+Pas du tout d'accord|Plutôt pas d’accord|Ni d'accord ni pas d'accord|Tout à fait d'accord
 Très insatisfait(e)|Insatisfait(e)|Satisfait(e)|Tres satisfait(e)
 Pas important|Peu important|Assez important|Très important
 Jamais|Rarement|Parfois|Souvent|Toujours
@@ -140,7 +140,7 @@ Totalmente en desacuerdo|En desacuerdo|Indiferente|De acuerdo|Totalmente de acue
 Nada satisfecho/a|Poco satisfecho/a|Bastante satisfecho/a|Muy satisfecho/a
 Sin importancia|Poco importante|Moderadamente importante|Importante|Muy importante
 Muy mala|Mala|Regular|Buena|Muy buena
-Discordo totalmente|Discordo parcialmente|Não concordo nem discordo|Concordo parcialmente|Concordo totalmente
+Discordo totalmente|Discordo parcialmente|Não concordo nem discordo|Concordo totalmente
 Muito insatisfeito|Insatisfeito|Nem satisfeito nem insatisfeito|Satisfeito|Muito satisfeito
 Nunca|Raramente|Às vezes|Frequentemente|Sempre
 Péssimo|Ruim|Regular|Bom|Ótimo

@@ -68,7 +68,7 @@ def test_empty_row_and_column_get_the_proportions():
     data.loc[7] = np.nan
     with pytest.warns(pcc.CoclustWarning, match="No cell is observed") as caught:
         fit = fit_3_by_2(data)
-    assert ["1 row: 7" in str(caught[0].message), "'nothing'" in str(caught[1].message)] == [1, 1]
+    assert all(words in str(caught[0].message) for words in ("1 row: 7", "1 column: 'nothing'"))
     np.testing.assert_allclose(fit.row_probabilities.loc[7], fit.row_proportions)
     np.testing.assert_allclose(fit.column_probabilities.loc["nothing"], fit.column_proportions)
 

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Mapping
 
 from pycoclust.cells._columns import MOST_ORDINAL_LEVELS, UNTICKED, Column, Levels, are_of_tick_box
 from pycoclust.data.infer._counts import count_columns, is_short_scale
+from pycoclust.data.infer._left_out import is_stray_constant
 from pycoclust.data.infer._scales import in_worded_order, shared_levels
 from pycoclust.data.read._wording import scale_of
 
@@ -88,6 +89,13 @@ def infer_families(
     for family in ("ordinal", "nominal"):
         members = {j: filled[j] for j in filled if families[j] == family}
         found |= _discrete(family, members, "gaussian" in families.values())
+    for j, column in filled.items():  # a constant such as `wave` is no answer on a scale
+        if (
+            found[j][0] == "ordinal"
+            and column.kind == "number"
+            and is_stray_constant(column, names[j], len(filled))
+        ):
+            found[j] = "gaussian", None
     # A column with no observed cell says nothing about its type, so it joins the largest set.
     commonest = Counter(found.values()).most_common(1)[0][0] if found else ("binary", (UNTICKED, 1))
     found |= {j: ("binary", levels) for j, levels in boxes.items()}

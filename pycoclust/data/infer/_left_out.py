@@ -13,7 +13,6 @@ import pandas as pd
 from pycoclust._typing import Array
 from pycoclust.cells._columns import Column
 from pycoclust.data.infer._counts import words_of
-from pycoclust.data.infer._tick_boxes import tick_boxes
 from pycoclust.data.read._values import is_amount, looks_numeric
 
 MOST_INFERRED_LEVELS = 50
@@ -177,6 +176,14 @@ def is_constant(column: Column) -> bool:
     return is_one and column.tally[1][0] >= 10
 
 
+def is_stray_constant(column: Column, name: Hashable, n_columns: int) -> bool:
+    """An item on which all agree, or a word that no text has, is no surprise."""
+    is_item = (
+        column.battery or not isinstance(name, str) or (n_columns >= 20 and column.ends[0] == 0)
+    )
+    return is_constant(column) and not is_item
+
+
 @cache
 def _survey_tools() -> list[list[re.Pattern[str]]]:
     tools = tomllib.loads((files(__package__) / "survey_tools.toml").read_text("utf-8")).values()
@@ -196,29 +203,10 @@ def _paradata(names: Mapping[int, Hashable]) -> list[int]:
     return found
 
 
-def says_nothing(columns: Mapping[int, Column], names: Mapping[int, Hashable]) -> dict[int, str]:
-    """Empty and constant columns, but for a battery's items and a wide table's unused words."""
-    n_numeric = sum(column.kind == "number" for column in columns.values())
-    return {
-        j: "empty: no cell is observed" if column.is_empty else "constant: it tells no rows apart"
-        for j, column in columns.items()
-        if column.is_empty or is_constant(column)
-        if isinstance(names[j], str)
-        and not column.battery
-        and not re.fullmatch(r"V\d+", str(names[j]))
-        if not (n_numeric >= 20 and column.ends[1] == 0)
-    }
-
-
 def reasons_to_leave_out(
     columns: Mapping[int, Column], names: Mapping[int, Hashable]
 ) -> dict[int, str]:
-    idle = says_nothing(columns, names)
-    boxes = tick_boxes(columns) if idle else {}
-    reasons = {
-        j: reason for j, reason in idle.items() if j not in boxes and len(idle) < len(columns)
-    }
-    reasons |= dict.fromkeys(_paradata(names), "the survey tool's own records")
+    reasons = dict.fromkeys(_paradata(names), "the survey tool's own records")
     for j, column in columns.items():
         if reason := reason_to_leave_out(column, names[j], is_first=j == 0):
             reasons[j] = reason

@@ -7,8 +7,10 @@ import numpy as np
 from pycoclust._errors import counted, listed, shown
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
+from pycoclust.cells._columns import are_of_tick_box
 from pycoclust.data._table import Table
-from pycoclust.data._warnings import Gravity, Note, named
+from pycoclust.data._warnings import Gravity, Note, named, note
+from pycoclust.data.infer._left_out import is_constant, is_stray_constant
 from pycoclust.data.screen._columns import Repeat
 from pycoclust.data.screen._rows import (
     FEWEST_ITEMS_IN_A_LINE,
@@ -18,7 +20,7 @@ from pycoclust.data.screen._rows import (
     rows_of_totals,
     straight_lines,
 )
-from pycoclust.data.sources._sources import Source
+from pycoclust.data.sources._sources import FrameSource, Source
 
 CORRELATIONS = (
     "The table is a matrix of correlations or covariances, but a model needs the rows that they "
@@ -141,3 +143,39 @@ def row_notes(table: Table, cells: Sequence[Cells]) -> Iterator[Note]:
             "form row clusters. "
             "straight_liners() marks them all, so that you can list them or leave them out.",
         )
+
+
+def set_notes(table: Table, cells: Sequence[Cells]) -> Iterator[Note]:
+    """Empty rows and columns, constants, and what each family has to say of its cells."""
+    source, observed, constant = table.source, [set_cells.observed for set_cells in cells], []
+    row_counts = np.sum([seen.row_totals() for seen in observed], axis=0)
+    empty = {"row": list(source.rows[row_counts == 0]), "column": []}
+    for typed, set_cells, seen in zip(table.sets, cells, observed, strict=True):
+        names = source.shown_names(source.columns[list(typed.positions)])
+        empty["column"] += list(names[seen.column_totals() == 0])
+        for message in typed.spec._doubts(table.titles[typed.name], names, set_cells):
+            yield Note(Gravity.SETS, message)
+        if isinstance(source, FrameSource) and not (
+            typed.levels and are_of_tick_box(typed.levels[0])
+        ):
+            is_measured = typed.spec.family == "gaussian" and len(names) < 20
+            constant += [
+                j
+                for j, name in zip(typed.positions, names, strict=True)
+                if is_constant(column := source._column(j))
+                and (is_measured or is_stray_constant(column, name, len(names)))
+            ]
+    if constant:
+        problem = (
+            "the value is constant, and tells no rows apart. To leave such a column out, say so in "
+            "the codebook or the formula"
+        )
+        yield note(Gravity.SETS, source, sorted(constant), problem)
+    for side, names in empty.items():
+        if names:
+            remedy = " Leave it out in the codebook." * (side == "column")
+            yield Note(
+                Gravity.SETS,
+                f"No cell is observed in {counted(len(names), side)}: {listed(names)}. Such a "
+                f"{side}'s probabilities are the cluster proportions.{remedy}",
+            )

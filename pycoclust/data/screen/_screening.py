@@ -169,7 +169,7 @@ def _left_out_note(source: FrameSource, reasons: dict[int, str]) -> Iterator[Not
             reason += f" that repeat: {n_rows:,} rows share {n_distinct:,}"
         elif reason in (IDENTIFIERS, NAMES) and n_distinct == n_rows and j == 0 and source.origin:
             remedy += f" To name the rows, read the file with row_names={shown(name)}."
-        elif is_constant(column) and "constant" not in reason:
+        elif is_constant(column):
             reason += ", constant"
         groups.setdefault(reason, []).append(name)
     if listing := "; ".join(

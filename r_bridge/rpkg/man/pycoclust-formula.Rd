@@ -35,6 +35,7 @@ Options are evaluated in R, so they may be variables.\tabular{ll}{
    \code{k = 3}, \code{k = 2:6} \tab The set's number of column clusters, or those to choose among \cr
    \code{name}, \code{weight} \tab Its name in results, and what it counts for in the row clusters \cr
    \code{levels = c("low", "high")} \tab The levels of a discrete set, in order \cr
+   \code{missing = c(8, 9)} \tab Values that mean no answer \cr
    \code{scale = TRUE} \tab Standardise Gaussian columns that are in different units \cr
    \code{transform = "log"} \tab Model a Gaussian set's logarithms; or \code{"power"}, or \code{"rank"} \cr
    \code{zeros = TRUE} \tab Give a Gaussian set a probability of exactly zero, as amounts have \cr

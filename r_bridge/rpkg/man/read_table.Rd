@@ -20,11 +20,14 @@ read_table(
   sheet = NULL,
   ordered = FALSE,
   header_lines = NULL,
-  skip_footer = NULL
+  skip_footer = NULL,
+  codebook = NULL,
+  language = NULL
 )
 }
 \arguments{
-\item{path}{A file name.}
+\item{path}{A file name, or a data frame to which \code{codebook}, \code{language} or \code{missing} should
+apply.}
 
 \item{...}{Must be empty. The arguments after it are given by their full names.}
 
@@ -51,6 +54,12 @@ Or the name of one table in a zip archive.}
 \item{ordered}{The columns of codes or labels that are scales, or \code{TRUE} for all labelled ones.}
 
 \item{header_lines, skip_footer}{The number of lines in the heading, and below the table.}
+
+\item{codebook}{What \code{\link[=codebook]{codebook()}} gave, with your changes, or the name of its file. It goes with
+the table into any fit, as its attribute \code{codebook}, so select columns before you apply it.}
+
+\item{language}{Your own scales and wordings for no answer: the name of a TOML file, or a list
+such as \code{list(no_answer = "vet ej", scales = list(often = c("aldrig", "ibland", "ofta")))}.}
 }
 \value{
 A data frame, or a sparse matrix. Where the file has them, a column's question is its

@@ -193,7 +193,7 @@ def test_identifiers_with_gaps_or_repeats(read, rng):
 @pytest.mark.parametrize("formula", [None, "gaussian(.)"])
 def test_a_constant_is_named_and_joins_no_scale(read, formula):
     found = read(items().assign(batch=3), formula)
-    assert found.families.get("batch") == (formula and "gaussian")
+    assert found.families["batch"] == "gaussian"
     assert found.says("constant", "'batch'")
 
 

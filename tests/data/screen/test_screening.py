@@ -119,10 +119,14 @@ def test_a_row_of_means_needs_no_label(tmp_path):
     assert (len(found.frame), set(found.families.values())) == (200, {"ordinal"})
 
 
-def test_empty_and_constant_columns_are_left_out_but_for_a_batterys_items():
-    found = reading(two_scales().assign(remark=np.nan, wave=3, a5=1))
-    assert list(found.families) == [*ITEMS, "a5"]
-    assert found.says("'remark' (empty", "'wave' (constant")
+def test_empty_and_constant_columns_count_in_no_scales_size():
+    frame = two_scales().assign(remark=np.nan, wave=3)
+    fit = pcc.factor_blocks(frame, n_row_clusters=1, n_column_clusters=2, random_state=0)
+    assert ["In 'wave', the value is constant" in fit.notes[0], "'remark'" in fit.notes[1]] == [
+        1,
+        1,
+    ]
+    assert str(fit.summary()).count("(4, omega") == 2
 
 
 def test_warnings_are_one_list_with_the_gravest_first():
