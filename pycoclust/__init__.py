@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from pycoclust.core._comparison import Comparison
     from pycoclust.core._profile import Profile
     from pycoclust.core._stability import Stability
+    from pycoclust.data._codebook import codebook, straight_liners
     from pycoclust.data.read._read_table import read_table
     from pycoclust.data.sources._long import Ratings, from_long
     from pycoclust.families._binary import Binary
@@ -69,6 +70,7 @@ _MODULES = {
     "core._profile": ["Profile"],
     "core._stability": ["Stability"],
     "results._coclust": ["CoclustResult"],
+    "data._codebook": ["codebook", "straight_liners"],
     "data.read._read_table": ["read_table"],
     "families._binary": ["Binary"],
     "families._functional": ["Functional"],

@@ -5,6 +5,7 @@ Every released R package must still be answered, so a request may gain fields bu
 
 import contextlib
 import inspect
+import json
 import sys
 import warnings
 from collections.abc import Iterator
@@ -16,7 +17,7 @@ from scipy import sparse
 import pycoclust as pcc
 from pycoclust._dialect import dialect
 from pycoclust._errors import CoclustWarning, InputError, suggestion
-from pycoclust.data.read._codebook import measures_of, questions_of
+from pycoclust.data.read._value_labels import measures_of, questions_of
 from pycoclust.data.sources._as_source import as_source
 from pycoclust.data.sources._sources import FrameSource, SparseSource
 from pycoclust_r._expected import expected_table
@@ -90,7 +91,8 @@ def _described_frame(frame: pd.DataFrame) -> RValue:
         for j, name in enumerate(frame.columns):
             if name in entries:
                 table.values[j] = with_attributes(table.values[j], {attribute: [entries[name]]})
-    return table
+    records = frame.attrs.get("codebook")
+    return with_attributes(table, {"codebook": [json.dumps(records)]}) if records else table
 
 
 def _as_data(value: Any, like: Any) -> Any:

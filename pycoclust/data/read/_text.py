@@ -10,7 +10,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from pycoclust._errors import InputError, warn
+from pycoclust._errors import InputError
+from pycoclust.data.read._wording import scale_of
 
 Line = tuple[int, list[str]]  # its number in the file, and its fields
 
@@ -29,6 +30,7 @@ _CODE_PAGES = [
     "cp1254",
     "cp932",
     "gb18030",
+    "cp950",
     "cp949",
     "mac_roman",
 ]
@@ -38,18 +40,19 @@ _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ":
 
 @dataclass
 class Findings:
-    """What was detected in one file. A guess is also a warning."""
+    """What was detected in one file. Whoever reads it warns of the guesses."""
 
     name: str
     facts: list[str] = field(default_factory=list)
     unused: dict[str, Any] = field(default_factory=dict)  # options that no reader has taken yet
+    guesses: list[str] = field(default_factory=list)
 
     def option(self, name: str) -> Any:
         return self.unused.pop(name, None)
 
     def guess(self, fact: str, remedy: str) -> None:
         self.facts.append(fact)
-        warn(f"{self.name}: {fact}. {remedy}")
+        self.guesses.append(f"{self.name}: {fact}. {remedy}")
 
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.name}: {problem}")
@@ -59,6 +62,10 @@ def _code_page(content: bytes) -> str:
     from charset_normalizer import from_bytes
 
     sample = b"\n".join(line for line in content[: 10**7].splitlines() if not line.isascii())
+    for page in ("gb18030", "cp950"):  # their bytes overlap, so only known words tell them apart
+        words = set(re.findall("[\u4e00-\u9fff]{2,8}", sample[:20_000].decode(page, "replace")))
+        if sum(scale_of([word]) is not None for word in words) > 1:
+            return page
     matches = from_bytes(sample, cp_isolation=_CODE_PAGES)
     # On a few short words the commonest code page is a better bet than any statistic.
     is_western = any("cp1252" in match.could_be_from_charset for match in matches)

@@ -52,8 +52,8 @@ def read_for_factors(
                 "the sets. Remove it, and pass n_column_clusters= for them all."
             )
         # These concern columns that share a block's law, which no two columns do here.
-        names = table.source.columns[list(typed.positions)]
-        of_blocks = typed.spec._doubts(typed.name, names, set_cells)
+        names = table.source.shown_names(table.source.columns[list(typed.positions)])
+        of_blocks = typed.spec._doubts(table.titles[typed.name], names, set_cells)
         notes = [note for note in notes if note not in of_blocks]
     refuse_options(table, "factor_blocks", ["transform", "floor", "ceiling"], has_blocks=False)
     return table, cells, weights, notes

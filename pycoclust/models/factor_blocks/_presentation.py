@@ -58,7 +58,7 @@ def _tables(outcome: Outcome) -> dict[str, pd.DataFrame]:
 
 def _findings(fitted: FittedFactors, request: Request) -> list[str]:
     model, findings = fitted.factors, []
-    unrelated = fitted.columns[fitted.is_unrelated]
+    unrelated = fitted.shown_columns[fitted.is_unrelated]
     if len(unrelated) == len(fitted.columns):
         findings.append("No column goes with any other, so the column clusters mean nothing.")
     elif fitted.may_lack_clusters:
@@ -96,7 +96,7 @@ def _findings(fitted: FittedFactors, request: Request) -> list[str]:
         findings.append(f"EM had not converged after {request.n_iter} iterations. Raise n_iter.")
     if fitted.is_capped.any() and model.mixture.covariance != "none":
         findings.append(
-            f"The loadings of {listed(fitted.columns[fitted.is_capped], 4)} stopped at the model's "
+            f"The loadings of {listed(fitted.shown_columns[fitted.is_capped], 4)} stopped at the model's "
             "limit, as such a column is nearly a copy of its score. They get no intervals."
         )
     if len(fitted.outliers):

@@ -69,7 +69,7 @@ def _facts(fitted: FittedFactors) -> Facts:
         ("Floor or ceiling", np.concatenate([law.is_censored for law in model.laws])),
     ):
         if flags.any():
-            facts.append((heading, name_list(fitted.columns[flags], 8)))
+            facts.append((heading, name_list(fitted.shown_columns[flags], 8)))
     facts += outlier_facts(fitted)
     for heading, name, side, found in (
         ("Column clusters", "column", COLUMNS, model.n_column_clusters),
@@ -99,7 +99,11 @@ def _shown_names(fitted: FittedFactors, columns: Array) -> list[str]:
     names = []
     starts = np.cumsum([0, *(len(typed.positions) for typed in fitted.table.sets)])
     for j, d in zip(columns, np.searchsorted(starts, columns, side="right") - 1, strict=True):
-        law, scales, name = fitted.factors.laws[d], fitted.table.sets[d].levels, fitted.columns[j]
+        law, scales, name = (
+            fitted.factors.laws[d],
+            fitted.table.sets[d].levels,
+            fitted.shown_columns[j],
+        )
         levels = list(scales[j - starts[d]]) if scales else []
         if isinstance(law, LogitLaw):
             name = f"{name}={levels[law.high_level(j - starts[d])]}"
@@ -141,12 +145,12 @@ def _column_section(fitted: FittedFactors, most: int) -> Section:
             listing.append(
                 f"and {len(rest):,} weaker" + f" ({n_reversed:,} reversed)" * bool(n_reversed)
             )
-        size = f"{len(members):,}" + ("" if np.isnan(omega) else f", omega {omega:.2f}")
+        size = f"{len(related):,}" + ("" if np.isnan(omega) else f", omega {omega:.2f}")
         name = f"Cluster {label(cluster)}{class_suffix(fitted, COLUMNS, cluster)} ({size})"
         entries.append((name, ", ".join(listing) or "none that goes with another"))
         entries += question_entries(fitted, fitted.columns[related[:most]])
     if fitted.is_unrelated.any():
-        names = name_list(fitted.columns[fitted.is_unrelated], most)
+        names = name_list(fitted.shown_columns[fitted.is_unrelated], most)
         if fitted.may_lack_clusters:
             entries.append(("Go with no score", f"{names}. More column clusters may suit them."))
         else:

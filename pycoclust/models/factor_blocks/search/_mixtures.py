@@ -86,9 +86,7 @@ class MixtureSearch:
             return replace(best, fit=min(best.search.tried, key=lambda fit: fit.n_components))
         for rival in rivals:
             # Groups of rows can make distinct scores correlate so highly that the match joins them.
-            if rival.bic > best.bic and (
-                scales.clear.n_clusters == 1 or rival.has_groups
-            ):
+            if rival.bic > best.bic and (scales.clear.n_clusters == 1 or rival.has_groups):
                 best = rival
         if request.row_numbers == (1,):
             return best
