@@ -29,7 +29,7 @@ _CELLS_AT_ONCE = 20_000
 
 # EM starts at the estimate, so stopping early would narrow the intervals. A resample has about
 # half a unit of log-likelihood to gain for each parameter, and stops at this much for each cycle.
-_GAIN_AT_CONVERGENCE, _MOST_STEPS = 0.005, 200
+_GAIN_AT_CONVERGENCE, _MOST_STEPS = 0.001, 200
 
 
 class Bootstrap:
@@ -174,10 +174,7 @@ def simulator(
     rng: np.random.Generator,
 ) -> Filler:
     sizes = tuple(of_set[like] for of_set in fitted.rows(known).sizes)
-    return partial(
-        drawn_cells,
-        fitted.factors,
-        fitted.clusters.draw(fitted.factors.mixture, labels, rng),
-        sizes,
-        rng,
+    scores = fitted.clusters.draw(
+        fitted.factors.mixture, fitted.scores, fitted.fitted_weights, labels, rng
     )
+    return partial(drawn_cells, fitted.factors, scores, sizes, rng)

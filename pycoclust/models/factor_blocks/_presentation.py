@@ -96,8 +96,8 @@ def _findings(fitted: FittedFactors, request: Request) -> list[str]:
         findings.append(f"EM had not converged after {request.n_iter} iterations. Raise n_iter.")
     if fitted.is_capped.any() and model.mixture.covariance != "none":
         findings.append(
-            f"The loadings of {listed(fitted.shown_columns[fitted.is_capped], 4)} stopped at the model's "
-            "limit, as such a column is nearly a copy of its score. They get no intervals."
+            f"The loadings of {listed(fitted.shown_columns[fitted.is_capped], 4)} stopped at the "
+            "model's limit, as such a column is nearly a copy of its score. They get no intervals."
         )
     if len(fitted.outliers):
         names = listed(fitted.table.source.rows[fitted.outliers], 4)

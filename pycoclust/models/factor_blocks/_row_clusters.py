@@ -50,8 +50,15 @@ class Groups:
         spreads = within + (mixture.means - means[self.of_parts]) ** 2
         return Moments(proportions, means, shares @ spreads)
 
-    def draw(self, mixture: ScoreMixture, labels: Array, rng: np.random.Generator) -> Array:
-        """Scores, (n, H), for rows in these clusters."""
+    def draw(
+        self,
+        mixture: ScoreMixture,
+        scores: Array,
+        weights: Array,
+        labels: Array,
+        rng: np.random.Generator,
+    ) -> Array:
+        """New scores, (n, H), for rows with these labels. `scores` are the fitted rows'."""
         shares = self.pooling * mixture.proportions
         components = draw((shares / shares.sum(axis=1, keepdims=True))[labels].T, rng)
         return mixture.draw(components, rng)
@@ -117,15 +124,26 @@ class Segments(Groups):
         shares = np.bincount(labels, weights, n) / weights.sum()
         return Moments(shares, means, np.maximum(squares - means**2, 0))
 
-    def draw(self, mixture: ScoreMixture, labels: Array, rng: np.random.Generator) -> Array:
-        """Those of the one cloud that fall in each row's segment, or else the segment's centre."""
-        scores = self.centres[self.pooling.argmax(axis=1)[labels]]
-        drawn = mixture.draw(np.zeros(3 * len(labels) + 1000, np.intp), rng)
-        homes = self._labels(drawn)
-        for label in np.unique(homes):
-            rows = np.flatnonzero(labels == label)
-            scores[rows] = np.resize(drawn[homes == label], (len(rows), scores.shape[1]))
-        return scores
+    def draw(
+        self,
+        mixture: ScoreMixture,
+        scores: Array,
+        weights: Array,
+        labels: Array,
+        rng: np.random.Generator,
+    ) -> Array:
+        """Those of a random row of the segment, plus the error that scores have on average."""
+        homes, like = self._labels(scores), np.zeros(len(labels), np.intp)
+        for label in np.unique(labels):
+            chances = weights * (homes == label)
+            like[labels == label] = rng.choice(
+                len(scores), (labels == label).sum(), p=chances / chances.sum()
+            )
+        values, vectors = np.linalg.eigh(
+            mixture.overall()[1] - (scores.T * weights) @ scores / weights.sum()
+        )
+        errors = rng.standard_normal((len(labels), len(values))) * np.sqrt(np.maximum(values, 0))
+        return scores[like] + errors @ vectors.T
 
     def refitted(self, scores: Array, weights: Array) -> Self:
         points, k = (scores * self.strengths).T, len(self.centres)

@@ -11,6 +11,8 @@ factor_blocks(
   n_row_clusters = NULL,
   n_column_clusters = NULL,
   covariance = NULL,
+  criterion = "groups",
+  keep_outliers = FALSE,
   row_labels = NULL,
   column_labels = NULL,
   row_weights = NULL,
@@ -31,10 +33,16 @@ default they are inferred. See \link{pycoclust-formula}.}
 \item{...}{Must be empty. The arguments after it are given by their full names.}
 
 \item{n_row_clusters, n_column_clusters}{A number, several to choose among, or \code{NULL} to choose
-freely. \code{n_column_clusters} is for all sets together.}
+freely. \code{n_column_clusters} is for all sets together. Where the rows form no groups, a given
+number of row clusters gives that many \code{\link[=segments]{segments()}}.}
 
 \item{covariance}{That of the scores within a row cluster: \code{"none"}, \code{"shared"}, \code{"diagonal"} or
 \code{"full"}. By default it is chosen.}
+
+\item{criterion}{How the row clusters are counted. \code{"groups"} counts the modes that valleys keep
+apart. \code{"bic"} and \code{"icl"} count the mixture's components, as textbooks do.}
+
+\item{keep_outliers}{Whether rows that lie far from all others shape the estimates.}
 
 \item{row_labels, column_labels}{Labels that are known, as numbers from 1 or as names, and \code{NA}
 elsewhere. A whole scoring key as \code{column_labels} gives a confirmatory analysis.}
@@ -57,12 +65,13 @@ of response patterns. The sample's size is then their sum.}
 }
 \value{
 A \link[=pycoclust-fit]{fit} that also has \code{loadings}, \code{scores}, \code{score_means}, \code{correlations}
-and \code{reliability}. \code{predict(fit, newdata, type = "scores")} scores new rows.
+and \code{reliability}. \code{has_groups} is its verdict on groups of rows, \code{separation} the evidence, and
+\code{outliers} the rows that it set aside. \code{predict(fit, newdata, type = "scores")} scores new rows.
 }
 \description{
 Finds the columns that measure one thing, whatever their types, units and directions, and the
-groups of rows in those measures. Each row has a score for each column cluster. One row cluster
-is a fair answer: it is a factor analysis in which each column loads on one factor.
+groups of rows in those measures. Each row has a score for each column cluster. No groups
+is a fair answer: the fit is then a factor analysis in which each column loads on one factor.
 }
 \examples{
 \dontshow{if (pycoclust_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -47,6 +47,7 @@ shows more of them.
    \code{"params"} \tab The block parameters \cr
    \code{"trace"}, \code{"selection"} \tab The course of the algorithm, and the models tried \cr
    \code{"loadings"}, \code{"profiles"}, \code{"scores"} \tab For \code{\link[=factor_blocks]{factor_blocks()}}: the columns, the row clusters and the rows \cr
+   \code{"separation"} \tab For \code{\link[=factor_blocks]{factor_blocks()}}, the rows between each two row clusters \cr
    \code{"partitions"} \tab For \code{\link[=parameter_wise]{parameter_wise()}}, the table in each column order \cr
    \code{"views"}, \code{"agreement"}, \code{"weights"} \tab For \code{\link[=multi_view]{multi_view()}}, \code{\link[=consensus]{consensus()}} and \code{\link[=average]{average()}} \cr
 }

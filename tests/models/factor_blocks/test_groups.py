@@ -87,7 +87,7 @@ def test_a_shallow_valley_counts_if_the_rows_show_it():
 
 def test_a_deep_valley_counts_though_its_rows_are_few():
     rng = np.random.default_rng(0)
-    scores, labels = around([0, 6], [75, 5], rng)
+    scores, labels = around([0, 5.5], [90, 6], rng)
     fit = fitted(items(scores, rng))
     assert fit.has_groups and fit.separation.p_value.item() > 0.05 and agreement(fit, labels) > 0.9
 

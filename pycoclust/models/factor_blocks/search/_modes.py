@@ -12,7 +12,7 @@ from itertools import combinations
 from typing import Self
 
 import numpy as np
-from scipy.special import logsumexp, ndtr
+from scipy.special import betainc, logsumexp
 
 from pycoclust._typing import Array
 from pycoclust.models.factor_blocks.em._em import Estimate
@@ -72,15 +72,14 @@ class Ridge:
         return first + (t - low) * (second - first) / (high - low) if high > low else t
 
     def p_value(self, places: Array, weights: Array) -> float:
-        """That the valley holds no fewer of these rows than the emptier peak, as Poisson counts."""
+        """The binomial test that the valley holds no fewer of these rows than the emptier peak."""
         heights, lowest = self.log_densities, int(self.log_densities.argmin())
         if lowest in (0, len(heights) - 1):
             return 1.0
         steps = np.array([heights[:lowest].argmax(), lowest, lowest + heights[lowest:].argmax()])
         gaps = places - (self.points[steps] @ self.axis)[:, None]
         first, valley, second = (np.abs(gaps) < _WINDOW) @ weights
-        peak = min(first, second)
-        return float(ndtr((valley - peak) / np.sqrt(valley + peak + 1e-12)))
+        return float(betainc(min(first, second) + 1e-12, valley + 1, 0.5))
 
 
 class Density:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import lgamma
 
 import numpy as np
 
@@ -29,8 +30,10 @@ class Mixture:
 
     @property
     def bic(self) -> float:
-        """Comparable across partitions."""
-        return self.fit.merit.bic - naming_cost(self.partition)
+        """Comparable across partitions, each of which has H! numberings."""
+        return (
+            self.fit.merit.bic - naming_cost(self.partition) + lgamma(self.partition.n_clusters + 1)
+        )
 
     def _modes(self, fit: RowFit) -> tuple[Array, Array]:
         """Each component's mode, and each mode's share, if only clear valleys count."""

@@ -1,5 +1,3 @@
-skip_if_not(pycoclust_available())
-
 test_that("a fit gives its verdict, its evidence and its outliers, counted from 1", {
   eruptions <- faithful[1:120, ]
   eruptions[7, ] <- 100 * eruptions[7, ]
@@ -14,7 +12,7 @@ test_that("a fit gives its verdict, its evidence and its outliers, counted from 
 })
 
 test_that("segments() cuts a fit, and still draws lines", {
-  fit <- factor_blocks(attitude, ~ gaussian(., floor = 0), n_row_clusters = 1,
+  fit <- factor_blocks(attitude[1:5], ~ gaussian(., floor = 0), n_row_clusters = 1,
                        n_column_clusters = 1)
   expect_setequal(segments(fit, 3)$row_labels, 1:3)
   pdf(NULL)
