@@ -135,7 +135,7 @@ def test_lumps_within_groups_pay_a_charge():
 
 def test_a_small_group_beside_two_distant_ones_pays_none():
     rng = np.random.default_rng(0)
-    scores, labels = around([[0, 0], [30, 0], [0, 7]], [280, 280, 40], rng)
+    scores, labels = around([[0, 0], [60, 0], [0, 6]], [290, 290, 20], rng)
     assert agreement(fitted(items(scores, rng), n_column_clusters=2), labels) > 0.99
 
 
@@ -170,9 +170,9 @@ def test_a_freer_covariance_may_not_trade_a_group_for_a_tail():
 def test_groups_that_only_finer_columns_show_get_no_more_than_they_need():
     rng = np.random.default_rng(0)
     size, labels = rng.normal(size=(300, 1)), np.arange(300) % 2
-    shape = 0.7 * (labels[:, None] - 0.5) * np.array([1, 1, 0, 0, 0, 0])
+    shape = 0.7 * (labels[:, None] - 0.5) * np.array([1, 1, 0.3, -0.3, 0, 0])
     fit = fitted(2 * size + shape + rng.normal(0, 0.12, (300, 6)))
-    assert agreement(fit, labels) > 0.9 and 1 < fit.n_column_clusters < 6
+    assert agreement(fit, labels) > 0.9 and fit.n_column_clusters == 2
     assert "chosen to show the groups" in repr(fit.summary())
 
 
@@ -227,3 +227,11 @@ def test_the_ridgeline_holds_the_saddle_of_the_density(covariance):
 
     saddle = np.exp(density.ridges[0, 1].log_densities.min()) * 6 / (2 * np.pi)
     assert are_joined(0.95 * saddle) and not are_joined(1.05 * saddle)
+
+
+def test_free_loadings_do_not_make_groups_of_noise():
+    for seed in (1, 2):
+        noise = pcc.simulate.factor_blocks(
+            40, 40, loadings=(0, 0), families="gaussian", random_state=seed
+        )
+        assert fitted(noise.data).has_groups is False

@@ -19,9 +19,8 @@ from pycoclust.models.factor_blocks.search._row_search import RowFit
 from pycoclust.models.factor_blocks.search._scales import Scales
 from pycoclust.models.factor_blocks.search._verdict import Mixture
 
-# Finer column clusters are taken for the rows' sake only if the groups gain this much BIC for each
-# row, and then the coarsest that keeps this share of the gain.
-_CLEAR_GAIN, _SHARE_KEPT = 0.03, 0.85
+# Of the column clusters that show the groups, the coarsest that keeps this share of their gain.
+_SHARE_KEPT = 0.85
 _FEWEST_ROWS_EACH = 5  # on average, in a free search
 _MANY_GROUPS = 8  # finer columns are then tried at that number alone, as each fit is slow
 _MOST_COLUMNS_FOR_CLASSES = 40
@@ -101,7 +100,7 @@ class MixtureSearch:
         narrowed = replace(request, row_numbers=(n_found,)) if n_found >= _MANY_GROUPS else request
         (finest,) = self._on(finer[-1:], narrowed)
         needed = _SHARE_KEPT * finest.gain
-        if needed <= max(_CLEAR_GAIN, best.gain) or not finest.has_groups:
+        if needed <= best.gain or not finest.has_groups:
             return best
         best, between = finest, finer[:-1]
         while between:

@@ -18,7 +18,7 @@ from pycoclust.models.factor_blocks.search._rough_mixture import RoughFit
 from pycoclust.models.factor_blocks.search._row_count import Merit, broad_number
 from pycoclust.models.factor_blocks.search._row_starts import RowStarts
 
-_SCOUTED_BEYOND, _FITTED_EITHER_SIDE = 4, 1
+_SCOUTED_BEYOND = 4
 # In log-likelihood for each row. Comparing fits needs far less than reporting one.
 _TOLERANCE, _MOST_STEPS = 5e-4, 25
 _LOADING_IF_ALONE = 0.9995
@@ -62,6 +62,10 @@ def first_model(laws: Sequence[Law], partition: Partition) -> FactorModel:
         law.started(part) for law, part in zip(laws, by_set(loadings, laws), strict=True)
     )
     return FactorModel(started, partition.labels, ScoreMixture.loosely(partition.correlations))
+
+
+def _around(number: int, numbers: range) -> set[int]:
+    return {k for k in numbers if abs(k - number) <= 1}
 
 
 class RowSearch:
@@ -128,13 +132,14 @@ class RowSearch:
     ) -> RowFit:
         """Real fits, around the best of the rough ones."""
         best = self.scouted(numbers, covariance, rng)
-        fits, wanted = {best.n_components: best}, set(numbers[:2])
+        fits = {best.n_components: best}
+        wanted = {*numbers[:2], *_around(best.n_components, numbers)}
         while True:
             for k in sorted(wanted - fits.keys()):
                 fits[k] = self._refined(self._starts.best(k, covariance, rng))
             best = self.broadest(list(fits.values()))
             found = best.n_components
-            wanted = {k for k in numbers if abs(k - found) <= _FITTED_EITHER_SIDE}
+            wanted = _around(found, numbers)
             if found == max(fits) > 3 and (further := min(found * 3 // 2, numbers[-1])) > found:
                 wanted = {further}  # still rising, so stride
             if wanted <= fits.keys():
