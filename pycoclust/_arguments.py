@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pycoclust._dialect import spelled
 from pycoclust._errors import InputError, listed, shown, suggestion
 
 if TYPE_CHECKING:
@@ -73,7 +74,7 @@ def concentrations(value: Concentration, sides: Sequence[str]) -> dict[str, floa
 
 def flag(value: object, name: str) -> bool:
     if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be True or False, not {shown(value)}.")
+        raise InputError(f"{name} must be {spelled('True or False')}, not {shown(value)}.")
     return bool(value)
 
 
@@ -98,10 +99,12 @@ def cluster_choices(value: Any, name: str) -> tuple[int, ...] | None:
     choices: set[int] = set()
     for seen, item in enumerate(value):
         if seen >= MOST_CHOICES:
-            raise InputError(f"{name} lists too many numbers. Pass None to choose freely.")
+            raise InputError(
+                f"{name} lists too many numbers. Pass {spelled('None')} to choose freely."
+            )
         choices.add(whole(item, f"Each value of {name}"))
     if not choices:
-        raise InputError(f"{name} is empty. Give a number, several numbers, or None.")
+        raise InputError(f"{name} is empty. Give a number, several numbers, or {spelled('None')}.")
     return tuple(sorted(choices))
 
 

@@ -7,6 +7,8 @@ import warnings
 from collections.abc import Iterable
 from types import FrameType
 
+from pycoclust._dialect import spelled
+
 
 class InputError(ValueError):
     """An argument or a table cannot be used. The message names the place and the remedy."""
@@ -52,6 +54,8 @@ def shown(value: object) -> str:
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         value = int(value)
     text = repr(value)
+    if text in ("True", "False", "None", "nan"):
+        return spelled(text)
     return text if len(text) <= 80 else text[:77] + "..."
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._arguments import Seed, seed_from
+from pycoclust._dialect import spelled
 from pycoclust._errors import InputError, listed
 from pycoclust._typing import Array
 from pycoclust.core._curve_imputation import WantedPoints
@@ -35,7 +36,9 @@ def _wanted_pairs(source: Ratings, modelled: Array, cells: object) -> tuple[Arra
         return np.repeat(np.arange(n), len(modelled)), np.tile(modelled, n)
     cells = cells._long if isinstance(cells, Ratings) else cells
     if not isinstance(cells, pd.DataFrame) or row not in cells or column not in cells:
-        raise InputError(f"cells must be a DataFrame with the columns {listed([row, column])}.")
+        raise InputError(
+            f"cells must be a {spelled('DataFrame')} with the columns {listed([row, column])}."
+        )
     rows = positions_of(pd.Index(cells[row]), source.rows, "row", "cells")
     columns = positions_of(pd.Index(cells[column]), source.columns[modelled], "column", "cells")
     return rows, modelled[columns]

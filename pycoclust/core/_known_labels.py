@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._arguments import GivenLabels
+from pycoclust._dialect import spelled
 from pycoclust._errors import InputError, counted, listed
 from pycoclust._numbering import label
 from pycoclust.cells._columns import plain_number
@@ -28,8 +29,9 @@ def _aligned(labels: Any, names: pd.Index, side: str) -> pd.Series:
         return labels.set_axis(positions).reindex(range(len(names)))
     if np.ndim(labels) != 1 or len(labels) != len(names):
         raise InputError(
-            f"{argument} needs one label for each of the {counted(len(names), side)}, with None or "
-            "NaN where it is unknown. Or pass a Series or a dict by name."
+            f"{argument} needs one label for each of the {counted(len(names), side)}, with "
+            f"{spelled('None or NaN')} where it is unknown. Or pass a "
+            f"{spelled('Series or a dict by name')}."
         )
     return pd.Series(labels)
 

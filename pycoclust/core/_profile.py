@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pycoclust._dialect import spelled
 from pycoclust._document import Section, Sectioned, formatted
 from pycoclust._errors import InputError, listed
 from pycoclust._repeats import repeated_rows
@@ -70,7 +71,10 @@ def _aligned(covariates: Any, rows: pd.Index) -> tuple[pd.DataFrame, np.ndarray]
     elif is_columns or isinstance(covariates, pd.Series):
         covariates = pd.DataFrame(covariates)
     if not isinstance(covariates, pd.DataFrame):
-        raise InputError("covariates must be a DataFrame or a Series, with the fit's row names.")
+        raise InputError(
+            f"covariates must be a {spelled('DataFrame')} or a {spelled('Series')}, with the fit's "
+            "row names."
+        )
     as_source(covariates)
     if not covariates.index.equals(rows):
         if not covariates.index.is_unique:
@@ -158,7 +162,9 @@ def profile(row_labels: pd.Series, covariates: Any, repeats: Array) -> Profile:
             ):
                 continue
             if is_number and np.isinf(column.values).any():
-                raise InputError(f"Covariate {name!r} holds inf. Use NaN for a missing value.")
+                raise InputError(
+                    f"Covariate {name!r} holds inf. Use {spelled('NaN')} for a missing value."
+                )
             values = (
                 pd.Series(column.values)
                 if is_number

@@ -5,7 +5,7 @@ import html
 import io
 from collections.abc import Iterator, Sequence
 
-from pycoclust._dialect import dialect
+from pycoclust._dialect import dialect, spelled
 from pycoclust._document import Chapter, Section, Summary
 from pycoclust._files import replacing
 from pycoclust._typing import FilePath
@@ -56,7 +56,7 @@ def _html(sections: Sequence[Section]) -> str:
 def reproduction(fitted: Fit) -> str:
     """The call that gives this fit again, from the same table and version."""
     if (name := fitted.function) is None:
-        return "# This comes from other fits. Reopen it with pycoclust.load."
+        return f"# This comes from other fits. Reopen it with {spelled('pycoclust.load')}."
     given = {key: value for key, value in fitted.keywords().items() if value not in (None, {})}
     arguments = fitted.arguments() + [f"{key}={value!r}" for key, value in given.items()]
     for side in {min(side, 1) for side in fitted.known}:

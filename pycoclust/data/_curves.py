@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pycoclust._dialect import spelled
 from pycoclust._errors import InputError, shown
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells, dense_cells
@@ -80,7 +81,8 @@ def curve_cells(source: Source, positions: Sequence[int], spec: Any) -> Cells:
         if not column.is_empty and column.values.shape != shape:
             raise InputError(
                 f"Column {shown(source.columns[j])} holds lists of {len(column.labels)} numbers, "
-                f"but its set has {len(times)} times. Give one for each time, with NaN for a gap."
+                f"but its set has {len(times)} times. Give one for each time, with "
+                f"{spelled('NaN')} for a gap."
             )
         columns.append(np.full(shape, np.nan) if column.is_empty else column.values)
     return Cells(curves_on_grid(dense_cells(columns).stored, times))

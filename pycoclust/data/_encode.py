@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pycoclust._dialect import spelled
 from pycoclust._errors import InputError, counted, listed, shown
 from pycoclust.cells._cells import Cells, dense_cells
 from pycoclust.cells._columns import Levels
@@ -66,7 +67,7 @@ def encode(
         return cells
     refuse(
         (x > LARGEST_VALUE) | (x < -LARGEST_VALUE),
-        "which is too large to model. Use NaN for a missing cell.",
+        f"which is too large to model. Use {spelled('NaN')} for a missing cell.",
     )
     if invalid := spec._invalid_cells(x):
         refuse(*invalid)

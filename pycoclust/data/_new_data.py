@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pycoclust._dialect import spelled
 from pycoclust._errors import InputError, listed
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
@@ -144,7 +145,8 @@ def held_out_cells(table: Table, data: Any) -> list[Cells]:
     else:
         raise InputError(
             f"held_out has {source.shape[0]} rows, but the fitted table has "
-            f"{table.source.shape[0]}. Give it the same shape, with NaN in the other cells."
+            f"{table.source.shape[0]}. Give it the same shape, with {spelled('NaN')} in the other "
+            "cells."
         )
     if len(np.unique(rows)) < len(rows):
         raise InputError("held_out repeats a row name. Give each row once.")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._arguments import flag, is_many
+from pycoclust._dialect import spelled
 from pycoclust._errors import InputError, counted, listed, shown, suggestion
 from pycoclust._typing import Array
 from pycoclust.cells._columns import read_column
@@ -30,7 +31,7 @@ def _by_row(given: Any, rows: pd.Index) -> pd.Series:
         if lacking := list(rows[~rows.isin(named.index)]):
             raise InputError(
                 f"row_weights has no weight for rows {listed(lacking)}. Name every row, or pass a "
-                "plain list in the table's order."
+                f"plain {spelled('list')} in the table's order."
             )
         return named.reindex(rows)
     if np.ndim(given) != 1 or len(given) != len(rows):
@@ -44,7 +45,9 @@ def _by_row(given: Any, rows: pd.Index) -> pd.Series:
 def _checked(weights: pd.Series, are_frequencies: bool) -> Array:
     column = read_column(weights)
     if column.kind not in ("number", "boolean"):
-        raise InputError("row_weights must be numbers. Convert them with pandas.to_numeric.")
+        raise InputError(
+            f"row_weights must be numbers. Convert them with {spelled('pandas.to_numeric')}."
+        )
     if len(faulty := np.flatnonzero(~np.isfinite(column.values) | (column.values < 0))):
         first = column.values[faulty[0]]
         others = f" ({counted(len(faulty), 'such row')} in all)" if len(faulty) > 1 else ""

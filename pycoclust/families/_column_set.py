@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._arguments import cluster_choices, flag, is_many, number, prior_parameter
+from pycoclust._dialect import spelled
 from pycoclust._errors import InputError, listed, shown
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
@@ -26,12 +27,17 @@ def _checked_levels(value: Any) -> tuple[Hashable, ...] | None:
     if value is None:
         return None
     if not is_many(value) or isinstance(value, set | frozenset):
-        raise InputError(f"levels must be a list such as ['low', 'high'], not {shown(value)}.")
+        example = spelled("[{}]", listed(["low", "high"]))
+        raise InputError(
+            f"levels must be a {spelled('list')} such as {example}, not {shown(value)}."
+        )
     levels = tuple(_plain(level) for level in value)
     if not all(isinstance(level, str | int | float) and not pd.isna(level) for level in levels):
         raise InputError(f"levels must be text or numbers, none missing: {listed(levels)}.")
     if not levels or len(set(levels)) < len(levels):
-        raise InputError(f"levels must list each level once, but is [{listed(levels)}].")
+        raise InputError(
+            f"levels must list each level once, but is {spelled('[{}]', listed(levels))}."
+        )
     return levels
 
 
@@ -49,7 +55,7 @@ def in_order(effects: Effects, names: pd.Index, argument: str) -> Effects:
         return Effects(effects)
     if not effects.names.is_unique or not names.isin(effects.names).all():
         raise InputError(
-            f"{argument} must name each of {listed(names)} once. Or pass a plain list."
+            f"{argument} must name each of {listed(names)} once. Or pass a plain {spelled('list')}."
         )
     return Effects(np.array(effects)[effects.names.get_indexer(names)].tolist())
 
@@ -152,7 +158,7 @@ class ColumnSet:
             raise InputError(
                 f"Column {shown(name)} holds text or categories, such as "
                 f"{shown((words or column.labels)[0])}, but a {self.family} set needs numbers. "
-                "Convert it with pandas.to_numeric, or put it in a nominal set."
+                f"Convert it with {spelled('pandas.to_numeric')}, or put it in a nominal set."
             )
 
     def _levels_of(

@@ -21,6 +21,7 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._arguments import is_many, number, one_of, whole
+from pycoclust._dialect import spelled
 from pycoclust._errors import InputError, shown
 from pycoclust._memory import check_memory, chunks
 from pycoclust._typing import Array, Grid
@@ -121,8 +122,8 @@ class Functional(ColumnSet):
         if column.kind != "vector" and not column.is_empty:
             raise InputError(
                 "A functional set needs cells that are lists of numbers, all of one length, and "
-                f"those of column {shown(name)} are not. Pad short lists with NaN, or give one "
-                "line for each point to from_long(..., time=)."
+                f"those of column {shown(name)} are not. Pad short lists with {spelled('NaN')}, or "
+                "give one line for each point to from_long(..., time=)."
             )
 
     def _doubts(self, set_name: str, names: pd.Index, cells: Cells) -> list[str]:

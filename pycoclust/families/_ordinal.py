@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pycoclust._arguments import whole
+from pycoclust._dialect import spelled
 from pycoclust._errors import InputError, listed, shown
 from pycoclust._memory import chunks
 from pycoclust._typing import Array, Grid
@@ -62,8 +63,8 @@ class Ordinal(DiscreteSet):
         if column.kind in ("text", "category") and is_text:
             raise InputError(
                 f"Column {shown(name)} holds {listed(column.labels)} in no stated order. Give "
-                "the ordinal set levels=[...] from lowest to highest, or use an ordered "
-                "categorical."
+                "the ordinal set levels=[...] from lowest to highest, or use an "
+                f"{spelled('ordered categorical')}."
             )
         super()._check_levels(column, name)
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pycoclust._dialect import spelled
 from pycoclust._errors import InputError
 from pycoclust.core._comparison import Comparison, comparison
 from pycoclust.results._rows import RowClustered
@@ -22,5 +23,7 @@ def compare(fit_a: RowClustered[Any], fit_b: RowClustered[Any]) -> Comparison:
     [4, 2]
     """
     if not (isinstance(fit_a, RowClustered) and isinstance(fit_b, RowClustered)):
-        raise InputError("compare takes two fits. For plain labels, use pycoclust.metrics.")
+        raise InputError(
+            f"compare takes two fits. For plain labels, use {spelled('pycoclust.metrics')}."
+        )
     return comparison(fit_a._fitted, fit_b._fitted)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._arguments import Seed, number, one_of, seed_from, whole
+from pycoclust._dialect import spelled
 from pycoclust._errors import InputError, listed
 from pycoclust._memory import check_memory
 from pycoclust._typing import Array
@@ -98,7 +99,8 @@ class Blocks:
             }
         elif len(set(sizes.values())) > 1 or isinstance(proportions, Mapping):
             raise InputError(
-                f"Give {listed(sizes)} one shape, or give proportions as a dict with those keys."
+                f"Give {listed(sizes)} one shape, or give proportions as a {spelled('dict')} with "
+                "those keys."
             )
         else:
             self._shares = {"column": _shares(proportions, max(sizes.values()), "proportions")}

@@ -5,11 +5,11 @@ import json
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from pycoclust._dialect import Dialect, speaking
 from pycoclust._numbering import counting_from_one
 from pycoclust._version import VERSION
+from pycoclust.results._rows import RowClustered
 
 _CONSTANTS = {"True": "TRUE", "False": "FALSE", "None": "NULL"}
 _RESERVED = re.compile(
@@ -17,41 +17,40 @@ _RESERVED = re.compile(
 )
 _IN_QUOTES = r"""`(?:[^`\\]|\\.)*`|"(?:[^"\\]|\\.)*"|(?<!\w)'(?:[^'\\]|\\.)*'"""
 _FORMULA_TOKEN = re.compile(rf"{_IN_QUOTES}|[\w.]+|.", re.DOTALL)
-# Besides what is in quotes, the excerpt under a formula's error is the user's.
-_USERS_TEXT = re.compile(rf"{_IN_QUOTES}|\n  .*\n +\^")
-_WHOLE_PHRASES = {
-    r"(^The table: .*) in ordered=": r"\1 in an ordinal() set",
-    r"df\.mask\(df\.isin\(\[(.*?)\]\)\)": r"df[sapply(df, `%in%`, c(\1))] <- NA",
-    r"df\[(.*?)\]\.str\.get_dummies\((.*?)\)": r"strsplit(df[[\1]], \2, fixed = TRUE) and %in%",
-    r"\.str\.strip\(\)\.str\.capitalize\(\)": "tolower(trimws())",
-    r"in its folder, pip install '\.\[(\w+)\]'": r'install_pycoclust(source, extras = "\1")',
-    r"text such as 'ordinal\(q1:q9\).*\]\)\]": "a formula such as ~ ordinal(q1:q9) + gaussian(age)",
-}
-_PHRASES: dict[str, Any] = {
-    r"None or NaN|\bNaN\b|\bnan\b": "NA",
-    r"\bSeries or a dict by name|\bSeries\b": "named vector",
-    r"\bDataFrame\b": "data frame",
-    r"\bdict\b": "named list",
-    r"\b(plain |a )list(?= such as \[|\.| in the table)": r"\1vector",
-    r"\ban ordered categorical\b": "an ordered factor",
-    r"\bpandas\.to_numeric": "as.numeric()",
-    r"\bdrop_duplicates or groupby": "unique() or aggregate()",
-    r"\b(pycoclust|pcc)\.load\b": "load_fit()",
-    r"\b(pycoclust|pcc)\.metrics\b": "ari()",
-    r"\b(pycoclust|pcc)\.(?=\w+\()": "",
-    r"\bfit\.save\(\)": "save_fit()",
-    r"\bdraw\(\)": "posterior_draw()",
-    r"\b(?:fit\.(\w+)|(summary|plot|cut|conf_int|impute))\((?!\)|fit\b)": r"\1\2(fit, ",
-    r"\bfit\.(\w+)\(\)": r"\1(fit)",
-    r"\bfit\.(?=[a-z_]{4})": "fit$",
-    r"(=|such as |but is |\0: )\[([^][]*)\]": r"\1c(\2)",
-    r"\{(\0: [^{}]*)\}": lambda match: f"list({match[1].replace(':', ' =')})",
-    r"(?<=\w)=\)": " = ...)",
-    r"\b(\w+)=(?=[\s,;:]|\.(?!\d)|$)": r"`\1`",
-    r"(?<=\w)=(?!=)": " = ",
-    r"\bTrue\b": "TRUE",
-    r"\bFalse\b": "FALSE",
-    r"\bNone\b(?! of| is| has| was)": "NULL",
+_LIST = rf"\[(?:{_IN_QUOTES}|[^][])*\]"
+_VALUE = rf"{_IN_QUOTES}|{_LIST}|\{{(?:{_IN_QUOTES}|[^{{}}])*\}}|-?\d[\d.]*(?<!\.)|\w+"
+# The user's text is matched first, and so passed over. That includes the excerpt of a formula.
+_KEYWORD = re.compile(
+    rf"{_IN_QUOTES}|\n  .*\n +\^|(?:(?P<call>\w+)\()?\b(?P<name>\w+)=(?!=)(?P<value>{_VALUE})?"
+)
+_SIGNS = _CONSTANTS | {"[": "c(", "]": ")", "{": "list(", "}": ")", ":": " ="}
+
+# Every phrase that the package passes to `spelled`.
+PHRASES = {
+    **_CONSTANTS,
+    "nan": "NA",
+    "True or False": "TRUE or FALSE",
+    "NaN": "NA",
+    "None or NaN": "NA",
+    "DataFrame": "data frame",
+    "Series": "named vector",
+    "Series or a dict by name": "named vector",
+    "dict": "named list",
+    "list": "vector",
+    "[{}]": "c({})",
+    "ordered categorical": "ordered factor",
+    "ordered=": "an ordinal() set",
+    "pandas.to_numeric": "as.numeric()",
+    "drop_duplicates or groupby": "unique() or aggregate()",
+    "df.mask(df.isin([{}]))": "df[sapply(df, `%in%`, c({}))] <- NA",
+    "df[{}].str.get_dummies({})": "strsplit(df[[{}]], {}, fixed = TRUE) and %in%",
+    "in its folder, pip install '.[{}]'": 'install_pycoclust(source, extras = "{}")',
+    "text such as '{}'": "a formula such as ~ {}",
+    ", or a list of sets such as [pcc.Gaussian(['age'])]": "",
+    "pycoclust.load": "load_fit()",
+    "pycoclust.metrics": "ari()",
+    "fit.save()": "save_fit()",
+    "draw()": "posterior_draw()",
 }
 
 
@@ -106,15 +105,25 @@ def _code(node: ast.AST) -> str:
     return _CONSTANTS.get(written := ast.unparse(node), written)
 
 
+def _keyword(match: re.Match[str]) -> str:
+    """A method takes its fit first."""
+    call, name, value = match.groups()
+    if name is None:
+        return match[0]
+    start = "" if call is None else call + "(" + "fit, " * hasattr(RowClustered, call)
+    if value is None:
+        is_in_call = match.string.startswith(")", match.end())
+        return start + (f"{name} = ..." if is_in_call else f"`{name}`")
+    tokens = _FORMULA_TOKEN.findall(value)
+    return f"{start}{name} = {''.join(_SIGNS.get(token, token) for token in tokens)}"
+
+
 class _R(Dialect):
+    def phrase(self, python: str) -> str:
+        return PHRASES.get(python, python)
+
     def message(self, text: str) -> str:
-        for pattern, replacement in _WHOLE_PHRASES.items():
-            text = re.sub(pattern, replacement, text)
-        text = text.replace("\0", "")
-        kept, text = iter(_USERS_TEXT.findall(text)), _USERS_TEXT.sub("\0", text)
-        for pattern, replacement in _PHRASES.items():
-            text = re.sub(pattern, replacement, text)
-        return re.sub("\0", lambda _: next(kept), text)
+        return _KEYWORD.sub(_keyword, text)
 
     def code(self, text: str) -> str:
         """The program is parsed, and never run."""

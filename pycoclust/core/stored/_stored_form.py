@@ -7,6 +7,7 @@ convert older forms in the model's `fields_from`. So far each version has only a
 from collections.abc import Mapping
 from typing import TypeVar
 
+from pycoclust._dialect import spelled
 from pycoclust._errors import SavedFitError
 from pycoclust._typing import StoredDict
 from pycoclust.core._fit import Fit
@@ -53,7 +54,9 @@ def fit_of(kind: type[SomeFit], stored: StoredDict, source: Source) -> SomeFit:
 
 def fit_from(form: object, origin: str, kinds: Mapping[str, type[Fit]]) -> Fit:
     if not isinstance(form, dict) or form.get("format") != FORMAT:
-        raise SavedFitError(f"{origin} is not a saved fit. Pass a file written by fit.save().")
+        raise SavedFitError(
+            f"{origin} is not a saved fit. Pass a file written by {spelled('fit.save()')}."
+        )
     version = form.get("version")
     if isinstance(version, int) and (version > VERSION or str(form.get("model")) not in kinds):
         raise SavedFitError(

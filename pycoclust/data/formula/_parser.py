@@ -15,6 +15,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from pycoclust._arguments import MOST_CHOICES
+from pycoclust._dialect import spelled
 from pycoclust._errors import FormulaError, InputError, listed, suggestion
 from pycoclust.data.formula._selectors import Place, Selector, Untyped
 from pycoclust.families._column_set import ColumnSet, given_options, option_names
@@ -196,7 +197,7 @@ class _Parser:
         if self.peek().kind == "string":
             return self.take(["string"], "text").text
         sign = -1 if self.skip("-") else 1
-        token = self.take(["word"], "a number, text in quotes, True or False")
+        token = self.take(["word"], f"a number, text in quotes, {spelled('True or False')}")
         if sign == 1 and (token.text in _CONSTANTS or token.text in _NOTHING):
             return _CONSTANTS.get(token.text)
         for number in (int, float):
@@ -224,8 +225,10 @@ def parse(formula: Any) -> list[ColumnSet]:
     sets = list(formula) if isinstance(formula, list | tuple) else [formula]
     if not sets or not all(isinstance(spec, ColumnSet) for spec in sets):
         raise FormulaError(
-            "formula must be text such as 'ordinal(q1:q9) + gaussian(age)', or a list of sets "
-            "such as [pcc.Gaussian(['age'])]. Pass numbers of clusters by keyword."
+            "formula must be "
+            + spelled("text such as '{}'", "ordinal(q1:q9) + gaussian(age)")
+            + spelled(", or a list of sets such as [pcc.Gaussian(['age'])]")
+            + ". Pass numbers of clusters by keyword."
         )
     return sets
 

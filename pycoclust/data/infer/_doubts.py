@@ -7,6 +7,7 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 
 import numpy as np
 
+from pycoclust._dialect import spelled
 from pycoclust._errors import counted, listed, shown
 from pycoclust.cells._cells import Cells
 from pycoclust.cells._columns import UNTICKED, Column
@@ -58,7 +59,8 @@ def _how_to_drop(table: Table, values: Mapping[int, Sequence[Hashable]]) -> str:
             column.values,
         ).any()
     ]
-    remedy = f"read the file with missing={every}, or use df.mask(df.isin({every}))"
+    masking = spelled("df.mask(df.isin([{}]))", ", ".join(map(repr, every)))
+    remedy = f"read the file with missing={every}, or use {masking}"
     if not sharing:
         return remedy
     first = next(iter(values))
@@ -262,7 +264,10 @@ def _lists_of_choices(table: Table) -> Iterator[str]:
         yield (
             f"In {_names(table, found)} a cell seems to list several choices, and each "
             "combination is modelled as a level. For one binary column for each choice, use "
-            f"df[{shown(table.source.columns[found[0]])}].str.get_dummies({mark!r})."
+            + spelled(
+                "df[{}].str.get_dummies({})", shown(table.source.columns[found[0]]), repr(mark)
+            )
+            + "."
         )
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from pycoclust._arguments import is_many, one_of
+from pycoclust._dialect import spelled
 from pycoclust._errors import InputError, listed, shown
 from pycoclust.data.read._text import Findings
 from pycoclust.data.read._wording import is_non_answer, scale_of
@@ -24,7 +25,9 @@ _CODING = ("value_labels", "missing_codes", "missing_ranges")
 def _entry(frame: pd.DataFrame, key: str) -> dict[Hashable, Any]:
     entry = frame.attrs.get(key) or {}
     if not isinstance(entry, Mapping):
-        raise InputError(f"attrs[{key!r}] must be a dict by column name, not {shown(entry)}.")
+        raise InputError(
+            f"attrs[{key!r}] must be a {spelled('dict')} by column name, not {shown(entry)}."
+        )
     names = set(frame.columns) if entry else ()
     return {name: value for name, value in entry.items() if name in names and value is not None}
 
@@ -89,6 +92,11 @@ def _is_scale(labels: Sequence[str]) -> bool:
     return len(labels) > 2 and scale_of(labels) is not None
 
 
+def _ordering(findings: Findings) -> str:
+    """A file is read with a keyword. R's own labelled frame is not read at all."""
+    return spelled("ordered=") if findings.name == "The table" else "ordered="
+
+
 def _report(
     findings: Findings, columns: Mapping[Hashable, pd.Series], measures: Mapping[Hashable, str]
 ) -> None:
@@ -106,12 +114,12 @@ def _report(
     if unmarked:
         findings.guess(
             f"the labels of {listed(unmarked)} are taken as unordered",
-            "Name those that are scales in ordered=.",
+            f"Name those that are scales in {_ordering(findings)}.",
         )
     if marked := [name for name in unordered if name in measures and _is_scale(unordered[name])]:
         findings.guess(
             f"{listed(marked)} kept nominal, as marked, though worded like a scale",
-            "To model the order, name them in ordered=.",
+            f"To model the order, name them in {_ordering(findings)}.",
         )
 
 
@@ -124,7 +132,7 @@ def _report_marks(findings: Findings, nominal: Mapping[Hashable, pd.Series]) -> 
     if alike := [name for names in by_values.values() if len(names) > 2 for name in names]:
         findings.guess(
             f"{listed(alike)} kept nominal, as marked, though their codes look like one scale",
-            "To model the order, name them in ordered=.",
+            f"To model the order, name them in {_ordering(findings)}.",
         )
 
 
@@ -211,6 +219,7 @@ def _checked(
         )
     except (TypeError, ValueError):
         raise InputError(
-            f"The attrs of column {shown(name)} cannot be read. Give value_labels as a dict by "
-            "code, missing_codes as a list, and missing_ranges as a list of (low, high)."
+            f"The attrs of column {shown(name)} cannot be read. Give value_labels as a "
+            f"{spelled('dict')} by code, missing_codes as a list, and missing_ranges as a list of "
+            "(low, high)."
         ) from None

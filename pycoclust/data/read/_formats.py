@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from pycoclust._arguments import one_of
+from pycoclust._dialect import spelled
 from pycoclust.data.read._packed import check_size
 from pycoclust.data.read._text import Findings
 from pycoclust.data.read._values import ValueRules
@@ -19,8 +20,9 @@ def library(name: str, extra: str, findings: Findings) -> Any:
         return importlib.import_module(name)
     except ImportError:
         raise findings.error(
-            f"reading it needs {name}. Install pycoclust's extra {extra!r}: in its folder, "
-            f"pip install '.[{extra}]'."
+            f"reading it needs {name}. Install pycoclust's extra {extra!r}: "
+            + spelled("in its folder, pip install '.[{}]'", extra)
+            + "."
         ) from None
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from pycoclust._arguments import flag, is_many, one_of, whole
+from pycoclust._dialect import spelled
 from pycoclust._errors import InputError, shown, suggestion
 from pycoclust._files import as_path
 from pycoclust.data.read._codebook import decoded_frame, measures_of
@@ -255,7 +256,8 @@ def read_table(
     )
     if row_names is not None and not isinstance(row_names, str | bool):
         raise InputError(
-            f"row_names must be one column's name, True or False, not {shown(row_names)}."
+            f"row_names must be one column's name, {spelled('True or False')}, not "
+            f"{shown(row_names)}."
         )
     if header is False and header_lines is not None:
         raise InputError("header=False and header_lines= contradict each other. Remove one.")

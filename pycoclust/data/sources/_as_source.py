@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from pycoclust._dialect import spelled
 from pycoclust._errors import InputError
 from pycoclust._typing import Array
 from pycoclust.data.read._codebook import decoded_frame
@@ -43,8 +44,8 @@ def _array_source(data: Any) -> FrameSource:
     if array.ndim != 2:
         found = f"{array.ndim}-dimensional" if array.ndim else f"a {type(data).__name__}"
         raise InputError(
-            "data must be a DataFrame, a two-dimensional array, a sparse matrix or the result "
-            f"of from_long, but it is {found}."
+            f"data must be a {spelled('DataFrame')}, a two-dimensional array, a sparse matrix or "
+            f"the result of from_long, but it is {found}."
         )
     if array.dtype.kind == "U" and not isinstance(data, np.ndarray):
         array = np.array(data, dtype=object)  # NumPy would turn the numbers into text

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pycoclust._dialect import spelled
 from pycoclust._errors import InputError, shown, suggestion
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
@@ -43,13 +44,15 @@ class Ratings(ListedCells):
             at = int(repeated.argmax())
             raise InputError(
                 f"Row {shown(self.rows[i[at]])}, column {shown(self.columns[j[at]])} is listed "
-                "more than once. Keep one value, for instance with drop_duplicates or groupby. If "
-                "the cells are curves, name their time with time=."
+                "more than once. Keep one value, for instance with "
+                f"{spelled('drop_duplicates or groupby')}. If the cells are curves, name their "
+                "time with time=."
             )
         column = read_column(long.iloc[:, 2])
         if column.kind == "vector":
             raise InputError(
-                "from_long takes one value a line. Put lists of counts in a DataFrame."
+                "from_long takes one value a line. Put lists of counts in a "
+                f"{spelled('DataFrame')}."
             )
         self._matrix = Cells.from_entries(i, j, column.values, self.shape).stored
         self._pooled = Column(column.kind, self._matrix.data, column.labels)
@@ -77,7 +80,8 @@ class LongCurves(Ratings):
         if values.kind not in ("number", "boolean"):
             raise InputError(
                 f"A curve's values must be numbers, one a line, and those of "
-                f"{shown(long.columns[2])} are not. Convert them with pandas.to_numeric."
+                f"{shown(long.columns[2])} are not. Convert them with "
+                f"{spelled('pandas.to_numeric')}."
             )
         self._pooled, self.has_dates = Column("vector", values.values), times.dtype.kind == "M"
         self.points = pd.DataFrame(
@@ -87,7 +91,7 @@ class LongCurves(Ratings):
             row, column, _, time = self._long.iloc[[repeated.argmax()]].astype(object).iloc[0]
             raise InputError(
                 f"Row {shown(row)}, column {shown(column)} has time {shown(time)} more than once. "
-                "Keep one value, for instance with drop_duplicates or groupby."
+                f"Keep one value, for instance with {spelled('drop_duplicates or groupby')}."
             )
 
     @cached_property
@@ -181,7 +185,7 @@ def from_long(
     <Ratings: 2 x 2, 3 cells listed>
     """
     if not isinstance(df, pd.DataFrame):
-        raise InputError(f"from_long needs a DataFrame, not {type(df).__name__}.")
+        raise InputError(f"from_long needs a {spelled('DataFrame')}, not {type(df).__name__}.")
     check_unique(df.columns)
     names = {"row": row, "column": column, "value": value}
     names |= {} if time is None else {"time": time}

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from pycoclust._dialect import spelled
 from pycoclust._errors import InputError, listed
 from pycoclust._memory import check_sparse_shape
 from pycoclust._typing import Array
@@ -195,7 +196,9 @@ class ListedCells(Source):
             absent = _coded_zero(levels[0]) if pooled.zeros else np.nan
             return cells.with_listed(_coded(pooled, levels[0]), absent)
         if pooled.zeros:
-            raise InputError("These columns have levels of their own. Pass a DataFrame.")
+            raise InputError(
+                f"These columns have levels of their own. Pass a {spelled('DataFrame')}."
+            )
         codes = np.empty(len(cells.listed))
         for scale in set(levels):
             chosen = np.array([other == scale for other in levels])[cells.stored.indices]

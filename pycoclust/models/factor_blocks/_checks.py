@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._arguments import Choices, GivenLabels
+from pycoclust._dialect import spelled
 from pycoclust._errors import InputError, counted, listed
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
@@ -117,5 +118,6 @@ def possible_numbers(asked: Choices, known: Classes, side: str) -> Choices:
         )
     allowed = f"{most}" if fewest == most else f"from {fewest} to {most}"
     raise InputError(
-        f"n_{side}_clusters must be {allowed}, since {reason}. Change it, or pass None."
+        f"n_{side}_clusters must be {allowed}, since {reason}. Change it, or pass "
+        f"{spelled('None')}."
     )

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from pycoclust._dialect import dialect
+from pycoclust._dialect import dialect, spelled
 from pycoclust._document import Chapter, Facts, Section
 from pycoclust._errors import InputError
 from pycoclust._typing import Array, StoredDict
@@ -75,7 +75,7 @@ class GridFit(BlockFit, FittedBlocks):
         if self.coclusterings:
             raise InputError(
                 f"{action} refits a latent block model. A sampled fit carries its uncertainty in "
-                "its draws: see conf_int(), draw() and coassignment()."
+                f"its draws: see conf_int(), {spelled('draw()')} and coassignment()."
             )
 
     def resampler(self) -> Resampler:
