@@ -6,13 +6,16 @@ R_ENV := RETICULATE_PYTHON=$(CURDIR)/$(BIN)/python PYTHONPATH=$(CURDIR)
 R_OFFLINE := _R_CHECK_CRAN_INCOMING_=false _R_CHECK_SYSTEM_CLOCK_=false \
 	R_PROFILE_USER=$(CURDIR)/build/offline.R
 
-.PHONY: demo test docs lint check-r r-help check-wheel check-docs vignettes
+.PHONY: demo test test-quick docs lint check-r r-help check-wheel check-docs vignettes
 
 demo: .venv/installed
 	$(BIN)/python vignettes/demo.py
 
 test: .venv/installed
 	$(BIN)/python -m pytest -q -n 2 --dist loadgroup
+
+test-quick: .venv/installed
+	$(BIN)/python -m pytest -q -n 2 --dist loadgroup -m "not slow"
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -50,5 +53,5 @@ vignettes: check-r
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check $(PIP_FLAGS) --editable '.[dev]'
 	touch $@

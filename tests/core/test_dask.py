@@ -15,6 +15,7 @@ from pycoclust.models.blocks.latent_block import _chunked
 pytestmark = [
     pytest.mark.filterwarnings("ignore::pycoclust.CoclustWarning"),
     pytest.mark.xdist_group("dask"),
+    pytest.mark.slow,
 ]
 
 

@@ -39,6 +39,7 @@ def test_a_block_without_an_observed_cell_is_unknown():
         assert np.std(means) > 2.5 and min(means) < 8 < max(means)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_every_model_gives_unrounded_means(name):
     truth = mixed(30, 4, missing=0.15)

@@ -22,6 +22,7 @@ def model(request):
     return partial(MODELS[request.param], random_state=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("data", "formula"),
     [
@@ -118,12 +119,14 @@ def test_whole_floats_count_as_whole_numbers():
     assert_same_fit(floats, fit_3_by_2(GAUSSIAN))
 
 
-@pytest.mark.parametrize("data", [GAUSSIAN + 1e9, GAUSSIAN * 1e-9])
-def test_offset_and_unit_do_not_matter(model, data):
+@pytest.mark.slow
+def test_offset_and_unit_do_not_matter(model):
     # Rounding sends a chain another way, so it must be long enough to settle every label.
-    plain, moved = (model(cells, n_iter=300) for cells in (GAUSSIAN, data))
-    np.testing.assert_array_equal(plain.row_labels, moved.row_labels)
-    np.testing.assert_array_equal(plain.column_labels, moved.column_labels)
+    plain = model(GAUSSIAN, n_iter=300)
+    for data in (GAUSSIAN + 1e9, GAUSSIAN * 1e-9):
+        moved = model(data, n_iter=300)
+        np.testing.assert_array_equal(plain.row_labels, moved.row_labels)
+        np.testing.assert_array_equal(plain.column_labels, moved.column_labels)
 
 
 def test_very_different_units_warn():
@@ -134,6 +137,7 @@ def test_very_different_units_warn():
     np.testing.assert_allclose(*(fit.params.estimate for fit in scaled))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["gaussian", "binary", "nominal", "ordinal", "poisson"])
 def test_pure_noise_has_one_cluster(model, family):
     rng = np.random.default_rng(0)
@@ -220,6 +224,7 @@ def any_table(draw):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*MODELS, "parameter_wise"])
 @settings(max_examples=20)
 @given(

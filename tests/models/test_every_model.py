@@ -45,6 +45,7 @@ def test_it_is_saved_whole(case, tmp_path):
         pd.testing.assert_frame_equal(getattr(loaded, name), getattr(fit, name))
 
 
+@pytest.mark.slow
 def test_its_report_is_one_file_in_which_names_stay_text(case, tmp_path):
     fit, tags, texts = case[2], [], []
     fit.report(tmp_path / "report.html")
@@ -62,6 +63,7 @@ def test_its_report_is_one_file_in_which_names_stay_text(case, tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_the_form_of_the_data_and_the_jobs_change_nothing(name):
     data = planted("ordinal", 30, 12, missing=0.2).data

@@ -130,6 +130,7 @@ def test_blockclusters_slots_become_a_list():
     assert from_r(r("function(x) is.logical(x$classmean) && min(x$rowclass) == 0", slots))
 
 
+@pytest.mark.slow
 def test_r_and_python_give_the_same_fit(fit, truth, tmp_path):
     (library := tmp_path / "library").mkdir()
     package = Path(__file__).parents[2] / "r_bridge" / "rpkg"

@@ -83,6 +83,7 @@ def test_an_unsupported_model_is_named(fit):
             cross_check(fit, package)
 
 
+@pytest.mark.slow
 @needs_r
 @pytest.mark.parametrize(
     ("script", "error", "message"),

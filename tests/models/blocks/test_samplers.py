@@ -171,6 +171,7 @@ def mondrian_chain(evidence, budget, shape, n_sweeps, rng):
     return [state := swept(evidence, state.root, state.positions, rng) for _ in range(n_sweeps)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budget", [0.5, 1.5])
 def test_with_no_data_the_mondrian_sampler_keeps_its_prior(budget):
     rng = np.random.default_rng(0)
@@ -240,6 +241,7 @@ def test_a_rotation_keeps_the_blocks_and_the_prior_of_a_possible_tree():
     assert n_changed > 10
 
 
+@pytest.mark.slow
 def test_the_mondrian_sampler_passes_the_joint_distribution_test():
     """Geweke (2004): redrawing the data between sweeps must leave the prior in place."""
     rng, shape = np.random.default_rng(0), (4, 3)
@@ -253,6 +255,7 @@ def test_the_mondrian_sampler_passes_the_joint_distribution_test():
     assert_means(draws, direct.mean(axis=0), direct.std(axis=0) / np.sqrt(len(direct)))
 
 
+@pytest.mark.slow
 def test_the_mondrian_ensemble_matches_importance_sampling():
     rng, shape = np.random.default_rng(0), (3, 2)
     bases = [
