@@ -59,11 +59,12 @@ class _Blocks(
             options["formula"] = self._formula_for_arrays
         return options
 
-    def _set_blocks(self, positions: Array, column_labels: Array) -> None:
+    def _set_blocks(self) -> None:
+        fitted = self.result_._fitted
         self.row_labels_ = self.labels_ = np.array(self.result_.row_labels)
         self.column_labels_ = np.full(self.n_features_in_, -1)
-        self.column_labels_[positions] = column_labels
-        g, h = np.indices((self.result_.n_row_clusters, column_labels.max() + 1)).reshape(2, -1, 1)
+        self.column_labels_[fitted.positions] = fitted.labels_across_sets
+        g, h = np.indices((self.result_.n_row_clusters, fitted.n_column_clusters)).reshape(2, -1, 1)
         self.rows_, self.columns_ = self.row_labels_ == g, self.column_labels_ == h
 
     def _ask(self, method: str, X: Data) -> Array:
@@ -115,14 +116,7 @@ class Coclustering(_Blocks):
         """`y` is ignored."""
         X = self._checked(X, reset=True)
         self.result_ = coclust(X, **self._options(X))
-        sets = self.result_._fitted.sets
-        firsts = np.cumsum([0, *(fitted_set.n_clusters for fitted_set in sets)])
-        self._set_blocks(
-            np.concatenate([fitted_set.positions for fitted_set in sets]),
-            np.concatenate(
-                [each.labels + first for each, first in zip(sets, firsts, strict=False)]
-            ),
-        )
+        self._set_blocks()
         self._n_features_out = self.result_.n_row_clusters
         return self
 
@@ -161,7 +155,7 @@ class FactorBlocks(_Blocks):
         """`y` is ignored."""
         X = self._checked(X, reset=True)
         self.result_ = factor_blocks(X, **self._options(X))
-        self._set_blocks(self.result_._fitted.positions, self.result_._fitted.column_labels)
+        self._set_blocks()
         self._n_features_out = self.result_.n_column_clusters
         return self
 

@@ -164,9 +164,14 @@ class ClusteredFit(Fit):
     def column_labels(self) -> Array: ...
 
     @property
+    def labels_across_sets(self) -> Array:
+        """The same with no number used twice, for a model that counts within each set."""
+        return self.column_labels
+
+    @property
     def n_column_clusters(self) -> int:
         """Of all the sets together."""
-        return int(self.column_labels.max()) + 1
+        return int(self.labels_across_sets.max()) + 1
 
     def column_probabilities(self) -> Array:
         """(clusters, columns)"""

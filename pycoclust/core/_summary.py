@@ -55,7 +55,7 @@ def row_section(fitted: RowClusteredFit) -> Section:
 
 def data_facts(fitted: Fit) -> Facts:
     source, sets = fitted.table.source, fitted.table.sets
-    modelled = np.concatenate([typed.positions for typed in sets])
+    modelled = fitted.positions
     shape = f"{counted(source.shape[0], 'row')}, {counted(len(modelled), 'column')}"
     if not fitted.has_data:
         return [("Labels of", shape)]

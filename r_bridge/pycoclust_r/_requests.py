@@ -156,12 +156,12 @@ def arguments_of(
     """The first R package could not turn labels back into codes, so it is given codes only."""
     given = {key: _argument(key, value, fit) for key, value in values.items()}
     is_inferred = "formula" in given and _is_inferred(given["formula"])
-    data = values.get("data")
-    if is_inferred and name != "parameter_wise" and data and _is_two_way_table(data):
+    data, takes_numbers = values.get("data"), name == "parameter_wise"
+    if is_inferred and not takes_numbers and data and _is_two_way_table(data):
         given["data"] = as_counts(given["data"], data.attribute("class"), Findings("The table"))
     table = given.get("data", given.get("held_out"))
     if isinstance(table, pd.DataFrame) and table.attrs.get("value_labels"):
-        if not reads_labels or (name == "parameter_wise" and is_inferred):
+        if not reads_labels or (is_inferred and takes_numbers):
             del table.attrs["value_labels"]
         elif fit is not None:
             _read_as_fitted(table, fit)

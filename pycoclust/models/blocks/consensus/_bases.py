@@ -20,7 +20,6 @@ from pycoclust.data.sources._sources import NamesOnly
 from pycoclust.families._column_set import Formula
 from pycoclust.families._nominal import Nominal
 from pycoclust.metrics import _adjusted, ari
-from pycoclust.models.blocks.fitted._fit import FittedBlocks
 from pycoclust.models.blocks.mondrian._evidence import Votes
 from pycoclust.results._coclust import CoclustResult
 from pycoclust.results._rows import RowClustered
@@ -66,15 +65,6 @@ class Base:
         return _adjusted(np.array([*(np.sum(part**2) for part in parts), overlap.sum()]))
 
 
-def _column_labels(fitted: FittedBlocks) -> pd.Series:
-    """Clusters of different sets are different clusters."""
-    firsts = np.cumsum([0, *(fitted_set.n_clusters for fitted_set in fitted.sets)])
-    labels = np.concatenate(
-        [fitted_set.labels + firsts[d] for d, fitted_set in enumerate(fitted.sets)]
-    )
-    return pd.Series(labels, fitted.columns)
-
-
 def _is_flat(labels: Any) -> bool:
     return (
         is_many(labels)
@@ -86,9 +76,7 @@ def _is_flat(labels: Any) -> bool:
 
 def _labels_of(fit: object, number: int) -> tuple[Any, Any]:
     if isinstance(fit, RowClustered):
-        return fit.row_labels, _column_labels(fit._fitted) if isinstance(
-            fit, CoclustResult
-        ) else fit.column_labels
+        return fit.row_labels, pd.Series(fit._fitted.labels_across_sets, fit._fitted.columns)
     if (
         not isinstance(fit, tuple | list)
         or len(fit) != 2

@@ -9,14 +9,12 @@ from matplotlib.ticker import MaxNLocator
 
 from pycoclust._typing import Array
 from pycoclust.core._labels import ROWS
-from pycoclust.core._tree import leaf_order
+from pycoclust.core._tree import Trees, leaf_order
 from pycoclust.core.plots._picture import Picture, add_footnote, mark_clusters, show_cells
 from pycoclust.core.plots._style import new_figure, shortened
 from pycoclust.core.plots._tree import draw_tree
 from pycoclust.models.blocks.figures._picture import picture
 from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedSet
-from pycoclust.models.blocks.fitted._interface import GridFit
-from pycoclust.models.blocks.fitted._tree import BlockTrees
 
 _MOST_NAMES = 45
 _MOST_IN_A_LEGEND = 12
@@ -56,11 +54,11 @@ def add_key(
     bar.ax.tick_params(labelsize=8)
 
 
-def _tree_margin(axes: Axes, trees: BlockTrees, side: int, labels: Array) -> tuple[Array, Array]:
+def _tree_margin(axes: Axes, trees: Trees, side: int, labels: Array) -> tuple[Array, Array]:
     """Draw a side's dendrogram, and give the order of its clusters and of its items."""
     axes.set_axis_off()
     order = np.arange(labels.max() + 1)
-    if len(trees.fitted.solution.size[side]) == 1 and len(order) > 2:
+    if (side, 1) not in trees.sizes and len(order) > 2:
         tree, sizes = trees.tree((side, 0)), np.bincount(labels)
         order = leaf_order(tree)
         middles = (sizes[order].cumsum() - sizes[order] / 2)[np.argsort(order)]
@@ -69,7 +67,7 @@ def _tree_margin(axes: Axes, trees: BlockTrees, side: int, labels: Array) -> tup
     return order, np.argsort(np.argsort(order)[labels], kind="stable")
 
 
-def plot_table(fitted: GridFit, is_shown: bool) -> Figure:
+def plot_table(fitted: FittedBlocks, is_shown: bool) -> Figure:
     sets, names = fitted.sets, fitted.table.source.rows
     sizes = np.array([len(fitted_set.labels) for fitted_set in sets])
     widths = np.maximum(7.5 * sizes**0.8 / (sizes**0.8).sum(), 1.0)
@@ -108,6 +106,7 @@ def plot_table(fitted: GridFit, is_shown: bool) -> Figure:
     )
     beside = figure.add_subplot(layout[1, 0])
     trees, pictures = fitted.trees(), []
+    assert trees is not None
     row_order, rows = _tree_margin(beside, trees, ROWS, fitted.row_labels)
     for side, (fitted_set, inches, above, axes, key) in enumerate(
         zip(sets, widths, margins, panels, keys, strict=True), 1

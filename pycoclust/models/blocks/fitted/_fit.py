@@ -121,8 +121,9 @@ class FittedBlockModel(ClusteredFit):
         return np.concatenate([fitted_set.labels for fitted_set in self.sets])
 
     @property
-    def n_column_clusters(self) -> int:
-        return sum(fitted_set.n_clusters for fitted_set in self.sets)
+    def labels_across_sets(self) -> Array:
+        counts = [fitted_set.n_clusters for fitted_set in self.sets]
+        return self.column_labels + self.for_columns(np.cumsum(counts) - counts)
 
     def column_probabilities(self) -> Array:
         most = max(fitted_set.n_clusters for fitted_set in self.sets)

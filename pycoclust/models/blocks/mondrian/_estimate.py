@@ -118,8 +118,7 @@ def mondrian_fit(
         moved = Mondrian(best.root, [middles, best.positions[1]], best.log_joint)
         point, best = _renumbered(point, moved), moved
     fitted = bayesian.fitted(chains, draws, point, [rows, *cells.model.by_set(columns)])
-    positions = np.concatenate([typed.positions for typed in bayesian.table.sets])
-    return dataclasses.replace(fitted, tables=fitted.tables | tree_tables(best, positions))
+    return dataclasses.replace(fitted, tables=fitted.tables | tree_tables(best, fitted.positions))
 
 
 class MondrianFit(SampledFit):

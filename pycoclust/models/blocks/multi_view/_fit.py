@@ -80,14 +80,15 @@ class MultiViewFit(BlockFit):
 def _view_sections(fitted: FittedBlockModel) -> list[Section]:
     sections = []
     for v, view in enumerate(fitted.views):
-        n_columns = sum(len(fitted_set.labels) for fitted_set in view.sets)
         sizes = np.bincount(view.row_labels)
         entries = [("Row clusters", f"{len(sizes)}, of sizes {name_list(sizes)}")]
         if len(sizes) == 1:
             entries = [("Uninformative", "one row cluster, so these columns group no rows")]
         else:
             entries.append(("Best separated by", name_list(separation(view)["column"][:8])))
-        sections.append(Section(f"View {label(v)}: {counted(n_columns, 'column')}", entries))
+        sections.append(
+            Section(f"View {label(v)}: {counted(len(view.columns), 'column')}", entries)
+        )
         sections += [
             set_section(view, side, f"View {label(v)}, set")
             for side in range(1, len(view.sets) + 1)
