@@ -42,8 +42,6 @@ PHRASES = {
     "ordered=": "an ordinal() set",
     "pandas.to_numeric": "as.numeric()",
     "drop_duplicates or groupby": "unique() or aggregate()",
-    "df.mask(df.isin([{}]))": "df[sapply(df, `%in%`, c({}))] <- NA",
-    "df[{}].str.get_dummies({})": "strsplit(df[[{}]], {}, fixed = TRUE) and %in%",
     "in its folder, pip install '.[{}]'": 'install_pycoclust(source, extras = "{}")',
     "text such as '{}'": "a formula such as ~ {}",
     ", or a list of sets such as [pcc.Gaussian(['age'])]": "",

@@ -37,13 +37,13 @@ def test_each_language_spells_the_parts_of_a_message():
     def refusal():
         with pytest.raises(pcc.InputError) as caught:
             pcc.coclust(np.eye(3), n_row_clusters=True)
-        return str(caught.value), spelled("df.mask(df.isin([{}]))", "'{None}'")
+        return str(caught.value), spelled("[{}]", "'{None}'")
 
     with for_r_users():
         error, code = refusal()
-    assert error.endswith("not TRUE.") and code == "df[sapply(df, `%in%`, c('{None}'))] <- NA"
+    assert error.endswith("not TRUE.") and code == "c('{None}')"
     error, code = refusal()
-    assert error.endswith("not True.") and code == "df.mask(df.isin(['{None}']))"
+    assert error.endswith("not True.") and code == "['{None}']"
 
 
 def test_r_can_spell_every_part_and_no_message_has_a_python_word_outside_one():

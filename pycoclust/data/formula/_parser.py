@@ -228,7 +228,7 @@ def parse(formula: Any) -> list[ColumnSet]:
             "formula must be "
             + spelled("text such as '{}'", "ordinal(q1:q9) + gaussian(age)")
             + spelled(", or a list of sets such as [pcc.Gaussian(['age'])]")
-            + ". Pass numbers of clusters by keyword."
+            + ". Pass numbers of clusters by keyword, and a codebook to read_table."
         )
     return sets
 

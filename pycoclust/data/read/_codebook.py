@@ -1,225 +1,236 @@
-"""What a frame's `attrs` say of its columns. docs/files.md describes each entry.
+"""A codebook, between the table that a user edits and the entries in a frame's `attrs`."""
 
-SPSS and Stata files are read as codes with these entries, and then decoded here. So any other
-frame that has them gives what its file would.
-"""
+import io
+import json
+import re
+from collections.abc import Hashable, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple, TypeAlias, cast
 
-from collections import Counter
-from collections.abc import Collection, Hashable, Mapping, Sequence
-from numbers import Real
-from typing import Any
-
+import numpy as np
 import pandas as pd
 
-from pycoclust._arguments import is_many, one_of
-from pycoclust._dialect import spelled
-from pycoclust._errors import InputError, listed, shown
-from pycoclust.data.read._text import Findings
-from pycoclust.data.read._wording import is_non_answer, scale_of
+from pycoclust._arguments import is_many
+from pycoclust._errors import InputError, listed, shown, suggestion
+from pycoclust._files import as_path, inert, replacing
+from pycoclust._typing import FilePath
+from pycoclust.cells._columns import Levels, plain_number, read_column
+from pycoclust.data.read._excel import excel_lines
+from pycoclust.data.read._formats import library
+from pycoclust.data.read._languages import Language
+from pycoclust.data.read._text import Findings, decoded, lines_of
+from pycoclust.data.read._values import tidied
+from pycoclust.data.read._wording import is_non_answer, scale_of, yes_or_no
+from pycoclust.families._registry import FAMILIES
 
-MEASURES = ("nominal", "ordinal", "scale", "count", "amount")
-_ORDERED = ("ordinal", "scale")
-_CODING = ("value_labels", "missing_codes", "missing_ranges")
-
-
-def _entry(frame: pd.DataFrame, key: str) -> dict[Hashable, Any]:
-    entry = frame.attrs.get(key) or {}
-    if not isinstance(entry, Mapping):
-        raise InputError(
-            f"attrs[{key!r}] must be a {spelled('dict')} by column name, not {shown(entry)}."
-        )
-    names = set(frame.columns) if entry else ()
-    return {name: value for name, value in entry.items() if name in names and value is not None}
+Records: TypeAlias = list[dict[str, object]]  # plain, for `attrs` and the stored form
+GivenCodebook: TypeAlias = pd.DataFrame | FilePath | Records
 
 
-def questions_of(frame: pd.DataFrame) -> dict[Hashable, str]:
-    texts = {name: " ".join(str(text).split()) for name, text in _entry(frame, "questions").items()}
-    return {name: text for name, text in texts.items() if text and text != name}
+class Entry(NamedTuple):
+    """What is settled about one column. Whatever is empty is left to inference."""
+
+    type: str = ""
+    levels: Levels = ()
+    missing: Levels = ()
+    label: str = ""
+    modelled: bool | None = None
+    reason: str = ""
+
+    @property
+    def has_words(self) -> bool:
+        """Whether the column may hold words, however many of its cells are numbers."""
+        is_unlisted = self.type == "nominal" and not self.levels
+        return self.modelled is False or is_unlisted or any(isinstance(x, str) for x in self.levels)
 
 
-def measures_of(frame: pd.DataFrame) -> dict[Hashable, str]:
-    """One word in place of the dict holds for every column."""
-    word = frame.attrs.get("measures")
-    found = dict.fromkeys(frame, word) if isinstance(word, str) else _entry(frame, "measures")
-    for measure in set(map(str, found.values())):
-        one_of(measure, "Each of attrs['measures']", MEASURES)
-    return dict(found)
+def as_records(entries: Mapping[Hashable, Entry]) -> Records:
+    return [{"column": str(name), **entry._asdict()} for name, entry in entries.items()]
 
 
-def _without_missing(
-    column: pd.Series, labels: Mapping[Any, str], codes: Sequence[Any], ranges: Sequence[Any]
-) -> tuple[pd.Series, dict[Any, str]]:
-    """A missing code may be given by its label."""
-
-    def is_missing(code: Any) -> bool:
-        is_in_range = isinstance(code, Real) and any(lo <= float(code) <= hi for lo, hi in ranges)
-        return is_in_range or code in codes or (code in labels and labels[code] in codes)
-
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        column = column.cat.remove_categories(list(filter(is_missing, column.cat.categories)))
-    elif codes or ranges:
-        column = column.mask(column.isin([x for x in column.dropna().unique() if is_missing(x)]))
-    return column, {code: label for code, label in labels.items() if not is_missing(code)}
+def entries_of(frame: pd.DataFrame) -> dict[Hashable, Entry]:
+    records = frame.attrs.get("codebook")
+    return _matched(entries_in(records), frame, is_saved=True) if records else {}
 
 
-def _offered_codes(labels: Mapping[Any, str], seen: set[Any]) -> list[Any]:
-    """In order. Unused codes for no answer, such as 99, are not levels."""
-    codes = sorted(labels, key=lambda code: (isinstance(code, str), code))
-    numbers = [code for code in seen if not isinstance(code, str)]
-    if not numbers:
-        return codes
-    codes = [c for c in codes if c in seen or not (isinstance(c, str) or is_non_answer(labels[c]))]
-    if scale_of(labels[code] for code in codes):
-        return codes
-    return [
-        code
-        for code in codes
-        if code in seen
-        or (min(abs(code - answer) for answer in numbers) <= 3 and code >= min(0, *numbers))
-    ]
+def as_frame(entries: Sequence[Entry], names: pd.Index) -> pd.DataFrame:
+    """A list is text in brackets, which no spreadsheet takes for a date or a formula."""
+    frame = pd.DataFrame(entries, pd.Index(names.tolist(), name="column", tupleize_cols=False))
+    frame["label"] = frame.label.map(inert)
+    for field in ("levels", "missing"):
+        frame[field] = [
+            json.dumps(x, ensure_ascii=False, default=str) if x else "" for x in frame[field]
+        ]
+    return frame
 
 
-def _categorical(
-    column: pd.Series, labels: Mapping[Any, str], codes: list[Any], measure: str | None
-) -> pd.Categorical:
-    repeats = Counter(labels[code] for code in codes)
-    texts = [labels[c] + f" ({shown(c)})" * (repeats[labels[c]] > 1) for c in codes]
-    positions = pd.Index(codes, dtype=object).get_indexer(column.astype(object))
-    return pd.Categorical.from_codes(positions, texts, ordered=measure in _ORDERED)
+def write(codebook: pd.DataFrame, path: FilePath) -> None:
+    rows = [["column", *codebook], *([str(n), *row] for n, *row in codebook.itertuples())]
+    with replacing(path) as file:
+        if as_path(path).suffix.lower() != ".xlsx":
+            text = (
+                pd.DataFrame(rows)
+                .map(inert)
+                .to_csv(index=False, header=False, lineterminator="\r\n")
+            )
+            file.write(text.encode("utf-8-sig"))  # Excel takes it for UTF-8 only with this mark
+            return
+        book = library("openpyxl", "excel", Findings(str(path))).Workbook()
+        for i, row in enumerate(rows, 1):
+            for j, value in enumerate(row, 1):
+                cell = book.active.cell(i, j, re.sub(r"[\0-\x1f]", " ", str(value)))
+                cell.data_type, cell.number_format = "s", "@"
+        for letter, width in zip("ABCDEFG", (30, 10, 50, 20, 25, 10, 80), strict=True):
+            book.active.column_dimensions[letter].width = width
+        book.active.freeze_panes = "B2"
+        book.save(content := io.BytesIO())
+        file.write(content.getvalue())
 
 
-def _is_scale(labels: Sequence[str]) -> bool:
-    return len(labels) > 2 and scale_of(labels) is not None
-
-
-def _ordering(findings: Findings) -> str:
-    """A file is read with a keyword. R's own labelled frame is not read at all."""
-    return spelled("ordered=") if findings.name == "The table" else "ordered="
-
-
-def _report(
-    findings: Findings, columns: Mapping[Hashable, pd.Series], measures: Mapping[Hashable, str]
-) -> None:
-    """Of the columns that became categories, those whose order is in doubt."""
-    unordered = {
-        name: [label for label in column.cat.categories if not is_non_answer(label)]
-        for name, column in columns.items()
-        if not column.cat.ordered
-    }
-    unmarked = [
-        name
-        for name, labels in unordered.items()
-        if name not in measures and len(labels) > 2 and not _is_scale(labels)
-    ]
-    if unmarked:
-        findings.guess(
-            f"the labels of {listed(unmarked)} are taken as unordered",
-            f"Name those that are scales in {_ordering(findings)}.",
-        )
-    if marked := [name for name in unordered if name in measures and _is_scale(unordered[name])]:
-        findings.guess(
-            f"{listed(marked)} kept nominal, as marked, though worded like a scale",
-            f"To model the order, name them in {_ordering(findings)}.",
-        )
-
-
-def _report_marks(findings: Findings, nominal: Mapping[Hashable, pd.Series]) -> None:
-    """SPSS marks every column of few values nominal until someone says otherwise."""
-    by_values: dict[frozenset[Any], list[Hashable]] = {}
-    for name, column in nominal.items():
-        if column.dtype.kind in "iuf" and 4 <= column.nunique() <= 11:
-            by_values.setdefault(frozenset(column.dropna().unique()), []).append(name)
-    if alike := [name for names in by_values.values() if len(names) > 2 for name in names]:
-        findings.guess(
-            f"{listed(alike)} kept nominal, as marked, though their codes look like one scale",
-            f"To model the order, name them in {_ordering(findings)}.",
-        )
-
-
-def _labelled_gaps(labels: Mapping[Any, str], seen: set[Any], is_ordered: bool) -> list[Any]:
-    """Codes for no answer that stay among numbers, or end a scale under a label not in English."""
-    numbers = sorted(code for code in seen if not isinstance(code, str))
-    if not seen <= labels.keys():
-        return [code for code in numbers if code in labels and is_non_answer(labels[code])]
-    usual = [code for code in numbers if 0 <= code <= 11]
-    if not is_ordered or len(usual) < 3 or len(numbers) - len(usual) > 3:
-        return []
-    far = [code for code in numbers if code >= 77 or (code < 0 < usual[0] and code < -usual[-1])]
-    return [code for code in far if not is_non_answer(labels[code])]
-
-
-def _report_gaps(findings: Findings, gaps: Mapping[Hashable, list[str]]) -> None:
-    if found := {name: labels for name, labels in gaps.items() if labels}:
-        every = list(dict.fromkeys(label for labels in found.values() for label in labels))
-        findings.guess(
-            f"in {listed(found)}, codes labelled {listed(every)} are kept as answers",
-            f"If they mean no answer, read the file with missing={every}.",
-        )
-
-
-def decoded_frame(
-    frame: pd.DataFrame, findings: Findings | None = None, ordered: Collection[Hashable] = ()
-) -> pd.DataFrame:
-    """Missing codes become missing, and a fully labelled column becomes a categorical.
-
-    The frame must be the caller's own copy.
-    """
-    if not any(key in frame.attrs for key in _CODING):
-        return frame
-    findings = findings or Findings("The table")
-    all_labels, all_codes, all_ranges = (_entry(frame, key) for key in _CODING)
-    measures, attrs = measures_of(frame) | dict.fromkeys(ordered, "ordinal"), frame.attrs
-    frame.attrs = {}
-    columns, labelled, partial, repeated = dict(frame.items()), {}, [], {}
-    gaps = {}
-    for name in filter({*all_labels, *all_codes, *all_ranges}.__contains__, frame.columns):
-        labels, codes, ranges = _checked(name, all_labels, all_codes, all_ranges)
-        column, labels = _without_missing(columns[name], labels, codes, ranges)
-        columns[name] = column
-        if not labels or isinstance(column.dtype, pd.CategoricalDtype):
-            continue
-        seen, is_ordered = set(column.dropna().unique().tolist()), measures.get(name) in _ORDERED
-        gaps[name] = [labels[code] for code in _labelled_gaps(labels, seen, is_ordered)]
-        if not seen <= labels.keys():
-            partial.append(name)
-            continue
-        offered = _offered_codes(labels, seen)
-        categories = _categorical(column, labels, offered, measures.get(name))
-        columns[name] = labelled[name] = pd.Series(categories, column.index)
-        if twice := [x for x, n in Counter(labels[code] for code in offered).items() if n > 1]:
-            repeated[name] = twice[0]
-    if partial:
-        findings.facts.append(f"codes kept where only some have labels ({listed(partial)})")
-    if repeated:
-        findings.guess(
-            f"several codes of {listed(repeated)} share a label "
-            f"({listed(dict.fromkeys(repeated.values()))}), so each has its code added",
-            "To merge them, give them one code.",
-        )
-    _report_gaps(findings, gaps)
-    _report(findings, labelled, measures)
-    _report_marks(
-        findings, {n: columns[n] for n in measures if n in columns and measures[n] == "nominal"}
-    )
-    decoded = pd.DataFrame({j: column.array for j, column in enumerate(columns.values())})
-    decoded.index, decoded.columns = frame.index, frame.columns
-    decoded.attrs = {key: value for key, value in attrs.items() if key not in _CODING}
-    return decoded
-
-
-def _checked(
-    name: Hashable, *entries: Mapping[Hashable, Any]
-) -> tuple[dict[Any, str], list[Any], list[tuple[float, float]]]:
-    labels, codes, ranges = (entry.get(name, ()) for entry in entries)
+def _rows_in(path: Path) -> list[list[object]]:
+    """Every cell as the text that it is."""
+    findings = Findings(path.name)
     try:
-        return (
-            {code: str(label) for code, label in dict(labels).items()},
-            list(codes) if is_many(codes) else [codes],
-            [(float(low), float(high)) for low, high in ranges],
-        )
-    except (TypeError, ValueError):
-        raise InputError(
-            f"The attrs of column {shown(name)} cannot be read. Give value_labels as a "
-            f"{spelled('dict')} by code, missing_codes as a list, and missing_ranges as a list of "
-            "(low, high)."
+        content = path.read_bytes()
+        if content.startswith((b"PK\3\4", b"\xd0\xcf")):
+            return [list(fields) for _, fields in excel_lines(content, findings)]
+        return [list(fields) for _, fields in lines_of(decoded(content, findings), findings)[0]]
+    except InputError:
+        raise
+    except Exception as error:  # each library has its own
+        raise findings.error(
+            f"the codebook cannot be read ({error}). Give a CSV or Excel file."
         ) from None
+
+
+def _text(cell: object) -> str:
+    return "" if not is_many(cell) and pd.isna(cell) else tidied(str(cell))
+
+
+def _value(text: str) -> Hashable:
+    if re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?", text := text.strip()):
+        return plain_number(float(text))
+    return text.strip("\"'\u201c\u201d\u201e\u2018\u2019")
+
+
+def _values(cell: object) -> Levels:
+    """From a list, its JSON, a range such as 1:5, or values between bars, semicolons or commas."""
+    if is_many(cell):
+        return tuple(x.item() if isinstance(x, np.generic) else x for x in cast(Levels, cell))
+    if ends := re.fullmatch(r"(-?\d{1,3}):(\d{1,3})", text := _text(cell)):
+        return tuple(range(int(ends[1]), int(ends[2]) + 1))
+    try:
+        values = json.loads(str(cell))
+        if isinstance(values, list) and all(isinstance(x, str | int | float) for x in values):
+            return tuple(values)
+    except (ValueError, RecursionError):
+        pass
+    parts = (
+        text.removeprefix("[").removesuffix("]").split(next((x for x in "|;" if x in text), ","))
+    )
+    return tuple(_value(part) for part in parts if part.strip())
+
+
+def _entry(name: str, cells: Mapping[str, object]) -> Entry:
+    def wrong(problem: str) -> InputError:
+        return InputError(f"In the codebook, column {shown(name)} {problem}")
+
+    family, modelled = (_text(cells.get(key)).casefold() for key in ("type", "modelled"))
+    if family and family not in FAMILIES:
+        raise wrong(
+            f"has the type {family!r}. Use one of {listed(FAMILIES)}.{suggestion(family, FAMILIES)}"
+        )
+    levels, missing = _values(cells.get("levels")), _values(cells.get("missing"))
+    if len(set(levels)) < len(levels):
+        raise wrong(f"lists a level twice: {listed(levels)}. List each once.")
+    levels = tuple(level for level in levels if str(level) not in map(str, missing))
+    if family == "binary" and len(levels) not in (0, 2):
+        raise wrong(f"is binary, but has {len(levels)} levels. Make it nominal or ordinal.")
+    if modelled and yes_or_no(modelled) is None:
+        raise wrong(f"has {modelled!r} under modelled. Write TRUE or FALSE.")
+    return Entry(
+        family,
+        levels,
+        missing,
+        _text(cells.get("label")),
+        yes_or_no(modelled),
+        _text(cells.get("reason")),
+    )
+
+
+def entries_in(given: GivenCodebook) -> dict[str, Entry]:
+    """By each column's tidied name. A frame may have the names as its index or as a column."""
+    rows: list[list[object]]
+    if isinstance(given, list):
+        rows = (
+            [list(given[0]), *(list(record.values()) for record in given)] if given else [["type"]]
+        )
+    elif isinstance(given, pd.DataFrame):
+        has_names = "column" in given or isinstance(given.index, pd.RangeIndex)
+        frame = given if has_names else given.rename_axis("column").reset_index()
+        rows = [list(frame.columns), *frame.to_numpy(dtype=object).tolist()]
+    else:
+        rows = _rows_in(as_path(given))
+    rows = [row for row in rows if any(map(_text, row))]
+    start = next(
+        (k for k, row in enumerate(rows) if "type" in [_text(x).casefold() for x in row]), None
+    )
+    if start is None:
+        raise InputError(
+            "The codebook has no heading 'type'. Start from the one that codebook() gives."
+        )
+    fields = [_text(cell).casefold() for cell in rows[start]]
+    entries: dict[str, Entry] = {}
+    for row in rows[start + 1 :]:
+        name = _text(row[fields.index("column") if "column" in fields else 0])
+        if name in entries:
+            raise InputError(f"The codebook has two rows for column {shown(name)}. Keep one.")
+        entries[name] = _entry(name, dict(zip(fields, row, strict=False)))
+    return entries
+
+
+def _matched(
+    entries: Mapping[str, Entry], frame: pd.DataFrame, is_saved: bool
+) -> dict[Hashable, Entry]:
+    """A row for no column may be a slip of the pen, unless it was saved with another table."""
+    names = {tidied(str(name)): name for name in frame.columns}
+    for name in () if is_saved else [name for name in entries if name not in names]:
+        if entries[name].modelled is not False and name not in frame.index.names:
+            raise InputError(
+                f"The codebook has a row for {shown(name)}, which is no column of the table. "
+                f"Correct or delete that row.{suggestion(name, names)}"
+            )
+    return {names[name]: entry for name, entry in entries.items() if name in names}
+
+
+def _entries_by_language(frame: pd.DataFrame, language: Language) -> dict[Hashable, Entry]:
+    """Columns on one of its scales share the levels that any of them has."""
+    entries, scales = {}, dict[str, dict[Hashable, Levels]]()
+    for name, series in frame.items():
+        labels = read_column(series).labels[:100]
+        missing = tuple(x for x in labels if is_non_answer(x, language))
+        answers = [x for x in labels if x not in missing and not is_non_answer(x)]
+        if found := scale_of(answers, language):
+            missing = tuple(x for x in labels if x not in answers)
+            scales.setdefault(found[0], {})[name] = found[1]
+        if found or missing:
+            entries[name] = Entry(missing=missing, reason="from your language")
+    for members in scales.values():
+        shared = scale_of((x for levels in members.values() for x in levels), language)
+        for name, levels in members.items():
+            levels = shared[1] if shared else levels
+            family = "binary" if len(levels) == 2 else "ordinal"
+            entries[name] = entries[name]._replace(type=family, levels=levels)
+    return entries
+
+
+def add_entries(
+    frame: pd.DataFrame, entries: Mapping[str, Entry], own: Language | None, is_saved: bool
+) -> None:
+    """A codebook overrules a language, and both overrule what the frame had before."""
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError("A sparse matrix takes neither codebook= nor language=. Use a formula.")
+    by_language = _entries_by_language(frame, own) if own else {}
+    frame.attrs["codebook"] = as_records(
+        entries_of(frame) | by_language | _matched(entries, frame, is_saved)
+    )

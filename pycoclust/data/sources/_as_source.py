@@ -9,10 +9,11 @@ import pandas as pd
 from scipy import sparse
 
 from pycoclust._dialect import spelled
-from pycoclust._errors import InputError
+from pycoclust._errors import InputError, warned
 from pycoclust._typing import Array
-from pycoclust.data.read._codebook import decoded_frame
 from pycoclust.data.read._read_table import read_table
+from pycoclust.data.read._text import Findings
+from pycoclust.data.read._value_labels import decoded_frame
 from pycoclust.data.sources._chunks import is_chunked
 from pycoclust.data.sources._long import Ratings
 from pycoclust.data.sources._sources import FrameSource, Source, SparseSource, check_unique
@@ -66,7 +67,8 @@ def as_source(data: Any) -> Source:
         source = data
     elif isinstance(data, pd.DataFrame):
         check_unique(data.columns)
-        source = FrameSource(decoded_frame(data.copy()))
+        source = FrameSource(decoded_frame(data.copy(), findings := Findings("The table")))
+        warned(findings.guesses)
     elif sparse.issparse(data):
         source = SparseSource(data)
     else:

@@ -85,10 +85,10 @@ def _view_sections(fitted: FittedBlockModel) -> list[Section]:
         if len(sizes) == 1:
             entries = [("Uninformative", "one row cluster, so these columns group no rows")]
         else:
-            entries.append(("Best separated by", name_list(separation(view)["column"][:8])))
-        sections.append(
-            Section(f"View {label(v)}: {counted(len(view.columns), 'column')}", entries)
-        )
+            best = view.table.source.shown_names(separation(view)["column"][:8])
+            entries.append(("Best separated by", name_list(best)))
+        heading = f"View {label(v)}: {counted(len(view.columns), 'column')}"
+        sections.append(Section(heading, entries))
         sections += [
             set_section(view, side, f"View {label(v)}, set")
             for side in range(1, len(view.sets) + 1)
