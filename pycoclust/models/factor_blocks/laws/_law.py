@@ -11,7 +11,7 @@ likelihood for its scores, and statistics times the scores' posterior give the M
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -22,6 +22,7 @@ from pycoclust.cells._cells import Cells, CellValues
 # Scores have mean 0 and variance 1. Laws without a closed form are tabulated at these scores.
 NODES = np.linspace(-6, 6, 41)
 NORMAL_WEIGHTS = np.exp(-(NODES**2) / 2) / np.exp(-(NODES**2) / 2).sum()
+NEARLY = 0.99  # of a limit, which standardising the scores after each step blurs
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,30 @@ class Law(ABC):
     slopes: Array
 
     has_direction: ClassVar[bool] = True  # whether a column can be said to be reversed
+    _unbounded: ClassVar[tuple[str, ...]] = ("slopes", "baselines")  # the fields that EM moves
+
+    def as_vector(self) -> Array:
+        """The parameters that EM moves, on scales where any number is allowed."""
+        return np.concatenate([getattr(self, name).ravel() for name in self._unbounded])
+
+    def with_vector(self, vector: Array) -> Self:
+        moved = {}
+        for name in self._unbounded:
+            old = getattr(self, name)
+            moved[name], vector = vector[: old.size].reshape(old.shape), vector[old.size :]
+        return replace(self, **moved)
+
+    @property
+    @abstractmethod
+    def is_capped(self) -> Array:
+        """Whether each column's estimate stopped at the law's limit, and not at a maximum."""
 
     @property
     def is_transformed(self) -> Array:
+        return np.zeros(len(self.slopes), bool)
+
+    @property
+    def is_censored(self) -> Array:
         return np.zeros(len(self.slopes), bool)
 
     @property
@@ -44,6 +66,11 @@ class Law(ABC):
     @property
     def sizes_its_rows(self) -> bool:
         return False
+
+    @property
+    def size_penalty(self) -> float:
+        """What BIC would charge for each row's size, which the likelihood takes as given."""
+        return self.sizes_its_rows * max(float(np.log(len(self.slopes))) / 2, 1)
 
     def row_sizes(self, cells: Cells) -> Array:
         """The exposure of each row, fitted or new."""
@@ -96,6 +123,10 @@ class Law(ABC):
     ) -> Array:
         """log E f(x | u) of some cells over u ~ N(mean, variance), with every constant."""
 
+    def log_stray(self, x: Array, columns: Array, sizes: Array) -> Array:
+        """log f(x) in an outlying row, whose cells are independent and may be wild."""
+        return self.log_predictive(x, columns, np.zeros(len(x)), np.ones(len(x)), sizes)
+
     @abstractmethod
     def expectations(self, columns: Array, means: Array, variances: Array, sizes: Array) -> Array:
         """What imputes some cells, (M, cells), averaged over u ~ N(mean, variance)."""
@@ -123,6 +154,11 @@ class Statistics:
 @dataclass(frozen=True)
 class TabulatedLaw(Law):
     """A law whose coefficients are known only at `NODES`. Its `expected` sums are (p, S, nodes)."""
+
+    @property
+    def is_tabulated(self) -> Array:
+        """The columns that have statistics."""
+        return np.ones(len(self.slopes), bool)
 
     @abstractmethod
     def statistics(self, cells: Cells, sizes: Array) -> Statistics: ...

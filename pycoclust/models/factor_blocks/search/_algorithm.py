@@ -1,220 +1,154 @@
 """The fit of factor blocks, from checked cells to a model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import TypeAlias
+from typing import get_args
 
 import numpy as np
 
-from pycoclust._repeats import has_repeats, repeats
 from pycoclust._typing import Array
 from pycoclust.core._workers import Workers
-from pycoclust.data._weights import scaled_weights
-from pycoclust.models.factor_blocks.em._em import Design, ScoredRows, run_em
+from pycoclust.models.factor_blocks.em._converged import Converged, converged
+from pycoclust.models.factor_blocks.em._em import ScoredRows
 from pycoclust.models.factor_blocks.em._mixture import Covariance
 from pycoclust.models.factor_blocks.em._model import UNKNOWN, FactorModel, Rows
 from pycoclust.models.factor_blocks.laws._law import Law
-from pycoclust.models.factor_blocks.search._close_calls import with_close_calls_settled
-from pycoclust.models.factor_blocks.search._column_count import (
-    Candidate,
-    candidates,
-    clearest,
-    finer_than,
-    naming_cost,
-    where_gains_end,
-)
-from pycoclust.models.factor_blocks.search._column_search import ColumnSearch
-from pycoclust.models.factor_blocks.search._correlations import correlations_of, with_levels_scored
+from pycoclust.models.factor_blocks.search._cloud import Cloud
+from pycoclust.models.factor_blocks.search._mixtures import MixtureSearch, possible_row_numbers
+from pycoclust.models.factor_blocks.search._modes import Density
 from pycoclust.models.factor_blocks.search._partition import Partition
-from pycoclust.models.factor_blocks.search._row_count import MOST_ROW_CLUSTERS
+from pycoclust.models.factor_blocks.search._request import Request
 from pycoclust.models.factor_blocks.search._row_search import RowFit, RowSearch
-
-# Finer column clusters are taken for the rows' sake if they show groups at least this clearly, in
-# BIC for each row, and then the coarsest that keeps this share of the gain.
-_CLEAR_GAIN, _SHARE_KEPT = 0.03, 0.85
-_FEWEST_ROWS_EACH = 5  # on average, in a free search
-_MANY_GROUPS = 8  # finer columns are then tried at that number alone, as each fit is slow
-
-Searched: TypeAlias = tuple[RowSearch, RowFit]
-
-
-@dataclass(frozen=True)
-class Request:
-    row_numbers: tuple[int, ...] | None  # None is a free choice
-    column_numbers: tuple[int, ...] | None
-    covariance: Covariance | None
-    known_columns: Array  # (p,), clusters or UNKNOWN
-    n_init: int
-    n_iter: int
-
-
-@dataclass(frozen=True)
-class Converged:
-    model: FactorModel
-    scored: ScoredRows
-    loglik: float
-    trace: tuple[float, ...]
+from pycoclust.models.factor_blocks.search._scales import Scales
+from pycoclust.models.factor_blocks.search._verdict import Mixture
 
 
 @dataclass(frozen=True)
 class Outcome:
     final: Converged
+    scales: Scales
     partition: Partition
-    n_rows_for_columns: float
-    column_candidates: list[Candidate]
-    n_clearest: int
-    row_fits: list[RowFit]
     chosen: RowFit
-    n_rows_searched: int
+    row_fits: list[RowFit]
+    rows_searched: Rows
+    groups: Array  # each component's row cluster
+    has_groups: bool | None = None  # None if it was not examined
+    segment_numbers: tuple[int, ...] = ()  # if the rows are to be cut, into how many segments
 
 
 def fit_factor_blocks(
     rows: Rows, laws: Sequence[Law], request: Request, workers: Workers
 ) -> Outcome:
-    # 1. Partition the columns by the correlations of their normal scores, for each number allowed.
+    # 1. Partition the columns, under the transforms that suit one cloud of rows.
     workers.announce("Column clusters")
-    many_rows = rows_to_correlate(rows, workers.rng())
-    laws = with_levels_scored(many_rows, laws)
-    fewest = request.column_numbers[-1] if request.column_numbers else 1
-    n_slopes = np.concatenate([np.full(len(law.slopes), law.n_slopes) for law in laws])
-    columns = ColumnSearch(
-        correlations_of(many_rows, laws), request.known_columns, fewest, n_slopes
-    )
-    found = candidates(columns, request.column_numbers, workers.tick)
-    clear = clearest(columns, found).partition
-    finer = [] if request.row_numbers == (1,) else finer_than(columns, clear, found)
+    cloud, numbers = Cloud(rows, laws, request, workers), request.row_numbers
 
-    # 2. Look for groups of rows, under the real laws, in the clearest partition.
-    # Its rivals are judged by those laws too, as normal scores can feign a factor.
+    # 2. Find the best mixture, with transforms of its own, and see whether it shows groups.
     workers.announce("Row clusters")
-    least_rows = max(1500, 100 * (request.row_numbers or (1,))[-1])
-    some_rows = _sample(rows, least_rows, 300 * len(request.known_columns), workers.rng())
-    rivals = where_gains_end(clear, found) if columns.has_related else []
-    on_partition = partial(_row_search, some_rows, laws, columns, request.n_init)
-    searched = workers.map(
-        [partial(_search_rows, on_partition, each, request) for each in (clear, *rivals)]
-    )
-    search, fit = searched[0]
-    if not columns.has_related and len(clear.labels) > clear.n_clusters:
-        # Free loadings can always find two lumps in noise.
-        fit = min(search.tried, key=lambda each: each.model.n_row_clusters)
-    best_bic = fit.merit.bic - naming_cost(clear)
-    for rival, (rival_search, rival_fit) in zip(rivals, searched[1:], strict=True):
-        # Groups of rows can make distinct scores correlate so highly that the match joins them.
-        bic = rival_fit.merit.bic - naming_cost(rival)
-        if bic > best_bic and (rival_fit.model.n_row_clusters > 1 or clear.n_clusters == 1):
-            search, fit, best_bic = rival_search, rival_fit, bic
-    finer = [each for each in finer if each.n_clusters > fit.model.n_column_clusters]
+    search = cloud.mixtures(cloud.scales if numbers == (1,) else cloud.scales_for_mixtures())
+    best = search.best(request)
+    has_groups = best.has_groups if request.needs_verdict and numbers != (1,) else None
+    if has_groups is False and numbers:  # too few components, or too many, can hide the groups
+        has_groups = search.best(replace(request, row_numbers=None)).has_groups
 
-    # 3. If only finer columns show the groups, take the coarsest partition that still does.
-    if finer:
-        n_found = fit.model.n_row_clusters
-        narrowed = replace(request, row_numbers=(n_found,)) if n_found >= _MANY_GROUPS else request
-        searched += workers.map([partial(_search_rows, on_partition, finer[-1], narrowed)])
-        finest_search, finest_fit = searched[-1]
-        needed = _SHARE_KEPT * finest_search.gain(finest_fit)
-        if needed > max(_CLEAR_GAIN, search.gain(fit)):
-            trials = _bisected(finest_fit, finer[:-1], needed, on_partition)
-            searched += trials
-            enough = [each for each in trials if each[0].gain(each[1]) >= needed]
-            search, fit = enough[-1] if enough else (finest_search, finest_fit)
-
-    # 4. Choose the covariance, settle the doubtful columns, and converge on all the rows.
+    # 3. Converge on all the rows, with the mixture if it is wanted, and otherwise without.
     workers.announce("Final fit")
-    if request.covariance is None:
-        fit = search.best_covariance(fit)
-    model = with_close_calls_settled(
-        rows, fit.model, search.partition, request.known_columns == UNKNOWN
+    has_classes, may_be_one = (
+        (rows.known_labels != UNKNOWN).any(),
+        1 in possible_row_numbers(rows, request),
     )
-    tried = [fit for each, _ in searched for fit in each.tried]
-    final = converged(rows, model, request.n_iter)
+    if request.criterion != "groups" and len(possible_row_numbers(rows, request)) > 1:
+        outcome = _by_criterion(cloud.rows, search.scales, best, request, workers.rng())
+    elif request.criterion != "groups" or has_classes:
+        outcome = _mixture(cloud, search, best, request)
+    elif has_groups:
+        outcome = _grouped(_mixture(cloud, search, best, request), best.smallest_share, request)
+    elif request.covariance and not may_be_one:
+        outcome = _mixture(cloud, search, best, request)
+    else:
+        if best.strays.any() and not request.keeps_outliers:
+            kept = _without(cloud.rows, best.second_opinion.model, best.strays)
+            cloud = Cloud(kept, cloud.scales.laws, replace(request, open_margins=()), workers)
+        outcome = _one_cloud(cloud, search, best, request, workers.rng())
+        outcome = replace(outcome, segment_numbers=() if may_be_one else numbers or ())
+    return replace(outcome, has_groups=has_groups)
+
+
+def _one_cloud(
+    cloud: Cloud, search: MixtureSearch, best: Mixture, request: Request, rng: np.random.Generator
+) -> Outcome:
+    """Any transforms or column clusters that were chosen for the mixture's sake go with it."""
+    is_finer = best.partition.n_clusters != cloud.scales.clear.n_clusters
+    if search.scales is not cloud.scales or (best.gain and is_finer):
+        best = cloud.mixtures(cloud.scales).best(replace(request, row_numbers=(1,)))
+    fit = best.search.at(1, request.covariance or "shared", rng)
+    tried = [*(each for each in search.tried if each is not fit), fit]
+    final = converged(cloud.rows, fit.model, request.n_iter)
+    return Outcome(final, cloud.scales, best.partition, fit, tried, cloud.some_rows, np.arange(1))
+
+
+def _mixture(cloud: Cloud, search: MixtureSearch, best: Mixture, request: Request) -> Outcome:
+    """With the best covariance that still shows any groups, and each component a row cluster."""
+    fit = best.fit
+    if request.covariance is None and fit.model.mixture.covariance == "shared":
+        fit = best.search.best_covariance(fit)
+        if request.row_numbers is None:
+            fit = max(fit, best.second_opinion, key=lambda each: each.merit.bic)
+        if best.has_groups and not best.shows_groups(fit):
+            fit = best.fit
+    final = converged(cloud.rows, fit.model, request.n_iter)
+    components = np.arange(final.model.n_components)
     return Outcome(
-        final,
-        search.partition,
-        columns.r.n_rows,
-        found,
-        clear.n_clusters,
-        tried,
-        fit,
-        int(repeats(some_rows.weights, len(some_rows)).sum()),
+        final, search.scales, best.partition, fit, search.tried, cloud.some_rows, components
     )
 
 
-def _bisected(
-    fit: RowFit,
-    between: list[Partition],
-    needed: float,
-    on_partition: Callable[[Partition], RowSearch],
-) -> list[Searched]:
-    """Trials of the same row clusters, in search of the coarsest partition that gains enough."""
-    trials = []
-    while between:
-        middle = len(between) // 2
-        trial = on_partition(between[middle])
-        trial_fit = trial.from_labels(
-            fit.labels, fit.model.n_row_clusters, fit.model.mixture.covariance
-        )
-        trials.append((trial, trial_fit))
-        between = between[:middle] if trial.gain(trial_fit) >= needed else between[middle + 1 :]
-    return trials
-
-
-def converged(rows: Rows, model: FactorModel, n_iter: int) -> Converged:
-    """EM to convergence, and again without any row cluster that no row is in."""
-    design = Design(rows, model)
-    while True:
-        estimate = run_em(design, model, None, n_iter, design.final_tolerance(model))
-        model, scored = estimate.model, ScoredRows.of(rows, estimate.model)
-        occupied = np.unique(scored.probabilities.argmax(axis=1))
-        if len(occupied) == model.n_row_clusters:
-            loglik = design.log_constant(model) + float(rows.weights @ scored.logliks)
-            return Converged(model, scored, loglik, estimate.trace)
-        model = replace(model, mixture=model.mixture.some_clusters(occupied))
-
-
-def _row_search(
-    rows: Rows, laws: Sequence[Law], columns: ColumnSearch, n_init: int, partition: Partition
-) -> RowSearch:
-    return RowSearch(rows, laws, columns.completed(partition), n_init)
-
-
-def _search_rows(
-    on_partition: Callable[[Partition], RowSearch],
-    partition: Partition,
-    request: Request,
-    rng: np.random.Generator,
-) -> Searched:
-    search, covariance = on_partition(partition), request.covariance or "shared"
+def _grouped(outcome: Outcome, smallest_share: float, request: Request) -> Outcome:
+    """With each mode a row cluster. In a free search, the rows of a tiny mode become outliers."""
+    final, mixture = outcome.final, outcome.final.model.mixture
+    modes = components = np.arange(len(mixture.means))
+    if mixture.covariance != "none":  # a latent class has no spread, so each is a mode
+        modes = Density(mixture, outcome.chosen.precisions).modes()
+    is_stray = np.bincount(modes, mixture.proportions)[modes] < smallest_share
     if request.row_numbers:
-        return search, search.best_of(request.row_numbers, covariance, rng)
-    n_classes = int(search.rows.known_labels.max()) + 1
-    is_free = search.rows.known_labels == UNKNOWN
-    n_free = int(is_free @ repeats(search.rows.weights, len(is_free)))
-    most = n_classes + min(n_free // _FEWEST_ROWS_EACH, int(is_free.sum()))
-    fewest = max(n_classes, 2 if covariance == "none" else 1)
-    numbers = range(fewest, max(min(most, MOST_ROW_CLUSTERS), fewest) + 1)
-    return search, search.best_within(numbers, covariance, rng)
+        is_allowed = modes.any() and modes.max() + 1 in request.row_numbers
+        return replace(outcome, groups=modes if is_allowed else components)
+    if len(np.unique(modes[~is_stray])) < 2:  # the last steps of EM have filled a shallow valley
+        return replace(outcome, groups=components)
+    if is_stray.any() and not request.keeps_outliers:
+        model = replace(final.model, mixture=mixture.some_clusters(components[~is_stray]))
+        final = converged(_without(final.rows, final.model, is_stray), model, request.n_iter)
+        return _grouped(replace(outcome, final=final), 0, request)
+    return replace(outcome, groups=modes)
 
 
-def rows_to_correlate(rows: Rows, rng: np.random.Generator) -> Rows:
-    return _sample(rows, least_rows=5000, least_cells=4_000_000, rng=rng)
+def _without(rows: Rows, model: FactorModel, is_stray: Array) -> Rows:
+    """With weight 0 for the rows of these components."""
+    is_outlier = ScoredRows.of(rows, model).probabilities @ is_stray > 0.5
+    return replace(rows, weights=np.where(is_outlier, 0, rows.weights))
 
 
-def _sample(rows: Rows, least_rows: int, least_cells: int, rng: np.random.Generator) -> Rows:
-    """A random sample with at least so many rows and listed cells, and some of each known label."""
-    weighted = np.flatnonzero(rows.weights > 0)
-    n_listed = max(sum(cells.listed.size for cells in rows.cells), 1)
-    size = max(least_rows, least_cells * len(rows) // n_listed)
-    if has_repeats(rows.weights):
-        kept = rng.binomial(repeats(rows.weights, len(rows)), min(size / rows.size, 1))
-        firsts = weighted[np.unique(rows.known_labels[weighted], return_index=True)[1]]
-        kept[firsts] = np.maximum(kept[firsts], 1)
-        return replace(rows, weights=kept.astype(float)).take(np.flatnonzero(kept))
-    if len(weighted) == len(rows) <= size:
-        return rows
-    shuffled = rng.permutation(weighted)
-    labels = rows.known_labels[shuffled]
-    examples = [shuffled[labels == label][:50] for label in np.unique(labels)]
-    sample = rows.take(np.unique(np.concatenate([shuffled[:size], *examples])))
-    return replace(sample, weights=scaled_weights(sample.weights))
+def _by_criterion(
+    rows: Rows, scales: Scales, best: Mixture, request: Request, rng: np.random.Generator
+) -> Outcome:
+    """The plain BIC or ICL of converged fits to all the rows, until it has fallen twice."""
+    counted = rows.take(np.flatnonzero(rows.weights))
+    search = RowSearch(counted, best.search.single.model, request.n_init)
+    covariances: Sequence[Covariance] = get_args(Covariance)
+
+    def merit(fit: RowFit) -> float:
+        return round(fit.merit.bic if request.criterion == "bic" else fit.merit.icl, 6)
+
+    fits = []
+    for covariance in [request.covariance] if request.covariance else covariances:
+        of_form: list[RowFit] = []
+        for k in possible_row_numbers(rows, request):
+            if k > 1 or covariance == (request.covariance or "shared"):
+                of_form.append(search.at_maximum(k, covariance, rng))
+                if not request.row_numbers and max(of_form, key=merit).n_components <= k - 2:
+                    break
+        fits += of_form
+    fit = max(fits, key=merit)
+    final = converged(rows, fit.model, request.n_iter)
+    components = np.arange(final.model.n_components)
+    return Outcome(final, scales, best.partition, fit, fits, counted, components)

@@ -4,60 +4,34 @@ from functools import cached_property
 
 import numpy as np
 from scipy.cluster.hierarchy import linkage
+from scipy.spatial.distance import cdist
 
 from pycoclust._repeats import repeats
 from pycoclust._typing import Array
+from pycoclust.core._kmeans import centres_of, kmeans
 from pycoclust.core._labels import one_hot
 from pycoclust.models.factor_blocks.em._em import Estimate
 from pycoclust.models.factor_blocks.em._mixture import Covariance
-from pycoclust.models.factor_blocks.em._model import UNKNOWN, Rows
+from pycoclust.models.factor_blocks.em._model import Rows
 from pycoclust.models.factor_blocks.search._correlations import spread_evenly
 from pycoclust.models.factor_blocks.search._labels import agreeing, tree_clusters
-from pycoclust.models.factor_blocks.search._partition import Partition
+from pycoclust.models.factor_blocks.search._modes import Measured
 from pycoclust.models.factor_blocks.search._rough_mixture import RoughFit, RoughMixture
 
 _ROWS_IN_TREE = 1000
-_SHORT_RUN, _LONG_RUN = 6, 40
-
-
-def _distances(points: Array, centres: Array) -> Array:
-    return np.maximum(
-        (points**2).sum(axis=1)[:, None] - 2 * points @ centres.T + (centres**2).sum(axis=1), 0
-    )
-
-
-def k_means(
-    points: Array, weights: Array, known: Array, n_clusters: int, rng: np.random.Generator
-) -> Array:
-    """From greedy k-means++ seeds. Rows with known labels seed their own clusters."""
-    seeds = [points[known == label].mean(axis=0) for label in np.unique(known[known != UNKNOWN])]
-    seeds = seeds or [points[rng.choice(len(points), p=weights / weights.sum())]]
-    nearest = _distances(points, np.array(seeds)).min(axis=1)
-    while len(seeds) < n_clusters:
-        chances = weights * (nearest + 1e-12)
-        tried = points[rng.choice(len(points), 3, p=chances / chances.sum())]
-        distances = np.minimum(nearest[:, None], _distances(points, tried))
-        best = np.argmin((weights @ distances).round(6))
-        seeds.append(tried[best])
-        nearest = distances[:, best]
-    centres = np.array(seeds)
-    for _ in range(10):
-        labels = _distances(points, centres).round(9).argmin(axis=1)
-        members = (labels == np.arange(n_clusters)[:, None]) * weights
-        centres = members @ points / np.maximum(members.sum(axis=1, keepdims=True), 1e-12)
-    return labels
+_KMEANS_STEPS, _SHORT_RUN, _LONG_RUN = 10, 6, 40
 
 
 class RowStarts:
     """The best rough mixture that can be found for each number of row clusters."""
 
-    def __init__(self, rows: Rows, single: Estimate, partition: Partition, n_init: int) -> None:
+    def __init__(self, rows: Rows, single: Estimate, measured: Measured, n_init: int) -> None:
         self._rows, self._scores, self._n_init = rows, single.scores, n_init
-        self._rough = RoughMixture(rows, single)
+        self._rough = RoughMixture(rows, measured)
         # Distances as between the rows' fitted cells, and with the correlations taken out.
         values, vectors = np.linalg.eigh(np.atleast_2d(self._scores.T @ self._scores) / len(rows))
         self._spaces = (
-            self._scores * np.sqrt(np.bincount(partition.labels, partition.loadings**2)),
+            self._scores * single.model.score_strengths,
             self._scores @ vectors / np.sqrt(values + 0.1),
         )
         self._best: dict[tuple[int, Covariance], RoughFit] = {}
@@ -66,7 +40,9 @@ class RowStarts:
     def _tree(self) -> tuple[Array, Array]:
         """Ward's tree of some rows, and each row's nearest leaf."""
         leaves = self._spaces[0][spread_evenly(len(self._rows), _ROWS_IN_TREE)]
-        return linkage(leaves, "ward"), _distances(self._spaces[0], leaves).round(9).argmin(axis=1)
+        return linkage(leaves, "ward"), cdist(self._spaces[0], leaves, "sqeuclidean").round(
+            9
+        ).argmin(axis=1)
 
     def _splits(self, labels: Array, rng: np.random.Generator) -> list[Array]:
         """Each of the most scattered clusters in two."""
@@ -74,8 +50,8 @@ class RowStarts:
         members.sort(key=lambda rows: -len(rows) * self._scores[rows].var(axis=0).sum())
         splits = []
         for rows in members[: self._n_init]:
-            halves = k_means(
-                self._scores[rows], self._rows.weights[rows], np.full(len(rows), UNKNOWN), 2, rng
+            (halves,) = kmeans(
+                self._scores[rows].T, 2, 1, _KMEANS_STEPS, rng, self._rows.weights[rows]
             )
             splits.append(labels.copy())
             splits[-1][rows[halves == 1]] = labels.max() + 1
@@ -92,9 +68,14 @@ class RowStarts:
         if n_clusters > 1:
             tree, nearest = self._tree
             starts = [tree_clusters(tree, min(n_clusters, len(tree) + 1))[nearest]]
-            for at in range(effort * self._n_init):
-                points = self._spaces[at % 2]
-                starts.append(k_means(points, rows.weights, rows.known_labels, n_clusters, rng))
+            n_runs = -(-effort * self._n_init // 2)
+            for points in self._spaces:
+                starts += list(
+                    kmeans(points.T, n_clusters, n_runs, _KMEANS_STEPS, rng, rows.weights)
+                )
+            if (n_classes := rows.known_labels.max() + 1) > 1:
+                centres = centres_of(self._spaces[0].T, rows.known_labels, n_classes, 1.0)
+                starts.append(cdist(self._spaces[0], centres).argmin(axis=1))
             if n_clusters == 2:
                 # k-means follows what the scores share, and misses groups that one alone shows.
                 starts += list((self._scores.T > 0).astype(np.intp))

@@ -1,0 +1,150 @@
+"""The search for groups of rows, over the partitions of the columns that might show them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from pycoclust._repeats import repeats
+from pycoclust.core._workers import Workers
+from pycoclust.models.factor_blocks.em._em import Design, e_step
+from pycoclust.models.factor_blocks.em._mixture import ScoreMixture
+from pycoclust.models.factor_blocks.em._model import UNKNOWN, FactorModel, Rows
+from pycoclust.models.factor_blocks.search._latent_classes import LatentClasses
+from pycoclust.models.factor_blocks.search._partition import Partition
+from pycoclust.models.factor_blocks.search._request import Request
+from pycoclust.models.factor_blocks.search._row_count import MOST_ROW_CLUSTERS
+from pycoclust.models.factor_blocks.search._row_search import RowFit
+from pycoclust.models.factor_blocks.search._scales import Scales
+from pycoclust.models.factor_blocks.search._verdict import Mixture
+
+# Finer column clusters are taken for the rows' sake only if the groups gain this much BIC for each
+# row, and then the coarsest that keeps this share of the gain.
+_CLEAR_GAIN, _SHARE_KEPT = 0.03, 0.85
+_FEWEST_ROWS_EACH = 5  # on average, in a free search
+_MANY_GROUPS = 8  # finer columns are then tried at that number alone, as each fit is slow
+_MOST_COLUMNS_FOR_CLASSES = 40
+
+
+def possible_row_numbers(rows: Rows, request: Request) -> Sequence[int]:
+    if request.row_numbers:
+        return request.row_numbers
+    n_classes, is_free = int(rows.known_labels.max()) + 1, rows.known_labels == UNKNOWN
+    n_free = int(is_free @ repeats(rows.weights, len(rows)))
+    most = n_classes + min(n_free // _FEWEST_ROWS_EACH, int(is_free.sum()))
+    fewest = max(n_classes, 2 if request.covariance == "none" else 1)
+    return range(fewest, max(min(most, MOST_ROW_CLUSTERS), fewest) + 1)
+
+
+def _on_partition(
+    rows: Rows,
+    scales: Scales,
+    request: Request,
+    smallest_share: float,
+    partition: Partition,
+    rng: np.random.Generator,
+) -> Mixture:
+    search, completed = scales.row_search(rows, partition)
+    numbers, covariance = possible_row_numbers(rows, request), request.covariance or "shared"
+    if isinstance(numbers, range):
+        fit = search.best_within(numbers, covariance, rng)
+    else:
+        fit = search.broadest([search.at(k, covariance, rng) for k in numbers])
+    return Mixture(search, completed, fit, smallest_share, int(rng.integers(2**32)))
+
+
+class MixtureSearch:
+    def __init__(self, rows: Rows, scales: Scales, smallest_share: float, workers: Workers) -> None:
+        self._rows, self.scales, self._workers = rows, scales, workers
+        self._smallest_share = smallest_share
+        self._tried: list[Mixture] = []
+
+    @property
+    def tried(self) -> list[RowFit]:
+        searches = {id(each.search): each.search for each in self._tried}
+        return [fit for search in searches.values() for fit in search.tried]
+
+    def _on(self, partitions: list[Partition], request: Request) -> list[Mixture]:
+        task = partial(_on_partition, self._rows, self.scales, request, self._smallest_share)
+        found = self._workers.map([partial(task, partition) for partition in partitions])
+        self._tried += found
+        return found
+
+    def _moved(self, mixture: Mixture, fit: RowFit, partition: Partition) -> Mixture:
+        """The same components on another partition."""
+        search, completed = self.scales.row_search(self._rows, partition)
+        fit = search.from_labels(fit.labels, fit.n_components, fit.model.mixture.covariance)
+        self._tried.append(replace(mixture, search=search, partition=completed, fit=fit))
+        return self._tried[-1]
+
+    def best(self, request: Request) -> Mixture:
+        scales = self.scales
+        best, *rivals = self._on([scales.clear, *scales.rivals], request)
+        if not scales.columns.has_related and len(scales.clear.labels) > scales.clear.n_clusters:
+            # Free loadings can always find two lumps in noise.
+            return replace(best, fit=min(best.search.tried, key=lambda fit: fit.n_components))
+        for rival in rivals:
+            # Groups of rows can make distinct scores correlate so highly that the match joins them.
+            if rival.bic > best.bic and (scales.clear.n_clusters == 1 or rival.has_groups):
+                best = rival
+        if request.row_numbers == (1,):
+            return best
+        return self._or_latent_classes(self._or_finer(best, request), request)
+
+    def _or_finer(self, best: Mixture, request: Request) -> Mixture:
+        """If finer columns show the groups better, the coarsest partition that still does."""
+        finer = [each for each in self.scales.finer if each.n_clusters > best.partition.n_clusters]
+        if not finer:
+            return best
+        n_found = best.fit.n_components
+        narrowed = replace(request, row_numbers=(n_found,)) if n_found >= _MANY_GROUPS else request
+        (finest,) = self._on(finer[-1:], narrowed)
+        needed = _SHARE_KEPT * finest.gain
+        if needed <= max(_CLEAR_GAIN, best.gain) or not finest.has_groups:
+            return best
+        best, between = finest, finer[:-1]
+        while between:
+            middle = len(between) // 2
+            trial = self._moved(finest, finest.fit, between[middle])
+            if trial.gain >= needed and trial.shows_groups(trial.fit):
+                best, between = trial, between[:middle]
+            else:
+                between = between[middle + 1 :]
+        return best if best.has_groups else finest
+
+    def _independent_bic(self) -> float:
+        p, rows = len(self.scales.columns.completed(self.scales.clear).labels), self._rows
+        model = FactorModel(self.scales.laws, np.zeros(p, np.intp), ScoreMixture.single(np.eye(1)))
+        model = model.with_columns_in(model.column_labels, np.zeros(p))
+        n_parameters = model.n_parameters - sum(
+            len(law.slopes) * law.n_slopes for law in model.laws
+        )
+        loglik = e_step(Design(rows, model), model, None).loglik
+        return loglik - rows.penalty(n_parameters)
+
+    def _or_latent_classes(self, best: Mixture, request: Request) -> Mixture:
+        """Latent classes, if they beat the scores. Their columns share scores as BIC allows."""
+        rows, scales, p = self._rows, self.scales, len(best.partition.labels)
+        numbers = [k for k in possible_row_numbers(rows, request) if k > 1]
+        is_open = request.covariance in (None, "none") and (rows.known_labels == UNKNOWN).all()
+        if not (is_open and numbers and p <= _MOST_COLUMNS_FOR_CLASSES):
+            return best
+        classes = LatentClasses(rows, scales.laws).best(numbers, self._workers.rng())
+        # The classes pay no charge for their number, so neither does their rival.
+        to_beat = max(
+            replace(each, fit=fit).bic for each in self._tried for fit in each.search.tried
+        )
+        if classes.gain < to_beat - self._independent_bic():
+            return best
+        partitions = [each.partition for each in scales.found]
+        if request.column_numbers is None and (request.known_columns == UNKNOWN).all():
+            partitions = [*partitions[: 2 * classes.n_classes - 3], scales.columns.all_apart()]
+        trials = []
+        for partition in partitions:
+            search, completed = scales.row_search(rows, partition)
+            fit = search.from_labels(classes.labels, classes.n_classes, "none")
+            trials.append(replace(best, search=search, partition=completed, fit=fit))
+        self._tried += trials
+        chosen = max(trials, key=lambda each: each.bic)
+        return chosen if chosen.bic > to_beat and chosen.has_groups else best
