@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pycoclust._dialect import spelled
 from pycoclust._errors import listed
 from pycoclust._numbering import label
 from pycoclust._typing import Array
@@ -50,12 +51,12 @@ class Identified:
             names += ", among others" * (len(pairs) > 4)
             notes.append(
                 f"No row has cells in both of column clusters {names}. The correlation of "
-                "such scores is not identified, and is given as NaN."
+                f"such scores is not identified, and is given as {spelled('NaN')}."
             )
         if len(blocks := np.argwhere(~self.means)):
             clusters = listed([label(g) for g in np.unique(blocks[:, 0])])
             notes.append(
                 f"Some row clusters have no observed cell in a column cluster: {clusters}. Their "
-                "mean scores there are not identified, and are given as NaN."
+                f"mean scores there are not identified, and are given as {spelled('NaN')}."
             )
         return notes
