@@ -1,6 +1,7 @@
 """What one column holds, whatever its dtype."""
 
 import math
+import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -126,9 +127,10 @@ class Column:
         texts = {str(value).casefold() for value in missing}
         kept = tuple(x for x in self.labels if x not in missing and str(x).casefold() not in texts)
         column = replace(self.reordered(kept), kind=self.kind)
-        numbers = pd.to_numeric(pd.Series(kept, dtype=object), errors="coerce").to_numpy(float)
-        if self.kind != "text" or kept == self.labels or np.isnan(numbers).any():
+        is_number = (re.fullmatch(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?", str(x)) for x in kept)
+        if self.kind != "text" or not all(is_number):
             return column
+        numbers = np.array(kept, float)
         return replace(column, kind="number", values=column.of_labels(numbers), labels=())
 
     def of_labels(self, numbers: Array) -> Array:

@@ -9,15 +9,13 @@ from pycoclust._errors import InputError, listed
 from pycoclust.cells._cells import Cells
 from pycoclust.cells._columns import Column, Levels
 from pycoclust.data._curves import with_times
-from pycoclust.data._derived import with_joined, with_seconds
+from pycoclust.data._derived import with_named_dummies, with_named_durations
 from pycoclust.data._table import Table, TypedSet
-from pycoclust.data._warnings import Gravity, Note
 from pycoclust.data.formula._parser import parse
-from pycoclust.data.formula._selectors import Untyped, named_outright, names_in, resolve
+from pycoclust.data.formula._selectors import Untyped, resolve
 from pycoclust.data.infer._counts import FEWEST_COLUMNS_OF_A_COUNT_TABLE
 from pycoclust.data.infer._doubts import doubts
 from pycoclust.data.infer._infer import Inferred, has_mass_at_zero, infer_families, wording
-from pycoclust.data.infer._left_out import DURATIONS, reason_to_leave_out, unusable
 from pycoclust.data.infer._scales import in_worded_order, shared_levels
 from pycoclust.data.infer._tick_boxes import tick_boxes
 from pycoclust.data.screen._notes import row_notes, set_notes
@@ -96,15 +94,16 @@ def _as_in_codebook(
     source: Source, families: dict[int, Inferred], columns: Mapping[int, Column]
 ) -> dict[int, Inferred]:
     """Columns with a type but no levels share theirs, as those of a written set do."""
+    labels = {x for column in columns.values() if column.kind != "text" for x in column.labels}
+    unwritten: dict[Hashable, Hashable] = {
+        str(x): x for x in labels if not isinstance(x, int | float)
+    }  # intervals
     unlisted: dict[str, dict[int, Column]] = {}
     for j in columns:
         entry = source.entry(j)
-        family = entry.type or (
-            "ordinal" if len(entry.levels) > 2 else "binary" if entry.levels else ""
-        )
+        family = entry.type
         if family and entry.levels and hasattr(FAMILIES[family].set_type, "levels"):
-            own = {str(label): label for label in columns[j].labels}  # such as intervals
-            families[j] = family, tuple(own.get(str(x), x) for x in entry.levels)
+            families[j] = family, tuple(unwritten.get(x, x) for x in entry.levels)
         elif family and family != families[j][0]:
             unlisted.setdefault(family, {})[j] = columns[j]
     for family, members in unlisted.items():
@@ -134,7 +133,7 @@ def _inferred_sets(
     for family, law in FAMILIES.items():
         members = {j: levels for j, (inferred, levels) in families.items() if inferred == family}
         spec = law.set_type()
-        if family == "gaussian" and has_zeros:
+        if family == "gaussian" and has_zeros and not numbers_are_gaussian:
             amounts = [j for j in members if has_mass_at_zero(columns[j])]
             sets += _split(Gaussian(zeros=True), {j: members.pop(j) for j in amounts}, wording)
         # With few columns, a row's total would absorb what its counts say.
@@ -145,64 +144,6 @@ def _inferred_sets(
         sets += _split(spec, members, wording)
     sets.sort(key=lambda typed: (-len(typed.positions), typed.positions[0]))
     return [dataclasses.replace(typed, is_written=False, is_inferred=True) for typed in sets]
-
-
-def _resolved(source: Source, specs: list[ColumnSet]) -> tuple[Source, list[list[int]]]:
-    """Each set's columns, in a table that has those that the formula derives from others."""
-    given = [spec.name for spec in specs if spec.name]
-    if repeated := [name for name in given if given.count(name) > 1]:
-        raise InputError(f"Two sets are named {repeated[0]!r}. Give each its own name.")
-    if not isinstance(source, FrameSource):
-        return source, resolve(specs, list(source.columns), source.weights_position)
-    for spec in specs:
-        dummies, names = getattr(spec, "levels", None), names_in(spec)
-        if (
-            dummies
-            and len(names) == 1
-            and names[0] not in map(str, source.columns)
-            and set(dummies) <= set(source.columns)
-        ):
-            source = with_joined(source, names[0], dummies)
-    members = resolve(specs, list(source.columns), source.weights_position)
-    as_numbers = []
-    for spec, positions in zip(specs, members, strict=True):
-        if isinstance(spec, Untyped):
-            named = named_outright(spec, list(source.columns))
-            asked = [j for j in positions if j in named or source.entry(j).modelled]
-            as_numbers += [
-                j
-                for j in asked
-                if source.entry(j).type == "gaussian"
-                or reason_to_leave_out(source._column(j), source.columns[j]) == DURATIONS
-            ]
-        elif not hasattr(spec, "levels"):
-            as_numbers += [j for j in positions if source._column(j).kind != "number"]
-    return with_seconds(source, list(source.columns[as_numbers])), members
-
-
-def _screened(
-    source: Source, specs: list[ColumnSet], members: list[list[int]]
-) -> tuple[Source, list[int], dict[int, Levels], list[Note]]:
-    """The table, its columns that are left to infer, the values that are missing, and warnings."""
-    declared = {
-        j: spec
-        for spec, own in zip(specs, members, strict=True)
-        if not isinstance(spec, Untyped)
-        for j in own
-    }
-    inferred = [j for own in members for j in own if j not in declared]
-    if not isinstance(source, FrameSource):
-        reason = unusable(source._column(0)) if inferred else None
-        notes = [Note(Gravity.DONE, f"The cells hold {reason}.")] if reason else []
-        return (
-            source,
-            [] if reason else inferred,
-            {j: s.missing for j, s in declared.items() if s.missing},
-            notes,
-        )
-    named = {j for spec in specs for j in named_outright(spec, list(source.columns))}
-    found = Screening(source, declared, inferred, named)
-    return found.source, found.inferred, found.missing, found.notes
 
 
 def _timed(source: Source, typed: TypedSet) -> list[TypedSet]:
@@ -239,26 +180,24 @@ def read(
     """The checked table, each set's cells, and what the user should be warned of, gravest first."""
     source = as_source(data)
     specs: list[ColumnSet] = [Untyped()] if formula is None else parse(formula)
-    source, members = _resolved(source, specs)
-    source, inferred, missing, notes = _screened(source, specs, members)
+    given = [spec.name for spec in specs if spec.name]
+    if repeated := [name for name in given if given.count(name) > 1]:
+        raise InputError(f"Two sets are named {repeated[0]!r}. Give each its own name.")
+    source = with_named_dummies(source, specs)
+    members = list(
+        zip(specs, resolve(specs, list(source.columns), source.weights_position), strict=True)
+    )
+    found = Screening(with_named_durations(source, members), members)
+    source, missing, notes = found.source, found.missing, found.notes
     answers, sets = source.without(missing), []
-    for spec, positions in zip(specs, members, strict=True):
-        if not isinstance(spec, Untyped):
+    for spec, positions in members:
+        if isinstance(spec, Untyped):
+            sets += _inferred_sets(answers, found.inferred, numbers_are_gaussian, has_zeros)
+        else:
             sets += _declared_sets(answers, spec, positions)
-        elif inferred:
-            sets += _inferred_sets(
-                answers, inferred, numbers_are_gaussian, has_zeros and not numbers_are_gaussian
-            )
-            inferred = []
     if not sets:
-        raise InputError(
-            " ".join(
-                [
-                    "No column has observed numbers or categories to model.",
-                    *(x.message for x in notes),
-                ]
-            )
-        )
+        why = "".join(f" {note.message}" for note in notes)
+        raise InputError(f"No column has observed numbers or categories to model.{why}")
     if not has_margins:
         sets = [dataclasses.replace(typed, spec=typed.spec._for_views()) for typed in sets]
     sets = [
@@ -273,6 +212,6 @@ def read(
     notes += set_notes(table, cells)
     if isinstance(source, FrameSource):
         notes += [*doubts(table), *row_notes(Table(source, table.sets), cells)]
-    notes.sort(key=lambda found: found.gravity)
-    reasons = {j: reason for found in reversed(notes) for j, reason in found.reasons.items()}
-    return Table(source, table.sets, reasons), cells, [found.message for found in notes]
+    notes.sort(key=lambda note: note.gravity)
+    reasons = {j: reason for note in reversed(notes) for j, reason in note.reasons.items()}
+    return Table(source, table.sets, reasons), cells, [note.message for note in notes]

@@ -13,10 +13,12 @@ import pandas as pd
 from pycoclust._errors import InputError, listed, shown
 from pycoclust._typing import Array
 from pycoclust.cells._columns import Column, read_column
-from pycoclust.data.infer._left_out import seconds_in
+from pycoclust.data.formula._selectors import Untyped, named_outright, names_in
+from pycoclust.data.infer._left_out import DURATIONS, reason_to_leave_out, seconds_in
 from pycoclust.data.infer._scales import in_worded_order
 from pycoclust.data.read._wording import yes_or_no
 from pycoclust.data.sources._sources import FrameSource, Source
+from pycoclust.families._column_set import ColumnSet
 
 
 def with_seconds(source: FrameSource, names: Sequence[Hashable]) -> FrameSource:
@@ -56,6 +58,43 @@ def with_joined(source: FrameSource, name: Hashable, dummies: Sequence[Hashable]
         )
     codes = np.where(is_set.any(axis=1), is_set.argmax(axis=1), -1)
     return source.with_columns({name: pd.Categorical.from_codes(codes, dummies)}, "dummies")
+
+
+def with_named_dummies(source: Source, specs: Sequence[ColumnSet]) -> Source:
+    """A set of one new name, whose levels are all columns, joins those."""
+    for spec in specs:
+        dummies, names = getattr(spec, "levels", None), names_in(spec)
+        is_new = dummies and len(names) == 1 and names[0] not in map(str, source.columns)
+        if (
+            dummies
+            and is_new
+            and isinstance(source, FrameSource)
+            and set(dummies) <= set(source.columns)
+        ):
+            source = with_joined(source, names[0], dummies)
+    return source
+
+
+def with_named_durations(source: Source, members: Sequence[tuple[ColumnSet, list[int]]]) -> Source:
+    """In seconds, wherever a formula or a codebook asks for them."""
+    if not isinstance(source, FrameSource):
+        return source
+    asked = []
+    for spec, positions in members:
+        if isinstance(spec, Untyped):
+            named = named_outright(spec, list(source.columns))
+            asked += [
+                j
+                for j in positions
+                if (j in named or source.entry(j).modelled)
+                and (
+                    source.entry(j).type == "gaussian"
+                    or reason_to_leave_out(source._column(j), source.columns[j]) == DURATIONS
+                )
+            ]
+        elif not hasattr(spec, "levels"):
+            asked += [j for j in positions if source._column(j).kind != "number"]
+    return with_seconds(source, list(source.columns[asked]))
 
 
 def in_form_of(fitted: Source, source: Source) -> Source:

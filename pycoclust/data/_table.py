@@ -111,9 +111,12 @@ def _explicit(typed: TypedSet) -> ColumnSet:
     levels = typed.common_levels
     if levels and all(isinstance(level, str | int | float) for level in levels):
         changes["levels"] = levels
-    if typed.levels and typed.missing:
-        answers = {x for scale in set(typed.levels) for x in scale}
-        changes["missing"] = list(
-            dict.fromkeys(x for own in typed.missing for x in own if x not in answers)
-        )
+    # One list serves the whole set, so it cannot have a number that is an answer elsewhere.
+    answers = {x for scale in set(typed.levels or ()) for x in scale}
+    changes["missing"] = [
+        x
+        for x in dict.fromkeys(x for own in typed.missing for x in own)
+        if x not in answers
+        and (answers or isinstance(x, str) or all(x in own for own in typed.missing))
+    ] or typed.spec.missing
     return dataclasses.replace(typed.spec, **changes)

@@ -58,7 +58,7 @@ def test_a_spreadsheet_runs_no_text_of_a_codebook(tmp_path):
 
 
 def test_an_edited_codebook_holds_for_the_fit_and_for_new_rows(tmp_path):
-    frame = worded(SWEDISH).assign(zone=[1, 2, 3, 4] * 50, age=[*range(20, 69), 0] * 4, id=0)
+    frame = worded(SWEDISH).assign(zone=[1, 2, 3, 4] * 50, age=[*range(20, 69), 0] * 4)
     frame.loc[:5, "a1"] = "vet ej"
     book = pcc.codebook(frame)
     book.loc[:"b4", ["type", "levels", "missing"]] = ["ordinal", " | ".join(SWEDISH), "vet ej"]

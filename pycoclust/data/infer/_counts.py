@@ -126,7 +126,10 @@ def _is_poisson(columns: list[Column]) -> bool:
 
 def _are_counts(kind: list[Column]) -> bool:
     """Among many measurements of like size, such as pixels, a few come near zero too."""
-    if np.median([column.ends[1] for column in kind]) == 100:  # sliders or percentages
+    if np.quantile([column.ends[1] for column in kind], [0.5, 1]).tolist() == [
+        100,
+        100,
+    ]:  # sliders or percentages
         return False
     is_crowded = 10 * sum(map(_crowds_towards_zero, kind)) >= len(kind)
     return is_crowded or (len(kind) >= 3 and _is_poisson(kind))

@@ -91,7 +91,7 @@ def infer_families(
         found |= _discrete(family, members, "gaussian" in families.values())
     for j, column in filled.items():  # a constant such as `wave` is no answer on a scale
         if (
-            found[j][0] == "ordinal"
+            found[j][0] in ("ordinal", "poisson")
             and column.kind == "number"
             and is_stray_constant(column, names[j], len(filled))
         ):

@@ -1,5 +1,6 @@
 """Cells that hold no answer, where nothing declares them: "Don't know", 99, or a mistyped 55."""
 
+import re
 from collections import Counter
 
 import numpy as np
@@ -31,7 +32,7 @@ def non_answers(column: Column) -> Levels:
     """Such as "Don't know" or "-99", among answers that are numbers or that have an order."""
     if column.kind not in ("text", "category", "ordered") or len(column.labels) > 500:
         return ()
-    numbers = [x for x in column.labels if str(x).lstrip("-").isdigit()]
+    numbers = [x for x in column.labels if re.fullmatch(r"-?\d+", str(x))]
     is_numbered = any(float(str(x)) not in _CODES for x in numbers)
     codes = [
         x
@@ -70,19 +71,18 @@ def off_their_scale(columns: Columns) -> tuple[dict[int, Levels], dict[int, Leve
         for j in rated & off.keys():
             # Its scale is the commonest that holds its run, since an item may lack a level.
             top = next(top for top, _ in tops.most_common() if top >= runs[j].ends[1])
-            low = min(runs[k].ends[0] for k in rated if runs[k].ends[1] == top)
-            n_longer = sum(top < run.ends[1] <= 11 for run in runs.values())
-            highest = top + 1 if n_longer < tops[top] else 11
+            scale = [runs[k] for k in rated if runs[k].ends[1] == top]
             # Cut off at their first gap, counts may look like ratings too.
             is_near = any(top < x < 3 * top for values in off.values() for x in values)
-            if (
-                is_near
-                and low == 0
-                and against_counts([runs[k] for k in rated if runs[k].ends[1] == top]) < 15
-            ):
-                continue
-            if values := tuple(x for x in off[j] if not min(low, 0) <= x <= highest):
-                found[tops[top] < 3][j] = values
+            n_longer = sum(top < run.ends[1] < 3 * top for run in runs.values())
+            is_sure = not is_near or (
+                n_longer < len(scale)
+                and top <= 10
+                and (min(run.ends[0] for run in scale) < 0 or against_counts(scale) > 15)
+            )
+            low = min(0, *(run.ends[0] for run in scale))
+            if is_sure and (values := tuple(x for x in off[j] if not low <= x <= top + 1)):
+                found[len(scale) < 3][j] = values
     return found[0], found[1]
 
 

@@ -70,52 +70,27 @@ def _expected_lacking(
     return sum(cells(column, ends or levels) for column in group) * float(np.quantile(ratios, 0.1))
 
 
-def _is_small(group: list[Column]) -> bool:
-    return all(column.tally[1].sum() < _ANSWERS_TO_SHOW_EVERY_LEVEL for column in group)
-
-
-def _words_belong(levels: Levels, group: list[Column], scale: Levels) -> bool:
-    """The same words mean the same, unless these columns plainly offered fewer of them."""
-    if not scale_of(scale):
-        return _is_small(group) and len(levels) > 2 and 2 * len(levels) > len(scale)
-    places = [scale.index(level) for level in levels]
-    skipped = max(places) - min(places) + 1 - len(levels)
-    if len(levels) == 2:
-        return len(group) == 1 or not skipped
-    is_many = sum(column.tally[1].sum() for column in group) >= _ANSWERS_TO_SHOW_EVERY_LEVEL
-    return len(group) < 3 or skipped < (1 if is_many else 2)
-
-
 def _belongs(
     levels: Levels, group: list[Column], scale: Levels, hosts: list[Column], declared: bool
 ) -> bool:
     """Are these columns on the wider scale, or on a shorter scale of their own?"""
-    lacking = [level for level in scale if level not in levels]
-    if len(levels) < 2 or not lacking:
+    n_lacking, is_numeric = len(scale) - len(levels), group[0].kind == "number"
+    if len(levels) < 2 or not n_lacking or group[0].kind == "boolean":
+        return len(levels) < 2 or not n_lacking
+    if declared and (n_lacking == 1 or _is_worded(scale) or len(group) == 1 < len(levels) - 1):
         return True
-    if group[0].kind == "boolean":
-        return False
-    if declared and (len(lacking) == 1 or _is_worded(scale) or len(group) == 1 < len(levels) - 1):
-        return True
-    if _is_worded(scale) and _words_belong(levels, group, scale):
-        return True
-    is_numeric = group[0].kind == "number"
-    if (
-        is_numeric
-        and levels[0] not in (0, 1)
-        and levels[0] != scale[0]
-        and np.min(np.array(scale)) >= 0
-    ):
+    if is_numeric and levels[0] not in (0, 1, scale[0]) and np.min(np.array(scale)) >= 0:
         return True  # scales start at 0 or 1
-    batteries = {host.battery for host in hosts} - {None}
-    is_item = is_numeric and all(column.battery in batteries for column in group)
-    is_open = hosts[0].kind in ("number", "text")  # categories state their levels
-    if is_open and _expected_lacking(levels, group, scale, hosts) < (25 if is_item else 8):
+    if is_known := _is_worded(scale) and scale_of(scale):
+        first = scale.index(levels[0])
+        if len(group) == 1 or scale[first : first + len(levels)] == levels:
+            return True  # the same words mean the same, unless several columns skip some
+    if n_lacking == 1 and 2 * len(group) <= len(hosts) and (len(levels) > 2 or not is_numeric):
         return True
-    if is_numeric and len(levels) == 2:
-        return False
-    is_alone = len(group) == 1 and len(hosts) > 1
-    return len(lacking) == 1 and (is_alone or 3 * len(group) <= len(hosts))
+    is_item = all(column.battery in {host.battery for host in hosts} - {None} for column in group)
+    allowed = 25 * len(group) if not is_numeric and len(levels) > 2 else 25 if is_item else 8
+    is_open = is_known or hosts[0].kind in ("number", "text")  # categories state their levels
+    return bool(is_open) and _expected_lacking(levels, group, scale, hosts) < allowed
 
 
 def _union(scale: Levels, levels: Levels, ordered: bool, most_new: int) -> Levels | None:
@@ -138,7 +113,8 @@ def _joined(
     for levels, group in _widest_first(groups):
         for scale in joined if declared or _is_worded(levels) else ():
             union = _union(scale, levels, ordered, len(levels) if declared else 1)
-            if union and (declared or ordered or _is_small(group)):
+            is_small = all(column.tally[1].sum() < _ANSWERS_TO_SHOW_EVERY_LEVEL for column in group)
+            if union and (declared or ordered or is_small):
                 levels, group = union, joined.pop(scale) + group
                 break
         joined.setdefault(levels, []).extend(group)

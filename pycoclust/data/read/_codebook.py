@@ -144,6 +144,7 @@ def _entry(name: str, cells: Mapping[str, object]) -> Entry:
     if len(set(levels)) < len(levels):
         raise wrong(f"lists a level twice: {listed(levels)}. List each once.")
     levels = tuple(level for level in levels if str(level) not in map(str, missing))
+    family = family or ("ordinal" if len(levels) > 2 else "binary" if levels else "")
     if family == "binary" and len(levels) not in (0, 2):
         raise wrong(f"is binary, but has {len(levels)} levels. Make it nominal or ordinal.")
     if modelled and yes_or_no(modelled) is None:

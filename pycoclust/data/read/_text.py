@@ -22,18 +22,8 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_CODE_PAGES = [
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "cp932",
-    "gb18030",
-    "cp950",
-    "cp949",
-    "mac_roman",
-]
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254"]
+_CODE_PAGES += ["cp932", "gb18030", "cp950", "cp949", "mac_roman"]
 # In order of preference: a comma may be a decimal mark, and a space part of an answer.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 

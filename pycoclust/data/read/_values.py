@@ -17,22 +17,8 @@ from pycoclust.data.read._languages import Language
 from pycoclust.data.read._text import Findings
 from pycoclust.data.read._wording import is_non_answer
 
-MISSING = [
-    "",
-    "NA",
-    "N/A",
-    "n.a.",
-    "NaN",
-    "<NA>",
-    "NULL",
-    "?",
-    ".",
-    "#N/A",
-    "#NA",
-    "#NULL!",
-    "#DIV/0!",
-    "#VALUE!",
-]
+MISSING = ["", "NA", "N/A", "n.a.", "NaN", "<NA>", "NULL", "?", "."]
+MISSING += ["#N/A", "#NA", "#NULL!", "#DIV/0!", "#VALUE!"]  # a spreadsheet's errors
 DASHES = {"-", "--", "---", "\u2013", "\u2014"}  # missing among numbers, but an answer among words
 _UNTIDY = ("  ", " |", "| ", "|'")  # in a line whose fields stand between bars
 CURRENCY = (

@@ -1,12 +1,12 @@
 """Which columns are modelled, and which of their cells hold answers."""
 
-from collections.abc import Collection, Hashable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Hashable, Iterator, Sequence
 
 from pycoclust._errors import InputError, listed, shown
 from pycoclust.cells._columns import Column, Levels
 from pycoclust.data._derived import joined_name, with_joined
 from pycoclust.data._warnings import Gravity, Note, missing_option, note
+from pycoclust.data.formula._selectors import Untyped, named_outright
 from pycoclust.data.infer._left_out import (
     IDENTIFIERS,
     NAMES,
@@ -18,29 +18,30 @@ from pycoclust.data.infer._missing_codes import non_answers, off_their_scale
 from pycoclust.data.screen._columns import Repeat, repeats
 from pycoclust.data.screen._notes import CORRELATIONS, repeat_notes
 from pycoclust.data.screen._rows import is_correlation_matrix
-from pycoclust.data.sources._sources import FrameSource
+from pycoclust.data.sources._sources import FrameSource, Source
 from pycoclust.families._column_set import ColumnSet
 
 _LEFT_OUT = ("copy", "recoding", "list", "sum", "mean")  # the other kinds only get a warning
 _MOST_WRITTEN_COLUMNS = 200  # more, all typed by a formula, are a matrix and no export
 
 
-@dataclass
 class Screening:
-    """Making one settles `inferred` and `missing`, and may add joined dummies to `source`."""
+    """Settles `inferred` and `missing`, and may add joined dummies to `source`."""
 
-    source: FrameSource
-    declared: Mapping[int, ColumnSet]  # the columns whose family a formula gives
-    inferred: list[int]  # the others
-    named: Collection[int]  # those of them that it names one by one
-    missing: dict[int, Levels] = field(default_factory=dict)
-    notes: list[Note] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        self._check_is_not_correlations()
-        self._find_missing()
-        self._leave_out_by_kind()
-        self._deal_with_repeats()
+    def __init__(self, source: Source, members: Sequence[tuple[ColumnSet, list[int]]]) -> None:
+        """`members` are a formula's sets, each with its columns."""
+        self.source, self.notes = source, list[Note]()
+        self.declared = {j: s for s, own in members if not isinstance(s, Untyped) for j in own}
+        self.inferred = [j for _, own in members for j in own if j not in self.declared]
+        self.missing = {j: spec.missing for j, spec in self.declared.items() if spec.missing}
+        if isinstance(source, FrameSource):
+            self.named = {j for s, _ in members for j in named_outright(s, list(source.columns))}
+            self._check_is_not_correlations()
+            self._find_missing()
+            self._leave_out_by_kind()
+            self._deal_with_repeats(source)
+        elif self.inferred and (reason := unusable(source._column(0))):
+            self.inferred, self.notes = [], [Note(Gravity.DONE, f"The cells hold {reason}.")]
 
     def _is_open(self, j: int) -> bool:
         """Whether it is for inference to leave the column out."""
@@ -66,13 +67,12 @@ class Screening:
 
     def _find_missing(self) -> None:
         entries = {j: self.source.entry(j) for j in [*self.declared, *self.inferred]}
-        self.missing = {j: entry.missing for j, entry in entries.items() if entry.missing}
+        self.missing |= {
+            j: (*e.missing, *self.missing.get(j, ())) for j, e in entries.items() if e.missing
+        }
         self._drop(
             {j for j in self.inferred if entries[j].modelled is False and j not in self.named}
         )
-        self.missing |= {
-            j: (*entries[j].missing, *s.missing) for j, s in self.declared.items() if s.missing
-        }
         columns = {
             j: c
             for j, c in self._answers().items()
@@ -119,33 +119,34 @@ class Screening:
         self._drop(reasons)
         self.notes += _left_out_note(self.source, reasons)
 
-    def _can_deal_with(self, repeat: Repeat) -> bool:
+    def _can_deal_with(self, repeat: Repeat, source: FrameSource) -> bool:
         """An array's columns are known by their places, so none is taken away."""
-        if self.source.is_array or not all(map(self._is_open, repeat.columns)):
+        if source.is_array or not all(map(self._is_open, repeat.columns)):
             return False
-        return self.source.is_whole if repeat.kind == "dummies" else repeat.kind in _LEFT_OUT
+        return source.is_whole if repeat.kind == "dummies" else repeat.kind in _LEFT_OUT
 
     def _join(self, positions: Collection[int]) -> None:
+        assert isinstance(self.source, FrameSource)
         dummies = list(self.source.columns[list(positions)])
         self.source = with_joined(self.source, name := joined_name(self.source, dummies), dummies)
         position = self.source.columns.get_loc(name)
         self._drop({*positions, position})
         self.inferred.append(position)
 
-    def _deal_with_repeats(self) -> None:
+    def _deal_with_repeats(self, source: FrameSource) -> None:
         for dummies in _listed_dummies(self.source, self.inferred):
             self._join(dummies)
         columns = {j: c for j, c in self._answers().items() if c.measure != "dummies"}
         is_matrix = not self.inferred and len(columns) > _MOST_WRITTEN_COLUMNS
         found = [] if is_matrix else repeats(columns)
-        dealt_with = [x for x in found if self._can_deal_with(x)]
+        dealt_with = [x for x in found if self._can_deal_with(x, source)]
         self.notes += repeat_notes(self.source, [x for x in found if x not in dealt_with], False)
         self.notes += repeat_notes(self.source, dealt_with, True)
         for repeat in dealt_with:
             (self._join if repeat.kind == "dummies" else self._drop)(repeat.columns)
 
 
-def _listed_dummies(source: FrameSource, positions: list[int]) -> list[list[int]]:
+def _listed_dummies(source: Source, positions: list[int]) -> list[list[int]]:
     """In a codebook, dummies have their own names as their levels."""
     groups: dict[Levels, list[int]] = {}
     for j in positions:
@@ -159,7 +160,7 @@ def _listed_dummies(source: FrameSource, positions: list[int]) -> list[list[int]
     return [group for group in groups.values() if len(group) > 1]
 
 
-def _left_out_note(source: FrameSource, reasons: dict[int, str]) -> Iterator[Note]:
+def _left_out_note(source: Source, reasons: dict[int, str]) -> Iterator[Note]:
     groups: dict[str, list[Hashable]] = {}
     remedy = "To model such a column, say so in the codebook or name it in a formula."
     for j, reason in reasons.items():
