@@ -58,7 +58,7 @@ def encode(
     if levels is not None:
         refuse(
             x < 0,
-            "which is not among its levels{}. Correct it, fit with it in levels=, "
+            "which is not among its levels{}. Correct it, fit with it in levels= or the codebook, "
             "or if it means no answer read the file with missing=.",
         )
         if cells.absent < 0:

@@ -36,15 +36,18 @@ def n_heading_rows(source: Source) -> int:
 
 
 def is_correlation_matrix(columns: Sequence[Column]) -> bool:
-    """Or one of covariances. A triangle may be empty, and so may the diagonal."""
+    """Or one of covariances. A few more rows or columns may hold means and the like."""
     numbers = [c.values for c in columns if c.kind == "number" and not c.zeros]
-    if (
-        len(numbers) < 3
-        or len(numbers[0]) != len(numbers)
-        or not np.isfinite(np.nan_to_num(numbers, posinf=np.nan)).all()
-    ):
+    if len(numbers) < 3 or abs(len(numbers[0]) - len(numbers)) > 3:
         return False
-    matrix = np.array(numbers)
+    cells = np.array(numbers)
+    size = min(cells.shape)
+    return size > 2 and any(map(_are_correlations, (cells[:size, :size], cells[-size:, :size])))
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _are_correlations(matrix: Array) -> bool:
+    """A triangle may be empty, and so may the diagonal."""
     above, below = (x[np.triu_indices(len(matrix), 1)] for x in (matrix, matrix.T))
     is_triangle = not np.nan_to_num(above).any() or not np.nan_to_num(below).any()
     spreads = np.sqrt(abs(np.nan_to_num(np.diag(matrix), nan=1)))

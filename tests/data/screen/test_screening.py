@@ -98,6 +98,8 @@ def test_a_matrix_of_correlations_is_refused(kept):
     matrix = two_scales().corr().round(2).where(kept > 0)
     with pytest.raises(pcc.InputError, match="correlations"):
         pcc.coclust(matrix)
+    with pytest.raises(pcc.InputError, match="correlations"):
+        pcc.coclust(two_scales().agg(["mean", "std"]).T.join(matrix))
     assert reading(matrix, "gaussian(.)").says("correlations")
 
 
