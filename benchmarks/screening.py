@@ -4,6 +4,7 @@ python benchmarks/screening.py [number of surveys of each kind] [seed]
 """
 
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -80,6 +81,16 @@ def straight_liners(rng):
     return any("same answer" in note for note in read(answers, None)[2]), False
 
 
+def offered_order(rng):
+    """Whether invented words get their exact order, with a third of the items reversed."""
+    answers, _ = survey(rng)
+    top = int(answers.max().max())
+    words = rng.permutation(["ki", "lo", "mi", "nu", "pe", "ro", "su"])[:top].tolist()
+    answers.iloc[:, ::3] = top + 1 - answers.iloc[:, ::3]
+    notes = " ".join(read(answers.map(dict(enumerate(words, 1)).get), None)[2])
+    return f"levels={words}" in notes or f"levels={words[::-1]}" in notes, False
+
+
 def block_tables(n_tables, seed):
     """Columns of one block agree in most rows, and must not pass for copies."""
     n_alarms = 0
@@ -95,11 +106,10 @@ def block_tables(n_tables, seed):
 
 
 def main(n_surveys=100, seed=0):
-    for kind in [*KINDS, "straight-liners"]:
-        streams = (np.random.default_rng([seed, k]) for k in range(n_surveys))
-        outcomes = [
-            planted(kind, rng) if kind in KINDS else straight_liners(rng) for rng in streams
-        ]
+    trials = {kind: partial(planted, kind) for kind in KINDS}
+    trials |= {"straight-liners": straight_liners, "order of unknown words": offered_order}
+    for kind, trial in trials.items():
+        outcomes = [trial(np.random.default_rng([seed, k])) for k in range(n_surveys)]
         n_found, n_lost = np.sum(outcomes, axis=0)
         print(f"{kind}: found in {n_found} of {n_surveys}; an item is lost in {n_lost}")
     block_tables(4 * n_surveys, seed)

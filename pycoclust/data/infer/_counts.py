@@ -85,7 +85,7 @@ def ratings(peers: Columns) -> set[int]:
     for (top, _), is_member, is_near in zip(scales, members, nearby, strict=True):
         evidence = against_counts([peers[j] for j in positions[is_member]])
         # Among counts some columns stop early by chance, in step with those that go further.
-        needed = 3 + top / 2 + 3 * np.sum(is_near & ~is_rating & (tops > top))
+        needed = 2.5 + top / 2 + 3 * np.sum(is_near & ~is_rating & (tops > top))
         is_common = 3 * is_member.sum() >= np.sum(is_near & ~is_rating)
         is_rating |= is_member & (evidence > (needed if is_common else 10 * is_member.sum()))
     is_battery = any(column.battery for column in peers.values())

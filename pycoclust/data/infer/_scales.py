@@ -66,7 +66,8 @@ def _expected_lacking(
     def cells(column: Column, chosen: Sequence[Hashable]) -> int:
         return sum(column.level_counts.get(level, 0) for level in chosen)
 
-    ratios = [cells(host, lacking) / max(cells(host, ends or levels), 1) for host in hosts]
+    # A host was chosen for having those levels, so its first such answer tells nothing.
+    ratios = [(cells(host, lacking) - 1) / max(cells(host, ends or levels), 1) for host in hosts]
     return sum(cells(column, ends or levels) for column in group) * float(np.quantile(ratios, 0.1))
 
 
