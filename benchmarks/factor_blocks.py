@@ -58,22 +58,6 @@ def imputation(setting):
     report("Mean", slashed(np.mean(lines, axis=0)))
 
 
-def classes(setting):
-    report("Row ARI", "given: ours / k-means / mixture / coclust; free: ours / mixture / coclust")
-    lines = []
-    for name, table, peers in _tables(setting, "classes"):
-        known = table.pop("class")
-        given = _fit(setting, table, n_row_clusters=known.nunique())[0]
-        free, seconds = _fit(setting, table)
-        line = [ari(given.row_labels, known), peers.kmeans_given, peers.mixture_given]
-        line += [peers.coclust_given, ari(free.row_labels, known), peers.mixture_free]
-        lines.append([*line, peers.coclust_free])
-        figures = f"{slashed(lines[-1][:4], 2)}; {slashed(lines[-1][4:], 2)}"
-        report(f"{name}, {known.nunique()} classes", f"{figures}; {_outcome(free, seconds)}")
-    means = np.nanmean(lines, axis=0)
-    report("Mean", f"{slashed(means[:4])}; {slashed(means[4:])}")
-
-
 def planted(setting):
     """800 x 48, with four types in every cluster, random signs and 10% of the cells missing."""
     lines = []
@@ -168,6 +152,54 @@ def coverage(setting):
     )
 
 
+def overlapping_shares(setting):
+    """A mixture of 70% and 30% on one score, in 600 rows of four columns."""
+    report("The upper share", "bootstrap error / real spread / coverage of 95% intervals")
+    for separation in (2, 2.5, 3):
+        lines = []
+        for seed in setting.seeds(50):
+            rng = np.random.default_rng(seed)
+            table = rng.normal(separation * (rng.random((600, 1)) < 0.3)) + rng.normal(
+                0, 0.8, (600, 4)
+            )
+            fit = _fit(setting, table, n_row_clusters=2, n_column_clusters=1, covariance="shared")[
+                0
+            ]
+            shares = fit.conf_int(of="row_proportions", n_resamples=50, random_state=seed)
+            upper = shares.iloc[fit.score_means[0].idxmax()]
+            lines.append([upper.estimate, upper.std_error, upper.lower <= 0.3 <= upper.upper])
+        estimates, errors, covers = np.transpose(lines)
+        report(
+            f"Separation {separation}",
+            slashed([errors.mean(), estimates.std(ddof=1), covers.mean()]),
+        )
+
+
+def rare_items(setting):
+    """Six items that 0.5% of 50,000 rows endorse, with loadings of 0.8."""
+    loadings = []
+    for seed in setting.seeds(10):
+        rng = np.random.default_rng(seed)
+        answers = 0.8 * rng.normal(size=(50_000, 1)) + 0.6 * rng.normal(size=(50_000, 6)) > 2.576
+        loadings += list(
+            _fit(setting, answers * 1, n_row_clusters=1, n_column_clusters=1)[0].loadings.loading
+        )
+    errors = np.abs(np.subtract(loadings, 0.8))
+    report(
+        "Rare items: mean loading / share within 0.03 / largest error",
+        slashed([np.mean(loadings), np.mean(errors < 0.03), errors.max()]),
+    )
+
+
+def wide_counts(setting):
+    for p in (50, 52, 75, 100):
+        found = []
+        for seed in setting.seeds(5):
+            truth = pcc.simulate.factor_blocks(400, p, families="poisson", random_state=seed)
+            found.append(_fit(setting, truth.data)[0].n_column_clusters)
+        report(f"Column clusters of {p} counts, for 4", slashed(found, 0))
+
+
 def speed(setting):
     """Smallest first, since the peak of memory is that of the whole process."""
     for n, p in ((10_000, 200), (1000, 200), (1000, 2000), (100_000, 200)):
@@ -189,4 +221,18 @@ def speed(setting):
 
 
 if __name__ == "__main__":
-    main(__doc__, [scales, imputation, classes, planted, no_groups, untidy, coverage, speed])
+    main(
+        __doc__,
+        [
+            scales,
+            imputation,
+            planted,
+            no_groups,
+            untidy,
+            coverage,
+            overlapping_shares,
+            rare_items,
+            wide_counts,
+            speed,
+        ],
+    )

@@ -35,6 +35,14 @@ class Rows:
         """BIC's."""
         return n_parameters * float(np.log(self.size)) / 2
 
+    def sized_by(self, laws: Sequence[Law], sets: Sequence[int]) -> Self:
+        """With the sizes that their laws give to the rows of these sets."""
+        sizes = [
+            laws[d].row_sizes(self.cells[d]) if d in sets else old
+            for d, old in enumerate(self.sizes)
+        ]
+        return replace(self, sizes=tuple(sizes))
+
     def take(self, chosen: Array) -> Self:
         return type(self)(
             tuple(cells.rows(chosen) for cells in self.cells),
@@ -51,8 +59,13 @@ class FactorModel:
     mixture: ScoreMixture
 
     @property
-    def n_row_clusters(self) -> int:
+    def n_components(self) -> int:
         return self.mixture.means.shape[0]
+
+    @property
+    def score_strengths(self) -> Array:
+        """The root of each score's sum of squared loadings: how far it moves a row's cells."""
+        return np.sqrt(np.bincount(self.column_labels, self.loadings**2))
 
     @property
     def n_column_clusters(self) -> int:
@@ -69,6 +82,14 @@ class FactorModel:
     @property
     def n_parameters(self) -> int:
         return self.mixture.n_parameters + sum(law.n_parameters for law in self.laws)
+
+    def as_vector(self) -> Array:
+        return np.concatenate([*(law.as_vector() for law in self.laws), self.mixture.as_vector()])
+
+    def with_vector(self, vector: Array) -> Self:
+        *of_laws, rest = np.split(vector, np.cumsum([law.as_vector().size for law in self.laws]))
+        laws = tuple(law.with_vector(part) for law, part in zip(self.laws, of_laws, strict=True))
+        return replace(self, laws=laws, mixture=self.mixture.with_vector(rest))
 
     def rescaled(self, centres: Array, spreads: Array) -> Self:
         """The same model in terms of (u - centres) / spreads."""
@@ -94,9 +115,9 @@ class FactorModel:
         votes = np.clip(loadings / 0.1, -1, 1) + loadings / (1 + len(loadings))
         return np.where(np.bincount(self.column_labels, votes) < 0, -1.0, 1.0)
 
-    def reordered(self, row_clusters: Array, column_clusters: Array) -> Self:
-        """With these row clusters, and the column clusters in this order."""
-        mixture = self.mixture.some_clusters(row_clusters)
+    def reordered(self, components: Array, column_clusters: Array) -> Self:
+        """With these components, and the column clusters in this order."""
+        mixture = self.mixture.some_clusters(components)
         covariances = mixture.covariances[:, column_clusters][:, :, column_clusters]
         return replace(
             self,
@@ -122,6 +143,24 @@ class Criteria:
         )
         penalty = rows.penalty(model.n_parameters) + (len(sizes) - 1) * np.log(sizes.sum()) / 2
         return cls(loglik, float(loglik + of_labels), float(loglik + of_labels - penalty))
+
+    @classmethod
+    def with_outliers(
+        cls, model: FactorModel, loglik: float, probabilities: Array, rows: Rows, weights: Array
+    ) -> Self:
+        """The rows that have lost their `weights` are taken as known members of a noise component.
+
+        So the criteria are those of the whole table, and any two fits of it can be compared.
+        """
+        kept = cls.of(model, loglik, probabilities, rows)
+        if not len(outliers := np.flatnonzero(weights > rows.weights)):
+            return kept
+        strays, counts = rows.take(outliers), np.array([rows.size, weights[outliers].sum()])
+        added = float(counts @ np.log(counts / counts.sum()))
+        for law, cells, sizes in zip(model.laws, strays.cells, strays.sizes, strict=True):
+            i, j, x = cells.densified().entries()
+            added += float(weights[outliers][i] @ law.log_stray(x, j, sizes[i]))
+        return cls(loglik + added, kept.complete_loglik + added, kept.icl + added - rows.penalty(1))
 
 
 def by_set(values: Array, laws: Sequence[Law]) -> list[Array]:

@@ -11,7 +11,6 @@ import numpy as np
 
 from pycoclust._typing import Array
 from pycoclust.core._labels import one_hot, softmax
-from pycoclust.models.factor_blocks.em._em import Estimate
 from pycoclust.models.factor_blocks.em._mixture import (
     SMALLEST_VARIANCE,
     Covariance,
@@ -19,6 +18,7 @@ from pycoclust.models.factor_blocks.em._mixture import (
     shrunk,
 )
 from pycoclust.models.factor_blocks.em._model import UNKNOWN, Rows
+from pycoclust.models.factor_blocks.search._modes import Measured
 from pycoclust.models.factor_blocks.search._row_count import Merit
 
 # Real EM cannot leave a variance of zero, so it starts with this share of the noise's variance.
@@ -37,13 +37,8 @@ class RoughFit:
 
 
 class RoughMixture:
-    def __init__(self, rows: Rows, single: Estimate) -> None:
-        """`single` is the fit without row clusters, whose posterior means the points give back."""
-        self._rows = rows
-        precisions = np.maximum(single.score_sums.precisions[0] / single.score_sums.counts, 1e-3)
-        prior = np.linalg.inv(single.model.mixture.covariances[0])
-        self._units = np.sqrt(precisions)
-        self._points = (single.scores @ (prior + np.diag(precisions)) / self._units).T.copy()
+    def __init__(self, rows: Rows, measured: Measured) -> None:
+        self._rows, self._units, self._points = rows, measured.units, measured.points.T.copy()
 
     def _m_step(
         self, probabilities: Array, covariance: Covariance
