@@ -78,7 +78,11 @@ def skew_notes(table: Table, cells: list[Cells], weights: Array) -> list[str]:
     notes = []
     for typed, set_cells in zip(table.sets, cells, strict=True):
         is_skewed = skews(typed.spec, set_cells, weights) > _SKEW_TO_WARN
-        if len(names := table.source.columns[list(typed.positions)][is_skewed]):
+        if len(
+            names := table.source.shown_names(
+                table.source.columns[list(typed.positions)][is_skewed]
+            )
+        ):
             notes.append(
                 f"Set {typed.name!r} has heavy skew in {listed(names, 4)}, which weakens loadings. "
                 "Give the set transform='power'."
