@@ -138,7 +138,7 @@ class FittedFactors(RowClusteredFit):
 
     def censored_columns(self) -> dict[str, tuple[float, float]]:
         laws = zip(
-            self.factors.laws, by_set(self.shown_columns.to_numpy(), self.factors.laws), strict=True
+            self.factors.laws, by_set(self.columns.to_numpy(), self.factors.laws), strict=True
         )
         return {
             str(names[j]): (law.floors[j], law.ceilings[j])
