@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pycoclust._dialect import spelled
 from pycoclust._errors import InputError, counted, listed, shown
 from pycoclust.cells._cells import Cells, dense_cells
 from pycoclust.cells._columns import Levels
@@ -58,7 +59,7 @@ def encode(
     if levels is not None:
         refuse(
             x < 0,
-            "which is not among its levels{}. Correct it, fit with it in levels=, "
+            "which is not among its levels{}. Correct it, fit with it in levels= or the codebook, "
             "or if it means no answer read the file with missing=.",
         )
         if cells.absent < 0:
@@ -66,7 +67,7 @@ def encode(
         return cells
     refuse(
         (x > LARGEST_VALUE) | (x < -LARGEST_VALUE),
-        "which is too large to model. Use NaN for a missing cell.",
+        f"which is too large to model. Use {spelled('NaN')} for a missing cell.",
     )
     if invalid := spec._invalid_cells(x):
         refuse(*invalid)

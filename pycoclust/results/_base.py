@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._arguments import Seed, flag, one_of, seed_from, whole
+from pycoclust._dialect import spelled
 from pycoclust._document import Summary
 from pycoclust._errors import InputError
 from pycoclust._files import replacing
@@ -101,7 +102,9 @@ class Result:
     def codebook(self) -> pd.DataFrame:
         """How each column of a frame was modelled, and why, ready to edit and pass back."""
         if not isinstance(self._fitted.table.source, FrameSource):
-            raise AttributeError("Only a fit of a DataFrame or an array has a codebook.")
+            raise AttributeError(
+                f"Only a fit of a {spelled('DataFrame')} or an array has a codebook."
+            )
         return codebook_of(self._fitted.table)
 
     @property

@@ -85,7 +85,7 @@ def ratings(peers: Columns) -> set[int]:
     for (top, _), is_member, is_near in zip(scales, members, nearby, strict=True):
         evidence = against_counts([peers[j] for j in positions[is_member]])
         # Among counts some columns stop early by chance, in step with those that go further.
-        needed = 3 + top / 2 + 3 * np.sum(is_near & ~is_rating & (tops > top))
+        needed = 2.5 + top / 2 + 3 * np.sum(is_near & ~is_rating & (tops > top))
         is_common = 3 * is_member.sum() >= np.sum(is_near & ~is_rating)
         is_rating |= is_member & (evidence > (needed if is_common else 10 * is_member.sum()))
     is_battery = any(column.battery for column in peers.values())
@@ -126,7 +126,10 @@ def _is_poisson(columns: list[Column]) -> bool:
 
 def _are_counts(kind: list[Column]) -> bool:
     """Among many measurements of like size, such as pixels, a few come near zero too."""
-    if np.median([column.ends[1] for column in kind]) == 100:  # sliders or percentages
+    if np.quantile([column.ends[1] for column in kind], [0.5, 1]).tolist() == [
+        100,
+        100,
+    ]:  # sliders or percentages
         return False
     is_crowded = 10 * sum(map(_crowds_towards_zero, kind)) >= len(kind)
     return is_crowded or (len(kind) >= 3 and _is_poisson(kind))
