@@ -235,3 +235,12 @@ def test_free_loadings_do_not_make_groups_of_noise():
             40, 40, loadings=(0, 0), families="gaussian", random_state=seed
         )
         assert fitted(noise.data).has_groups is False
+
+
+def test_two_odd_rows_do_not_use_up_a_given_cluster():
+    rng = np.random.default_rng(0)
+    scores, labels = around([[0, 0], [4.5, 0]], [150, 150], rng)
+    scores[:2, 1] = 15
+    options = {"n_column_clusters": 2, "covariance": "shared", "keep_outliers": True}
+    fit = fitted(items(scores, rng), formula="gaussian(.)", n_row_clusters=2, **options)
+    assert agreement(fit, labels) > 0.8

@@ -1,4 +1,4 @@
 """The search of factor blocks: the partition of the columns, and both numbers of clusters.
 
-Start at `_algorithm.py`, which reads top to bottom as the fit. The EM steps are in `factors/`.
+Start at `_algorithm.py`, which reads top to bottom as the fit. The EM steps are in `../em/`.
 """

@@ -1,8 +1,8 @@
 """Plain latent classes, in which the columns are independent and no score varies.
 
 On a small table of categories they can need far fewer parameters than scores do. This quick EM only
-says whether they are worth a real fit, and gives it a start. It takes a column that has no levels
-of its own by its normal scores, with one variance for all classes.
+says whether they are worth a real fit, and gives it a start. It takes a measurement or a
+count by its normal scores, with one variance for all classes.
 """
 
 from collections.abc import Sequence
@@ -38,7 +38,7 @@ class LatentClasses:
             [np.zeros((n, 0))],
         )
         for law, cells, sizes in zip(laws, rows.cells, rows.sizes, strict=True):
-            if isinstance(law, LevelLaw) and law.n_slopes >= law.n_levels - 1:
+            if isinstance(law, LevelLaw):
                 for level in range(law.n_levels):
                     levels.append(cells.apply(lambda x, _, level=level: x == level).dense())  # type: ignore[misc]
                 owners.append(sparse.hstack([sparse.eye_array(cells.shape[1])] * law.n_levels))

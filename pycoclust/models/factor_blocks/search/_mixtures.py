@@ -136,14 +136,19 @@ class MixtureSearch:
         )
         if classes.gain < to_beat - self._independent_bic():
             return best
-        partitions = [each.partition for each in scales.found]
-        if request.column_numbers is None and (request.known_columns == UNKNOWN).all():
-            partitions = [*partitions[: 2 * classes.n_classes - 3], scales.columns.all_apart()]
-        trials = []
-        for partition in partitions:
+
+        def trial(partition: Partition) -> Mixture:
             search, completed = scales.row_search(rows, partition)
             fit = search.from_labels(classes.labels, classes.n_classes, "none")
-            trials.append(replace(best, search=search, partition=completed, fit=fit))
+            return replace(best, search=search, partition=completed, fit=fit)
+
+        trials: list[Mixture] = []
+        for candidate in scales.found:
+            trials.append(trial(candidate.partition))
+            if len(trials) > 1 and trials[-1].bic < trials[-2].bic:
+                break
+        if request.column_numbers is None and (request.known_columns == UNKNOWN).all():
+            trials.append(trial(scales.columns.all_apart()))
         self._tried += trials
         chosen = max(trials, key=lambda each: each.bic)
         return chosen if chosen.bic > to_beat and chosen.has_groups else best
