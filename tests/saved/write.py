@@ -29,6 +29,11 @@ truth, counts, short = (
 fits = {name: model(truth.data, truth.formula, **short) for name, model in MODELS.items()}
 fits |= {
     "factor_cut": fits["factor_blocks"].cut(1, 1),
+    "segments": fits["factor_blocks"].segments(2),
+    "censored_with_outlier": pcc.factor_blocks(
+        counts.mul(np.where(np.arange(20), 1.0, 1000), axis=0), "gaussian(., floor=0)", **short
+    ),
+    "frequencies": fit_3_by_2(counts, row_weights=1 + np.arange(20), frequency_weights=True, **short),
     "parameter_wise": pcc.parameter_wise(planted("gaussian", 20, 8).data, **short),
     "known_labels": fit_3_by_2(counts, row_labels={0: "a", 1: "b"}, algorithm="vem"),
     "sparse": fit_3_by_2(sparse.csr_array(counts.to_numpy()), **short),
