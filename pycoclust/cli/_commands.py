@@ -71,6 +71,14 @@ def _named_csv(table: pd.DataFrame | pd.Series) -> bytes:
     )
 
 
+def _text_of(fit: Clustered, method: str) -> str:
+    """A text that this fit cannot give is no reason to lose the fit."""
+    try:
+        return getattr(fit, method)()
+    except InputError as error:
+        return f"# {error}\n"
+
+
 def _bytes_writer(content: bytes) -> Callable[[Path], object]:
     return lambda path: path.write_bytes(content)
 
@@ -97,7 +105,7 @@ def fit(arguments: Namespace) -> None:
         else whole(arguments.segments, "--segments", least=2)
     )
     n_resamples = whole(arguments.enumeration or 0, "--enumeration", least=0)
-    files += ["fit.pcc", "report.html"]
+    files += [*(f"{name}.txt" for name in kind._text_methods), "fit.pcc", "report.html"]
     if arguments.cut is not None and not hasattr(kind, "cut"):
         raise InputError("--cut needs one row partition. In Python, cut each of fit.views.")
     level = None if arguments.cut in (None, SUGGESTED) else whole(arguments.cut, "--cut")
@@ -124,6 +132,7 @@ def fit(arguments: Namespace) -> None:
     if arguments.enumeration is not None:
         seed = result.settings["random_state"]
         tables.append(_named_csv(result.enumeration(n_resamples=n_resamples, random_state=seed)))
+    tables += [_text_of(result, name).encode() for name in kind._text_methods]
     writers = [*map(_bytes_writer, tables), result.save, result.report]
     write_all(folder, dict(zip(files, writers, strict=True)))
     if not arguments.quiet:

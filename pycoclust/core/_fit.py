@@ -150,7 +150,7 @@ class Fit(ABC):
 
     def check(self) -> None:
         """Raise if the parts do not agree. An altered file must fail at once, and not later."""
-        self.sections(False)
+        self.overview()
 
 
 class IclTerms(NamedTuple):

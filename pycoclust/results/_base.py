@@ -60,6 +60,7 @@ class Result:
     _r_cluster_matrices: ClassVar[tuple[str, ...]] = ()  # likewise, with a row for each cluster
     # The fields that the command line writes, each to a file of its name.
     _csv_fields: ClassVar[tuple[str, ...]] = ("params",)
+    _text_methods: ClassVar[tuple[str, ...]] = ()  # and those whose text it writes to a file
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()

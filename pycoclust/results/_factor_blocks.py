@@ -6,16 +6,25 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from pycoclust._arguments import Clusters, Jobs, Seed, cluster_choices, one_of, whole
+from pycoclust._arguments import (
+    Clusters,
+    Jobs,
+    Seed,
+    cluster_choices,
+    flag,
+    one_of,
+    seed_from,
+    whole,
+)
 from pycoclust.core._prediction import asked_rows
 from pycoclust.core._predictive import RowEffects
 from pycoclust.core._workers import Workers
 from pycoclust.data.sources._as_source import Data
-from pycoclust.models.factor_blocks import _frames
+from pycoclust.models.factor_blocks import _frames, _lavaan, _other_scales, _scale_frames
 from pycoclust.models.factor_blocks._enumeration import enumeration
 from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.models.factor_blocks._interface import FactorBlocksFit
-from pycoclust.models.factor_blocks._prediction import scored
+from pycoclust.models.factor_blocks._prediction import rows_in, scored
 from pycoclust.models.factor_blocks._segments import USUAL_NUMBERS, segmented
 from pycoclust.models.factor_blocks._separation import has_groups, separation
 from pycoclust.models.factor_blocks._tree import FactorTrees
@@ -55,8 +64,22 @@ class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
     __slots__ = ()
     _fitted: FittedFactors
     _presents = (FactorBlocksFit,)
-    _csv_fields = "params", "separation"
-    _r_matrices = (*Result._r_matrices, "scores", "predict_scores", "score_errors")
+    _csv_fields = (
+        "params",
+        "separation",
+        "fit_indices",
+        "item_statistics",
+        "scale_statistics",
+        "rivals",
+    )
+    _text_methods = ("lavaan_model",)
+    _r_matrices = (
+        *Result._r_matrices,
+        "scores",
+        "predict_scores",
+        "score_errors",
+        "residual_correlations",
+    )
     _r_cluster_matrices = "score_means", "correlations"
 
     def _row_fields(self, data: Data | None = None) -> pd.DataFrame:
@@ -64,6 +87,8 @@ class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
         by_name = {f"score_{h}": scores[h].to_numpy() for h in scores}
         if data is None:
             by_name["outlier"] = np.isin(np.arange(len(scores)), self._fitted.outliers)
+            if (intercepts := self.yea_saying) is not None:
+                by_name["yea_saying"] = intercepts.to_numpy()
         return super()._row_fields(data).assign(**by_name)
 
     def _column_fields(self) -> list[pd.Series]:
@@ -124,6 +149,87 @@ class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
     def reliability(self) -> pd.Series:
         """Each column cluster's omega, from its standardised loadings. NaN for a single column."""
         return _frames.reliability(self._fitted)
+
+    @property
+    def scale_statistics(self) -> pd.DataFrame:
+        """Each column cluster's `n_columns` that go with another, `omega` and Cronbach's `alpha`.
+
+        `determinacy` is the correlation of the rows' `scores` with their true ones.
+        """
+        return _scale_frames.scale_statistics(self._fitted)
+
+    @property
+    def item_statistics(self) -> pd.DataFrame:
+        """The usual item table, with one line for each column.
+
+        `cross_loading` is the largest loading that it would have on another score, that of
+        `cross_cluster`, if that one were freed. `item_rest` is its correlation with the sum of its
+        scale's other columns, and `omega_without` is the scale's omega without it. `heywood` marks
+        a column that is left with no noise.
+        """
+        return _scale_frames.item_statistics(self._fitted)
+
+    @property
+    def fit_indices(self) -> pd.Series:
+        """`chi2`, `df`, `p_value`, `cfi`, `tli`, `rmsea` and `srmr` of the scales, in `n_rows`.
+
+        They are those of `lavaan_model()`. The name of the Series is the estimator's: "ML" for
+        Gaussian columns, "FIML" if those have holes, and otherwise "WLSMV". Where they have no
+        meaning they are NaN, and the summary says why.
+        """
+        return _scale_frames.fit_indices(self._fitted.evidence)
+
+    @property
+    def residual_correlations(self) -> pd.DataFrame:
+        """The observed correlations less those that the scales imply, columns by columns."""
+        return _scale_frames.residual_correlations(self._fitted)
+
+    @property
+    def scale_counts(self) -> pd.Series:
+        """The number of scales that was chosen, beside those of other rules and of the `rivals`."""
+        return _scale_frames.scale_counts(self._fitted)
+
+    @property
+    def rivals(self) -> pd.DataFrame:
+        """Each column's cluster as chosen, and in the best broader and finer partitions."""
+        return _scale_frames.rivals(self._fitted)
+
+    @property
+    def yea_saying(self) -> pd.Series | None:
+        """Each row's own intercept, in a rating's standard deviations, or None if none is found."""
+        return _scale_frames.yea_saying(self._fitted)
+
+    def rival(
+        self, level: str, *, n_jobs: Jobs = None, progress: bool | None = None
+    ) -> "FactorBlocksResult":
+        """The fit with the ``"broader"`` or the ``"finer"`` of the `rivals` as its scales.
+
+        The columns are not searched again. The rows are examined on the new scores.
+        """
+        one_of(level, "level", _scale_frames.RIVALS)
+        fitted = self._fitted
+        workers = Workers(fitted.settings["random_state"], n_jobs, progress)
+        return FactorBlocksResult(_other_scales.rival(fitted, level, workers))
+
+    def held_out_fit(
+        self, data: Data | None = None, *, row_effects: RowEffects = None, random_state: Seed = None
+    ) -> pd.DataFrame:
+        """The `fit_indices` of scales in the rows that they were found in, and in other rows.
+
+        With `data`, this fit's scales are confirmed in those new rows. Without it, the scales are
+        found anew in a random half of the fitted rows, and confirmed in the other half.
+        """
+        fitted, rng = self._fitted, np.random.default_rng(seed_from(random_state))
+        new = None if data is None else rows_in(fitted, asked_rows(fitted, data, row_effects))
+        return _other_scales.held_out_fit(fitted, new, rng)
+
+    def lavaan_model(self, *, yea_saying: bool = False) -> str:
+        """The scales as a model for `cfa` of R's lavaan, with the rows' intercept if asked.
+
+        Columns are named as R's `data.frame` and `read.csv` name them, and ordinal ones are marked
+        as ordered.
+        """
+        return _lavaan.lavaan_model(self._fitted, flag(yea_saying, "yea_saying"))
 
     @property
     def loglik(self) -> float:

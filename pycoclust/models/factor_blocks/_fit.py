@@ -14,6 +14,7 @@ from pycoclust.core._fit import IclTerms, RowClusteredFit
 from pycoclust.core._labels import ROWS
 from pycoclust.models.factor_blocks._identified import Identified
 from pycoclust.models.factor_blocks._row_clusters import Groups, Moments
+from pycoclust.models.factor_blocks._scale_evidence import ScaleEvidence
 from pycoclust.models.factor_blocks._valleys import Valleys
 from pycoclust.models.factor_blocks.em._model import UNKNOWN, Criteria, FactorModel, Rows, by_set
 from pycoclust.models.factor_blocks.em._table_rows import rows_of
@@ -21,6 +22,8 @@ from pycoclust.models.factor_blocks.laws._censored import CensoredLaw
 
 COLUMNS = 1  # the side of all the sets' columns together
 _CHANCE = 0.005
+_WORTH_SEEING = 0.35  # a correlation with a score, which a table must have the rows to show
+_NO_NOISE = 0.998  # a loading
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,6 +123,37 @@ class FittedFactors(RowClusteredFit):
         n_slopes = self.for_columns([law.n_slopes for law in self.factors.laws])
         limit = chdtri(n_slopes, _CHANCE / self.affinities.shape[1])
         return self.n_rows_correlated * (self.affinities**2).max(axis=1) < limit
+
+    @property
+    def least_correlation(self) -> float:
+        """The least with a score that is beyond chance."""
+        limit = chdtri(1, _CHANCE / self.affinities.shape[1])
+        return min(float(np.sqrt(limit / self.n_rows_correlated)), 1)
+
+    @property
+    def has_too_few_rows(self) -> bool:
+        """If so, a column that seems unrelated may well belong to a scale."""
+        is_in_doubt = self.is_unrelated.any() or self.n_rows_correlated < len(self.positions)
+        return bool(is_in_doubt and self.least_correlation > _WORTH_SEEING)
+
+    @property
+    def is_heywood(self) -> Array:
+        """Whether a column's score leaves it no noise, though it is not alone in its cluster."""
+        has_company = np.bincount(self.column_labels)[self.column_labels] > 1
+        is_spread = self.factors.mixture.covariance != "none"
+        return (np.abs(self.loadings) > _NO_NOISE) & has_company & is_spread
+
+    @property
+    def intercept_loadings(self) -> Array:
+        """Each column's on a row's own intercept, which is 0 unless the search found yea-saying."""
+        found = self.tables.get("column_search")
+        return (
+            np.zeros(len(self.positions)) if found is None else found.intercept_loading.to_numpy()
+        )
+
+    @cached_property
+    def evidence(self) -> ScaleEvidence:
+        return ScaleEvidence(self.rows(), self.factors, self.intercept_loadings > 0)
 
     @property
     def may_lack_clusters(self) -> bool:

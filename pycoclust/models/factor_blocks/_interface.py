@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, ClassVar
 
-from pycoclust._document import Chapter
+from pycoclust._document import Chapter, Section
 from pycoclust._typing import StoredDict
 from pycoclust.core._predictive import AskedRows, Predictive
 from pycoclust.core._stability import Resampler
@@ -11,6 +11,7 @@ from pycoclust.models.factor_blocks import (
     _frames,
     _prediction,
     _resampling,
+    _scale_summary,
     _separation,
     _stored,
     _summary,
@@ -51,12 +52,20 @@ class FactorBlocksFit(FittedFactors):
 
     @property
     def function(self) -> str | None:
-        return None if {"refit", "segments"} & self.settings.keys() else self.model
+        return None if {"refit", "segments", "rival"} & self.settings.keys() else self.model
+
+    def overview(self) -> Section:
+        return _summary.estimate_sections(self, full=False)[0]
 
     def chapters(self) -> dict[str, Chapter]:
+        columns = _summary.column_sections(self, most=60)
+        columns += [
+            _scale_summary.evidence_section(self, True),
+            *_scale_summary.item_sections(self),
+        ]
         return {
             "Picture": Chapter((), ["table"]),
-            "Columns": Chapter(_summary.column_sections(self, most=60), ["loadings"]),
+            "Columns": Chapter(columns, ["loadings"]),
             "Rows": Chapter(_summary.row_sections(self), ["separation", "profiles", "scores"]),
             "Search": Chapter((), ["selection", "tree"]),
             "Diagnostics": Chapter((), ["trace"]),

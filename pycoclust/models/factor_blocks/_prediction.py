@@ -13,6 +13,7 @@ from pycoclust.core._predictive import AskedRows, Filler, Predictive
 from pycoclust.core._resampling import bootstrap_weights
 from pycoclust.data._restore import level_scores
 from pycoclust.models.factor_blocks._fit import FittedFactors
+from pycoclust.models.factor_blocks._leftovers import MOST_COLUMNS, Leftovers
 from pycoclust.models.factor_blocks.em._em import (
     Design,
     Estimate,
@@ -90,6 +91,16 @@ class FactorPredictive(Predictive):
         ]
         return tuple(map(np.concatenate, zip(*parts, strict=True)))
 
+    @cached_property
+    def _leftovers(self) -> Leftovers | None:
+        """They need a matrix with a line for each column."""
+        if len(self.model.column_labels) > MOST_COLUMNS:
+            return None
+        return Leftovers(self._fitted.rows(), self.model)
+
+    def _across_sets(self, d: int, j: Array) -> Array:
+        return j + sum(len(law.slopes) for law in self.model.laws[:d])
+
     def _components(self, d: int, i: Array, j: Array) -> Iterator[tuple[Array, ...]]:
         """Some of the cells, with one row cluster's probability and its law of their scores."""
         h, places = self.model.labels_by_set[d][j], np.arange(len(i))
@@ -101,10 +112,20 @@ class FactorPredictive(Predictive):
                 yield some, probabilities[at[:2]], means[at], variances[at]
 
     def guesses(self, d: int, i: Array, j: Array, as_means: bool) -> Array:
+        return self._expected(d, i, j, as_means, are_holes=True)
+
+    def expected(self, d: int, i: Array, j: Array, as_means: bool) -> Array:
+        return self._expected(d, i, j, as_means, are_holes=False)
+
+    def _expected(self, d: int, i: Array, j: Array, as_means: bool, are_holes: bool) -> Array:
         law, sizes, none = self.model.laws[d], self.rows.sizes[d][i], np.zeros(0)
         expected = np.zeros((len(law.expectations(j[:0], none, none, none)), len(i)))
+        shifts, steps = np.zeros((2, len(i)))
+        if len(i) and are_holes and self._leftovers:
+            shifts, steps = self._leftovers.beyond_scores(self.rows, i, self._across_sets(d, j))
         for some, shares, means, variances in self._components(d, i, j):
-            expected[:, some] += shares * law.expectations(j[some], means, variances, sizes[some])
+            given = j[some], means, variances, sizes[some], shifts[some], steps[some]
+            expected[:, some] += shares * law.expectations_beside(*given)
         if not as_means:
             return law.best_guess(expected)
         scores = level_scores(self._fitted.table.sets[d])
@@ -125,15 +146,32 @@ class FactorPredictive(Predictive):
         """The parameters are drawn by a bootstrap of the fitted rows, for new rows too."""
         bootstrap = Bootstrap(self._fitted.rows() if self._are_new else self.rows, self.model)
         while True:
-            drawn = bootstrap.draw(rng)[0].model
-            yield partial(
-                drawn_cells, drawn, posterior_draw(drawn, self.rows, rng), self.rows.sizes, rng
-            )
+            estimate, weights = bootstrap.draw(rng)
+            model = estimate.model
+            scores, means = posterior_draw(model, self.rows, rng)
+            if self._leftovers is None:
+                yield partial(drawn_cells, model, scores, self.rows.sizes, rng)
+            else:
+                noise = self._leftovers.noise(model, weights, self.rows, scores, means, rng)
+                yield partial(self._at_noise, model, scores, noise)
+
+    def _at_noise(
+        self, model: FactorModel, scores: Array, noise: Array, d: int, i: Array, j: Array
+    ) -> Array:
+        across, values = self._across_sets(d, j), np.empty(len(i))
+        u, e, sizes = (
+            scores[i, model.column_labels[across]],
+            noise[i, across],
+            self.rows.sizes[d][i],
+        )
+        for chunk in chunks(len(i), 10):
+            values[chunk] = model.laws[d].quantile(j[chunk], u[chunk], sizes[chunk], e[chunk])
+        return values
 
 
-def posterior_draw(model: FactorModel, rows: Rows, rng: np.random.Generator) -> Array:
-    """Scores, (n, H), from their joint law given each row's cells."""
-    parts = []
+def posterior_draw(model: FactorModel, rows: Rows, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Scores, (n, H), from their joint law given each row's cells, and their means."""
+    parts, means = [], []
     for posterior in posteriors(rows, model):
         given, labels = posterior.given, draw(posterior.probabilities.T, rng)
         at = np.arange(len(labels)), labels
@@ -145,7 +183,8 @@ def posterior_draw(model: FactorModel, rows: Rows, rng: np.random.Generator) -> 
             roots = np.broadcast_to(roots, (*given.means.shape, noise.shape[1]))[at]
             noise = (roots @ noise[..., None])[..., 0]
         parts.append(given.means[at] + noise)
-    return np.vstack(parts)
+        means.append(posterior.moments()[0])
+    return np.vstack(parts), np.vstack(means)
 
 
 def drawn_cells(

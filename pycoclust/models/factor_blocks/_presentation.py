@@ -19,7 +19,7 @@ from pycoclust.models.factor_blocks._segments import segmented
 from pycoclust.models.factor_blocks.em._model import UNKNOWN, Criteria
 from pycoclust.models.factor_blocks.laws._registry import without_margins
 from pycoclust.models.factor_blocks.search._algorithm import Outcome
-from pycoclust.models.factor_blocks.search._column_count import most_column_clusters
+from pycoclust.models.factor_blocks.search._column_count import closest_scores, most_column_clusters
 from pycoclust.models.factor_blocks.search._request import Request
 from pycoclust.models.factor_blocks.search._row_count import MOST_ROW_CLUSTERS
 
@@ -47,19 +47,33 @@ def _tables(outcome: Outcome) -> dict[str, pd.DataFrame]:
             "n_column_clusters": each.partition.n_clusters,
             "match": each.match,
             "bic": each.bic,
-            "highest_correlation": each.closest_scores,
+            "highest_correlation": closest_scores(each.matching),
             "clearest": each.partition.n_clusters == outcome.scales.clear.n_clusters,
             "selected": each.partition.n_clusters == outcome.partition.n_clusters,
         }
         for each in outcome.scales.found
     )
-    return {"selection": rows, "column_selection": columns, "trace": trace(outcome.final.trace)}
+    by_column: dict[str, Array] = {"intercept_loading": outcome.scales.columns.intercept_loadings}
+    for name, rival in outcome.scales.levels_around(outcome.partition.n_clusters).items():
+        by_column[name] = np.argsort(largest_first(rival.labels))[rival.labels]
+    return {
+        "selection": rows,
+        "column_selection": columns,
+        "column_search": pd.DataFrame(by_column),
+        "trace": trace(outcome.final.trace),
+    }
 
 
 def _findings(fitted: FittedFactors, request: Request) -> list[str]:
     model, findings = fitted.factors, []
     unrelated = fitted.shown_columns[fitted.is_unrelated]
-    if len(unrelated) == len(fitted.columns):
+    if fitted.has_too_few_rows:
+        findings.append(
+            f"There are too few rows to tell which columns go together: with "
+            f"{fitted.n_rows_correlated:,.0f}, a correlation under {fitted.least_correlation:.2f} "
+            "cannot be told from chance. Take the column clusters as a guess."
+        )
+    elif len(unrelated) == len(fitted.columns):
         findings.append("No column goes with any other, so the column clusters mean nothing.")
     elif fitted.may_lack_clusters:
         findings.append(
@@ -92,11 +106,19 @@ def _findings(fitted: FittedFactors, request: Request) -> list[str]:
                 f"The search stopped at its limit of {most} {side} clusters. To go further, give "
                 f"n_{side}_clusters a range."
             )
-    if len(fitted.tables["trace"]) > request.n_iter:
+    if len(fitted.tables["trace"]) > request.n_iter and not fitted.is_heywood.any():
         findings.append(f"EM had not converged after {request.n_iter} iterations. Raise n_iter.")
-    if fitted.is_capped.any() and model.mixture.covariance != "none":
+    if fitted.is_heywood.any():
+        names = listed(fitted.shown_columns[fitted.is_heywood], 4)
         findings.append(
-            f"The loadings of {listed(fitted.shown_columns[fitted.is_capped], 4)} stopped at the "
+            f"A Heywood case: the loadings of {names} stopped at the model's limit, with no noise "
+            "left. They get no intervals, and more iterations would not help. Look for columns "
+            "that are nearly copies, or for a scale with too few columns."
+        )
+    is_capped = fitted.is_capped & ~fitted.is_heywood
+    if is_capped.any() and model.mixture.covariance != "none":
+        findings.append(
+            f"The loadings of {listed(fitted.shown_columns[is_capped], 4)} stopped at the "
             "model's limit, as such a column is nearly a copy of its score. They get no intervals."
         )
     if len(fitted.outliers):

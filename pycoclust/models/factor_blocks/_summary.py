@@ -21,6 +21,7 @@ from pycoclust.core._summary import (
 )
 from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
 from pycoclust.models.factor_blocks._frames import reliability
+from pycoclust.models.factor_blocks._scale_summary import evidence_section
 from pycoclust.models.factor_blocks._verdict_summary import outlier_facts, verdict_facts
 from pycoclust.models.factor_blocks.laws._logit import LogitLaw
 
@@ -43,6 +44,8 @@ def _how_chosen(fitted: FittedFactors, name: str, side: int) -> str:
         return "chosen by the silhouette" if fitted.settings["segments"] is None else "given"
     if "refit" in fitted.settings:
         return "cut from a fit's tree"
+    if side == COLUMNS and "rival" in fitted.settings:
+        return f"the {fitted.settings['rival']} rival of those chosen"
     if isinstance(fitted.settings[f"n_{name}_clusters"], int):
         return "given"
     if (fitted.known_labels(side) >= 0).all():
@@ -147,11 +150,13 @@ def _column_section(fitted: FittedFactors, most: int) -> Section:
             )
         size = f"{len(related):,}" + ("" if np.isnan(omega) else f", omega {omega:.2f}")
         name = f"Cluster {label(cluster)}{class_suffix(fitted, COLUMNS, cluster)} ({size})"
-        entries.append((name, ", ".join(listing) or "none that goes with another"))
+        entries.append((name, ", ".join(listing) or "none beyond chance"))
         entries += question_entries(fitted, fitted.columns[related[:most]])
     if fitted.is_unrelated.any():
         names = name_list(fitted.shown_columns[fitted.is_unrelated], most)
-        if fitted.may_lack_clusters:
+        if fitted.has_too_few_rows:
+            entries.append(("Too few rows to tell", names))
+        elif fitted.may_lack_clusters:
             entries.append(("Go with no score", f"{names}. More column clusters may suit them."))
         else:
             entries.append(("Go with no other", names))
@@ -217,6 +222,12 @@ def column_sections(fitted: FittedFactors, most: int) -> list[Section]:
 
 
 def factor_sections(fitted: FittedFactors, full: bool) -> list[Section]:
+    head, columns, *rest = estimate_sections(fitted, full)
+    return [head, columns, evidence_section(fitted, has_table=full), *rest]
+
+
+def estimate_sections(fitted: FittedFactors, full: bool) -> list[Section]:
+    """Those that take no further work on the data."""
     head = Section(fitted.title, _facts(fitted))
     n_columns = len(fitted.positions)
     most = n_columns if full or n_columns <= _FEW_COLUMNS else _MOST_COLUMNS

@@ -13,7 +13,7 @@ from typing import Self
 
 import numpy as np
 from scipy import sparse
-from scipy.special import expit, gammaln, logsumexp
+from scipy.special import expit, gammaln, logsumexp, ndtr
 
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells, CellValues
@@ -206,6 +206,28 @@ class CountLaw(TabulatedLaw):
     def expectations(self, columns: Array, means: Array, variances: Array, sizes: Array) -> Array:
         log_means = self._log_means(columns, means) + self.slopes[columns] ** 2 * variances / 2
         return sizes * np.exp(log_means)[None]
+
+    def expectations_beside(
+        self,
+        columns: Array,
+        means: Array,
+        variances: Array,
+        sizes: Array,
+        shifts: Array,
+        steps: Array,
+    ) -> Array:
+        """A step up acts linearly. One rare count beside another would otherwise explode."""
+        logs = self.slopes[columns] * steps
+        factors = np.exp(np.minimum(logs, 0)) + np.maximum(logs, 0)
+        return self.expectations(columns, means, variances, sizes) * factors
+
+    def quantile(self, columns: Array, u: Array, sizes: Array, noise: Array) -> Array:
+        from scipy.stats import nbinom
+
+        shapes = self.shapes[columns]
+        failures = shapes / (shapes + np.exp(self._log_means(columns, u)))
+        shares = np.clip(ndtr(noise), 1e-9, 1 - 1e-9)
+        return nbinom.ppf(shares, sizes * shapes, np.minimum(failures, 1 - 1e-15))
 
     def best_guess(self, expected: Array) -> Array:
         return np.round(expected[0])

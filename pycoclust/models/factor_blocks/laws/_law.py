@@ -131,6 +131,25 @@ class Law(ABC):
     def expectations(self, columns: Array, means: Array, variances: Array, sizes: Array) -> Array:
         """What imputes some cells, (M, cells), averaged over u ~ N(mean, variance)."""
 
+    def expectations_beside(
+        self,
+        columns: Array,
+        means: Array,
+        variances: Array,
+        sizes: Array,
+        shifts: Array,
+        steps: Array,
+    ) -> Array:
+        """The `expectations` of cells whose normal scores other evidence shifts.
+
+        On average over the rows, these steps of u would make those shifts.
+        """
+        return self.expectations(columns, means + steps, variances, sizes)
+
+    @abstractmethod
+    def quantile(self, columns: Array, u: Array, sizes: Array, noise: Array) -> Array:
+        """Each cell's value at Phi(noise) of its law given u. Its normal score rises with it."""
+
     def best_guess(self, expected: Array) -> Array:
         """A value that the cell could hold, from its averaged `expectations`."""
         return expected[0]

@@ -4,9 +4,10 @@ from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr
 
 from pycoclust._typing import Array
-from pycoclust.cells._cells import Cells
+from pycoclust.cells._cells import Cells, CellValues
 from pycoclust.models.factor_blocks.laws._law import NODES, NORMAL_WEIGHTS, Statistics, TabulatedLaw
 
 
@@ -69,6 +70,36 @@ class LevelLaw(TabulatedLaw):
 
     def best_guess(self, expected: Array) -> Array:
         return expected.argmax(axis=0).astype(float)
+
+    @property
+    @abstractmethod
+    def level_scores(self) -> Array:
+        """Each level's normal score, (p, levels)."""
+
+    def normal_scores(self, cells: Cells, sizes: Array) -> CellValues:
+        scores = self.level_scores
+        return cells.apply(lambda x, j: scores[j, np.nan_to_num(x).astype(np.intp)])
+
+    def expectations_beside(
+        self,
+        columns: Array,
+        means: Array,
+        variances: Array,
+        sizes: Array,
+        shifts: Array,
+        steps: Array,
+    ) -> Array:
+        """Where a skewed column is steepest, a step would go far beyond its shift, and is cut."""
+        before = self.expectations(columns, means, variances, sizes)
+        change = self.expectations(columns, means + steps, variances, sizes) - before
+        made = np.abs((change * self.level_scores[columns].T).sum(axis=0))
+        return before + change * np.minimum(np.abs(shifts) / np.maximum(made, 1e-12), 1)
+
+    def quantile(self, columns: Array, u: Array, sizes: Array, noise: Array) -> Array:
+        order, every = np.argsort(self.level_scores)[columns], np.arange(len(u))
+        shares = np.exp(self.log_probabilities(columns, u[:, None]))[every[:, None], order, 0]
+        ranks = (ndtr(noise)[:, None] >= shares[:, :-1].cumsum(axis=1)).sum(axis=1)
+        return order[every, ranks].astype(float)
 
     def draw(self, columns: Array, u: Array, sizes: Array, rng: np.random.Generator) -> Array:
         below = np.exp(self.log_probabilities(columns, u[:, None])[:, :-1, 0]).cumsum(axis=1)

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.cells._cells import Cells, CellValues
+from pycoclust.cells._cells import Cells
 from pycoclust.models.factor_blocks.laws._law import (
     NEARLY,
     NODES,
@@ -51,9 +51,10 @@ class LogitLaw(LevelLaw):
     def n_slopes(self) -> int:
         return max(self.n_levels - 1, 1)
 
-    def normal_scores(self, cells: Cells, sizes: Array) -> CellValues:
+    @property
+    def level_scores(self) -> Array:
         """Each level is scored by its slope, so `scored` comes first."""
-        return cells.apply(lambda x, j: self.slopes[j, np.nan_to_num(x).astype(np.intp)])
+        return self.slopes
 
     def scored(self, level_scores: Array) -> Self:
         """With slopes in proportion to these numbers, (p, levels), which have variance 1."""

@@ -152,6 +152,9 @@ class NormalLaw(Law):
         y, weights = normal_quadrature(*self._response(columns, means, variances))
         return (weights @ self._cell(y, columns))[None]
 
-    def draw(self, columns: Array, u: Array, sizes: Array, rng: np.random.Generator) -> Array:
+    def quantile(self, columns: Array, u: Array, sizes: Array, noise: Array) -> Array:
         centres, variances = self._response(columns, u, 0 * u)
-        return self._cell(rng.normal(centres, np.sqrt(variances)), columns)
+        return self._cell(centres + np.sqrt(variances) * noise, columns)
+
+    def draw(self, columns: Array, u: Array, sizes: Array, rng: np.random.Generator) -> Array:
+        return self.quantile(columns, u, sizes, rng.standard_normal(len(u)))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
 from pycoclust._typing import Array
-from pycoclust.cells._cells import Cells, CellValues
+from pycoclust.cells._cells import Cells
 from pycoclust.models.factor_blocks.laws._law import NEARLY, NODES, newton_step
 from pycoclust.models.factor_blocks.laws._levels import LevelLaw, level_shares, with_prior
 
@@ -71,9 +71,9 @@ class ProbitLaw(LevelLaw):
         shares = np.exp(_log_between(lower, upper))
         return (_normal_density(lower) - _normal_density(upper)) / shares, shares
 
-    def normal_scores(self, cells: Cells, sizes: Array) -> CellValues:
-        means = self._level_means()[0]
-        return cells.apply(lambda x, j: means[j, np.nan_to_num(x).astype(np.intp)])
+    @property
+    def level_scores(self) -> Array:
+        return self._level_means()[0]
 
     def started(self, loadings: Array) -> Self:
         means, shares = self._level_means()

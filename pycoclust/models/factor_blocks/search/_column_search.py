@@ -1,6 +1,8 @@
 """The best partition of the columns that can be found for each number of clusters."""
 
+from copy import copy
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.cluster.hierarchy import linkage
@@ -15,7 +17,13 @@ from pycoclust.models.factor_blocks.search._correlations import (
     Correlations,
     spread_evenly,
 )
+from pycoclust.models.factor_blocks.search._forms import noise_edge
 from pycoclust.models.factor_blocks.search._labels import agreeing, tree_clusters
+from pycoclust.models.factor_blocks.search._network import (
+    network_match,
+    partial_network,
+    with_doubts_settled,
+)
 from pycoclust.models.factor_blocks.search._partition import (
     Partition,
     first_loadings,
@@ -26,6 +34,7 @@ _CHANCE = 0.005
 
 
 def _varimax(loadings: Array) -> Array:
+    """A start needs no precision, and statsmodels' rotation takes many times as long."""
     rotated, previous = loadings, 0.0
     for _ in range(40):
         gradient = loadings.T @ (rotated * (rotated**2 - (rotated**2).mean(axis=0)))
@@ -57,7 +66,7 @@ def _is_related(r: Correlations, n_slopes: Array) -> Array:
     """Whether a column's correlations are beyond chance, and those of the whole table too."""
     # A nominal column's level scores were chosen for their correlations, which inflates them.
     inflation = (1 + np.sqrt((n_slopes - 1) / max(r.n_columns - 1, 1))) ** 2
-    squares, variances = r.explicit**2 / np.maximum.outer(inflation, inflation), r.variances()
+    squares, variances = r.zero_filled**2 / np.maximum.outer(inflation, inflation), r.variances()
     is_tested = (variances > 1e-9 / r.n_rows) & ~np.eye(r.n_columns, dtype=bool)
     statistics = np.where(is_tested, squares / np.maximum(variances, 1e-300), 0)
     largest, totals, n_tests = statistics.max(axis=1), statistics.sum(axis=1), is_tested.sum(axis=1)
@@ -65,15 +74,10 @@ def _is_related(r: Correlations, n_slopes: Array) -> Array:
     return (_is_beyond_chance(largest, totals, n_tests) | _is_on_a_component(r)) & table
 
 
-def noise_edge(r: Correlations) -> float:
-    """The largest eigenvalue of independent columns, by Marchenko and Pastur's law."""
-    return float(1 + np.sqrt(r.n_columns / r.n_rows)) ** 2
-
-
 def _is_on_a_component(r: Correlations) -> Array:
     """Thin data, such as ratings, shows in no one correlation what it shows in all together."""
     values, vectors = np.linalg.eigh(r.explicit)
-    is_clear = values > 1.25 * noise_edge(r)
+    is_clear = values > 1.25 * noise_edge(r.n_columns, r.n_rows)
     # The squared correlation with each component, less the column's own part in it.
     squares = vectors[:, is_clear] ** 2 * (values[is_clear] - 1) ** 2 / values[is_clear]
     return r.n_rows * squares.sum(axis=1) > chdtri(max(is_clear.sum(), 1), _CHANCE)
@@ -104,13 +108,29 @@ class ColumnSearch:
         self.r, self._known = r.some(self.core), known[self.core]
         self.fewest_clusters = max(int(known.max()) + 1, 1)
         self.most_clusters = int(known.max() + 1 + (self._known == UNKNOWN).sum())
+        self.intercept_loadings = np.zeros(r.n_columns)
         self._best: dict[int, Partition] = {}
+        self._optima: dict[int, dict[bytes, Partition]] = {}  # every one that a start led to
+
+    def given_intercept(self, loadings: Array) -> Self:
+        """A new search of the same core, with a row's own intercept partialled out."""
+        search = copy(self)
+        for name in ("components", "network", "_tree"):
+            vars(search).pop(name, None)
+        search._best, search._optima, search.intercept_loadings = {}, {}, loadings
+        search._all = self._all.given_intercept(loadings)
+        search.r = self.r.given_intercept(loadings[self.core])
+        return search
 
     @cached_property
     def components(self) -> tuple[Array, Array]:
         """The eigenvalues and eigenvectors of the core's correlations, largest first."""
         values, vectors = np.linalg.eigh(self.r.explicit)
         return np.maximum(values[::-1], 0), vectors[:, ::-1]
+
+    @cached_property
+    def network(self) -> Array:
+        return partial_network(self.r.explicit, *self.components)
 
     @cached_property
     def _tree(self) -> Array:
@@ -151,12 +171,15 @@ class ColumnSearch:
             mergers.append(labels - (labels > joined))
         return mergers
 
+    def _fitted(self, labels: Array, is_fixed: Array) -> Partition:
+        return fitted_partition(self.r, labels, first_loadings(self.r.explicit, labels), is_fixed)
+
     def _keep_best(self, n_clusters: int, starts: list[Array]) -> Partition:
         found = [self._best[n_clusters]] if n_clusters in self._best else []
         for start in starts:
             labels = agreeing(start, self._known, n_clusters)
-            loadings = first_loadings(self.r.explicit, labels)
-            found.append(fitted_partition(self.r, labels, loadings, self._known != UNKNOWN))
+            found.append(self._fitted(labels, self._known != UNKNOWN))
+            self._optima.setdefault(n_clusters, {})[found[-1].labels.tobytes()] = found[-1]
         self._best[n_clusters] = max(found, key=lambda partition: round(partition.loglik, 8))
         return self._best[n_clusters]
 
@@ -169,12 +192,23 @@ class ColumnSearch:
         finer = self._best.get(n_clusters + 1)
         return self._keep_best(n_clusters, self._mergers(finer) if finer else [])
 
+    def optima(self, n_clusters: int) -> list[Partition]:
+        """All that the starts have led to, the likeliest first."""
+        return sorted(self._optima[n_clusters].values(), key=lambda each: -round(each.loglik, 8))
+
+    def best_matching(self, n_clusters: int) -> Partition:
+        """The optimum that best matches the network, which then settles its doubtful columns."""
+        optimum = max(
+            self.optima(n_clusters),
+            key=lambda each: round(network_match(self.network, each.labels), 8),
+        )
+        labels = with_doubts_settled(self.network, optimum, self._known != UNKNOWN)
+        return optimum if (labels == optimum.labels).all() else self._fitted(labels, labels >= 0)
+
     def all_apart(self) -> Partition:
         """Every column of the core in a cluster of its own."""
         labels = np.arange(len(self.core))
-        return fitted_partition(
-            self.r, labels, first_loadings(self.r.explicit, labels), labels >= 0
-        )
+        return self._fitted(labels, labels >= 0)
 
     def completed(self, partition: Partition) -> Partition:
         """With every other column in the cluster whose score predicts it best."""
@@ -184,4 +218,5 @@ class ColumnSearch:
         labels, loadings = np.zeros(len(is_fixed), np.intp), np.zeros(len(is_fixed))
         labels[is_fixed] = self._all_known[is_fixed]
         labels[self.core], loadings[self.core] = partition.labels, partition.loadings
+        is_fixed[self.core] = True
         return fitted_partition(self._all, labels, loadings, is_fixed)

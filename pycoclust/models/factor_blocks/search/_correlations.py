@@ -1,6 +1,7 @@
 """The correlations of the columns' normal scores, never held as p x p if p is large."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any, Self
 
@@ -13,6 +14,7 @@ from pycoclust.cells._cells import CellValues
 from pycoclust.models.factor_blocks.em._model import Rows
 from pycoclust.models.factor_blocks.laws._law import Law
 from pycoclust.models.factor_blocks.laws._logit import LogitLaw
+from pycoclust.models.factor_blocks.search._forms import has_forms, nearest_correlations, pairwise
 
 MOST_EXPLICIT_COLUMNS = 1000
 _COMMON_LEVEL = 20  # rows
@@ -28,39 +30,77 @@ def _centred(values: CellValues, observed: CellValues, weights: Array) -> tuple[
     return matrix + background, 0 * background
 
 
+def _side_by_side(matrices: Sequence[Any]) -> Any:
+    if any(map(sparse.issparse, matrices)):
+        return sparse.hstack(list(map(sparse.csc_array, matrices)), format="csc")
+    return np.hstack(matrices)
+
+
+def _observed(parts: Sequence[CellValues]) -> CellValues | None:
+    """Those of all the columns, or None if no cell is missing."""
+    if all(part.matrix is None for part in parts):
+        return None
+    is_sparse = any(sparse.issparse(part.matrix) for part in parts)
+    nothing = sparse.csc_array if is_sparse else np.zeros
+    matrices = [
+        nothing((part.n_rows, len(part.background))) if part.matrix is None else part.matrix
+        for part in parts
+    ]
+    backgrounds = np.concatenate([part.background for part in parts])
+    return CellValues(parts[0].n_rows, backgrounds, _side_by_side(matrices))
+
+
 class Correlations:
     """R = Z'Z, where Z = matrix + sqrt(weights) background' has centred columns of length 1.
 
     A missing cell is 0. That shrinks the correlations of a column with few cells, in step with how
-    little it says, and keeps R positive semi-definite.
+    little it says, and keeps R positive semi-definite. If the holes come in forms, the explicit
+    matrix is pairwise instead.
     """
 
-    def __init__(self, matrix: Any, background: Array, roots: Array) -> None:
+    def __init__(
+        self, matrix: Any, background: Array, roots: Array, observed: CellValues | None = None
+    ) -> None:
         self._matrix, self._background, self._roots = matrix, background, roots
-        self.n_columns = len(background)
+        self._observed, self.n_columns = observed, len(background)
         self._repeats = repeats((roots**2).astype(np.float32), len(roots))
-        self.n_rows = float((roots**2).sum() ** 2 / (roots**4 / self._repeats).sum())  # effective
+        self._n_effective = float((roots**2).sum() ** 2 / (roots**4 / self._repeats).sum())
+        self._intercept_loadings = np.zeros(self.n_columns)
 
     @classmethod
     def of(cls, parts: Sequence[tuple[CellValues, CellValues]], weights: Array) -> Self:
         """parts : for each group of columns, its values and its observed cells"""
         matrices, backgrounds = zip(*(_centred(*part, weights) for part in parts), strict=True)
         background, roots = np.concatenate(backgrounds), np.sqrt(weights)
-        is_sparse = any(map(sparse.issparse, matrices))
-        matrix = (
-            sparse.hstack(list(map(sparse.csc_array, matrices)))
-            if is_sparse
-            else np.hstack(matrices)
-        )
+        matrix, observed = _side_by_side(matrices), _observed([part[1] for part in parts])
         squares = weights @ matrix**2 - weights.sum() * background**2
         scales = np.where(
             squares > 1e-12 * weights.sum(), 1 / np.sqrt(np.maximum(squares, 1e-300)), 0
         )
         matrix = matrix * roots[:, None] * scales
-        return cls(sparse.csc_array(matrix) if is_sparse else matrix, background * scales, roots)
+        matrix = sparse.csc_array(matrix) if sparse.issparse(matrix) else matrix
+        return cls(matrix, background * scales, roots, observed)
 
     def some(self, columns: Array) -> Self:
-        return type(self)(self._matrix[:, columns], self._background[columns], self._roots)
+        if np.array_equal(columns, np.arange(self.n_columns)):
+            return self
+        observed = self._observed
+        if observed is not None:
+            observed = CellValues(
+                observed.n_rows, observed.background[columns], observed.matrix[:, columns]
+            )
+        some = type(self)(
+            self._matrix[:, columns], self._background[columns], self._roots, observed
+        )
+        some._intercept_loadings = self._intercept_loadings[columns]
+        return some
+
+    def given_intercept(self, loadings: Array) -> Self:
+        """With a row's own intercept partialled out, on which the columns load this much."""
+        partial = copy(self)
+        partial._intercept_loadings = loadings
+        vars(partial).pop("explicit", None)
+        return partial
 
     def across(self, other: Self) -> Array:
         """The correlations with another set of columns, (p, other's p)."""
@@ -70,14 +110,39 @@ class Correlations:
         return product - (self._roots**2).sum() * np.outer(self._background, other._background)
 
     @cached_property
-    def explicit(self) -> Array:
-        """R itself, for few columns."""
+    def zero_filled(self) -> Array:
         matrix = self.across(self)
         np.fill_diagonal(matrix, 1)
         return matrix
 
+    @cached_property
+    def _pairwise(self) -> tuple[Array, float] | None:
+        if self._observed is None or self.n_columns > MOST_EXPLICIT_COLUMNS:
+            return None
+        listed, usual = self._observed.matrix, self._observed.background
+        shares = self._roots**2 / (self._roots**2).sum()
+        # The share of the rows that have both columns.
+        crossed = np.outer(shares @ listed + usual / 2, usual)
+        together = listed.T @ (listed * shares[:, None]) + crossed + crossed.T
+        if not has_forms(together, self._n_effective):
+            return None
+        return pairwise(self.zero_filled, together, self._n_effective)
+
+    @property
+    def n_rows(self) -> float:
+        """The effective number behind a correlation."""
+        return self._pairwise[1] if self._pairwise else self._n_effective
+
+    @cached_property
+    def explicit(self) -> Array:
+        """R itself, for few columns."""
+        r, a = self._pairwise[0] if self._pairwise else self.zero_filled, self._intercept_loadings
+        if not a.any():
+            return r
+        return nearest_correlations((r - np.outer(a, a)) / np.sqrt(np.outer(1 - a**2, 1 - a**2)))
+
     def variances(self) -> Array:
-        """Of each correlation, if it is truly 0. Two rare words that meet once have a large one."""
+        """Of `zero_filled`, if it is truly 0. Two rare words that meet once have a large one."""
         squares = self._matrix * self._matrix
         products = squares.T @ (squares * (1 / self._repeats[:, None]))
         if not sparse.issparse(products):

@@ -28,6 +28,14 @@ class Partition:
     def n_clusters(self) -> int:
         return len(self.correlations)
 
+    def solve(self, matrix: Array) -> Array:
+        """Sigma^-1 matrix by Woodbury's identity, where Sigma holds the implied correlations."""
+        noise = 1 - self.loadings**2
+        weights = _by_cluster(self.loadings / noise, self.labels, self.n_clusters)
+        shrinkage = np.eye(self.n_clusters) + self.correlations * (self.loadings @ weights)
+        posterior = np.linalg.solve(shrinkage, self.correlations)
+        return matrix / noise[:, None] - weights @ (posterior @ (weights.T @ matrix))
+
 
 def _by_cluster(values: Array, labels: Array, n_clusters: int) -> Array:
     matrix = np.zeros((len(labels), n_clusters))

@@ -10,15 +10,15 @@ from pycoclust.models.factor_blocks.em._model import Rows
 
 
 def rows_to_correlate(rows: Rows, rng: np.random.Generator) -> Rows:
-    return _sample(rows, least_rows=5000, least_cells=4_000_000, rng=rng)
+    return sample_of(rows, least_rows=5000, least_cells=4_000_000, rng=rng)
 
 
 def rows_to_cluster(rows: Rows, n_clusters: int, rng: np.random.Generator) -> Rows:
     n_columns = sum(cells.shape[1] for cells in rows.cells)
-    return _sample(rows, max(1500, 100 * n_clusters), 300 * n_columns, rng)
+    return sample_of(rows, max(1500, 100 * n_clusters), 300 * n_columns, rng)
 
 
-def _sample(rows: Rows, least_rows: int, least_cells: int, rng: np.random.Generator) -> Rows:
+def sample_of(rows: Rows, least_rows: int, least_cells: int, rng: np.random.Generator) -> Rows:
     """A random sample with at least so many rows and listed cells, and some of each known label."""
     weighted = np.flatnonzero(rows.weights > 0)
     n_listed = max(sum(cells.listed.size for cells in rows.cells), 1)

@@ -9,6 +9,7 @@ from pycoclust.models.factor_blocks.em._model import Rows
 from pycoclust.models.factor_blocks.laws._counts import CountLaw
 from pycoclust.models.factor_blocks.laws._law import Law
 from pycoclust.models.factor_blocks.search._column_count import (
+    broader_and_finer,
     candidates,
     clearest,
     finer_than,
@@ -20,12 +21,14 @@ from pycoclust.models.factor_blocks.search._correlations import correlations_of
 from pycoclust.models.factor_blocks.search._partition import Partition
 from pycoclust.models.factor_blocks.search._request import Request
 from pycoclust.models.factor_blocks.search._row_search import RowSearch, first_model
+from pycoclust.models.factor_blocks.search._yea_saying import rating_columns, without_yea_saying
 
 
 def _column_search(rows: Rows, laws: Sequence[Law], request: Request) -> ColumnSearch:
     fewest = request.column_numbers[-1] if request.column_numbers else 1
     n_slopes = np.concatenate([np.full(len(law.slopes), law.n_slopes) for law in laws])
-    return ColumnSearch(correlations_of(rows, laws), request.known_columns, fewest, n_slopes)
+    search = ColumnSearch(correlations_of(rows, laws), request.known_columns, fewest, n_slopes)
+    return without_yea_saying(search, rating_columns(rows, laws))
 
 
 class Scales:
@@ -46,6 +49,11 @@ class Scales:
     @property
     def finer(self) -> list[Partition]:
         return finer_than(self.columns, self.clear, self.found)
+
+    def levels_around(self, n_clusters: int) -> dict[str, Partition]:
+        """The best broader partition and the best finer one, of all the columns."""
+        found = broader_and_finer(self.found, n_clusters) if self.columns.has_related else {}
+        return {name: self.columns.completed(each) for name, each in found.items()}
 
     def row_search(self, rows: Rows, partition: Partition) -> tuple[RowSearch, Partition]:
         """With the partition extended to all the columns."""

@@ -1,0 +1,92 @@
+"""Yea-saying as a row's own intercept, after Maydeu-Olivares and Coffman (2006).
+
+It adds one variance to the correlation of every two ratings, whatever their direction. So it pulls
+a scale's reversed items away from the others, and the scale is split unless it is taken out.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pycoclust._typing import Array
+from pycoclust.models.factor_blocks.em._model import Rows
+from pycoclust.models.factor_blocks.laws._law import Law
+from pycoclust.models.factor_blocks.laws._normal import NormalLaw
+from pycoclust.models.factor_blocks.laws._probit import ProbitLaw
+from pycoclust.models.factor_blocks.search._column_search import ColumnSearch
+from pycoclust.models.factor_blocks.search._correlations import MOST_EXPLICIT_COLUMNS
+from pycoclust.models.factor_blocks.search._forms import noise_edge
+from pycoclust.models.factor_blocks.search._partition import Partition
+
+_LEAST_VARIANCE, _MOST_VARIANCE = 0.02, 0.5  # as shares of a rating's
+_LEAST_Z, _LEAST_AGREEMENT = 4.0, 0.85
+_ROUNDS = 3
+
+
+def rating_columns(rows: Rows, laws: Sequence[Law]) -> Array:
+    """Those with ordered levels, and those of a set of numbers that all seem to share a unit."""
+    flags = []
+    for law, cells in zip(laws, rows.cells, strict=True):
+        is_rating = isinstance(law, ProbitLaw)
+        if isinstance(law, NormalLaw):
+            spreads = cells.column_moments[1]
+            is_rating = bool(spreads.max() < 3 * spreads.min())
+        flags.append(np.full(cells.shape[1], is_rating))
+    return np.concatenate(flags)
+
+
+def contrasts(labels: Array, loadings: Array, is_rating: Array) -> Array:
+    """For each scale with ratings of both directions, a sum of them that its score does not move.
+
+    (p, such scales). It is 1 less its projection on the loadings.
+    """
+    members = np.eye(labels.max() + 1)[labels] * is_rating[:, None]
+    is_balanced = ((loadings > 0.2) @ members > 0) & ((loadings < -0.2) @ members > 0)
+    members = members[:, is_balanced]
+    return members * (1 - np.outer(loadings, loadings @ members / (loadings**2 @ members)))
+
+
+def intercept_variance(r: Array, n_rows: float, partition: Partition, is_rating: Array) -> float:
+    """From the covariances of different scales' contrasts, or 0 if they do not show an intercept.
+
+    One scale cannot show it: its two directions might as well be two traits. And any shared content
+    can make contrasts covary, but only an intercept makes nearly every rating rise with them.
+    """
+    weights = contrasts(partition.labels, partition.loadings, is_rating)
+    if weights.shape[1] < 2:
+        return 0.0
+    apart, sizes = 1 - np.eye(weights.shape[1]), weights.sum(axis=0)
+    covariances = weights.T @ r @ weights
+    total, spreads = (covariances * apart).sum(), np.diag(covariances)
+    z = total / np.sqrt(2 * spreads @ apart @ spreads / n_rows)
+    is_in = weights != 0
+    with_others = (r @ weights * ~is_in).sum(axis=1)[is_in.any(axis=1)]
+    if z < _LEAST_Z or np.mean(with_others > 0) < _LEAST_AGREEMENT:
+        return 0.0
+    return min(float(total / (sizes @ apart @ sizes)), _MOST_VARIANCE)
+
+
+def without_yea_saying(search: ColumnSearch, is_rating: Array) -> ColumnSearch:
+    """The search with the intercept partialled out, if the correlations call for one.
+
+    Scales split by direction would hide it, so the first guess is the ratings' mean correlation,
+    which is the intercept's variance if the scales are balanced.
+
+    is_rating : (p,), for all the columns
+    """
+    r, n_rows, in_core = search.r.explicit, search.r.n_rows, is_rating[search.core]
+    among = r[np.ix_(in_core, in_core)][np.triu_indices(in_core.sum(), 1)]
+    is_possible = in_core.sum() >= 6 and len(is_rating) <= MOST_EXPLICIT_COLUMNS
+    if not is_possible or among.min() > -2 / np.sqrt(n_rows):
+        return search
+    variance = min(float(among.mean()), _MOST_VARIANCE)
+    for _ in range(_ROUNDS):
+        if variance < _LEAST_VARIANCE:
+            return search
+        trial = search.given_intercept(np.sqrt(variance) * is_rating)
+        n_scales = (trial.components[0] > noise_edge(len(r), n_rows)).sum()
+        partition = trial.best(int(np.clip(n_scales, trial.fewest_clusters, trial.most_clusters)))
+        variance = intercept_variance(r, n_rows, partition, in_core)
+    if variance < _LEAST_VARIANCE:
+        return search
+    return search.given_intercept(np.sqrt(variance) * is_rating)

@@ -1,0 +1,16 @@
+test_that("the evidence for scales reaches R, with clusters counted from 1", {
+  set.seed(1)
+  answers <- as.data.frame(matrix(rnorm(400), 200)[, rep(1:2, each = 4)] + rnorm(1600))
+  names(answers) <- c("net income", "2nd", paste0("q", 3:8))
+  scales <- factor_blocks(answers, n_row_clusters = 1, random_state = 1)
+
+  expect_equal(scales$fit_indices[["df"]], 19)
+  expect_identical(dimnames(scales$residual_correlations), list(names(answers), names(answers)))
+  expect_equal(scales$item_statistics$cross_cluster, 3 - scales$item_statistics$column_cluster)
+  expect_equal(scales$scale_statistics$column_cluster, 1:2)
+  expect_equal(scales$rivals$chosen_cluster, unname(scales$column_labels))
+  expect_equal(unname(rival(scales, "finer")$column_labels), scales$rivals$finer_cluster)
+  expect_equal(held_out_fit(scales, answers[1:80, ])["held_out", "n_rows"], 80)
+  expect_match(lavaan_model(scales), "\nscale1 =~ .*\nscale2 =~ ")
+  expect_match(lavaan_model(scales), "net.income", fixed = TRUE)
+})
