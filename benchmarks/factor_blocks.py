@@ -1,13 +1,9 @@
-"""Factor blocks on real tables beside their peers, on planted tables, and against the clock.
-
---data is the folder that holds questionnaires/, classes/ and the peers' scores. Times are CPU time.
-"""
+"""Factor blocks on planted tables, and against the clock. Times are CPU time."""
 
 import resource
 import time
 
 import numpy as np
-import pandas as pd
 import untidy_tables
 from harness import main, report, slashed
 
@@ -19,43 +15,6 @@ def _fit(setting, data, formula=None, **options):
     start = time.process_time()
     fit = pcc.factor_blocks(data, formula, random_state=setting.first_seed, **options)
     return fit, time.process_time() - start
-
-
-def _tables(setting, kind):
-    peers = pd.read_csv(setting.path(f"peers.{kind}.csv"), index_col="table")
-    for name, scores in peers.iterrows():
-        yield name, pd.read_csv(next(setting.path(kind).glob(f"{name}.csv*"))), scores
-
-
-def _outcome(fit, seconds):
-    return f"{fit.n_row_clusters} x {fit.n_column_clusters} clusters in {seconds:.1f} s"
-
-
-def scales(setting):
-    report("Column ARI", "given / factor analysis, given / free / factor analysis, free / coclust")
-    lines = []
-    for name, table, peers in _tables(setting, "questionnaires"):
-        key = pd.read_csv(setting.path(f"questionnaires/{name}.key.csv"), index_col="column").scale
-        given = _fit(setting, table, n_column_clusters=key.nunique())[0]
-        free, seconds = _fit(setting, table)
-        given_ari, free_ari = (ari(fit.column_labels, key) for fit in (given, free))
-        lines.append([given_ari, peers.fa_given, free_ari, peers.fa_free, peers.coclust_free])
-        report(
-            f"{name}, {key.nunique()} scales", f"{slashed(lines[-1], 2)}; {_outcome(free, seconds)}"
-        )
-    report("Mean", slashed(np.mean(lines, axis=0)))
-
-
-def imputation(setting):
-    report("RMSE with 10% hidden, in standard deviations", "ours / 25 neighbours / column means")
-    lines = []
-    for name, table, peers in _tables(setting, "questionnaires"):
-        is_hidden = np.random.default_rng(setting.first_seed).random(table.shape) < 0.1
-        filled = _fit(setting, table.mask(is_hidden))[0].impute(point="mean")
-        errors = ((filled - table) / table.std()).to_numpy()[is_hidden]
-        lines.append([np.sqrt(np.nanmean(errors**2)), peers.knn_rmse, peers.mean_rmse])
-        report(name, slashed(lines[-1]))
-    report("Mean", slashed(np.mean(lines, axis=0)))
 
 
 def planted(setting):
@@ -224,8 +183,6 @@ if __name__ == "__main__":
     main(
         __doc__,
         [
-            scales,
-            imputation,
             planted,
             no_groups,
             untidy,
