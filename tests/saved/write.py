@@ -33,7 +33,9 @@ fits |= {
     "censored_with_outlier": pcc.factor_blocks(
         counts.mul(np.where(np.arange(20), 1.0, 1000), axis=0), "gaussian(., floor=0)", **short
     ),
-    "frequencies": fit_3_by_2(counts, row_weights=1 + np.arange(20), frequency_weights=True, **short),
+    "frequencies": fit_3_by_2(
+        counts, row_weights=1 + np.arange(20), frequency_weights=True, **short
+    ),
     "parameter_wise": pcc.parameter_wise(planted("gaussian", 20, 8).data, **short),
     "known_labels": fit_3_by_2(counts, row_labels={0: "a", 1: "b"}, algorithm="vem"),
     "sparse": fit_3_by_2(sparse.csr_array(counts.to_numpy()), **short),

@@ -25,10 +25,11 @@ def _pairs(lines: pd.DataFrame) -> str:
 
 def _against_groups(fitted: FittedFactors) -> str:
     tried = fitted.tables["selection"]
-    tried = tried[tried.n_column_clusters == fitted.n_column_clusters]
     if "bic" not in tried or tried.n_row_clusters.min() > 1 or tried.n_row_clusters.max() == 1:
         return "The search found no clear valley in the density of the scores."
-    if (best := tried.n_row_clusters[tried.bic.idxmax()]) == 1:
+    singles = tried[tried.n_row_clusters == 1].groupby("n_column_clusters").bic.max()
+    gains = tried.bic - tried.n_column_clusters.map(singles)
+    if (best := tried.n_row_clusters[gains.idxmax()]) == 1:
         return "No mixture fits better than one normal cloud does, by BIC."
     return (
         f"A mixture of {best} components fits better than one, as it would any skewed or "

@@ -244,3 +244,12 @@ def test_two_odd_rows_do_not_use_up_a_given_cluster():
     options = {"n_column_clusters": 2, "covariance": "shared", "keep_outliers": True}
     fit = fitted(items(scores, rng), formula="gaussian(.)", n_row_clusters=2, **options)
     assert agreement(fit, labels) > 0.8
+
+
+def test_a_given_number_that_shows_no_valley_joins_the_table_s_groups():
+    rng = np.random.default_rng(0)
+    labels = np.arange(600) % 4
+    scores = np.column_stack([rng.normal(5 * labels), np.exp(0.7 * rng.normal(size=600))])
+    fit = fitted(items(scores, rng), formula="gaussian(.)", n_row_clusters=2, n_column_clusters=2)
+    assert fit.n_row_clusters == 2 and fit.separation.distinct.all()
+    assert pd.crosstab(labels, fit.row_labels).max(axis=1).sum() > 590

@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 from typing import get_args
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from pycoclust._typing import Array
+from pycoclust.core._kmeans import centres_of
 from pycoclust.core._workers import Workers
 from pycoclust.models.factor_blocks.em._converged import Converged, converged
 from pycoclust.models.factor_blocks.em._em import ScoredRows
@@ -48,8 +50,10 @@ def fit_factor_blocks(
     search = cloud.mixtures(cloud.scales if numbers == (1,) else cloud.scales_for_mixtures())
     best = search.best(request)
     has_groups = best.has_groups if request.needs_verdict and numbers != (1,) else None
+    free, freely = None, replace(request, row_numbers=None)
     if has_groups is False and numbers:  # too few components, or too many, can hide the groups
-        has_groups = search.best(replace(request, row_numbers=None)).has_groups
+        free = search.best(freely)
+        has_groups = free.has_groups
 
     # 3. Converge on all the rows, with the mixture if it is wanted, and otherwise without.
     workers.announce("Final fit")
@@ -61,6 +65,8 @@ def fit_factor_blocks(
         outcome = _by_criterion(cloud.rows, search.scales, best, request, workers.rng())
     elif request.criterion != "groups" or has_classes:
         outcome = _mixture(cloud, search, best, request)
+    elif free and numbers and _may_stand_in(free, best, request):
+        outcome = _joined(_mixture(cloud, search, free, freely), numbers[-1])
     elif has_groups:
         outcome = _grouped(_mixture(cloud, search, best, request), best.smallest_share, request)
     elif request.covariance and not may_be_one:
@@ -120,6 +126,28 @@ def _grouped(outcome: Outcome, smallest_share: float, request: Request) -> Outco
         final = converged(_without(final.rows, final.model, is_stray), model, request.n_iter)
         return _grouped(replace(outcome, final=final), 0, request)
     return replace(outcome, groups=modes)
+
+
+def _may_stand_in(free: Mixture, given: Mixture, request: Request) -> bool:
+    """Components without a valley would only model the shape of one group, or a tail."""
+    has_enough = free.has_groups and free.fit.n_components >= max(request.row_numbers or [1])
+    return has_enough and not request.covariance and not given.shows_groups(given.fit)
+
+
+def _joined(outcome: Outcome, n_clusters: int) -> Outcome:
+    """With the components joined by Ward's rule, within their modes first."""
+    model, mixture = outcome.final.model, outcome.final.model.mixture
+    modes = Density(mixture, outcome.chosen.precisions).modes()
+    groups = modes if modes.max() + 1 >= n_clusters else outcome.groups
+    while (k := groups.max() + 1) > n_clusters:
+        shares = np.bincount(groups, mixture.proportions)
+        centres = centres_of(
+            (mixture.means * model.score_strengths).T, groups, k, mixture.proportions
+        )
+        costs = cdist(centres, centres, "sqeuclidean") / np.add.outer(1 / shares, 1 / shares)
+        kept, joined = np.unravel_index(np.where(np.tri(k), np.inf, costs).argmin(), (k, k))
+        groups = np.unique(np.where(groups == joined, kept, groups), return_inverse=True)[1]
+    return replace(outcome, groups=groups)
 
 
 def _without(rows: Rows, model: FactorModel, is_stray: Array) -> Rows:
