@@ -22,9 +22,11 @@ SIZES = 300, 800, 2000, 5000
 MCLUST = """suppressMessages(library(mclust))
 for (path in sort(Sys.glob("*.csv"))) {
   x <- read.csv(path)
-  bic <- mclustBIC(x, 1:6, c("EEE", "VVI", "VVV"), verbose = FALSE)
-  icl <- mclustICL(x, 1:6, c("EEE", "VVI", "VVV"), verbose = FALSE)
-  best <- sapply(list(bic, icl), function(m) which(m == max(m, na.rm = TRUE), TRUE)[1, 1])
+  start <- list(subset = 1:300)
+  bic <- mclustBIC(x, 1:6, c("EEE", "VVV"), initialization = start, verbose = FALSE)
+  fits <- lapply(1:6, function(k) Mclust(data = x, G = k, x = bic, verbose = FALSE))
+  by_number <- function(name) vapply(fits, function(fit) max(fit[[name]], -Inf), 0)
+  best <- c(which.max(by_number("bic")), which.max(by_number("icl")))
   cat(as.integer(best > 1), "\\n")
 }"""
 
@@ -52,7 +54,7 @@ def false_groups(setting):
 
 
 def false_groups_of_mclust(setting):
-    """On the three scale means, with 1 to 6 components and three forms of covariance."""
+    """On the three scale means, with 1 to 6 components and equal or unequal covariances."""
     names = []
     with tempfile.TemporaryDirectory() as folder:
         for at, (name, table, _) in enumerate(_clouds(setting)):

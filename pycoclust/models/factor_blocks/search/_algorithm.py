@@ -72,6 +72,7 @@ def fit_factor_blocks(
     elif request.covariance and not may_be_one:
         outcome = _mixture(cloud, search, best, request)
     else:
+        best = free or best
         if best.strays.any() and not request.keeps_outliers:
             kept = _without(cloud.rows, best.second_opinion.model, best.strays)
             cloud = Cloud(kept, cloud.scales.laws, replace(request, open_margins=()), workers)

@@ -23,10 +23,8 @@ class Cloud:
         self._request, self._workers = request, workers
         self.rows, self._many_rows = rows, rows_to_correlate(rows, workers.rng())
         self.some_rows = rows_to_cluster(rows, max(request.row_numbers or [1]), workers.rng())
-        self._transforms, everyone = (
-            Transforms(rows, laws, request.open_transforms),
-            self._many_rows,
-        )
+        self._transforms = Transforms(rows, laws, request.open_transforms)
+        everyone = self._many_rows
         pooled = self._transforms.within(everyone, laws, np.ones((len(everyone), 1)))
         self.scales = self._scales(with_levels_scored(everyone, pooled))
         if request.open_margins:
