@@ -217,6 +217,16 @@ class RowClusteredFit(ClusteredFit):
         """`repeats`, for `all_rows`."""
         return repeats(self.row_weights, len(self.all_rows[1]))
 
+    @cached_property
+    def fitted_weights(self) -> Array:
+        """What each of the table's rows counts for in the estimates."""
+        return np.ones(len(self.row_labels)) if self.row_weights is None else self.row_weights
+
+    @property
+    def has_latent_classes(self) -> bool:
+        """Whether each row has one true cluster, and its probabilities say how likely each is."""
+        return True
+
     @property
     def row_sizes(self) -> Array:
         """How many of the table's rows, with their repeats, each cluster has."""

@@ -1,31 +1,38 @@
 """Relating the row clusters to variables that the fit did not use."""
 
-import warnings
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, ndtri
 
 from pycoclust._document import Section, Sectioned, formatted
 from pycoclust._errors import InputError, listed
-from pycoclust._repeats import repeated_rows
 from pycoclust._typing import Array
 from pycoclust.cells._columns import read_column
+from pycoclust.core._fit import RowClusteredFit
+from pycoclust.core._three_step import (
+    Labelled,
+    association_test,
+    bch_means,
+    classification_errors,
+    corrected_logit,
+)
 from pycoclust.data._new_data import positions_of
 from pycoclust.data.infer._left_out import reason_to_leave_out
 from pycoclust.data.sources._as_source import as_source
 
-_CAVEAT = (
-    "The cluster labels are treated as known. So the tests overstate the evidence where rows are "
-    "uncertain, and mean nothing for a variable that the fit used."
-)
+Covariates: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, Sequence[object]]
+
 _LOGIT_COLUMNS = ["row_cluster", "term", "estimate", "std_error", "p_value", "odds_ratio"]
+_LOGIT_COLUMNS += ["lower", "upper"]
 
 
 @dataclass(frozen=True, repr=False)
 class Profile(Sectioned):
-    """What `profile` returns. It treats the labels as known.
+    """What `profile` returns. It allows for the row weights, and for labels that may be wrong.
 
     Attributes
     ----------
@@ -33,9 +40,11 @@ class Profile(Sectioned):
         For each variable: the `test`, its `statistic` and `p_value`, and an `effect_size`, which
         is eta squared for numbers and Cramér's V for categories.
     tables : dict
-        For each variable, by row cluster: its mean and standard deviation, or its levels' shares.
+        For each variable, by row cluster: its mean, standard deviation and the mean's standard
+        error, or its levels' shares. These are BCH estimates.
     logit : DataFrame
-        A multinomial logit of the cluster on all the variables, against the first cluster.
+        A multinomial logit of the cluster on all the variables, against the first cluster, by the
+        corrected three-step method. `lower` and `upper` bound the `estimate` at 95%.
     notes : tuple of str
 
     Examples
@@ -48,7 +57,7 @@ class Profile(Sectioned):
     """
 
     tests: pd.DataFrame
-    tables: dict[Any, pd.DataFrame]
+    tables: dict[Hashable, pd.DataFrame]
     logit: pd.DataFrame
     notes: tuple[str, ...]
 
@@ -61,7 +70,7 @@ class Profile(Sectioned):
         return sections + [Section("Multinomial logit", table=logit)] * bool(len(logit))
 
 
-def _aligned(covariates: Any, rows: pd.Index) -> tuple[pd.DataFrame, np.ndarray]:
+def _aligned(covariates: Covariates, rows: pd.Index) -> tuple[pd.DataFrame, Array]:
     is_columns = isinstance(covariates, dict) and {
         np.shape(column) for column in covariates.values()
     } == {rows.shape}
@@ -80,105 +89,122 @@ def _aligned(covariates: Any, rows: pd.Index) -> tuple[pd.DataFrame, np.ndarray]
     return covariates, positions_of(covariates.index, rows, "row", "covariates")
 
 
-def _numbers(values: pd.Series, labels: pd.Series) -> tuple[pd.DataFrame, tuple[Any, ...]]:
-    from statsmodels.regression.linear_model import OLS
+def _numbers(values: pd.Series, rows: Labelled) -> tuple[pd.DataFrame, tuple[object, ...]]:
+    centre = np.average(values, weights=rows.weights)
+    centred = values.to_numpy()[:, None] - centre
+    found, counts = bch_means(rows, centred), np.bincount(rows.labels, rows.repeats, len(rows.errors))
+    unbiased = counts / np.where(counts > 1, counts - 1, np.nan)
+    table = pd.DataFrame(
+        {
+            "count": counts.astype(np.int64),
+            "mean": centre + found.means[:, 0],
+            "std": np.sqrt(found.variances[:, 0] * unbiased),
+            "std_error": found.std_errors[:, 0] * np.sqrt(unbiased),
+        }
+    )
+    between = np.nansum(found.shares * found.means[:, 0] ** 2)
+    eta_squared = min(between / np.average(centred[:, 0] ** 2, weights=rows.weights), 1.0)
+    return table[counts > 0], ("ANOVA", *association_test(rows, centred, True), eta_squared)
 
-    fit = OLS(
-        (values - values.mean()) / values.std(), pd.get_dummies(labels, dtype=float), hasconst=True
-    ).fit()
-    table = values.groupby(labels).agg(["count", "mean", "std"])
-    return table, ("ANOVA", fit.fvalue, fit.f_pvalue, fit.rsquared)
+
+def _categories(values: pd.Series, rows: Labelled) -> tuple[pd.DataFrame, tuple[object, ...]]:
+    levels = values.cat.categories
+    indicators = np.eye(len(levels))[values.cat.codes]
+    found = bch_means(rows, indicators)
+    shares = np.maximum(found.means, 0)  # the correction can take a rare level's share below 0
+    table = pd.DataFrame(shares / shares.sum(axis=1, keepdims=True), columns=levels).dropna()
+    joint = table.to_numpy() * found.shares[table.index, None]
+    expected = np.maximum(np.outer(joint.sum(axis=1), joint.sum(axis=0)), 1e-300)
+    v = np.sqrt(((joint - expected) ** 2 / expected).sum() / max(min(joint.shape) - 1, 1))
+    return table, ("chi-squared", *association_test(rows, indicators, False), v)
 
 
-def _categories(values: pd.Series, labels: pd.Series) -> tuple[pd.DataFrame, tuple[Any, ...]]:
-    from statsmodels.stats.contingency_tables import Table
-
-    counts = pd.crosstab(labels, values).rename_axis(columns=None)
-    test = Table(counts.to_numpy(), shift_zeros=False).test_nominal_association()
-    v = np.sqrt(test.statistic / (len(values) * (min(counts.shape) - 1)))
-    return counts.div(counts.sum(axis=1), axis=0), ("chi-squared", test.statistic, test.pvalue, v)
+def _used_levels(values: pd.Series) -> pd.Series:
+    return values.cat.remove_unused_categories() if values.dtype == "category" else values
 
 
-def _logit(frame: pd.DataFrame, labels: pd.Series, notes: list[str]) -> pd.DataFrame:
-    from statsmodels.discrete.discrete_model import MNLogit
-
-    complete = frame.dropna().rename(columns=str)
+def _logit(frame: pd.DataFrame, rows: Labelled, notes: list[str]) -> pd.DataFrame:
+    is_complete = frame.notna().all(axis=1).to_numpy()
+    complete = pd.DataFrame({str(name): _used_levels(x) for name, x in frame[is_complete].items()})
     design = pd.get_dummies(complete, prefix_sep=": ", drop_first=True, dtype=float)
-    design, clusters = design.loc[:, design.std() > 0], np.unique(labels[complete.index])
-    if len(clusters) < 2 or len(design) <= design.shape[1] + 1:
+    design, rows = design.loc[:, design.nunique() > 1], rows.some(is_complete)
+    clusters, labels = np.unique(rows.labels, return_inverse=True)
+    if len(clusters) < 2 or not 0 < design.shape[1] < rows.repeats.sum() - 1:
         notes.append("Too few rows are complete for a multinomial logit.")
         return pd.DataFrame(columns=_LOGIT_COLUMNS)
-    # Newton's method needs the terms on one scale.
-    centre, spread = design.mean().to_numpy(), design.std().to_numpy()
-    terms = np.column_stack([np.ones(len(design)), (design - centre) / spread])
-    try:
-        fit = MNLogit(labels[complete.index].to_numpy(), terms).fit(disp=False, maxiter=60)
-        is_sound = fit.mle_retvals["converged"] and np.isfinite(fit.bse).all()
-    except np.linalg.LinAlgError:
-        is_sound = False
-    if not is_sound:
+    rows = replace(rows, labels=labels, errors=rows.errors[np.ix_(clusters, clusters)])
+    found = corrected_logit(rows, design.to_numpy())
+    if not is_complete.all():
+        notes.append(f"The logit uses the {rows.repeats.sum():,} rows that have every variable.")
+    if found.is_unbounded.any():
         notes.append(
-            "The multinomial logit has no finite estimate: some variable separates clusters fully, "
-            "or repeats others. Leave that one out."
+            f"Each of these terms separates some clusters fully, or repeats other terms: "
+            f"{listed(design.columns[found.is_unbounded])}. A weak prior keeps their estimates "
+            "finite, so read their signs and not their sizes."
         )
-        return pd.DataFrame(columns=_LOGIT_COLUMNS)
-    if len(complete) < len(frame):
-        notes.append(f"The logit uses the {len(complete):,} rows that have every variable.")
-    estimates, errors = (
-        np.asarray(coefficients)[1:] / spread[:, None] for coefficients in (fit.params, fit.bse)
-    )
-    values = [estimates, errors, np.asarray(fit.pvalues)[1:], np.exp(estimates)]
+    estimates, errors = found.estimates.ravel(), found.std_errors.ravel()
+    with np.errstate(over="ignore"):
+        values = [estimates, errors, 2 * ndtr(-np.abs(estimates / errors)), np.exp(estimates)]
+    values += [estimates + ndtri(tail) * errors for tail in (0.025, 0.975)]
     index = pd.MultiIndex.from_product([clusters[1:], design.columns], names=_LOGIT_COLUMNS[:2])
-    columns = dict(
-        zip(_LOGIT_COLUMNS[2:], (statistic.T.ravel() for statistic in values), strict=True)
+    return pd.DataFrame(dict(zip(_LOGIT_COLUMNS[2:], values, strict=True)), index).reset_index()
+
+
+def _labelled(fitted: RowClusteredFit) -> tuple[Labelled, str]:
+    """All the rows, and a note on how their labels are taken."""
+    probabilities, repeats = fitted.all_rows[0], fitted.all_repeats
+    weights = repeats.astype(float) if "all_rows" in fitted.tables else fitted.fitted_weights
+    labels = probabilities.argmax(axis=0)
+    if not fitted.has_latent_classes:
+        note = "These row clusters are cuts and not latent classes, so the labels are taken as given."
+        return Labelled(labels, weights, repeats, np.eye(len(probabilities))), note
+    wrong = np.average(1 - probabilities.max(axis=0), weights=weights)
+    note = (
+        f"The fit expects {wrong:.1%} of the labels to be wrong, which would weaken every effect. "
+        "The estimates are corrected for that, and their standard errors take that rate as known."
     )
-    return pd.DataFrame(columns, index).reset_index()
+    return Labelled(labels, weights, repeats, classification_errors(probabilities, weights)), note
 
 
-def profile(row_labels: pd.Series, covariates: Any, repeats: Array) -> Profile:
-    frame, positions = _aligned(covariates, row_labels.index)
-    labels, notes = row_labels.iloc[positions].reset_index(drop=True), [_CAVEAT]
-    if len(labels) < len(row_labels):
-        notes.append(
-            f"Only {len(labels):,} of the {len(row_labels):,} rows are among the covariates'."
-        )
-    lines = repeated_rows(repeats[positions], frame.shape[1])
-    frame, labels = frame.iloc[lines], labels.iloc[lines].reset_index(drop=True)
-    # Its first import turns some warnings on, which must not happen inside the block below.
-    import statsmodels.tools.sm_exceptions  # noqa: F401
+def _variable(name: Hashable, series: pd.Series) -> pd.Series | None:
+    """As numbers or as categories, if it is either."""
+    column = read_column(series)
+    if column.kind == "number":
+        if np.isinf(column.values).any():
+            raise InputError(f"Covariate {name!r} holds inf. Use NaN for a missing value.")
+        return pd.Series(column.values)
+    if column.kind == "vector" or reason_to_leave_out(column, str(name)):
+        return None
+    return series.reset_index(drop=True).astype("category")
 
+
+def profile(fitted: RowClusteredFit, covariates: Covariates) -> Profile:
+    every_row, note = _labelled(fitted)
+    frame, positions = _aligned(covariates, fitted.all_rows[1])
+    notes = [note + " Rows count by their weights." * (fitted.row_weights is not None)]
+    if len(positions) < (n_rows := len(every_row.labels)):
+        notes.append(f"Only {len(positions):,} of the {n_rows:,} rows are among the covariates'.")
+    counts = every_row.weights[positions] > 0
+    frame, rows = frame[counts], every_row.some(positions[counts])
     variables, tests, tables = {}, {}, {}
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # what goes wrong is said in the notes
-        for name, series in frame.items():
-            column, values = read_column(series), series.reset_index(drop=True)
-            is_number = column.kind == "number"
-            if column.kind == "vector" or (
-                not is_number and reason_to_leave_out(column, str(name))
-            ):
-                continue
-            if is_number and np.isinf(column.values).any():
-                raise InputError(f"Covariate {name!r} holds inf. Use NaN for a missing value.")
-            values = (
-                pd.Series(column.values)
-                if is_number
-                else values.astype("category").cat.remove_unused_categories()
-            )
-            seen = values.notna()
-            if values.nunique() > 1 and labels[seen].nunique() > 1:
-                variables[name] = values
-                tables[name], tests[name] = (_numbers if is_number else _categories)(
-                    values[seen], labels[seen]
-                )
-        if left_out := [name for name in frame if name not in variables]:
-            notes.append(
-                f"Left out as constant, identifiers, dates or free text: {listed(left_out)}."
-            )
-        if not variables:
-            raise InputError(
-                "profile needs two row clusters, and a covariate that varies over them."
-            )
-        logit = _logit(pd.DataFrame(variables), labels, notes)
+    for name, series in frame.items():
+        if (values := _variable(name, series)) is None:
+            continue
+        seen = values.notna().to_numpy()
+        if values.nunique() > 1 and len(np.unique(rows.labels[seen])) > 1:
+            compared = _categories if values.dtype == "category" else _numbers
+            table, tests[name] = compared(_used_levels(values[seen]), rows.some(seen))
+            variables[name], tables[name] = values, table.rename_axis("row_cluster")
+    if not variables:
+        raise InputError("profile needs two row clusters, and a covariate that varies over them.")
+    if left_out := [name for name in frame if name not in variables]:
+        notes.append(f"Left out as constant, identifiers, dates or free text: {listed(left_out)}.")
+    if used := [name for name in variables if name in fitted.columns]:
+        notes.append(
+            f"The fit used {listed(used)}, so the tests and the correction do not hold there. "
+            "describe() gives the clusters on the fit's own columns."
+        )
+    logit = _logit(pd.DataFrame(variables), rows, notes)
     names = pd.Index(list(tests), name="variable", tupleize_cols=False)
     results = pd.DataFrame(
         list(tests.values()), names, ["test", "statistic", "p_value", "effect_size"]

@@ -16,7 +16,7 @@ from pycoclust.core._intervals import conf_int
 from pycoclust.core._labels import ROWS
 from pycoclust.core._prediction import asked_rows
 from pycoclust.core._predictive import RowEffects
-from pycoclust.core._profile import Profile, profile
+from pycoclust.core._profile import Covariates, Profile, profile
 from pycoclust.core._stability import Stability, stability
 from pycoclust.core._tree import ROW_PARTITION, Trees, asked_level
 from pycoclust.core._workers import Workers
@@ -109,11 +109,12 @@ class RowClustered(Clustered, Generic[Cut]):
         columns["next_probability"] = padded[rows, second] * (second != first)
         return pd.DataFrame(columns, frame.index[rows])
 
-    def profile(
-        self, covariates: pd.DataFrame | pd.Series | Mapping[str, Sequence[object]]
-    ) -> Profile:
-        """Relate the row clusters, taken as known, to outside variables with the same row names."""
-        return profile(self.row_labels, covariates, self._fitted.all_repeats)
+    def profile(self, covariates: Covariates) -> Profile:
+        """Relate the row clusters to outside variables with the same row names.
+
+        The estimates allow for the row weights, and are corrected for labels that may be wrong.
+        """
+        return profile(self._fitted, covariates)
 
     def _row_fields(self, data: Data | None = None) -> pd.DataFrame:
         """What the command line writes about each row: of the fit, or else of `data`."""

@@ -50,6 +50,10 @@ class FactorBlocksFit(FittedFactors):
         return FactorTrees(self)
 
     @property
+    def has_latent_classes(self) -> bool:
+        return self.row_noun != "segment"
+
+    @property
     def function(self) -> str | None:
         return None if {"refit", "segments"} & self.settings.keys() else self.model
 

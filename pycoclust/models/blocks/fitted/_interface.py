@@ -91,6 +91,10 @@ class GridFit(BlockFit, FittedBlocks):
             or self.n_column_clusters > _MANY_COLUMN_CLUSTERS
         )
 
+    @property
+    def has_latent_classes(self) -> bool:
+        return not self.has_blends
+
     def facts(self) -> Facts:
         return grid_facts(self)
 
