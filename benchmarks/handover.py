@@ -40,8 +40,8 @@ def log_odds(setting):
     estimates, errors, plain, wrong = np.transpose(lines)
     report(
         f"A log odds of 1, with {wrong.mean():.0%} of 8,000 labels wrong",
-        f"mean {estimates.mean():.3f} (uncorrected {plain.mean():.3f}), spread {estimates.std():.3f}"
-        f", within .12 in {np.mean(abs(estimates - 1) < 0.12):.1%}, "
+        f"mean {estimates.mean():.3f} (uncorrected {plain.mean():.3f}), "
+        f"spread {estimates.std():.3f}, within .12 in {np.mean(abs(estimates - 1) < 0.12):.1%}, "
         f"covered in {np.mean(abs(estimates - 1) < 1.96 * errors):.1%}",
     )
 
@@ -69,7 +69,8 @@ def stepmix(setting):
     try:
         from stepmix.stepmix import StepMix
     except ImportError:
-        return report("StepMix", "skipped: it is not installed")
+        report("StepMix", "skipped: it is not installed")
+        return
     slopes, means = [], []
     for seed in setting.seeds(5):
         rng = np.random.default_rng(seed)
@@ -118,7 +119,9 @@ def words(setting):
     terms = pd.read_csv(setting.path("classic3_terms.csv"), keep_default_na=False).iloc[:, -1]
     subjects = pd.read_csv(setting.path("classic3_labels.csv")).iloc[:, -1]
     counts = scipy.io.mmread(setting.path("classic3.mtx.gz"))
-    fit = pcc.coclust(counts, n_row_clusters=3, n_column_clusters=8, random_state=setting.first_seed)
+    fit = pcc.coclust(
+        counts, n_row_clusters=3, n_column_clusters=8, random_state=setting.first_seed
+    )
     for cluster, lines in fit.describe().groupby("row_cluster"):
         subject = subjects[fit.row_labels == cluster].mode()[0]
         report(f"Classic3, {subject}", ", ".join(terms[lines.nlargest(8, "difference")["column"]]))

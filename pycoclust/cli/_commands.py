@@ -5,6 +5,7 @@ import io
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,15 @@ import pandas as pd
 from scipy import sparse
 
 import pycoclust as pcc
-from pycoclust._arguments import whole
+from pycoclust._arguments import one_of, whole
 from pycoclust._errors import InputError, counted, listed, warned
 from pycoclust._typing import Keywords
 from pycoclust.cli._output import as_csv, check_folder, check_free, write_all
-from pycoclust.cli._parser import FITTING, READING, SUGGESTED
+from pycoclust.cli._parser import FITTING, READING, SUGGESTED, USUAL_FILES
 from pycoclust.data._checked import read
 from pycoclust.data.sources._as_source import Data
 from pycoclust.results._base import Clustered, Result
+from pycoclust.results._rows import RowClustered
 
 
 def _given(arguments: Namespace, options: Iterable[str]) -> Keywords:
@@ -53,9 +55,12 @@ def _table(arguments: Namespace, fit: Result | None = None) -> Data:
     return pcc.from_long(table, row=names[0], column=names[1], value=names[2], time=time)
 
 
-def _row_table(fit: Any, rows: Data | None = None) -> pd.DataFrame:
-    frame = fit._row_fields(rows)
+def _with_row_names(frame: pd.DataFrame) -> pd.DataFrame:
     return frame if any(frame.index.names) else frame.rename_axis(["row"] * frame.index.nlevels)
+
+
+def _row_table(fit: Any, rows: Data | None = None) -> pd.DataFrame:
+    return _with_row_names(fit._row_fields(rows))
 
 
 def _column_table(fit: Clustered) -> pd.DataFrame:
@@ -200,9 +205,85 @@ def impute(arguments: Namespace) -> None:
         _deliver(_named_csv(filled), arguments.out)
 
 
+def _write_with(arguments: Namespace, writer: Callable[[Any], Callable[[Path], object]]) -> None:
+    """`writer` gives, for the saved fit, what writes the command's one file."""
+    arguments.out = out = Path(arguments.out or USUAL_FILES[arguments.command])
+    write_all(out.parent, {out.name: writer(_loaded(arguments))})
+
+
+def _with_rows(result: Result, arguments: Namespace) -> RowClustered[Any]:
+    if not isinstance(result, RowClustered):
+        raise InputError(
+            f"{arguments.command} needs one row partition, which this {result.model} fit lacks. In "
+            "Python, take one of its views or members."
+        )
+    return result
+
+
+def _profile(result: Result, arguments: Namespace) -> pcc.Profile | None:
+    if arguments.file is None:
+        if arguments.covariate:
+            raise InputError("--covariate needs the file that has it. Add --profile FILE.")
+        return None
+    clustered, table = _with_rows(result, arguments), _table(arguments, result)
+    if not isinstance(table, pd.DataFrame):
+        raise InputError("A profile needs a table with a line for each row. Pass such a file.")
+    by_text, source = {str(name): name for name in table}, result._fitted.table.source
+    if arguments.covariate:
+        names = [by_text[one_of(x, "--covariate", list(by_text))] for x in arguments.covariate]
+        return clustered.profile(table[list(dict.fromkeys(names))])
+    weights = [] if source.weights_position is None else [source.columns[source.weights_position]]
+    others = table.drop(columns=[*result._fitted.columns, *weights], errors="ignore")
+    if others.empty:
+        raise InputError("The fit models every column of that file. Pass one with other columns.")
+    return clustered.profile(others)
+
+
 def report(arguments: Namespace) -> None:
-    arguments.out = out = Path(arguments.out or "report.html")
-    write_all(out.parent, {out.name: _loaded(arguments).report})
+    _write_with(arguments, lambda fit: partial(fit.report, profile=_profile(fit, arguments)))
+
+
+def describe(arguments: Namespace) -> None:
+    _deliver(_named_csv(_with_rows(_loaded(arguments), arguments).describe()), arguments.out)
+
+
+def profile(arguments: Namespace) -> None:
+    _deliver(f"{_profile(_loaded(arguments), arguments)}\n".encode(), arguments.out)
+
+
+def _pairs(texts: Iterable[str], flag: str) -> dict[str, str]:
+    if wrong := [text for text in texts if "=" not in text]:
+        raise InputError(f"{flag} takes LABEL=NAME, as in {flag} 0=Keen, not {listed(wrong)}.")
+    return dict(text.split("=", 1) for text in texts)
+
+
+def rename(arguments: Namespace) -> None:
+    rows, columns = _pairs(arguments.row or (), "--row"), _pairs(arguments.column or (), "--column")
+    by_set: dict[str, dict[str, str]] = {}
+    for key, name in columns.items():
+        set_name, _, number = key.rpartition(":")
+        by_set.setdefault(set_name, {})[number] = name
+    given = rows or None, (columns if "" in by_set else by_set) or None
+    _write_with(arguments, lambda fit: _with_rows(fit, arguments).rename(*given).save)
+
+
+def short_form(arguments: Namespace) -> None:
+    result = _with_rows(_loaded(arguments), arguments)
+    rows = arguments.file and _table(arguments, result)
+    print(form := result.short_form(arguments.n), file=sys.stderr)
+    table = form.weights if rows is None else _with_row_names(form.predict(rows).to_frame())
+    _deliver(as_csv(table), arguments.out)
+
+
+def excel(arguments: Namespace) -> None:
+    _write_with(
+        arguments,
+        lambda fit: partial(
+            _with_rows(fit, arguments).to_excel,
+            profile=_profile(fit, arguments),
+            short_form=arguments.short_form,
+        ),
+    )
 
 
 COMMANDS = {
@@ -212,4 +293,9 @@ COMMANDS = {
     "predict": predict,
     "impute": impute,
     "report": report,
+    "describe": describe,
+    "profile": profile,
+    "rename": rename,
+    "short-form": short_form,
+    "excel": excel,
 }

@@ -46,6 +46,7 @@ class Fit(ABC):
     row_weights: Array | None = None  # they sum to the sample's size: see `has_repeats`
     known: dict[int, KnownLabels] = field(default_factory=dict)  # by side
     classes: dict[int, tuple[Hashable, ...]] = field(default_factory=dict)  # the user's names
+    names: dict[int, dict[int, str]] = field(default_factory=dict)  # from `rename`, by side
 
     @classmethod
     def recast(cls, other: "Fit") -> Self:
@@ -168,9 +169,14 @@ class ClusteredFit(Fit):
     def column_labels(self) -> Array: ...
 
     @property
+    def labels_across_sets(self) -> Array:
+        """The same with no number used twice, for a model that counts within each set."""
+        return self.column_labels
+
+    @property
     def n_column_clusters(self) -> int:
         """Of all the sets together."""
-        return int(self.column_labels.max()) + 1
+        return int(self.labels_across_sets.max()) + 1
 
     def column_probabilities(self) -> Array:
         """(clusters, columns)"""
@@ -233,10 +239,20 @@ class RowClusteredFit(ClusteredFit):
         return np.bincount(self.row_labels, self.repeats).astype(np.int64)
 
     def class_names(self, side: int) -> dict[int, Hashable]:
-        """The user's name for each cluster that holds known labels."""
-        if side not in self.known:
-            return {}
-        return dict(zip(self.known[side].numbers, self.classes[side], strict=True))
+        """The user's name for each cluster that has one: from `rename`, or from known labels."""
+        numbers = self.known[side].numbers if side in self.known else ()
+        known = dict(zip(numbers, self.classes.get(side, ()), strict=False))
+        return {**known, **self.names.get(side, {})}
+
+    @property
+    def column_sides(self) -> Array:
+        """Each column's side, within which its label counts. One side has them all by default."""
+        return np.ones(len(self.positions), np.intp)
+
+    def leading_columns(self, side: int, cluster: int) -> list[str]:
+        """A column cluster's names, those that say most of it first."""
+        is_member = (self.column_sides == side) & (self.column_labels == cluster)
+        return list(map(str, self.shown_columns[is_member]))
 
     @property
     def row_partitions(self) -> Sequence["RowClusteredFit"]:

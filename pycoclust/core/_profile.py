@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from pycoclust._dialect import spelled
 from pycoclust._document import Section, Sectioned, formatted
 from pycoclust._errors import InputError, listed
 from pycoclust._typing import Array
@@ -79,7 +80,10 @@ def _aligned(covariates: Covariates, rows: pd.Index) -> tuple[pd.DataFrame, Arra
     elif is_columns or isinstance(covariates, pd.Series):
         covariates = pd.DataFrame(covariates)
     if not isinstance(covariates, pd.DataFrame):
-        raise InputError("covariates must be a DataFrame or a Series, with the fit's row names.")
+        raise InputError(
+            f"covariates must be a {spelled('DataFrame')} or a {spelled('Series')}, with the fit's "
+            "row names."
+        )
     as_source(covariates)
     if not covariates.index.equals(rows):
         if not covariates.index.is_unique:
@@ -92,7 +96,10 @@ def _aligned(covariates: Covariates, rows: pd.Index) -> tuple[pd.DataFrame, Arra
 def _numbers(values: pd.Series, rows: Labelled) -> tuple[pd.DataFrame, tuple[object, ...]]:
     centre = np.average(values, weights=rows.weights)
     centred = values.to_numpy()[:, None] - centre
-    found, counts = bch_means(rows, centred), np.bincount(rows.labels, rows.repeats, len(rows.errors))
+    found, counts = (
+        bch_means(rows, centred),
+        np.bincount(rows.labels, rows.repeats, len(rows.errors)),
+    )
     unbiased = counts / np.where(counts > 1, counts - 1, np.nan)
     table = pd.DataFrame(
         {
@@ -156,7 +163,7 @@ def _labelled(fitted: RowClusteredFit) -> tuple[Labelled, str]:
     weights = repeats.astype(float) if "all_rows" in fitted.tables else fitted.fitted_weights
     labels = probabilities.argmax(axis=0)
     if not fitted.has_latent_classes:
-        note = "These row clusters are cuts and not latent classes, so the labels are taken as given."
+        note = "These row clusters are not latent classes, so their labels are taken as given."
         return Labelled(labels, weights, repeats, np.eye(len(probabilities))), note
     wrong = np.average(1 - probabilities.max(axis=0), weights=weights)
     note = (
@@ -171,7 +178,9 @@ def _variable(name: Hashable, series: pd.Series) -> pd.Series | None:
     column = read_column(series)
     if column.kind == "number":
         if np.isinf(column.values).any():
-            raise InputError(f"Covariate {name!r} holds inf. Use NaN for a missing value.")
+            raise InputError(
+                f"Covariate {name!r} holds inf. Use {spelled('NaN')} for a missing value."
+            )
         return pd.Series(column.values)
     if column.kind == "vector" or reason_to_leave_out(column, str(name)):
         return None

@@ -9,6 +9,7 @@ from pycoclust._document import Facts, Section
 from pycoclust._errors import counted
 from pycoclust._numbering import label
 from pycoclust._repeats import has_repeats
+from pycoclust._typing import Array
 from pycoclust.core._fit import Fit, RowClusteredFit
 
 MOST_NAMES = 60
@@ -37,29 +38,55 @@ def class_suffix(fitted: RowClusteredFit, side: int, cluster: int) -> str:
     return "" if name == label(cluster) else f" [{name}]"
 
 
-def row_section(fitted: RowClusteredFit) -> Section:
-    probabilities = fitted.all_rows[0]
+def titled(fitted: RowClusteredFit, side: int, cluster: int) -> str:
+    """A cluster's number, with its name if it has one."""
+    return f"{label(cluster)}{class_suffix(fitted, side, cluster)}"
+
+
+def cluster_sizes(fitted: RowClusteredFit) -> pd.DataFrame:
+    """The rows that have each label, and the model's own estimate of each cluster's share."""
+    probabilities, repeats = fitted.all_rows[0], fitted.all_repeats
     certainty, labels = probabilities.max(axis=0), probabilities.argmax(axis=0)
-    repeats = fitted.all_repeats
     counts = np.bincount(labels, repeats).astype(np.int64)
-    means = np.bincount(labels, repeats * certainty) / np.maximum(counts, 1)
     table = pd.DataFrame(
         {
-            "size": [f"{count:,}" for count in counts],
-            "share": [f"{count / counts.sum():.1%}" for count in counts],
-            "mean probability": [f"{p:.2f}" for p in means],
+            "size": counts,
+            "share": counts / counts.sum(),
+            "estimated share": fitted.row_proportions,
+            "mean probability": np.bincount(labels, repeats * certainty) / np.maximum(counts, 1),
             f"under {_UNSURE}": np.bincount(labels, repeats * (certainty < _UNSURE)).astype(int),
         }
     )
     if fitted.row_weights is not None and not has_repeats(fitted.row_weights):
-        table.insert(2, "weighted share", [f"{share:.1%}" for share in fitted.row_proportions])
-    table.index = pd.Index([f"rows {label(g)}{class_suffix(fitted, 0, g)}" for g in table.index])
-    return Section("Row clusters", table=table)
+        table.insert(2, "weighted share", labelled_shares(fitted))
+    return table.rename_axis("row_cluster")
+
+
+def labelled_shares(fitted: RowClusteredFit) -> Array:
+    """The share of the rows, by their weights, that has each label. Summaries quote this one."""
+    totals = np.bincount(fitted.all_rows[0].argmax(axis=0), fitted.row_weights)
+    return totals / totals.sum()
+
+
+def row_section(fitted: RowClusteredFit) -> Section:
+    sizes, caption = cluster_sizes(fitted), ""
+    layouts = {name: "{:.1%}" if "share" in name else "{:,}" for name in sizes}
+    layouts["mean probability"] = "{:.2f}"
+    table = pd.DataFrame({name: sizes[name].map(layouts[name].format) for name in sizes})
+    if np.abs(labelled_shares(fitted) - fitted.row_proportions).max() < 0.005:
+        del table["estimated share"]
+    else:
+        caption = (
+            "A share counts each row in its most probable cluster. The estimated share is the "
+            "model's, which divides an unsure row among the clusters."
+        )
+    table.index = pd.Index([f"rows {titled(fitted, 0, g)}" for g in table.index])
+    return Section("Row clusters", caption=caption, table=table)
 
 
 def data_facts(fitted: Fit) -> Facts:
     source, sets = fitted.table.source, fitted.table.sets
-    modelled = np.concatenate([typed.positions for typed in sets])
+    modelled = fitted.positions
     shape = f"{counted(source.shape[0], 'row')}, {counted(len(modelled), 'column')}"
     if not fitted.has_data:
         return [("Labels of", shape)]

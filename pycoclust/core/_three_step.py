@@ -1,7 +1,8 @@
 """Estimates about the true row clusters, from labels that are sometimes wrong.
 
 Both methods rest on the matrix of classification errors, and assume that a row's label says nothing
-of an outside variable once its true cluster is known (Bolck, Croon and Hagenaars 2004; Vermunt 2010).
+of an outside variable once its true cluster is known
+(Bolck, Croon and Hagenaars 2004; Vermunt 2010).
 """
 
 from dataclasses import dataclass
@@ -158,7 +159,7 @@ class Logit(NamedTuple):
 def corrected_logit(rows: Labelled, terms: Array) -> Logit:
     """Vermunt's maximum-likelihood third step, with sandwich errors.
 
-    A term that has no finite estimate gets a weak prior. It is on the scale of Gelman et al. (2008):
+    A term that has no finite estimate gets a weak prior, on the scale of Gelman et al. (2008):
     the step between a term's two values, or else two standard deviations.
     """
     centred = terms - np.average(terms, axis=0, weights=rows.weights)

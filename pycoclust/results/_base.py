@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._arguments import Seed, flag, one_of, seed_from, whole
+from pycoclust._dialect import spelled
 from pycoclust._document import Summary
 from pycoclust._errors import InputError
 from pycoclust._files import replacing
@@ -17,6 +18,7 @@ from pycoclust.core._frames import by_column, column_series, set_names
 from pycoclust.core._imputation import imputed
 from pycoclust.core._prediction import perplexity
 from pycoclust.core._predictive import RowEffects
+from pycoclust.core._profile import Covariates, Profile
 from pycoclust.core._report import write_report
 from pycoclust.core._simulation import simulated
 from pycoclust.core.stored._archive import write_archive
@@ -101,7 +103,9 @@ class Result:
     def codebook(self) -> pd.DataFrame:
         """How each column of a frame was modelled, and why, ready to edit and pass back."""
         if not isinstance(self._fitted.table.source, FrameSource):
-            raise AttributeError("Only a fit of a DataFrame or an array has a codebook.")
+            raise AttributeError(
+                f"Only a fit of a {spelled('DataFrame')} or an array has a codebook."
+            )
         return codebook_of(self._fitted.table)
 
     @property
@@ -196,9 +200,22 @@ class Result:
         self._need_rows("perplexity")
         return perplexity(self._fitted, held_out)
 
-    def report(self, path: FilePath) -> None:
-        """Write one HTML file with the summary, the figures, the checks and the call to repeat."""
-        write_report(self._fitted, path)
+    def _profile_of(self, given: Profile | Covariates) -> Profile:
+        raise InputError(f"A profile needs one row partition, which this {self.model} fit lacks.")
+
+    def report(
+        self,
+        path: FilePath,
+        *,
+        profile: Profile | Covariates | None = None,
+        progress: bool | None = None,
+    ) -> None:
+        """Write one HTML file: the findings, the figures, the checks, the call and the methods.
+
+        `profile` is what `profile()` returned, or the covariates to give it.
+        """
+        found = None if profile is None else self._profile_of(profile)
+        write_report(self._fitted, path, found, progress)
 
     def save(self, path: FilePath) -> None:
         """Write the fit, with its data, for `load`. An interrupted write changes nothing."""

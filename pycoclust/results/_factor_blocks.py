@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._arguments import Clusters, Jobs, Seed, cluster_choices, one_of, whole
+from pycoclust.core._names import with_names_of
 from pycoclust.core._prediction import asked_rows
 from pycoclust.core._predictive import RowEffects
 from pycoclust.core._workers import Workers
@@ -65,6 +66,16 @@ class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
         if data is None:
             by_name["outlier"] = np.isin(np.arange(len(scores)), self._fitted.outliers)
         return super()._row_fields(data).assign(**by_name)
+
+    def _column_tables(self) -> dict[str, pd.DataFrame]:
+        return {"Loadings": self.loadings}
+
+    def _cluster_tables(self) -> dict[str, pd.DataFrame]:
+        return super()._cluster_tables() | {
+            "Mean scores": self.score_means,
+            "Reliability of the scores": self.reliability.to_frame(),
+            "Correlations of the scores": self.correlations,
+        }
 
     def _column_fields(self) -> list[pd.Series]:
         return [series for _, series in self.loadings.items()]
@@ -176,7 +187,7 @@ class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
             settings=fitted.settings | {"segments": None if n is None else numbers[0]},
             notes=fitted.notes if fitted.n_row_clusters == 1 else (),
         )
-        return FactorBlocksResult(segmented(cloud, numbers))
+        return FactorBlocksResult(with_names_of(fitted, segmented(cloud, numbers)))
 
     def enumeration(
         self,

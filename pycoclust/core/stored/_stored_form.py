@@ -7,6 +7,7 @@ convert older forms in the model's `fields_from`. So far each version has only a
 from collections.abc import Mapping
 from typing import TypeVar
 
+from pycoclust._dialect import spelled
 from pycoclust._errors import SavedFitError
 from pycoclust._typing import StoredDict
 from pycoclust.core._fit import Fit
@@ -29,6 +30,7 @@ def stored_fit(fitted: Fit) -> StoredDict:
         "settings": fitted.settings,
         "notes": list(fitted.notes),
         "row_weights": fitted.row_weights,
+        "names": [[side, *pair] for side, names in fitted.names.items() for pair in names.items()],
         "tables": {name: stored_frame(frame) for name, frame in fitted.tables.items()},
     } | fitted.stored()
 
@@ -40,6 +42,9 @@ def stored_form(fitted: Fit) -> StoredDict:
 
 def fit_of(kind: type[SomeFit], stored: StoredDict, source: Source) -> SomeFit:
     known, classes = known_from(stored.get("known", ()))
+    names: dict[int, dict[int, str]] = {}
+    for side, cluster, name in stored.get("names", ()):
+        names.setdefault(int(side), {})[int(cluster)] = str(name)
     return kind(
         table=Table(
             source, tuple(map(typed_set_from, stored["sets"])), dict(stored.get("reasons", ()))
@@ -50,13 +55,16 @@ def fit_of(kind: type[SomeFit], stored: StoredDict, source: Source) -> SomeFit:
         row_weights=stored.get("row_weights"),
         known=known,
         classes=classes,
+        names=names,
         **kind.fields_from(stored, source),
     )
 
 
 def fit_from(form: object, origin: str, kinds: Mapping[str, type[Fit]]) -> Fit:
     if not isinstance(form, dict) or form.get("format") != FORMAT:
-        raise SavedFitError(f"{origin} is not a saved fit. Pass a file written by fit.save().")
+        raise SavedFitError(
+            f"{origin} is not a saved fit. Pass a file written by {spelled('fit.save()')}."
+        )
     version = form.get("version")
     if isinstance(version, int) and (version > VERSION or str(form.get("model")) not in kinds):
         raise SavedFitError(

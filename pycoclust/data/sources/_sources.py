@@ -13,17 +13,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from pycoclust._dialect import spelled
 from pycoclust._errors import InputError, listed
 from pycoclust._memory import check_sparse_shape
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells, dense_cells
-from pycoclust.cells._columns import (
-    Column,
-    Levels,
-    is_plain_number,
-    level_codes,
-    read_column,
-)
+from pycoclust.cells._columns import Column, Levels, is_plain_number, level_codes, read_column
 from pycoclust.data.read._codebook import Entry, entries_of
 from pycoclust.data.read._value_labels import measures_of, questions_of
 from pycoclust.data.sources._batteries import batteries, short_names
@@ -262,7 +257,9 @@ class ListedCells(Source):
             absent = _coded_zero(levels[0]) if pooled.zeros else np.nan
             return cells.with_listed(_coded(pooled, levels[0]), absent)
         if pooled.zeros:
-            raise InputError("These columns have levels of their own. Pass a DataFrame.")
+            raise InputError(
+                f"These columns have levels of their own. Pass a {spelled('DataFrame')}."
+            )
         codes = np.empty(len(cells.listed))
         for scale in set(levels):
             chosen = np.array([other == scale for other in levels])[cells.stored.indices]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._arguments import Choices, GivenLabels
+from pycoclust._dialect import spelled
 from pycoclust._errors import InputError, counted, listed
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
@@ -78,7 +79,11 @@ def skew_notes(table: Table, cells: list[Cells], weights: Array) -> list[str]:
     notes = []
     for typed, set_cells in zip(table.sets, cells, strict=True):
         is_skewed = skews(typed.spec, set_cells, weights) > _SKEW_TO_WARN
-        if len(names := table.source.columns[list(typed.positions)][is_skewed]):
+        if len(
+            names := table.source.shown_names(
+                table.source.columns[list(typed.positions)][is_skewed]
+            )
+        ):
             notes.append(
                 f"Set {typed.name!r} has heavy skew in {listed(names, 4)}, which weakens loadings. "
                 "Give the set transform='power'."
@@ -125,5 +130,6 @@ def possible_numbers(asked: Choices, known: Classes, side: str) -> Choices:
         )
     allowed = f"{most}" if fewest == most else f"from {fewest} to {most}"
     raise InputError(
-        f"n_{side}_clusters must be {allowed}, since {reason}. Change it, or pass None."
+        f"n_{side}_clusters must be {allowed}, since {reason}. Change it, or pass "
+        f"{spelled('None')}."
     )

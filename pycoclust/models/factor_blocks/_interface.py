@@ -53,6 +53,9 @@ class FactorBlocksFit(FittedFactors):
     def has_latent_classes(self) -> bool:
         return self.row_noun != "segment"
 
+    def leading_columns(self, side: int, cluster: int) -> list[str]:
+        return _summary.forward_columns(self, cluster)
+
     @property
     def function(self) -> str | None:
         return None if {"refit", "segments"} & self.settings.keys() else self.model

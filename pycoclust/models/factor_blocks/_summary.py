@@ -1,6 +1,7 @@
 """What a fit of factor blocks found, in words and small tables."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from pycoclust._document import Facts, Section, Summary
 from pycoclust._errors import counted
 from pycoclust._numbering import label
 from pycoclust._typing import Array
+from pycoclust.core._description import FEWEST_ANSWERS
 from pycoclust.core._labels import ROWS
 from pycoclust.core._summary import (
     algorithm_fact,
@@ -106,26 +108,31 @@ def _shown_names(fitted: FittedFactors, columns: Array) -> list[str]:
         )
         levels = list(scales[j - starts[d]]) if scales else []
         if isinstance(law, LogitLaw):
-            name = f"{name}={levels[law.high_level(j - starts[d])]}"
+            high = law.high_level(j - starts[d])
+            cells = fitted.table.cells(fitted.table.sets[d].some_columns([j - starts[d]]))
+            n_chosen = cells.apply(partial(lambda k, x, _: x == k, high)).column_totals(
+                fitted.repeats
+            )
+            name = f"{name}={levels[high]}" if n_chosen[0] >= FEWEST_ANSWERS else name
         elif len(levels) == 2 and isinstance(levels[1], str) and levels[1].lower() not in _YES:
             name = f"{name}={levels[1]}"
         names.append(str(name))
     return names
 
 
+def forward_columns(fitted: FittedFactors, cluster: int, most: int = 2) -> list[str]:
+    members = fitted.members(cluster)
+    if not fitted.is_unrelated[members].all():
+        members = members[~fitted.is_unrelated[members]]
+    return _shown_names(fitted, members[~fitted.is_reversed[members]][:most])
+
+
 def score_name(fitted: FittedFactors, cluster: int, n_names: int = 2) -> str:
     """The user's name for a column cluster, or its number and its strongest forward columns."""
     if suffix := class_suffix(fitted, COLUMNS, cluster):
         return f"{label(cluster)}{suffix}"
-    members = fitted.members(cluster)
-    if not fitted.is_unrelated[members].all():
-        members = members[~fitted.is_unrelated[members]]
-    forward = members[~fitted.is_reversed[members]][:n_names]
-    return (
-        f"{label(cluster)} ({name_list(_shown_names(fitted, forward))})"
-        if len(forward)
-        else str(label(cluster))
-    )
+    forward = forward_columns(fitted, cluster, n_names)
+    return f"{label(cluster)} ({name_list(forward)})" if forward else str(label(cluster))
 
 
 def _column_section(fitted: FittedFactors, most: int) -> Section:

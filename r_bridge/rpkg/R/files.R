@@ -110,18 +110,23 @@ dataset <- function(name) call_python("dataset", list(name = name))
 
 #' Write a report
 #'
-#' Writes one HTML file with the summary, the figures, the checks, and the R call that gives the
-#' fit again.
+#' Writes one HTML file with the findings, the figures, the checks, the R call that gives the fit
+#' again, and a paragraph on its methods.
 #'
+#' @inheritParams coclust
 #' @param fit A fit.
 #' @param path A file name.
+#' @param profile What [profile()][profile.pycoclust()] returned, or the covariates to give it.
+#' @param ... Must be empty.
 #' @return Invisibly, `path`.
 #' @examplesIf pycoclust_available()
 #' fit <- coclust(scale(swiss), n_row_clusters = 2, n_column_clusters = 2, algorithm = "vem")
 #' report(fit, tempfile(fileext = ".html"))
 #' @export
-report <- function(fit, path) {
-  call_python("report", list(path = path), fit)
+report <- function(fit, path, ..., profile = NULL, progress = NULL) {
+  options <- given("report", "fit")
+  options$profile <- as_covariates(profile, fit)
+  call_python("report", options, fit)
   invisible(path)
 }
 

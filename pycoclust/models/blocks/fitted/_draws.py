@@ -62,6 +62,7 @@ class SampledFit(GridFit):
         ]
         solution, blocks = point_solution(model, with_params)
         alone = replace(DrawFit.recast(self), coclusterings=tuple(zip(drawn)), tables={}, notes=())
+        alone = replace(alone, names={})
         return replace(alone, solution=solution, blocks=blocks)
 
     def coassignment(self, of_rows: bool) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from pycoclust._dialect import dialect
+from pycoclust._dialect import dialect, spelled
 from pycoclust._document import Chapter, Facts, Section
 from pycoclust._errors import InputError
 from pycoclust._typing import Array, StoredDict
@@ -19,7 +19,7 @@ from pycoclust.models.blocks.fitted import _frames, _intervals, _prediction, _re
 from pycoclust.models.blocks.fitted._fit import FittedBlockModel, FittedBlocks
 from pycoclust.models.blocks.fitted._overview import suggested_sections
 from pycoclust.models.blocks.fitted._resampling import BlockResampler
-from pycoclust.models.blocks.fitted._summary import grid_facts, set_section
+from pycoclust.models.blocks.fitted._summary import grid_facts, set_section, telling_first
 from pycoclust.models.blocks.fitted._tree import BlockTrees
 
 if TYPE_CHECKING:
@@ -75,7 +75,7 @@ class GridFit(BlockFit, FittedBlocks):
         if self.coclusterings:
             raise InputError(
                 f"{action} refits a latent block model. A sampled fit carries its uncertainty in "
-                "its draws: see conf_int(), draw() and coassignment()."
+                f"its draws: see conf_int(), {spelled('draw()')} and coassignment()."
             )
 
     def resampler(self) -> Resampler:
@@ -94,6 +94,13 @@ class GridFit(BlockFit, FittedBlocks):
     @property
     def has_latent_classes(self) -> bool:
         return not self.has_blends
+
+    @property
+    def column_sides(self) -> Array:
+        return self.for_columns(np.arange(1, len(self.sets) + 1))
+
+    def leading_columns(self, side: int, cluster: int) -> list[str]:
+        return list(map(str, self.sets[side - 1].shown_columns[telling_first(self, side)[cluster]]))
 
     def facts(self) -> Facts:
         return grid_facts(self)

@@ -10,7 +10,7 @@ from pycoclust.models.blocks.engine._model import SetStatistics
 from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedSet
 
 
-def _column_gains(fitted_set: FittedSet, rows: Array) -> Array:
+def column_gains(fitted_set: FittedSet, rows: Array) -> Array:
     """What each column's log-likelihood gains per row from the row clusters, over one cluster."""
     column_set = SetStatistics.of(fitted_set.family, cells := fitted_set.cells())
     by_column = column_set.over_rows.sums(rows)
@@ -32,7 +32,7 @@ def separation(fitted: FittedBlocks) -> pd.DataFrame:
                 "column": fitted_set.columns.to_flat_index(),
                 "set": fitted_set.name,
                 "column_cluster": fitted_set.labels,
-                "gain_per_row": _column_gains(fitted_set, rows),
+                "gain_per_row": column_gains(fitted_set, rows),
             }
         )
         for fitted_set in fitted.sets
@@ -52,7 +52,7 @@ def contributions(fitted: FittedBlocks) -> pd.DataFrame:
         lines[fitted_set.name] = {
             "n_columns": len(fitted_set.labels),
             "weight": fitted_set.typed.spec.weight,
-            "gain_per_row": _column_gains(fitted_set, rows).sum(),
+            "gain_per_row": column_gains(fitted_set, rows).sum(),
             "agreement_alone": np.mean(alone == fitted.row_labels),
         }
     frame = pd.DataFrame.from_dict(lines, orient="index").rename_axis("set")
