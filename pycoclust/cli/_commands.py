@@ -38,6 +38,7 @@ def _reading_options(arguments: Namespace) -> Keywords:
 
 def _table(arguments: Namespace, fit: Result | None = None) -> Data:
     earlier = {} if fit is None else dict(fit._fitted.table.source.read_options)
+    earlier["progress"] = False if getattr(arguments, "quiet", False) else None
     table = pcc.read_table(arguments.file, **earlier | _reading_options(arguments))
     if isinstance(table, pd.DataFrame):
         print(f"Read {table.attrs['detected']}", file=sys.stderr)
@@ -129,7 +130,8 @@ def fit(arguments: Namespace) -> None:
     if arguments.enumeration is not None:
         seed = result.settings["random_state"]
         tables.append(_named_csv(result.enumeration(n_resamples=n_resamples, random_state=seed)))
-    writers = [*map(_bytes_writer, tables), result.save, result.report]
+    writers = [*map(_bytes_writer, tables), result.save]
+    writers.append(partial(result.report, progress=False if arguments.quiet else None))
     write_all(folder, dict(zip(files, writers, strict=True)))
     if not arguments.quiet:
         print(f"{result.summary()}\n\nWrote {', '.join(files)} to {folder}")

@@ -117,35 +117,47 @@ def description(fitted: RowClusteredFit) -> pd.DataFrame:
     with np.errstate(invalid="ignore", divide="ignore"):
         frames = [lines for typed in fitted.typed_sets for lines in _set_lines(fitted, typed)]
     if not frames:
-        return pd.DataFrame(columns=[*DESCRIBED, "position", "is_headline"])
+        return pd.DataFrame(columns=[*DESCRIBED, "position"]).assign(is_headline=True)
     lines = pd.concat(frames).sort_values(["row_cluster", "position"], kind="stable")
     names = fitted.table.source.columns.to_flat_index()[lines.position]
     return lines.assign(column=names.to_numpy()).reset_index(drop=True)
 
 
-def traits(fitted: RowClusteredFit, most: int) -> pd.DataFrame:
-    """The marked lines that say most of each cluster, at most one for a column."""
-    lines = description(fitted)
-    # That an answer is rare says less than which one is given in its place.
-    is_rare = (lines.statistic == "share") & (lines["mark"] == "lower")
-    lines = lines[lines.is_headline & (lines["mark"] != "") & ~is_rare]
-    lines = lines.sort_values("difference", key=abs, ascending=False, kind="stable")
+def traits(fitted: RowClusteredFit, lines: pd.DataFrame, most: int) -> pd.DataFrame:
+    """The marked lines of a `description` that say most of each cluster, one for a column."""
+    lines = lines[lines.is_headline & (lines["mark"] != "")]
+    # That an answer or a word is rare says less than which is given in its place.
+    if are_counts(fitted):
+        lines = lines[lines["mark"] == "higher"]
+        # The Poisson deviance, by which a frequent word outweighs a rare one of the same ratio.
+        strengths = lines.value * np.log(lines.value / lines.overall) - lines.value + lines.overall
+    else:
+        lines = lines[(lines.statistic != "share") | (lines["mark"] == "higher")]
+        strengths = lines.difference.abs()
+    lines = lines.iloc[np.argsort(-strengths.to_numpy(float), kind="stable")]
     lines = lines.drop_duplicates(["row_cluster", "position"]).groupby("row_cluster").head(most)
     names = map(str, fitted.table.source.shown_names(lines["column"]))
-    is_named = (lines.statistic != "top two") & (lines.level != "")
+    levels = lines.level.where(lines.statistic != "top two", "")
     subjects = [
-        f"{name}={level}" if has_level else name
-        for name, level, has_level in zip(names, lines.level, is_named, strict=True)
+        {"": name, "True": name, "False": f"not {name}"}.get(level, f"{name}={level}")
+        for name, level in zip(names, levels, strict=True)
     ]
-    return lines.assign(subject=subjects)
+    return lines.assign(subject=pd.Series(subjects, lines.index, object))
 
 
-def _rounded(x: float) -> str:
+def are_counts(fitted: RowClusteredFit) -> bool:
+    return all(typed.spec.family == "poisson" for typed in fitted.typed_sets)
+
+
+def value_text(statistic: str, x: float) -> str:
+    if np.isnan(x):
+        return ""
+    if statistic != "mean":
+        return f"{x:.0%}"
     return f"{x:,.0f}" if abs(x) >= 100 else f"{x:.1f}" if abs(x) >= 1 else f"{x:.2g}"
 
 
 def trait_text(line: pd.Series) -> str:
     """With the value for all rows in brackets."""
-    text = _rounded if line.statistic == "mean" else "{:.0%}".format
-    answers = f" {line.level}" * (line.statistic == "top two")
-    return f"{line.subject}: {text(line.value)}{answers} ({text(line.overall)})"
+    value, overall = (value_text(line.statistic, x) for x in (line.value, line.overall))
+    return f"{line.subject} {value}{f' {line.level}' * (line.statistic == 'top two')} ({overall})"

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pycoclust._document import Chapter, Section
+from pycoclust._document import Chapter, Facts, Section
 from pycoclust._repeats import repeats
 from pycoclust._typing import Array, Keywords, StoredDict
 from pycoclust.cells._cells import Cells
@@ -104,6 +104,14 @@ class Fit(ABC):
         """What opens the report, and what R prints."""
         return self.sections(False)[0]
 
+    def verdict_facts(self) -> Facts:
+        """The facts of the overview that are findings, with which the report opens."""
+        return []
+
+    def methods(self) -> list[str]:
+        """Sentences for a paper, on how this fit was made. `_methods` lists the works to cite."""
+        return [f"The model was: {self.title}."]
+
     @property
     def has_many_clusters(self) -> bool:
         """If so, R too gives the short summary unless it is asked for the full one."""
@@ -115,7 +123,7 @@ class Fit(ABC):
 
     def chapters(self) -> dict[str, Chapter]:
         """The report's, by heading. A figure that none of them names joins "Picture"."""
-        return {"Picture": Chapter(), "Findings": Chapter(self.sections(True)[1:])}
+        return {"Picture": Chapter(), "Clusters": Chapter(self.sections(True)[1:])}
 
     @property
     def function(self) -> str | None:

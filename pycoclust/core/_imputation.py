@@ -8,6 +8,7 @@ import pandas as pd
 from pycoclust._arguments import Seed, seed_from
 from pycoclust._dialect import spelled
 from pycoclust._errors import InputError, listed
+from pycoclust._progress import tracked
 from pycoclust._typing import Array
 from pycoclust.core._curve_imputation import WantedPoints
 from pycoclust.core._fit import Fit
@@ -104,6 +105,7 @@ def imputed(
     as_means: bool,
     n_draws: int | None,
     random_state: Seed,
+    progress: bool | None,
 ) -> ReturnedTable | list[ReturnedTable]:
     """The fit's own table, or else `data`."""
     table = own_table(fitted)
@@ -117,6 +119,7 @@ def imputed(
     )
     if n_draws is not None:
         draws = predictive.draws(np.random.default_rng(seed_from(random_state)))
-        return [holes.completed(next(draws)) for _ in range(n_draws)]
+        steps = tracked(range(n_draws), n_draws, "Imputing", "tables", progress)
+        return [holes.completed(next(draws)) for _ in steps]
     are_means = [as_means and has_mean(typed) for typed in table.sets]
     return holes.completed(lambda d, i, j: predictive.guesses(d, i, j, are_means[d]), as_means)

@@ -13,7 +13,7 @@ from pycoclust._document import Sectioned
 from pycoclust._errors import InputError, counted, listed, shown
 from pycoclust._numbering import label
 from pycoclust._typing import Array
-from pycoclust.core._description import traits
+from pycoclust.core._description import are_counts, description, traits
 from pycoclust.core._fit import RowClusteredFit
 from pycoclust.core._labels import ROWS
 
@@ -91,9 +91,10 @@ def _given_columns(fitted: RowClusteredFit, given: ColumnNames) -> dict[int, dic
 
 def _suggested(fitted: RowClusteredFit, side: int) -> dict[int, str]:
     if side == ROWS:
-        lines = traits(fitted, _WORDS_IN_A_NAME)
+        lines = traits(fitted, description(fitted), _WORDS_IN_A_NAME)
         degrees = np.where(lines["mark"] == "higher", "high ", "low ")
-        words = np.where(lines.statistic == "share", "", degrees).astype(object) + lines.subject
+        is_plain = (lines.statistic == "share") | are_counts(fitted)
+        words = np.where(is_plain, "", degrees).astype(object) + lines.subject
         parts = [words[lines.row_cluster == g] for g in range(_n_clusters(fitted, side))]
     else:
         parts = [

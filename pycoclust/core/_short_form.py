@@ -78,7 +78,7 @@ class _Design(NamedTuple):
 
     def dense(self, terms: Array) -> Array:
         some = self.values[:, terms]
-        return (some.toarray() if sparse.issparse(some) else some) + self.offsets[terms]
+        return (some if isinstance(some, np.ndarray) else some.toarray()) + self.offsets[terms]
 
 
 def _chosen_columns(design: _Design, members: Array, weights: Array, n: int) -> list[int]:

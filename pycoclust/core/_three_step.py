@@ -172,7 +172,7 @@ def corrected_logit(rows: Labelled, terms: Array) -> Logit:
     vague = _Likelihood(rows, design, np.full(shape[1], _VAGUE))
     slopes = vague.maximum(np.zeros(shape).ravel())
     variances = np.linalg.pinv(vague.information(slopes), hermitian=True).diagonal().reshape(shape)
-    is_unbounded = (variances > _UNBOUNDED**2).any(axis=0)
+    is_unbounded = variances.max(axis=0) > _UNBOUNDED**2
     precisions = np.where(is_unbounded, _WEAK, _FLAT)
     final = _Likelihood(rows, design, precisions)
     slopes = final.maximum(slopes * (not is_unbounded.any()))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pycoclust._dialect import dialect
+from pycoclust._dialect import dialect, spelled
 from pycoclust._document import Section
 from pycoclust._errors import InputError
 from pycoclust._files import as_path, replacing
@@ -165,16 +165,21 @@ def check_workbook_path(path: FilePath) -> None:
 
 
 def write_workbook(sheets: Mapping[str, Sequence[Block]], path: FilePath) -> None:
-    from pycoclust.data.read._formats import library
-    from pycoclust.data.read._text import Findings
-
+    try:
+        from openpyxl import Workbook
+    except ImportError:
+        raise InputError(
+            "A workbook needs openpyxl. Install pycoclust's extra 'excel': "
+            + spelled("in its folder, pip install '.[{}]'", "excel")
+            + "."
+        ) from None
     for name, blocks in sheets.items():
         if sum(len(block.frame) + 3 for block in blocks) > _MOST_LINES:
             raise InputError(
                 f"The sheet {name!r} would have more lines than Excel's {_MOST_LINES:,}. Write "
                 "that table as CSV."
             )
-    book = library("openpyxl", "excel", Findings(str(path))).Workbook()
+    book = Workbook()
     book.remove(book.active)
     with replacing(path) as file:
         for name, blocks in sheets.items():

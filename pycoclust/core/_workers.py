@@ -2,7 +2,6 @@
 
 import os
 import sys
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cache
@@ -11,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pycoclust._arguments import Jobs, Seed, flag, job_count, seed_from
+from pycoclust._progress import is_wanted, progress_bar
 from pycoclust.cells._cells import Cells
 from pycoclust.core._dask import Runner, client_runner, is_client
 
@@ -41,10 +41,6 @@ def _is_embedded_in_r() -> bool:
     return "rpytools" in sys.modules or "R_SESSION_INITIALIZED" in os.environ
 
 
-def _is_watched() -> bool:
-    return "ipykernel" in sys.modules or bool(getattr(sys.stderr, "isatty", bool)())
-
-
 def _joblib_runner(n_jobs: int, n_cells: int, stack: ExitStack) -> Runner:
     from joblib import Parallel
 
@@ -54,14 +50,6 @@ def _joblib_runner(n_jobs: int, n_cells: int, stack: ExitStack) -> Runner:
     if uses_processes:
         return lambda streams: parallel((run_alone, stream, {}) for stream in streams)
     return lambda streams: parallel((task, (rng,), {}) for task, rng in streams)
-
-
-def _progress_bar(delay: float) -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # a notebook without widgets gets a text bar
-        from tqdm.auto import tqdm
-    layout = "{desc}: {n_fmt} of {total_fmt} runs so far |{bar}| {elapsed}"
-    return tqdm(total=0, leave=False, delay=delay, miniters=0, bar_format=layout)
 
 
 class Workers:
@@ -86,8 +74,9 @@ class Workers:
             elif self._n_jobs != 1:
                 n_cells = sum(set_cells.listed.size for set_cells in cells)
                 self._runner = _joblib_runner(self._n_jobs, n_cells, stack)
-            if self.progress or (self.progress is None and _is_watched()):
-                self._bar = stack.enter_context(_progress_bar(0 if self.progress else 1))
+            if is_wanted(self.progress):
+                layout = "{desc}: {n_fmt} of {total_fmt} runs so far |{bar}| {elapsed}"
+                self._bar = stack.enter_context(progress_bar(self.progress, layout))
             yield self
 
     def rng(self) -> np.random.Generator:

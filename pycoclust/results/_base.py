@@ -154,6 +154,7 @@ class Result:
         cells: pd.DataFrame | Ratings | None = None,
         row_effects: RowEffects = None,
         random_state: Seed = None,
+        progress: bool | None = None,
     ) -> ReturnedTable | list[ReturnedTable]:
         """The data in its own form and dtypes, with the missing modelled cells filled.
 
@@ -189,7 +190,9 @@ class Result:
                 "frequencies, and pass them as data=."
             )
         n_draws = None if n_draws is None else whole(n_draws, "n_draws")
-        return imputed(self._fitted, data, row_effects, cells, as_means, n_draws, random_state)
+        return imputed(
+            self._fitted, data, row_effects, cells, as_means, n_draws, random_state, progress
+        )
 
     def perplexity(self, held_out: Data) -> float:
         """exp(-mean log predictive density) of held-out cells, given the rest. Lower is better.

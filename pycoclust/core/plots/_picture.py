@@ -1,6 +1,6 @@
 """A table's cells as an image, with lines between its clusters."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,7 +39,12 @@ class Panel:
 
 
 def mark_clusters(
-    axes: Axes, side: str, labels: Array, inches: float, order: Array | None = None
+    axes: Axes,
+    side: str,
+    labels: Array,
+    inches: float,
+    order: Array | None = None,
+    title: Callable[[int], object] = label,
 ) -> None:
     """Lines between the clusters, and the numbers of those that have room for one."""
     order = np.arange(labels.max() + 1) if order is None else order
@@ -56,7 +61,11 @@ def mark_clusters(
         if (middles[cluster] - middles[numbered[-1]]) / ends[-1] * inches >= room:
             numbered.append(cluster)
     axis = axes.yaxis if side == "rows" else axes.secondary_xaxis("top").xaxis
-    axis.set_ticks(middles[numbered], [str(label(cluster)) for cluster in order[numbered]])
+    titles = [str(title(cluster)) for cluster in order[numbered]]
+    axis.set_ticks(middles[numbered], titles)
+    room = np.diff(middles[numbered], prepend=-middles[0]).min() / ends[-1] * inches
+    if side != "rows" and max(map(len, titles)) > max(3, room / 0.07):
+        axis.set_tick_params(labelrotation=90)
     axis.set_tick_params(length=0, labelsize=8)
 
 

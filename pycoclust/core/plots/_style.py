@@ -1,6 +1,6 @@
 """The look that all figures share."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import matplotlib as mpl
 import numpy as np
@@ -8,11 +8,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.typing import ColorType
 
+from pycoclust._numbering import label
+from pycoclust.core._fit import RowClusteredFit
+
+Style: TypeAlias = dict[Any, Any]  # the type of matplotlib's keys differs between its versions
+
 MISSING = "#8c8c8c"
 LINE = "#111111"
 
 # Names are the user's text: a $ in one is a dollar sign.
-STYLE: dict[Any, Any] = {
+STYLE: Style = {
     "text.parse_math": False,
     "text.usetex": False,
     "axes.formatter.use_mathtext": False,
@@ -39,13 +44,19 @@ def shortened(name: object, most: int = 24) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
-def new_figure(width: float, height: float, is_shown: bool) -> Figure:
-    """A figure for a file needs no window, so it is kept out of pyplot."""
-    if not is_shown:
-        return Figure((width, height), layout="constrained")
-    from matplotlib import pyplot
+def cluster_title(fitted: RowClusteredFit, side: int, cluster: int, most: int = 24) -> str:
+    """Its number, and its name if it has one."""
+    name = fitted.class_names(side).get(int(cluster), number := label(int(cluster)))
+    return str(number) if name == number else shortened(f"{number} {name}", most)
 
-    return pyplot.figure(figsize=(width, height), layout="constrained")
+
+def new_figure(width: float, height: float, is_shown: bool, is_laid_out: bool = True) -> Figure:
+    """A figure for a file needs no window, so it is kept out of pyplot."""
+    if is_shown:
+        from matplotlib import pyplot
+    figure = (pyplot.figure if is_shown else Figure)(figsize=(width, height))
+    figure.set_layout_engine("constrained" if is_laid_out else "none")
+    return figure
 
 
 def panel_grid(

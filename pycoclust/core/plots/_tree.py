@@ -9,7 +9,7 @@ from pycoclust._numbering import label
 from pycoclust._typing import Array
 from pycoclust.core._fit import RowClusteredFit
 from pycoclust.core._tree import ROW_PARTITION, groups_at, leaf_order
-from pycoclust.core.plots._style import LINE, distinct_colours, panel_grid, shortened
+from pycoclust.core.plots._style import LINE, cluster_title, distinct_colours, panel_grid, shortened
 
 _ABOVE_THE_CUT = "#777777"
 
@@ -41,14 +41,16 @@ def draw_tree(axes: Axes, tree: Array, places: Array, n_groups: int, is_upright:
     axes.set(**({"ylim": (0, top)} if is_upright else {"xlim": (top, 0)}))
 
 
-def _tree_panel(axes: Axes, tree: Array, n_groups: int, title: str, sizes: Array) -> None:
+def _tree_panel(axes: Axes, tree: Array, n_groups: int, title: str, names: list[str]) -> None:
     order = leaf_order(tree)
     draw_tree(axes, tree, np.argsort(order), n_groups, is_upright=True)
     if 1 < n_groups <= len(tree):
         at = np.sqrt(tree[len(tree) - n_groups : len(tree) - n_groups + 2, 2]).mean()
         axes.axhline(at, color=LINE, linewidth=0.8, linestyle="--")
-    names = [f"{label(leaf)} ({sizes[leaf]:,})" for leaf in order]
-    axes.set_xticks(range(len(order)), names, rotation=90 * (len(order) > 5), fontsize=7.5)
+    is_crowded = len(order) > 5 or sum(map(len, names)) > 50
+    axes.set_xticks(
+        range(len(order)), [names[k] for k in order], rotation=90 * is_crowded, size=7.5
+    )
     axes.set(
         title=f"{title}: {counted(n_groups, 'group')} suggested",
         xlabel="Cluster (size)",
@@ -69,6 +71,12 @@ def plot_trees(fitted: RowClusteredFit, is_shown: bool) -> Figure:
     most, suggested = max(map(trees.n_leaves, shown)) - 1, trees.suggested
     figure, grid = panel_grid(len(shown), max(4.0, 0.13 * most + 1), 3.6, is_shown)
     for axes, p in zip(grid, shown, strict=True):
-        _tree_panel(axes, trees.tree(p), suggested[p], shortened(trees.titles[p]), trees.sizes[p])
+        # Where a set has a partition for each parameter, the leaves are not its named clusters.
+        is_whole = sum(other[0] == p[0] for other in trees.sizes) == 1
+        names = [
+            f"{cluster_title(fitted, p[0], k) if is_whole else label(k)} ({size:,})"
+            for k, size in enumerate(trees.sizes[p])
+        ]
+        _tree_panel(axes, trees.tree(p), suggested[p], shortened(trees.titles[p]), names)
     figure.supylabel("ICL-BIC lost by merging (square root scale)", fontsize=9)
     return figure

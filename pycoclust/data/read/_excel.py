@@ -12,6 +12,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from pycoclust._errors import listed, shown
+from pycoclust._progress import tracked
 from pycoclust.data.read._formats import library
 from pycoclust.data.read._packed import check_size
 from pycoclust.data.read._text import Findings, Line
@@ -65,7 +66,7 @@ def _xlsx(content: bytes, findings: Findings) -> tuple[list[str], Callable[[str]
     def read(name: str) -> Sheet:
         book[name].reset_dimensions()  # some writers misstate them
         rows, n_cells = [], 0
-        for row in book[name].iter_rows():
+        for row in tracked(book[name].iter_rows(), None, "Reading", "lines", findings.progress):
             check_size(8 * (n_cells := n_cells + len(row)), findings)
             rows.append([_text(cell.value, cell.number_format) for cell in row])
         bounds = map(openpyxl.utils.range_boundaries, _merged_ranges(content, name))

@@ -189,6 +189,7 @@ def read_table(
     skip_footer: int | None = None,
     codebook: GivenCodebook | None = None,
     language: GivenLanguage | None = None,
+    progress: bool | None = None,
 ) -> pd.DataFrame | sparse.csr_array:
     """Read CSV or TSV, Excel, Parquet, Matrix Market, 10x, SPSS, Stata or RDS, also compressed.
 
@@ -232,6 +233,8 @@ def read_table(
         As `codebook` gives it, with your changes. It goes with the table into any fit.
     language : path or dict, optional
         Your own scales, and wordings for no answer, besides those of the eight that are known.
+    progress : bool, optional
+        Whether a long read of text or Excel shows a bar. By default it does in a terminal.
 
     Returns
     -------
@@ -296,6 +299,7 @@ def read_table(
     findings = Findings(
         file.name or str(file), [], {n: x for n, x in options.items() if x is not None}
     )
+    findings.progress = None if progress is None else flag(progress, "progress")
     try:
         codecs.lookup("utf-8" if encoding is None else encoding)
     except (LookupError, TypeError):

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pycoclust._errors import InputError
+from pycoclust._progress import tracked
 from pycoclust.data.read._wording import scale_of
 
 Line = tuple[int, list[str]]  # its number in the file, and its fields
@@ -36,6 +37,7 @@ class Findings:
     facts: list[str] = field(default_factory=list)
     unused: dict[str, Any] = field(default_factory=dict)  # options that no reader has taken yet
     guesses: list[str] = field(default_factory=list)
+    progress: bool | None = False
 
     def option(self, name: str) -> Any:
         return self.unused.pop(name, None)
@@ -130,7 +132,8 @@ def lines_of(text: str, findings: Findings) -> tuple[list[Line], str]:
         sep = sep if shares[sep] > 0.3 else ","
     findings.facts.append(f"separated by {_SEPARATORS.get(sep, repr(sep))}")
     try:
-        return list(_records(text, sep, True)), sep
+        lines = _records(text, sep, True)
+        return list(tracked(lines, text.count("\\n"), "Reading", "lines", findings.progress)), sep
     except csv.Error as error:
         raise findings.error(
             f"its quotes are unbalanced: {error}. Close or remove that quote."

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._errors import listed, shown
+from pycoclust._progress import tracked
 from pycoclust.data.read._choices import are_numbered_answers, could_be_decimals, may_list_choices
 from pycoclust.data.read._languages import Language
 from pycoclust.data.read._text import Findings
@@ -325,7 +326,9 @@ def typed_frame(
         )
     columns = [
         _column_cells(name, column_cells, lines, rules.for_column(name), findings)
-        for name, column_cells in cells.items()
+        for name, column_cells in tracked(
+            cells.items(), len(cells), "Typing", "columns", findings.progress
+        )
     ]
     if rules.decimal == ".":
         columns = [replace(c, is_numeric=False) if c.lists_choices else c for c in columns]

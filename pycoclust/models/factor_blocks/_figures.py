@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from pycoclust._numbering import label
 from pycoclust.core._labels import ROWS
-from pycoclust.core._summary import class_suffix
+from pycoclust.core._summary import class_suffix, labelled_shares
 from pycoclust.core.plots._style import LINE, distinct_colours, new_figure, panel_grid, shortened
 from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
 from pycoclust.models.factor_blocks._summary import score_name
@@ -61,7 +61,7 @@ def _row_key(figure: Figure, fitted: FittedFactors) -> None:
             linestyle="",
             label=f"{shortened(f'{label(g)}{class_suffix(fitted, ROWS, g)}')} ({share:.0%})",
         )
-        for g, share in enumerate(fitted.row_proportions)
+        for g, share in enumerate(labelled_shares(fitted))
     ]
     if len(handles) > 1:
         figure.legend(handles=handles, loc="outside right upper", title=fitted.row_noun.title())

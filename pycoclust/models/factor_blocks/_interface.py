@@ -9,11 +9,13 @@ from pycoclust.core._stability import Resampler
 from pycoclust.data.sources._sources import Source
 from pycoclust.models.factor_blocks import (
     _frames,
+    _methods,
     _prediction,
     _resampling,
     _separation,
     _stored,
     _summary,
+    _verdict_summary,
 )
 from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.models.factor_blocks._tree import FactorTrees
@@ -39,6 +41,8 @@ class FactorBlocksFit(FittedFactors):
     replicates = _resampling.replicates
     sections = _summary.factor_sections
     stored = _stored.stored_factors
+    methods = _methods.factor_methods
+    verdict_facts = _verdict_summary.verdict_facts
 
     def predictive(self, rows: AskedRows) -> Predictive:
         return _prediction.FactorPredictive(self, rows)

@@ -4,8 +4,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from pycoclust._numbering import label
-from pycoclust.core.plots._style import LINE, distinct_colours, panel_grid
+from pycoclust.core._labels import ROWS
+from pycoclust.core.plots._style import LINE, cluster_title, distinct_colours, panel_grid
 from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.models.factor_blocks._separation import crossings
 
@@ -20,7 +20,7 @@ def plot_separation(fitted: FittedFactors, is_shown: bool) -> Figure:
         axes.plot(each.places, each.expected, color=LINE, linewidth=1.2)
         axes.set_title(each.title, fontsize=9)
     handles: list[Patch | Line2D] = [
-        Patch(color=colours[g], label=f"{fitted.row_noun} {label(g)}")
+        Patch(color=colours[g], label=f"{fitted.row_noun} {cluster_title(fitted, ROWS, g)}")
         for g in sorted({g for each in shown for g in each.pair})
     ]
     if len(shown[0].places):

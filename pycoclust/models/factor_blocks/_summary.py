@@ -17,6 +17,7 @@ from pycoclust.core._summary import (
     algorithm_fact,
     class_suffix,
     data_facts,
+    labelled_shares,
     name_list,
     question_entries,
     row_section,
@@ -210,8 +211,8 @@ def row_sections(fitted: FittedFactors) -> list[Section]:
         return []
     means, is_segmented = fitted.score_means, fitted.row_noun == "segment"
     entries = [
-        (f"Rows {label(g)}{class_suffix(fitted, ROWS, g)} ({share:.0%})", _traits(fitted, means[g]))
-        for g, share in enumerate(fitted.row_proportions)
+        (f"Rows {label(g)}{class_suffix(fitted, ROWS, g)} ({share:.1%})", _traits(fitted, means[g]))
+        for g, share in enumerate(labelled_shares(fitted))
     ]
     table = _two_decimals(means, "rows") if means.shape[1] <= _MOST_IN_A_TABLE else None
     heading = f"What marks each {'segment' if is_segmented else 'row cluster'}"

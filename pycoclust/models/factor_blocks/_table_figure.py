@@ -1,5 +1,7 @@
 """The reordered table of a factor-blocks fit: one scale for all columns, reversed ones flipped."""
 
+from functools import partial
+
 import matplotlib as mpl
 import numpy as np
 from matplotlib import colors
@@ -7,11 +9,13 @@ from matplotlib.figure import Figure
 from scipy import sparse
 
 from pycoclust._typing import Array
+from pycoclust.core._labels import ROWS
 from pycoclust.core.plots._picture import Panel, Picture, add_footnote, mark_clusters, show_cells
-from pycoclust.core.plots._style import MISSING, new_figure, shortened
-from pycoclust.models.factor_blocks._fit import FittedFactors
+from pycoclust.core.plots._style import MISSING, cluster_title, new_figure, shortened
+from pycoclust.core.plots._turned import MOST_TURNED, Strip, turned_table
+from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
 
-_MOST_NAMES, _MOST_PIXELS, _MOST_SPARSE_PIXELS = 70, 500, 200
+_MOST_NAMES, _MOST_PIXELS, _MOST_SPARSE_PIXELS = 70, 500, 300
 _HEIGHT = 5.0
 
 
@@ -67,7 +71,7 @@ def factor_picture(fitted: FittedFactors) -> Picture:
     # A few extreme cells must not wash out the rest.
     limit = float(np.quantile(np.abs(np.nan_to_num(shown)), 0.98)) or 1.0
     is_averaged = max(down.shape[1], across.shape[1]) > most
-    has_names = len(fitted.columns) <= _MOST_NAMES
+    has_names = len(fitted.columns) <= MOST_TURNED
     return Picture(
         shown,
         mpl.colormaps["RdBu_r"].with_extremes(bad=MISSING),
@@ -81,6 +85,14 @@ def factor_picture(fitted: FittedFactors) -> Picture:
 
 def plot_factor_table(fitted: FittedFactors, is_shown: bool) -> Figure:
     columns, drawn, n = column_order(fitted), factor_picture(fitted), len(fitted.scores)
+    if _MOST_NAMES < len(columns) <= MOST_TURNED:
+        labels = fitted.column_labels[columns]
+        strip = Strip(drawn, column_names(fitted, columns, 33), COLUMNS, labels, 0.6)
+        figure, [(key, image)] = turned_table(fitted, [strip], is_shown)
+        key.set_axis_off()
+        bar = key.inset_axes((0.25, 0.75, 0.5, 0.17))
+        figure.colorbar(image, bar, orientation="horizontal", label=drawn.label, extend="both")
+        return figure
     names = column_names(fitted, columns) if len(columns) <= _MOST_NAMES else []
     width = max(7.0, 0.125 * len(names))
     figure = new_figure(
@@ -88,8 +100,12 @@ def plot_factor_table(fitted: FittedFactors, is_shown: bool) -> Figure:
     )
     axes = figure.add_subplot()
     image = show_cells(axes, drawn, (n, len(columns)))
-    mark_clusters(axes, "rows", fitted.row_labels, _HEIGHT)
-    mark_clusters(axes, "columns", fitted.column_labels, width)
+    mark_clusters(
+        axes, "rows", fitted.row_labels, _HEIGHT, title=partial(cluster_title, fitted, ROWS)
+    )
+    mark_clusters(
+        axes, "columns", fitted.column_labels, width, title=partial(cluster_title, fitted, COLUMNS)
+    )
     axes.set_xticks(np.arange(len(names)) + 0.5, names, rotation=90, fontsize=7.5)
     axes.tick_params(length=0)
     axes.set_title(f"Column cluster ({len(columns):,} columns)", fontsize=9)

@@ -51,6 +51,7 @@ from_long <- function(df, row, column, value, time = NULL) {
 #'   the table into any fit, as its attribute `codebook`, so select columns before you apply it.
 #' @param language Your own scales and wordings for no answer: the name of a TOML file, or a list
 #'   such as `list(no_answer = "vet ej", scales = list(often = c("aldrig", "ibland", "ofta")))`.
+#' @param progress Whether a long read of text or Excel shows a bar.
 #' @return A data frame, or a sparse matrix. Where the file has them, a column's question is its
 #'   attribute `label`, and its kind its attribute `measure`.
 #' @examplesIf pycoclust_available()
@@ -61,7 +62,7 @@ read_table <- function(path, ..., sep = NULL, decimal = NULL, encoding = NULL, h
                        skip_rows = NULL, row_names = NULL, missing = NULL, not_missing = NULL,
                        text_columns = NULL, fold_case = TRUE, sheet = NULL, ordered = FALSE,
                        header_lines = NULL, skip_footer = NULL, codebook = NULL,
-                       language = NULL) {
+                       language = NULL, progress = NULL) {
   arguments <- given("read_table")
   if (is.numeric(sheet)) arguments$sheet <- as.integer(sheet - 1)
   call_python("read_table", arguments)

@@ -22,15 +22,27 @@ title_of <- function(fit, sets) {
   vapply(sets, function(set) fit$drawings$titles[[set]] %||% set, "", USE.NAMES = FALSE)
 }
 
+# An axis has room only for numbers, so its title gives the names.
+row_caption <- function(fit) {
+  names <- fit$drawings$names[["0"]]
+  if (is.null(names)) "Row cluster" else paste(seq_along(names), names, collapse = "; ")
+}
+
 params_figure <- function(fit) {
   params <- fit$params
   view <- if (!is.null(params[["view"]])) paste0("View ", params$view, ", ")
   is_curve <- paste0(view, params$set) %in% names(fit$drawings$curves)
   if (all(is_curve)) return(curves_figure(fit))
-  tiles <- data.frame(x = params$column_cluster, y = params$row_cluster, value = params$estimate)
+  columns <- params$column_cluster
+  # The levels of named column clusters run across the sets.
+  if (is.factor(columns)) {
+    columns <- stats::ave(as.character(columns), params$set, FUN = function(x) match(x, unique(x)))
+  }
+  tiles <- data.frame(x = as.integer(columns), y = as.integer(params$row_cluster),
+                      value = params$estimate)
   titles <- paste0(view, title_of(fit, params$set), ": ", params$parameter)
   panels <- split(tiles[!is_curve, ], in_order(titles[!is_curve]))
-  figure("tiles", panels, "Column cluster", "Row cluster")
+  figure("tiles", panels, "Column cluster", row_caption(fit))
 }
 
 curves_figure <- function(fit) {

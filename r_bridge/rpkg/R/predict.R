@@ -63,7 +63,7 @@ impute <- function(x, ...) UseMethod("impute")
 #' @rdname impute
 #' @export
 impute.pycoclust <- function(x, ..., data = NULL, point = "mode", n_draws = NULL, cells = NULL,
-                             row_effects = NULL, random_state = NULL) {
+                             row_effects = NULL, random_state = NULL, progress = NULL) {
   filled <- call_python("impute", given("impute", "x"), x, is_random = !is.null(n_draws))
   form <- if (is.null(data)) attr(x, "form") else form_of(data, x)
   in_form(filled, form, names(x[["column_labels"]]), are_means = point == "mean")

@@ -17,7 +17,7 @@ from pycoclust.models.blocks.fitted._fit import FittedSet
 
 _MOST_PIXELS = 600
 _UNEQUAL_SPREADS = 10
-_MOST_SPARSE_PIXELS = 250
+MOST_SPARSE_PIXELS = 250
 
 
 def _evenly(order: Array) -> Array:
@@ -28,7 +28,7 @@ def _evenly(order: Array) -> Array:
 
 def _binned_means(cells: Cells, rows: Array, columns: Array, function: CellFunction) -> Array:
     def bins(order: Array) -> sparse.csr_array:
-        n, n_bins = len(order), min(len(order), _MOST_SPARSE_PIXELS)
+        n, n_bins = len(order), min(len(order), MOST_SPARSE_PIXELS)
         return sparse.csr_array((np.ones(n), (np.arange(n) * n_bins // n, order)), (n_bins, n))
 
     down, across = bins(rows), bins(columns)
@@ -54,10 +54,15 @@ def picture(fitted_set: FittedSet, rows: Array, columns: Array) -> Picture:
             # On one scale, the widest columns would wash out all the others.
             label = "standardised value"
             shown = Standardised(means, np.where(spreads > 0, spreads, 1))
+    if label == "count":
+        means = cells.column_moments[0]
+        if means.max() > _UNEQUAL_SPREADS * means[means > 0].min(initial=np.inf):
+            label = "count over its column's mean"
+            shown = Standardised(0 * means, np.where(means > 0, means, 1))
     is_share = len(fitted_set.levels) == 2 and not (
         family.is_ordered or family.has_level_probabilities
     )
-    is_averaged = cells.is_sparse and max(cells.shape) > _MOST_SPARSE_PIXELS
+    is_averaged = cells.is_sparse and max(cells.shape) > MOST_SPARSE_PIXELS
     reduction = "Each pixel summarises a patch of cells." if is_averaged else ""
     if not cells.is_sparse:
         values = shown(cells.stored[np.ix_(_evenly(rows), _evenly(columns))], _evenly(columns))
@@ -97,7 +102,10 @@ def picture(fitted_set: FittedSet, rows: Array, columns: Array) -> Picture:
     low, high = np.quantile(seen, [0.005, 0.995])
     name = family.colours if isinstance(family.colours, str) else "YlOrBr"
     if family.is_continuous:
-        norm = colors.Normalize(low, high if high > low else low + 1)
+        # The colours diverge, so the palest is at 0 for signed values, and else at the mean.
+        centre = 0.0 if low < 0 < high else float(np.clip(seen, low, high).mean())
+        reach = max(high - centre, centre - low) or 1.0
+        norm = colors.Normalize(centre - reach, centre + reach)
     else:
         norm = colors.PowerNorm(0.5, 0, high or seen.max() or 1)
     return Picture(

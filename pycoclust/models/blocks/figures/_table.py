@@ -1,6 +1,9 @@
 """The reordered table."""
 
+from functools import partial
+
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
@@ -11,12 +14,15 @@ from pycoclust._typing import Array
 from pycoclust.core._labels import ROWS
 from pycoclust.core._tree import Trees, leaf_order
 from pycoclust.core.plots._picture import Picture, add_footnote, mark_clusters, show_cells
-from pycoclust.core.plots._style import new_figure, shortened
+from pycoclust.core.plots._style import cluster_title, new_figure, shortened
 from pycoclust.core.plots._tree import draw_tree
-from pycoclust.models.blocks.figures._picture import picture
+from pycoclust.core.plots._turned import MOST_TURNED, PICTURE_WIDTH, Strip, turned_table
+from pycoclust.models.blocks.figures._picture import MOST_SPARSE_PIXELS, picture
 from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedSet
+from pycoclust.models.blocks.fitted._summary import telling_first
 
-_MOST_NAMES = 45
+_MOST_NAMES, _MOST_ACROSS, _MOST_SETS = 45, 70, 5
+_MOST_LEADING, _LONGEST_LEVEL = 4, 30
 _MOST_IN_A_LEGEND = 12
 _HEIGHT = 5.0
 _TREE = 0.8
@@ -28,7 +34,10 @@ def add_key(
     axes.set_axis_off()
     if drawn.levels is not None and len(drawn.levels) <= _MOST_IN_A_LEGEND:
         prefix = "" if fitted_set.typed.common_levels else "level "
-        names = [prefix + shortened(level, max(int(inches * 15) - 2, 11)) for level in drawn.levels]
+        names = [
+            prefix + shortened(level, int(np.clip(inches * 15 - 2, 11, _LONGEST_LEVEL)))
+            for level in drawn.levels
+        ]
         names = ["not ticked", "ticked"] if fitted_set.are_tick_boxes else names
         handles = [
             Patch(facecolor=drawn.colours(k), edgecolor="#555", linewidth=0.4)
@@ -67,7 +76,52 @@ def _tree_margin(axes: Axes, trees: Trees, side: int, labels: Array) -> tuple[Ar
     return order, np.argsort(np.argsort(order)[labels], kind="stable")
 
 
+def _key_height(drawn: Picture) -> float:
+    if drawn.levels is None or len(drawn.levels) > _MOST_IN_A_LEGEND:
+        return 0.6
+    longest = max(len(shortened(level, _LONGEST_LEVEL)) for level in drawn.levels)
+    return 0.12 + 0.14 * np.ceil(len(drawn.levels) / (PICTURE_WIDTH // (0.35 + 0.07 * longest)))
+
+
+def _plot_turned(fitted: FittedBlocks, is_shown: bool) -> Figure:
+    rows, strips = np.argsort(fitted.row_labels, kind="stable"), []
+    for side, fitted_set in enumerate(fitted.sets, 1):
+        columns = np.argsort(fitted_set.labels, kind="stable")
+        drawn, names = picture(fitted_set, rows, columns), list(fitted_set.shown_columns[columns])
+        strips.append(Strip(drawn, names, side, fitted_set.labels[columns], _key_height(drawn)))
+    figure, keys = turned_table(fitted, strips, is_shown)
+    for fitted_set, strip, (axes, image) in zip(fitted.sets, strips, keys, strict=True):
+        add_key(axes, fitted_set, strip.picture, image, PICTURE_WIDTH)
+    return figure
+
+
+def _suits_turning(fitted: FittedBlocks) -> bool:
+    """Whether side by side some columns would go unnamed, or small sets would take the width."""
+    sizes = [len(fitted_set.labels) for fitted_set in fitted.sets]
+    is_crowded = max(sizes) > _MOST_NAMES or len(sizes) > _MOST_SETS or sum(sizes) > _MOST_ACROSS
+    is_named = not fitted.table.source.columns.equals(pd.RangeIndex(fitted.table.source.shape[1]))
+    has_curves = any(typed.spec._has_curves for typed in fitted.typed_sets)
+    is_pooled = fitted.sets[0].cells().is_sparse and max(sizes) > MOST_SPARSE_PIXELS
+    return is_crowded and is_named and sum(sizes) <= MOST_TURNED and not (has_curves or is_pooled)
+
+
+def _name_leading_columns(axes: Axes, fitted: FittedBlocks, side: int, order: Array) -> None:
+    """Under each cluster, as many of its most telling columns as it has room for."""
+    fitted_set, ranked = fitted.sets[side - 1], telling_first(fitted, side)
+    sizes = np.bincount(fitted_set.labels)[order]
+    step, places = sizes.sum() / _MOST_NAMES, []
+    names: list[str] = []
+    for cluster, size, end in zip(order, sizes, sizes.cumsum(), strict=True):
+        leading = ranked[cluster][: min(int(size / step), _MOST_LEADING)]
+        places += list(end - size / 2 + step * (np.arange(len(leading)) - (len(leading) - 1) / 2))
+        names += map(shortened, fitted_set.shown_columns[leading])
+    axes.set_xticks(places, names, rotation=90, fontsize=7.5)
+    axes.set_xlabel("The most telling columns of each cluster", fontsize=8)
+
+
 def plot_table(fitted: FittedBlocks, is_shown: bool) -> Figure:
+    if _suits_turning(fitted):
+        return _plot_turned(fitted, is_shown)
     sets, names = fitted.sets, fitted.table.source.rows
     sizes = np.array([len(fitted_set.labels) for fitted_set in sets])
     widths = np.maximum(7.5 * sizes**0.8 / (sizes**0.8).sum(), 1.0)
@@ -87,7 +141,7 @@ def plot_table(fitted: FittedBlocks, is_shown: bool) -> Figure:
             if len(fitted_set.labels) <= _MOST_NAMES
             for name in fitted_set.shown_columns
         ),
-        default=0,
+        default=12,
     )
     # Two clusters have no order to show.
     left = _TREE if len(fitted.row_proportions) > 2 else 0.01
@@ -114,13 +168,24 @@ def plot_table(fitted: FittedBlocks, is_shown: bool) -> Figure:
         order, columns = _tree_margin(above, trees, side, fitted_set.labels)
         pictures.append(picture(fitted_set, rows, columns))
         image = show_cells(axes, pictures[-1], (len(rows), len(columns)))
-        mark_clusters(axes, "rows", fitted.row_labels, _HEIGHT, row_order)
-        mark_clusters(axes, "columns", fitted_set.labels, inches, order)
+        mark_clusters(
+            axes,
+            "rows",
+            fitted.row_labels,
+            _HEIGHT,
+            row_order,
+            partial(cluster_title, fitted, ROWS),
+        )
+        mark_clusters(
+            axes, "columns", fitted_set.labels, inches, order, partial(cluster_title, fitted, side)
+        )
         above.set_title(shortened(fitted_set.title, int(inches * 13)))
         axes.tick_params(labelleft=fitted_set is sets[0], length=0)
         if len(columns) <= _MOST_NAMES:
             labels = [shortened(name) for name in fitted_set.shown_columns[columns]]
             axes.set_xticks(np.arange(len(columns)) + 0.5, labels, rotation=90, fontsize=7.5)
+        elif inches > 5:
+            _name_leading_columns(axes, fitted, side, order)
         add_key(key, fitted_set, pictures[-1], image, inches)
     beside.text(
         -0.02,

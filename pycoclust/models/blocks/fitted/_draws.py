@@ -39,6 +39,14 @@ class SampledFit(GridFit):
         length = f"{counted(chains, 'chain')} of {counted(sweeps, 'sweep')}"
         return [*super().facts(), algorithm_fact(self, "MCMC", length)]
 
+    def how_fitted(self) -> str:
+        chains, sweeps = self.settings["n_chains"], self.settings["n_iter"]
+        return (
+            f"{self.title} (Wang et al. 2011) was sampled by MCMC, in "
+            f"{counted(chains, 'chain')} of {counted(sweeps, 'sweep')}. The labels are a "
+            "point estimate from the draws."
+        )
+
     def diagnostic_sections(self) -> list[Section]:
         return [Section("Chains", caption=_CHAINS, table=formatted(self.tables["diagnostics"]))]
 

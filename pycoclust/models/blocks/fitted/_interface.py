@@ -7,7 +7,7 @@ import numpy as np
 
 from pycoclust._dialect import dialect, spelled
 from pycoclust._document import Chapter, Facts, Section
-from pycoclust._errors import InputError
+from pycoclust._errors import InputError, counted
 from pycoclust._typing import Array, StoredDict
 from pycoclust.cells._cells import Cells
 from pycoclust.core._predictive import AskedRows, Filler, Predictive
@@ -105,6 +105,20 @@ class GridFit(BlockFit, FittedBlocks):
     def facts(self) -> Facts:
         return grid_facts(self)
 
+    def methods(self) -> list[str]:
+        sentences = [self.how_fitted()]
+        if self.has_data and any(typed.spec.family == "ordinal" for typed in self.typed_sets):
+            sentences.append("Ordinal blocks followed the BOS law (Biernacki and Jacques 2016).")
+        of_rows = counted(len(self.row_proportions), "row cluster")
+        of_columns = counted(self.n_column_clusters, "column cluster")
+        return [*sentences, f"The fit reported has {of_rows} and {of_columns}."]
+
+    def how_fitted(self) -> str:
+        return (
+            "The table was described by blocks of rows and columns (Govaert and Nadif 2003). "
+            f"This fit is {self.title[0].lower()}{self.title[1:]}."
+        )
+
     def diagnostic_sections(self) -> list[Section]:
         return []
 
@@ -124,8 +138,10 @@ class GridFit(BlockFit, FittedBlocks):
         return [Section(self.title, [*facts, ("The rest", rest)]), *broad]
 
     def chapters(self) -> dict[str, Chapter]:
+        has_curves = any(typed.spec._has_curves for typed in self.typed_sets)
         chapters = _report.block_chapters(
-            [row_section(self), *_report.mark_sections(self)],
+            # The report itself describes the clusters on every column but curves.
+            [row_section(self), *(_report.mark_sections(self) if has_curves else ())],
             self._set_sections(),
             self.diagnostic_sections() + _report.check_sections(self),
         )
@@ -183,6 +199,12 @@ class GridFit(BlockFit, FittedBlocks):
 
 class CutFit(GridFit):
     model, function, has_many_clusters = "cut", None, False
+
+    def how_fitted(self) -> str:
+        return (
+            "The clusters of a finer co-clustering (Govaert and Nadif 2003) were merged two at a "
+            "time, each time with the least loss of the ICL-BIC (Keribin et al. 2015)."
+        )
 
     @property
     def title(self) -> str:

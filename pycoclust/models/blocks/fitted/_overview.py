@@ -8,6 +8,7 @@ import numpy as np
 from pycoclust._document import Facts, Section
 from pycoclust._errors import counted
 from pycoclust._numbering import label
+from pycoclust.core._summary import labelled_shares
 from pycoclust.models.blocks.fitted._fit import FittedBlocks
 from pycoclust.models.blocks.fitted._separation import row_cluster_marks
 from pycoclust.models.blocks.fitted._tree import BlockTrees
@@ -33,7 +34,7 @@ def _capped(entries: Sequence[tuple[str, str]]) -> Facts:
 
 def _row_entries(fitted: FittedBlocks, broad: FittedBlocks) -> Facts:
     marks, entries = row_cluster_marks(broad), []
-    for g, share in enumerate(broad.row_proportions):
+    for g, share in enumerate(labelled_shares(broad)):
         n_inside = len(np.unique(fitted.row_labels[broad.row_labels == g]))
         of_group = marks[marks.row_cluster == g]
         texts = map("{} {}".format, of_group["column"], of_group.how)

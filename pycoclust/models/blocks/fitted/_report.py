@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from pycoclust._document import Chapter, Section, formatted
-from pycoclust._numbering import label
+from pycoclust.core._labels import ROWS
+from pycoclust.core._summary import titled
 from pycoclust.models.blocks.fitted._block_check import check_blocks
 from pycoclust.models.blocks.fitted._fit import FittedBlocks
 from pycoclust.models.blocks.fitted._overview import suggested_sections
@@ -37,7 +38,7 @@ def mark_sections(fitted: FittedBlocks, of_view: str = "") -> list[Section]:
         return []
     entries = [
         (
-            f"Rows {label(g)}",
+            f"Rows {titled(fitted, ROWS, g)}",
             "; ".join(
                 map("{}: {}".format, fitted.table.source.shown_names(marks["column"]), marks.how)
             ),

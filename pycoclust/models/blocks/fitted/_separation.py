@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._typing import Array
+from pycoclust.cells._cells import Cells
 from pycoclust.cells._columns import UNTICKED
+from pycoclust.core._description import FEWEST_ANSWERS
 from pycoclust.core._labels import one_hot
 from pycoclust.models.blocks.engine._model import SetStatistics
 from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedSet
@@ -61,11 +63,17 @@ def contributions(fitted: FittedBlocks) -> pd.DataFrame:
     return frame
 
 
+def _gives(cells: Cells, column: int, code: int) -> Array:
+    """How often each row gives this answer in this column."""
+    one = Cells(cells.stored[:, [column]], cells.absent)
+    return one.apply(lambda x, _: x[..., code] if x.ndim == 3 else x == code).row_totals()
+
+
 def row_cluster_marks(fitted: FittedBlocks, most: int = 6) -> pd.DataFrame:
     """The columns in which each row cluster departs most from all the rows together."""
     rows, frames = one_hot(fitted.row_labels, len(fitted.row_proportions)), []
     for fitted_set in fitted.sets:
-        column_set = SetStatistics.of(fitted_set.family, fitted_set.cells())
+        column_set = SetStatistics.of(fitted_set.family, cells := fitted_set.cells())
         sums = column_set.over_rows.sums(rows)
         overall = column_set.filled(sums.sum(axis=1, keepdims=True))
         scores = fitted_set.family.residuals(sums, overall / overall[0]) / np.sqrt(
@@ -92,6 +100,9 @@ def row_cluster_marks(fitted: FittedBlocks, most: int = 6) -> pd.DataFrame:
                         if fitted_set.family.has_level_probabilities
                         else int(line[j] > 0)
                     )
+                    n_given = _gives(cells, j, code) @ (rows[g] * fitted.repeats)
+                    if n_given < FEWEST_ANSWERS:
+                        continue
                     answer = fitted_set.typed.levels[j][code]
                     how = f"more often {'empty' if answer == UNTICKED else answer}"
                 frames.append((g, fitted_set.columns[j], how, abs(line[j])))

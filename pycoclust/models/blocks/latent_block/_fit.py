@@ -11,6 +11,7 @@ from pycoclust.models.factor_blocks.laws._registry import has_law
 
 _ALGORITHMS = {"sem": "SEM-Gibbs", "vem": "Variational EM", "cem": "Classification EM"}
 _CRITERIA = {"icl": "ICL-BIC", "exact_icl": "the exact ICL", "perplexity": "held-out perplexity"}
+_MOST_COLUMNS_FOR_FACTORS = 500  # they take minutes on a table of thousands, such as one of words
 
 
 class LatentBlockFit(GridFit):
@@ -42,9 +43,29 @@ class LatentBlockFit(GridFit):
         length = counted(len(trace.objective), "iteration")
         return [*facts, algorithm_fact(self, _ALGORITHMS[settings["algorithm"]], length)]
 
+    def how_fitted(self) -> str:
+        settings = self.settings
+        model = (
+            "a parameter-wise latent block model (Gallaugher, Biernacki and McNicholas 2023)"
+            if self.is_parameter_wise
+            else "a latent block model (Govaert and Nadif 2003; Selosse, Jacques and Biernacki "
+            "2020)"
+        )
+        tried = counted(len(self.tables["selection"]), "model")
+        works = " (Biernacki, Celeux and Govaert 2000; Keribin et al. 2015)"
+        chosen = f"chosen among {tried} by {_CRITERIA[settings['criterion']]}"
+        chosen += works * (settings["criterion"] != "perplexity")
+        return (
+            f"Rows and columns were clustered at once by {model}, fitted by "
+            f"{_ALGORITHMS[settings['algorithm']]}. The numbers of clusters were "
+            f"{chosen if settings['search'] else 'given'}."
+        )
+
     def _sign_of_factors(self) -> str:
         """That the columns go together in a way that blocks cannot show."""
         if self.is_parameter_wise or not all(has_law(typed.spec) for typed in self.table.sets):
+            return ""
+        if len(self.positions) > _MOST_COLUMNS_FOR_FACTORS:
             return ""
         sizes = np.concatenate([np.bincount(fitted_set.labels) for fitted_set in self.sets])
         if sizes.sum() > 3 and (sizes == 1).sum() > sizes.sum() / 2:

@@ -48,6 +48,14 @@ class MultiViewFit(BlockFit):
         ]
         return [Section(self.title, data_facts(self) + facts), *_view_sections(self)]
 
+    def methods(self) -> list[str]:
+        return [
+            "The columns were divided into views, each with its own co-clustering, by a "
+            "nonparametric mixture (Tokuda et al. 2017). It was fitted by variational Bayes, as "
+            f"the best of {counted(self.settings['n_init'], 'start')}, and has "
+            f"{counted(len(self.views), 'view')}."
+        ]
+
     def chapters(self) -> dict[str, Chapter]:
         by_view = (mark_sections(view, f" of view {label(v)}") for v, view in enumerate(self.views))
         return block_chapters(sum(by_view, []), _view_sections(self), ())
