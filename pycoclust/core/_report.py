@@ -23,7 +23,7 @@ h2 { border-bottom: 1px solid #ccc; margin-top: 2.5rem } h3, h4 { margin: 1.4rem
 nav a { margin-right: 1rem; white-space: nowrap } img { max-width: 100% }
 table { border-collapse: collapse; margin: .3rem 0; display: block; overflow-x: auto }
 th, td { padding: .15rem .7rem .15rem 0; border-bottom: 1px solid #eee; text-align: right }
-.dataframe th, .dataframe td { white-space: nowrap; font-variant-numeric: tabular-nums }
+.dataframe tbody th, .dataframe td { white-space: nowrap; font-variant-numeric: tabular-nums }
 pre { background: #f5f5f5; padding: .8rem; white-space: pre-wrap; overflow-wrap: anywhere }
 .warning { background: #fff6e0; border-left: 4px solid #e69f00; padding: .5rem .8rem }
 .crosstab th:first-child { text-align: left; font-weight: normal }

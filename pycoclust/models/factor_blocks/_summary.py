@@ -21,9 +21,11 @@ from pycoclust.core._summary import (
     name_list,
     question_entries,
     row_section,
+    titled,
 )
 from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
 from pycoclust.models.factor_blocks._frames import reliability
+from pycoclust.models.factor_blocks._scale_summary import evidence_section
 from pycoclust.models.factor_blocks._verdict_summary import outlier_facts, verdict_facts
 from pycoclust.models.factor_blocks.laws._logit import LogitLaw
 
@@ -46,6 +48,8 @@ def _how_chosen(fitted: FittedFactors, name: str, side: int) -> str:
         return "chosen by the silhouette" if fitted.settings["segments"] is None else "given"
     if "refit" in fitted.settings:
         return "cut from a fit's tree"
+    if side == COLUMNS and "rival" in fitted.settings:
+        return f"the {fitted.settings['rival']} rival of those chosen"
     if isinstance(fitted.settings[f"n_{name}_clusters"], int):
         return "given"
     if (fitted.known_labels(side) >= 0).all():
@@ -155,23 +159,25 @@ def _column_section(fitted: FittedFactors, most: int) -> Section:
             )
         size = f"{len(related):,}" + ("" if np.isnan(omega) else f", omega {omega:.2f}")
         name = f"Cluster {label(cluster)}{class_suffix(fitted, COLUMNS, cluster)} ({size})"
-        entries.append((name, ", ".join(listing) or "none that goes with another"))
+        entries.append((name, ", ".join(listing) or "none beyond chance"))
         entries += question_entries(fitted, fitted.columns[related[:most]])
     if fitted.is_unrelated.any():
         names = name_list(fitted.shown_columns[fitted.is_unrelated], most)
-        if fitted.may_lack_clusters:
+        if fitted.has_too_few_rows:
+            entries.append(("Too few rows to tell", names))
+        elif fitted.may_lack_clusters:
             entries.append(("Go with no score", f"{names}. More column clusters may suit them."))
         else:
             entries.append(("Go with no other", names))
     return Section("Column clusters, with their strongest columns and loadings", entries)
 
 
-def _two_decimals(values: Array, rows: str) -> pd.DataFrame:
+def _two_decimals(fitted: FittedFactors, values: Array, side: int) -> pd.DataFrame:
+    """Of the clusters of a side, by the column clusters."""
     table = pd.DataFrame(values.round(2) + 0.0).map("{:.2f}".format).replace("nan", "unknown")
-    return (
-        table.rename(index=label, columns=label)
-        .add_prefix(f"{rows} ", axis=0)
-        .add_prefix("columns ")
+    return table.rename(
+        index=lambda k: f"{'rows' if side == ROWS else 'columns'} {titled(fitted, side, k)}",
+        columns=lambda h: f"columns {titled(fitted, COLUMNS, h)}",
     )
 
 
@@ -180,7 +186,7 @@ def _correlation_sections(fitted: FittedFactors) -> list[Section]:
     if len(correlations) == 1:
         return []
     if len(correlations) <= _MOST_IN_A_TABLE:
-        table = _two_decimals(correlations, "columns").where(
+        table = _two_decimals(fitted, correlations, COLUMNS).where(
             np.tri(len(correlations), k=-1) > 0, ""
         )
         return [Section(heading, table=table.iloc[1:, :-1])]
@@ -214,7 +220,7 @@ def row_sections(fitted: FittedFactors) -> list[Section]:
         (f"Rows {label(g)}{class_suffix(fitted, ROWS, g)} ({share:.1%})", _traits(fitted, means[g]))
         for g, share in enumerate(labelled_shares(fitted))
     ]
-    table = _two_decimals(means, "rows") if means.shape[1] <= _MOST_IN_A_TABLE else None
+    table = _two_decimals(fitted, means, ROWS) if means.shape[1] <= _MOST_IN_A_TABLE else None
     heading = f"What marks each {'segment' if is_segmented else 'row cluster'}"
     marks = Section(heading, entries, "Mean scores, in standard deviations:", table)
     return [marks, replace(row_section(fitted), heading=_rows_heading(fitted))]
@@ -225,6 +231,12 @@ def column_sections(fitted: FittedFactors, most: int) -> list[Section]:
 
 
 def factor_sections(fitted: FittedFactors, full: bool) -> list[Section]:
+    head, columns, *rest = estimate_sections(fitted, full)
+    return [head, columns, evidence_section(fitted, has_table=full), *rest]
+
+
+def estimate_sections(fitted: FittedFactors, full: bool) -> list[Section]:
+    """Those that take no further work on the data."""
     head = Section(fitted.title, _facts(fitted))
     n_columns = len(fitted.positions)
     most = n_columns if full or n_columns <= _FEW_COLUMNS else _MOST_COLUMNS

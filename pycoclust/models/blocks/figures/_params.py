@@ -58,7 +58,7 @@ def _heat_map(fitted: FittedBlocks, side: int, name: str, values: Array, axes: A
         # Column clusters may have units of their own, so each is centred on its own mean.
         shades, norm = values - fitted.row_proportions @ values, CenteredNorm(0)
     if name == "probability" and fitted_set.typed.common_levels:
-        title += f" of {shortened(level_text(fitted_set.levels[-1]), 14)}"
+        title += f"\nof {shortened(level_text(fitted_set.levels[-1]), 30)}"
     image = axes.imshow(shades, _COLOURS.get(name.split()[0], "Purples"), norm, aspect="auto")
     _label_blocks(axes, fitted, side, title, across, values.shape)
     bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
@@ -93,7 +93,7 @@ def _level_bars(fitted: FittedBlocks, side: int, axes: Axes) -> None:
         axes,
         fitted,
         side,
-        f"{shortened(fitted_set.title, 36)}: probability of each level",
+        f"{shortened(fitted_set.title, 30)}:\nprobability of each level",
         "Column cluster",
         fitted_set.params.shape[1:],
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from pycoclust._document import Chapter, Section, formatted
 from pycoclust.core._labels import ROWS
+from pycoclust.core._names import with_names
 from pycoclust.core._summary import titled
 from pycoclust.models.blocks.fitted._block_check import check_blocks
 from pycoclust.models.blocks.fitted._fit import FittedBlocks
@@ -52,6 +53,7 @@ def check_sections(fitted: FittedBlocks) -> list[Section]:
     if not fitted.has_data or fitted.has_blends:
         return []
     blocks, shares = check_blocks(fitted, np.random.default_rng(0)), contributions(fitted)
+    blocks = with_names(fitted, blocks)
     poor = blocks[blocks.finding != ""].set_index(["set", "row_cluster", "column_cluster"])
     poor = poor.rename(index=fitted.table.titles, level="set")
     caption = f"{len(poor)} of {len(blocks)} blocks depart from their fitted law."
