@@ -7,6 +7,7 @@ from harness import main, report, slashed
 from scipy.special import expit
 
 import pycoclust as pcc
+from pycoclust.core._description import description, traits
 
 
 def _overlapping(rng, n, log_odds, gap=0.7):
@@ -106,7 +107,7 @@ def short_form(setting):
     form = _four_segments(tastes, setting.first_seed).short_form(10)
     report("Ten of the survey's first 63 columns, four segments", f"accuracy {form.accuracy:.3f}")
     lines = []
-    for seed in setting.seeds(5):
+    for seed in setting.seeds(20):
         fresh = tastes.sample(frac=0.3, random_state=seed)
         fit = _four_segments(tastes.drop(fresh.index), seed)
         form = fit.short_form(10)
@@ -122,9 +123,10 @@ def words(setting):
     fit = pcc.coclust(
         counts, n_row_clusters=3, n_column_clusters=8, random_state=setting.first_seed
     )
-    for cluster, lines in fit.describe().groupby("row_cluster"):
+    marked = traits(fit._fitted, description(fit._fitted), 6)  # as the report lists them
+    for cluster, lines in marked.groupby("row_cluster"):
         subject = subjects[fit.row_labels == cluster].mode()[0]
-        report(f"Classic3, {subject}", ", ".join(terms[lines.nlargest(8, "difference")["column"]]))
+        report(f"Classic3, subject {subject}", ", ".join(terms[lines["column"]]))
 
 
 if __name__ == "__main__":

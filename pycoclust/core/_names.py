@@ -23,6 +23,8 @@ Answer = TypeVar("Answer")
 SomeFit = TypeVar("SomeFit", bound=RowClusteredFit)
 
 _WORDS_IN_A_NAME = 2
+# The last three are column clusters in a table that has a column_cluster, and else row clusters.
+_NAMED_FIELDS = "row_cluster", "column_cluster", "next_cluster", "other_cluster", "cross_cluster"
 
 
 def _labels(fitted: RowClusteredFit, side: int) -> Array:
@@ -141,7 +143,7 @@ class _Namer:
     def _sides(self, name: Hashable, is_by_line: bool) -> Array | None:
         """One for each line, or one for all."""
         fitted, frame = self.fitted, self.frame
-        if name not in ("row_cluster", "column_cluster", "next_cluster", "other_cluster"):
+        if name not in _NAMED_FIELDS:
             return None
         if name == "row_cluster" or "column_cluster" not in self.fields:
             return np.array([ROWS])

@@ -93,12 +93,12 @@ class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
         return super()._row_fields(data).assign(**by_name)
 
     def _column_tables(self) -> dict[str, pd.DataFrame]:
-        return {"Loadings": self.loadings}
+        return {"Loadings": self.loadings, "Items": self.item_statistics}
 
     def _cluster_tables(self) -> dict[str, pd.DataFrame]:
         return super()._cluster_tables() | {
             "Mean scores": self.score_means,
-            "Reliability of the scores": self.reliability.to_frame(),
+            "Scales": self.scale_statistics,
             "Correlations of the scores": self.correlations,
         }
 
@@ -220,7 +220,9 @@ class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
         one_of(level, "level", _scale_frames.RIVALS)
         fitted = self._fitted
         workers = Workers(fitted.settings["random_state"], n_jobs, progress)
-        return FactorBlocksResult(_other_scales.rival(fitted, level, workers))
+        return FactorBlocksResult(
+            with_names_of(fitted, _other_scales.rival(fitted, level, workers))
+        )
 
     def held_out_fit(
         self, data: Data | None = None, *, row_effects: RowEffects = None, random_state: Seed = None

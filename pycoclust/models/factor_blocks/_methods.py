@@ -4,6 +4,22 @@ from pycoclust._errors import counted
 from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.models.factor_blocks._separation import has_groups
 
+_TAILING_OFF = (
+    " Where the gains tailed off rather than ended, each component was charged a fifth of the best "
+    "gain per component."
+)
+_VALLEYS = (
+    "Groups were defined as modes of the scores' density, measurement error included, and valleys "
+    "were measured along the components' ridgelines (Ray and Lindsay 2005; Hennig 2010). The rows "
+    "were said to form groups if a valley fell below half of the lower peak, or below 0.85 of it "
+    "with significantly fewer rows in it (p < 0.05)."
+)
+_CHECKS = (
+    " That had to hold under a shared covariance, and also under unequal covariances unless those "
+    "were worse by 10 in BIC on the scale of the log-likelihood."
+)
+_JOINING = " Components with no valley below 0.85 between them were then joined."
+
 
 def _of_columns(fitted: FittedFactors) -> list[str]:
     n, settings = fitted.n_column_clusters, fitted.settings
@@ -24,22 +40,19 @@ def _of_groups(fitted: FittedFactors) -> list[str]:
     verdict, criterion = has_groups(fitted), fitted.settings.get("criterion", "groups")
     if verdict is None:
         return ["Whether the rows form groups was not examined."]
-    sentences = []
-    if fitted.row_noun != "segment" and isinstance(fitted.settings["n_row_clusters"], int):
-        sentences.append("The scores were a normal mixture with a given number of components.")
-    elif criterion != "groups":
-        work = "Schwarz 1978" if criterion == "bic" else "Biernacki, Celeux and Govaert 2000"
-        sentences.append(
-            f"Normal mixtures of the scores were compared by {criterion.upper()} ({work})."
-        )
+    is_given = isinstance(fitted.settings["n_row_clusters"], int)
+    is_searched = criterion == "groups" and fitted.verdict is not None
+    if is_given:
+        count = "The number of row clusters was given."
+    elif criterion == "icl":
+        count = "Their number was chosen by ICL (Biernacki, Celeux and Govaert 2000)."
     else:
-        sentences.append("Normal mixtures of the scores were compared by BIC (Schwarz 1978).")
-    found = "Such groups were found." if verdict else "No such groups were found."
+        count = "Their number was chosen by BIC (Schwarz 1978)." + _TAILING_OFF * is_searched
     return [
-        *sentences,
-        "Components counted as separate groups only if the density had a clear valley between "
-        "them (Ray and Lindsay 2005; Hennig 2010).",
-        found,
+        "The rows' scores were modelled as a mixture of normal components.",
+        count,
+        _VALLEYS + _CHECKS * is_searched + _JOINING * (is_searched and not is_given),
+        f"By this rule the rows {'formed' if verdict else 'did not form'} groups.",
     ]
 
 
@@ -47,7 +60,7 @@ def factor_methods(fitted: FittedFactors) -> list[str]:
     sentences, n = _of_columns(fitted) + _of_groups(fitted), fitted.n_row_clusters
     if len(fitted.outliers):
         sentences.append(
-            f"The estimates leave out {counted(len(fitted.outliers), 'row')} far from all others."
+            f"The estimates leave out {counted(len(fitted.outliers), 'outlying row')}."
         )
     if fitted.row_noun == "segment":
         is_chosen = fitted.settings.get("segments") is None and "refit" not in fitted.settings

@@ -16,7 +16,8 @@ impute(x, ...)
   n_draws = NULL,
   cells = NULL,
   row_effects = NULL,
-  random_state = NULL
+  random_state = NULL,
+  progress = NULL
 )
 
 as_mids(fit, m = 5, ..., random_state = NULL)
@@ -40,6 +41,8 @@ count from 1.}
 \item{row_effects}{For a count set with known row effects, those of the rows of \code{data}.}
 
 \item{random_state}{A seed that overrides R's. It gives the same result as in Python.}
+
+\item{progress}{Whether to show a progress bar.}
 }
 \value{
 \code{impute()} gives a table in the form of the data, or a list of \code{n_draws} of them.

@@ -18,7 +18,9 @@ and otherwise by position.}
 A list that prints, of \code{tests}, \code{tables} and a multinomial \code{logit}.
 }
 \description{
-Relates the row clusters, taken as known, to variables that the fit did not use.
+Relates the row clusters to variables that the fit did not use, under the row weights. The
+\code{logit} is the corrected three-step one, and the \code{tables} are BCH estimates, so both allow for
+labels that may be wrong.
 }
 \examples{
 \dontshow{if (pycoclust_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

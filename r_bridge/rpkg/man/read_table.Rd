@@ -22,7 +22,8 @@ read_table(
   header_lines = NULL,
   skip_footer = NULL,
   codebook = NULL,
-  language = NULL
+  language = NULL,
+  progress = NULL
 )
 }
 \arguments{
@@ -60,6 +61,8 @@ the table into any fit, as its attribute \code{codebook}, so select columns befo
 
 \item{language}{Your own scales and wordings for no answer: the name of a TOML file, or a list
 such as \code{list(no_answer = "vet ej", scales = list(often = c("aldrig", "ibland", "ofta")))}.}
+
+\item{progress}{Whether a long read of text or Excel shows a bar.}
 }
 \value{
 A data frame, or a sparse matrix. Where the file has them, a column's question is its

@@ -4,19 +4,25 @@
 \alias{report}
 \title{Write a report}
 \usage{
-report(fit, path)
+report(fit, path, ..., profile = NULL, progress = NULL)
 }
 \arguments{
 \item{fit}{A fit.}
 
 \item{path}{A file name.}
+
+\item{...}{Must be empty.}
+
+\item{profile}{What \link[=profile.pycoclust]{profile()} returned, or the covariates to give it.}
+
+\item{progress}{Whether to show a progress bar.}
 }
 \value{
 Invisibly, \code{path}.
 }
 \description{
-Writes one HTML file with the summary, the figures, the checks, and the R call that gives the
-fit again.
+Writes one HTML file with the findings, the figures, the checks, the R call that gives the fit
+again, and a paragraph on its methods.
 }
 \examples{
 \dontshow{if (pycoclust_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
