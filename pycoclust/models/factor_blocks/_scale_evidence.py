@@ -88,7 +88,7 @@ class ScaleEvidence:
         rows, laws, is_judged = self._rows, self._model.laws, self.is_judged
         if is_judged.sum() < 4:
             reasons = [reason for law in laws if (reason := why_left_out(law))]
-            raise NoIndices(reasons[0] if reasons else "three columns always fit one scale")
+            raise NoIndices(reasons[0] if reasons else "it takes four columns to test a scale")
         has_cells = ~np.isnan(self._values[:, is_judged]).all(axis=1)
         weights, used = rows.weights[has_cells], np.ix_(has_cells, is_judged)
         if weights.sum() <= is_judged.sum():

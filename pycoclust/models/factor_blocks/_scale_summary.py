@@ -33,6 +33,8 @@ def _fit_facts(fitted: FittedFactors) -> Facts:
     evidence = fitted.evidence
     if isinstance(evidence.fit, str):
         return [("Fit", f"No indices, since {evidence.fit}.")]
+    if (~fitted.is_unrelated).sum() < 4:
+        return [("Fit", "Not graded, since fewer than four columns are shown to go with another.")]
     indices, estimator = evidence.fit.indices, evidence.estimator
     text = (
         f"{_grade(indices)}: {_indices_text(indices)}; chi-squared {indices['chi2']:,.1f} on "

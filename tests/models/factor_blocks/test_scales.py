@@ -8,9 +8,12 @@ from scipy import sparse
 import pycoclust as pcc
 from pycoclust.cli._main import main
 from pycoclust.metrics import ari
+from pycoclust.models.factor_blocks.search._column_count import fits_closely
+from pycoclust.models.factor_blocks.search._column_search import ColumnSearch
 from pycoclust.models.factor_blocks.search._correlations import correlations_of
 from pycoclust.models.factor_blocks.search._network import network_match, with_doubts_settled
 from pycoclust.models.factor_blocks.search._partition import Partition
+from pycoclust.models.factor_blocks.search._yea_saying import intercept_variance
 
 pytestmark = pytest.mark.filterwarnings("ignore::pycoclust.CoclustWarning")
 
@@ -67,9 +70,10 @@ def test_forms_that_never_meet_are_joined_through_the_common_block():
 
 @pytest.mark.parametrize("is_thin", [False, True])
 def test_haphazard_holes_and_thin_ratings_keep_their_zeros(is_thin):
-    y, _, rng = responses(1000, [6, 6])
-    y[rng.random(y.shape) > (rng.beta(0.2, 3, (1000, 1)) if is_thin else 0.7)] = np.nan
-    fitted = scales(y[~np.isnan(y).all(axis=1)][: 300 if is_thin else None])._fitted
+    y, _, rng = responses(400, [20, 20])
+    shares = np.where(np.arange(400) < 10, 1, 0.04)[:, None] if is_thin else 0.7
+    y[rng.random(y.shape) > shares] = np.nan
+    fitted = scales(y, n_column_clusters=2)._fitted
     r = correlations_of(fitted.rows(), fitted.factors.laws)
     assert r.explicit is r.zero_filled
 
@@ -105,11 +109,30 @@ def test_a_like_worded_pair_is_no_scale_even_where_that_fits_exactly():
     assert finds(scales(y), key)
 
 
-def test_of_two_optima_the_network_takes_the_one_that_keeps_a_long_scale_whole():
-    y, key, rng = responses(1500, [16, 4, 4], general=0.7)
-    y[:, :16] += rng.normal(0, 0.42, (1500, 2)).repeat(8, axis=1)
-    y[:, 16:] += rng.normal(0, 0.3, (1500, 2)).repeat(4, axis=1)
+@pytest.mark.parametrize(("correlation", "n_scales"), [(0.77, 2), (0.85, 1)])
+def test_a_table_of_one_component_is_split_only_if_its_scores_are_distinct(correlation, n_scales):
+    y = responses(3000, [4, 4], general=np.sqrt(correlation), loading=0.8)[0]
+    assert scales(y).column_selection.query("clearest").n_column_clusters.item() == n_scales
+
+
+def test_of_two_optima_the_network_takes_the_one_that_keeps_a_scale_whole():
+    """The likeliest gives a cluster to three like-worded items, and joins two scales."""
+    y, key, rng = responses(1500, [10, 8, 8], general=0.8)
+    y[:, :3] += rng.normal(0, 1.4, (1500, 1))
     assert finds(scales(y, n_column_clusters=3), key)
+
+
+@pytest.mark.parametrize(
+    ("loading", "extra", "is_close"), [(0.9, 0, True), (0.9, 0.3, False), (0.3, 0.43, False)]
+)
+def test_a_close_fit_needs_both_indices(loading, extra, is_close):
+    """Strong items keep the CFI high under misfit, and weak ones keep the RMSEA low."""
+    y, _, rng = responses(5000, [10], loading=loading)
+    y[:, :2] += rng.normal(0, extra, (5000, 1))
+    fitted = scales(y, n_column_clusters=1)._fitted
+    r = correlations_of(fitted.rows(), fitted.factors.laws)
+    search = ColumnSearch(r, np.full(10, -1), 1, np.ones(10))
+    assert fits_closely(search, search.best(1)) == is_close
 
 
 def test_doubtful_columns_move_until_no_move_raises_the_match():
@@ -142,22 +165,35 @@ def test_yea_saying_is_taken_out_and_reported(tmp_path):
     assert "Yea-saying" in words(pcc.load(tmp_path / "fit.pcc"))
 
 
-@pytest.mark.parametrize("case", ["balanced", "two traits", "shared content", "unlike units"])
+@pytest.mark.parametrize(
+    "case", ["balanced", "slight", "two traits", "shared content", "unlike units"]
+)
 def test_no_yea_saying_is_found_in_what_only_resembles_it(case):
-    y, _, rng = responses(800, [8, 8], general=0.3)
-    shared = rng.normal(0, 0.6, (800, 1))
+    y, _, rng = responses(3000, [8, 8], general=0.3)
+    shared = rng.normal(0, 0.6, (3000, 1))
     if case == "two traits":
         y[:, 8:] *= -1
     else:
         y *= (-1) ** np.arange(16)
     if case == "shared content":
         y[:, [0, 1, 2, 3, 8, 9, 10, 11]] += shared
+    if case == "slight":
+        y += shared / 6
     if case == "unlike units":
         y = (y + shared) * np.arange(1, 17)
     fit = scales(y)
     assert fit.yea_saying is None
     with pytest.raises(pcc.InputError, match="found no yea-saying"):
         fit.lavaan_model(yea_saying=True)
+
+
+def test_an_intercept_must_be_beyond_chance():
+    labels, loadings = np.arange(12) // 6, 0.7 * (-1) ** np.arange(12)
+    r = np.outer(loadings, loadings) * (labels[:, None] == labels) + 0.04
+    np.fill_diagonal(r, 1)
+    partition, is_rating = Partition(labels, loadings, np.eye(2), 0, r), np.ones(12, bool)
+    assert intercept_variance(r, 500, partition, is_rating) == pytest.approx(0.04)
+    assert intercept_variance(r, 50, partition, is_rating) == 0
 
 
 # The evidence
@@ -234,6 +270,7 @@ def test_indices_that_have_no_meaning_are_withheld_with_the_reason():
     mixed = scales(codes, "nominal(q0) + ordinal(.)", n_column_clusters=2)
     assert mixed.fit_indices.df == 21 - 7 - 1
     assert "Not judged q0: nominal" in words(mixed)
+    assert "Not graded" in words(scales(np.random.default_rng(1).standard_normal((200, 8))))
     assert "as many parameters" in words(scales(y[:, :4], column_labels=[0, 1, 2, 3]))
     assert "determine another" in words(scales(np.column_stack([y, y.sum(axis=1)]), "gaussian(.)"))
 

@@ -79,14 +79,12 @@ def without_yea_saying(search: ColumnSearch, is_rating: Array) -> ColumnSearch:
     is_possible = in_core.sum() >= 6 and len(is_rating) <= MOST_EXPLICIT_COLUMNS
     if not is_possible or among.min() > -2 / np.sqrt(n_rows):
         return search
-    variance = min(float(among.mean()), _MOST_VARIANCE)
+    variance = float(np.clip(among.mean(), _LEAST_VARIANCE, _MOST_VARIANCE))
     for _ in range(_ROUNDS):
-        if variance < _LEAST_VARIANCE:
-            return search
         trial = search.given_intercept(np.sqrt(variance) * is_rating)
         n_scales = (trial.components[0] > noise_edge(len(r), n_rows)).sum()
         partition = trial.best(int(np.clip(n_scales, trial.fewest_clusters, trial.most_clusters)))
         variance = intercept_variance(r, n_rows, partition, in_core)
-    if variance < _LEAST_VARIANCE:
-        return search
+        if variance < _LEAST_VARIANCE:
+            return search
     return search.given_intercept(np.sqrt(variance) * is_rating)
