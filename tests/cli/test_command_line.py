@@ -73,7 +73,7 @@ def test_a_mistake_gets_a_message_and_writes_nothing(folder, capsys, arguments, 
 
 
 def test_an_interruption_leaves_the_previous_files(folder, monkeypatch):
-    def interrupt(*args):
+    def interrupt(*args, **_options):
         raise KeyboardInterrupt
 
     (folder / "out").mkdir()

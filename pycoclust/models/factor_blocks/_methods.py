@@ -1,9 +1,18 @@
 """How a fit of factor blocks was made, in sentences for a paper."""
 
 from pycoclust._errors import counted
-from pycoclust.models.factor_blocks._fit import FittedFactors
+from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
 from pycoclust.models.factor_blocks._separation import has_groups
 
+_SCALES = (
+    "For each number of scales, we fitted factor models with one loading per item to the "
+    "correlations of the items' normal scores, from several starts. BIC (Schwarz 1978) set the "
+    "largest number considered. Up to that number, we chose the partition that best matched the "
+    "network of partial correlations. Partitions with two factors that correlated above .90 were "
+    "excluded, or above .80 if only one eigenvalue exceeded chance. If the chosen model did not "
+    "fit closely (CFI at least .97 and RMSEA at most .03), and one with BIC's number did, with its "
+    "factors correlating below .80 (.65 for a scale of under three items), we took the latter."
+)
 _TAILING_OFF = (
     " Where the gains tailed off rather than ended, each component was charged a fifth of the best "
     "gain per component."
@@ -21,16 +30,26 @@ _CHECKS = (
 _JOINING = " Components with no valley below 0.85 between them were then joined."
 
 
+def _how_scales_were_found(fitted: FittedFactors) -> str:
+    settings, tried = fitted.settings, fitted.tables.get("column_selection")
+    if (fitted.known_labels(COLUMNS) >= 0).all():
+        return "The scales were given."
+    if "rival" in settings:
+        return "They are a rival to those that the search chose."
+    if "refit" in settings:
+        return "They come from a finer fit."
+    if isinstance(settings["n_column_clusters"], int) or tried is None:
+        return "Their number was given, and their members were found from the data."
+    if tried.selected[tried.clearest].all():
+        return _SCALES
+    return _SCALES + " A finer partition was then taken, since it showed the groups of rows."
+
+
 def _of_columns(fitted: FittedFactors) -> list[str]:
-    n, settings = fitted.n_column_clusters, fitted.settings
-    if "column_selection" in fitted.tables and not isinstance(settings["n_column_clusters"], int):
-        how = "Their number and their members were chosen from the data."
-    else:
-        how = "Their number was given."
     return [
-        f"The columns were divided into {counted(n, 'cluster')}, each of which measures one latent "
-        "score, with a loading for each column.",
-        how,
+        f"The columns were divided into {counted(fitted.n_column_clusters, 'scale')}, each of "
+        "which measures one latent score, with a loading for each column.",
+        _how_scales_were_found(fitted),
         "The model was fitted by the EM algorithm (Dempster, Laird and Rubin 1977), and "
         "reliability is omega (McDonald 1999).",
     ]

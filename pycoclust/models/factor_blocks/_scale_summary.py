@@ -5,8 +5,9 @@ import pandas as pd
 
 from pycoclust._document import Facts, Section
 from pycoclust._errors import counted
-from pycoclust._numbering import label
-from pycoclust.core._summary import name_list
+from pycoclust._numbering import label, relabelled
+from pycoclust.core._names import with_names
+from pycoclust.core._summary import name_list, titled
 from pycoclust.models.factor_blocks import _scale_frames
 from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
 from pycoclust.models.factor_blocks._scale_evidence import why_left_out
@@ -102,7 +103,7 @@ def evidence_section(fitted: FittedFactors, has_table: bool) -> Section:
     table = _as_text(_scale_frames.scale_statistics(fitted)).rename(
         columns={"n_columns": "columns"}
     )
-    table = table.rename(index=lambda h: f"columns {label(h)}").rename_axis(None)
+    table = table.rename(index=lambda h: f"columns {titled(fitted, COLUMNS, h)}").rename_axis(None)
     return Section("Evidence for the scales", facts, "Reliability:", table)
 
 
@@ -119,7 +120,6 @@ def item_sections(fitted: FittedFactors) -> list[Section]:
         return []
     items = _scale_frames.item_statistics(fitted).drop(columns="heywood")
     items = items.iloc[np.lexsort((-items.loading.abs(), items.column_cluster))]
-    for name in ("column_cluster", "cross_cluster"):
-        items[name] = label(items[name])
+    items = relabelled(with_names(fitted, items))
     table = _as_text(items).rename(columns=lambda name: name.replace("_", " ")).rename_axis(None)
     return [Section("Items", caption=counted(len(table), "column") + ", by cluster:", table=table)]

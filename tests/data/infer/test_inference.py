@@ -401,7 +401,7 @@ def test_the_report_and_figures_name_ticks_and_sets(tmp_path):
     frame = items(3, SATISFIED).join(items(3, OFTEN, "how")).assign(**boxes)
     fit = pcc.coclust(frame, **SIZE | {"n_column_clusters": [1, 2], "n_init": 3})
     fit.report(tmp_path / "fit.html")
-    assert "tea: more often empty" in (tmp_path / "fit.html").read_text()
+    assert "tea=not ticked" in (tmp_path / "fit.html").read_text()
     keys = [axes.get_legend() for axes in fit.plot("table").axes]
     assert "not ticked" in [text.get_text() for key in keys if key for text in key.get_texts()]
     assert "Column clusters: Never to Always" in [
