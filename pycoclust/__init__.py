@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pycoclust._errors import CoclustWarning, FitError, FormulaError, InputError, SavedFitError
     from pycoclust.core._comparison import Comparison
     from pycoclust.core._profile import Profile
+    from pycoclust.core._short_form import ShortForm
     from pycoclust.core._stability import Stability
     from pycoclust.data._codebook import codebook, straight_liners
     from pycoclust.data.read._read_table import read_table
@@ -68,6 +69,7 @@ _MODULES = {
     "results._multi_view": ["MultiViewResult"],
     "results._posterior": ["MixedMembershipResult", "MondrianResult", "PosteriorResult"],
     "core._profile": ["Profile"],
+    "core._short_form": ["ShortForm"],
     "core._stability": ["Stability"],
     "results._coclust": ["CoclustResult"],
     "data._codebook": ["codebook", "straight_liners"],

@@ -16,6 +16,7 @@ from pycoclust._arguments import (
     seed_from,
     whole,
 )
+from pycoclust.core._names import with_names_of
 from pycoclust.core._prediction import asked_rows
 from pycoclust.core._predictive import RowEffects
 from pycoclust.core._workers import Workers
@@ -90,6 +91,16 @@ class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
             if (intercepts := self.yea_saying) is not None:
                 by_name["yea_saying"] = intercepts.to_numpy()
         return super()._row_fields(data).assign(**by_name)
+
+    def _column_tables(self) -> dict[str, pd.DataFrame]:
+        return {"Loadings": self.loadings, "Items": self.item_statistics}
+
+    def _cluster_tables(self) -> dict[str, pd.DataFrame]:
+        return super()._cluster_tables() | {
+            "Mean scores": self.score_means,
+            "Scales": self.scale_statistics,
+            "Correlations of the scores": self.correlations,
+        }
 
     def _column_fields(self) -> list[pd.Series]:
         return [series for _, series in self.loadings.items()]
@@ -209,7 +220,9 @@ class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
         one_of(level, "level", _scale_frames.RIVALS)
         fitted = self._fitted
         workers = Workers(fitted.settings["random_state"], n_jobs, progress)
-        return FactorBlocksResult(_other_scales.rival(fitted, level, workers))
+        return FactorBlocksResult(
+            with_names_of(fitted, _other_scales.rival(fitted, level, workers))
+        )
 
     def held_out_fit(
         self, data: Data | None = None, *, row_effects: RowEffects = None, random_state: Seed = None
@@ -282,7 +295,7 @@ class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
             settings=fitted.settings | {"segments": None if n is None else numbers[0]},
             notes=fitted.notes if fitted.n_row_clusters == 1 else (),
         )
-        return FactorBlocksResult(segmented(cloud, numbers))
+        return FactorBlocksResult(with_names_of(fitted, segmented(cloud, numbers)))
 
     def enumeration(
         self,

@@ -1,7 +1,7 @@
 """What a result with one row partition says about its rows, whatever the model."""
 
-from collections.abc import Mapping, Sequence
-from typing import Generic, Literal, TypeVar, cast
+from collections.abc import Mapping
+from typing import Generic, Literal, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -9,19 +9,25 @@ import pandas as pd
 from pycoclust._arguments import Jobs, Seed, confidence_level, flag, one_of, whole
 from pycoclust._errors import InputError
 from pycoclust._numbering import label
-from pycoclust._typing import Array
+from pycoclust._typing import Array, FilePath
+from pycoclust.core import _workbook as excel
+from pycoclust.core._description import DESCRIBED, description
 from pycoclust.core._fit import RowClusteredFit
 from pycoclust.core._frames import probability_frame, row_series
 from pycoclust.core._intervals import conf_int
 from pycoclust.core._labels import ROWS
+from pycoclust.core._names import ColumnNames, SideNames, renamed, with_names, with_names_of
 from pycoclust.core._prediction import asked_rows
 from pycoclust.core._predictive import RowEffects
-from pycoclust.core._profile import Profile, profile
+from pycoclust.core._profile import Covariates, Profile, profile
+from pycoclust.core._short_form import ShortForm, short_form
 from pycoclust.core._stability import Stability, stability
+from pycoclust.core._summary import cluster_sizes
 from pycoclust.core._tree import ROW_PARTITION, Trees, asked_level
 from pycoclust.core._workers import Workers
 from pycoclust.data.sources._as_source import Data
 from pycoclust.results._base import RESULTS, Clustered
+from pycoclust.results._naming import name_tables
 
 MOST_CELLS_TO_LABEL = 200_000_000
 
@@ -29,11 +35,20 @@ MOST_CELLS_TO_LABEL = 200_000_000
 Cut = TypeVar("Cut")  # the class of its cuts
 
 
+def _most_probable(probabilities: pd.DataFrame) -> pd.Series:
+    labels = probabilities.to_numpy().argmax(axis=1)
+    return pd.Series(labels, probabilities.index, name="row_cluster")
+
+
 class RowClustered(Clustered, Generic[Cut]):
     """A result that puts each row in one cluster."""
 
     __slots__ = ()
     _fitted: RowClusteredFit
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        name_tables(cls)
 
     @property
     def row_labels(self) -> pd.Series:
@@ -45,7 +60,8 @@ class RowClustered(Clustered, Generic[Cut]):
         if not names:
             raise InputError("The fit has no known classes. Fit it with row_labels=.")
         every = [names.get(g, f"cluster {label(g)}") for g in range(self.n_row_clusters)]
-        return pd.Series(pd.Index(every)[labels.to_numpy()], labels.index, name="row_class")
+        numbers = labels.cat.codes if labels.dtype == "category" else labels
+        return pd.Series(pd.Index(every)[numbers.to_numpy()], labels.index, name="row_class")
 
     @property
     def row_classes(self) -> pd.Series:
@@ -95,7 +111,7 @@ class RowClustered(Clustered, Generic[Cut]):
     ) -> pd.Series:
         """The most probable cluster of each new row; with `classes`, named as in `row_classes`."""
         probabilities = self.predict_proba(data, row_effects=row_effects)
-        labels = probabilities.idxmax(axis=1).rename("row_cluster")
+        labels = _most_probable(probabilities)
         return self._as_classes(labels) if flag(classes, "classes") else labels
 
     def least_certain(self, n: int = 10) -> pd.DataFrame:
@@ -109,16 +125,102 @@ class RowClustered(Clustered, Generic[Cut]):
         columns["next_probability"] = padded[rows, second] * (second != first)
         return pd.DataFrame(columns, frame.index[rows])
 
-    def profile(
-        self, covariates: pd.DataFrame | pd.Series | Mapping[str, Sequence[object]]
-    ) -> Profile:
-        """Relate the row clusters, taken as known, to outside variables with the same row names."""
-        return profile(self.row_labels, covariates, self._fitted.all_repeats)
+    def profile(self, covariates: Covariates) -> Profile:
+        """Relate the row clusters to outside variables with the same row names.
+
+        The estimates allow for the row weights, and are corrected for labels that may be wrong.
+        """
+        return profile(self._fitted, covariates)
+
+    def describe(self) -> pd.DataFrame:
+        """Each row cluster on each modelled column, in the data's own units and words.
+
+        A line's `statistic` is a `mean`, the `share` who give a `level`, or the share who give
+        the `top two` levels of a scale. Its `value` stands beside that of all rows, `overall`, and
+        `index` is 100 times their ratio. `base` counts the rows that answered. `difference` is in
+        standard deviations, and `mark` is "higher" or "lower" where that stands out. Rows count by
+        their weights, in their most probable cluster. Curves are left out.
+        """
+        self._need_rows("describe")
+        return description(self._fitted)[DESCRIBED]
+
+    def rename(self, rows: SideNames | None = None, columns: ColumnNames | None = None) -> Self:
+        """A fit whose tables, figures and predictions give these names in place of numbers.
+
+        With no argument, each cluster that has no name gets one from the columns that mark it.
+        The names of known labels are kept.
+
+        Parameters
+        ----------
+        rows, columns : dict or list, optional
+            New names by label or by present name, or else one name for each cluster in order. If
+            column clusters count within several sets, give those of each under the set's name.
+        """
+        if rows is None and columns is None:
+            self._need_data("rename() without names")
+        return type(self)(renamed(self._fitted, rows, columns))
+
+    def short_form(self, n: int) -> ShortForm:
+        """The `n` columns that best assign a row to its cluster, with a rule and its accuracy."""
+        self._need_rows("short_form")
+        return short_form(self._fitted, whole(n, "n"))
+
+    def _profile_of(self, given: Profile | Covariates) -> Profile:
+        if isinstance(given, Profile):
+            return with_names(self._fitted, given)
+        return self.profile(given)
+
+    def _column_tables(self) -> dict[str, pd.DataFrame]:
+        """By the name of its sheet."""
+        return {"Columns": pd.concat(self._column_fields(), axis=1)}
+
+    def _cluster_tables(self) -> dict[str, pd.DataFrame]:
+        return {"Row clusters": with_names(self._fitted, cluster_sizes(self._fitted))}
+
+    def to_excel(
+        self,
+        path: FilePath,
+        *,
+        profile: Profile | Covariates | None = None,
+        short_form: ShortForm | int | None = None,
+    ) -> None:
+        """Write a workbook of the summary, clusters, description, columns, rows and codebook.
+
+        Parameters
+        ----------
+        path : path
+            It ends in .xlsx.
+        profile : Profile or DataFrame, optional
+            For one more sheet: what `profile` returned, or the covariates to give it.
+        short_form : ShortForm or int, optional
+            Likewise, what `short_form` returned, or its number of columns.
+        """
+        excel.check_workbook_path(path)
+        fitted = self._fitted
+        sheets = {
+            "Summary": list(excel.text_blocks(fitted.sections(False), fitted.notes)),
+            "Clusters": [
+                excel.flat(table, title) for title, table in self._cluster_tables().items()
+            ],
+        }
+        if fitted.has_data and "all_rows" not in fitted.tables and len(lines := self.describe()):
+            sheets["Description"] = [excel.description_block(fitted, lines)]
+        for name, table in self._column_tables().items():
+            sheets[name] = [excel.flat(table, index_name="column")]
+        if profile is not None:
+            sheets["Profile"] = excel.profile_blocks(self._profile_of(profile))
+        if short_form is not None:
+            form = short_form if isinstance(short_form, ShortForm) else self.short_form(short_form)
+            sheets["Short form"] = excel.short_form_blocks(with_names(fitted, form))
+        sheets["Rows"] = [excel.flat(self._row_fields(), index_name="row")]
+        if hasattr(self, "codebook"):
+            sheets["Codebook"] = [excel.flat(self.codebook, index_name="column")]
+        excel.write_workbook(sheets, path)
 
     def _row_fields(self, data: Data | None = None) -> pd.DataFrame:
         """What the command line writes about each row: of the fit, or else of `data`."""
         probabilities = self.row_probabilities if data is None else self.predict_proba(data)
-        labels = probabilities.idxmax(axis=1).to_frame("row_cluster")
+        labels = with_names(self._fitted, _most_probable(probabilities)).to_frame()
         return labels.assign(probability=probabilities.max(axis=1).to_numpy())
 
     def block_labels(self) -> pd.DataFrame:
@@ -177,7 +279,9 @@ class RowClustered(Clustered, Generic[Cut]):
         if refit:
             self._refuse_sample("cut(refit=True)")
         coarse = trees.cut(asked_level(trees, n_row_clusters, n_column_clusters), refit)
-        return cast(Cut, self if coarse is self._fitted else RESULTS[type(coarse)](coarse))
+        if coarse is self._fitted:
+            return cast(Cut, self)
+        return cast(Cut, RESULTS[type(coarse)](with_names_of(self._fitted, coarse)))
 
     def conf_int(
         self,

@@ -30,6 +30,7 @@ def stored_fit(fitted: Fit) -> StoredDict:
         "settings": fitted.settings,
         "notes": list(fitted.notes),
         "row_weights": fitted.row_weights,
+        "names": [[side, *pair] for side, names in fitted.names.items() for pair in names.items()],
         "tables": {name: stored_frame(frame) for name, frame in fitted.tables.items()},
     } | fitted.stored()
 
@@ -41,6 +42,9 @@ def stored_form(fitted: Fit) -> StoredDict:
 
 def fit_of(kind: type[SomeFit], stored: StoredDict, source: Source) -> SomeFit:
     known, classes = known_from(stored.get("known", ()))
+    names: dict[int, dict[int, str]] = {}
+    for side, cluster, name in stored.get("names", ()):
+        names.setdefault(int(side), {})[int(cluster)] = str(name)
     return kind(
         table=Table(
             source, tuple(map(typed_set_from, stored["sets"])), dict(stored.get("reasons", ()))
@@ -51,6 +55,7 @@ def fit_of(kind: type[SomeFit], stored: StoredDict, source: Source) -> SomeFit:
         row_weights=stored.get("row_weights"),
         known=known,
         classes=classes,
+        names=names,
         **kind.fields_from(stored, source),
     )
 

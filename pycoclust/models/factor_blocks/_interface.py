@@ -9,12 +9,14 @@ from pycoclust.core._stability import Resampler
 from pycoclust.data.sources._sources import Source
 from pycoclust.models.factor_blocks import (
     _frames,
+    _methods,
     _prediction,
     _resampling,
     _scale_summary,
     _separation,
     _stored,
     _summary,
+    _verdict_summary,
 )
 from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.models.factor_blocks._tree import FactorTrees
@@ -40,6 +42,8 @@ class FactorBlocksFit(FittedFactors):
     replicates = _resampling.replicates
     sections = _summary.factor_sections
     stored = _stored.stored_factors
+    methods = _methods.factor_methods
+    verdict_facts = _verdict_summary.verdict_facts
 
     def predictive(self, rows: AskedRows) -> Predictive:
         return _prediction.FactorPredictive(self, rows)
@@ -49,6 +53,13 @@ class FactorBlocksFit(FittedFactors):
 
     def trees(self) -> FactorTrees:
         return FactorTrees(self)
+
+    @property
+    def has_latent_classes(self) -> bool:
+        return self.row_noun != "segment"
+
+    def leading_columns(self, side: int, cluster: int) -> list[str]:
+        return _summary.forward_columns(self, cluster)
 
     @property
     def function(self) -> str | None:

@@ -66,7 +66,9 @@ least_certain <- function(fit, n = 10, ...) {
 
 #' Row clusters against outside variables
 #'
-#' Relates the row clusters, taken as known, to variables that the fit did not use.
+#' Relates the row clusters to variables that the fit did not use, under the row weights. The
+#' `logit` is the corrected three-step one, and the `tables` are BCH estimates, so both allow for
+#' labels that may be wrong.
 #'
 #' @param fitted A fit.
 #' @param covariates A data frame or a vector. It is matched by row name if it has names of its own,
@@ -79,14 +81,24 @@ least_certain <- function(fit, n = 10, ...) {
 #' @export
 profile.pycoclust <- function(fitted, covariates, ...) {
   given("profile")
+  covariates <- as_covariates(covariates, fitted)
+  # A report or a workbook makes the profile again from them.
+  structure(call_python("profile", list(covariates = covariates), fitted), covariates = covariates)
+}
+
+as_covariates <- function(covariates, fit) {
+  if (is.null(covariates)) return(NULL)
+  if (inherits(covariates, "pycoclust_tables")) {
+    return(attr(covariates, "covariates") %||% refuse("profile must be what profile() returned."))
+  }
   if (is.atomic(covariates) && is.null(dim(covariates))) {
     covariates <- data.frame(covariate = covariates)
   }
-  if (is.data.frame(covariates) && .row_names_info(covariates) == -nobs(fitted)) {
+  if (is.data.frame(covariates) && .row_names_info(covariates) == -length(fit[["row_labels"]])) {
     covariates <- as.data.frame(covariates)
-    attr(covariates, "row.names") <- names(fitted$row_labels)
+    attr(covariates, "row.names") <- names(fit$row_labels)
   }
-  call_python("profile", list(covariates = covariates), fitted)
+  covariates
 }
 
 #' What separates the rows, and how well the blocks fit

@@ -51,9 +51,19 @@ as.hclust.pycoclust <- function(x, side = if (is.null(set)) "rows" else "columns
   storage.mode(merge) <- "integer"
   structure(class = "hclust", list(
     merge = merge, height = linkage[, 3], order = leaf_order(linkage),
-    labels = as.character(seq_len(n)),
+    labels = cluster_names(x, tree_side(x, side, set), n),
     method = "least loss", call = match.call(), dist.method = "ICL-BIC lost"
   ))
+}
+
+# Side 0 is the rows, and the others are the sets. Two trees of one set have no names.
+tree_side <- function(fit, side, set) {
+  if (side == "rows") return(0)
+  match(set %||% names(fit$column_trees), names(fit$n_column_clusters) %||% "columns")
+}
+
+cluster_names <- function(fit, side, n) {
+  fit$drawings$names[[as.character(side)]] %||% as.character(seq_len(n))
 }
 
 # In SciPy's linkage matrices the leaves are nodes 0 to n - 1, and each line makes the next node.
@@ -103,7 +113,8 @@ tree_figure <- function(fit) {
   })
   n_groups <- vapply(trees, `[[`, 0, "n_groups")
   names(panels) <- sprintf("%s: %d suggested", title_of(fit, names(trees)), n_groups)
-  figure("tree", panels, "Cluster", "Square root of the loss")
+  figure("tree", panels, if (is.factor(fit$row_labels)) row_caption(fit) else "Cluster",
+         "Square root of the loss")
 }
 
 # A set's picture with the clusters of one side in the order of their tree, and that tree's
@@ -135,5 +146,5 @@ table_figure <- function(fit) {
       in_tree_order(in_tree_order(set, 1, trees[[1]]), 2, trees[-1][[name]])
     }, lines[[1]], sets)
   }
-  figure("picture", lines)
+  figure("picture", lines, ylab = if (is.factor(fit$row_labels)) row_caption(fit) else "")
 }

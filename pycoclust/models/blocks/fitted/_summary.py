@@ -6,14 +6,18 @@ import pandas as pd
 from pycoclust._document import Facts, Section
 from pycoclust._errors import counted
 from pycoclust._numbering import label
+from pycoclust._typing import Array
+from pycoclust.core._labels import ROWS, one_hot
 from pycoclust.core._summary import (
     MOST_NAMES,
     class_suffix,
     data_facts,
     name_list,
     question_entries,
+    titled,
 )
 from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedSet
+from pycoclust.models.blocks.fitted._separation import column_gains
 
 _MOST_BLOCKS_SHOWN = 2500
 
@@ -34,16 +38,30 @@ def _level_entries(fitted_set: FittedSet) -> Facts:
     return [("Levels", "matched by position"), *(("", text) for text in described[:MOST_NAMES])]
 
 
+def telling_first(fitted: FittedBlocks, side: int) -> list[Array]:
+    """Each cluster's columns, first those that do most to tell the row clusters apart."""
+    fitted_set = fitted.sets[side - 1]
+    order = np.arange(len(fitted_set.labels))
+    if fitted.has_data:
+        rows = one_hot(fitted.row_labels, len(fitted.row_proportions))
+        # With one row cluster nothing gains, and the most frequent words, say, come first.
+        sizes = fitted_set.family.effects(fitted_set.cells())[1] * fitted_set.probabilities.max(
+            axis=0
+        )
+        order = np.lexsort((-sizes.round(6), -column_gains(fitted_set, rows).round(9)))
+    return [order[fitted_set.labels[order] == h] for h in range(fitted_set.n_clusters)]
+
+
 def set_section(fitted: FittedBlocks, side: int, prefix: str = "Set") -> Section:
     fitted_set = fitted.sets[side - 1]
-    # In a long list the names that matter come first: the most frequent words, for instance.
-    weight = fitted_set.family.effects(fitted_set.cells())[1] * fitted_set.probabilities.max(axis=0)
+    most = MOST_NAMES if len(fitted_set.labels) <= 500 else 15
+    is_long = np.bincount(fitted_set.labels) > most
+    ranked = telling_first(fitted, side) if is_long.any() else []
     entries = []
     for cluster in range(fitted_set.n_clusters):
-        members = np.flatnonzero(fitted_set.labels == cluster)
-        most = MOST_NAMES if len(fitted_set.labels) <= 500 else 15
-        if len(members) > most:
-            members = members[np.argsort(-weight[members].round(6), kind="stable")]
+        members = (
+            ranked[cluster] if is_long[cluster] else np.flatnonzero(fitted_set.labels == cluster)
+        )
         within = "".join(
             f", {name} {label(labels[cluster])}" for name, labels in fitted_set.partitions.items()
         )
@@ -69,8 +87,12 @@ def set_section(fitted: FittedBlocks, side: int, prefix: str = "Set") -> Section
     caption = fitted_set.family.caption_for_levels(fitted_set.typed.levels or ()) or caption
     if not fitted.has_blends:
         texts[fitted.unobserved[side - 1].reshape(-1, *texts.shape).any(axis=0)] = "no data"
-    table = pd.DataFrame(texts, dtype=object).rename(index=label, columns=label)
-    table = table.add_prefix("rows ", axis=0).add_prefix("columns ")
+    table = pd.DataFrame(
+        texts,
+        [f"rows {titled(fitted, ROWS, g)}" for g in range(texts.shape[0])],
+        [f"columns {titled(fitted, side, h)}" for h in range(texts.shape[1])],
+        dtype=object,
+    )
     return Section(heading, entries + _level_entries(fitted_set), f"{caption}:", table)
 
 

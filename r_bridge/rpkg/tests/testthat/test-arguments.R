@@ -5,7 +5,7 @@
 r_names <- c(segments = "segments.pycoclust",
              
   cut = "cut.pycoclust", impute = "impute.pycoclust", plot = "plot.pycoclust",
-  profile = "profile.pycoclust",
+  profile = "profile.pycoclust", describe = "describe.pycoclust", rename = "rename.pycoclust",
   simulate = "simulate.pycoclust", summary = "summary.pycoclust", predict = "predict.pycoclust",
   predict_proba = "predict.pycoclust", predict_scores = "predict.pycoclust", save = "save_fit",
   load = "load_fit", draw = "posterior_draw"
