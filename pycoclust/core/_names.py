@@ -161,7 +161,9 @@ class _Namer:
         if sides is None:
             return numbers
         every = [ROWS] if (sides == ROWS).all() else _column_sides(self.fitted)
-        if not self.fitted.names.keys() & every:
+        # The user's own row names may be numbers under one of our headings.
+        is_ours = not (numbers.dropna() >= max(_n_clusters(self.fitted, s) for s in every)).any()
+        if not (is_ours and self.fitted.names.keys() & every):
             return numbers
         names = {side: every_name(self.fitted, side) for side in every}
         categories = pd.Index(sum(names.values(), [])).unique()

@@ -69,7 +69,8 @@ def plot_trees(fitted: RowClusteredFit, is_shown: bool) -> Figure:
     assert trees is not None
     shown = [p for p in trees.sizes if trees.n_leaves(p) > 1] or [ROW_PARTITION]
     most, suggested = max(map(trees.n_leaves, shown)) - 1, trees.suggested
-    figure, grid = panel_grid(len(shown), max(4.0, 0.13 * most + 1), 3.6, is_shown)
+    height = 4.8 if fitted.names else 3.6
+    figure, grid = panel_grid(len(shown), max(4.0, 0.13 * most + 1), height, is_shown)
     for axes, p in zip(grid, shown, strict=True):
         # Where a set has a partition for each parameter, the leaves are not its named clusters.
         is_whole = sum(other[0] == p[0] for other in trees.sizes) == 1

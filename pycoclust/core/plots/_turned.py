@@ -17,7 +17,7 @@ from pycoclust.core.plots._style import LINE, cluster_title, new_figure, shorten
 
 MOST_TURNED = 300  # columns
 PICTURE_WIDTH = 6.0  # inches, as are these
-_LINE, _LEFT, _RIGHT, _FOOT = 0.125, 2.3, 1.2, 0.4
+_LINE, _LEFT, _RIGHT, _FOOT = 0.125, 2.1, 1.7, 0.4
 
 
 class Strip(NamedTuple):
@@ -56,13 +56,13 @@ def turned_table(
         axes, n = box(top, _LINE * len(strip.names)), len(strip.names)
         turned = replace(strip.picture, values=strip.picture.values.T)
         image = show_cells(axes, turned, (n, len(fitted.row_labels)))
-        axes.set_yticks(np.arange(n) + 0.5, [shortened(x, 36) for x in strip.names], fontsize=7.5)
+        axes.set_yticks(np.arange(n) + 0.5, [shortened(x, 34) for x in strip.names], fontsize=7.5)
         axes.tick_params(length=0)
         ends, middles, clusters = _ends_and_middles(strip.labels)
         axes.vlines(row_ends, 0, n, color=LINE, linewidth=1.2)
         axes.hlines(ends, 0, len(fitted.row_labels), color=LINE, linewidth=1.2)
         for middle, h in zip(middles, clusters, strict=True) if n > 1 else ():
-            title = cluster_title(fitted, strip.side, h, 18)
+            title = cluster_title(fitted, strip.side, h, 24)
             axes.text(
                 1.01, middle, title, transform=axes.get_yaxis_transform(), va="center", size=8
             )

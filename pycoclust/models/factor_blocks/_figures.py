@@ -1,5 +1,7 @@
 """The loadings, the row clusters' profiles, the scores and the search of a factor-blocks fit."""
 
+import textwrap
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -9,7 +11,14 @@ from matplotlib.ticker import MaxNLocator
 from pycoclust._numbering import label
 from pycoclust.core._labels import ROWS
 from pycoclust.core._summary import class_suffix, labelled_shares
-from pycoclust.core.plots._style import LINE, distinct_colours, new_figure, panel_grid, shortened
+from pycoclust.core.plots._style import (
+    LINE,
+    cluster_title,
+    distinct_colours,
+    new_figure,
+    panel_grid,
+    shortened,
+)
 from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
 from pycoclust.models.factor_blocks._summary import score_name
 
@@ -36,7 +45,10 @@ def plot_loadings(fitted: FittedFactors, is_shown: bool) -> Figure:
         )
         axes.axvline(0, color=LINE, linewidth=0.6)
         part = f": the strongest {n_bars} of {len(columns):,}" * (len(columns) > n_bars)
-        title = shortened(f"Cluster {label(h)}{class_suffix(fitted, COLUMNS, h)}") + part
+        title = (
+            shortened(f"Cluster {label(h)}{class_suffix(fitted, COLUMNS, h)}", 24 if part else 32)
+            + part
+        )
         axes.set(xlim=(-1, 1), ylim=(n_bars - 0.4, -0.6), title=title)
         axes.tick_params(axis="y", length=0)
     keys = {
@@ -59,7 +71,7 @@ def _row_key(figure: Figure, fitted: FittedFactors) -> None:
             color=colours[g],
             marker="o",
             linestyle="",
-            label=f"{shortened(f'{label(g)}{class_suffix(fitted, ROWS, g)}')} ({share:.0%})",
+            label=f"{cluster_title(fitted, ROWS, g, 32)} ({share:.0%})",
         )
         for g, share in enumerate(labelled_shares(fitted))
     ]
@@ -71,7 +83,7 @@ def plot_profiles(fitted: FittedFactors, is_shown: bool) -> Figure:
     means, spreads = fitted.score_means, np.sqrt(fitted.moments.variances)
     n_groups, n_scores = means.shape
     height = max(1.0 + n_scores * min(0.2 + 0.07 * n_groups, 0.8), 0.8 + 0.19 * n_groups)
-    figure = new_figure(8.0, min(height, 16), is_shown)
+    figure = new_figure(9.5 if fitted.names else 8.0, min(height, 16), is_shown)
     axes = figure.add_subplot()
     for g, colour in enumerate(distinct_colours(n_groups)):
         places = np.arange(n_scores) + 0.7 * ((g + 0.5) / n_groups - 0.5)
@@ -122,7 +134,8 @@ def plot_scores(fitted: FittedFactors, is_shown: bool) -> Figure:
             points = [colours[g] for g in fitted.row_labels[rows]]
             axes.scatter(x[rows], y[rows], area, points, alpha=0.6, linewidths=0)
     for at, h in enumerate(chosen):
-        name = shortened(score_name(fitted, h, 1), int(14 * side / len(chosen)))
+        room = int(10 * side / len(chosen))
+        name = textwrap.fill(shortened(score_name(fitted, h, 1), 2 * room - 4), room)
         grid[-1, at].set_xlabel(name)
         grid[at, 0].set_ylabel(name if at else "rows")
     if len(chosen) < len(between):

@@ -74,10 +74,12 @@ class FactorBlocksFit(FittedFactors):
             _scale_summary.evidence_section(self, True),
             *_scale_summary.item_sections(self),
         ]
+        # With one row cluster these are no findings, and join the picture.
+        of_rows = ["separation", "profiles", "scores"] * (self.n_row_clusters > 1)
         return {
             "Picture": Chapter((), ["table"]),
             "Columns": Chapter(columns, ["loadings"]),
-            "Rows": Chapter(_summary.row_sections(self), ["separation", "profiles", "scores"]),
+            "Rows": Chapter(_summary.row_sections(self), of_rows),
             "Search": Chapter((), ["selection", "tree"]),
             "Diagnostics": Chapter((), ["trace"]),
         }

@@ -13,6 +13,7 @@ _SCALES = (
     "fit closely (CFI at least .97 and RMSEA at most .03), and one with BIC's number did, with its "
     "factors correlating below .80 (.65 for a scale of under three items), we took the latter."
 )
+_YEA_SAYING = " Each row's tendency to agree was estimated as an intercept of its own."
 _TAILING_OFF = (
     " Where the gains tailed off rather than ended, each component was charged a fifth of the best "
     "gain per component."
@@ -49,7 +50,7 @@ def _of_columns(fitted: FittedFactors) -> list[str]:
     return [
         f"The columns were divided into {counted(fitted.n_column_clusters, 'scale')}, each of "
         "which measures one latent score, with a loading for each column.",
-        _how_scales_were_found(fitted),
+        _how_scales_were_found(fitted) + _YEA_SAYING * bool(fitted.intercept_loadings.any()),
         "The model was fitted by the EM algorithm (Dempster, Laird and Rubin 1977), and "
         "reliability is omega (McDonald 1999).",
     ]

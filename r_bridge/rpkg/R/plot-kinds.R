@@ -23,9 +23,10 @@ title_of <- function(fit, sets) {
 }
 
 # An axis has room only for numbers, so its title gives the names.
-row_caption <- function(fit) {
-  names <- fit$drawings$names[["0"]]
-  if (is.null(names)) "Row cluster" else paste(seq_along(names), names, collapse = "; ")
+names_caption <- function(fit, side, otherwise) {
+  names <- fit$drawings$names[[if (side == "Rows") "0" else "1"]]
+  if (is.null(names) || (side != "Rows" && length(fit$n_column_clusters) > 1)) return(otherwise)
+  paste0(side, ": ", paste(seq_along(names), names, collapse = "; "))
 }
 
 params_figure <- function(fit) {
@@ -42,7 +43,8 @@ params_figure <- function(fit) {
                       value = params$estimate)
   titles <- paste0(view, title_of(fit, params$set), ": ", params$parameter)
   panels <- split(tiles[!is_curve, ], in_order(titles[!is_curve]))
-  figure("tiles", panels, "Column cluster", row_caption(fit))
+  figure("tiles", panels, names_caption(fit, "Columns", "Column cluster"),
+         names_caption(fit, "Rows", "Row cluster"))
 }
 
 curves_figure <- function(fit) {
@@ -138,7 +140,9 @@ scores_figure <- function(fit) {
   pairs <- utils::combn(ncol(scores), 2, simplify = FALSE)
   pairs <- pairs[order(vapply(pairs, max, 0))]
   panels <- lapply(pairs, function(h) data.frame(x = scores[, h[1]], y = scores[, h[2]], group))
-  names(panels) <- vapply(pairs, function(h) sprintf("Score %d against score %d", h[2], h[1]), "")
+  titles <- colnames(fit$scores) %||% seq_len(ncol(scores))
+  against <- function(h) sprintf("Score %s against score %s", titles[h[2]], titles[h[1]])
+  names(panels) <- vapply(pairs, against, "")
   figure("points", panels, key = "Row cluster")
 }
 

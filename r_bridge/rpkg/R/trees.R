@@ -113,8 +113,8 @@ tree_figure <- function(fit) {
   })
   n_groups <- vapply(trees, `[[`, 0, "n_groups")
   names(panels) <- sprintf("%s: %d suggested", title_of(fit, names(trees)), n_groups)
-  figure("tree", panels, if (is.factor(fit$row_labels)) row_caption(fit) else "Cluster",
-         "Square root of the loss")
+  named <- c(names_caption(fit, "Rows", NULL), names_caption(fit, "Columns", NULL))
+  figure("tree", panels, paste(named %||% "Cluster", collapse = ". "), "Square root of the loss")
 }
 
 # A set's picture with the clusters of one side in the order of their tree, and that tree's
@@ -146,5 +146,5 @@ table_figure <- function(fit) {
       in_tree_order(in_tree_order(set, 1, trees[[1]]), 2, trees[-1][[name]])
     }, lines[[1]], sets)
   }
-  figure("picture", lines, ylab = if (is.factor(fit$row_labels)) row_caption(fit) else "")
+  figure("picture", lines, names_caption(fit, "Columns", ""), names_caption(fit, "Rows", ""))
 }

@@ -33,7 +33,8 @@ def plot_trace(fitted: FittedBlocks, is_shown: bool) -> Figure:
         elif fitted_set.typed.spec._has_curves:
             variance = paths.pop("variance")
             paths = {"mean over time": np.mean(list(paths.values()), axis=0), "variance": variance}
-        for name, path in (proportion_paths(fitted, trace, side) | paths).items():
+        shares = proportion_paths(fitted, trace, side) if fitted_set.n_clusters > 1 else {}
+        for name, path in (shares | paths).items():
             panels[f"{side}. {shortened(fitted_set.title, 36)}: {name.replace('_', ' ')}"] = path
     figure, grid = panel_grid(len(panels), 3.7, 2.1, is_shown)
     iterations = np.arange(1, len(trace.objective) + 1)

@@ -50,8 +50,9 @@ def picture(fitted_set: FittedSet, rows: Array, columns: Array) -> Picture:
     label, shown = family.plotted_cells()
     if family.is_continuous and cells.listed.ndim == 2 and label == "value":
         means, spreads = cells.column_moments
-        if spreads.max() > _UNEQUAL_SPREADS * spreads[spreads > 0].min(initial=np.inf):
-            # On one scale, the widest columns would wash out all the others.
+        widest = max(spreads.max(), np.ptp(means) / 2)
+        if widest > _UNEQUAL_SPREADS * spreads[spreads > 0].min(initial=np.inf):
+            # On one scale, the widest or the furthest columns would wash out all the others.
             label = "standardised value"
             shown = Standardised(means, np.where(spreads > 0, spreads, 1))
     if label == "count":
