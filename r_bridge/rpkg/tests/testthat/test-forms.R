@@ -60,7 +60,8 @@ test_that("row names never change", {
     expect_identical(predict(own, frame[1:3, ]), own$row_labels[1:3])
     expect_identical(augment(own, frame[45:1, ])$.rownames, as.character(rev(names)))
     known <- data.frame(label = factor(own$row_labels), row.names = names)
-    expect_equal(profile(own, known[sample(45), , drop = FALSE])$tests$effect_size, 1)
+    # Chi-squared is at its highest only if every row meets its own label.
+    expect_equal(profile(own, known[sample(45), , drop = FALSE])$tests$statistic, 2 * 45)
   }
   expect_named(load_fit(save_fit(own, tempfile()))$row_labels, as.character(44:0))
   rownames(frame) <- 0:44
