@@ -53,7 +53,7 @@ def _tables(outcome: Outcome) -> dict[str, pd.DataFrame]:
         }
         for each in outcome.scales.found
     )
-    by_column: dict[str, Array] = {"intercept_loading": outcome.scales.columns.intercept_loadings}
+    by_column: dict[str, Array] = {"intercept_loading": outcome.scales.intercept_loadings}
     for name, rival in outcome.scales.levels_around(outcome.partition.n_clusters).items():
         by_column[name] = np.argsort(largest_first(rival.labels))[rival.labels]
     return {

@@ -75,10 +75,7 @@ def _level_facts(fitted: FittedFactors) -> Facts:
 def _warning_facts(fitted: FittedFactors) -> Facts:
     facts = []
     if share := fitted.intercept_loadings.max() ** 2:
-        text = (
-            f"A row's own intercept is {share:.0%} of a rating's variance, and was taken out to "
-            "find the scales."
-        )
+        text = f"A row's own intercept is {share:.0%} of a rating's variance."
         if other := fitted.evidence.fit_with_intercept:
             text += f" With it the fit is {_grade(other.indices).lower()}: "
             text += f"{_indices_text(other.indices)}."

@@ -187,6 +187,17 @@ def test_no_yea_saying_is_found_in_what_only_resembles_it(case):
         fit.lavaan_model(yea_saying=True)
 
 
+@pytest.mark.parametrize(("facets", "seed"), [(0.25, 1), (0.5, 2)])
+def test_two_traits_with_facets_are_not_taken_for_yea_saying(facets, seed):
+    """Only the match rejects the first table's intercept, and only the gain the second's."""
+    y, key, rng = responses(1000, [18, 18], general=0, loading=0.5, seed=seed)
+    y += rng.normal(0, facets, (1000, 9)).repeat(4, axis=1)
+    y += rng.standard_normal((1000, 3)) @ rng.normal(0, 0.15, (3, 36))
+    fit = scales(y, n_column_clusters=2)
+    assert finds(fit, key)
+    assert fit.yea_saying is None
+
+
 def test_an_intercept_must_be_beyond_chance():
     labels, loadings = np.arange(12) // 6, 0.7 * (-1) ** np.arange(12)
     r = np.outer(loadings, loadings) * (labels[:, None] == labels) + 0.04

@@ -21,7 +21,11 @@ from pycoclust.models.factor_blocks.search._correlations import correlations_of
 from pycoclust.models.factor_blocks.search._partition import Partition
 from pycoclust.models.factor_blocks.search._request import Request
 from pycoclust.models.factor_blocks.search._row_search import RowSearch, first_model
-from pycoclust.models.factor_blocks.search._yea_saying import rating_columns, without_yea_saying
+from pycoclust.models.factor_blocks.search._yea_saying import (
+    intercept_loadings,
+    rating_columns,
+    without_yea_saying,
+)
 
 
 def _column_search(rows: Rows, laws: Sequence[Law], request: Request) -> ColumnSearch:
@@ -41,6 +45,8 @@ class Scales:
         self._n_init = request.n_init
         self.found = candidates(self.columns, request.column_numbers, tick)
         self.clear = clearest(self.columns, self.found).partition
+        is_rating = rating_columns(rows, laws)
+        self.intercept_loadings = intercept_loadings(self.columns, self.clear, is_rating)
 
     @property
     def rivals(self) -> list[Partition]:

@@ -16,10 +16,12 @@ from pycoclust.models.factor_blocks.laws._probit import ProbitLaw
 from pycoclust.models.factor_blocks.search._column_search import ColumnSearch
 from pycoclust.models.factor_blocks.search._correlations import MOST_EXPLICIT_COLUMNS
 from pycoclust.models.factor_blocks.search._forms import noise_edge
+from pycoclust.models.factor_blocks.search._network import network_match
 from pycoclust.models.factor_blocks.search._partition import Partition
 
 _LEAST_VARIANCE, _MOST_VARIANCE = 0.02, 0.5  # as shares of a rating's
 _LEAST_Z, _LEAST_AGREEMENT = 4.0, 0.85
+_LEAST_GAIN = 0.7
 _ROUNDS = 3
 
 
@@ -66,6 +68,39 @@ def intercept_variance(r: Array, n_rows: float, partition: Partition, is_rating:
     return min(float(total / (sizes @ apart @ sizes)), _MOST_VARIANCE)
 
 
+def intercept_loadings(search: ColumnSearch, partition: Partition, is_rating: Array) -> Array:
+    """Those that the search took out, or else those of an intercept that did not mislead it."""
+    if search.intercept_loadings.any():
+        return search.intercept_loadings
+    r = search.r
+    variance = intercept_variance(r.explicit, r.n_rows, partition, is_rating[search.core])
+    return np.sqrt(variance * (variance >= _LEAST_VARIANCE)) * is_rating
+
+
+def _loglik(r: Array, partition: Partition, a: Array) -> float:
+    """As `Partition.loglik`, with the intercept put back, on which the columns load a."""
+    loadings, labels = partition.loadings * np.sqrt(1 - a**2), partition.labels
+    implied = np.outer(loadings, loadings) * partition.correlations[np.ix_(labels, labels)]
+    implied += np.outer(a, a)
+    np.fill_diagonal(implied, 1)
+    return float(len(r) - np.linalg.slogdet(implied)[1] - np.trace(np.linalg.solve(implied, r))) / 2
+
+
+def _is_better(r: Array, plain: ColumnSearch, trial: ColumnSearch, partition: Partition) -> bool:
+    """Traits with facets can also pass for scales of both directions and an intercept.
+
+    A real one gains most of what splitting every scale by direction would. And its scales match
+    their network better than plain ones do, be those two, as many, or twice as many.
+    """
+    numbers = np.minimum([2, partition.n_clusters, 2 * partition.n_clusters], plain.most_clusters)
+    rivals = [plain.best(max(k, plain.fewest_clusters)) for k in numbers.tolist()]
+    whole, split = rivals[1].loglik, rivals[2].loglik
+    gain = _loglik(r, partition, trial.intercept_loadings[trial.core]) - whole
+    clearest = max(network_match(plain.network, each.labels) for each in rivals)
+    is_clearer = network_match(trial.network, partition.labels) > clearest
+    return is_clearer and gain >= _LEAST_GAIN * (split - whole)
+
+
 def without_yea_saying(search: ColumnSearch, is_rating: Array) -> ColumnSearch:
     """The search with the intercept partialled out, if the correlations call for one.
 
@@ -87,4 +122,6 @@ def without_yea_saying(search: ColumnSearch, is_rating: Array) -> ColumnSearch:
         variance = intercept_variance(r, n_rows, partition, in_core)
         if variance < _LEAST_VARIANCE:
             return search
+    if not _is_better(r, search.given_intercept(0.0 * is_rating), trial, partition):
+        return search
     return search.given_intercept(np.sqrt(variance) * is_rating)
