@@ -23,6 +23,8 @@ _EXAMPLES = """examples:
   pycoclust fit survey.csv --out results --codebook codebook.xlsx
   pycoclust fit survey.csv --out results --formula "ordinal(q1:q40)" --row-clusters 2:6
   pycoclust predict results/fit.pcc new.csv --out labels.csv
+  pycoclust rename results --row 0=Keen --row 1=Wary --out named.pcc
+  pycoclust excel named.pcc --profile survey.csv --short-form 10 --out segments.xlsx
 
 exit codes: 0 done, 1 the fit or the system failed, 2 the input is wrong, 130 interrupted"""
 
@@ -133,6 +135,20 @@ FITTING: dict[str, tuple[str, _Settings]] = {
     "random_state": ("--seed", _count("to repeat a fit; the report gives the seed used")),
     "n_jobs": ("--jobs", _count("parallel workers, or -1 for every core")),
 }
+USUAL_FILES = {"report": "report.html", "rename": "named.pcc", "excel": "fit.xlsx"}
+_READ_NO_FILE = "describe", "rename"
+_COVARIATES = {
+    "--covariate": _many("COLUMN", "to profile on; by default all that were not modelled")
+}
+_OWN_FLAGS: dict[str, dict[str, _Settings]] = {
+    "profile": _COVARIATES,
+    "report": _COVARIATES,
+    "excel": _COVARIATES | {"--short-form": _count("add a short form of this many columns")},
+    "rename": {
+        "--row": _many("LABEL=NAME", "a row cluster's name"),
+        "--column": _many("[SET:]LABEL=NAME", "a column cluster's name"),
+    },
+}
 
 
 def _add_group(parser: argparse.ArgumentParser, title: str, options: _Settings) -> None:
@@ -158,6 +174,11 @@ def build_parser() -> argparse.ArgumentParser:
         "predict": "label new rows with a saved fit",
         "impute": "fill the missing cells of a saved fit's table, or of new rows",
         "report": "write the HTML report of a saved fit",
+        "describe": "write each row cluster of a saved fit on each column, in the data's units",
+        "profile": "relate the row clusters of a saved fit to other columns of a file",
+        "rename": "name the clusters of a saved fit; by default from the columns that mark them",
+        "short-form": "write the points of a few columns that assign new rows, or assign some",
+        "excel": "write the tables of a saved fit as a workbook",
     }.items():
         # An abbreviation that works today would break when a flag is added.
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
@@ -165,10 +186,17 @@ def build_parser() -> argparse.ArgumentParser:
             command.add_argument(
                 "fit", metavar="FIT", help="a saved fit, or the folder that fit wrote"
             )
-        if name != "report":
+        if name == "short-form":
+            command.add_argument("n", type=int, metavar="N", help="the number of columns")
+        if name in ("report", "excel"):
             command.add_argument(
-                "file", metavar="FILE", help=table, nargs="?" if name == "impute" else None
+                "--profile", dest="file", metavar="FILE", help="add a profile on its other columns"
             )
+        elif name not in _READ_NO_FILE:
+            nargs = "?" if name in ("impute", "short-form") else None
+            command.add_argument("file", metavar="FILE", help=table, nargs=nargs)
+        for flag, settings in _OWN_FLAGS.get(name, {}).items():
+            command.add_argument(flag, **settings)
         if name == "fit":
             command.add_argument(
                 "--cut",
@@ -198,7 +226,7 @@ def build_parser() -> argparse.ArgumentParser:
                 "--quiet", action="store_true", help="no summary and no progress bar"
             )
         elif name != "inspect":
-            default = "report.html" if name == "report" else "standard output"
+            default = USUAL_FILES.get(name, "standard output")
             command.add_argument(
                 "--out", metavar="PATH", help=f"the file to write; by default {default}"
             )
@@ -222,7 +250,7 @@ def build_parser() -> argparse.ArgumentParser:
                 help="also write the criteria by number of clusters, and with RESAMPLES their test",
             )
             _add_group(command, "the model", FITTING)
-        if name != "report":
+        if name not in _READ_NO_FILE:
             _add_group(command, "reading the file (detected by default)", READING)
             _add_group(command, "a file with one value a line", LONG)
     return parser

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pycoclust._document import Chapter, Section
+from pycoclust._document import Chapter, Facts, Section
 from pycoclust._repeats import repeats
 from pycoclust._typing import Array, Keywords, StoredDict
 from pycoclust.cells._cells import Cells
@@ -46,6 +46,7 @@ class Fit(ABC):
     row_weights: Array | None = None  # they sum to the sample's size: see `has_repeats`
     known: dict[int, KnownLabels] = field(default_factory=dict)  # by side
     classes: dict[int, tuple[Hashable, ...]] = field(default_factory=dict)  # the user's names
+    names: dict[int, dict[int, str]] = field(default_factory=dict)  # from `rename`, by side
 
     @classmethod
     def recast(cls, other: "Fit") -> Self:
@@ -103,6 +104,14 @@ class Fit(ABC):
         """What opens the report, and what R prints."""
         return self.sections(False)[0]
 
+    def verdict_facts(self) -> Facts:
+        """The facts of the overview that are findings, with which the report opens."""
+        return []
+
+    def methods(self) -> list[str]:
+        """Sentences for a paper, on how this fit was made. `_methods` lists the works to cite."""
+        return [f"The model was: {self.title}."]
+
     @property
     def has_many_clusters(self) -> bool:
         """If so, R too gives the short summary unless it is asked for the full one."""
@@ -114,7 +123,7 @@ class Fit(ABC):
 
     def chapters(self) -> dict[str, Chapter]:
         """The report's, by heading. A figure that none of them names joins "Picture"."""
-        return {"Picture": Chapter(), "Findings": Chapter(self.sections(True)[1:])}
+        return {"Picture": Chapter(), "Clusters": Chapter(self.sections(True)[1:])}
 
     @property
     def function(self) -> str | None:
@@ -222,16 +231,36 @@ class RowClusteredFit(ClusteredFit):
         """`repeats`, for `all_rows`."""
         return repeats(self.row_weights, len(self.all_rows[1]))
 
+    @cached_property
+    def fitted_weights(self) -> Array:
+        """What each of the table's rows counts for in the estimates."""
+        return np.ones(len(self.row_labels)) if self.row_weights is None else self.row_weights
+
+    @property
+    def has_latent_classes(self) -> bool:
+        """Whether each row has one true cluster, and its probabilities say how likely each is."""
+        return True
+
     @property
     def row_sizes(self) -> Array:
         """How many of the table's rows, with their repeats, each cluster has."""
         return np.bincount(self.row_labels, self.repeats).astype(np.int64)
 
     def class_names(self, side: int) -> dict[int, Hashable]:
-        """The user's name for each cluster that holds known labels."""
-        if side not in self.known:
-            return {}
-        return dict(zip(self.known[side].numbers, self.classes[side], strict=True))
+        """The user's name for each cluster that has one: from `rename`, or from known labels."""
+        numbers = self.known[side].numbers if side in self.known else ()
+        known = dict(zip(numbers, self.classes.get(side, ()), strict=False))
+        return {**known, **self.names.get(side, {})}
+
+    @property
+    def column_sides(self) -> Array:
+        """Each column's side, within which its label counts. One side has them all by default."""
+        return np.ones(len(self.positions), np.intp)
+
+    def leading_columns(self, side: int, cluster: int) -> list[str]:
+        """A column cluster's names, those that say most of it first."""
+        is_member = (self.column_sides == side) & (self.column_labels == cluster)
+        return list(map(str, self.shown_columns[is_member]))
 
     @property
     def row_partitions(self) -> Sequence["RowClusteredFit"]:

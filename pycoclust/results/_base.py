@@ -18,6 +18,7 @@ from pycoclust.core._frames import by_column, column_series, set_names
 from pycoclust.core._imputation import imputed
 from pycoclust.core._prediction import perplexity
 from pycoclust.core._predictive import RowEffects
+from pycoclust.core._profile import Covariates, Profile
 from pycoclust.core._report import write_report
 from pycoclust.core._simulation import simulated
 from pycoclust.core.stored._archive import write_archive
@@ -154,6 +155,7 @@ class Result:
         cells: pd.DataFrame | Ratings | None = None,
         row_effects: RowEffects = None,
         random_state: Seed = None,
+        progress: bool | None = None,
     ) -> ReturnedTable | list[ReturnedTable]:
         """The data in its own form and dtypes, with the missing modelled cells filled.
 
@@ -189,7 +191,9 @@ class Result:
                 "frequencies, and pass them as data=."
             )
         n_draws = None if n_draws is None else whole(n_draws, "n_draws")
-        return imputed(self._fitted, data, row_effects, cells, as_means, n_draws, random_state)
+        return imputed(
+            self._fitted, data, row_effects, cells, as_means, n_draws, random_state, progress
+        )
 
     def perplexity(self, held_out: Data) -> float:
         """exp(-mean log predictive density) of held-out cells, given the rest. Lower is better.
@@ -200,9 +204,22 @@ class Result:
         self._need_rows("perplexity")
         return perplexity(self._fitted, held_out)
 
-    def report(self, path: FilePath) -> None:
-        """Write one HTML file with the summary, the figures, the checks and the call to repeat."""
-        write_report(self._fitted, path)
+    def _profile_of(self, given: Profile | Covariates) -> Profile:
+        raise InputError(f"A profile needs one row partition, which this {self.model} fit lacks.")
+
+    def report(
+        self,
+        path: FilePath,
+        *,
+        profile: Profile | Covariates | None = None,
+        progress: bool | None = None,
+    ) -> None:
+        """Write one HTML file: the findings, the figures, the checks, the call and the methods.
+
+        `profile` is what `profile()` returned, or the covariates to give it.
+        """
+        found = None if profile is None else self._profile_of(profile)
+        write_report(self._fitted, path, found, progress)
 
     def save(self, path: FilePath) -> None:
         """Write the fit, with its data, for `load`. An interrupted write changes nothing."""

@@ -17,6 +17,7 @@ from scipy import sparse
 import pycoclust as pcc
 from pycoclust._dialect import dialect
 from pycoclust._errors import CoclustWarning, InputError, suggestion
+from pycoclust.core._short_form import short_rule
 from pycoclust.data.read._value_labels import measures_of, questions_of
 from pycoclust.data.sources._as_source import as_source
 from pycoclust.data.sources._sources import FrameSource, SparseSource
@@ -62,6 +63,7 @@ _HELPERS: dict[str, Any] = {
     "dataset": lambda name: pcc.datasets.load(name),
     "ari": lambda a, b: pcc.metrics.ari(a, b),
     "signatures": signatures,
+    "short_form_predict": lambda fit, n, data: short_rule(fit._fitted, int(n)).predict(data),
 }
 
 

@@ -12,6 +12,7 @@ from pycoclust._errors import InputError
 from pycoclust._numbering import holds_labels, label, relabelled
 from pycoclust._repeats import has_repeats
 from pycoclust.core._fit import Fit, RowClusteredFit
+from pycoclust.core._names import every_name
 from pycoclust.core.stored._archive import write_archive
 from pycoclust.core.stored._stored_form import stored_form
 from pycoclust.results._base import Result
@@ -29,6 +30,7 @@ from pycoclust_r._to_r import (
 from pycoclust_r._wording import for_r_users, formula_text
 
 _OWN_INDEX = {"set", "quantity", "variable", "iteration", "step"}
+_POINTS_INDEX = ["column", "term", "level"]
 
 
 def _traced_name(name: str) -> str:
@@ -48,7 +50,7 @@ def answer(name: str, value: Any, fit: Result | None = None) -> RValue | None:
     if isinstance(value, Result):
         return fit_list(value)
     if isinstance(value, Sectioned):
-        fields = {key: answer(key, part) for key, part in vars(value).items()}
+        fields = {key: answer(key, part) for key, part in vars(value).items() if key[0] != "_"}
         return named_list(fields | {"text": value.summary().as_text()}, ["pycoclust_tables"])
     if isinstance(value, dict):
         by_view = name.startswith("n_") and all(isinstance(key, int) for key in value)
@@ -90,7 +92,8 @@ def answer(name: str, value: Any, fit: Result | None = None) -> RValue | None:
     frame = relabelled(value)
     if frame.columns.names == ["view"]:
         frame = frame.add_prefix("view")
-    if all(level in _OWN_INDEX or holds_labels(level) for level in frame.index.names):
+    levels = list(frame.index.names)
+    if levels == _POINTS_INDEX or all(x in _OWN_INDEX or holds_labels(x) for x in levels):
         frame = frame.reset_index(allow_duplicates=True)
     return data_frame(frame.rename(columns=_traced_name) if name == "trace" else frame)
 
@@ -112,6 +115,9 @@ def _texts(fit: Result) -> dict[str, str]:
 def _drawings(fitted: Fit) -> dict[str, object]:
     """The sets' titles, the model's own parts, and the suggested number of groups in each tree."""
     found = {"titles": dict(fitted.table.titles)} | fitted.drawings()
+    if isinstance(fitted, RowClusteredFit) and fitted.names:
+        sides = {side: every_name(fitted, side) for side in sorted(fitted.names)}
+        found["names"] = {str(side): texts(names) for side, names in sides.items()}
     if isinstance(fitted, RowClusteredFit) and fitted.has_data and (trees := fitted.trees()):
         found["suggested"] = list(trees.suggested.values())
     return found

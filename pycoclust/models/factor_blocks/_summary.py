@@ -1,6 +1,7 @@
 """What a fit of factor blocks found, in words and small tables."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,14 +11,17 @@ from pycoclust._document import Facts, Section, Summary
 from pycoclust._errors import counted
 from pycoclust._numbering import label
 from pycoclust._typing import Array
+from pycoclust.core._description import FEWEST_ANSWERS
 from pycoclust.core._labels import ROWS
 from pycoclust.core._summary import (
     algorithm_fact,
     class_suffix,
     data_facts,
+    labelled_shares,
     name_list,
     question_entries,
     row_section,
+    titled,
 )
 from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
 from pycoclust.models.factor_blocks._frames import reliability
@@ -109,26 +113,31 @@ def _shown_names(fitted: FittedFactors, columns: Array) -> list[str]:
         )
         levels = list(scales[j - starts[d]]) if scales else []
         if isinstance(law, LogitLaw):
-            name = f"{name}={levels[law.high_level(j - starts[d])]}"
+            high = law.high_level(j - starts[d])
+            cells = fitted.table.cells(fitted.table.sets[d].some_columns([j - starts[d]]))
+            n_chosen = cells.apply(partial(lambda k, x, _: x == k, high)).column_totals(
+                fitted.repeats
+            )
+            name = f"{name}={levels[high]}" if n_chosen[0] >= FEWEST_ANSWERS else name
         elif len(levels) == 2 and isinstance(levels[1], str) and levels[1].lower() not in _YES:
             name = f"{name}={levels[1]}"
         names.append(str(name))
     return names
 
 
+def forward_columns(fitted: FittedFactors, cluster: int, most: int = 2) -> list[str]:
+    members = fitted.members(cluster)
+    if not fitted.is_unrelated[members].all():
+        members = members[~fitted.is_unrelated[members]]
+    return _shown_names(fitted, members[~fitted.is_reversed[members]][:most])
+
+
 def score_name(fitted: FittedFactors, cluster: int, n_names: int = 2) -> str:
     """The user's name for a column cluster, or its number and its strongest forward columns."""
     if suffix := class_suffix(fitted, COLUMNS, cluster):
         return f"{label(cluster)}{suffix}"
-    members = fitted.members(cluster)
-    if not fitted.is_unrelated[members].all():
-        members = members[~fitted.is_unrelated[members]]
-    forward = members[~fitted.is_reversed[members]][:n_names]
-    return (
-        f"{label(cluster)} ({name_list(_shown_names(fitted, forward))})"
-        if len(forward)
-        else str(label(cluster))
-    )
+    forward = forward_columns(fitted, cluster, n_names)
+    return f"{label(cluster)} ({name_list(forward)})" if forward else str(label(cluster))
 
 
 def _column_section(fitted: FittedFactors, most: int) -> Section:
@@ -163,12 +172,12 @@ def _column_section(fitted: FittedFactors, most: int) -> Section:
     return Section("Column clusters, with their strongest columns and loadings", entries)
 
 
-def _two_decimals(values: Array, rows: str) -> pd.DataFrame:
+def _two_decimals(fitted: FittedFactors, values: Array, side: int) -> pd.DataFrame:
+    """Of the clusters of a side, by the column clusters."""
     table = pd.DataFrame(values.round(2) + 0.0).map("{:.2f}".format).replace("nan", "unknown")
-    return (
-        table.rename(index=label, columns=label)
-        .add_prefix(f"{rows} ", axis=0)
-        .add_prefix("columns ")
+    return table.rename(
+        index=lambda k: f"{'rows' if side == ROWS else 'columns'} {titled(fitted, side, k)}",
+        columns=lambda h: f"columns {titled(fitted, COLUMNS, h)}",
     )
 
 
@@ -177,7 +186,7 @@ def _correlation_sections(fitted: FittedFactors) -> list[Section]:
     if len(correlations) == 1:
         return []
     if len(correlations) <= _MOST_IN_A_TABLE:
-        table = _two_decimals(correlations, "columns").where(
+        table = _two_decimals(fitted, correlations, COLUMNS).where(
             np.tri(len(correlations), k=-1) > 0, ""
         )
         return [Section(heading, table=table.iloc[1:, :-1])]
@@ -208,10 +217,10 @@ def row_sections(fitted: FittedFactors) -> list[Section]:
         return []
     means, is_segmented = fitted.score_means, fitted.row_noun == "segment"
     entries = [
-        (f"Rows {label(g)}{class_suffix(fitted, ROWS, g)} ({share:.0%})", _traits(fitted, means[g]))
-        for g, share in enumerate(fitted.row_proportions)
+        (f"Rows {label(g)}{class_suffix(fitted, ROWS, g)} ({share:.1%})", _traits(fitted, means[g]))
+        for g, share in enumerate(labelled_shares(fitted))
     ]
-    table = _two_decimals(means, "rows") if means.shape[1] <= _MOST_IN_A_TABLE else None
+    table = _two_decimals(fitted, means, ROWS) if means.shape[1] <= _MOST_IN_A_TABLE else None
     heading = f"What marks each {'segment' if is_segmented else 'row cluster'}"
     marks = Section(heading, entries, "Mean scores, in standard deviations:", table)
     return [marks, replace(row_section(fitted), heading=_rows_heading(fitted))]

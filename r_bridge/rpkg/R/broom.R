@@ -85,7 +85,7 @@ augment.pycoclust <- function(x, data = NULL, newdata = NULL, ..., row_effects =
   if (is.data.frame(labels)) {
     table[paste0(".cluster_", names(labels))] <- lapply(labels[rows, , drop = FALSE], factor)
   } else {
-    table$.cluster <- factor(unname(labels[rows]), seq_len(x$n_row_clusters))
+    table$.cluster <- factor(unname(labels[rows]), levels(labels) %||% seq_len(x$n_row_clusters))
     table$.probability <- unname(apply(predicted("prob"), 1, max))[rows]
   }
   if (!is.null(x[["scores"]])) {

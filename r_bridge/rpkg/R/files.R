@@ -51,6 +51,7 @@ from_long <- function(df, row, column, value, time = NULL) {
 #'   the table into any fit, as its attribute `codebook`, so select columns before you apply it.
 #' @param language Your own scales and wordings for no answer: the name of a TOML file, or a list
 #'   such as `list(no_answer = "vet ej", scales = list(often = c("aldrig", "ibland", "ofta")))`.
+#' @param progress Whether a long read of text or Excel shows a bar.
 #' @return A data frame, or a sparse matrix. Where the file has them, a column's question is its
 #'   attribute `label`, and its kind its attribute `measure`.
 #' @examplesIf pycoclust_available()
@@ -61,7 +62,7 @@ read_table <- function(path, ..., sep = NULL, decimal = NULL, encoding = NULL, h
                        skip_rows = NULL, row_names = NULL, missing = NULL, not_missing = NULL,
                        text_columns = NULL, fold_case = TRUE, sheet = NULL, ordered = FALSE,
                        header_lines = NULL, skip_footer = NULL, codebook = NULL,
-                       language = NULL) {
+                       language = NULL, progress = NULL) {
   arguments <- given("read_table")
   if (is.numeric(sheet)) arguments$sheet <- as.integer(sheet - 1)
   call_python("read_table", arguments)
@@ -110,18 +111,23 @@ dataset <- function(name) call_python("dataset", list(name = name))
 
 #' Write a report
 #'
-#' Writes one HTML file with the summary, the figures, the checks, and the R call that gives the
-#' fit again.
+#' Writes one HTML file with the findings, the figures, the checks, the R call that gives the fit
+#' again, and a paragraph on its methods.
 #'
+#' @inheritParams coclust
 #' @param fit A fit.
 #' @param path A file name.
+#' @param profile What [profile()][profile.pycoclust()] returned, or the covariates to give it.
+#' @param ... Must be empty.
 #' @return Invisibly, `path`.
 #' @examplesIf pycoclust_available()
 #' fit <- coclust(scale(swiss), n_row_clusters = 2, n_column_clusters = 2, algorithm = "vem")
 #' report(fit, tempfile(fileext = ".html"))
 #' @export
-report <- function(fit, path) {
-  call_python("report", list(path = path), fit)
+report <- function(fit, path, ..., profile = NULL, progress = NULL) {
+  options <- given("report", "fit")
+  options$profile <- as_covariates(profile, fit)
+  call_python("report", options, fit)
   invisible(path)
 }
 

@@ -1,7 +1,7 @@
 """The co-clusterings that a consensus combines, on common rows and columns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -76,6 +76,7 @@ def _is_flat(labels: Any) -> bool:
 
 def _labels_of(fit: object, number: int) -> tuple[Any, Any]:
     if isinstance(fit, RowClustered):
+        fit = type(fit)(replace(fit._fitted, names={}))
         return fit.row_labels, pd.Series(fit._fitted.labels_across_sets, fit._fitted.columns)
     if (
         not isinstance(fit, tuple | list)
