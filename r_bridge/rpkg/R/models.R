@@ -81,7 +81,8 @@ coclust <- function(data, formula = NULL, ..., n_row_clusters = NULL, n_column_c
 #' @param n_iter The most iterations of the final run of EM, 500 by default.
 #' @return A [fit][pycoclust-fit] that also has `loadings`, `scores`, `score_means`, `correlations`
 #'   and `reliability`. `has_groups` is its verdict on groups of rows, `separation` the evidence, and
-#'   `outliers` the rows that it set aside. `predict(fit, newdata, type = "scores")` scores new rows.
+#'   `outliers` the rows that it set aside. [lavaan_model()] lists the evidence for its scales.
+#'   `predict(fit, newdata, type = "scores")` scores new rows.
 #' @family models
 #' @examplesIf pycoclust_available()
 #' set.seed(1)

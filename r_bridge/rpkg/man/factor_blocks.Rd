@@ -66,7 +66,8 @@ of response patterns. The sample's size is then their sum.}
 \value{
 A \link[=pycoclust-fit]{fit} that also has \code{loadings}, \code{scores}, \code{score_means}, \code{correlations}
 and \code{reliability}. \code{has_groups} is its verdict on groups of rows, \code{separation} the evidence, and
-\code{outliers} the rows that it set aside. \code{predict(fit, newdata, type = "scores")} scores new rows.
+\code{outliers} the rows that it set aside. \code{\link[=lavaan_model]{lavaan_model()}} lists the evidence for its scales.
+\code{predict(fit, newdata, type = "scores")} scores new rows.
 }
 \description{
 Finds the columns that measure one thing, whatever their types, units and directions, and the
