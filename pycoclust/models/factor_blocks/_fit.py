@@ -76,9 +76,12 @@ class FittedFactors(RowClusteredFit):
 
     @cached_property
     def valleys(self) -> Valleys:
-        return Valleys(
+        valleys = Valleys(
             self.rows(), self.factors, self.clusters, self.probabilities, self.moments.means
         )
+        if self.verdict and self.factors.n_components == 1:  # one cloud's density has no valley
+            valleys.pairs = [replace(each, ratio=np.nan, p_value=np.nan) for each in valleys.pairs]
+        return valleys
 
     @property
     def score_means(self) -> Array:

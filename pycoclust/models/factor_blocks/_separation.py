@@ -87,6 +87,7 @@ def _crossing(fitted: FittedFactors, valley: Valley) -> Crossing:
         "no valley" if valley.ratio > 0.995 else f"valley at {valley.ratio:.0%} of the lower peak"
     )
     title = f"{label(valley.pair[0])} and {label(valley.pair[1])}: {depth}"
+    title = title.partition(":")[0] if np.isnan(valley.ratio) else title
     return Crossing(title, valley.pair, edges, counts, places, expected)
 
 

@@ -64,6 +64,14 @@ class FactorTrees(Trees):
         clusters, n = self.fitted.moments, self._rows.size
         shares = members @ clusters.proportions
         means = (members * clusters.proportions) @ clusters.means * self._units / shares[:, None]
+        if self.fitted.factors.n_components == 1:  # segments have k-means's criterion instead
+            return (
+                n
+                * float(
+                    shares @ (means / self._units) ** 2 @ self.fitted.factors.score_strengths**2
+                )
+                / 2
+            )
         log_det = np.linalg.slogdet(self._covariance - (means.T * shares) @ means)[1]
         return n * (shares @ np.log(shares) - log_det / 2) - self._rows.penalty(
             means.size + len(shares)

@@ -253,3 +253,18 @@ def test_a_given_number_that_shows_no_valley_joins_the_table_s_groups():
     fit = fitted(items(scores, rng), formula="gaussian(.)", n_row_clusters=2, n_column_clusters=2)
     assert fit.n_row_clusters == 2 and fit.separation.distinct.all()
     assert pd.crosstab(labels, fit.row_labels).max(axis=1).sum() > 590
+
+
+def test_the_real_laws_settle_a_column_that_groups_leave_in_doubt():
+    numbers = {"n_row_clusters": 2, "n_column_clusters": 4}
+    truth = pcc.simulate.factor_blocks(
+        **numbers, reversed_share=0.5, missing=0.1, random_state=5010
+    )
+    fit = fitted(truth.data, formula=truth.formula, covariance="shared", **numbers)
+    assert ari(fit.column_labels, truth.column_labels) == 1
+
+
+def test_segments_of_real_groups_deny_no_valley(lopsided):
+    segments = lopsided[2].segments(3)
+    assert segments.has_groups and segments.separation.valley.isna().all()
+    assert (np.diff(segments.row_tree[:, 2], prepend=0) > 0).all()

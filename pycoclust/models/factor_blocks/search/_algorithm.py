@@ -15,6 +15,7 @@ from pycoclust.models.factor_blocks.em._em import ScoredRows
 from pycoclust.models.factor_blocks.em._mixture import Covariance
 from pycoclust.models.factor_blocks.em._model import UNKNOWN, FactorModel, Rows
 from pycoclust.models.factor_blocks.laws._law import Law
+from pycoclust.models.factor_blocks.search._close_calls import with_close_calls_settled
 from pycoclust.models.factor_blocks.search._cloud import Cloud
 from pycoclust.models.factor_blocks.search._mixtures import MixtureSearch, possible_row_numbers
 from pycoclust.models.factor_blocks.search._modes import Density
@@ -103,7 +104,9 @@ def _mixture(cloud: Cloud, search: MixtureSearch, best: Mixture, request: Reques
             fit = max(fit, best.second_opinion, key=lambda each: each.merit.bic)
         if best.has_groups and not best.shows_groups(fit):
             fit = best.fit
-    final = converged(cloud.rows, fit.model, request.n_iter)
+    is_free = request.known_columns == UNKNOWN
+    model = with_close_calls_settled(cloud.rows, fit.model, best.partition, is_free)
+    final = converged(cloud.rows, model, request.n_iter)
     components = np.arange(final.model.n_components)
     return Outcome(
         final, search.scales, best.partition, fit, search.tried, cloud.some_rows, components
