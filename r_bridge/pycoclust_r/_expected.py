@@ -39,7 +39,10 @@ def _set_values(fitted: Fit, are_residuals: bool) -> Iterator[tuple[TypedSet, Ar
             j, i = np.divmod(np.arange(n * p), n)
             stored = cells.densified().stored
             observed = (stored if isinstance(stored, np.ndarray) else stored.toarray())[i, j]
-        expected = Support.of(fitted, typed).kept(predictive.expected(d, i, j, has_mean(typed)), j)
+        expected = predictive.expected(d, i, j, has_mean(typed))
+        if observed.ndim == 1 and (is_hole := np.isnan(observed)).any():  # as `impute` fills them
+            expected[is_hole] = predictive.guesses(d, i[is_hole], j[is_hole], has_mean(typed))
+        expected = Support.of(fitted, typed).kept(expected, j)
         yield typed, i, j, _residuals(typed, observed, expected, j) if are_residuals else expected
 
 

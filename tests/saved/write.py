@@ -33,7 +33,7 @@ fits |= {
     "censored_with_outlier": pcc.factor_blocks(
         counts.mul(np.where(np.arange(20), 1.0, 1000), axis=0), "gaussian(., floor=0)", **short
     ),
-    "renamed": fits["factor_blocks"].rename(rows={0: "first"}, columns={0: "scale"}),
+    "renamed": fits["factor_blocks"].rename(columns={0: "scale"}),
     "frequencies": fit_3_by_2(
         counts, row_weights=1 + np.arange(20), frequency_weights=True, **short
     ),

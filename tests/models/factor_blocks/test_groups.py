@@ -256,11 +256,10 @@ def test_a_given_number_that_shows_no_valley_joins_the_table_s_groups():
 
 
 def test_the_real_laws_settle_a_column_that_groups_leave_in_doubt():
-    numbers = {"n_row_clusters": 2, "n_column_clusters": 4}
     truth = pcc.simulate.factor_blocks(
-        **numbers, reversed_share=0.5, missing=0.1, random_state=5010
+        n_row_clusters=2, reversed_share=0.5, missing=0.1, random_state=5010
     )
-    fit = fitted(truth.data, formula=truth.formula, covariance="shared", **numbers)
+    fit = fitted(truth.data, formula=truth.formula, n_row_clusters=2, covariance="shared")
     assert ari(fit.column_labels, truth.column_labels) == 1
 
 
