@@ -242,6 +242,11 @@ class RowClusteredFit(ClusteredFit):
         return True
 
     @property
+    def is_member(self) -> Array:
+        """For each of `all_rows`, whether it counts in its cluster. An outlier does not."""
+        return np.ones(len(self.all_rows[1]), bool)
+
+    @property
     def row_sizes(self) -> Array:
         """How many of the table's rows, with their repeats, each cluster has."""
         return np.bincount(self.row_labels, self.repeats).astype(np.int64)

@@ -53,7 +53,7 @@ def _simulated_rows(
     n_columns = first.table.source.shape[1] if isinstance(first.table.source, FrameSource) else 0
     check_memory(n_rows * (3 + 2 * n_columns), f"Simulating {n_rows:,} rows", "Ask for fewer.")
     # A cluster by its fitted share, and then a row by its part in that cluster.
-    parts = first.row_probabilities * (1.0 if first.row_weights is None else first.row_weights)
+    parts = first.row_probabilities * first.fitted_weights
     totals = np.maximum(parts.sum(axis=1, dtype=float), 1e-300)
     chances = (parts * (first.row_proportions / totals)[:, None]).ravel()
     labels, like = np.divmod(rng.choice(parts.size, n_rows, p=chances / chances.sum()), len(names))

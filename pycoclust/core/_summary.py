@@ -45,7 +45,7 @@ def titled(fitted: RowClusteredFit, side: int, cluster: int) -> str:
 
 def cluster_sizes(fitted: RowClusteredFit) -> pd.DataFrame:
     """The rows that have each label, and the model's own estimate of each cluster's share."""
-    probabilities, repeats = fitted.all_rows[0], fitted.all_repeats
+    probabilities, repeats = fitted.all_rows[0], fitted.all_repeats * fitted.is_member
     certainty, labels = probabilities.max(axis=0), probabilities.argmax(axis=0)
     counts = np.bincount(labels, repeats).astype(np.int64)
     table = pd.DataFrame(
@@ -64,7 +64,8 @@ def cluster_sizes(fitted: RowClusteredFit) -> pd.DataFrame:
 
 def labelled_shares(fitted: RowClusteredFit) -> Array:
     """The share of the rows, by their weights, that has each label. Summaries quote this one."""
-    totals = np.bincount(fitted.all_rows[0].argmax(axis=0), fitted.row_weights)
+    weights = fitted.is_member * (1.0 if fitted.row_weights is None else fitted.row_weights)
+    totals = np.bincount(fitted.all_rows[0].argmax(axis=0), weights)
     return totals / totals.sum()
 
 

@@ -87,7 +87,7 @@ class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
         scores = self.scores if data is None else self.predict_scores(data)
         by_name = {f"score_{h}": scores[h].to_numpy() for h in scores}
         if data is None:
-            by_name["outlier"] = np.isin(np.arange(len(scores)), self._fitted.outliers)
+            by_name["outlier"] = ~self._fitted.is_member
             if (intercepts := self.yea_saying) is not None:
                 by_name["yea_saying"] = intercepts.to_numpy()
         return super()._row_fields(data).assign(**by_name)

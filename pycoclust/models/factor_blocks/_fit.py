@@ -66,6 +66,10 @@ class FittedFactors(RowClusteredFit):
         weights[self.outliers] = 0
         return weights
 
+    @property
+    def is_member(self) -> Array:
+        return ~np.isin(np.arange(len(self.scores)), self.outliers)
+
     @cached_property
     def moments(self) -> Moments:
         return self.clusters.moments(self.factors.mixture, self.scores, self.fitted_weights)

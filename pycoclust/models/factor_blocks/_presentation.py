@@ -124,8 +124,9 @@ def _findings(fitted: FittedFactors, request: Request) -> list[str]:
     if len(fitted.outliers):
         names = listed(fitted.table.source.rows[fitted.outliers], 4)
         findings.append(
-            f"The estimates leave out {counted(len(fitted.outliers), 'row')} far from all the "
-            f"others: {names}. Check for mistyped cells, or pass keep_outliers=True."
+            f"The estimates leave out {counted(len(fitted.outliers), 'outlier')}: {names}. Such "
+            "rows lie far from the rest, and are too few for a group. If their cells are right and "
+            "they should count, pass keep_outliers=True."
         )
     if fitted.verdict is False and fitted.n_row_clusters > 1:
         kind = "segments of one cloud" if model.n_components == 1 else "only a mixture's components"

@@ -37,25 +37,25 @@ def _against_groups(fitted: FittedFactors) -> str:
     )
 
 
+def _depth(valley: float) -> str:
+    return f"{'under 1%' if valley < 0.01 else format(valley, '.0%')} of the lower peak"
+
+
 def _for_groups(fitted: FittedFactors) -> Facts:
     pairs, n = separation(fitted).sort_values("valley", ascending=False), fitted.n_row_clusters
-    verdict = f"Yes. The rows form {n} groups, with fewer rows between them."
-    if not pairs.distinct.all():
-        verdict = (
-            f"Yes. The rows form groups, though not all of these {n} clusters are clearly apart."
-        )
-    closest = pairs[pairs.distinct][:1]
-    evidence = []
-    if len(closest):
-        which = f" the closest {'' if pairs.distinct.all() else 'distinct '}pair," * (n > 2)
-        depth = "under 1%" if closest.valley.item() < 0.01 else f"{closest.valley.item():.0%}"
-        evidence.append(
-            f"Between{which} {_pairs(closest)}{',' * (n > 2)} "
-            f"the density falls to {depth} of the lower peak."
-        )
-    if not pairs.distinct.all():
-        evidence.append(f"No clear valley parts {_pairs(pairs[~pairs.distinct])}.")
-    return [("Groups of rows?", verdict), ("Evidence", " ".join(evidence))]
+    if pairs.distinct.all():
+        verdict = f"Yes. The rows form {n} groups, with fewer rows between them."
+        closest = f"the closest pair, {_pairs(pairs[:1])}," if n > 2 else "them"
+        evidence = f"Between {closest} the density falls to {_depth(pairs.valley.max())}."
+    else:
+        verdict = f"Yes. The rows form groups, though not all {n} clusters are clearly apart."
+        evidence = f"No clear valley parts {_pairs(pairs[~pairs.distinct])}."
+        if len(rest := pairs.valley[pairs.distinct]):
+            evidence += (
+                f" One parts the other {counted(len(rest), 'pair')}, and at its deepest the "
+                f"density falls to {_depth(rest.min())}."
+            )
+    return [("Groups of rows?", verdict), ("Evidence", evidence)]
 
 
 def verdict_facts(fitted: FittedFactors) -> Facts:

@@ -10,6 +10,7 @@ from slow_factors import cell_density, column_params, joint, joint_of
 
 import pycoclust as pcc
 from pycoclust.cells._cells import Cells
+from pycoclust.core._summary import cluster_sizes
 from pycoclust.metrics import ari
 from pycoclust.models.factor_blocks.laws._bends import Bends
 from pycoclust.models.factor_blocks.laws._heaps import Bounds
@@ -128,7 +129,7 @@ def test_a_row_in_the_wrong_unit_is_listed_and_changes_nothing(tmp_path):
     table = responses(200, 2).rename("row {}".format)
     clean = pcc.factor_blocks(table[1:], random_state=0)
     table.iloc[0] *= 100
-    with pytest.warns(pcc.CoclustWarning, match="leave out 1 row far from all the others: 'row 0'"):
+    with pytest.warns(pcc.CoclustWarning, match="leave out 1 outlier: 'row 0'"):
         pcc.factor_blocks(table, random_state=0).save(tmp_path / "fit")
     fit = pcc.load(tmp_path / "fit")
     assert fit.outliers.tolist() == ["row 0"] and not len(clean.outliers) and not fit.has_groups
@@ -166,6 +167,7 @@ def test_a_mode_of_a_few_rows_is_no_group():
         table = scores.repeat(3, axis=1) + rng.normal(0, 0.15, (600, 6))
         fit = pcc.factor_blocks(table, n_column_clusters=2, random_state=0)
         assert fit.n_row_clusters == n_groups and fit.outliers.tolist() == list(range(9))
+    assert cluster_sizes(fit._fitted)["size"].sum() == 591
     assert ari(fit.row_labels[9:].to_numpy(), labels[9:]) > 0.99
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.models.factor_blocks.search._partition import Partition
 from pycoclust.models.factor_blocks.em._em import Design, run_em
 from pycoclust.models.factor_blocks.em._model import FactorModel, Rows
+from pycoclust.models.factor_blocks.search._partition import Partition
 
-# Groups of rows make the scores far from normal. The real laws may then overturn a lead of this much
-# log-likelihood, plus this share of what the column gains at home.
+# Groups of rows make the scores far from normal. The real laws may then overturn a lead of this
+# much log-likelihood, plus this share of what the column gains at home.
 _CLOSE, _CLOSE_SHARE = 5.0, 0.15
 _MOST_TRIED = 6
 # Each trial refits the model, so larger tables and mixtures have fewer.
