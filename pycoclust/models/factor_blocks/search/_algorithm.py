@@ -58,10 +58,8 @@ def fit_factor_blocks(
 
     # 3. Converge on all the rows, with the mixture if it is wanted, and otherwise without.
     workers.announce("Final fit")
-    has_classes, may_be_one = (
-        (rows.known_labels != UNKNOWN).any(),
-        1 in possible_row_numbers(rows, request),
-    )
+    has_classes = (rows.known_labels != UNKNOWN).any()
+    may_be_one = 1 in possible_row_numbers(rows, request)
     if request.criterion != "groups" and len(possible_row_numbers(rows, request)) > 1:
         outcome = _by_criterion(cloud.rows, search.scales, best, request, workers.rng())
     elif request.criterion != "groups" or has_classes:
