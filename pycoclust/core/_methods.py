@@ -46,6 +46,8 @@ _WORKS = {
     "Selosse, Jacques and Biernacki 2020": "Selosse, M., Jacques, J. and Biernacki, C. (2020). "
     "Model-based co-clustering for mixed type data. Computational Statistics & Data Analysis 144, "
     "106866.",
+    "Tobin 1958": "Tobin, J. (1958). Estimation of relationships for limited dependent variables. "
+    "Econometrica 26, 24-36.",
     "Tokuda et al. 2017": "Tokuda, T. et al. (2017). Multiple co-clustering based on nonparametric "
     "mixture models with heterogeneous marginal distributions. PLoS ONE 12, e0186566.",
     "Vermunt 2010": "Vermunt, J. K. (2010). Latent class modeling with covariates: two improved "

@@ -78,6 +78,13 @@ def _of_groups(fitted: FittedFactors) -> list[str]:
 
 def factor_methods(fitted: FittedFactors) -> list[str]:
     sentences, n = _of_columns(fitted) + _of_groups(fitted), fitted.n_row_clusters
+    if n_bent := sum(int(law.is_transformed.sum()) for law in fitted.factors.laws):
+        sentences.append(f"We transformed {counted(n_bent, 'measurement')} before modelling.")
+    if n_censored := len(fitted.censored_columns()):
+        sentences.append(
+            f"Values at the floor or ceiling of {counted(n_censored, 'column')} were taken as "
+            "censored (Tobin 1958)."
+        )
     if len(fitted.outliers):
         sentences.append(
             f"The estimates leave out {counted(len(fitted.outliers), 'outlying row')}."

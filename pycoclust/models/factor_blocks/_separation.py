@@ -54,7 +54,7 @@ class Crossing(NamedTuple):
     title: str
     pair: tuple[int, int]
     edges: Array  # of the bins
-    counts: Array  # (2, bins)
+    counts: Array  # (2, bins), and for segments a third line with all the other rows
     places: Array
     expected: Array  # in a bin, at those places. One cloud has no law for a part of its rows.
 
@@ -71,6 +71,10 @@ def _crossing(fitted: FittedFactors, valley: Valley) -> Crossing:
         t[np.isin(labels, valley.pair)], int(np.clip(1.5 * total**0.5, 10, 40))
     )
     counts = np.array([np.histogram(t, edges, weights=of_cluster)[0] for of_cluster in weights])
+    if fitted.factors.n_components == 1 and fitted.n_row_clusters > 2:
+        # A third segment takes rows from between these two, which would feign a valley.
+        others = np.histogram(t, edges, weights=measured.weights)[0] - counts.sum(axis=0)
+        counts = np.vstack([counts, others])
     places = expected = np.zeros(0)
     if fitted.factors.n_components > 1:
         parts, places = (

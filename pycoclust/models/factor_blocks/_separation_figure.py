@@ -9,13 +9,16 @@ from pycoclust.core.plots._style import LINE, cluster_title, distinct_colours, p
 from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.models.factor_blocks._separation import crossings
 
+_OTHERS = "0.82"
+
 
 def plot_separation(fitted: FittedFactors, is_shown: bool) -> Figure:
     shown, colours = crossings(fitted), distinct_colours(fitted.n_row_clusters)
     width, height = 3.4 if len(shown) > 1 else 6.5, 2.3 if len(shown) > 3 else 3.2
     figure, grid = panel_grid(len(shown), width, height, is_shown)
     for axes, each in zip(grid, shown, strict=True):
-        axes.stairs(each.counts.sum(axis=0), each.edges, fill=True, color=colours[each.pair[1]])
+        axes.stairs(each.counts.sum(axis=0), each.edges, fill=True, color=_OTHERS)
+        axes.stairs(each.counts[:2].sum(axis=0), each.edges, fill=True, color=colours[each.pair[1]])
         axes.stairs(each.counts[0], each.edges, fill=True, color=colours[each.pair[0]])
         axes.plot(each.places, each.expected, color=LINE, linewidth=1.2)
         axes.set_title(each.title, fontsize=9)
@@ -23,6 +26,8 @@ def plot_separation(fitted: FittedFactors, is_shown: bool) -> Figure:
         Patch(color=colours[g], label=f"{fitted.row_noun} {cluster_title(fitted, ROWS, g)}")
         for g in sorted({g for each in shown for g in each.pair})
     ]
+    if len(shown[0].counts) > 2:
+        handles.append(Patch(color=_OTHERS, label="the other segments"))
     if len(shown[0].places):
         handles.append(Line2D([], [], color=LINE, label="the model"))
     figure.legend(handles=handles, loc="outside upper center", ncols=min(len(handles), 7))
