@@ -75,8 +75,9 @@ def test_the_form_of_the_data_and_the_jobs_change_nothing(name):
 
 @pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}-{path.stem}")
 def test_fits_saved_by_a_release_still_open(path, monkeypatch):
-    # The releases imputed factor blocks from the scores alone, as wide tables still are.
-    monkeypatch.setattr("pycoclust.models.factor_blocks._prediction.MOST_COLUMNS", 0)
+    if path.parent.name in ("version-1", "version-2"):
+        # These releases imputed factor blocks from the scores alone, as wide tables still are.
+        monkeypatch.setattr("pycoclust.models.factor_blocks._prediction.MOST_COLUMNS", 0)
     fit, expected = (
         pcc.load(path),
         pd.read_csv(path.with_name("expected.csv"), index_col="fit").loc[path.stem],
