@@ -87,11 +87,11 @@ def _crossing(fitted: FittedFactors, valley: Valley) -> Crossing:
         expected = (
             np.average(normals, 1, density.proportions[parts]) * total * (edges[1] - edges[0])
         )
-    depth = (
-        "no valley" if valley.ratio > 0.995 else f"valley at {valley.ratio:.0%} of the lower peak"
-    )
-    title = f"{label(valley.pair[0])} and {label(valley.pair[1])}: {depth}"
-    title = title.partition(":")[0] if np.isnan(valley.ratio) else title
+    title = f"{label(valley.pair[0])} and {label(valley.pair[1])}"
+    if valley.ratio > 0.995:
+        title += ": no valley"
+    elif not np.isnan(valley.ratio):
+        title += f": valley at {valley.ratio:.0%} of the lower peak"
     return Crossing(title, valley.pair, edges, counts, places, expected)
 
 

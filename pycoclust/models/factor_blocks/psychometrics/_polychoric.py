@@ -32,10 +32,6 @@ def as_levels(values: Array, weights: Array) -> Array:
     return codes
 
 
-def _density(z: Array) -> Array:
-    return np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
-
-
 def _by_cell(at_corners: Array) -> Array:
     return np.diff(np.diff(at_corners, axis=1), axis=2)
 
