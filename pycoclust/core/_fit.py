@@ -20,6 +20,7 @@ from pycoclust._typing import Array, Keywords, StoredDict
 from pycoclust.cells._cells import Cells
 from pycoclust.core._labels import KnownLabels, one_hot
 from pycoclust.core._predictive import AskedRows, Filler, Predictive
+from pycoclust.data._covariates import Design
 from pycoclust.data._table import Table, TypedSet
 from pycoclust.data.sources._sources import NamesOnly, Source
 
@@ -47,6 +48,8 @@ class Fit(ABC):
     known: dict[int, KnownLabels] = field(default_factory=dict)  # by side
     classes: dict[int, tuple[Hashable, ...]] = field(default_factory=dict)  # the user's names
     names: dict[int, dict[int, str]] = field(default_factory=dict)  # from `rename`, by side
+    design: Design | None = None  # the row covariates
+    cell_terms: tuple[str, ...] = ()  # the names of the cell covariates
 
     @classmethod
     def recast(cls, other: "Fit") -> Self:
@@ -89,6 +92,11 @@ class Fit(ABC):
     @abstractmethod
     def predictive(self, rows: AskedRows) -> Predictive:
         """For imputation, perplexity and R's fitted values."""
+
+    @property
+    def effects(self) -> pd.DataFrame | None:
+        """Of the covariates, if it has any: `effects_frame` for each set, end to end."""
+        return self.tables.get("effects")
 
     # For the summary, the figures and the report
 

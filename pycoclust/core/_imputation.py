@@ -12,9 +12,11 @@ from pycoclust._progress import tracked
 from pycoclust._typing import Array
 from pycoclust.core._curve_imputation import WantedPoints
 from pycoclust.core._fit import Fit
-from pycoclust.core._prediction import own_table
+from pycoclust.core._prediction import own_table, with_covariates
 from pycoclust.core._predictive import AskedRows, Filler, RowEffects
 from pycoclust.core._support import Support
+from pycoclust.data._cell_covariates import CellCovariates
+from pycoclust.data._covariates import Adjust
 from pycoclust.data._curves import has_gaps
 from pycoclust.data._new_data import moved_to, new_rows, positions_of, with_every_column
 from pycoclust.data._restore import Entries, as_numbers, filled, has_mean, long_frame
@@ -100,23 +102,26 @@ class _Holes:
 def imputed(
     fitted: Fit,
     data: Data | None,
-    effects: RowEffects,
+    of_rows: tuple[RowEffects, Adjust, CellCovariates],
     wanted: pd.DataFrame | Ratings | None,
     as_means: bool,
     n_draws: int | None,
     random_state: Seed,
     progress: bool | None,
 ) -> ReturnedTable | list[ReturnedTable]:
-    """The fit's own table, or else `data`."""
+    """The fit's own table, or else `data`, of which `of_rows` says the rest."""
     table = own_table(fitted)
     if isinstance(data, Ratings):
         data = with_every_column(data, table.source.columns)
     if data is not None:
         table = moved_to(table, new_rows(table, data)[0])
     holes = _Holes(fitted, table, wanted)
-    predictive = fitted.predictive(
-        AskedRows(table.source.rows, holes.cells, data is not None, effects)
-    )
+    if data is None:
+        covariates = fitted.design.values if fitted.design else None
+        rows = AskedRows(table.source.rows, holes.cells, covariates=covariates)
+    else:
+        rows = with_covariates(fitted, table.source, holes.cells, *of_rows)
+    predictive = fitted.predictive(rows)
     if n_draws is not None:
         draws = predictive.draws(np.random.default_rng(seed_from(random_state)))
         steps = tracked(range(n_draws), n_draws, "Imputing", "tables", progress)

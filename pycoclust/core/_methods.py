@@ -5,6 +5,7 @@ import numpy as np
 from pycoclust._errors import counted
 from pycoclust._repeats import has_repeats
 from pycoclust._version import VERSION
+from pycoclust.core._effects import covariate_wording
 from pycoclust.core._fit import Fit, RowClusteredFit
 
 # A work is listed if the paragraph holds its key.
@@ -77,6 +78,16 @@ def _of_the_data(fitted: Fit) -> list[str]:
         sentences.append(
             "Rows counted by their survey weights, scaled to an effective sample size of "
             f"{fitted.row_weights.sum():,.0f} (Kish 1965)."
+        )
+    if fitted.design:
+        sentences.append(
+            f"Each column was adjusted for {', '.join(covariate_wording(fitted.design))}, whose "
+            "effects were estimated together with the clusters."
+        )
+    if fitted.cell_terms:
+        sentences.append(
+            f"The cells' own covariates ({', '.join(fitted.cell_terms)}) each had one coefficient "
+            "for all the cells of a set."
         )
     return sentences
 

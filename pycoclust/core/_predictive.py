@@ -24,6 +24,8 @@ class AskedRows:
     cells: Sequence[Cells]  # by set
     are_new: bool = False
     effects: RowEffects = None  # of new rows, for a count set whose row effects are known
+    covariates: Array | None = None  # (rows, terms), if the fit has a design, and coded by that
+    cell_covariates: Sequence[Array] = ()  # of new rows, for each set: (terms, rows, columns)
 
 
 class Predictive(ABC):

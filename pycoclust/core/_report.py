@@ -11,6 +11,7 @@ from pycoclust._files import replacing
 from pycoclust._progress import tracked
 from pycoclust._typing import FilePath
 from pycoclust._version import VERSION
+from pycoclust.core._effects import effect_sections
 from pycoclust.core._findings import described_clusters
 from pycoclust.core._fit import Fit, RowClusteredFit
 from pycoclust.core._methods import methods_paragraph
@@ -35,7 +36,15 @@ pre { background: #f5f5f5; padding: .8rem; white-space: pre-wrap; overflow-wrap:
 # The findings come first, with any other chapter of a model's own, and the diagnostics follow.
 _PLACES = {"Groups": -2, "Rows": -1, "Profile": 1, "Picture": 2, "Overview": 3, "Search": 4}
 _PLACES |= {"Diagnostics": 5}
-_COUNTS = "Data", "Labels of", "Views", "Row clusters", "Segments", "Column clusters"
+_COUNTS = (
+    "Data",
+    "Labels of",
+    "Adjusted for",
+    "Views",
+    "Row clusters",
+    "Segments",
+    "Column clusters",
+)
 _CAPTIONS = {
     "table": "The table, with its rows and columns in the order of their clusters",
     "tree": "How the clusters merge. Colours mark the suggested groups.",
@@ -47,6 +56,8 @@ _GUIDES = {
     "table, and higher is better.",
     "Rows": "Every row has a probability of being in each cluster. The mean probability says how "
     "sure the fit is of a cluster's rows, and those under 0.8 are the doubtful ones.",
+    "Covariates": "The clusters describe what is left once these effects are taken out. Their "
+    "parameters are those of a row whose covariates are all at their means.",
     "Search": "Each point is a model that was tried. A clear peak means that the data settles the "
     "numbers of clusters, and a plateau that other numbers do nearly as well.",
     "Diagnostics": "A trace should level off. If it does not, fit again with more iterations.",
@@ -77,6 +88,10 @@ def reproduction(fitted: Fit) -> str:
         arguments.append(("row_labels=known_rows", "column_labels=known_columns")[side])
     if fitted.row_weights is not None:
         arguments.append("row_weights=weights")
+    if design := fitted.design:
+        arguments.append(f"adjust={design.names!r}" if design.are_columns else "adjust=covariates")
+    if fitted.cell_terms:
+        arguments.append("cell_covariates=matrices")
     return (
         f"import pycoclust as pcc  # {VERSION}\n\nfit = pcc.{name}(\n    "
         + ",\n    ".join(arguments)
@@ -122,6 +137,8 @@ def page(fitted: Fit, profile: Profile | None = None, progress: bool | None = Fa
     own = _own_chapters(fitted, progress)
     overview = _html([Section("What was modelled", fitted.overview().entries)])
     own["Overview"] = _paragraph(_GUIDES["Overview"]) + overview
+    if effects := effect_sections(fitted, True):
+        own["Covariates"] = _paragraph(_GUIDES["Covariates"]) + _html(effects)
     if profile is not None:
         own["Profile"] = profile.summary().as_html()
     chapters = {

@@ -1,6 +1,6 @@
 """A few columns, with points for their answers, that assign new rows to the row clusters."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -18,6 +18,7 @@ from pycoclust.core._description import level_numbers, level_text
 from pycoclust.core._fit import RowClusteredFit
 from pycoclust.core._labels import one_hot
 from pycoclust.core._names import with_names
+from pycoclust.data._covariates import Adjust
 from pycoclust.data._new_data import new_rows
 from pycoclust.data._table import Table, TypedSet
 from pycoclust.data.sources._as_source import Data
@@ -81,18 +82,25 @@ class _Design(NamedTuple):
         return (some if isinstance(some, np.ndarray) else some.toarray()) + self.offsets[terms]
 
 
-def _chosen_columns(design: _Design, members: Array, weights: Array, n: int) -> list[int]:
-    """Forward selection by Pillai's trace: the variance of the memberships that they explain."""
+def _chosen_columns(
+    design: _Design, covariates: Array, members: Array, weights: Array, n: int
+) -> list[int]:
+    """Forward selection by Pillai's trace: the variance of the memberships that they explain.
+
+    The covariates, (rows, terms), are always known, so they are partialled out first.
+    """
     weights = weights / weights.sum()
+    covariates = covariates - weights @ covariates
+    projection = np.linalg.pinv((covariates.T * weights) @ covariates) @ (covariates.T * weights)
     shares = members @ weights
     targets = (members - shares[:, None]) * weights / np.sqrt(np.maximum(shares, 1e-12))[:, None]
-    cross = (targets @ design.values).T
+    cross = ((targets - targets @ covariates @ projection) @ design.values).T
     alone = np.bincount(design.positions, (cross**2).sum(axis=1))
     varying = np.unique(design.positions[np.isfinite(design.spreads)])
     candidates = varying[np.argsort(-alone[varying], kind="stable")][: max(_MOST_CANDIDATES, n)]
     terms = np.flatnonzero(np.isin(design.positions, candidates))
     values, cross = design.dense(terms), cross[terms]
-    values -= weights @ values
+    values -= weights @ values + covariates @ (projection @ values)
     covariance = (values.T * weights) @ values
     blocks = {int(j): np.flatnonzero(design.positions[terms] == j) for j in candidates}
 
@@ -140,6 +148,7 @@ class Rule:
     constants: Array
     # By column, in the order chosen: (levels, G), or (1, G) for a unit; and (G,) if it is missing.
     points: dict[int, tuple[Array, Array]]
+    covariate_points: Array  # (terms, G), for a unit of each centred term
 
     @property
     def table(self) -> Table:
@@ -161,9 +170,14 @@ class Rule:
                 totals = totals + np.where(seen[:, None], given, if_missing)
         return totals
 
-    def predict(self, data: Data) -> pd.Series:
+    def predict(self, data: Data, adjust: Adjust = None) -> pd.Series:
         source, cells = new_rows(self.table, data)
-        labels = pd.Series(self.totals(cells).argmax(axis=1), source.rows, name="row_cluster")
+        totals = self.totals(cells)
+        if design := self.fitted.design:
+            totals = totals + design.for_new_rows(source, adjust) @ self.covariate_points
+        elif adjust is not None:
+            raise InputError("This fit was not adjusted for covariates. Remove adjust=.")
+        labels = pd.Series(totals.argmax(axis=1), source.rows, name="row_cluster")
         return with_names(self.fitted, labels)
 
     def weights(self) -> pd.DataFrame:
@@ -173,11 +187,19 @@ class Rule:
             for typed in self.table.sets
             for k, j in enumerate(typed.positions)
         }
-        lines, values = [("", "constant", "")], [self.constants]
+        lines: list[tuple[Hashable, str, str]] = [("", "constant", "")]
+        values = [self.constants]
         for j, (points, if_missing) in self.points.items():
             answers = [(names[j], "answer", level_text(x)) for x in scales[j] or ()]
             lines += [*(answers or [(names[j], "per unit", "")]), (names[j], "missing", "")]
             values += [*points, if_missing]
+        if design := self.fitted.design:
+            values[0] = values[0] - design.centres @ self.covariate_points
+            for k, coding in enumerate(design.codings):
+                answers = [(coding.name, "answer", level_text(x)) for x in coding.levels]
+                lines += answers or [(coding.name, "per unit", "")]
+                values += [0 * self.constants] * bool(answers)
+                values += list(self.covariate_points[design.covariate_of_term == k])
         index = pd.MultiIndex.from_tuples(lines, names=["column", "term", "level"])
         clusters = pd.RangeIndex(len(self.constants), name="row_cluster")
         return pd.DataFrame(values, index, clusters)
@@ -189,6 +211,11 @@ class _Learner:
             raise InputError(
                 "short_form needs two row clusters. Fit more, or cut factor blocks by segments()."
             )
+        if fitted.cell_terms:
+            raise InputError(
+                "short_form gives points to answers, which cannot allow for cell covariates. Use "
+                "predict, with the other columns' cells missing."
+            )
         sets = [
             t for t in fitted.typed_sets if not (t.spec._has_curves or t.spec._has_vector_cells)
         ]
@@ -196,17 +223,23 @@ class _Learner:
             raise InputError("short_form needs columns of single values, not curves or vectors.")
         self.fitted, self.n, self.table = fitted, n, Table(fitted.table.source, tuple(sets))
         self.design = _Design.of(self.table, fitted.fitted_weights)
+        terms = fitted.design.values if fitted.design else np.zeros((len(fitted.row_labels), 0))
+        self.units = np.sqrt(np.average(terms**2, axis=0, weights=fitted.fitted_weights))
+        self.covariates = terms / self.units
         self.members = one_hot(fitted.row_labels, len(fitted.row_proportions))
         if n > (most := len(np.unique(self.design.positions[np.isfinite(self.design.spreads)]))):
             raise InputError(
                 f"n={n} is more than the {counted(most, 'column')} that can be used. Ask for fewer."
             )
 
+    def _predictors(self, terms: Array) -> Array:
+        return np.hstack([self.design.dense(terms), self.covariates])
+
     def learnt(self, weights: Array) -> tuple[list[int], Array, Array]:
         """The columns, their terms, and the points on the standardised scale."""
-        chosen = _chosen_columns(self.design, self.members, weights, self.n)
+        chosen = _chosen_columns(self.design, self.covariates, self.members, weights, self.n)
         terms = np.flatnonzero(np.isin(self.design.positions, chosen))
-        return chosen, terms, _logit_points(self.design.dense(terms), self.members, weights)
+        return chosen, terms, _logit_points(self._predictors(terms), self.members, weights)
 
     def confusion(self) -> Array:
         """Each fold is assigned by columns and points that were found without it."""
@@ -224,12 +257,13 @@ class _Learner:
             held = weights * n_held / np.maximum(repeats, 1)
             if held.any():
                 _, terms, points = self.learnt(weights - held)
-                assigned = (points[0] + self.design.dense(terms) @ points[1:]).argmax(axis=1)
+                assigned = (points[0] + self._predictors(terms) @ points[1:]).argmax(axis=1)
                 np.add.at(confusion, (labels, assigned), held)
         return confusion
 
     def rule(self) -> Rule:
         chosen, terms, points = self.learnt(self.fitted.fitted_weights)
+        points, of_covariates = np.split(points, [1 + len(terms)])
         slopes, means = points[1:] / self.design.spreads[terms, None], self.design.means[terms]
         by_column = {}
         for j in chosen:
@@ -238,7 +272,9 @@ class _Learner:
             codings = _codings(typed)
             coding = np.ones((1, 1)) if codings is None else codings[:, typed.positions.index(j)]
             by_column[j] = coding.T @ slopes[own], means[own] @ slopes[own]
-        return Rule(self.fitted, points[0] - means @ slopes, by_column)
+        return Rule(
+            self.fitted, points[0] - means @ slopes, by_column, of_covariates / self.units[:, None]
+        )
 
 
 @dataclass(frozen=True, repr=False)
@@ -257,6 +293,7 @@ class ShortForm(Sectioned):
     weights : DataFrame
         The points for each cluster. Add the `constant`, and for each column the line of its
         `answer`, or its value times `per unit`, or the line for `missing`. The highest total wins.
+        The covariates of an adjusted fit have lines too.
 
     Examples
     --------
@@ -274,9 +311,12 @@ class ShortForm(Sectioned):
     weights: pd.DataFrame
     _rule: Rule = field(compare=False)
 
-    def predict(self, data: Data) -> pd.Series:
-        """The cluster of each new row. Only `columns` are needed, and cells may be missing."""
-        return self._rule.predict(data)
+    def predict(self, data: Data, *, adjust: Adjust = None) -> pd.Series:
+        """The cluster of each new row. Only `columns` are needed, and cells may be missing.
+
+        The covariates of an adjusted fit are needed too, as columns or as `adjust`.
+        """
+        return self._rule.predict(data, adjust)
 
     def _sections(self) -> list[Section]:
         fitted = self._rule.fitted

@@ -69,4 +69,9 @@ def simulated(fitted: ClusteredFit, n_rows: int | None, rng: np.random.Generator
         for d, typed in enumerate(part.typed_sets):
             drawn = drawn_like(part.table, known[d], like, partial(fill, d))
             cells.append(Support.of(fitted, typed).kept_table(drawn))
-    return rebuilt(own_table(fitted), names, cells)
+    table = rebuilt(own_table(fitted), names, cells)
+    design = fitted.design
+    if design and isinstance(table, pd.DataFrame) and (design.are_columns or n_rows is not None):
+        covariates = design.frame.drop(columns=table.columns, errors="ignore")
+        return pd.concat([table, covariates.iloc[like].set_axis(names)], axis=1)
+    return table

@@ -10,6 +10,7 @@ from pycoclust._errors import counted
 from pycoclust._numbering import label
 from pycoclust._repeats import has_repeats
 from pycoclust._typing import Array
+from pycoclust.core._effects import covariate_wording
 from pycoclust.core._fit import Fit, RowClusteredFit
 
 MOST_NAMES = 60
@@ -97,10 +98,13 @@ def data_facts(fitted: Fit) -> Facts:
     joined = [
         s.common_levels or () for s in sets if source._column(s.positions[0]).measure == "dummies"
     ]
-    left_out = source.shown_names(
-        source.columns.delete(modelled).drop([x for own in joined for x in own], errors="ignore")
-    )
+    used = [x for own in joined for x in own] + (fitted.design.names if fitted.design else [])
+    left_out = source.shown_names(source.columns.delete(modelled).drop(used, errors="ignore"))
     facts = [("Data", f"{shape}, {holes}")]
+    if fitted.design:
+        facts.append(("Adjusted for", "; ".join(covariate_wording(fitted.design))))
+    if fitted.cell_terms:
+        facts.append(("Cell covariates", name_list(fitted.cell_terms)))
     if len(left_out):
         facts.append(("Not modelled", name_list(left_out, 15)))
     if worded := fitted.table.ordered_by_wording:

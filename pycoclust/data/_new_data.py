@@ -19,7 +19,7 @@ from pycoclust.data.sources._long import Ratings
 from pycoclust.data.sources._sources import FrameSource, Source, SparseSource
 
 
-def _has_names(source: Source) -> bool:
+def has_names(source: Source) -> bool:
     if isinstance(source, SparseSource):
         return not isinstance(source.columns, pd.RangeIndex)
     return isinstance(source, Ratings) or (isinstance(source, FrameSource) and not source.is_array)
@@ -30,7 +30,7 @@ def _column_positions(table: Table, source: Source, may_lack: bool) -> Array:
     fitted = table.source.columns
     modelled = sorted(j for typed in table.sets for j in typed.positions)
     positions = np.full(len(fitted), -1)
-    if _has_names(source):
+    if has_names(source):
         where = {str(name): j for j, name in enumerate(source.columns)}
         positions[:] = [where.get(str(name), -1) for name in fitted]
         lacking = [fitted[j] for j in modelled if positions[j] < 0]
@@ -141,7 +141,7 @@ def held_out_cells(table: Table, data: Any) -> list[Cells]:
     source = in_form_of(table.source, as_source(data))
     if isinstance(source, Ratings):
         positions_of(source.columns, table.source.columns, "column", "held_out")
-    if _has_names(source):
+    if has_names(source):
         rows = positions_of(source.rows, table.source.rows, "row", "held_out")
     elif source.shape[0] == table.source.shape[0]:
         rows = np.arange(source.shape[0])

@@ -13,6 +13,7 @@ from pycoclust._errors import InputError
 from pycoclust._files import replacing
 from pycoclust._repeats import has_repeats
 from pycoclust._typing import FilePath
+from pycoclust.core._effects import summary_sections
 from pycoclust.core._fit import ClusteredFit, Fit
 from pycoclust.core._frames import by_column, column_series, set_names
 from pycoclust.core._imputation import imputed
@@ -23,7 +24,9 @@ from pycoclust.core._report import write_report
 from pycoclust.core._simulation import simulated
 from pycoclust.core.stored._archive import write_archive
 from pycoclust.core.stored._stored_form import stored_form
+from pycoclust.data._cell_covariates import CellCovariates
 from pycoclust.data._codebook import codebook_of
+from pycoclust.data._covariates import Adjust
 from pycoclust.data.sources._as_source import Data, ReturnedTable
 from pycoclust.data.sources._long import Ratings
 from pycoclust.data.sources._sources import FrameSource
@@ -119,12 +122,24 @@ class Result:
         """The warnings given during the fit."""
         return self._fitted.notes
 
+    @property
+    def effects(self) -> pd.DataFrame:
+        """For a fit with covariates: each `term`'s effect on each `column`, with its error.
+
+        `estimate` is for one unit of a number, or for a level against the covariate's first, and
+        `scale` says what it is added to. `lower` and `upper` bound it at 95%. A cell covariate has
+        one line for each set, with no `column`. An effect that no cell informs has no estimate.
+        """
+        if (effects := self._fitted.effects) is None:
+            raise AttributeError("effects needs a fit with adjust= or cell_covariates=.")
+        return effects.copy()
+
     def summary(self, *, full: bool = False) -> Summary:
         """What was found, for printing or for a notebook.
 
         With many clusters it gives their broad groups on one screen, and `full` gives them all.
         """
-        return Summary(self._fitted.sections(flag(full, "full")), self._fitted.notes)
+        return Summary(summary_sections(self._fitted, flag(full, "full")), self._fitted.notes)
 
     def plot(self, kind: str | None = None, *, path: FilePath | None = None) -> "Figure":
         """Draw the fit, and return the matplotlib figure.
@@ -154,6 +169,8 @@ class Result:
         n_draws: int | None = None,
         cells: pd.DataFrame | Ratings | None = None,
         row_effects: RowEffects = None,
+        adjust: Adjust = None,
+        cell_covariates: CellCovariates = None,
         random_state: Seed = None,
         progress: bool | None = None,
     ) -> ReturnedTable | list[ReturnedTable]:
@@ -178,13 +195,17 @@ class Result:
             answer is a long frame, in which observed cells keep their values.
         row_effects : sequence or Series, optional
             Those of the rows of `data`, if a count set has known row effects.
+        adjust, cell_covariates : optional
+            The covariates of the rows of `data`, as for `predict_proba`.
         """
         (self._need_rows if data is None else self._need_data)("impute")
         as_means = one_of(point, "point", ("mode", "mean")) == "mean"
         if as_means and n_draws is not None:
             raise InputError("Draws are not means. Remove point= or n_draws=.")
-        if data is None and row_effects is not None:
-            raise InputError("row_effects= are those of new rows. Pass data= too, or remove them.")
+        of_rows = row_effects, adjust, cell_covariates
+        for name, given in zip(("row_effects", "adjust", "cell_covariates"), of_rows, strict=True):
+            if data is None and given is not None:
+                raise InputError(f"{name}= are those of new rows. Pass data= too, or remove them.")
         if data is None and n_draws is not None and has_repeats(self._fitted.row_weights):
             raise InputError(
                 "Each repeat of a row needs a draw of its own. Repeat the rows by their "
@@ -192,7 +213,7 @@ class Result:
             )
         n_draws = None if n_draws is None else whole(n_draws, "n_draws")
         return imputed(
-            self._fitted, data, row_effects, cells, as_means, n_draws, random_state, progress
+            self._fitted, data, of_rows, cells, as_means, n_draws, random_state, progress
         )
 
     def perplexity(self, held_out: Data) -> float:
@@ -286,7 +307,8 @@ class Clustered(Result):
         By default each row keeps its name, and draws its cluster from its probabilities. With
         `n_rows`, each new row draws its cluster from the fitted shares, and takes its count margins
         from a random row of that cluster. Any scores are drawn anew within the cluster.
-        Ratings are drawn for the observed cells only.
+        Ratings are drawn for the observed cells only. Each row has the covariates of the row that
+        it is like. A frame holds them too, if they were its columns or if `n_rows` is given.
         """
         (self._need_rows if n_rows is None else self._need_data)("simulate")
         n_rows = None if n_rows is None else whole(n_rows, "n_rows")

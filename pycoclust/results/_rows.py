@@ -12,6 +12,7 @@ from pycoclust._numbering import label
 from pycoclust._typing import Array, FilePath
 from pycoclust.core import _workbook as excel
 from pycoclust.core._description import DESCRIBED, description
+from pycoclust.core._effects import summary_sections
 from pycoclust.core._fit import RowClusteredFit
 from pycoclust.core._frames import probability_frame, row_series
 from pycoclust.core._intervals import conf_int
@@ -25,6 +26,8 @@ from pycoclust.core._stability import Stability, stability
 from pycoclust.core._summary import cluster_sizes
 from pycoclust.core._tree import ROW_PARTITION, Trees, asked_level
 from pycoclust.core._workers import Workers
+from pycoclust.data._cell_covariates import CellCovariates
+from pycoclust.data._covariates import Adjust
 from pycoclust.data.sources._as_source import Data
 from pycoclust.results._base import RESULTS, Clustered
 from pycoclust.results._naming import name_tables
@@ -92,14 +95,23 @@ class RowClustered(Clustered, Generic[Cut]):
         params = self._fitted.params()
         return params if self._fitted.has_data else params[:0]
 
-    def predict_proba(self, data: Data, *, row_effects: RowEffects = None) -> pd.DataFrame:
+    def predict_proba(
+        self,
+        data: Data,
+        *,
+        row_effects: RowEffects = None,
+        adjust: Adjust = None,
+        cell_covariates: CellCovariates = None,
+    ) -> pd.DataFrame:
         """The membership probabilities of new rows, given the column labels and the parameters.
 
         Named columns are matched by name, in any order. Cells may be missing. A count set with
-        known row effects needs those of the new rows, as `row_effects`.
+        known row effects needs those of the new rows, as `row_effects`. An adjusted fit takes their
+        covariates from their columns of the same names, or else from `adjust`. A fit with cell
+        covariates needs those of the new rows, as `cell_covariates`.
         """
         self._need_data("predict")
-        rows = asked_rows(self._fitted, data, row_effects)
+        rows = asked_rows(self._fitted, data, row_effects, adjust, cell_covariates)
         return probability_frame(self._fitted.classify(rows), rows.names, "row_cluster")
 
     def predict(
@@ -108,9 +120,13 @@ class RowClustered(Clustered, Generic[Cut]):
         *,
         classes: bool = False,
         row_effects: RowEffects = None,
+        adjust: Adjust = None,
+        cell_covariates: CellCovariates = None,
     ) -> pd.Series:
         """The most probable cluster of each new row; with `classes`, named as in `row_classes`."""
-        probabilities = self.predict_proba(data, row_effects=row_effects)
+        probabilities = self.predict_proba(
+            data, row_effects=row_effects, adjust=adjust, cell_covariates=cell_covariates
+        )
         labels = _most_probable(probabilities)
         return self._as_classes(labels) if flag(classes, "classes") else labels
 
@@ -198,7 +214,7 @@ class RowClustered(Clustered, Generic[Cut]):
         excel.check_workbook_path(path)
         fitted = self._fitted
         sheets = {
-            "Summary": list(excel.text_blocks(fitted.sections(False), fitted.notes)),
+            "Summary": list(excel.text_blocks(summary_sections(fitted, False), fitted.notes)),
             "Clusters": [
                 excel.flat(table, title) for title, table in self._cluster_tables().items()
             ],
@@ -207,6 +223,8 @@ class RowClustered(Clustered, Generic[Cut]):
             sheets["Description"] = [excel.description_block(fitted, lines)]
         for name, table in self._column_tables().items():
             sheets[name] = [excel.flat(table, index_name="column")]
+        if fitted.effects is not None:
+            sheets["Effects"] = [excel.flat(self.effects)]
         if profile is not None:
             sheets["Profile"] = excel.profile_blocks(self._profile_of(profile))
         if short_form is not None:

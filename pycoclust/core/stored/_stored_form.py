@@ -11,13 +11,14 @@ from pycoclust._dialect import spelled
 from pycoclust._errors import SavedFitError
 from pycoclust._typing import StoredDict
 from pycoclust.core._fit import Fit
+from pycoclust.core.stored._design import design_from, stored_design
 from pycoclust.core.stored._frames import frame_from, source_from, stored_frame, stored_source
 from pycoclust.core.stored._sets import known_from, stored_typed_set, typed_set_from
 from pycoclust.data._table import Table
 from pycoclust.data.sources._sources import Source
 
 FORMAT = "pycoclust"
-VERSION = 3
+VERSION = 4
 
 SomeFit = TypeVar("SomeFit", bound=Fit)
 
@@ -32,6 +33,8 @@ def stored_fit(fitted: Fit) -> StoredDict:
         "row_weights": fitted.row_weights,
         "names": [[side, *pair] for side, names in fitted.names.items() for pair in names.items()],
         "tables": {name: stored_frame(frame) for name, frame in fitted.tables.items()},
+        "design": fitted.design and stored_design(fitted.design),
+        "cell_terms": list(fitted.cell_terms),
     } | fitted.stored()
 
 
@@ -56,6 +59,8 @@ def fit_of(kind: type[SomeFit], stored: StoredDict, source: Source) -> SomeFit:
         known=known,
         classes=classes,
         names=names,
+        design=design_from(stored["design"], source.shape[0]) if stored.get("design") else None,
+        cell_terms=tuple(map(str, stored.get("cell_terms", ()))),
         **kind.fields_from(stored, source),
     )
 

@@ -130,9 +130,9 @@ class BlockPredictive(Predictive):
                 s.family,
                 self._averaged(d),
                 held_out[d],
-                s.family.predictive_effects(self._known[d]),
+                s.family.predictive_effects(self._cells[d] if self._new else self._known[d]),
             )
-            for d, s in enumerate(self._sources)
+            for d, s in enumerate(self._targets)
         )
 
     def draws(self, rng: np.random.Generator) -> Iterator[Filler]:
