@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from pycoclust.core._short_form import ShortForm
     from pycoclust.core._stability import Stability
     from pycoclust.data._codebook import codebook, straight_liners
+    from pycoclust.data._design import SurveyDesign
     from pycoclust.data.read._read_table import read_table
     from pycoclust.data.sources._long import Ratings, from_long
     from pycoclust.families._binary import Binary
@@ -73,6 +74,7 @@ _MODULES = {
     "core._stability": ["Stability"],
     "results._coclust": ["CoclustResult"],
     "data._codebook": ["codebook", "straight_liners"],
+    "data._design": ["SurveyDesign"],
     "data.read._read_table": ["read_table"],
     "families._binary": ["Binary"],
     "families._functional": ["Functional"],

@@ -35,6 +35,10 @@ _WORKS = {
     "Rao and Scott 1984": "Rao, J. N. K. and Scott, A. J. (1984). On chi-squared tests for "
     "multiway contingency tables with cell proportions estimated from survey data. Annals of "
     "Statistics 12, 46-60.",
+    "Rao, Wu and Yue 1992": "Rao, J. N. K., Wu, C. F. J. and Yue, K. (1992). Some recent work on "
+    "resampling methods for complex surveys. Survey Methodology 18, 209-217.",
+    "Binder 1983": "Binder, D. A. (1983). On the variances of asymptotically normal estimators "
+    "from complex surveys. International Statistical Review 51, 279-292.",
     "Ray and Lindsay 2005": "Ray, S. and Lindsay, B. G. (2005). The topography of multivariate "
     "normal mixtures. Annals of Statistics 33, 2042-2065.",
     "Hennig 2010": "Hennig, C. (2010). Methods for merging Gaussian mixture components. Advances "
@@ -88,6 +92,11 @@ def _of_the_data(fitted: Fit) -> list[str]:
         sentences.append(
             f"The cells' own covariates ({', '.join(fitted.cell_terms)}) each had one coefficient "
             "for all the cells of a set."
+        )
+    if design := fitted.table.source.sampling:
+        sentences.append(
+            f"Standard errors allow for the sampling of {design.wording}, by linearisation "
+            "(Binder 1983) or by the rescaled bootstrap (Rao, Wu and Yue 1992)."
         )
     return sentences
 

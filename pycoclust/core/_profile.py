@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+from scipy.special import stdtr, stdtrit
 
 from pycoclust._dialect import spelled
 from pycoclust._document import Section, Sectioned, formatted
@@ -106,7 +106,7 @@ def _numbers(values: pd.Series, rows: Labelled) -> tuple[pd.DataFrame, tuple[obj
             "count": counts.astype(np.int64),
             "mean": centre + found.means[:, 0],
             "std": np.sqrt(found.variances[:, 0] * unbiased),
-            "std_error": found.std_errors[:, 0] * np.sqrt(unbiased),
+            "std_error": found.std_errors[:, 0] * np.sqrt(1 if rows.design else unbiased),
         }
     )
     between = np.nansum(found.shares * found.means[:, 0] ** 2)
@@ -150,9 +150,10 @@ def _logit(frame: pd.DataFrame, rows: Labelled, notes: list[str]) -> pd.DataFram
             "finite, so read their signs and not their sizes."
         )
     estimates, errors = found.estimates.ravel(), found.std_errors.ravel()
+    df = rows.design.degrees_of_freedom if rows.design else np.inf
     with np.errstate(over="ignore"):
-        values = [estimates, errors, 2 * ndtr(-np.abs(estimates / errors)), np.exp(estimates)]
-    values += [estimates + ndtri(tail) * errors for tail in (0.025, 0.975)]
+        values = [estimates, errors, 2 * stdtr(df, -np.abs(estimates / errors)), np.exp(estimates)]
+    values += [estimates + stdtrit(df, tail) * errors for tail in (0.025, 0.975)]
     index = pd.MultiIndex.from_product([clusters[1:], design.columns], names=_LOGIT_COLUMNS[:2])
     return pd.DataFrame(dict(zip(_LOGIT_COLUMNS[2:], values, strict=True)), index).reset_index()
 
@@ -189,6 +190,9 @@ def _variable(name: Hashable, series: pd.Series) -> pd.Series | None:
 
 def profile(fitted: RowClusteredFit, covariates: Covariates) -> Profile:
     every_row, note = _labelled(fitted)
+    if design := fitted.table.source.sampling:
+        every_row = replace(every_row, design=design)
+        note += f" Errors and tests allow for the sampling of {design.wording}."
     frame, positions = _aligned(covariates, fitted.all_rows[1])
     notes = [note + " Rows count by their weights." * (fitted.row_weights is not None)]
     if len(positions) < (n_rows := len(every_row.labels)):

@@ -87,7 +87,7 @@ def reproduction(fitted: Fit) -> str:
     for side in {min(side, 1) for side in fitted.known}:
         arguments.append(("row_labels=known_rows", "column_labels=known_columns")[side])
     if fitted.row_weights is not None:
-        arguments.append("row_weights=weights")
+        arguments.append(f"row_weights={'design' if fitted.table.source.sampling else 'weights'}")
     if design := fitted.design:
         arguments.append(f"adjust={design.names!r}" if design.are_columns else "adjust=covariates")
     if fitted.cell_terms:

@@ -19,6 +19,7 @@ from pycoclust.core._frames import by_column, set_names
 from pycoclust.core._labels import ROWS, aligned, largest_first, one_hot
 from pycoclust.core._resampling import resampled_rows, rows_apart
 from pycoclust.core._workers import Workers
+from pycoclust.data._design import SamplingUnits
 from pycoclust.data.sources._batteries import short_names
 
 
@@ -89,9 +90,11 @@ def _jaccard_indices(before: Array, after: Array, weights: Array | None = None) 
     return np.where(before.any(axis=1), (shared / np.maximum(either, 1)).max(axis=1), np.nan)
 
 
-def _agreement(table: Resampler, rng: np.random.Generator) -> list[Array]:
+def _agreement(
+    table: Resampler, design: SamplingUnits | None, rng: np.random.Generator
+) -> list[Array]:
     """For each side the clusters' Jaccard indices, then for each of columns which ones stayed."""
-    rows, weights = resampled_rows(table.weights, len(table.labels[ROWS]), rng)
+    rows, weights = resampled_rows(table.weights, len(table.labels[ROWS]), design, rng)
     labels, indices, stays = [table.labels[ROWS][rows], *table.labels[1:]], [], []
     sides = zip(labels, table.labels_afresh(rows, weights, rng), table.grids, strict=True)
     for side, (old, new, grid) in enumerate(sides):
@@ -117,7 +120,9 @@ def _agreement_by_chance(fitted: Fit, table: Resampler, rng: np.random.Generator
     like, weights = rows_apart(fitted), None if has_repeats(table.weights) else table.weights
     plain = table.without_clusters(like, rng)
     labels = plain.labels_afresh(np.arange(len(like)), weights, rng)
-    figures = _agreement(replace(plain, labels=labels, weights=weights), rng)
+    figures = _agreement(
+        replace(plain, labels=labels, weights=weights), fitted.table.source.sampling, rng
+    )
     indices = map(_by_rank, figures, labels, [table.labels[ROWS][like], *table.labels[1:]])
     return [*indices, *(np.full(len(stays), stays.mean()) for stays in figures[len(labels) :])]
 
@@ -127,7 +132,7 @@ def stability(fitted: RowClusteredFit, n_resamples: int, workers: Workers) -> St
         raise InputError(f"stability needs fresh fits, which the {fitted.model} model cannot make.")
     # A table without clusters must be fitted twice, so there are half as many of those.
     tasks = {
-        "stability": [partial(_agreement, table)] * n_resamples,
+        "stability": [partial(_agreement, table, fitted.table.source.sampling)] * n_resamples,
         "without_clusters": [partial(_agreement_by_chance, fitted, table)] * -(-n_resamples // 2),
     }
     means = {

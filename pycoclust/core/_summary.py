@@ -116,6 +116,8 @@ def data_facts(fitted: Fit) -> Facts:
         facts.append(("Frequencies", f"the rows stand for {fitted.repeats.sum():,}"))
     elif fitted.row_weights is not None:
         facts.append(("Weights", f"worth {fitted.row_weights.sum():,.0f} rows of equal weight"))
+    if source.sampling:
+        facts.append(("Design", source.sampling.wording))
     if "all_rows" in fitted.tables:
         use = "It gave the start and any open numbers, and the figures and checks show it."
         facts[:1] = [

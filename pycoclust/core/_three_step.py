@@ -13,6 +13,8 @@ from scipy.special import chdtrc, fdtrc, softmax
 
 from pycoclust._typing import Array
 from pycoclust.core._labels import one_hot
+from pycoclust.core._resampling import deviations
+from pycoclust.data._design import SamplingUnits
 
 # Precisions of normal priors on the log odds. The vague one only reveals the terms that the data
 # leaves unbounded, whose standard errors then pass _UNBOUNDED.
@@ -28,9 +30,16 @@ class Labelled:
     weights: Array
     repeats: Array  # a row that stands for several is as many independent ones
     errors: Array  # (G, G): P(label s | true cluster t), in line t
+    design: SamplingUnits | None = None
 
     def some(self, rows: Array) -> "Labelled":
-        return Labelled(self.labels[rows], self.weights[rows], self.repeats[rows], self.errors)
+        design = self.design and self.design.some(rows)
+        by_row = self.labels[rows], self.weights[rows], self.repeats[rows]
+        return Labelled(*by_row, self.errors, design)
+
+    def deviations(self, values: Array) -> Array:
+        """d, such that d'd is the covariance of the weighted totals of values, (rows, k)."""
+        return deviations(values, self.weights, self.repeats, self.design)
 
     @property
     def squared_weights(self) -> Array:
@@ -62,7 +71,7 @@ def bch_means(rows: Labelled, values: Array) -> ClusterMeans:
     for t, (part, mean) in enumerate(zip(parts, means, strict=True)):
         squares = (values - mean) ** 2
         variances[t] = (part * rows.weights) @ squares
-        squared_errors[t] = (part**2 * rows.squared_weights) @ squares
+        squared_errors[t] = (rows.deviations(part[:, None] * (values - mean)) ** 2).sum(axis=0)
     shares = totals * is_seen / (totals @ is_seen)
     return ClusterMeans(shares, means, np.maximum(variances, 0), np.sqrt(squared_errors))
 
@@ -78,7 +87,8 @@ def association_test(rows: Labelled, values: Array, is_number: bool) -> tuple[fl
     """ANOVA's F or Pearson's chi-squared, and the p-value.
 
     A variable that is unrelated to the clusters is unrelated to the labels, so their errors need no
-    correction here. Survey weights get the second-order one of Rao and Scott (1984).
+    correction here. Survey weights get the second-order one of Rao and Scott (1984). Under a design
+    the p-value is from an F with the design's degrees of freedom, as in Thomas and Rao (1987).
     """
     weights, n = rows.weights, rows.weights.sum()
     clusters = _whitened(one_hot(rows.labels, len(rows.errors)).T, weights)
@@ -86,13 +96,18 @@ def association_test(rows: Labelled, values: Array, is_number: bool) -> tuple[fl
     explained = float((((clusters.T * weights) @ answers / n) ** 2).sum())
     n_terms = clusters.shape[1] * answers.shape[1]
     df, design_effect = float(n_terms), 1.0
-    if not np.allclose(rows.squared_weights, weights):
+    if rows.design or not np.allclose(rows.squared_weights, weights):
         products = (clusters[:, :, None] * answers[:, None]).reshape(len(weights), -1)
-        effects = (products.T * rows.squared_weights) @ products / n
+        d = rows.deviations(products)
+        effects = d.T @ d / n
         df, design_effect = effects.trace() ** 2 / (effects**2).sum(), effects.trace() / n_terms
+    chi_squared = n * explained / design_effect
+    if rows.design:
+        f = chi_squared / n_terms
+        p_value = float(fdtrc(df, df * rows.design.degrees_of_freedom, f))
+        return f if is_number else chi_squared, p_value
     if not is_number:
-        statistic = n * explained / design_effect
-        return statistic, float(chdtrc(df, statistic * df / n_terms))
+        return chi_squared, float(chdtrc(df, chi_squared * df / n_terms))
     residual_df = n - n_terms - 1
     statistic = explained / n_terms / design_effect * residual_df / max(1 - explained, 1e-300)
     return statistic, float(fdtrc(df, residual_df, statistic))
@@ -136,8 +151,8 @@ class _Likelihood:
     def sandwich(self, slopes: Array) -> Array:
         """The prior joins the filling, since the scores of a separating term are all but 0."""
         before, after, _ = self._memberships(slopes)
-        residuals, squares = (after - before).T, self.rows.squared_weights
-        filling = np.block([[self._summed(squares * r * s) for s in residuals] for r in residuals])
+        d = [self.rows.deviations(r[:, None] * self.design) for r in (after - before).T]
+        filling = np.block([[first.T @ second for second in d] for first in d])
         bread = np.linalg.pinv(self.information(slopes), hermitian=True)
         return bread @ (filling + np.diag(self.precisions)) @ bread
 

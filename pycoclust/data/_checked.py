@@ -185,7 +185,7 @@ def read(
         raise InputError(f"Two sets are named {repeated[0]!r}. Give each its own name.")
     source = with_named_dummies(source, specs)
     members = list(
-        zip(specs, resolve(specs, list(source.columns), source.weights_position), strict=True)
+        zip(specs, resolve(specs, list(source.columns), source.design_positions), strict=True)
     )
     found = Screening(with_named_durations(source, members), members)
     source, missing, notes = found.source, found.missing, found.notes

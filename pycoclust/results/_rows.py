@@ -15,7 +15,7 @@ from pycoclust.core._description import DESCRIBED, description
 from pycoclust.core._effects import summary_sections
 from pycoclust.core._fit import RowClusteredFit
 from pycoclust.core._frames import probability_frame, row_series
-from pycoclust.core._intervals import conf_int
+from pycoclust.core._intervals import conf_int, resampling_methods
 from pycoclust.core._labels import ROWS
 from pycoclust.core._names import ColumnNames, SideNames, renamed, with_names, with_names_of
 from pycoclust.core._prediction import asked_rows
@@ -328,8 +328,8 @@ class RowClustered(Clustered, Generic[Cut]):
         of : {"params", "row_proportions"}
         """
         level, count = confidence_level(level), whole(n_resamples, "n_resamples", least=2)
-        of_params = one_of(of, "of", ("params", "row_proportions")) == "params"
-        methods = self._fitted.interval_methods if of_params else ("rows",)
+        one_of(of, "of", ("params", "row_proportions"))
+        methods = resampling_methods(self._fitted, of, method)
         if method is not None:
             self._fitted.check_refits("conf_int(method=)")
             one_of(method, f"With of={of!r}, method", methods)

@@ -14,6 +14,7 @@ from pycoclust.core._fit import Fit
 from pycoclust.core.stored._design import design_from, stored_design
 from pycoclust.core.stored._frames import frame_from, source_from, stored_frame, stored_source
 from pycoclust.core.stored._sets import known_from, stored_typed_set, typed_set_from
+from pycoclust.data._design import SamplingUnits
 from pycoclust.data._table import Table
 from pycoclust.data.sources._sources import Source
 
@@ -40,7 +41,8 @@ def stored_fit(fitted: Fit) -> StoredDict:
 
 def stored_form(fitted: Fit) -> StoredDict:
     head = {"format": FORMAT, "version": VERSION, "data": stored_source(fitted.table.source)}
-    return head | stored_fit(fitted)
+    design = fitted.table.source.sampling
+    return head | ({"sampling": design.stored()} if design else {}) | stored_fit(fitted)
 
 
 def fit_of(kind: type[SomeFit], stored: StoredDict, source: Source) -> SomeFit:
@@ -79,7 +81,10 @@ def fit_from(form: object, origin: str, kinds: Mapping[str, type[Fit]]) -> Fit:
     try:
         if not isinstance(version, int) or version < 1:
             raise ValueError("it has no format version")
-        fitted = fit_of(kinds[form["model"]], form, source_from(form["data"]))
+        source = source_from(form["data"])
+        if "sampling" in form:
+            source.sampling = SamplingUnits.from_stored(form["sampling"], source.shape[0])
+        fitted = fit_of(kinds[form["model"]], form, source)
         fitted.check()
     except Exception as error:  # altered content can fail in any way
         raise SavedFitError(

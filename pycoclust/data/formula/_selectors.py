@@ -93,9 +93,9 @@ def named_outright(spec: ColumnSet, columns: Sequence[Hashable]) -> set[int]:
 
 
 def resolve(
-    specs: Sequence[ColumnSet], columns: Sequence[Hashable], weights_position: int | None = None
+    specs: Sequence[ColumnSet], columns: Sequence[Hashable], design_positions: Sequence[int] = ()
 ) -> list[list[int]]:
-    """Each set's column positions, in the table's order. No set has the column of row weights."""
+    """Each set's column positions, in the table's order. No set has a column of the design."""
     names = {str(name): j for j, name in enumerate(columns)}
     selectors = [_selectors(spec) for spec in specs]
     dropped = [
@@ -119,13 +119,13 @@ def resolve(
                     )
     if rest:
         owner = {j: rest[0] for j in range(len(columns)) if j not in dropped[rest[0]]} | owner
-    if weights_position in owner:
-        if any(weights_position in named_outright(spec, columns) for spec in specs):
+    for j in owner.keys() & design_positions:
+        if any(j in named_outright(spec, columns) for spec in specs):
             raise InputError(
-                f"Column {str(columns[weights_position])!r} holds the row weights, so it cannot be "
-                "modelled. Remove it from the formula, or pass its values as row_weights."
+                f"Column {str(columns[j])!r} holds the row weights or their design, so it cannot "
+                "be modelled. Remove it from the formula, or pass its values as row_weights."
             )
-        del owner[weights_position]
+        del owner[j]
     members: list[list[int]] = [[] for _ in specs]
     for j in sorted(owner):
         members[owner[j]].append(j)

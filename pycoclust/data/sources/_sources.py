@@ -19,6 +19,7 @@ from pycoclust._memory import check_sparse_shape
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells, dense_cells
 from pycoclust.cells._columns import Column, Levels, is_plain_number, level_codes, read_column
+from pycoclust.data._design import SamplingUnits
 from pycoclust.data.read._codebook import Entry, entries_of
 from pycoclust.data.read._value_labels import measures_of, questions_of
 from pycoclust.data.sources._batteries import batteries, short_names
@@ -37,10 +38,17 @@ class Source(ABC):
     measures: Mapping[Hashable, str] = MappingProxyType({})
     entries: Mapping[Hashable, Entry] = MappingProxyType({})  # of the user's codebook
     weights_position: int | None = None  # of a column that holds the rows' weights
+    sampling: SamplingUnits | None = None  # a survey's strata and clusters
 
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.rows), len(self.columns)
+
+    @property
+    def design_positions(self) -> list[int]:
+        """Of the columns that hold the rows' weights, strata and clusters."""
+        of_weights = [] if self.weights_position is None else [self.weights_position]
+        return of_weights + list(self.sampling.positions if self.sampling else ())
 
     def entry(self, position: int) -> Entry:
         return self.entries.get(self.columns[position], _NO_ENTRY) if self.entries else _NO_ENTRY
@@ -170,6 +178,7 @@ class FrameSource(Source):
             "questions",
             "entries",
             "weights_position",
+            "sampling",
             "is_whole",
         ):
             setattr(source, kept, getattr(self, kept))

@@ -93,7 +93,7 @@ def factor_blocks(
     row_labels, column_labels : sequence, Series or dict, optional
         Labels that are known, as numbers or names, and missing elsewhere. They never change. A
         whole scoring key as `column_labels` gives a confirmatory analysis.
-    row_weights : sequence, Series or a column's name, optional
+    row_weights : sequence, Series, a column's name or SurveyDesign, optional
         Survey weights. They weight the estimates and the proportions, and not a row's own
         evidence. Their unit has no effect. A row of weight 0 is only scored and labelled.
     frequency_weights : bool

@@ -11,6 +11,7 @@ from pycoclust.cells._cells import Cells
 from pycoclust.core._labels import draw
 from pycoclust.core._predictive import AskedRows, Filler, Predictive
 from pycoclust.core._resampling import bootstrap_weights
+from pycoclust.data._design import SamplingUnits
 from pycoclust.data._restore import level_scores
 from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.models.factor_blocks._leftovers import MOST_COLUMNS, Leftovers
@@ -34,16 +35,17 @@ _GAIN_AT_CONVERGENCE, _MOST_STEPS = 0.001, 200
 
 
 class Bootstrap:
-    """Rubin's Bayesian bootstrap: each row's weight is multiplied by an exponential draw."""
+    """Fits to the same rows under random weights."""
 
-    def __init__(self, rows: Rows, model: FactorModel) -> None:
+    def __init__(self, rows: Rows, model: FactorModel, units: SamplingUnits | None = None) -> None:
+        self._units = units
         self._model, self._design = model, Design(rows, model)
         self._sites = e_step(self._design, model, None).sites
 
     def draw(self, rng: np.random.Generator) -> tuple[Estimate, Array]:
         """The fit to a resample, and its rows' weights."""
         rows = self._design.rows
-        weights = bootstrap_weights(rows.weights, rng)
+        weights = bootstrap_weights(rows.weights, rng, self._units)
         design = self._design.reweighted(weights * rows.size / weights.sum(), self._model)
         estimate = run_to_maximum(
             design, self._model, self._sites, _MOST_STEPS, _GAIN_AT_CONVERGENCE
@@ -144,7 +146,8 @@ class FactorPredictive(Predictive):
 
     def draws(self, rng: np.random.Generator) -> Iterator[Filler]:
         """The parameters are drawn by a bootstrap of the fitted rows, for new rows too."""
-        bootstrap = Bootstrap(self._fitted.rows() if self._are_new else self.rows, self.model)
+        rows = self._fitted.rows() if self._are_new else self.rows
+        bootstrap = Bootstrap(rows, self.model, self._fitted.table.source.sampling)
         while True:
             estimate, weights = bootstrap.draw(rng)
             model = estimate.model

@@ -40,7 +40,7 @@ def replicates(
     fitted: FittedFactors, method: str, n: int, workers: Workers
 ) -> list[tuple[Array, Array]]:
     """Every resample would stop at the same limit, so a capped column is given no draws."""
-    bootstrap = Bootstrap(fitted.rows(), fitted.factors)
+    bootstrap = Bootstrap(fitted.rows(), fitted.factors, fitted.table.source.sampling)
     is_capped = np.append(fitted.is_capped, False)[line_columns(fitted.params())]
     draws = workers.map([partial(_replicate, fitted, bootstrap)] * n)
     return [(np.where(is_capped, np.nan, estimates), shares) for estimates, shares in draws]

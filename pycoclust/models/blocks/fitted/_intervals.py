@@ -87,7 +87,8 @@ def _from_simulation(
 def _from_rows(
     fitted: FittedBlocks, known: Sequence[Cells], rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    rows, weights = resampled_rows(fitted.row_weights, len(fitted.row_labels), rng)
+    design = fitted.table.source.sampling
+    rows, weights = resampled_rows(fitted.row_weights, len(fitted.row_labels), design, rng)
     cells = [set_cells.weighted(weights).rows(rows) for set_cells in known]
     return _refitted(fitted, cells, rows, [fitted.row_labels[rows], *fitted.solution.labels[1:]])
 

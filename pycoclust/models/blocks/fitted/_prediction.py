@@ -162,5 +162,6 @@ class BlockPredictive(Predictive):
         while True:
             coclusterings = drawn_labels(fitted, rng, rows)
             new_rows = [c.rows for grid in self._new for c in drawn_labels(grid, rng)]
-            weights = bootstrap_weights(np.ones(len(rows)) if given is None else given, rng)
+            weights = np.ones(len(rows)) if given is None else given
+            weights = bootstrap_weights(weights, rng, fitted.table.source.sampling)
             yield fill

@@ -68,7 +68,7 @@ def coclust(
         the perplexity of a random 15% of the cells, after which the winner is fitted to them all.
     row_labels, column_labels : sequence, Series or dict, optional
         Labels that are known, as numbers or names, and missing elsewhere. They never change.
-    row_weights : sequence, Series, dict or column name, optional
+    row_weights : sequence, Series, dict, column name or SurveyDesign, optional
         Survey weights, from 0. They weight the estimates and the proportions, and not a row's own
         evidence. Their unit has no effect. A column that holds them is not modelled.
     frequency_weights : bool
