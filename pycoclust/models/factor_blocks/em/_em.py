@@ -123,8 +123,9 @@ def e_step(design: Design, model: FactorModel, sites: list[Sites] | None) -> Est
         means, squares = posterior.moments()
         weights = row_weights[:, None]
         loglik += float(row_weights @ posterior.logliks)
+        at_nodes = posterior.at_nodes.reshape(len(batch), -1) * weights.astype(np.float32)
         sums = batch.expected(
-            weights * means, weights * squares, weights[..., None] * posterior.at_nodes
+            weights * means, weights * squares, at_nodes.reshape(posterior.at_nodes.shape)
         )
         expected = [total + part for total, part in zip(expected, sums, strict=True)]
         score_sums.append(
@@ -159,9 +160,17 @@ def m_step(design: Design, estimate: Estimate, boldness: float) -> tuple[FactorM
 
 
 def run_em(
-    design: Design, model: FactorModel, sites: list[Sites] | None, n_iter: int, tolerance: float
+    design: Design,
+    model: FactorModel,
+    sites: list[Sites] | None,
+    n_iter: int,
+    tolerance: float,
+    to_beat: float = -np.inf,
 ) -> Estimate:
-    """Until the log-likelihood moves by less than `tolerance`, twice running."""
+    """Until the log-likelihood moves by less than `tolerance`, twice running.
+
+    EM's steps shrink, so it also gives up once ten like the last would not bring it `to_beat`.
+    """
     estimate, boldness = e_step(design, model, sites), 1.0
     trace = [estimate.loglik]
     for _ in range(n_iter):
@@ -169,7 +178,8 @@ def run_em(
         trace.append(estimate.loglik)
         if trace[-1] < trace[-2] - tolerance:
             boldness /= 2
-        if len(trace) > 2 and np.abs(np.diff(trace[-3:])).max() < tolerance:
+        steps = np.abs(np.diff(trace[-3:]))
+        if len(steps) == 2 and (steps.max() < tolerance or trace[-1] + 10 * steps[1] < to_beat):
             break
     return replace(estimate, trace=tuple(trace))
 

@@ -24,6 +24,7 @@ class Evidence:
     shifts: Array  # nu, (n, H)
     tabulated: Array  # l at the nodes, (n, T, nodes), for the T scores that have such columns
     nodes: Array
+    constants: Array  # (n,), taken out of l so that single precision can hold the rest
 
 
 def _by_cluster(values: Array, labels: Array, n_clusters: int) -> Array:
@@ -73,6 +74,8 @@ class Batch:
             shape = len(rows) * n_scores, listed.background.size
             matrices.append(sparse.csr_array((listed.values, places), shape))
         self._matrix = sparse.hstack(matrices, "csr") if matrices else sparse.csr_array((0, 0))
+        # The sums of the M step need only the single precision that the posterior has.
+        self._transposed = self._matrix.T.astype(np.float32, copy=False)
 
     def __len__(self) -> int:
         return len(self.known_labels)
@@ -92,15 +95,22 @@ class Batch:
             weights = _by_cluster(law.slopes / law.variances, self._labels[at], n_clusters)
             precisions = precisions + _row_sums(observed, weights * law.slopes[:, None])
             shifts += _row_sums(y, weights) - _row_sums(observed, weights * law.baselines[:, None])
-        tables = [table.reshape(-1, len(nodes)) for table in coefficients.values()]
-        stacked = np.vstack([np.zeros((0, len(nodes))), *tables])
-        tabulated = (self._matrix @ stacked).reshape(len(self), n_scores, len(nodes))
+        if not n_scores:
+            none = np.zeros((len(self), 0, len(nodes)), np.float32)
+            return Evidence(precisions, shifts, none, nodes, np.zeros(len(self)))
+        stacked = np.vstack([table.reshape(-1, len(nodes)) for table in coefficients.values()])
+        at_zero = stacked[:, len(nodes) // 2]
+        constants = (self._matrix @ at_zero).reshape(len(self), n_scores).sum(axis=1)
+        tabulated = self._matrix @ (stacked - at_zero[:, None])
+        tabulated = tabulated.reshape(len(self), n_scores, len(nodes))
         for at, background in self._backgrounds.items():
             if background.any():
                 by_column = np.einsum("js,jsq->jq", background, coefficients[at])
                 by_score = (self._places[at] == np.arange(n_scores)[:, None]) @ by_column
-                tabulated += self._sizes[at][:, None, None] * by_score
-        return Evidence(precisions, shifts, tabulated, nodes)
+                at_zero = by_score[:, [len(nodes) // 2]]
+                constants += self._sizes[at] * at_zero.sum()
+                tabulated += np.multiply.outer(self._sizes[at], by_score - at_zero)
+        return Evidence(precisions, shifts, tabulated, nodes, constants)
 
     def expected(self, means: Array, squares: Array, at_nodes: Array) -> list[Array]:
         """The `expected` sums of each set's law.
@@ -112,12 +122,12 @@ class Batch:
         for at, (observed, y) in self._normal.items():
             terms = (observed, means), (observed, squares), (y, means)
             sums[at] = np.transpose([_column_sums(*term, self._labels[at]) for term in terms])
-        listed, start = self._matrix.T @ at_nodes.reshape(-1, len(NODES)), 0
+        listed, start = (self._transposed @ at_nodes.reshape(-1, len(NODES))).astype(float), 0
         for at, background in self._backgrounds.items():
             counts = listed[start : start + background.size].reshape(*background.shape, -1)
             start += background.size
             if background.any():
-                exposed = np.tensordot(self._sizes[at], at_nodes, 1)[self._places[at]]
+                exposed = np.tensordot(self._sizes[at].astype(np.float32), at_nodes, 1)[self._places[at]]
                 counts += background[:, :, None] * exposed[:, None, :]
             if at in sums:  # a censored law has sums of both kinds
                 counts = np.hstack([sums[at], counts.reshape(len(counts), -1)])

@@ -43,16 +43,16 @@ class ScoreSums:
     @classmethod
     def of(cls, weights: Array, given: Conditional, precisions: Array) -> Self:
         """weights : (n, G), each row's weight times its probability of the row cluster"""
-        means = given.means.transpose(1, 0, 2)
-        weighted = means * weights.T[:, :, None]
-        squares = weighted.transpose(0, 2, 1) @ means
+        means = given.means.transpose(1, 2, 0)
+        weighted = means * weights.T[:, None]
+        squares = weighted @ means.transpose(0, 2, 1)
         if given.covariances is None:
-            squares += _summed(weights, given.variances)[:, :, None] * np.eye(means.shape[2])
+            squares += _summed(weights, given.variances)[:, :, None] * np.eye(means.shape[1])
         else:
             squares += _summed(weights, given.covariances)
         return cls(
             weights.sum(axis=0),
-            weighted.sum(axis=1),
+            weighted.sum(axis=2),
             squares,
             _summed(weights, precisions[:, None]),
         )
@@ -122,20 +122,23 @@ class ScoreMixture:
         precisions : tau, (n or 1, H)
         shifts : nu, (n, H)
         """
-        residuals = shifts[:, None] - precisions[:, None] * self.means
+        # The rows come last in memory, as NumPy is slow along an axis as short as the scores'.
+        tau, nu, mu = precisions.T.copy(), shifts.T.copy(), self.means[:, :, None]
+        residuals, covariances = nu - tau * mu, None
         if self.covariance in ("none", "diagonal"):
-            prior = np.einsum("ghh->gh", self.covariances)
-            shrinkage = 1 + prior * precisions[:, None]
-            covariances, variances = None, prior / shrinkage
-            steps, log_det = variances * residuals, np.log(shrinkage).sum(axis=2)
+            prior = np.einsum("ghh->gh", self.covariances)[:, :, None]
+            shrinkage = 1 + prior * tau
+            variances, log_det = prior / shrinkage, np.log(shrinkage).sum(axis=1)
+            steps = variances * residuals
         else:
-            added = precisions[:, None, :, None] * np.eye(shifts.shape[1])
-            covariances, log_det = _inverses(np.linalg.inv(self.covariances) + added)
-            log_det += np.linalg.slogdet(self.covariances)[1]
-            variances, steps = np.einsum("ighh->igh", covariances), _times(covariances, residuals)
-        at_means = shifts @ self.means.T - precisions @ self.means.T**2 / 2
-        log_evidence = at_means + (np.einsum("igh,igh->ig", residuals, steps) - log_det) / 2
-        return Conditional(log_evidence, self.means + steps, variances, covariances)
+            inverses, log_det = _inverses(np.linalg.inv(self.covariances), tau)
+            log_det += np.linalg.slogdet(self.covariances)[1][:, None]
+            variances, steps = np.einsum("ghhi->ghi", inverses), _times(inverses, residuals)
+            covariances = inverses.transpose(3, 0, 1, 2)
+        at_means = self.means @ nu - self.means**2 @ tau / 2
+        log_evidence = at_means + (np.einsum("ghi,ghi->gi", residuals, steps) - log_det) / 2
+        means, variances = (mu + steps).transpose(2, 0, 1), variances.transpose(2, 0, 1)
+        return Conditional(log_evidence.T, means, variances, covariances)
 
     def updated(self, sums: ScoreSums, boldness: float) -> Self:
         """The M step: each row cluster's share, and the mean and covariance of its scores.
@@ -287,29 +290,29 @@ def shrunk(scatter: Array, counts: Array, covariance: Covariance) -> Array:
     return covariances if covariance == "full" else covariances * np.eye(n_scores)
 
 
-def _inverses(matrices: Array) -> tuple[Array, Array]:
-    """Of positive definite matrices, (n, G, H, H), with their log determinants.
+def _inverses(matrices: Array, diagonals: Array) -> tuple[Array, Array]:
+    """(A_g + diag d_i)^-1, (G, H, H, n), and log det(A_g + diag d_i), (G, n), by bordering.
 
-    For many small ones, the sweep operator on all at once is several times as fast as LAPACK.
+    With V the inverse so far, the next column a gives v = V a and the pivot s = A_kk + d_k - a . v.
+    For many small matrices, that is several times as fast as LAPACK.
     """
-    n, n_groups, size, _ = matrices.shape
-    if size > 16 or n * n_groups < 50:
-        return np.linalg.inv(matrices), np.linalg.slogdet(matrices)[1]
-    swept, log_det = matrices.transpose(2, 3, 0, 1).copy(), np.zeros((n, n_groups))
-    for k in range(size):
-        pivot = swept[k, k].copy()
-        line = swept[k] / pivot
-        swept -= swept[k][:, None] * line
-        swept[k] = swept[:, k] = line
-        swept[k, k] = -1 / pivot
-        log_det += np.log(pivot)
-    return np.negative(swept.transpose(2, 3, 0, 1), order="C"), log_det
+    size, n = diagonals.shape
+    if n < 30:
+        sums = matrices[:, None] + diagonals.T[:, :, None] * np.eye(size)
+        return np.linalg.inv(sums).transpose(0, 2, 3, 1), np.linalg.slogdet(sums)[1]
+    inverses, pivots = np.empty((len(matrices), size, size, n)), np.empty((len(matrices), size, n))
+    for matrix, inverse, s in zip(matrices, inverses, pivots, strict=True):
+        for k in range(size):
+            v = matrix[k, :k] @ inverse[:k, :k]
+            s[k] = matrix[k, k] + diagonals[k] - matrix[k, :k] @ v
+            inverse[k, :k] = inverse[:k, k] = line = v / -s[k]
+            inverse[:k, :k] -= v[:, None] * line
+            inverse[k, k] = 1 / s[k]
+    return inverses, np.log(pivots).sum(axis=1)
 
 
 def _times(matrices: Array, vectors: Array) -> Array:
-    """Symmetric matrices, (n or 1, G or 1, H, H), times vectors, (n, G, H)."""
-    if len(matrices) == 1:
-        return (vectors.transpose(1, 0, 2) @ matrices[0]).transpose(1, 0, 2)
-    if matrices.shape[1] == 1:
-        return vectors @ matrices[:, 0]
-    return (matrices @ vectors[..., None])[..., 0]
+    """(G or 1, H, H, n or 1) times (G, H, n)."""
+    if matrices.shape[3] == 1:
+        return matrices[..., 0] @ vectors
+    return np.einsum("ghki,gki->ghi", matrices, vectors)

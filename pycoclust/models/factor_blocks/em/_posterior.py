@@ -51,8 +51,11 @@ class Posterior:
 
     def moments(self) -> tuple[Array, Array]:
         """E[u] and E[u²], each (n, H)."""
-        means, weights = self.given.means, self.probabilities[:, None, :]
-        return (weights @ means)[:, 0], (weights @ (means**2 + self.given.variances))[:, 0]
+        means, variances = self.given.means, self.given.variances
+        weighted = self.probabilities[:, :, None] * means
+        if variances.shape[1] > 1:
+            variances = np.einsum("ig,igh->ih", self.probabilities, variances)[:, None]
+        return weighted.sum(axis=1), np.einsum("igh,igh->ih", weighted, means) + variances[:, 0]
 
 
 def normalised(log_weights: Array) -> tuple[Array, Array]:
@@ -64,7 +67,9 @@ def normalised(log_weights: Array) -> tuple[Array, Array]:
 
 
 def log_priors(mixture: ScoreMixture, known_labels: Array) -> Array:
-    """log pi_g, (n, G), or minus infinity where a row is known to be elsewhere."""
+    """log pi_g, (n or 1, G), or minus infinity where a row is known to be elsewhere."""
+    if known_labels.max() == UNKNOWN:
+        return np.log(mixture.proportions)[None]
     known = known_labels[:, None]
     clusters = np.arange(len(mixture.proportions))
     is_allowed = (known == UNKNOWN) | (known == clusters) | (len(clusters) == 1)
@@ -97,40 +102,46 @@ def sweep(
         given.means[pairs],
         np.broadcast_to(given.variances, given.means.shape)[pairs],
     )
-    cavity_precisions = np.maximum(1 / variances - sites.precisions[rows], 1e-3)
-    cavity_shifts = means / variances - sites.shifts[rows]
+    cavity_precisions = np.maximum(1 / variances - sites.precisions.take(rows, axis=0), 1e-3)
+    cavity_shifts = means / variances - sites.shifts.take(rows, axis=0)
+    lines = (rows[:, None] * len(scores) + np.arange(len(scores))).ravel()
     real = tilted(
         evidence.tabulated.reshape(-1, len(evidence.nodes)),
-        (rows[:, None] * len(scores) + np.arange(len(scores))).ravel(),
+        lines,
         cavity_precisions.ravel(),
         cavity_shifts.ravel(),
+        means.ravel(),
         evidence.nodes,
     )
     with_site = (means**2 / variances + np.log(2 * np.pi * variances)) / 2
-    corrections = (real.log_integrals.reshape(means.shape) - with_site).sum(axis=1)
     log_weights[~is_possible] = -np.inf
-    log_weights[rows, clusters] += corrections
-    logliks, probabilities = normalised(log_weights)
-
-    averaging = sparse.csr_array(
-        (
-            probabilities[rows, clusters],
-            np.arange(len(rows)),
-            np.append(0, is_possible.sum(axis=1).cumsum()),
-        )
+    log_weights[rows, clusters] += np.einsum(
+        "kh->k", real.log_integrals.reshape(means.shape) - with_site
     )
-    real_means = given.means[pairs] = real.means.reshape(means.shape)
-    real_precisions = 1 / (averaging @ real.variances.reshape(means.shape))
-    mean_cavity_precisions = 1 / (averaging @ (1 / cavity_precisions))
-    cavity_means = averaging @ (cavity_shifts / cavity_precisions)
+    logliks, probabilities = normalised(log_weights)
+    shares = probabilities[rows, clusters].repeat(len(scores))
+
+    def averaged(values: Array) -> Array:
+        """Over each row's clusters, (n, T)."""
+        return np.bincount(lines, shares * values.ravel()).reshape(len(batch), len(scores))
+
+    given.means[pairs] = real.means.reshape(means.shape)
+    real_precisions = 1 / averaged(real.variances)
+    mean_cavity_precisions = 1 / averaged(1 / cavity_precisions)
     site_precisions = np.maximum(real_precisions - mean_cavity_precisions, 0)
-    site_shifts = (averaging @ real_means) * (mean_cavity_precisions + site_precisions)
-    site_shifts -= cavity_means * mean_cavity_precisions
-    at_nodes = (averaging.astype(np.float32) @ real.at_nodes.reshape(len(rows), -1)).reshape(
-        evidence.tabulated.shape
+    site_shifts = averaged(real.means) * (mean_cavity_precisions + site_precisions)
+    site_shifts -= averaged(cavity_shifts / cavity_precisions) * mean_cavity_precisions
+    averaging = sparse.csc_array(
+        ((shares / real.totals).astype(np.float32), lines, np.arange(len(lines) + 1)),
+        (site_shifts.size, len(lines)),
     )
     return Posterior(
-        logliks, probabilities, given, precisions, at_nodes, Sites(site_precisions, site_shifts)
+        logliks + evidence.constants,
+        probabilities,
+        given,
+        precisions,
+        (averaging @ real.at_nodes).reshape(evidence.tabulated.shape),
+        Sites(site_precisions, site_shifts),
     )
 
 

@@ -11,7 +11,8 @@ _WINDOW = np.arange(-2, 3)
 _TO_QUARTIC = np.linalg.inv(np.vander(_WINDOW, increasing=True))
 # In squared spacings. At this variance the sum over the nodes still has the integral right to 0.1%.
 _SHARP = 0.62**2
-_NUMBERS_IN_CACHE = 40_000
+_NUMBERS_IN_CACHE = 100_000
+_LOG_RANGE = 50  # of the weights, beyond which single precision is slow or overflows
 
 
 @dataclass(frozen=True)
@@ -21,52 +22,80 @@ class Tilted:
     log_integrals: Array  # (K,)
     means: Array
     variances: Array
-    at_nodes: Array  # (K, nodes): weights that give the mean of any smooth function
+    at_nodes: Array  # (K, nodes): over `totals`, weights that give the mean of any smooth function
+    totals: Array
 
 
-def tilted(logliks: Array, lines: Array, precisions: Array, shifts: Array, nodes: Array) -> Tilted:
+def tilted(
+    logliks: Array, lines: Array, precisions: Array, shifts: Array, guesses: Array, nodes: Array
+) -> Tilted:
     """Sum over the nodes, or use Laplace's method where the peak is too sharp or lies outside.
 
     logliks : l at the evenly spaced nodes, (M, nodes)
     lines : (K,), the l of each integral
     precisions, shifts : (K,)
+    guesses : (K,), at the means, which spare a search for each peak
     """
-    spacing, powers = nodes[1] - nodes[0], np.array([nodes**0, nodes, nodes**2])
-    log_integrals, means, variances = np.zeros((3, len(lines)))
-    # Single precision makes the exponentials four times as fast, and is ample for weights.
-    at_nodes = np.zeros((len(lines), len(nodes)), np.float32)
-    # Under "none" the Gaussian factor is as good as a point, and says where the peak is.
-    peaks = np.clip(np.rint((shifts / precisions - nodes[0]) / spacing), 0, len(nodes) - 1).astype(
-        np.intp
-    )
-    broad = np.flatnonzero(precisions < 1e5)
-    factors = np.column_stack([shifts, -precisions / 2])
-    for chunk in chunks(len(broad), len(nodes), _NUMBERS_IN_CACHE):
-        at = chunk if len(broad) == len(lines) else broad[chunk]
-        logs = logliks.take(lines[at], axis=0)
-        logs += factors[at] @ powers[1:]
-        peaks[at] = logs.argmax(axis=1)
-        highest = logs[np.arange(len(logs)), peaks[at]]
-        weights = np.subtract(logs, highest[:, None], out=logs).astype(np.float32)
-        np.exp(np.maximum(weights, -50, out=weights), out=weights)  # subnormal numbers are slow
-        totals, sums, squares = (weights.astype(float) @ powers.T).T
-        means[at], variances[at] = sums / totals, squares / totals - (sums / totals) ** 2
-        log_integrals[at] = highest + np.log(totals * spacing)
-        at_nodes[at] = weights * (1 / totals[:, None]).astype(np.float32)
+    spacing, last, flat = nodes[1] - nodes[0], len(nodes) - 1, logliks.ravel()
 
-    is_outside = (peaks == 0) | (peaks == len(nodes) - 1)
-    sharp = np.flatnonzero((variances < _SHARP * spacing**2) | is_outside)
-    window = np.clip(peaks[sharp], 2, len(nodes) - 3) + _WINDOW[:, None]
-    u = nodes[window]
-    logs = logliks[lines[sharp], window] + u * (shifts[sharp] - precisions[sharp] * u / 2)
-    heights, offsets, widths, weights = _laplace(
-        logs, peaks[sharp] - window[2], precisions[sharp] * spacing**2
-    )
-    means[sharp], variances[sharp] = u[2] + offsets * spacing, widths * spacing**2
-    log_integrals[sharp] = heights + np.log(2 * np.pi * variances[sharp]) / 2
-    at_nodes[sharp] = 0
-    at_nodes[sharp, window] = weights
-    return Tilted(log_integrals, means, variances, at_nodes)
+    def nearest_node(u: Array) -> Array:
+        return np.clip(np.rint((u - nodes[0]) / spacing), 0, last).astype(np.intp)
+
+    def logs_at(places: Array, some: Array | slice) -> Array:
+        u = nodes.take(places)
+        of_cells = flat.take(lines[some] * len(nodes) + places)
+        return of_cells + u * (shifts[some] - precisions[some] * u / 2)
+
+    if precisions.min() > 1e5:  # under "none" the Gaussian factor is as good as a point
+        at_nodes = np.zeros((len(lines), len(nodes)), np.float32)
+        log_integrals, means, variances, totals = np.zeros((4, len(lines)))
+        sharp, peaks = np.arange(len(lines)), nearest_node(shifts / precisions)
+    else:
+        heights = logs_at(nearest_node(guesses), slice(None))
+        at_nodes, moments = _on_nodes(logliks, lines, (-heights, shifts, -precisions / 2), nodes)
+        if len(missed := np.flatnonzero(moments[0] > np.exp(_LOG_RANGE - 1))):
+            logs = logs_at(np.arange(len(nodes))[:, None], missed)
+            heights[missed] = logs.max(axis=0)
+            at_nodes[missed] = np.exp(np.maximum(logs - heights[missed], -_LOG_RANGE)).T
+            moments[:, missed] = np.vander(nodes, 3, True).T @ at_nodes[missed].T
+        totals, means = moments[0], moments[1] / moments[0]
+        variances = moments[2] / totals - means**2
+        log_integrals = heights + np.log(totals * spacing)
+        is_sharp, far = variances < _SHARP * spacing**2, np.flatnonzero(np.abs(means) > 3)
+        far_peaks = at_nodes[far].argmax(axis=1)
+        is_sharp[far] |= far_peaks % last == 0
+        peaks = nearest_node(means)
+        peaks[far] = far_peaks
+        sharp = np.flatnonzero(is_sharp)
+        at_nodes[sharp], peaks = 0, peaks[sharp]
+
+    if len(sharp):
+        window = np.clip(peaks, 2, last - 2) + _WINDOW[:, None]
+        heights, offsets, widths, weights = _laplace(
+            logs_at(window, sharp), peaks - window[2], precisions[sharp] * spacing**2
+        )
+        means[sharp], variances[sharp] = nodes[window[2]] + offsets * spacing, widths * spacing**2
+        log_integrals[sharp] = heights + np.log(2 * np.pi * variances[sharp]) / 2
+        at_nodes.ravel()[sharp * len(nodes) + window], totals[sharp] = weights, 1
+    return Tilted(log_integrals, means, variances, at_nodes, totals)
+
+
+def _on_nodes(
+    logliks: Array, lines: Array, quadratic: tuple[Array, Array, Array], nodes: Array
+) -> tuple[Array, Array]:
+    """w = exp(l(u) + a + b u + c u²), (K, nodes), and the sums of w, w u and w u², (3, K).
+
+    Single precision is several times as fast, and is ample for weights.
+    """
+    powers, factors = np.vander(nodes, 3, True).astype(np.float32), np.array(quadratic, np.float32)
+    weights = logliks.astype(np.float32).take(lines, axis=0)
+    moments = np.empty((3, len(lines)))
+    for chunk in chunks(len(lines), len(nodes), _NUMBERS_IN_CACHE):
+        logs = weights[chunk]
+        logs += factors[:, chunk].T @ powers.T
+        np.exp(logs.clip(-_LOG_RANGE, _LOG_RANGE, out=logs), out=logs)
+        moments[:, chunk] = (logs @ powers).T
+    return weights, moments
 
 
 def _laplace(

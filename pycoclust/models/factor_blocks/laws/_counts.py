@@ -41,7 +41,7 @@ def _log_ways(x: Array, shapes: Array) -> Array:
 def _coefficients(log_means: Array, shapes: Array) -> tuple[Array, Array]:
     """Those of x and of s."""
     log_odds = log_means - np.log(shapes)
-    log_failure = -np.logaddexp(0, log_odds)
+    log_failure = -np.log1p(np.exp(np.minimum(log_odds, 700)))  # logaddexp is far slower
     return log_odds + log_failure, shapes * log_failure
 
 

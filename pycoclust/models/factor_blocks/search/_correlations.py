@@ -17,6 +17,7 @@ from pycoclust.models.factor_blocks.laws._logit import LogitLaw
 from pycoclust.models.factor_blocks.search._forms import has_forms, nearest_correlations, pairwise
 
 MOST_EXPLICIT_COLUMNS = 1000
+_MOST_DENSE_WORK = 1_000_000
 _COMMON_LEVEL = 20  # rows
 
 
@@ -99,7 +100,8 @@ class Correlations:
         """With a row's own intercept partialled out, on which the columns load this much."""
         partial = copy(self)
         partial._intercept_loadings = loadings
-        vars(partial).pop("explicit", None)
+        for name in ("explicit", "_in_single_precision"):
+            vars(partial).pop(name, None)
         return partial
 
     def across(self, other: Self) -> Array:
@@ -151,11 +153,19 @@ class Correlations:
         absent = self._background**2 * (self._roots**2 / self._repeats).max()
         return products.toarray() + np.add.outer(absent, absent)
 
-    def times(self, weights: Array) -> Array:
-        """R weights, (p, K)."""
-        if self.n_columns <= MOST_EXPLICIT_COLUMNS:
-            is_large = self.n_columns * weights.size > 1_000_000  # and a column has one weight
-            return ((sparse.csr_array(weights.T) if is_large else weights.T) @ self.explicit).T
+    @cached_property
+    def _in_single_precision(self) -> Array:
+        return self.explicit.astype(np.float32)
+
+    def times(self, weights: Array, labels: Array) -> Array:
+        """R weights, (p, K), where a column has its one weight under its label."""
+        p, n_clusters = weights.shape
+        if p <= MOST_EXPLICIT_COLUMNS and p * weights.size <= _MOST_DENSE_WORK:
+            return self.explicit @ weights
+        if p <= MOST_EXPLICIT_COLUMNS:  # reading R then takes most of the time
+            listed = weights[np.arange(p), labels].astype(np.float32)
+            lines = sparse.csc_array((listed, labels, np.arange(p + 1)), (n_clusters, p))
+            return (lines @ self._in_single_precision).T.astype(float)
         sums = self._matrix @ weights + np.outer(self._roots, self._background @ weights)
         return self._matrix.T @ sums + np.outer(self._background, self._roots @ sums)
 

@@ -15,7 +15,7 @@ def agreeing(labels: Array, known: Array, n_clusters: int) -> Array:
         np.add.at(overlap, (labels[is_known], known[is_known]), 1)
         labels = np.where(is_known, known, linear_sum_assignment(-overlap)[1][labels])
     labels = labels.astype(np.intp)
-    for cluster in np.setdiff1d(np.arange(n_clusters), labels):
+    for cluster in np.flatnonzero(np.bincount(labels, minlength=n_clusters) == 0):
         spare = (np.bincount(labels)[labels] - 1) * ~is_known
         if spare.any():
             labels[spare.argmax()] = cluster
@@ -25,7 +25,8 @@ def agreeing(labels: Array, known: Array, n_clusters: int) -> Array:
 def tree_clusters(tree: Array, n_clusters: int) -> Array:
     """Undo the last merges of a linkage. SciPy's `cut_tree` takes quadratic time."""
     n_leaves = len(tree) + 1
-    roots = np.arange(2 * n_leaves - 1)
-    for merge in range(n_leaves - n_clusters - 1, -1, -1):
-        roots[tree[merge, :2].astype(np.intp)] = roots[n_leaves + merge]
+    roots, n_merges = np.arange(2 * n_leaves - 1), n_leaves - n_clusters
+    roots[tree[:n_merges, :2].astype(np.intp)] = n_leaves + np.arange(n_merges)[:, None]
+    while (roots != (higher := roots[roots])).any():
+        roots = higher
     return np.unique(roots[:n_leaves], return_inverse=True)[1]

@@ -10,15 +10,15 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.special import xlogy
 
 from pycoclust._typing import Array
-from pycoclust.core._labels import softmax
+from pycoclust.core._labels import quick_softmax
 from pycoclust.models.factor_blocks.em._model import Rows
 from pycoclust.models.factor_blocks.laws._law import Law
 from pycoclust.models.factor_blocks.laws._levels import LevelLaw
 
-_STEPS, _RUNS = 40, 6
+_FEWEST_STEPS, _STEPS, _RUNS = 10, 40, 6
+_TOLERANCE = 1e-3  # in log-likelihood for each row
 
 
 @dataclass(frozen=True)
@@ -45,34 +45,51 @@ class LatentClasses:
             else:
                 scores.append(law.normal_scores(cells, sizes).dense())
                 seen.append(cells.observed.dense())
-        self._levels, self._y, self._seen = map(np.hstack, (levels, scores, seen))
+        indicators, y, is_seen = map(np.hstack, (levels, scores, seen))
         of_column = sparse.block_diag(owners).toarray() if owners else np.zeros((0, 0))
         self._same_column = of_column.T @ of_column
-        self._each = self._levels.shape[1] - len(of_column) + self._y.shape[1] + 1
+        self._each = indicators.shape[1] - len(of_column) + y.shape[1] + 1
+        # A class's log-density is linear in these. Single precision is enough for a start.
+        y = y - is_seen * (y.sum(axis=0) / np.maximum(is_seen.sum(axis=0), 1))
+        self._statistics = np.hstack([indicators, y, is_seen, np.ones((n, 1))]).astype(np.float32)
+        self._ends = np.cumsum([indicators.shape[1], y.shape[1], y.shape[1]])
+        self._squares = rows.weights @ y**2
         self._independent = self._em(np.ones((1, 1, n)), 1)[1][0]
 
     def _em(self, probabilities: Array, n_steps: int) -> tuple[Array, Array]:
         """From memberships, (runs, K, n), to better ones and each run's log-likelihood."""
-        levels, y, seen, weights = self._levels, self._y, self._seen, self._rows.weights
-        for _ in range(n_steps):
-            members = probabilities * weights + 1e-12
-            counts, n, totals = members @ levels + 0.01, members @ seen + 1e-12, members @ y
-            means, n_seen = totals / n, n.sum(axis=1, keepdims=True)
-            squares = weights @ y**2 - (totals * means).sum(axis=1, keepdims=True)
-            variances = np.maximum(squares / n_seen, 0.001)
-            logs = xlogy(1, counts / (counts @ self._same_column)) @ levels.T
-            logs += (means / variances) @ y.T - (1 / variances) @ y.T**2 / 2
-            logs -= (means**2 / variances + np.log(variances)) @ seen.T / 2
-            logs += np.log(members.sum(axis=2, keepdims=True) / weights.sum())
-            probabilities, logliks = softmax(logs)
-        return probabilities, logliks @ weights
+        weights, (n_runs, k, n_rows), previous = self._rows.weights, probabilities.shape, -np.inf
+        weighted = self._statistics * weights[:, None].astype(np.float32)
+        for step in range(n_steps):
+            sums = probabilities.reshape(-1, n_rows).astype(np.float32, copy=False) @ weighted
+            parts = np.split(sums.reshape(n_runs, k, -1).astype(float), self._ends, axis=2)
+            counts, totals, n, sizes = parts[0] + 0.01, parts[1], parts[2] + 1e-9, parts[3] + 1e-9
+            means = totals / n
+            squares = self._squares - (totals * means).sum(axis=1, keepdims=True)
+            variances = np.maximum(squares / n.sum(axis=1, keepdims=True), 0.001)
+            natural = np.dstack(
+                [
+                    np.log(counts / (counts @ self._same_column)),
+                    means / variances,
+                    -(means**2 / variances + np.log(variances)) / 2,
+                    np.log(sizes / weights.sum()),
+                ]
+            ).astype(np.float32)
+            logs = natural.reshape(n_runs * k, -1) @ self._statistics.T
+            probabilities, by_row = quick_softmax(logs.reshape(n_runs, k, n_rows))
+            logliks = by_row @ weights - (self._squares / variances).sum(axis=(1, 2)) / 2
+            # Random starts are all but alike, and take some steps to draw apart.
+            if step >= _FEWEST_STEPS and np.max(logliks - previous) < _TOLERANCE * weights.sum():
+                break
+            previous = logliks
+        return probabilities, logliks
 
     def best(self, numbers: Sequence[int], rng: np.random.Generator) -> Classes:
         """By BIC, until it has fallen twice."""
         found: list[Classes] = []
         for k in numbers:
-            starts = rng.dirichlet(np.ones(k), (_RUNS, len(self._rows))).transpose(0, 2, 1)
-            probabilities, logliks = self._em(starts, _STEPS)
+            draws = rng.standard_exponential((_RUNS, k, len(self._rows)), np.float32)
+            probabilities, logliks = self._em(draws / draws.sum(axis=1, keepdims=True), _STEPS)
             gain = logliks.max() - self._independent - self._rows.penalty((k - 1) * self._each)
             found.append(Classes(probabilities[logliks.argmax()].argmax(axis=0), k, gain))
             if (best := max(found, key=lambda each: each.gain)).n_classes <= k - 2:

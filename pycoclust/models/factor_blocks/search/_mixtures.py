@@ -70,10 +70,13 @@ class MixtureSearch:
         self._tried += found
         return found
 
-    def _moved(self, mixture: Mixture, fit: RowFit, partition: Partition) -> Mixture:
+    def _moved(self, mixture: Mixture, partition: Partition, needed_gain: float) -> Mixture:
         """The same components on another partition."""
-        search, completed = self.scales.row_search(self._rows, partition)
-        fit = search.from_labels(fit.labels, fit.n_components, fit.model.mixture.covariance)
+        (search, completed), old = self.scales.row_search(self._rows, partition), mixture.fit
+        to_beat = search.single.merit.bic + needed_gain * self._rows.size
+        fit = search.from_labels(
+            old.labels, old.n_components, old.model.mixture.covariance, to_beat
+        )
         self._tried.append(replace(mixture, search=search, partition=completed, fit=fit))
         return self._tried[-1]
 
@@ -105,7 +108,7 @@ class MixtureSearch:
         best, between = finest, finer[:-1]
         while between:
             middle = len(between) // 2
-            trial = self._moved(finest, finest.fit, between[middle])
+            trial = self._moved(finest, between[middle], needed)
             if trial.gain >= needed and trial.shows_groups(trial.fit):
                 best, between = trial, between[:middle]
             else:

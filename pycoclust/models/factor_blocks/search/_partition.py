@@ -14,6 +14,7 @@ from pycoclust.models.factor_blocks.search._correlations import Correlations
 # A higher loading would let two near copies of a column take a cluster's score for themselves.
 _HIGHEST_LOADING = np.sqrt(0.95)
 _STEPS_BETWEEN_MOVES, _MOST_MOVES = 3, 20
+_FEW_MOVED = 0.01  # in a wide table some column is always moving, to no gain
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ def fitted_partition(r: Correlations, labels: Array, loadings: Array, is_fixed: 
     for step in range(1, _MOST_MOVES * _STEPS_BETWEEN_MOVES + 1):
         noise = 1 - loadings**2
         weights = _by_cluster(loadings / noise, labels, n_clusters)
-        products = r.times(weights)
+        products = r.times(weights, labels)
         of_sums = weights.T @ products
         shrinkage = np.eye(n_clusters) + correlations * (loadings @ weights)
         posterior = np.linalg.solve(shrinkage, correlations)
@@ -106,9 +107,10 @@ def fitted_partition(r: Correlations, labels: Array, loadings: Array, is_fixed: 
             affinities = left_out_affinities(labels, loadings, posterior, crossed, spread)
             partition = Partition(labels, loadings, correlations, loglik, affinities)
             moved = _moved(labels, affinities, is_fixed)
-            if moved.tobytes() in visited:  # at rest, or going round in a circle
+            is_new = moved.tobytes() not in visited  # else at rest, or going round in a circle
+            if not is_new or np.mean(moved != labels) < _FEW_MOVED:
                 has_settled = abs(loglik - previous) < 1e-4 * len(labels)
-            else:
+            if is_new:
                 labels = moved
                 visited.add(moved.tobytes())
             previous = loglik

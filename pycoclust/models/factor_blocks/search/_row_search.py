@@ -21,6 +21,7 @@ from pycoclust.models.factor_blocks.search._row_starts import RowStarts
 _SCOUTED_BEYOND = 4
 # In log-likelihood for each row. Comparing fits needs far less than reporting one.
 _TOLERANCE, _MOST_STEPS = 5e-4, 25
+_SHARE_OF_GAIN = 1e-3  # or this much of what the components gain, if that is more
 _LOADING_IF_ALONE = 0.9995
 
 
@@ -85,20 +86,26 @@ class RowSearch:
         """What its components add to the BIC, for each row."""
         return (fit.merit.bic - self.single.merit.bic) / self.rows.size
 
-    def _refined(self, rough: RoughFit) -> RowFit:
-        model = replace(self._single.model, mixture=rough.mixture)
+    def _refined(self, rough: RoughFit, bic_to_beat: float = -np.inf) -> RowFit:
+        model, rows = replace(self._single.model, mixture=rough.mixture), self.rows
         if model.n_components == 1 and rough.mixture.covariance in ("shared", "full"):
             fit = self.single
         else:
-            tolerance = _TOLERANCE * self.rows.size
-            estimate = run_em(self._design, model, self._single.sites, _MOST_STEPS, tolerance)
-            fit = RowFit.of(estimate, self.rows)
+            gain = rough.merit.loglik - self._starts.single.merit.loglik
+            tolerance = max(_TOLERANCE * rows.size, _SHARE_OF_GAIN * gain)
+            to_beat, sites = bic_to_beat + rows.penalty(model.n_parameters), self._single.sites
+            fit = RowFit.of(
+                run_em(self._design, model, sites, _MOST_STEPS, tolerance, to_beat), rows
+            )
         if not any(fit is earlier for earlier in self.tried):
             self.tried.append(fit)
         return fit
 
-    def from_labels(self, labels: Array, n_components: int, covariance: Covariance) -> RowFit:
-        return self._refined(self._starts.from_labels(labels, n_components, covariance))
+    def from_labels(
+        self, labels: Array, n_components: int, covariance: Covariance, bic_to_beat: float = -np.inf
+    ) -> RowFit:
+        rough = self._starts.from_labels(labels, n_components, covariance)
+        return self._refined(rough, bic_to_beat)
 
     def at(self, k: int, covariance: Covariance, rng: np.random.Generator) -> RowFit:
         """With no smaller fit to split, it needs more starts."""
@@ -125,7 +132,13 @@ class RowSearch:
             merits[k] = self._starts.best(k, covariance, rng).merit
             if k - (peak := broad_number(merits, single)) > _SCOUTED_BEYOND:
                 break
-        return self._refined(self._starts.best(peak, covariance, rng))
+        rough = self._starts.best(peak, covariance, rng)
+        return self._refined(rough, self._fallback_bic(numbers, covariance))
+
+    def _fallback_bic(self, numbers: Sequence[int], covariance: Covariance) -> float:
+        """That of one cloud, if it is among the choices."""
+        is_choice = numbers[0] == 1 and covariance in ("shared", "full")
+        return self.single.merit.bic if is_choice else -np.inf
 
     def best_within(
         self, numbers: range, covariance: Covariance, rng: np.random.Generator
@@ -133,10 +146,14 @@ class RowSearch:
         """Real fits, around the best of the rough ones."""
         best = self.scouted(numbers, covariance, rng)
         fits = {best.n_components: best}
-        wanted = {*numbers[:2], *_around(best.n_components, numbers)}
+        wanted, fallback = set(numbers[:2]), self._fallback_bic(numbers, covariance)
+        if best.merit.bic > fallback - self.rows.penalty(best.model.n_column_clusters + 1):
+            wanted |= _around(best.n_components, numbers)
         while True:
             for k in sorted(wanted - fits.keys()):
-                fits[k] = self._refined(self._starts.best(k, covariance, rng))
+                # Fewer components may win at a lower BIC, as each is charged for. More may not.
+                to_beat = max([fallback, *(fits[fewer].merit.bic for fewer in fits if fewer < k)])
+                fits[k] = self._refined(self._starts.best(k, covariance, rng), to_beat)
             best = self.broadest(list(fits.values()))
             found = best.n_components
             wanted = _around(found, numbers)
@@ -145,11 +162,11 @@ class RowSearch:
             if wanted <= fits.keys():
                 return best
 
-    def own_shapes(self, most: int, rng: np.random.Generator) -> list[RowFit]:
+    def own_shapes(self, most: int, bic_to_beat: float, rng: np.random.Generator) -> list[RowFit]:
         """Mixtures in which each component has its own covariance, for as long as they gain."""
         fits: list[RowFit] = []
         for k in range(2, most + 1):
-            fits.append(self._refined(self._starts.best(k, "full", rng)))
+            fits.append(self._refined(self._starts.best(k, "full", rng), bic_to_beat))
             if len(fits) > 2 and self.broadest(fits).n_components <= k - 2:
                 break
         return fits
@@ -162,7 +179,8 @@ class RowSearch:
         if shared.n_components == 1:
             return shared
         others = [name for name in get_args(Covariance) if name != "shared"]
-        fits = [self.from_labels(shared.labels, shared.n_components, name) for name in others]
+        k, to_beat = shared.n_components, shared.merit.icl  # an ICL is below its BIC
+        fits = [self.from_labels(shared.labels, k, name, to_beat) for name in others]
         n_modes = max(shared.density.modes().max(), 1)
         fits = [fit for fit in fits if fit.density.modes().max() >= n_modes]
         return max([shared, *fits], key=lambda fit: round(fit.merit.icl, 6))

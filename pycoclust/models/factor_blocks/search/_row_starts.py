@@ -6,6 +6,7 @@ import numpy as np
 from scipy.cluster.hierarchy import linkage
 from scipy.spatial.distance import cdist
 
+from pycoclust._memory import chunks
 from pycoclust._repeats import repeats
 from pycoclust._typing import Array
 from pycoclust.core._kmeans import centres_of, kmeans
@@ -20,6 +21,7 @@ from pycoclust.models.factor_blocks.search._rough_mixture import RoughFit, Rough
 
 _ROWS_IN_TREE = 1000
 _KMEANS_STEPS, _SHORT_RUN, _LONG_RUN = 10, 6, 40
+_NUMBERS_AT_ONCE = 100_000
 
 
 class RowStarts:
@@ -35,6 +37,8 @@ class RowStarts:
             self._scores @ vectors / np.sqrt(values + 0.1),
         )
         self._best: dict[tuple[int, Covariance], RoughFit] = {}
+        self._repeats = repeats(rows.weights, len(rows))
+        self.single = self.from_labels(np.zeros(len(rows), np.intp), 1, "shared")
 
     @cached_property
     def _tree(self) -> tuple[Array, Array]:
@@ -84,19 +88,24 @@ class RowStarts:
 
         def merit(fit: RoughFit) -> tuple[bool, float]:
             # A few outlying rows fit well as a cluster, but should not use one up.
-            sizes = np.bincount(fit.labels, repeats(rows.weights, len(rows)), n_clusters)
-            return sizes.min() > sizes.sum() / max(100, 10 * n_clusters), round(fit.merit.loglik, 6)
+            sizes = np.bincount(fit.labels, self._repeats, n_clusters)
+            return sizes.min() > sizes.sum() / max(100, 10 * n_clusters), round(fit.loglik, 6)
 
-        short = [self.from_labels(labels, n_clusters, covariance, _SHORT_RUN) for labels in starts]
-        longer = [
-            self._rough.run(fit.probabilities, covariance, _LONG_RUN)
-            for fit in sorted(short, key=merit)[-2 * effort :]
-        ]
+        short = self._runs(starts, n_clusters, covariance, _SHORT_RUN)
+        leading = np.array([fit.probabilities for fit in sorted(short, key=merit)[-2 * effort :]])
+        longer = self._rough.runs(leading, covariance, _LONG_RUN)
         self._best[n_clusters, covariance] = max(longer, key=merit)
         return self._best[n_clusters, covariance]
 
-    def from_labels(
-        self, labels: Array, n_clusters: int, covariance: Covariance, n_iter: int = _LONG_RUN
-    ) -> RoughFit:
-        labels = agreeing(labels, self._rows.known_labels, n_clusters)
-        return self._rough.run(one_hot(labels, n_clusters), covariance, n_iter)
+    def from_labels(self, labels: Array, n_clusters: int, covariance: Covariance) -> RoughFit:
+        return self._runs([labels], n_clusters, covariance, _LONG_RUN)[0]
+
+    def _runs(
+        self, starts: list[Array], n_clusters: int, covariance: Covariance, n_iter: int
+    ) -> list[RoughFit]:
+        labels = np.array([agreeing(each, self._rows.known_labels, n_clusters) for each in starts])
+        return [
+            fit
+            for some in chunks(len(labels), n_clusters * len(self._rows), _NUMBERS_AT_ONCE)
+            for fit in self._rough.runs(one_hot(labels[some], n_clusters), covariance, n_iter)
+        ]

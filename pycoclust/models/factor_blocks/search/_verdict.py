@@ -51,7 +51,8 @@ class Mixture:
         )
         if is_settled or not self._modes(self.fit)[0].any():
             return []
-        return self.search.own_shapes(self.fit.n_components, np.random.default_rng(self.seed))
+        to_beat, rng = self.fit.merit.bic - _DECISIVE, np.random.default_rng(self.seed)
+        return self.search.own_shapes(self.fit.n_components, to_beat, rng)
 
     @cached_property
     def second_opinion(self) -> RowFit:
