@@ -57,7 +57,9 @@ class ScaleEvidence:
         rows, rng = self._all_rows, np.random.default_rng(0)
         is_normal = all(isinstance(law, NormalLaw) or why_left_out(law) for law in self._model.laws)
         if is_normal and any(cells.is_incomplete.any() for cells in rows.cells):
-            return sample_of(rows, 10 * len(self._model.column_labels), _CELLS_FOR_FIML, rng)
+            least_rows = 10 * len(self._model.column_labels)
+            n_listed = sum(cells.listed.size for cells in rows.cells)
+            return sample_of(rows, least_rows, _CELLS_FOR_FIML, n_listed, rng)
         return rows_to_correlate(rows, rng)
 
     @property

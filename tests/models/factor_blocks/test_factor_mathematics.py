@@ -150,13 +150,15 @@ def test_a_column_is_judged_by_scores_that_leave_it_out():
         np.testing.assert_allclose(partition.affinities[j], expected, atol=1e-8)
 
 
-def test_wide_sparse_correlations_are_those_of_repeated_dense_rows():
+@pytest.mark.parametrize(("p", "tolerance"), [(30, 1e-8), (800, 1e-4), (1100, 1e-8)])
+def test_wide_sparse_correlations_are_those_of_repeated_dense_rows(p, tolerance):
     rng = np.random.default_rng(0)
-    x, repeats = rng.poisson(0.8, (40, 1100)).astype(float), rng.integers(1, 4, 40)
+    x, repeats = rng.poisson(0.8, (40, p)).astype(float), rng.integers(1, 4, 40)
     r = correlations_of(Cells(sparse.csr_array(x), 0.0), repeats.astype(float))
-    weights = rng.normal(size=(1100, 2))
+    labels = rng.integers(2, size=p)
+    weights = rng.normal(size=(p, 1)) * np.eye(2)[labels]
     np.testing.assert_allclose(
-        r.times(weights), np.corrcoef(x.repeat(repeats, 0).T) @ weights, atol=1e-8
+        r.times(weights, labels), np.corrcoef(x.repeat(repeats, 0).T) @ weights, atol=tolerance
     )
 
 

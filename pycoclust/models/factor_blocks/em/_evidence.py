@@ -127,7 +127,9 @@ class Batch:
             counts = listed[start : start + background.size].reshape(*background.shape, -1)
             start += background.size
             if background.any():
-                exposed = np.tensordot(self._sizes[at].astype(np.float32), at_nodes, 1)[self._places[at]]
+                exposed = np.tensordot(self._sizes[at].astype(np.float32), at_nodes, 1)[
+                    self._places[at]
+                ]
                 counts += background[:, :, None] * exposed[:, None, :]
             if at in sums:  # a censored law has sums of both kinds
                 counts = np.hstack([sums[at], counts.reshape(len(counts), -1)])

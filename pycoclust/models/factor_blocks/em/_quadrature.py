@@ -6,6 +6,7 @@ import numpy as np
 
 from pycoclust._memory import chunks
 from pycoclust._typing import Array
+from pycoclust.models.factor_blocks.laws._law import NODES
 
 _WINDOW = np.arange(-2, 3)
 _TO_QUARTIC = np.linalg.inv(np.vander(_WINDOW, increasing=True))
@@ -85,10 +86,11 @@ def _on_nodes(
 ) -> tuple[Array, Array]:
     """w = exp(l(u) + a + b u + c u²), (K, nodes), and the sums of w, w u and w u², (3, K).
 
-    Single precision is several times as fast, and is ample for weights.
+    Single precision is several times as fast, and is ample on the coarse nodes that EM uses.
     """
-    powers, factors = np.vander(nodes, 3, True).astype(np.float32), np.array(quadratic, np.float32)
-    weights = logliks.astype(np.float32).take(lines, axis=0)
+    dtype = np.float32 if len(nodes) == len(NODES) else np.float64
+    powers, factors = np.vander(nodes, 3, True).astype(dtype), np.array(quadratic, dtype)
+    weights = logliks.astype(dtype, copy=False).take(lines, axis=0)
     moments = np.empty((3, len(lines)))
     for chunk in chunks(len(lines), len(nodes), _NUMBERS_IN_CACHE):
         logs = weights[chunk]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr, ndtri
+from scipy.special import ndtr, ndtri
 
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
@@ -14,25 +14,25 @@ from pycoclust.models.factor_blocks.laws._levels import LevelLaw, level_shares, 
 
 _STEEPEST = 4.0  # a loading of 0.97
 _FAR = 1e3  # stands for the infinite thresholds at both ends
+_LEAST = 1e-280  # stands for a share too small to hold
 
 
-def _limits(thresholds: Array, predictors: Array) -> tuple[Array, Array]:
-    """t_(l-1) - b u and t_l - b u, each (p, levels, K), from (p, levels - 1) and (p, K)."""
+def _limits(thresholds: Array, predictors: Array) -> Array:
+    """t_l - b u, (p, levels + 1, K), from (p, levels - 1) and (p, K)."""
     ends = np.full((len(thresholds), 1), _FAR)
-    limits = np.hstack([-ends, thresholds, ends])[:, :, None] - predictors[:, None, :]
-    return limits[:, :-1], limits[:, 1:]
+    return np.hstack([-ends, thresholds, ends])[:, :, None] - predictors[:, None, :]
 
 
-def _log_between(lower: Array, upper: Array) -> Array:
-    """log(Phi(upper) - Phi(lower)), taken in whichever tail keeps its digits."""
-    is_high = lower + upper > 0
-    larger = log_ndtr(np.where(is_high, -lower, upper))
-    smaller = log_ndtr(np.where(is_high, -upper, lower))
-    return larger + np.log(-np.expm1(np.minimum(smaller - larger, -1e-300)))
+def _shares(limits: Array) -> Array:
+    """The differences of Phi, from its tails, so that a share keeps its digits at either end."""
+    tails, is_high = np.zeros(limits.shape), limits > 0
+    tails[:, 1:-1] = ndtr(-np.abs(limits[:, 1:-1]))
+    np.negative(tails, out=tails, where=is_high)
+    return np.maximum(tails[:, 1:] - tails[:, :-1] + (is_high[:, 1:] > is_high[:, :-1]), _LEAST)
 
 
-def _normal_density(z: Array, log_divisor: Array | float = 0.0) -> Array:
-    return np.exp(-(z**2) / 2 - log_divisor) / np.sqrt(2 * np.pi)
+def _normal_density(z: Array) -> Array:
+    return np.exp(-np.minimum(z**2, 1400) / 2) / np.sqrt(2 * np.pi)
 
 
 @dataclass(frozen=True)
@@ -67,9 +67,9 @@ class ProbitLaw(LevelLaw):
     def _level_means(self) -> tuple[Array, Array]:
         """The mean of the standardised latent response within each level, and the level's share."""
         standardised = self.thresholds / np.sqrt(1 + self.slopes[:, None] ** 2)
-        lower, upper = (end[..., 0] for end in _limits(standardised, np.zeros((1, 1))))
-        shares = np.exp(_log_between(lower, upper))
-        return (_normal_density(lower) - _normal_density(upper)) / shares, shares
+        limits = _limits(standardised, np.zeros((1, 1)))[..., 0]
+        shares = _shares(limits)
+        return -np.diff(_normal_density(limits)) / shares, shares
 
     @property
     def level_scores(self) -> Array:
@@ -84,7 +84,7 @@ class ProbitLaw(LevelLaw):
         return replace(self, slopes=latent / noise, thresholds=self.thresholds / noise[:, None])
 
     def log_probabilities(self, columns: Array, u: Array) -> Array:
-        return _log_between(*_limits(self.thresholds[columns], self.slopes[columns, None] * u))
+        return np.log(_shares(_limits(self.thresholds[columns], self.slopes[columns, None] * u)))
 
     def updated(self, expected: Array, totals: Array) -> Self:
         """A Newton step on sum_lq n_lq log(Phi(t_l - b u_q) - Phi(t_(l-1) - b u_q)).
@@ -94,14 +94,15 @@ class ProbitLaw(LevelLaw):
         counts, n_cuts = with_prior(expected), self.n_levels - 1
 
         def objective(params: Array) -> Array:
-            log_p = _log_between(*_limits(params[:, :-1], params[:, -1:] * NODES))
+            log_p = np.log(_shares(_limits(params[:, :-1], params[:, -1:] * NODES)))
             is_ordered = (np.diff(params[:, :-1], axis=1) > 0).all(axis=1)
             return np.where(is_ordered, (counts * log_p).sum(axis=(1, 2)), -np.inf)
 
-        lower, upper = _limits(self.thresholds, self.slopes[:, None] * NODES)
-        log_p = _log_between(lower, upper)
+        ends = _limits(self.thresholds, self.slopes[:, None] * NODES)
+        lower, upper, shares = ends[:, :-1], ends[:, 1:], _shares(ends)
+        counts, densities = counts * (shares > _LEAST), _normal_density(ends)
         # The first derivatives of log p in the two limits, and minus the second ones.
-        d_upper, d_lower = _normal_density(upper, log_p), -_normal_density(lower, log_p)
+        d_upper, d_lower = densities[:, 1:] / shares, -densities[:, :-1] / shares
         dd_upper = counts * d_upper * (d_upper + upper)
         dd_lower = counts * d_lower * (d_lower + lower)
         dd_both = counts * d_upper * d_lower

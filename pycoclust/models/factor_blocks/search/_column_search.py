@@ -28,6 +28,7 @@ from pycoclust.models.factor_blocks.search._partition import (
     Partition,
     first_loadings,
     fitted_partition,
+    grouping,
 )
 
 _CHANCE = 0.005
@@ -171,15 +172,19 @@ class ColumnSearch:
             mergers.append(labels - (labels > joined))
         return mergers
 
-    def _fitted(self, labels: Array, is_fixed: Array) -> Partition:
-        return fitted_partition(self.r, labels, first_loadings(self.r.explicit, labels), is_fixed)
+    def _as_given(self, labels: Array) -> Partition:
+        first = first_loadings(self.r.explicit, labels)
+        return fitted_partition(self.r, labels, first, np.ones(len(labels), bool))
 
     def _keep_best(self, n_clusters: int, starts: list[Array]) -> Partition:
         found = [self._best[n_clusters]] if n_clusters in self._best else []
+        optima, is_fixed = self._optima.setdefault(n_clusters, {}), self._known != UNKNOWN
         for start in starts:
             labels = agreeing(start, self._known, n_clusters)
-            found.append(self._fitted(labels, self._known != UNKNOWN))
-            self._optima.setdefault(n_clusters, {})[found[-1].labels.tobytes()] = found[-1]
+            if (optimum := optima.get(grouping(labels))) is None:
+                first = first_loadings(self.r.explicit, labels)
+                optimum = fitted_partition(self.r, labels, first, is_fixed, optima)
+            found.append(optima.setdefault(grouping(optimum.labels), optimum))
         self._best[n_clusters] = max(found, key=lambda partition: round(partition.loglik, 8))
         return self._best[n_clusters]
 
@@ -203,12 +208,11 @@ class ColumnSearch:
             key=lambda each: round(network_match(self.network, each.labels), 8),
         )
         labels = with_doubts_settled(self.network, optimum, self._known != UNKNOWN)
-        return optimum if (labels == optimum.labels).all() else self._fitted(labels, labels >= 0)
+        return optimum if (labels == optimum.labels).all() else self._as_given(labels)
 
     def all_apart(self) -> Partition:
         """Every column of the core in a cluster of its own."""
-        labels = np.arange(len(self.core))
-        return self._fitted(labels, labels >= 0)
+        return self._as_given(np.arange(len(self.core)))
 
     def completed(self, partition: Partition) -> Partition:
         """With every other column in the cluster whose score predicts it best."""

@@ -52,16 +52,16 @@ class LatentClasses:
         # A class's log-density is linear in these. Single precision is enough for a start.
         y = y - is_seen * (y.sum(axis=0) / np.maximum(is_seen.sum(axis=0), 1))
         self._statistics = np.hstack([indicators, y, is_seen, np.ones((n, 1))]).astype(np.float32)
+        self._weighted = self._statistics * rows.weights[:, None].astype(np.float32)
         self._ends = np.cumsum([indicators.shape[1], y.shape[1], y.shape[1]])
         self._squares = rows.weights @ y**2
-        self._independent = self._em(np.ones((1, 1, n)), 1)[1][0]
+        self._independent = self._em(np.ones((1, 1, n), np.float32), 1)[1][0]
 
     def _em(self, probabilities: Array, n_steps: int) -> tuple[Array, Array]:
         """From memberships, (runs, K, n), to better ones and each run's log-likelihood."""
         weights, (n_runs, k, n_rows), previous = self._rows.weights, probabilities.shape, -np.inf
-        weighted = self._statistics * weights[:, None].astype(np.float32)
         for step in range(n_steps):
-            sums = probabilities.reshape(-1, n_rows).astype(np.float32, copy=False) @ weighted
+            sums = probabilities.reshape(-1, n_rows) @ self._weighted
             parts = np.split(sums.reshape(n_runs, k, -1).astype(float), self._ends, axis=2)
             counts, totals, n, sizes = parts[0] + 0.01, parts[1], parts[2] + 1e-9, parts[3] + 1e-9
             means = totals / n
@@ -84,8 +84,8 @@ class LatentClasses:
             previous = logliks
         return probabilities, logliks
 
-    def best(self, numbers: Sequence[int], rng: np.random.Generator) -> Classes:
-        """By BIC, until it has fallen twice."""
+    def best(self, numbers: Sequence[int], needed_gain: float, rng: np.random.Generator) -> Classes:
+        """By BIC, until it has fallen twice, or rises too slowly to gain what is needed."""
         found: list[Classes] = []
         for k in numbers:
             draws = rng.standard_exponential((_RUNS, k, len(self._rows)), np.float32)
@@ -93,5 +93,7 @@ class LatentClasses:
             gain = logliks.max() - self._independent - self._rows.penalty((k - 1) * self._each)
             found.append(Classes(probabilities[logliks.argmax()].argmax(axis=0), k, gain))
             if (best := max(found, key=lambda each: each.gain)).n_classes <= k - 2:
+                break
+            if len(found) > 2 and best.gain + 5 * max(gain - found[-3].gain, 0) < needed_gain:
                 break
         return best

@@ -132,12 +132,13 @@ class MixtureSearch:
         is_open = request.covariance in (None, "none") and (rows.known_labels == UNKNOWN).all()
         if not (is_open and numbers and p <= _MOST_COLUMNS_FOR_CLASSES):
             return best
-        classes = LatentClasses(rows, scales.laws).best(numbers, self._workers.rng())
         # The classes pay no charge for their number, so neither does their rival.
         to_beat = max(
             replace(each, fit=fit).bic for each in self._tried for fit in each.search.tried
         )
-        if classes.gain < to_beat - self._independent_bic():
+        needed = to_beat - self._independent_bic()
+        classes = LatentClasses(rows, scales.laws).best(numbers, needed, self._workers.rng())
+        if classes.gain < needed:
             return best
 
         def trial(partition: Partition) -> Mixture:

@@ -4,6 +4,7 @@ With standardised normal scores z_j = b_j u_h(j) + noise, all that EM needs of t
 where R holds their correlations and W, (p, H), has b_j / (1 - b_j²) under column j's cluster.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,7 +49,7 @@ def first_loadings(r: Array, labels: Array) -> Array:
     """From the first principal component of each cluster, given the explicit correlations."""
     within = r * (labels[:, None] == labels)
     # The power method, from the column of each cluster that correlates most with the others.
-    order = np.lexsort(((within**2).sum(axis=1).round(9), labels))
+    order = np.lexsort((np.einsum("jk,jk->j", within, within).round(9), labels))
     loadings = within[order[np.bincount(labels).cumsum() - 1]].sum(axis=0)
     for _ in range(6):
         loadings = within @ (loadings / np.sqrt(np.bincount(labels, loadings**2))[labels])
@@ -88,16 +89,33 @@ def _moved(labels: Array, affinities: Array, is_fixed: Array) -> Array:
     return moved
 
 
-def fitted_partition(r: Correlations, labels: Array, loadings: Array, is_fixed: Array) -> Partition:
-    """EM and column moves in turn, from a partition that has no empty cluster."""
+def grouping(labels: Array) -> bytes:
+    """The same for any two numberings of one partition: each column's last companion."""
+    last = np.zeros(len(labels), np.intp)
+    np.maximum.at(last, labels, np.arange(len(labels)))
+    return last[labels].tobytes()
+
+
+def fitted_partition(
+    r: Correlations,
+    labels: Array,
+    loadings: Array,
+    is_fixed: Array,
+    optima: Mapping[bytes, Partition] | None = None,
+) -> Partition:
+    """EM and column moves in turn, from a partition that has no empty cluster.
+
+    optima : those that other starts have led to, by their `grouping`. Reaching one ends the run.
+    """
     n_clusters, columns = labels.max() + 1, np.arange(len(labels))
-    correlations, previous, visited = np.eye(n_clusters), -np.inf, {labels.tobytes()}
+    correlations = identity = np.eye(n_clusters)
+    previous, visited = -np.inf, {labels.tobytes()}
     for step in range(1, _MOST_MOVES * _STEPS_BETWEEN_MOVES + 1):
         noise = 1 - loadings**2
         weights = _by_cluster(loadings / noise, labels, n_clusters)
         products = r.times(weights, labels)
         of_sums = weights.T @ products
-        shrinkage = np.eye(n_clusters) + correlations * (loadings @ weights)
+        shrinkage = identity + correlations * (loadings @ weights)
         posterior = np.linalg.solve(shrinkage, correlations)
         crossed, spread = products @ posterior, posterior @ of_sums @ posterior
         has_settled = False
@@ -107,6 +125,8 @@ def fitted_partition(r: Correlations, labels: Array, loadings: Array, is_fixed: 
             affinities = left_out_affinities(labels, loadings, posterior, crossed, spread)
             partition = Partition(labels, loadings, correlations, loglik, affinities)
             moved = _moved(labels, affinities, is_fixed)
+            if optima and (reached := optima.get(grouping(moved))):
+                return reached
             is_new = moved.tobytes() not in visited  # else at rest, or going round in a circle
             if not is_new or np.mean(moved != labels) < _FEW_MOVED:
                 has_settled = abs(loglik - previous) < 1e-4 * len(labels)
@@ -117,8 +137,8 @@ def fitted_partition(r: Correlations, labels: Array, loadings: Array, is_fixed: 
         if has_settled:
             break
         units = np.sqrt(np.diag(spread + posterior))
-        loadings = np.clip(
-            crossed[columns, labels] / units[labels], -_HIGHEST_LOADING, _HIGHEST_LOADING
+        loadings = (crossed[columns, labels] / units[labels]).clip(
+            -_HIGHEST_LOADING, _HIGHEST_LOADING
         )
-        correlations = (spread + posterior) / np.outer(units, units)
+        correlations = (spread + posterior) / units / units[:, None]
     return partition

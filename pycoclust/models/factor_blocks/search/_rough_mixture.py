@@ -67,14 +67,16 @@ class RoughMixture:
             weighted = self._weighted_terms[:, 1:]
             scatter = np.array([(y * run[:, None]) @ weighted for run in probabilities])
             scatter -= sums[..., 1:, None] * means[..., None, :]
-            covariances = np.array([shrunk(*run, covariance) for run in zip(scatter, counts, strict=True)])
+            covariances = np.array(
+                [shrunk(*run, covariance) for run in zip(scatter, counts, strict=True)]
+            )
         values, vectors = np.linalg.eigh(covariances)
         return counts / self._rows.size, means, np.maximum(values, 1), vectors
 
     def _log_weights(
         self, proportions: Array, means: Array, values: Array, vectors: Array
     ) -> tuple[Array, Array]:
-        """log pi_g N(y | m_g, S_g), (R, G, n), and the total, (R,), of any part that all g share."""
+        """log pi_g N(y | m_g, S_g), (R, G, n), and the total, (R,), of a part that all g share."""
         precisions = vectors / values[..., None, :] @ vectors.swapaxes(2, 3)
         slopes = (precisions @ means[..., None])[..., 0]
         halved = np.log(values).sum(axis=2) + (slopes * means).sum(axis=2)

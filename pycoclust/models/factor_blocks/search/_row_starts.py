@@ -19,8 +19,8 @@ from pycoclust.models.factor_blocks.search._labels import agreeing, tree_cluster
 from pycoclust.models.factor_blocks.search._modes import Measured
 from pycoclust.models.factor_blocks.search._rough_mixture import RoughFit, RoughMixture
 
-_ROWS_IN_TREE = 1000
-_KMEANS_STEPS, _SHORT_RUN, _LONG_RUN = 10, 6, 40
+_ROWS_IN_TREE = 600
+_KMEANS_STEPS, _SHORT_RUN, _LONG_RUN = 5, 6, 40
 _NUMBERS_AT_ONCE = 100_000
 
 
@@ -44,9 +44,9 @@ class RowStarts:
     def _tree(self) -> tuple[Array, Array]:
         """Ward's tree of some rows, and each row's nearest leaf."""
         leaves = self._spaces[0][spread_evenly(len(self._rows), _ROWS_IN_TREE)]
-        return linkage(leaves, "ward"), cdist(self._spaces[0], leaves, "sqeuclidean").round(
-            9
-        ).argmin(axis=1)
+        nearness = self._spaces[0] @ leaves.T - (leaves**2).sum(axis=1) / 2
+        # Copies of one leaf tie, and rounding must not choose between them.
+        return linkage(leaves, "ward"), (nearness - 1e-9 * np.arange(len(leaves))).argmax(axis=1)
 
     def _splits(self, labels: Array, rng: np.random.Generator) -> list[Array]:
         """Each of the most scattered clusters in two."""
