@@ -1,10 +1,15 @@
-"""The studies of Tokuda et al., at the defaults."""
+"""The studies of Tokuda et al., at the defaults, and what a cut does to the fits.
+
+For `known_partitions`, --data is a folder with some of stickfigures, aloi and vowels. The study
+`autonr` runs the peer on the same tables, and needs the package clustpy.
+"""
 
 import itertools
 
 import numpy as np
 import pandas as pd
-from harness import main, report, slashed, timed
+from harness import NoData, main, report, slashed, timed
+from view_designs import DESIGNS
 
 import pycoclust as pcc
 from pycoclust.metrics import ari
@@ -13,6 +18,10 @@ from pycoclust.metrics import ari
 def best_ari(fit, labels):
     """As in the paper: the view that agrees best."""
     return max(ari(labels.to_numpy(), fit.row_labels[view].to_numpy()) for view in fit.row_labels)
+
+
+def mean_ari(fit, truths):
+    return np.mean([best_ari(fit, labels) for _, labels in truths.items()])
 
 
 def simulation(setting, n_tables=10):
@@ -25,9 +34,7 @@ def simulation(setting, n_tables=10):
             can_place = (truth.view_labels != 0) | (truth.column_sets != "binary")
             scores.append(
                 [
-                    np.mean(
-                        [best_ari(fit, true_labels) for _, true_labels in truth.row_labels.items()]
-                    ),
+                    mean_ari(fit, truth.row_labels),
                     ari(truth.view_labels[can_place], fit.view_labels[can_place]),
                     ari(truth.view_labels, fit.view_labels),
                     seconds,
@@ -58,17 +65,90 @@ def faces(setting):
     _report_real(setting, "Faces, two", both.iloc[:, 4:], "gaussian(.)", both[["person", "pose"]])
 
 
-def arrhythmia(setting):
+def _arrhythmia(setting):
+    """The table of classes 3 to 5, the paper's sets, and the classes."""
     table = pd.read_csv(setting.path("arrhythmia.data"), header=None, na_values="?")
     table = table[table[279].isin([3, 4, 5])]
     two_valued = [1, *(21 + 12 * channel + j for channel in range(12) for j in range(6))]
     measured = [j for j in range(279) if j not in two_valued]
     sets = [pcc.Gaussian(measured, scale=True), pcc.Binary(two_valued, levels=[0, 1])]
-    _report_real(setting, "Arrhythmia, the paper's sets", table, sets, {"class": table[279]})
-    classes = table.pop(279)
+    return table.drop(columns=279), sets, table[279]
+
+
+def arrhythmia(setting):
+    table, sets, classes = _arrhythmia(setting)
+    _report_real(setting, "Arrhythmia, the paper's sets", table, sets, {"class": classes})
     truths = {"class": classes} | {f"class {k} against the rest": classes == k for k in (3, 4, 5)}
     _report_real(setting, "Arrhythmia, inferred", table, None, truths)
     _report_real(setting, "Arrhythmia, one view", table, None, {"class": classes}, max_views=1)
+
+
+def _report_cuts(case, runs, **level):
+    """`runs` gives each table, its formula, its known partitions and a seed."""
+    lines = []
+    for table, formula, truths, seed in runs:
+        fit = pcc.multi_view(table, formula, random_state=seed)
+        cut = fit.cut(**level)
+        lines.append([mean_ari(fit, truths), mean_ari(cut, truths), fit.n_views, cut.n_views])
+    before, after, n_before, n_after = np.mean(lines, axis=0)
+    spread = slashed(np.quantile(lines, [0, 1], axis=0)[:, 1], 2).replace("/", "to")
+    views = f"{n_before:.1f} views, cut to {n_after:.1f}"
+    report(case, f"ARI {before:.2f}, cut {after:.2f} ({spread}); {views}")
+
+
+def planted_cuts(setting):
+    designs, n_whole = itertools.cycle(itertools.product((50, 100, 300), (10, 30), (0, 0.1))), 0
+    for seed, (n_rows, n_columns, missing) in zip(setting.seeds(40), designs, strict=False):
+        truth = pcc.simulate.tokuda(n_rows, n_columns, missing=missing, random_state=seed)
+        fit = pcc.multi_view(truth.data, truth.formula, random_state=seed)
+        n_whole += fit.cut().row_labels.equals(fit.row_labels)
+    report("Planted views that cut() leaves whole", f"{n_whole} of 40")
+
+
+def misfit_cuts(setting):
+    for design in DESIGNS:
+        tables = {seed: design(np.random.default_rng(seed)) for seed in setting.seeds(8)}
+        runs = ((table, None, truths, seed) for seed, (table, truths) in tables.items())
+        _report_cuts(design.__name__, runs)
+
+
+def real_cuts(setting):
+    table, sets, classes = _arrhythmia(setting)
+    for case, formula in (("inferred", None), ("the paper's sets", sets)):
+        runs = ((table, formula, classes.to_frame(), seed) for seed in setting.seeds(10))
+        _report_cuts(f"Arrhythmia, {case}, cut(n_views=1)", runs, n_views=1)
+    both = pd.read_csv(setting.path("faces_an2i_at33.csv"))
+    truths = both[["person", "pose"]]
+    runs = ((both.iloc[:, 4:], "gaussian(.)", truths, seed) for seed in setting.seeds(5))
+    _report_cuts("Faces, two: person and pose", runs)
+
+
+def _labelled_tables(setting):
+    """The last two columns of each are its known partitions."""
+    names = ("stickfigures", "aloi", "vowels")
+    paths = [path for name in names for path in setting.path("").glob(f"{name}.csv*")]
+    if not paths:
+        raise NoData(" or ".join(names))
+    for path in paths:
+        table = pd.read_csv(path)
+        yield path.name.split(".")[0], table.iloc[:, :-2], table.iloc[:, -2:]
+
+
+def known_partitions(setting):
+    for name, table, truths in _labelled_tables(setting):
+        _report_cuts(name, ((table, None, truths, seed) for seed in setting.seeds(3)))
+
+
+def autonr(setting):
+    try:
+        from clustpy.alternative import AutoNR
+    except ImportError:
+        return report("AutoNR", "skipped: it needs clustpy")
+    for name, table, truths in _labelled_tables(setting):
+        peer, seconds = timed(AutoNR(random_state=setting.first_seed).fit, table.to_numpy(float))
+        best = [max(ari(truths[z].to_numpy(), view) for view in peer.labels_.T) for z in truths]
+        found = f"clusters {peer.n_clusters_}, {seconds:.0f} s"
+        report(f"{name}, AutoNR", f"ARI {np.mean(best):.2f}; {found}")
 
 
 def scaling(setting):
@@ -86,4 +166,5 @@ def scaling(setting):
 
 
 if __name__ == "__main__":
-    main(__doc__, [simulation, faces, arrhythmia, scaling])
+    cuts = [planted_cuts, misfit_cuts, real_cuts, known_partitions, autonr]
+    main(__doc__, [simulation, faces, arrhythmia, *cuts, scaling])

@@ -112,8 +112,6 @@ def fit(arguments: Namespace) -> None:
     )
     n_resamples = whole(arguments.enumeration or 0, "--enumeration", least=0)
     files += [*(f"{name}.txt" for name in kind._text_methods), "fit.pcc", "report.html"]
-    if arguments.cut is not None and not hasattr(kind, "cut"):
-        raise InputError("--cut needs one row partition. In Python, cut each of fit.views.")
     level = None if arguments.cut in (None, SUGGESTED) else whole(arguments.cut, "--cut")
     check_folder(folder)
     check_free((folder / name for name in files), arguments.force)
@@ -129,10 +127,11 @@ def fit(arguments: Namespace) -> None:
     fine = result
     if arguments.cut is not None:
         # Too few clusters to merge is no reason to lose a finished fit.
-        result = fine.cut(level and min(level, fine.n_row_clusters))
+        result = fine.cut(level and min(level, int(pd.Series(fine.n_row_clusters).max())))
     rows = _row_table(result)
     if result is not fine:
-        rows["fine_cluster"] = fine.row_labels.to_numpy()
+        for name, labels in _row_table(fine).filter(regex="^(row_cluster$|view_)").items():
+            rows[f"fine_{name.removeprefix('row_')}"] = labels.to_numpy()
     tables = [as_csv(rows), as_csv(_column_table(result))]
     tables += [_named_csv(getattr(result, name)) for name in kind._csv_fields]
     if arguments.enumeration is not None:

@@ -57,10 +57,10 @@ def pooled_membership(pooling: Array, membership: Array) -> Array:
     return pooled / pooled.sum(axis=0)
 
 
-def _number_to_cut_at(value: object, name: str, most: int) -> int:
+def number_to_cut_at(value: object, name: str, most: int) -> int:
     if (k := whole(value, name)) > most:
         raise InputError(
-            f"{name} is {k}, but the fit has only {most}, and a cut can only merge clusters. Ask "
+            f"{name} is {k}, but the fit has only {most}, and a cut can only merge them. Ask "
             f"for at most {most}, or fit again."
         )
     return k
@@ -107,15 +107,15 @@ def asked_level(
     named, numbers = trees.column_partitions, {}
     if n_row_clusters is not None:
         most = trees.n_leaves(ROW_PARTITION)
-        numbers[ROW_PARTITION] = _number_to_cut_at(n_row_clusters, "n_row_clusters", most)
+        numbers[ROW_PARTITION] = number_to_cut_at(n_row_clusters, "n_row_clusters", most)
     if isinstance(n_column_clusters, Mapping):
         for name, k in n_column_clusters.items():
             partition = named[one_of(name, "Each key of n_column_clusters", list(named))]
-            numbers[partition] = _number_to_cut_at(
+            numbers[partition] = number_to_cut_at(
                 k, f"n_column_clusters[{name!r}]", trees.n_leaves(partition)
             )
     elif n_column_clusters is not None:
         leaves = {partition: trees.n_leaves(partition) for partition in named.values()}
-        k = _number_to_cut_at(n_column_clusters, "n_column_clusters", max(leaves.values()))
+        k = number_to_cut_at(n_column_clusters, "n_column_clusters", max(leaves.values()))
         numbers |= {partition: min(k, most) for partition, most in leaves.items()}
     return numbers

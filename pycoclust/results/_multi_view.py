@@ -5,10 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from pycoclust._arguments import whole
 from pycoclust.core._frames import column_series
 from pycoclust.core._predictive import RowEffects
+from pycoclust.core._tree import number_to_cut_at
 from pycoclust.data.sources._as_source import Data
 from pycoclust.models.blocks.fitted._separation import separation
+from pycoclust.models.blocks.multi_view._cut import coarser
 from pycoclust.models.blocks.multi_view._fit import MultiViewFit
 from pycoclust.results._base import Clustered, Result
 from pycoclust.results._coclust import CoclustResult
@@ -111,6 +114,29 @@ class MultiViewResult(Clustered):
     def trace(self) -> pd.DataFrame:
         """The lower bound of the best start, by step."""
         return self._table("trace")
+
+    def cut(
+        self, n_row_clusters: int | None = None, *, n_views: int | None = None
+    ) -> "MultiViewResult":
+        """A coarser fit, with fewer views and fewer clusters in each.
+
+        Views that group the rows alike are merged, and each merged view is fitted afresh. Then
+        each view's row clusters are merged. With no number given, both stop at the suggested level.
+        A fit whose blocks hold is returned as it is.
+
+        Parameters
+        ----------
+        n_row_clusters : int, optional
+            The most for every view. Given alone, it leaves the views as they are.
+        n_views : int, optional
+            Given alone, each of these views has its rows at their suggested level.
+        """
+        if n_views is None and n_row_clusters is None:
+            return MultiViewResult(self._fitted.suggested)
+        most = None if n_row_clusters is None else whole(n_row_clusters, "n_row_clusters")
+        n_views = self.n_views if n_views is None else n_views
+        n_views = number_to_cut_at(n_views, "n_views", self.n_views)
+        return MultiViewResult(coarser(self._fitted, n_views, most))
 
     def separating_columns(self) -> pd.DataFrame:
         """Each view's columns, those that best separate its row clusters first."""

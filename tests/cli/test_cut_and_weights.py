@@ -20,4 +20,11 @@ def test_a_weighted_fit_is_cut_and_keeps_its_fine_labels(tmp_path):
         fit.row_proportions, np.bincount(rows.row_cluster, weights) / weights.sum()
     )
     assert "w" not in fit.column_labels
-    assert main([*common, "--out", str(tmp_path / "views"), "--model", "multi_view", "--cut"]) == 2
+
+
+def test_views_are_cut_and_keep_their_fine_labels(tmp_path):
+    planted("gaussian").data.to_csv(tmp_path / "table.csv", index=False)
+    options = ["--model", "multi_view", "--cut", "2", "--quiet", "--seed", "0"]
+    assert main(["fit", str(tmp_path / "table.csv"), "--out", str(tmp_path), *options]) == 0
+    rows = pd.read_csv(tmp_path / "row_labels.csv")
+    assert (rows.view_0.nunique(), rows.fine_view_0.nunique()) == (2, 3)

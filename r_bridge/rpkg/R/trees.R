@@ -7,14 +7,16 @@
 #' With no number given, `cut()` takes the suggested level. That is the whole fit if its blocks
 #' hold, and otherwise the clusters that each gain a fifth of what the rows' best split gains. For
 #' [factor_blocks()], a number that was chosen stays, and one that was given falls to the best along
-#' its tree.
+#' its tree. For [multi_view()], views that group the rows alike are merged and fitted afresh, and
+#' then each view's row clusters are merged.
 #'
 #' @inheritParams coclust
-#' @param x A fit with one row partition. For a view, use [fit_view()].
+#' @param x A fit. For the tree of one view, use [fit_view()].
 #' @param n_row_clusters The number of groups of rows.
 #' @param n_column_clusters The most groups in every set, or a vector with the names of
 #'   `x$column_trees`. If only one side is given a number, the other stays whole.
 #' @param refit Whether to let rows and columns move afterwards.
+#' @param n_views For [multi_view()], the number of views to merge the fit's into.
 #' @param side `"rows"` or `"columns"`.
 #' @param set Which of `x$column_trees`, by name. It is needed only if there are several.
 #' @return `cut()` gives a [fit][pycoclust-fit]. `as.hclust()` gives an [hclust][stats::hclust()]
@@ -25,7 +27,8 @@
 #' cutree(as.hclust(fit), 2)
 #' plot(fit, "tree")
 #' @export
-cut.pycoclust <- function(x, n_row_clusters = NULL, n_column_clusters = NULL, ..., refit = FALSE) {
+cut.pycoclust <- function(x, n_row_clusters = NULL, n_column_clusters = NULL, ...,
+                          refit = FALSE, n_views = NULL) {
   options <- given("cut", "x")
   if (!is.null(names(n_column_clusters))) options$n_column_clusters <- as.list(n_column_clusters)
   derived(call_python("cut", options, x), x)

@@ -1,10 +1,9 @@
-"""A multi-view fit and its views, with their summary, report and stored form."""
+"""A multi-view fit, with its summary, report and stored form."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
-import numpy as np
-
-from pycoclust._document import Chapter, Facts, Section
+from pycoclust._document import Chapter, Section
 from pycoclust._errors import counted
 from pycoclust._numbering import label
 from pycoclust._typing import StoredDict
@@ -12,22 +11,19 @@ from pycoclust.core._summary import algorithm_fact, data_facts, name_list
 from pycoclust.core.stored._stored_form import fit_of
 from pycoclust.data._table import TypedSet
 from pycoclust.data.sources._sources import Source
-from pycoclust.models.blocks.fitted._fit import FittedBlockModel
-from pycoclust.models.blocks.fitted._interface import BlockFit, GridFit
+from pycoclust.models.blocks.fitted._interface import BlockFit
 from pycoclust.models.blocks.fitted._report import block_chapters, mark_sections
-from pycoclust.models.blocks.fitted._separation import separation
-from pycoclust.models.blocks.fitted._summary import set_section
+from pycoclust.models.blocks.multi_view._cut import coarser
+from pycoclust.models.blocks.multi_view._summary import (
+    finest_level,
+    suggested_sections,
+    view_sections,
+)
+from pycoclust.models.blocks.multi_view._view import ViewFit
 
 if TYPE_CHECKING:
     from pycoclust.core.plots._picture import Panel
     from pycoclust.core.plots._plot import Drawer
-
-
-class ViewFit(GridFit):
-    model, title, function = "view", "One view of a multi-view co-clustering", None
-
-    def facts(self) -> Facts:
-        return [fact for fact in super().facts() if fact[0] != "Not modelled"]
 
 
 class MultiViewFit(BlockFit):
@@ -38,27 +34,66 @@ class MultiViewFit(BlockFit):
     def typed_sets(self) -> tuple[TypedSet, ...]:
         return tuple(fitted_set.typed for fitted_set in self.sets)
 
-    def sections(self, full: bool) -> list[Section]:
+    @property
+    def is_cut(self) -> bool:
+        return bool(self.settings["algorithm"] == "cut")
+
+    @property
+    def function(self) -> str | None:
+        return None if self.is_cut else self.model
+
+    @cached_property
+    def suggested(self) -> "MultiViewFit":
+        """The fit at its suggested level. That of a cut is the cut itself."""
+        return self if self.is_cut else coarser(self, None, None)
+
+    @property
+    def has_many_clusters(self) -> bool:
+        return self.suggested is not self
+
+    def overview(self) -> Section:
         bound, starts = self.tables["trace"].lower_bound.iloc[-1], self.settings["n_init"]
+        made = "then cut" if self.is_cut else f"best of {counted(starts, 'start')}"
         facts = [
             ("Views", str(len(self.views))),
             ("Row clusters", name_list(len(view.row_proportions) for view in self.views)),
             ("Lower bound", f"{bound:,.1f} (higher is better)"),
-            algorithm_fact(self, "Variational Bayes", f"best of {counted(starts, 'start')}"),
+            algorithm_fact(self, "Variational Bayes", made),
         ]
-        return [Section(self.title, data_facts(self) + facts), *_view_sections(self)]
+        return Section(self.title, data_facts(self) + facts)
+
+    def sections(self, full: bool) -> list[Section]:
+        if not self.has_many_clusters:
+            return [self.overview(), *view_sections(self)]
+        finer = view_sections(self) if full else []
+        broad = suggested_sections(self, self.suggested)
+        return [self.overview(), *broad, finest_level(self, self.suggested, full), *finer]
 
     def methods(self) -> list[str]:
-        return [
+        fitted = (
             "The columns were divided into views, each with its own co-clustering, by a "
             "nonparametric mixture (Tokuda et al. 2017). It was fitted by variational Bayes, as "
-            f"the best of {counted(self.settings['n_init'], 'start')}, and has "
-            f"{counted(len(self.views), 'view')}."
+            f"the best of {counted(self.settings['n_init'], 'start')}"
+        )
+        views = counted(len(self.views), "view")
+        if not self.is_cut:
+            return [f"{fitted}, and has {views}."]
+        return [
+            f"{fitted}. Views and then row clusters were merged two at a time, each time with the "
+            "least loss of evidence, and a merged view was fitted afresh. The fit reported has "
+            f"{views}."
         ]
 
     def chapters(self) -> dict[str, Chapter]:
         by_view = (mark_sections(view, f" of view {label(v)}") for v, view in enumerate(self.views))
-        return block_chapters(sum(by_view, []), _view_sections(self), ())
+        chapters = block_chapters(sum(by_view, []), view_sections(self), ())
+        if not self.has_many_clusters:
+            return chapters
+        guide = (
+            "The fit's views and clusters are merged here into a few broad ones. The other "
+            "chapters describe the fit before that merging."
+        )
+        return {"Groups": Chapter(suggested_sections(self, self.suggested), (), guide)} | chapters
 
     def figures(self) -> dict[str, "Drawer"]:
         from pycoclust.core.plots._trace import plot_chains
@@ -83,22 +118,3 @@ class MultiViewFit(BlockFit):
     def fields_from(cls, stored: StoredDict, source: Source) -> dict[str, object]:
         views = tuple(fit_of(ViewFit, view, source) for view in stored["views"])
         return super().fields_from(stored, source) | {"views": views}
-
-
-def _view_sections(fitted: FittedBlockModel) -> list[Section]:
-    sections = []
-    for v, view in enumerate(fitted.views):
-        sizes = np.bincount(view.row_labels)
-        entries = [("Row clusters", f"{len(sizes)}, of sizes {name_list(sizes)}")]
-        if len(sizes) == 1:
-            entries = [("Uninformative", "one row cluster, so these columns group no rows")]
-        else:
-            best = view.table.source.shown_names(separation(view)["column"][:8])
-            entries.append(("Best separated by", name_list(best)))
-        heading = f"View {label(v)}: {counted(len(view.columns), 'column')}"
-        sections.append(Section(heading, entries))
-        sections += [
-            set_section(view, side, f"View {label(v)}, set")
-            for side in range(1, len(view.sets) + 1)
-        ]
-    return sections

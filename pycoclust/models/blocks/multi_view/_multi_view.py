@@ -12,37 +12,17 @@ from pycoclust._typing import Keywords
 from pycoclust.core._preparation import refuse_options
 from pycoclust.core._workers import Workers
 from pycoclust.data._checked import read
-from pycoclust.data._table import Table
 from pycoclust.data.sources._as_source import Data
 from pycoclust.families._column_set import Formula
 from pycoclust.families._conjugate import Priors, checked_priors
 from pycoclust.models.blocks._preparation import given_priors, with_findings
-from pycoclust.models.blocks.engine._model import BlockModel
-from pycoclust.models.blocks.engine._predictive import SetCoclustering
-from pycoclust.models.blocks.engine.bayes._point_estimate import point_solution
-from pycoclust.models.blocks.engine.bayes._scaled_priors import conjugates_for
-from pycoclust.models.blocks.engine.bayes._variational_bayes import Sticks, VariationalBayes
 from pycoclust.models.blocks.fitted._fit import FittedBlocks
 from pycoclust.models.blocks.latent_block._pilot import piloted_model
-from pycoclust.models.blocks.multi_view._fit import MultiViewFit, ViewFit
-from pycoclust.models.blocks.multi_view._posterior import Members, MultiView, Posterior
+from pycoclust.models.blocks.multi_view._fit import MultiViewFit
+from pycoclust.models.blocks.multi_view._posterior import MultiView
 from pycoclust.models.blocks.multi_view._search import ViewSearch
+from pycoclust.models.blocks.multi_view._view import fitted_view
 from pycoclust.results._multi_view import MultiViewResult
-
-
-def _fitted_view(table: Table, posterior: Posterior, v: int, members: Members) -> FittedBlocks:
-    problem, sets = posterior.problem, [d for d, in_view in enumerate(members) if len(in_view)]
-    view_table = Table(table.source, tuple(table.sets[d].some_columns(members[d]) for d in sets))
-    families = tuple(problem.model.families[d].subset(slice(None), members[d]) for d in sets)
-    sums = posterior.block_sums(v)
-    coclusterings = [
-        SetCoclustering(1.0, posterior.rows[v], columns, problem.bayes.conjugates[d].point(sums[d]))
-        for d, columns in zip(sets, posterior.given_view(v, members), strict=True)
-    ]
-    solution = point_solution(
-        BlockModel.of(families, list(map(view_table.cells, view_table.sets))), coclusterings
-    )[0]
-    return ViewFit(table=view_table, families=families, settings={}, solution=solution)
 
 
 def _truncation_notes(
@@ -127,15 +107,13 @@ def multi_view(
     }
     given = concentrations(concentration, ("views", "rows", "columns"))
     alphas = {name: alpha or 1.0 for name, alpha in given.items()}
+    settings = {"algorithm": "vb", **counts, "concentration": alphas}
     table, cells, notes = read(data, formula, has_margins=False)
     refuse_options(table, "multi_view")
     warned(notes)
     with workers.running(cells):
         model = piloted_model(table, cells, workers)
-        views, rows, columns = map(Sticks, alphas.values(), counts.values())
-        problem = MultiView(
-            model, VariationalBayes(conjugates_for(model, priors), rows, columns), views
-        )
+        problem = MultiView.of(model, priors, settings)
         workers.announce("Searching for views")
         starts = workers.map([partial(ViewSearch, problem, k) for k in range(counts["n_init"])])
         selection = pd.DataFrame(
@@ -148,7 +126,7 @@ def multi_view(
     members = posterior.members()
     sizes = np.array([sum(map(len, view_members)) for view_members in members])
     order = [v for v in np.argsort(-sizes, kind="stable") if sizes[v]]
-    fitted = tuple(_fitted_view(table, posterior, v, members[v]) for v in order)
+    fitted = tuple(fitted_view(table, posterior, v, members[v]) for v in order)
     positions = np.concatenate([typed.positions for typed in table.sets])
     shares = np.hstack(posterior.view_probabilities)[order][:, np.argsort(positions)]
     tables = {
@@ -158,7 +136,6 @@ def multi_view(
         ).rename_axis(columns="view"),
         "selection": selection,
     }
-    settings = {"algorithm": "vb", **counts, "concentration": alphas}
     whole_fit = MultiViewFit(
         table=table,
         families=model.families,

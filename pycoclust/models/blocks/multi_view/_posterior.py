@@ -7,9 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from pycoclust._typing import Array
+from pycoclust._typing import Array, Keywords
 from pycoclust.core._labels import ROWS, entropy, softmax
+from pycoclust.families._conjugate import Priors
 from pycoclust.models.blocks.engine._model import BlockModel
+from pycoclust.models.blocks.engine.bayes._scaled_priors import conjugates_for
 from pycoclust.models.blocks.engine.bayes._variational_bayes import Sticks, VariationalBayes
 from pycoclust.models.blocks.engine.em._state import State
 
@@ -38,6 +40,15 @@ class MultiView:
     model: BlockModel
     bayes: VariationalBayes
     sticks: Sticks  # of the views
+
+    @classmethod
+    def of(cls, model: BlockModel, priors: Priors, settings: Keywords) -> "MultiView":
+        """`settings` are those of `multi_view`, with its concentrations and truncation levels."""
+        alphas = settings["concentration"]
+        rows = Sticks(alphas["rows"], settings["max_row_clusters"])
+        columns = Sticks(alphas["columns"], settings["max_column_clusters"])
+        bayes = VariationalBayes(conjugates_for(model, priors), rows, columns)
+        return cls(model, bayes, Sticks(alphas["views"], settings["max_views"]))
 
     def within(self, members: Members) -> tuple[BlockModel, VariationalBayes]:
         """The table and the priors of some columns."""

@@ -28,3 +28,11 @@ test_that("with many clusters the summary is short, and says in R how to see the
   expect_match(summary(fine)$text, "summary(fit, full = TRUE)", fixed = TRUE)
   expect_gt(nchar(summary(fine, full = TRUE)$text), nchar(summary(fine)$text))
 })
+
+test_that("a multi-view fit is cut to fewer views", {
+  views <- suppressWarnings(multi_view(swiss, ~ gaussian(., scale = TRUE), n_init = 1, random_state = 1))
+  one <- cut(views, 2, n_views = 1)
+  expect_gt(views$n_views, 1)
+  expect_identical(one$n_views, 1L)
+  expect_equal(predict(one, swiss), one$row_labels)
+})
