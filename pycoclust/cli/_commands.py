@@ -1,10 +1,9 @@
-"""What each command does."""
+"""The commands that read a file or question a saved fit."""
 
-import inspect
 import io
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,136 +12,31 @@ import pandas as pd
 from scipy import sparse
 
 import pycoclust as pcc
-from pycoclust._arguments import one_of, whole
 from pycoclust._errors import InputError, counted, listed, warned
 from pycoclust._typing import Keywords
-from pycoclust.cli._output import as_csv, check_folder, check_free, write_all
-from pycoclust.cli._parser import FITTING, READING, SUGGESTED, USUAL_FILES
+from pycoclust.cli._fitting import cut, fit, rival
+from pycoclust.cli._input import (
+    columns_named,
+    covariates,
+    given,
+    method_of,
+    pairs,
+    saved_fit,
+    table_of,
+)
+from pycoclust.cli._output import (
+    as_csv,
+    bytes_writer,
+    check_folder,
+    check_free,
+    named_csv,
+    with_row_names,
+    write_all,
+)
+from pycoclust.cli._parser import INTERVALS, USUAL_FILES
 from pycoclust.data._checked import read
-from pycoclust.data.sources._as_source import Data
-from pycoclust.results._base import Clustered, Result
+from pycoclust.results._base import Result
 from pycoclust.results._rows import RowClustered
-
-
-def _given(arguments: Namespace, options: Iterable[str]) -> Keywords:
-    return {name: value for name in options if (value := getattr(arguments, name)) is not None}
-
-
-def _reading_options(arguments: Namespace) -> Keywords:
-    options = _given(arguments, READING)
-    by_column: dict[str, list[str]] = {}
-    for name, code in options.pop("missing_in", ()):
-        by_column.setdefault(name, []).append(code)
-    return options | ({"missing": [*options.get("missing", ()), by_column]} if by_column else {})
-
-
-def _table(arguments: Namespace, fit: Result | None = None) -> Data:
-    earlier = {} if fit is None else dict(fit._fitted.table.source.read_options)
-    earlier["progress"] = False if getattr(arguments, "quiet", False) else None
-    table = pcc.read_table(arguments.file, **earlier | _reading_options(arguments))
-    if isinstance(table, pd.DataFrame):
-        print(f"Read {table.attrs['detected']}", file=sys.stderr)
-    names, time = arguments.long, arguments.time
-    if names is None and fit is not None and isinstance(fit._fitted.table.source, pcc.Ratings):
-        fitted_names = list(fit._fitted.table.source._long.columns)
-        if set(fitted_names) <= {*getattr(table, "columns", ())}:
-            names, time = fitted_names[:3], time or dict(enumerate(fitted_names)).get(3)
-    if names is None:
-        if time is not None:
-            raise InputError("--time needs --long ROW COLUMN VALUE. Name those three columns too.")
-        return table
-    if isinstance(table, pd.DataFrame) and any(table.index.names):
-        table = table.reset_index()
-    return pcc.from_long(table, row=names[0], column=names[1], value=names[2], time=time)
-
-
-def _with_row_names(frame: pd.DataFrame) -> pd.DataFrame:
-    return frame if any(frame.index.names) else frame.rename_axis(["row"] * frame.index.nlevels)
-
-
-def _row_table(fit: Any, rows: Data | None = None) -> pd.DataFrame:
-    return _with_row_names(fit._row_fields(rows))
-
-
-def _column_table(fit: Clustered) -> pd.DataFrame:
-    frame = pd.concat([part.convert_dtypes() for part in fit._column_fields()], axis=1)
-    return frame.assign(probability=fit.column_probabilities.max(axis=1)).rename_axis("column")
-
-
-def _named_csv(table: pd.DataFrame | pd.Series) -> bytes:
-    """With its index, unless that only counts the lines."""
-    frame = pd.DataFrame(table)
-    return as_csv(
-        frame, any(frame.index.names) or not frame.index.equals(pd.RangeIndex(len(frame)))
-    )
-
-
-def _text_of(fit: Clustered, method: str) -> str:
-    """A text that this fit cannot give is no reason to lose the fit."""
-    try:
-        return getattr(fit, method)()
-    except InputError as error:
-        return f"# {error}\n"
-
-
-def _bytes_writer(content: bytes) -> Callable[[Path], object]:
-    return lambda path: path.write_bytes(content)
-
-
-def fit(arguments: Namespace) -> None:
-    model = getattr(pcc, arguments.model)
-    options = _given(arguments, FITTING)
-    folder = Path(arguments.out)
-    if unusable := [
-        FITTING[name][0] for name in options if name not in inspect.signature(model).parameters
-    ]:
-        raise InputError(
-            f"The model {arguments.model} takes no {', '.join(unusable)}. Remove that."
-        )
-    kind = inspect.signature(model).return_annotation
-    files = [f"{name}.csv" for name in ("row_labels", "column_labels", *kind._csv_fields)]
-    files += ["enumeration.csv"] * (arguments.enumeration is not None)
-    for name in ("segments", "enumeration"):
-        if getattr(arguments, name) is not None and not hasattr(kind, name):
-            raise InputError(f"The model {arguments.model} takes no --{name}. Remove that.")
-    n_segments = (
-        None
-        if arguments.segments in (None, SUGGESTED)
-        else whole(arguments.segments, "--segments", least=2)
-    )
-    n_resamples = whole(arguments.enumeration or 0, "--enumeration", least=0)
-    files += [*(f"{name}.txt" for name in kind._text_methods), "fit.pcc", "report.html"]
-    level = None if arguments.cut in (None, SUGGESTED) else whole(arguments.cut, "--cut")
-    check_folder(folder)
-    check_free((folder / name for name in files), arguments.force)
-    data = _table(arguments)
-    if arguments.drop_straight_liners and isinstance(data, pd.DataFrame):
-        is_straight = pcc.straight_liners(data, arguments.formula).to_numpy()
-        names = listed(data.index[is_straight], len(data)) or "none"
-        print(f"Left out, for one answer throughout: {names}", file=sys.stderr)
-        data = data[~is_straight]
-    result = model(data, **options, progress=False if arguments.quiet else None)
-    if arguments.segments is not None:
-        result = result.segments(n_segments)
-    fine = result
-    if arguments.cut is not None:
-        # Too few clusters to merge is no reason to lose a finished fit.
-        result = fine.cut(level and min(level, int(pd.Series(fine.n_row_clusters).max())))
-    rows = _row_table(result)
-    if result is not fine:
-        for name, labels in _row_table(fine).filter(regex="^(row_cluster$|view_)").items():
-            rows[f"fine_{name.removeprefix('row_')}"] = labels.to_numpy()
-    tables = [as_csv(rows), as_csv(_column_table(result))]
-    tables += [_named_csv(getattr(result, name)) for name in kind._csv_fields]
-    if arguments.enumeration is not None:
-        seed = result.settings["random_state"]
-        tables.append(_named_csv(result.enumeration(n_resamples=n_resamples, random_state=seed)))
-    tables += [_text_of(result, name).encode() for name in kind._text_methods]
-    writers = [*map(_bytes_writer, tables), result.save]
-    writers.append(partial(result.report, progress=False if arguments.quiet else None))
-    write_all(folder, dict(zip(files, writers, strict=True)))
-    if not arguments.quiet:
-        print(f"{result.summary()}\n\nWrote {', '.join(files)} to {folder}")
 
 
 def _printable(text: str) -> str:
@@ -150,7 +44,7 @@ def _printable(text: str) -> str:
 
 
 def inspect_file(arguments: Namespace) -> None:
-    table, cells, notes = read(_table(arguments), None)
+    table, cells, notes = read(table_of(arguments), None)
     print(f"{counted(table.source.shape[0], 'row')}, {counted(table.source.shape[1], 'column')}")
     for typed, set_cells in zip(table.sets, cells, strict=True):
         missing = 1 - set_cells.observed.column_totals().mean() / set_cells.shape[0]
@@ -173,46 +67,57 @@ def inspect_file(arguments: Namespace) -> None:
 
 def codebook(arguments: Namespace) -> None:
     if arguments.out is None:
-        sys.stdout.buffer.write(as_csv(pcc.codebook(_table(arguments))))
+        sys.stdout.buffer.write(as_csv(pcc.codebook(table_of(arguments))))
         return
     check_folder((out := Path(arguments.out)).parent)
     check_free([out], arguments.force)
-    data = _table(arguments)
+    data = table_of(arguments)
     write_all(out.parent, {out.name: lambda path: pcc.codebook(data, path=path)})
 
 
 def _loaded(arguments: Namespace) -> Any:
-    path = Path(arguments.fit)
     if arguments.out:
         check_folder(Path(arguments.out).parent)
         check_free([Path(arguments.out)], arguments.force)
-    return pcc.load(path / "fit.pcc" if path.is_dir() else path)
+    return saved_fit(arguments)
 
 
 def _deliver(content: bytes, out: str | None) -> None:
     if out is None:
         sys.stdout.buffer.write(content)
     else:
-        write_all(Path(out).parent, {Path(out).name: _bytes_writer(content)})
+        write_all(Path(out).parent, {Path(out).name: bytes_writer(content)})
 
 
 def predict(arguments: Namespace) -> None:
     result = _loaded(arguments)
     if not hasattr(result, "predict"):
         raise InputError("An average of fits has no clusters to predict. Use one of its fits.")
-    _deliver(as_csv(_row_table(result, _table(arguments, result))), arguments.out)
+    rows = table_of(arguments, result)
+    labels = result._row_fields(rows, **covariates(arguments, rows, result))
+    _deliver(as_csv(with_row_names(labels)), arguments.out)
+
+
+def _new_rows(arguments: Namespace, result: Result) -> Keywords:
+    """Those of the command's optional file, as `data`, with any covariates."""
+    if arguments.file is not None:
+        rows = table_of(arguments, result)
+        return {"data": rows} | covariates(arguments, rows, result)
+    if arguments.adjust_from or getattr(arguments, "cell_covariates", None):
+        raise InputError("Covariates are those of new rows. Name the file of those rows too.")
+    return {}
 
 
 def impute(arguments: Namespace) -> None:
     result = _loaded(arguments)
-    filled = result.impute(data=arguments.file and _table(arguments, result))
+    filled = result.impute(**_new_rows(arguments, result))
     if sparse.issparse(filled):
         from scipy.io import mmwrite
 
         mmwrite(file := io.BytesIO(), filled)
         _deliver(file.getvalue(), arguments.out)
     else:
-        _deliver(_named_csv(filled), arguments.out)
+        _deliver(named_csv(filled), arguments.out)
 
 
 def _write_with(arguments: Namespace, writer: Callable[[Any], Callable[[Path], object]]) -> None:
@@ -235,13 +140,12 @@ def _profile(result: Result, arguments: Namespace) -> pcc.Profile | None:
         if arguments.covariate:
             raise InputError("--covariate needs the file that has it. Add --profile FILE.")
         return None
-    clustered, table = _with_rows(result, arguments), _table(arguments, result)
+    clustered, table = _with_rows(result, arguments), table_of(arguments, result)
     if not isinstance(table, pd.DataFrame):
         raise InputError("A profile needs a table with a line for each row. Pass such a file.")
-    by_text, source = {str(name): name for name in table}, result._fitted.table.source
     if arguments.covariate:
-        names = [by_text[one_of(x, "--covariate", list(by_text))] for x in arguments.covariate]
-        return clustered.profile(table[list(dict.fromkeys(names))])
+        return clustered.profile(columns_named(table, arguments.covariate, "--covariate"))
+    source = result._fitted.table.source
     weights = [] if source.weights_position is None else [source.columns[source.weights_position]]
     others = table.drop(columns=[*result._fitted.columns, *weights], errors="ignore")
     if others.empty:
@@ -254,34 +158,31 @@ def report(arguments: Namespace) -> None:
 
 
 def describe(arguments: Namespace) -> None:
-    _deliver(_named_csv(_with_rows(_loaded(arguments), arguments).describe()), arguments.out)
+    _deliver(named_csv(_with_rows(_loaded(arguments), arguments).describe()), arguments.out)
 
 
 def profile(arguments: Namespace) -> None:
     _deliver(f"{_profile(_loaded(arguments), arguments)}\n".encode(), arguments.out)
 
 
-def _pairs(texts: Iterable[str], flag: str) -> dict[str, str]:
-    if wrong := [text for text in texts if "=" not in text]:
-        raise InputError(f"{flag} takes LABEL=NAME, as in {flag} 0=Keen, not {listed(wrong)}.")
-    return dict(text.split("=", 1) for text in texts)
-
-
 def rename(arguments: Namespace) -> None:
-    rows, columns = _pairs(arguments.row or (), "--row"), _pairs(arguments.column or (), "--column")
+    rows, columns = (
+        pairs(texts or (), flag, f"LABEL=NAME, as in {flag} 0=Keen")
+        for texts, flag in ((arguments.row, "--row"), (arguments.column, "--column"))
+    )
     by_set: dict[str, dict[str, str]] = {}
     for key, name in columns.items():
         set_name, _, number = key.rpartition(":")
         by_set.setdefault(set_name, {})[number] = name
-    given = rows or None, (columns if "" in by_set else by_set) or None
-    _write_with(arguments, lambda fit: _with_rows(fit, arguments).rename(*given).save)
+    names = rows or None, (columns if "" in by_set else by_set) or None
+    _write_with(arguments, lambda fit: _with_rows(fit, arguments).rename(*names).save)
 
 
 def short_form(arguments: Namespace) -> None:
     result = _with_rows(_loaded(arguments), arguments)
-    rows = arguments.file and _table(arguments, result)
+    rows = _new_rows(arguments, result)
     print(form := result.short_form(arguments.n), file=sys.stderr)
-    table = form.weights if rows is None else _with_row_names(form.predict(rows).to_frame())
+    table = with_row_names(form.predict(**rows).to_frame()) if rows else form.weights
     _deliver(as_csv(table), arguments.out)
 
 
@@ -296,8 +197,23 @@ def excel(arguments: Namespace) -> None:
     )
 
 
+def held_out_fit(arguments: Namespace) -> None:
+    method = method_of(result := _loaded(arguments), arguments.command)
+    indices = method(**_new_rows(arguments, result), random_state=arguments.random_state)
+    _deliver(named_csv(indices), arguments.out)
+
+
+def conf_int(arguments: Namespace) -> None:
+    result = _with_rows(_loaded(arguments), arguments)
+    _deliver(named_csv(result.conf_int(**given(arguments, INTERVALS))), arguments.out)
+
+
 COMMANDS = {
     "fit": fit,
+    "cut": cut,
+    "rival": rival,
+    "held-out-fit": held_out_fit,
+    "conf-int": conf_int,
     "inspect": inspect_file,
     "codebook": codebook,
     "predict": predict,

@@ -8,9 +8,11 @@ import warnings
 from collections.abc import Sequence
 
 from pycoclust._errors import CoclustWarning, FitError, InputError
-from pycoclust.cli._parser import FITTING, READING, build_parser
+from pycoclust.cli._parser import CUTTING, DESIGN, FITTING, INTERVALS, READING, build_parser
 
-_FLAGS = {name: flag for name, (flag, _) in (READING | FITTING).items()}
+_FLAGS = {
+    name: flag for name, (flag, _) in (READING | CUTTING | INTERVALS | DESIGN | FITTING).items()
+}
 _QUOTED = r"""'[^']*'|"[^"]*\""""
 _COMMANDS = {"give read_table ": "pass ", "straight_liners() marks": "--drop-straight-liners lists"}
 

@@ -44,3 +44,20 @@ def write_all(folder: Path, writers: dict[str, Callable[[Path], object]]) -> Non
             write(Path(draft, name))
         for name in writers:
             os.replace(Path(draft, name), folder / name)
+
+
+def is_named(frame: pd.DataFrame) -> bool:
+    """Whether its index does more than count the lines."""
+    return any(frame.index.names) or not frame.index.equals(pd.RangeIndex(len(frame)))
+
+
+def named_csv(table: pd.DataFrame | pd.Series) -> bytes:
+    return as_csv(frame := pd.DataFrame(table), is_named(frame))
+
+
+def with_row_names(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame if any(frame.index.names) else frame.rename_axis(["row"] * frame.index.nlevels)
+
+
+def bytes_writer(content: bytes) -> Callable[[Path], object]:
+    return lambda path: path.write_bytes(content)

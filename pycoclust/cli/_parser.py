@@ -1,8 +1,8 @@
 """The commands and their flags."""
 
 import argparse
-from collections.abc import Sequence
-from typing import Any, TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 from pycoclust._version import VERSION
 
@@ -16,12 +16,15 @@ MODELS = [
     "mixed_membership",
 ]
 _Settings: TypeAlias = dict[str, Any]  # the keywords of argparse's add_argument
+_Options: TypeAlias = dict[str, tuple[str, _Settings]]  # by Python's keyword, with its flag
 SUGGESTED = object()  # --cut without a number
 _EXAMPLES = """examples:
   pycoclust inspect survey.csv
   pycoclust codebook survey.csv --out codebook.xlsx
   pycoclust fit survey.csv --out results --codebook codebook.xlsx
   pycoclust fit survey.csv --out results --formula "ordinal(q1:q40)" --row-clusters 2:6
+  pycoclust fit survey.csv --out results --adjust site --weights w --strata region --psu school
+  pycoclust conf-int results --out intervals.csv
   pycoclust predict results/fit.pcc new.csv --out labels.csv
   pycoclust rename results --row 0=Keen --row 1=Wary --out named.pcc
   pycoclust excel named.pcc --profile survey.csv --short-form 10 --out segments.xlsx
@@ -51,12 +54,16 @@ def _count(help_text: str) -> _Settings:
     return {"type": int, "metavar": "N", "help": help_text}
 
 
+def _switch(help_text: str) -> _Settings:
+    return {"action": "store_const", "const": True, "help": help_text}
+
+
 def _many(metavar: str, help_text: str) -> _Settings:
     return {"action": "append", "metavar": metavar, "help": f"{help_text}; may be repeated"}
 
 
 # Each keyword of read_table and of the models, with its flag.
-READING: dict[str, tuple[str, _Settings]] = {
+READING: _Options = {
     "sep": ("--sep", {"metavar": "CHAR", "help": "between fields; 'tab', or ' ' for any blanks"}),
     "decimal": ("--decimal", {"metavar": "CHAR", "help": "the decimal mark"}),
     "encoding": ("--encoding", {"metavar": "NAME", "help": "such as utf-8 or cp1250"}),
@@ -92,14 +99,14 @@ READING: dict[str, tuple[str, _Settings]] = {
     "codebook": ("--codebook", {"metavar": "FILE", "help": "as the command codebook writes it"}),
     "language": ("--language", {"metavar": "FILE", "help": "your own scales, in TOML"}),
 }
-LONG: dict[str, tuple[str, _Settings]] = {
+LONG: _Options = {
     "long": (
         "--long",
         {"nargs": 3, "metavar": ("ROW", "COLUMN", "VALUE"), "help": "the columns that hold these"},
     ),
     "time": ("--time", {"metavar": "COLUMN", "help": "makes each cell a curve over this column"}),
 }
-FITTING: dict[str, tuple[str, _Settings]] = {
+FITTING: _Options = {
     "formula": ("--formula", {"help": "the column sets; by default inferred, as inspect shows"}),
     "n_row_clusters": ("--row-clusters", _clusters_of("of rows")),
     "n_column_clusters": ("--column-clusters", _clusters_of("of each set's columns")),
@@ -110,10 +117,9 @@ FITTING: dict[str, tuple[str, _Settings]] = {
         {"metavar": "NAME", "help": "none, shared, diagonal or full, in factor_blocks"},
     ),
     "row_weights": ("--weights", {"metavar": "COLUMN", "help": "the column of survey weights"}),
-    "frequency_weights": (
-        "--frequency-weights",
-        {"action": "store_const", "const": True, "help": "those weights count identical rows"},
-    ),
+    "frequency_weights": ("--frequency-weights", _switch("those weights count identical rows")),
+    "adjust": ("--adjust", _many("COLUMN", "a covariate whose effect is taken out")),
+    "cell_covariates": ("--cell-covariate", _many("NAME=FILE", "a number for every cell")),
     "algorithm": ("--algorithm", {"metavar": "NAME", "help": "sem, vem or cem"}),
     "search": ("--search", {"metavar": "NAME", "help": "split_merge, greedy or exhaustive"}),
     "criterion": (
@@ -123,10 +129,7 @@ FITTING: dict[str, tuple[str, _Settings]] = {
             "help": "icl, exact_icl or perplexity; in factor_blocks groups, bic or icl",
         },
     ),
-    "keep_outliers": (
-        "--keep-outliers",
-        {"action": "store_const", "const": True, "help": "let them shape a factor_blocks fit"},
-    ),
+    "keep_outliers": ("--keep-outliers", _switch("let them shape a factor_blocks fit")),
     "max_views": ("--max-views", _count("in multi_view")),
     "n_chains": ("--chains", _count("of a sampler")),
     "n_init": ("--starts", _count("the most starts")),
@@ -135,26 +138,172 @@ FITTING: dict[str, tuple[str, _Settings]] = {
     "random_state": ("--seed", _count("to repeat a fit; the report gives the seed used")),
     "n_jobs": ("--jobs", _count("parallel workers, or -1 for every core")),
 }
+DESIGN: _Options = {
+    "strata": ("--strata", {"metavar": "COLUMN", "help": "the column of a survey's strata"}),
+    "clusters": ("--psu", {"metavar": "COLUMN", "help": "that of its first-stage sampling units"}),
+}
+CUTTING: _Options = {
+    "n_row_clusters": ("--row-clusters", _count("to keep; with no number, the suggested level")),
+    "n_column_clusters": ("--column-clusters", _count("the most to keep in each set")),
+    "n_views": ("--views", _count("to keep, of a multi_view fit")),
+    "refit": ("--refit", _switch("let rows and columns move afterwards")),
+}
+INTERVALS: _Options = {
+    "level": ("--level", {"type": float, "help": "by default 0.95"}),
+    "method": ("--method", {"metavar": "NAME", "help": "sandwich, rows or parametric"}),
+    "of": ("--of", {"metavar": "NAME", "help": "params, as by default, or row_proportions"}),
+    "n_resamples": ("--resamples", _count("of a bootstrap")),
+    **{name: FITTING[name] for name in ("random_state", "n_jobs")},
+}
+_ADJUST_FROM: _Options = {
+    "adjust_from": (
+        "--adjust-from",
+        {"metavar": "FILE", "help": "if another file has the covariates"},
+    )
+}
 USUAL_FILES = {"report": "report.html", "rename": "named.pcc", "excel": "fit.xlsx"}
-_READ_NO_FILE = "describe", "rename"
-_COVARIATES = {
+
+# What the commands are made of: arguments by name, and groups of options by title.
+_FORMATS = "CSV, TSV, Excel, Parquet, Matrix Market, 10x, SPSS, Stata or RDS; may be zipped"
+_FILE = {"file": {"metavar": "FILE", "help": _FORMATS}}
+_NEW_ROWS = {"file": _FILE["file"] | {"nargs": "?"}}
+_FIT = {"fit": {"metavar": "FIT", "help": "a saved fit, or the folder that fit wrote"}}
+_FORCE = {"--force": {"action": "store_true", "help": "replace files that exist"}}
+_FOLDER = _FORCE | {
+    "--out": {"metavar": "DIR", "required": True, "help": "the folder to write to"},
+    "--quiet": {"action": "store_true", "help": "no summary and no progress bar"},
+}
+_COVARIATE = {
     "--covariate": _many("COLUMN", "to profile on; by default all that were not modelled")
 }
-_OWN_FLAGS: dict[str, dict[str, _Settings]] = {
-    "profile": _COVARIATES,
-    "report": _COVARIATES,
-    "excel": _COVARIATES | {"--short-form": _count("add a short form of this many columns")},
-    "rename": {
-        "--row": _many("LABEL=NAME", "a row cluster's name"),
-        "--column": _many("[SET:]LABEL=NAME", "a column cluster's name"),
-    },
+_PROFILE = _COVARIATE | {
+    "--profile": {"dest": "file", "metavar": "FILE", "help": "add a profile on its other columns"}
+}
+_READS = {"reading the file (detected by default)": READING, "a file with one value a line": LONG}
+_READS_ROWS = _READS | {"the new rows' covariates": _ADJUST_FROM}
+_READS_CELLS = _READS | {
+    "the new rows' covariates": _ADJUST_FROM | {"cell_covariates": FITTING["cell_covariates"]}
 }
 
 
-def _add_group(parser: argparse.ArgumentParser, title: str, options: _Settings) -> None:
-    group = parser.add_argument_group(title)
-    for name, (flag, settings) in options.items():
-        group.add_argument(flag, dest=name, **settings)
+def _out(default: str = "standard output") -> dict[str, _Settings]:
+    return {
+        "--out": {"metavar": "PATH", "help": f"the file to write; by default {default}"}
+    } | _FORCE
+
+
+def _optional_number(metavar: str, otherwise: object, help_text: str) -> _Settings:
+    return {"nargs": "?", "const": otherwise, "type": int, "metavar": metavar, "help": help_text}
+
+
+_OF_FIT: dict[str, _Settings] = {
+    "--model": {
+        "choices": MODELS,
+        "default": "coclust",
+        "type": lambda name: name.replace("-", "_"),
+        "metavar": "NAME",
+        "help": ", ".join(MODELS),
+    },
+    "--drop-straight-liners": {
+        "action": "store_true",
+        "help": "list and leave out the rows that give one answer throughout a battery",
+    },
+    "--cut": _optional_number(
+        "K", SUGGESTED, "merge the clusters to their suggested level, or to K row clusters"
+    ),
+    "--segments": _optional_number(
+        "N", SUGGESTED, "cut the rows of factor_blocks into N segments, or a number that it chooses"
+    ),
+    "--enumeration": _optional_number(
+        "RESAMPLES",
+        0,
+        "also write the criteria by number of clusters, and with RESAMPLES their test",
+    ),
+}
+_NAMES = {
+    "--row": _many("LABEL=NAME", "a row cluster's name"),
+    "--column": _many("[SET:]LABEL=NAME", "a column cluster's name"),
+}
+
+
+class _Command(NamedTuple):
+    purpose: str
+    arguments: Sequence[Mapping[str, _Settings]]
+    groups: Mapping[str, _Options] = {}
+
+
+_COMMANDS = {
+    "fit": _Command(
+        "fit a model, and write labels, parameters, the fit and a report",
+        [_FILE, _FOLDER, _OF_FIT],
+        {"the model": FITTING | _ADJUST_FROM | DESIGN} | _READS,
+    ),
+    "inspect": _Command(
+        "show how a file is read, its inferred types, and a formula to edit", [_FILE], _READS
+    ),
+    "codebook": _Command(
+        "write each column's type, levels and missing codes, to edit and pass back",
+        [_FILE, _out()],
+        _READS,
+    ),
+    "cut": _Command(
+        "merge the clusters or the views of a saved fit, and write what fit writes",
+        [_FIT, _FOLDER],
+        {"the level": CUTTING},
+    ),
+    "rival": _Command(
+        "take the broader or the finer scales of a factor_blocks fit, and write what fit writes",
+        [_FIT, {"level": {"choices": ["broader", "finer"]}}, _FOLDER],
+    ),
+    "held-out-fit": _Command(
+        "confirm the scales of a factor_blocks fit in new rows, or find and confirm them in halves",
+        [_FIT, _NEW_ROWS, _out()],
+        {"the halves": {"random_state": FITTING["random_state"]}} | _READS_ROWS,
+    ),
+    "conf-int": _Command(
+        "write the estimates of a saved fit with their standard errors and intervals",
+        [_FIT, _out()],
+        {"the intervals": INTERVALS},
+    ),
+    "predict": _Command("label new rows with a saved fit", [_FIT, _FILE, _out()], _READS_CELLS),
+    "impute": _Command(
+        "fill the missing cells of a saved fit's table, or of new rows",
+        [_FIT, _NEW_ROWS, _out()],
+        _READS_CELLS,
+    ),
+    "report": _Command(
+        "write the HTML report of a saved fit",
+        [_FIT, _PROFILE, _out(USUAL_FILES["report"])],
+        _READS,
+    ),
+    "describe": _Command(
+        "write each row cluster of a saved fit on each column, in the data's units", [_FIT, _out()]
+    ),
+    "profile": _Command(
+        "relate the row clusters of a saved fit to other columns of a file",
+        [_FIT, _FILE, _COVARIATE, _out()],
+        _READS,
+    ),
+    "rename": _Command(
+        "name the clusters of a saved fit; by default from the columns that mark them",
+        [_FIT, _NAMES, _out(USUAL_FILES["rename"])],
+    ),
+    "short-form": _Command(
+        "write the points of a few columns that assign new rows, or assign some",
+        [_FIT, {"n": _count("the number of columns")}, _NEW_ROWS, _out()],
+        _READS_ROWS,
+    ),
+    "excel": _Command(
+        "write the tables of a saved fit as a workbook",
+        [
+            _FIT,
+            _PROFILE,
+            {"--short-form": _count("add a short form of this many columns")},
+            _out(USUAL_FILES["excel"]),
+        ],
+        _READS,
+    ),
+}
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -166,91 +315,13 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"pycoclust {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    table = "CSV, TSV, Excel, Parquet, Matrix Market, 10x, SPSS, Stata or RDS; may be zipped"
-    for name, purpose in {
-        "fit": "fit a model, and write labels, parameters, the fit and a report",
-        "inspect": "show how a file is read, its inferred types, and a formula to edit",
-        "codebook": "write each column's type, levels and missing codes, to edit and pass back",
-        "predict": "label new rows with a saved fit",
-        "impute": "fill the missing cells of a saved fit's table, or of new rows",
-        "report": "write the HTML report of a saved fit",
-        "describe": "write each row cluster of a saved fit on each column, in the data's units",
-        "profile": "relate the row clusters of a saved fit to other columns of a file",
-        "rename": "name the clusters of a saved fit; by default from the columns that mark them",
-        "short-form": "write the points of a few columns that assign new rows, or assign some",
-        "excel": "write the tables of a saved fit as a workbook",
-    }.items():
+    for name, (purpose, arguments, groups) in _COMMANDS.items():
         # An abbreviation that works today would break when a flag is added.
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        if name not in ("fit", "inspect", "codebook"):
-            command.add_argument(
-                "fit", metavar="FIT", help="a saved fit, or the folder that fit wrote"
-            )
-        if name == "short-form":
-            command.add_argument("n", type=int, metavar="N", help="the number of columns")
-        if name in ("report", "excel"):
-            command.add_argument(
-                "--profile", dest="file", metavar="FILE", help="add a profile on its other columns"
-            )
-        elif name not in _READ_NO_FILE:
-            nargs = "?" if name in ("impute", "short-form") else None
-            command.add_argument("file", metavar="FILE", help=table, nargs=nargs)
-        for flag, settings in _OWN_FLAGS.get(name, {}).items():
+        for flag, settings in (item for part in arguments for item in part.items()):
             command.add_argument(flag, **settings)
-        if name == "fit":
-            command.add_argument(
-                "--cut",
-                nargs="?",
-                const=SUGGESTED,
-                type=int,
-                metavar="K",
-                help="merge the clusters to their suggested level, or to K row clusters",
-            )
-            command.add_argument(
-                "--out", metavar="DIR", required=True, help="the folder to write to"
-            )
-            command.add_argument(
-                "--model",
-                choices=MODELS,
-                default="coclust",
-                type=lambda x: x.replace("-", "_"),
-                metavar="NAME",
-                help=", ".join(MODELS),
-            )
-            command.add_argument(
-                "--drop-straight-liners",
-                action="store_true",
-                help="list and leave out the rows that give one answer throughout a battery",
-            )
-            command.add_argument(
-                "--quiet", action="store_true", help="no summary and no progress bar"
-            )
-        elif name != "inspect":
-            default = USUAL_FILES.get(name, "standard output")
-            command.add_argument(
-                "--out", metavar="PATH", help=f"the file to write; by default {default}"
-            )
-        if name != "inspect":
-            command.add_argument("--force", action="store_true", help="replace files that exist")
-        if name == "fit":
-            command.add_argument(
-                "--segments",
-                nargs="?",
-                const=SUGGESTED,
-                type=int,
-                metavar="N",
-                help="cut the rows of factor_blocks into N segments, or a number that it chooses",
-            )
-            command.add_argument(
-                "--enumeration",
-                nargs="?",
-                const=0,
-                type=int,
-                metavar="RESAMPLES",
-                help="also write the criteria by number of clusters, and with RESAMPLES their test",
-            )
-            _add_group(command, "the model", FITTING)
-        if name not in _READ_NO_FILE:
-            _add_group(command, "reading the file (detected by default)", READING)
-            _add_group(command, "a file with one value a line", LONG)
+        for title, options in groups.items():
+            group = command.add_argument_group(title)
+            for keyword, (flag, settings) in options.items():
+                group.add_argument(flag, dest=keyword, **settings)
     return parser
