@@ -13,7 +13,7 @@ import pycoclust as pcc
 from pycoclust.core._labels import one_hot
 from pycoclust.metrics import ari
 from pycoclust_r import PeerError, cross_check
-from pycoclust_r._cross_check import rescored
+from pycoclust_r.checks._blocks import rescored
 
 _SEEDS = 3
 

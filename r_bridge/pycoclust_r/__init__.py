@@ -5,9 +5,10 @@ runs. `write_rds` and `as_blockcluster` need neither.
 """
 
 from pycoclust_r._blockcluster import as_blockcluster
-from pycoclust_r._cross_check import CrossCheck, cross_check
+from pycoclust_r._cross_check import cross_check
 from pycoclust_r._peers import PeerError
 from pycoclust_r._session import from_r, to_r, write_rds
+from pycoclust_r.checks._comparison import CrossCheck
 
 __all__ = [
     "CrossCheck",

@@ -16,14 +16,11 @@ _DATATYPES = {
 }
 
 
-def latent_block_fit(fit: Any, user: str) -> FittedBlocks:
-    if not isinstance(fit, CoclustResult) or fit.model != "latent_block":
-        raise InputError(f"{user} has only the latent block model. Pass a result of coclust.")
-    if fit._fitted.is_parameter_wise or "all_rows" in fit._fitted.tables:
+def check_plain(fitted: FittedBlocks, package: str) -> None:
+    if fitted.is_parameter_wise or "all_rows" in fitted.tables:
         raise InputError(
-            f"{user} has no parameter-wise or Dask fits. Refit with plain k, in memory."
+            f"{package} has no parameter-wise or Dask fits. Refit with plain k, in memory."
         )
-    return fit._fitted
 
 
 def model_name(fitted: FittedBlocks) -> tuple[str, str]:
@@ -56,7 +53,9 @@ def as_blockcluster(fit: Any) -> dict[str, Any]:
     -(cells / 2) log 2 pi for measurements and the terms without a rate for counts, and for
     categories it has -2 log(cells) more for each block. `ICLvalue` is not ours, and is left out.
     """
-    fitted = latent_block_fit(fit, "blockcluster")
+    if not isinstance(fit, CoclustResult) or fit.model != "latent_block":
+        raise InputError("blockcluster has only the latent block model. Pass a result of coclust.")
+    check_plain(fitted := fit._fitted, "blockcluster")
     fitted_set, (datatype, model) = fitted.sets[0], model_name(fitted)
     slots = {
         "datatype": datatype,

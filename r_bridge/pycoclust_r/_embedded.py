@@ -21,8 +21,10 @@ from pycoclust.core._short_form import short_rule
 from pycoclust.data.read._value_labels import measures_of, questions_of
 from pycoclust.data.sources._as_source import as_source
 from pycoclust.data.sources._sources import FrameSource, SparseSource
+from pycoclust_r._cross_check import cross_check
 from pycoclust_r._expected import expected_table
 from pycoclust_r._from_r import python_value
+from pycoclust_r._peers import LIBRARIES
 from pycoclust_r._requests import arguments_of, with_rows_from_one
 from pycoclust_r._results import answer
 from pycoclust_r._serial import RValue, parsed, serialised
@@ -38,7 +40,7 @@ from pycoclust_r._to_r import (
 )
 from pycoclust_r._wording import for_r_users
 
-PROTOCOL = 2  # the R package refuses a Python package that is older than itself
+PROTOCOL = 3  # the R package refuses a Python package that is older than itself
 _GIVES_DATA = ("impute", "simulate", "read_table", "dataset", "data", "expected", "signatures")
 
 
@@ -54,7 +56,18 @@ def _view(fit: Any, number: Any) -> Any:
     return fit.views[int(number) - 1]
 
 
+def _weights(fit: Any) -> pd.Series | None:
+    weights = fit._fitted.row_weights
+    return None if weights is None else pd.Series(weights, fit._fitted.table.source.rows)
+
+
+def _short_form_labels(fit: Any, n: float, data: Any, adjust: Any = None) -> pd.Series:
+    return short_rule(fit._fitted, int(n)).predict(data, adjust)
+
+
 _HELPERS: dict[str, Any] = {
+    "weights": _weights,
+    "cross_check": cross_check,
     "data": _data,
     "fit": lambda fit: fit,
     "view": _view,
@@ -63,7 +76,7 @@ _HELPERS: dict[str, Any] = {
     "dataset": lambda name: pcc.datasets.load(name),
     "ari": lambda a, b: pcc.metrics.ari(a, b),
     "signatures": signatures,
-    "short_form_predict": lambda fit, n, data: short_rule(fit._fitted, int(n)).predict(data),
+    "short_form_predict": _short_form_labels,
 }
 
 
@@ -115,6 +128,7 @@ def _as_data(value: Any, like: Any) -> Any:
 
 def _answered(request: dict[str, Any]) -> Any:
     name, fit = python_value(request["name"]), python_value(request.get("fit"))
+    LIBRARIES.set(python_value(request.get("libraries")))
     if fit is not None and name != "save":
         fit = with_rows_from_one(fit)
     given = arguments_of(name, request["arguments"].by_name, fit, "protocol" in request)

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import tempfile
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,8 @@ from pycoclust_r._serial import parsed
 from pycoclust_r._session import write_rds
 
 SCRIPT = Path(__file__).with_name("peers.R")
+# Where the calling R session, if there is one, finds its packages.
+LIBRARIES: ContextVar[str | None] = ContextVar("libraries", default=None)
 
 
 class PeerError(RuntimeError):
@@ -37,7 +40,8 @@ def run_peer(request: dict[str, Any], timeout: float) -> dict[str, Any]:
         write_rds(request, asked)
         command = [_rscript(), "--no-save", str(SCRIPT), str(asked), str(replied)]
         # R's own scratch folder goes with ours, even if R is killed.
-        scratch = os.environ | {"TMPDIR": folder}
+        scratch = os.environ | {"TMPDIR": folder, "R_TESTS": ""}
+        scratch |= {"R_LIBS": libraries} if (libraries := LIBRARIES.get()) else {}
         try:
             run = subprocess.run(
                 command,

@@ -11,6 +11,7 @@ from scipy import sparse
 from pycoclust._arguments import one_of
 from pycoclust._errors import InputError, warned
 from pycoclust.cells._columns import plain_number
+from pycoclust.data._design import SurveyDesign
 from pycoclust.data.formula._parser import parse
 from pycoclust.data.formula._selectors import Untyped, resolve
 from pycoclust.data.read._formats import as_counts
@@ -99,10 +100,12 @@ def _argument(name: str, value: RValue | None, fit: Any = None) -> Any:
         return _sets(value)
     if name == "fits" and value.kind == LIST and not value.inherits("pycoclust"):
         return list(map(_base, value.values))
+    if value.inherits("pycoclust_design"):
+        return SurveyDesign(**{k: _argument(f"row_{k}", part) for k, part in value.by_name.items()})
     argument = _value(value)
     if isinstance(argument, pd.Series) and name in ("concentration", "priors", "missing"):
         return argument.to_dict()
-    if isinstance(argument, pd.Series) and name.startswith(("row_", "covariates")):
+    if isinstance(argument, pd.Series) and name.startswith(("row_", "covariates", "adjust")):
         return argument.set_axis(index_of(list(argument.index)))
     if isinstance(argument, np.ndarray) and argument.ndim == 1 and argument.dtype.kind == "f":
         return list(map(plain_number, argument.tolist()))

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,9 @@ import pytest
 from planted import REFERENCE, fit_3_by_2, needs_r, planted
 
 import pycoclust as pcc
-from pycoclust_r import PeerError, _peers, as_blockcluster, cross_check
-from pycoclust_r._adapters import ADAPTERS
-from pycoclust_r._cross_check import compared
+from pycoclust_r import CrossCheck, PeerError, _peers, as_blockcluster, cross_check
+from pycoclust_r.checks._adapters import ADAPTERS
+from pycoclust_r.checks._blocks import BlockPeer
 
 FORMULAS = {
     "gaussian": "gaussian(.)",
@@ -32,10 +33,8 @@ def recorded(table, package):
 
 
 def checked(fit, package, slots):
-    answer = ADAPTERS[package][1](fit._fitted, slots)
-    return compared(
-        fit, answer, package=package, version="", seconds={"ours": 0, "theirs": 0}, n_failed=0
-    )
+    peer = BlockPeer(fit._fitted, package)
+    return CrossCheck(package, "", **peer.compared(peer.read(slots)))
 
 
 @pytest.mark.parametrize("algorithm", ["sem", "vem", "cem"])
@@ -77,6 +76,14 @@ def test_a_worse_optimum_is_told_from_another_model():
     assert checked(worse, "blockcluster", slots).verdict == "theirs better"
 
 
+def test_wrong_parameters_at_the_right_labels_disagree():
+    fitted = (fit := fit_of("gaussian"))._fitted
+    estimates = replace(fitted.solution.estimates, params=(1.1 * fitted.sets[0].params,))
+    wrong = type(fit)(replace(fitted, solution=replace(fitted.solution, estimates=estimates)))
+    check = checked(wrong, "blockcluster", recorded("gaussian", "blockcluster"))
+    assert (check.verdict, check.row_ari) == ("disagree", 1)
+
+
 def test_an_unsupported_model_is_named(fit):
     for package in ("blockcluster", "ordinalClust", "blockmodels"):
         with pytest.raises(pcc.InputError, match=f"{package} (takes|has no model)"):
@@ -116,4 +123,4 @@ def test_live(package):
             raise
         pytest.skip(f"{package} is not installed")
     assert check.verdict in ("agree", "ours better")
-    assert package in repr(check)
+    assert package in repr(check) and check.seconds.keys() == {"ours", "theirs"}

@@ -9,6 +9,7 @@
 #' @param data The fitted rows, to which the clusters are added. The default is the fit's own.
 #' @param newdata New rows instead.
 #' @param row_effects For a count set with known row effects, those of the new rows.
+#' @inheritParams predict.pycoclust
 #' @param ... For `tidy()`, further arguments of [conf_int()].
 #' @return A tibble, or a data frame if tibble is not installed.
 #' @examplesIf pycoclust_available()
@@ -67,9 +68,10 @@ glance.pycoclust <- function(x, ...) {
 
 #' @rdname tidy
 #' @export
-augment.pycoclust <- function(x, data = NULL, newdata = NULL, ..., row_effects = NULL) {
-  given("augment")
-  predicted <- function(type) predict(x, newdata, type, row_effects = row_effects)
+augment.pycoclust <- function(x, data = NULL, newdata = NULL, ..., row_effects = NULL,
+                              adjust = NULL, cell_covariates = NULL) {
+  options <- given("augment", c("x", "data", "newdata"))
+  predicted <- function(type) do.call(predict, c(list(x, newdata, type), options))
   labels <- predicted("cluster")
   form <- attr(x, "form")
   table <- newdata %||% data %||%

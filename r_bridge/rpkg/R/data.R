@@ -1,7 +1,8 @@
 #' The forms of data
 #'
 #' Every model takes a data frame, a tibble, a matrix, a two-way [table()] or [xtabs()], a sparse
-#' matrix, the result of [from_long()], or the name of a file for [read_table()].
+#' matrix, the result of [from_long()], or the name of a file for [read_table()]. Those that take
+#' weights also take a [design of the survey package][SurveyDesign()].
 #'
 #' * `NA` is a missing cell in every type of column. A cell absent from a sparse matrix is 0.
 #' * Row and column names never change. Rows without names are 1, 2, and so on.
@@ -41,6 +42,7 @@ is_portable <- function(column) {
 # Without what only R can read, such as a reader's pointers or the call of xtabs().
 plain <- function(x) {
   if (inherits(x, "pycoclust")) return(structure(list(stored = x[["stored"]]), class = "pycoclust"))
+  if (is_survey(x)) return(plain(survey_rows(x)))
   if (inherits(x, "sparseMatrix")) {
     general <- methods::as(methods::as(methods::as(x, "CsparseMatrix"), "generalMatrix"), "dMatrix")
     general@factors <- list()
@@ -71,6 +73,7 @@ plain_list <- function(x) {
 # What Python's forms do not say of the caller's table.
 form_of <- function(data, fit) {
   if (inherits(data, "ftable")) data <- plain(data)
+  if (is_survey(data)) data <- survey_rows(data)
   is_matrix <- is.matrix(data) || inherits(data, "Matrix")
   is_frame <- is.data.frame(data) && !inherits(data, "pycoclust_ratings")
   list(

@@ -63,9 +63,17 @@ read_table <- function(path, ..., sep = NULL, decimal = NULL, encoding = NULL, h
                        text_columns = NULL, fold_case = TRUE, sheet = NULL, ordered = FALSE,
                        header_lines = NULL, skip_footer = NULL, codebook = NULL,
                        language = NULL, progress = NULL) {
+  if (is_for_namesake("read_table", ...length())) return(handed_on("read_table"))
+  if (!is.null(namesake("read_table")) && is_readr_source(path)) {
+    return(handed_on("read_table", path))
+  }
   arguments <- given("read_table")
   if (is.numeric(sheet)) arguments$sheet <- as.integer(sheet - 1)
   call_python("read_table", arguments)
+}
+
+is_readr_source <- function(x) {
+  inherits(x, c("connection", "AsIs", "raw")) || (is.character(x) && any(grepl("\n", x)))
 }
 
 #' How each column would be modelled, and why
@@ -83,7 +91,10 @@ read_table <- function(path, ..., sep = NULL, decimal = NULL, encoding = NULL, h
 #' book["gear", c("type", "label")] <- c("nominal", "gears")
 #' codebook(read_table(mtcars, codebook = book))
 #' @export
-codebook <- function(data, ..., path = NULL) call_python("codebook", given("codebook"))
+codebook <- function(data, ..., path = NULL) {
+  if (is_for_namesake("codebook", ...length())) return(handed_on("codebook"))
+  call_python("codebook", given("codebook"))
+}
 
 #' Rows that give one answer throughout
 #'
@@ -125,6 +136,7 @@ dataset <- function(name) call_python("dataset", list(name = name))
 #' report(fit, tempfile(fileext = ".html"))
 #' @export
 report <- function(fit, path, ..., profile = NULL, progress = NULL) {
+  if (!is_fit(fit)) return(handed_on("report", fit))
   options <- given("report", "fit")
   options$profile <- as_covariates(profile, fit)
   call_python("report", options, fit)

@@ -16,7 +16,7 @@
 segments <- function(...) UseMethod("segments")
 
 #' @export
-segments.default <- function(...) graphics::segments(...)
+segments.default <- function(...) (namesake("segments") %||% graphics::segments)(...)
 
 #' @rdname segments
 #' @export

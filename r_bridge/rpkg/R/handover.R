@@ -1,17 +1,7 @@
-# Other packages have functions called describe and rename, which must go on working.
-masked <- function(name) {
-  for (place in setdiff(search(), c(".GlobalEnv", "package:pycoclust"))) {
-    found <- get0(name, as.environment(place), "function", inherits = FALSE)
-    if (!is.null(found)) return(found)
-  }
-  refuse("%s() needs a fit.", name)
-}
-
 #' The row clusters in the data's own units
 #'
 #' Gives each row cluster on each modelled column. Rows count by their weights, in their most
-#' probable cluster. Anything that is not a fit is handed on to the `describe()` of another attached
-#' package. If that package is attached later, write `pycoclust::describe()`.
+#' probable cluster. Anything that is not a fit is [handed on][pycoclust-masking].
 #'
 #' @param fit A fit.
 #' @param ... For anything but a fit, the other function's arguments.
@@ -35,8 +25,8 @@ describe.pycoclust <- function(fit, ...) call_python("describe", given("describe
 #' Name the clusters
 #'
 #' With no argument, each cluster that has no name gets one from the columns that mark it. The names
-#' of known labels are kept. Anything that is not a fit is handed on to the `rename()` of another
-#' attached package, and dplyr's `rename()` takes a fit too.
+#' of known labels are kept. Anything that is not a fit is [handed on][pycoclust-masking], and
+#' dplyr's `rename()` takes a fit too.
 #'
 #' @param fit A fit.
 #' @param rows,columns One name for each cluster in order, or some names by label or by present
@@ -69,6 +59,7 @@ rename.pycoclust <- function(fit, rows = NULL, columns = NULL, ...) {
 #' @param n The number of columns.
 #' @param object What `short_form()` returned.
 #' @param newdata Rows that have at least those columns. Cells may be missing.
+#' @param adjust Their [covariates][effects.pycoclust()], if they are not among their columns.
 #' @param ... Must be empty.
 #' @return A list that prints, of the `columns`, their cross-validated `accuracy`, a `confusion`
 #'   table, and the `weights`. To assign a row by hand, add the constant and each column's line: its
@@ -86,9 +77,9 @@ short_form <- function(fit, n, ...) {
 
 #' @rdname short_form
 #' @export
-predict.pycoclust_short_form <- function(object, newdata, ...) {
-  given("predict")
-  arguments <- list(n = length(object$columns), data = newdata)
+predict.pycoclust_short_form <- function(object, newdata, ..., adjust = NULL) {
+  options <- given("predict", c("object", "newdata"))
+  arguments <- c(list(n = length(object$columns), data = newdata), options)
   call_python("short_form_predict", arguments, attr(object, "fit"))
 }
 

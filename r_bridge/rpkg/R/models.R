@@ -1,12 +1,17 @@
 # Each function shows Python's arguments and defaults, and passes on those that were given.
 
 fit_model <- function(name, arguments, call) {
+  arguments <- with_design(arguments, name)
   data <- arguments[["data"]]
   if (is.null(data) && name != "consensus") refuse("%s() needs a table as its data.", name)
-  arguments["formula"] <- list(formula_for_python(arguments[["formula"]], data))
+  arguments <- with_covariates(arguments)
+  coding <- attr(arguments[["adjust"]], "coding")
+  used <- c(attr(arguments, "design_columns"), all.vars(coding$terms))
+  formula <- without(arguments[["formula"]], intersect(used, colnames(data)))
+  arguments["formula"] <- list(formula_for_python(formula, data))
   if (is.function(call[[1]])) call[[1]] <- call("::", quote(pycoclust), as.name(name))
   fit <- call_python(name, arguments, is_random = TRUE)
-  structure(fit, form = form_of(data, fit), call = call)
+  structure(fit, form = c(form_of(data, fit), list(coding = coding)), call = call)
 }
 
 #' Latent block model
@@ -28,8 +33,9 @@ fit_model <- function(name, arguments, call) {
 #'   integrated out (`"exact_icl"`), or the `"perplexity"` of held-out cells.
 #' @param row_labels,column_labels Labels that are known, as numbers from 1 or as names, and `NA`
 #'   elsewhere. A named vector is matched by name.
-#' @param row_weights Survey weights, as a vector or a column's name. They weight the estimates and
-#'   the proportions, and their unit has no effect.
+#' @param row_weights Survey weights, as a vector, a column's name, a formula such as `~w`, or a
+#'   [design][SurveyDesign()]. They weight the estimates and the proportions, and their unit has no
+#'   effect.
 #' @param frequency_weights Whether `row_weights` are whole numbers of identical rows, as in a table
 #'   of response patterns. The sample's size is then their sum.
 #' @param equal_proportions Whether to hold the clusters' shares equal, or `"rows"` or `"columns"`

@@ -12,12 +12,21 @@
 #' @seealso [pycoclust-formula] for column sets, [pycoclust-data] for the forms of data, and
 #'   [pycoclust-fit] for what a fit holds.
 #' @importFrom stats as.hclust coef confint fitted formula getCall logLik nobs predict profile
-#' @importFrom stats residuals simulate update
+#' @importFrom stats residuals simulate update anova as.dendrogram case.names deviance extractAIC
+#' @importFrom stats effects model.frame sigma variable.names vcov weights
 "_PACKAGE"
 
 .onLoad <- function(libname, pkgname) {
   share_broom_generics(asNamespace(pkgname))
   suggest_environment()
+}
+
+.onAttach <- function(libname, pkgname) watch_packages(TRUE)
+
+.onDetach <- function(libpath) {
+  watch_packages(FALSE)
+  # R is about to detach whatever stands at our position, so the positions must not shift.
+  if (shared_place %in% search()) rm(list = ls(shared_place), pos = shared_place)
 }
 
 `%||%` <- function(x, otherwise) if (is.null(x)) otherwise else x

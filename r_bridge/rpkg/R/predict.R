@@ -10,6 +10,8 @@
 #'   own name, or the scores of [factor_blocks()].
 #' @param classes `TRUE` is the same as `type = "class"`.
 #' @param row_effects For a count set with known row effects, those of the new rows.
+#' @param adjust,cell_covariates The [covariates][effects.pycoclust()] of the new rows. By default
+#'   `adjust` comes from their own columns.
 #' @return A named vector, or a matrix with a line for each row. For [multi_view()] the clusters are
 #'   a data frame with a column for each view.
 #' @examplesIf pycoclust_available()
@@ -19,11 +21,14 @@
 #' @export
 predict.pycoclust <- function(object, newdata = NULL,
                               type = c("cluster", "prob", "class", "scores"),
-                              ..., classes = FALSE, row_effects = NULL) {
+                              ..., classes = FALSE, row_effects = NULL, adjust = NULL,
+                              cell_covariates = NULL) {
   options <- given("predict", c("object", "newdata", "type"))
   type <- if (isTRUE(classes)) "class" else match.arg(type)
   if (is.null(newdata)) {
-    if (!is.null(row_effects)) refuse("row_effects are those of new rows. Pass newdata too.")
+    for (name in setdiff(names(Filter(Negate(is.null), options)), "classes")) {
+      refuse("%s are those of new rows. Pass newdata too.", name)
+    }
     fields <- c(cluster = "row_labels", prob = "row_probabilities", class = "row_classes",
                 scores = "scores")
     return(field(object, fields[[type]]))
@@ -35,68 +40,40 @@ predict.pycoclust <- function(object, newdata = NULL,
 
 #' Fill the missing cells
 #'
-#' `impute()` fills the missing cells of the modelled columns, once or several times. `as_mids()`
-#' hands several imputations to mice, whose `with()` and `pool()` then apply Rubin's rules.
+#' Fills the missing cells of the modelled columns, once or several times. [as_mids()] hands several
+#' imputations to mice. Anything that is not a fit is [handed on][pycoclust-masking].
 #'
 #' @inheritParams coclust
-#' @param x,fit A fit.
+#' @param x A fit.
 #' @param data New rows to fill instead of the fitted ones.
 #' @param point By default (`"mode"`) each column keeps its type: a category gets its most probable
 #'   level, and a number its posterior mean, rounded for counts and integers. With `"mean"`,
 #'   ratings, binary cells and counts get their unrounded means, as numbers. Levels that are text
 #'   count from 1.
-#' @param n_draws,m The number of random tables, for multiple imputation.
+#' @param n_draws The number of random tables, for multiple imputation.
 #' @param row_effects For a count set with known row effects, those of the rows of `data`.
+#' @param adjust,cell_covariates The [covariates][effects.pycoclust()] of the new rows. By default
+#'   `adjust` comes from their own columns.
 #' @param cells For [from_long()] data, a data frame of the row and column pairs wanted.
-#' @return `impute()` gives a table in the form of the data, or a list of `n_draws` of them.
-#'   `as_mids()` gives a `mids` object, without any list columns, and with labelled answers as
-#'   factors.
+#' @return A table in the form of the data, or a list of `n_draws` of them.
 #' @examplesIf pycoclust_available()
 #' set.seed(1)
 #' fit <- coclust(airquality, ~ gaussian(Ozone:Temp, scale = TRUE, k = 3), n_row_clusters = 3)
 #' head(impute(fit))
-#' @examplesIf pycoclust_available() && requireNamespace("mice", quietly = TRUE)
-#' summary(mice::pool(with(as_mids(fit, m = 5), lm(Ozone ~ Temp))))
 #' @export
 impute <- function(x, ...) UseMethod("impute")
+
+#' @export
+impute.default <- function(x, ...) handed_on("impute", x)
 
 #' @rdname impute
 #' @export
 impute.pycoclust <- function(x, ..., data = NULL, point = "mode", n_draws = NULL, cells = NULL,
-                             row_effects = NULL, random_state = NULL, progress = NULL) {
+                             row_effects = NULL, adjust = NULL, cell_covariates = NULL,
+                             random_state = NULL, progress = NULL) {
   filled <- call_python("impute", given("impute", "x"), x, is_random = !is.null(n_draws))
   form <- if (is.null(data)) attr(x, "form") else form_of(data, x)
   in_form(filled, form, names(x[["column_labels"]]), are_means = point == "mean")
-}
-
-#' @rdname impute
-#' @export
-as_mids <- function(fit, m = 5, ..., random_state = NULL) {
-  options <- given("as_mids", c("fit", "m"))
-  need_package("mice", "as_mids()")
-  need_fit(fit, "as_mids")
-  incomplete <- call_python("data", fit = fit)
-  tables <- call_python("impute", c(list(n_draws = m), options), fit, is_random = TRUE)
-  kept <- names(Filter(function(column) !is.list(column) && !is.complex(column), incomplete))
-  # Text becomes factors with the same levels in every table.
-  long <- do.call(rbind, c(lapply(c(list(incomplete), tables), `[`, kept), make.row.names = FALSE))
-  long[] <- lapply(long, function(column) if (is.character(column)) factor(column) else column)
-  is_first <- seq_len(nrow(long)) <= nrow(incomplete)
-  # mice writes formulas, so it is shown syntactic names. It also records R's seed.
-  names(long) <- make.names(kept, unique = TRUE)
-  if (!exists(".Random.seed", globalenv())) stats::runif(1)
-  mids <- mice::mice(long[is_first, , drop = FALSE], m = m, maxit = 0, method = "",
-                     remove.collinear = FALSE, remove.constant = FALSE, allow.na = TRUE)
-  for (j in seq_along(kept)) {
-    holes <- which(mids$where[, j])
-    draws <- lapply(seq_len(m), function(k) long[[j]][k * nrow(incomplete) + holes])
-    mids$imp[[j]] <- data.frame(stats::setNames(draws, seq_len(m)), check.names = FALSE,
-                                row.names = rownames(incomplete)[holes])
-  }
-  names(mids$data) <- names(mids$imp) <- names(mids$nmis) <- colnames(mids$where) <- kept
-  rownames(mids$data) <- rownames(mids$where) <- rownames(incomplete)
-  mids$call <- match.call()
-  mids
 }
 
 #' Expected values and residuals
@@ -168,6 +145,7 @@ simulate.pycoclust <- function(object, nsim = 1, seed = NULL, ..., n_rows = NULL
 #'
 #' @param fit A fit.
 #' @param held_out A table with the form and the names of the data, and `NA` in the other cells.
+#' @param ... Must be empty.
 #' @return A number.
 #' @examplesIf pycoclust_available()
 #' cells <- scale(swiss)
@@ -175,4 +153,7 @@ simulate.pycoclust <- function(object, nsim = 1, seed = NULL, ..., n_rows = NULL
 #' fit <- coclust(replace(cells, is_held, NA), n_row_clusters = 2, n_column_clusters = 2)
 #' perplexity(fit, replace(cells, !is_held, NA))
 #' @export
-perplexity <- function(fit, held_out) call_python("perplexity", list(held_out = held_out), fit)
+perplexity <- function(fit, held_out, ...) {
+  if (!is_fit(fit)) return(handed_on("perplexity", fit))
+  call_python("perplexity", given("perplexity", "fit"), fit)
+}

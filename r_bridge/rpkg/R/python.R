@@ -1,6 +1,6 @@
 # The one call that goes to Python.
 
-protocol <- 2L
+protocol <- 3L
 
 is_interrupt <- function(error) {
   inherits(error, "python.builtin.KeyboardInterrupt") ||
@@ -33,8 +33,12 @@ call_python <- function(name, arguments = list(), fit = NULL, is_random = FALSE)
     arguments[["random_state"]] <- NULL
     sample.int(.Machine$integer.max, 1)
   }
+  if (!is.null(fit) && !is.null(arguments[["data"]])) {
+    arguments <- with_covariates(arguments, attr(fit, "form")$coding)
+  }
   arguments <- with_home_expanded(arguments)
-  request <- list(name = name, fit = fit, arguments = arguments, seed = seed, protocol = protocol)
+  request <- list(name = name, fit = fit, arguments = arguments, seed = seed, protocol = protocol,
+                  libraries = paste(.libPaths(), collapse = .Platform$path.sep))
   # Raw vectors are the one thing that every version of reticulate carries intact.
   request <- serialize(plain(request), NULL, xdr = FALSE, version = 2)
   respond <- python_side()$respond

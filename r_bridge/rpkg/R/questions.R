@@ -22,6 +22,7 @@
 #' @export
 conf_int <- function(fit, level = 0.95, ..., method = NULL, of = "params", n_resamples = 200,
                      random_state = NULL, n_jobs = NULL, progress = NULL) {
+  if (!is_fit(fit)) return(handed_on("conf_int", fit))
   call_python("conf_int", given("conf_int", "fit"), fit, is_random = TRUE)
 }
 
@@ -55,6 +56,7 @@ confint.pycoclust <- function(object, parm, level = 0.95, ...) {
 #' @export
 stability <- function(fit, ..., n_resamples = 50, random_state = NULL, n_jobs = NULL,
                       progress = NULL) {
+  if (!is_fit(fit)) return(handed_on("stability", fit))
   call_python("stability", given("stability", "fit"), fit, is_random = TRUE)
 }
 
@@ -118,7 +120,10 @@ as_covariates <- function(covariates, fit) {
 #' separating_columns(fit)
 #' check_blocks(fit)
 #' @export
-contributions <- function(fit, ...) call_python("contributions", given("contributions", "fit"), fit)
+contributions <- function(fit, ...) {
+  if (!is_fit(fit)) return(handed_on("contributions", fit))
+  call_python("contributions", given("contributions", "fit"), fit)
+}
 
 #' @rdname contributions
 #' @export
@@ -180,6 +185,7 @@ coassignment <- function(fit, side = "rows", ...) {
 #' agree. `ari()` is the adjusted Rand index of two partitions.
 #'
 #' @param fit_a,fit_b Fits. Their rows and columns are matched by name.
+#' @param ... Must be empty, unless the call is [handed on][pycoclust-masking].
 #' @param a,b Vectors of labels.
 #' @return A list that prints, of `criteria`, `agreement` and `tables`; a number.
 #' @examplesIf pycoclust_available()
@@ -187,7 +193,10 @@ coassignment <- function(fit, side = "rows", ...) {
 #' compare(fit, update(fit, n_row_clusters = 2))
 #' ari(fit$row_labels, iris$Species)
 #' @export
-compare <- function(fit_a, fit_b) call_python("compare", list(fit_a = fit_a, fit_b = fit_b))
+compare <- function(fit_a, fit_b, ...) {
+  if (!is_fit(fit_a) && !is.null(namesake("compare"))) return(handed_on("compare", fit_a))
+  call_python("compare", given("compare"))
+}
 
 #' @rdname compare
 #' @export

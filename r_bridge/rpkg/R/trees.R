@@ -59,6 +59,9 @@ as.hclust.pycoclust <- function(x, side = if (is.null(set)) "rows" else "columns
   ))
 }
 
+#' @export
+as.dendrogram.pycoclust <- function(object, ...) as.dendrogram(as.hclust(object, ...))
+
 # Side 0 is the rows, and the others are the sets. Two trees of one set have no names.
 tree_side <- function(fit, side, set) {
   if (side == "rows") return(0)

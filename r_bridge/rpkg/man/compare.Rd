@@ -5,12 +5,14 @@
 \alias{ari}
 \title{Compare fits or partitions}
 \usage{
-compare(fit_a, fit_b)
+compare(fit_a, fit_b, ...)
 
 ari(a, b)
 }
 \arguments{
 \item{fit_a, fit_b}{Fits. Their rows and columns are matched by name.}
+
+\item{...}{Must be empty, unless the call is \link[=pycoclust-masking]{handed on}.}
 
 \item{a, b}{Vectors of labels.}
 }

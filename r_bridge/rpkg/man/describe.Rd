@@ -22,8 +22,7 @@ standard deviations, and \code{mark} is \code{"higher"} or \code{"lower"} where 
 }
 \description{
 Gives each row cluster on each modelled column. Rows count by their weights, in their most
-probable cluster. Anything that is not a fit is handed on to the \code{describe()} of another attached
-package. If that package is attached later, write \code{pycoclust::describe()}.
+probable cluster. Anything that is not a fit is \link[=pycoclust-masking]{handed on}.
 }
 \examples{
 \dontshow{if (pycoclust_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

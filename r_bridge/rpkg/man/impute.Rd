@@ -3,7 +3,6 @@
 \name{impute}
 \alias{impute}
 \alias{impute.pycoclust}
-\alias{as_mids}
 \title{Fill the missing cells}
 \usage{
 impute(x, ...)
@@ -19,11 +18,9 @@ impute(x, ...)
   random_state = NULL,
   progress = NULL
 )
-
-as_mids(fit, m = 5, ..., random_state = NULL)
 }
 \arguments{
-\item{x, fit}{A fit.}
+\item{x}{A fit.}
 
 \item{...}{Must be empty. The arguments after it are given by their full names.}
 
@@ -34,7 +31,7 @@ level, and a number its posterior mean, rounded for counts and integers. With \c
 ratings, binary cells and counts get their unrounded means, as numbers. Levels that are text
 count from 1.}
 
-\item{n_draws, m}{The number of random tables, for multiple imputation.}
+\item{n_draws}{The number of random tables, for multiple imputation.}
 
 \item{cells}{For \code{\link[=from_long]{from_long()}} data, a data frame of the row and column pairs wanted.}
 
@@ -45,21 +42,16 @@ count from 1.}
 \item{progress}{Whether to show a progress bar.}
 }
 \value{
-\code{impute()} gives a table in the form of the data, or a list of \code{n_draws} of them.
-\code{as_mids()} gives a \code{mids} object, without any list columns, and with labelled answers as
-factors.
+A table in the form of the data, or a list of \code{n_draws} of them.
 }
 \description{
-\code{impute()} fills the missing cells of the modelled columns, once or several times. \code{as_mids()}
-hands several imputations to mice, whose \code{with()} and \code{pool()} then apply Rubin's rules.
+Fills the missing cells of the modelled columns, once or several times. \code{\link[=as_mids]{as_mids()}} hands several
+imputations to mice. Anything that is not a fit is \link[=pycoclust-masking]{handed on}.
 }
 \examples{
 \dontshow{if (pycoclust_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 set.seed(1)
 fit <- coclust(airquality, ~ gaussian(Ozone:Temp, scale = TRUE, k = 3), n_row_clusters = 3)
 head(impute(fit))
-\dontshow{\}) # examplesIf}
-\dontshow{if (pycoclust_available() && requireNamespace("mice", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-summary(mice::pool(with(as_mids(fit, m = 5), lm(Ozone ~ Temp))))
 \dontshow{\}) # examplesIf}
 }

@@ -47,8 +47,9 @@ integrated out (\code{"exact_icl"}), or the \code{"perplexity"} of held-out cell
 
 \item{row_labels}{Labels that are known, as numbers from 1 or as names, and \code{NA} elsewhere.}
 
-\item{row_weights}{Survey weights, as a vector or a column's name. They weight the estimates and
-the proportions, and their unit has no effect.}
+\item{row_weights}{Survey weights, as a vector, a column's name, a formula such as \code{~w}, or a
+\link[=SurveyDesign]{design}. They weight the estimates and the proportions, and their unit has no
+effect.}
 
 \item{frequency_weights}{Whether \code{row_weights} are whole numbers of identical rows, as in a table
 of response patterns. The sample's size is then their sum.}

@@ -4,12 +4,14 @@
 \alias{perplexity}
 \title{Perplexity of held-out cells}
 \usage{
-perplexity(fit, held_out)
+perplexity(fit, held_out, ...)
 }
 \arguments{
 \item{fit}{A fit.}
 
 \item{held_out}{A table with the form and the names of the data, and \code{NA} in the other cells.}
+
+\item{...}{Must be empty.}
 }
 \value{
 A number.

@@ -5,7 +5,8 @@
 \title{The forms of data}
 \description{
 Every model takes a data frame, a tibble, a matrix, a two-way \code{\link[=table]{table()}} or \code{\link[=xtabs]{xtabs()}}, a sparse
-matrix, the result of \code{\link[=from_long]{from_long()}}, or the name of a file for \code{\link[=read_table]{read_table()}}.
+matrix, the result of \code{\link[=from_long]{from_long()}}, or the name of a file for \code{\link[=read_table]{read_table()}}. Those that take
+weights also take a \link[=SurveyDesign]{design of the survey package}.
 }
 \details{
 \itemize{

@@ -24,8 +24,8 @@ predictions give the names.
 }
 \description{
 With no argument, each cluster that has no name gets one from the columns that mark it. The names
-of known labels are kept. Anything that is not a fit is handed on to the \code{rename()} of another
-attached package, and dplyr's \code{rename()} takes a fit too.
+of known labels are kept. Anything that is not a fit is \link[=pycoclust-masking]{handed on}, and
+dplyr's \code{rename()} takes a fit too.
 }
 \examples{
 \dontshow{if (pycoclust_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

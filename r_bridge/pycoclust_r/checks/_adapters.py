@@ -13,8 +13,8 @@ from pycoclust.families._column_set import given_options
 from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedSet
 from pycoclust_r._blockcluster import model_name
 from pycoclust_r._peers import PeerError
+from pycoclust_r.checks._comparison import Request
 
-Request = tuple[str, dict[str, Any]]  # the R function, and its arguments
 _MIXED = {
     "binary": "Multinomial",
     "nominal": "Multinomial",
@@ -30,7 +30,7 @@ class Answer:
     params: Sequence[Sequence[Any]]  # for each set, in the order and the units that we report
 
 
-def _values(fitted_set: FittedSet, first_level: int = 1) -> Array:
+def set_values(fitted_set: FittedSet, first_level: int = 1) -> Array:
     stored = fitted_set.cells().densified().stored
     if not isinstance(stored, np.ndarray):
         rows, columns, values = fitted_set.cells().entries()
@@ -74,7 +74,7 @@ def ask_blockcluster(fitted: FittedBlocks) -> Request:
         "known labels",
     ]
     _refuse(fitted, "blockcluster", allowed + ["prior", "proportion_prior"] * has_priors)
-    data: Any = _complete(_values(fitted_set, int(datatype == "categorical")), "blockcluster")
+    data: Any = _complete(set_values(fitted_set, int(datatype == "categorical")), "blockcluster")
     if model.endswith("_known"):
         rows, columns = fitted_set.family.effects(fitted_set.cells())
         data = [data, rows, columns * vars(fitted_set.family)["total"]]
@@ -140,7 +140,7 @@ def _ask_clust(fitted: FittedBlocks, package: str, families: Sequence[str]) -> d
                 f"{', the last with margins' * (len(families) > 1)}."
             )
     sets = [fitted.sets[d] for d in _mixed_order(fitted)]
-    values = np.hstack(list(map(_values, sets)))
+    values = np.hstack(list(map(set_values, sets)))
     # Its k-means start fails on missing cells.
     start = (
         {"init": "randomBurnin", "percentRandomB": [20.0, 20.0]}
@@ -181,7 +181,9 @@ def read_clust(fitted: FittedBlocks, slots: dict[str, Any]) -> Answer:
                 list(np.moveaxis(theirs["betas"], 2, 0))[fitted_set.family.name == "binary" :]
             )
         elif "sigmas" in theirs:
-            n = np.maximum(memberships[0] @ ~np.isnan(_values(fitted_set)) @ memberships[-1].T, 1)
+            n = np.maximum(
+                memberships[0] @ ~np.isnan(set_values(fitted_set)) @ memberships[-1].T, 1
+            )
             params.append([theirs["mus"], theirs["sigmas"] ** 2 * (n - 1) / n])
         elif "pis" in theirs:
             modes = np.array([theirs["mus"] - 1, theirs["pis"]])
@@ -206,7 +208,7 @@ def ask_blockmodels(fitted: FittedBlocks) -> Request:
         )
     arguments = {
         "membership_type": "LBM",
-        "adj": _complete(_values(fitted_set, 0), "blockmodels"),
+        "adj": _complete(set_values(fitted_set, 0), "blockmodels"),
         "verbosity": 0,
         "plotting": "",
         "ncores": 1,
