@@ -141,8 +141,12 @@ class FactorPredictive(Predictive):
         return logs
 
     def loglik(self, held_out: Sequence[Cells]) -> float:
-        logs = [self._log_densities(d, *cells.entries()) for d, cells in enumerate(held_out)]
-        return float(np.concatenate(logs).sum())
+        total = 0.0
+        for d, cells in enumerate(held_out):
+            i, j, values = cells.entries()
+            weights = 1.0 if cells.row_weights is None else cells.row_weights[i]
+            total += float((weights * self._log_densities(d, i, j, values)).sum())
+        return total
 
     def draws(self, rng: np.random.Generator) -> Iterator[Filler]:
         """The parameters are drawn by a bootstrap of the fitted rows, for new rows too."""
