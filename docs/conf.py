@@ -12,7 +12,8 @@ from pycoclust import __version__ as release  # noqa: F401
 project, author = "pycoclust", "The pycoclust contributors"
 copyright = author
 root_doc = "docs/index"
-include_patterns = ["docs/**", "vignettes/*.md", "data/README.md", "CONTRIBUTING.md"]
+include_patterns = ["docs/**", "vignettes/*.md", "data/README.md", "benchmarks/README.md"]
+include_patterns += ["CONTRIBUTING.md", "CHANGELOG.md"]
 exclude_patterns = ["docs/_templates/**"]
 templates_path = ["_templates"]
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc"]
