@@ -6,7 +6,7 @@ R_ENV := RETICULATE_PYTHON=$(CURDIR)/$(BIN)/python PYTHONPATH=$(CURDIR)
 R_OFFLINE := _R_CHECK_CRAN_INCOMING_=false _R_CHECK_SYSTEM_CLOCK_=false \
 	R_PROFILE_USER=$(CURDIR)/build/offline.R
 
-.PHONY: demo test test-quick docs lint check-r r-help check-wheel check-docs vignettes
+.PHONY: demo test test-quick docs lint check-r r-help check-wheel check-docs check-r-docs vignettes
 
 demo: .venv/installed
 	$(BIN)/python vignettes/demo.py
@@ -35,8 +35,9 @@ check-r: .venv/installed
 r-help:
 	Rscript -e 'roxygen2::roxygenise("r_bridge/rpkg", load_code = "source")'
 
+# The oldest dependencies have wheels only up to Python 3.12.
 check-wheel: .venv/installed
-	$(BIN)/python tests/check_install.py
+	$(BIN)/python tests/check_install.py --oldest
 
 # The site, in build/site. A warning fails it.
 docs: .venv/installed
@@ -46,6 +47,9 @@ docs: .venv/installed
 
 check-docs: docs
 	$(BIN)/python vignettes/build.py
+
+check-r-docs: .venv/installed
+	$(BIN)/python vignettes/build.py --r
 
 vignettes: check-r
 	$(BIN)/python vignettes/build.py --write

@@ -1,55 +1,77 @@
 """Install the package afresh, and run it outside the checkout and inside it.
 
-By default a wheel is built from the checkout. Arguments go to pip instead, such as a git URL.
+By default a wheel is built from the checkout. Give a git URL to install from that instead.
 """
 
+import argparse
+import os
+import re
 import shutil
 import subprocess
 import sys
 import tempfile
+import tomllib
 import venv
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 LEFTOVERS = shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__")
-FIRST_EXAMPLE = (ROOT / "README.md").read_text().split("```python\n")[1].split("```")[0]
+README_EXAMPLE = "".join(
+    re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)
+)
 MAIN_JOB = """
 import pycoclust as pcc, pycoclust_r._peers
 assert "site-packages" in pcc.__file__ and pycoclust_r._peers.SCRIPT.exists()
 for name in pcc.datasets.names():
     assert len(pcc.datasets.load(name)) and pcc.datasets.describe(name)
-zoo = pcc.datasets.load("zoo")
-assert pcc.coclust(zoo, random_state=0).n_row_clusters > 1
-zoo.to_csv("zoo.csv")
+pcc.datasets.load("zoo").to_csv("zoo.csv")
 """
+# Between them these run every model, the reader, the saved fits and the estimators.
+TESTS = [
+    "tests/test_docstrings.py",
+    "tests/data/read/test_reading.py",
+    "tests/test_sklearn.py::test_output_as_a_frame",
+]
 
-with tempfile.TemporaryDirectory() as folder:
 
-    def run(*command):
-        subprocess.run(command, cwd=folder, check=True)
+def oldest_requirements():
+    """The lower bounds of the required packages and of scikit-learn, as pins."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    declared = project["dependencies"] + project["optional-dependencies"]["sklearn"]
+    return [requirement.replace(">=", "==") for requirement in declared]
 
-    venv.create(Path(folder, "env"))
-    programs, pip, wanted = (
-        Path(folder, "env", "bin"),
-        [sys.executable, "-m", "pip", "-q"],
-        sys.argv[1:],
-    )
-    if not wanted:
-        # From a copy, so that no earlier build can lend the wheel a file.
-        run(
-            *pip,
-            "wheel",
-            "--no-deps",
-            shutil.copytree(ROOT, Path(folder, "source"), ignore=LEFTOVERS),
-        )
-        wanted = list(Path(folder).glob("*.whl"))
-    run(*pip, "--python", programs / "python", "install", "--no-compile", *wanted)
-    run(programs / "python", "-c", MAIN_JOB)
+
+def check(folder, source, oldest):
+    def run(*command, place=folder):
+        subprocess.run(command, cwd=place, check=True)
+
+    venv.create(folder / "env")
+    programs = folder / "env" / ("Scripts" if os.name == "nt" else "bin")
+    python, pip = shutil.which("python", path=programs), [sys.executable, "-m", "pip", "-q"]
+    # A copy, so that no earlier build can lend the wheel a file.
+    clone = shutil.copytree(ROOT, folder / "clone", ignore=LEFTOVERS)
+    if source is None:
+        run(*pip, "wheel", "--no-deps", clone)
+        (source,) = folder.glob("*.whl")
+    others = [*oldest_requirements(), "pytest", "hypothesis"] if oldest else []
+    run(*pip, "--python", python, "install", "--no-compile", source, *others)
+    run(python, "-c", MAIN_JOB + README_EXAMPLE)
     run(programs / "pycoclust", "fit", "zoo.csv", "--out", "zoo", "--row-clusters", "3", "--quiet")
-    assert Path(folder, "zoo", "report.html").stat().st_size > 10_000
+    assert (folder / "zoo" / "report.html").stat().st_size > 10_000
     # In a clone, Python finds the clone's own package before the installed one.
-    clone = shutil.copytree(ROOT, Path(folder, "clone"), ignore=LEFTOVERS)
-    for place in (folder, clone):
-        command = [programs / "python", "-c", FIRST_EXAMPLE]
-        subprocess.run(command, cwd=place, check=True, stdout=subprocess.DEVNULL)
+    run(python, "-c", "import pycoclust as pcc; pcc.datasets.load('zoo')", place=clone)
+    if oldest:
+        run(programs / "pytest", "-q", "--disable-warnings", "-m", "not slow", *TESTS, place=clone)
     print("The installed package works.")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("source", nargs="?", help="what pip installs, such as git+https://...")
+    parser.add_argument(
+        "--oldest", action="store_true", help="take the oldest dependencies, and run some tests"
+    )
+    arguments = parser.parse_args()
+    os.environ.pop("PYTHONPATH", None)
+    with tempfile.TemporaryDirectory() as temporary:
+        check(Path(temporary), arguments.source, arguments.oldest)
