@@ -25,6 +25,7 @@ from pycoclust.data._table import Table, TypedSet
 from pycoclust.data.sources._sources import NamesOnly, Source
 
 if TYPE_CHECKING:
+    from pycoclust.core._intervals import Linearisation
     from pycoclust.core._stability import Resampler
     from pycoclust.core._tree import Trees
     from pycoclust.core._workers import Workers
@@ -303,6 +304,10 @@ class RowClusteredFit(ClusteredFit):
     @abstractmethod
     def replicates(self, method: str, n: int, workers: "Workers") -> list[tuple[Array, Array]]:
         """The estimates of `params`, and the row proportions, for each of n resamples."""
+
+    def linearisation(self) -> "Linearisation | None":
+        """For intervals without resamples, if the model can differentiate its estimates."""
+        return None
 
     def check_refits(self, action: str) -> None:
         """Raise if this fit cannot be made again from resampled rows."""

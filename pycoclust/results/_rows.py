@@ -15,7 +15,7 @@ from pycoclust.core._description import DESCRIBED, description
 from pycoclust.core._effects import summary_sections
 from pycoclust.core._fit import RowClusteredFit
 from pycoclust.core._frames import probability_frame, row_series
-from pycoclust.core._intervals import conf_int, resampling_methods
+from pycoclust.core._intervals import chosen_method, conf_int
 from pycoclust.core._labels import ROWS
 from pycoclust.core._names import ColumnNames, SideNames, renamed, with_names, with_names_of
 from pycoclust.core._prediction import asked_rows
@@ -307,7 +307,7 @@ class RowClustered(Clustered, Generic[Cut]):
         *,
         method: str | None = None,
         of: Literal["params", "row_proportions"] = "params",
-        n_resamples: int = 200,
+        n_resamples: int | None = None,
         random_state: Seed = None,
         n_jobs: Jobs = None,
         progress: bool | None = None,
@@ -319,24 +319,25 @@ class RowClustered(Clustered, Generic[Cut]):
 
         Parameters
         ----------
-        method : {"parametric", "rows"}, optional
+        method : {"parametric", "rows", "sandwich"}, optional
             "parametric", the default for the `params` of a block model, simulates tables from the
             fitted blocks. It assumes that the cells of a block are independent, and warns if they
             clearly are not. "rows" resamples the rows, and assumes only that they are an
-            independent sample. It suits real tables, and it is the only one for the row
-            proportions and for factor blocks.
+            independent sample, or follow the fit's survey design. It suits real tables, and a
+            block model's row proportions always have it. "sandwich", the default for factor blocks,
+            assumes the same and draws nothing: it takes the errors from the information matrix and
+            the rows' scores. Segments need "rows".
         of : {"params", "row_proportions"}
+        n_resamples : int, optional
+            200 by default. Without a `method`, to give it is to ask for resampling.
         """
-        level, count = confidence_level(level), whole(n_resamples, "n_resamples", least=2)
+        level = confidence_level(level)
+        count = None if n_resamples is None else whole(n_resamples, "n_resamples", least=2)
         one_of(of, "of", ("params", "row_proportions"))
-        methods = resampling_methods(self._fitted, of, method)
-        if method is not None:
-            self._fitted.check_refits("conf_int(method=)")
-            one_of(method, f"With of={of!r}, method", methods)
+        method = chosen_method(self._fitted, of, method, count)
         self._need_rows("conf_int")
         with Workers(random_state, n_jobs, progress).running(self._fitted.cells()) as workers:
-            workers.announce("Bootstrap")
-            return conf_int(self._fitted, of, method or methods[0], level, count, workers)
+            return conf_int(self._fitted, of, method, level, count, workers)
 
     def stability(
         self,

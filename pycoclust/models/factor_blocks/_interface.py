@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 from pycoclust._document import Chapter, Section
 from pycoclust._typing import StoredDict
+from pycoclust.core._intervals import Linearisation
 from pycoclust.core._predictive import AskedRows, Predictive
 from pycoclust.core._stability import Resampler
 from pycoclust.data.sources._sources import Source
@@ -20,6 +21,7 @@ from pycoclust.models.factor_blocks import (
 )
 from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.models.factor_blocks._tree import FactorTrees
+from pycoclust.models.factor_blocks.errors._influences import FactorLinearisation
 
 if TYPE_CHECKING:
     from pycoclust.core.plots._picture import Panel
@@ -50,6 +52,10 @@ class FactorBlocksFit(FittedFactors):
 
     def resampler(self) -> Resampler:
         return _resampling.FactorResampler.of(self)
+
+    def linearisation(self) -> Linearisation | None:
+        """Segments come from k-means, and not from the likelihood."""
+        return None if self.row_noun == "segment" else FactorLinearisation(self)
 
     def trees(self) -> FactorTrees:
         return FactorTrees(self)

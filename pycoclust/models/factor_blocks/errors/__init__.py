@@ -1,0 +1,1 @@
+"""Standard errors without resampling. Start at `_influences`, and then read `_information`."""
