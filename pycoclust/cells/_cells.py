@@ -144,7 +144,8 @@ class Cells:
         """With every observed cell listed."""
         if not self.is_sparse or np.isnan(self.absent):
             return self
-        return Cells(self._like_stored(self.listed - self.absent).toarray() + self.absent)
+        stored = self._like_stored(self.listed - self.absent).toarray() + self.absent
+        return Cells(stored, row_weights=self.row_weights)
 
     def locate(self, flags: Array) -> tuple[Array, Array]:
         """The rows and columns of the cells flagged in an array shaped like `is_missing`."""
@@ -162,6 +163,12 @@ class Cells:
         if not self.is_sparse:
             return values
         return sparse.csr_array((values, self.stored.indices, self.stored.indptr), self.shape)
+
+    def matrix_of(self, values: Array) -> Any:
+        """One number for each of `entries`, laid out as the cells are, with 0 at missing ones."""
+        listed = np.zeros(self.is_missing.shape)
+        listed[~self.is_missing] = values
+        return self._like_stored(listed)
 
     def apply(self, function: CellFunction) -> CellValues:
         """`function` of every observed cell, and zero at every missing one."""
@@ -231,6 +238,11 @@ class Cells:
         """The row, column and value of every listed cell that is not missing."""
         seen = ~self.is_missing
         return *self.locate(seen), self.listed[seen]
+
+    @cached_property
+    def kept_entries(self) -> tuple[Array, Array, Array]:
+        """The same, for an algorithm that asks for them at every step."""
+        return self.entries()
 
 
 def dense_cells(columns: Sequence[Array]) -> Cells:

@@ -31,7 +31,7 @@ _SPREAD_RATIO_TO_WARN = 50
 _SKEW_TO_WARN = 2.5
 _FEWEST_FOR_A_SKEW = 20
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(31)
-_GRID = np.linspace(-8, 8, 257)  # of u
+U_GRID = np.linspace(-8, 8, 257)  # of u
 _FEWEST_CELLS = 2.5  # fewer than three, allowing for soft labels
 
 
@@ -56,6 +56,9 @@ class Gaussian(ColumnSet):
     floor, ceiling : float or False, optional
         For `factor_blocks`: a cell at this bound is censored, so that its true value lies beyond.
         By default each column has a bound wherever it ends in a heap, and False gives it none.
+    margins : bool
+        For `coclust`: give each row and each column an effect of its own, which is added to the
+        block's mean. The clusters then show tastes, and not how generous a rater is.
 
     References
     ----------
@@ -78,6 +81,7 @@ class Gaussian(ColumnSet):
     zeros: bool = False
     floor: float | bool | None = None
     ceiling: float | bool | None = None
+    margins: bool = False
 
     family = "gaussian"
     _separable = ("mean", "variance")
@@ -88,6 +92,8 @@ class Gaussian(ColumnSet):
             raise InputError("common_variance leaves only the means to cluster by. Give k instead.")
         if self.transform is not None:
             one_of(self.transform, "transform", list(TRANSFORMS))
+        if self.zeros and self.margins:
+            raise InputError("A set with zeros=True has no margins. Remove one of the two.")
         if self.zeros and (self.k_mean or self.k_variance):
             raise InputError("A set with zeros=True has one column partition. Give it k instead.")
         for name, bound in (("floor", self.floor), ("ceiling", self.ceiling)):
@@ -102,6 +108,10 @@ class Gaussian(ColumnSet):
     def _range(self) -> tuple[float, float]:
         lowest = -np.inf if self.floor is None or self.floor is False else self.floor
         return lowest, np.inf if self.ceiling is None or self.ceiling is False else self.ceiling
+
+    @property
+    def _has_additive_margins(self) -> bool:
+        return self.margins
 
     @property
     def _partitions(self) -> tuple[str, ...]:
@@ -167,6 +177,18 @@ def _natural(mean: Array, variance: Array) -> Array:
     """log f(u) = -(log variance + mean²/variance)/2 + (mean/variance) u - u²/(2 variance)."""
     slope = mean / variance
     return np.array([-0.5 * (np.log(variance) + mean * slope), slope, -0.5 / variance])
+
+
+def _quadrature(params: Array) -> tuple[Array, Array]:
+    u = params[0] + np.sqrt(params[1]) * _NODES[:, None, None]
+    return u, _NODE_WEIGHTS / _NODE_WEIGHTS.sum()
+
+
+def law_on_grid(params: Array) -> Array:
+    """Each block's mass at the points of `U_GRID`, (points, G, H)."""
+    (u, weights), points = _quadrature(params), np.arange(len(U_GRID))
+    places = np.interp(u, U_GRID, points)
+    return np.array([np.tensordot(weights, np.maximum(1 - np.abs(places - k), 0), 1) for k in points])
 
 
 def _mean_and_spread(mean: float, variance: float) -> str:
@@ -475,17 +497,10 @@ class GaussianFamily(Family):
         """
         if self.transform is None:
             return params[:1]
-        u = params[0] + np.sqrt(params[1]) * _NODES[:, None, None]
-        weights = _NODE_WEIGHTS / _NODE_WEIGHTS.sum()
-        if not self.is_scaled:
-            return np.tensordot(weights, self._restored(u, np.zeros(u.shape, int)), 1)[None]
-        places = np.interp(u, _GRID, np.arange(len(_GRID)))
-        return np.array(
-            [
-                np.tensordot(weights, np.maximum(1 - np.abs(places - k), 0), 1)
-                for k in range(len(_GRID))
-            ]
-        )
+        if self.is_scaled:
+            return law_on_grid(params)
+        u, weights = _quadrature(params)
+        return np.tensordot(weights, self._restored(u, np.zeros(u.shape, int)), 1)[None]
 
     def best_guess(self, expected: Array, columns: Array, sizes: Array) -> Array:
         if self.transform is None:
@@ -493,7 +508,7 @@ class GaussianFamily(Family):
         if not self.is_scaled:
             return expected[0]
         present, places = np.unique(columns, return_inverse=True)
-        return (expected * self._restored(_GRID[:, None], present)[:, places]).sum(axis=0)
+        return (expected * self._restored(U_GRID[:, None], present)[:, places]).sum(axis=0)
 
     def draw(
         self, params: Array, blocks: Array, columns: Array, sizes: Array, rng: np.random.Generator

@@ -12,6 +12,7 @@ from pycoclust._memory import chunks
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells, CellValues, Standardised
 from pycoclust.core._labels import one_hot
+from pycoclust.families._adjusted import Adjusted
 from pycoclust.families._family import Family
 from pycoclust.models.blocks.engine._matrices import Codes, Matrix, Stack
 
@@ -144,9 +145,21 @@ def _stacked(family: Family, cells: Cells, effects: tuple[Array, Array]) -> tupl
     return Stack(stored), Stack(np.ascontiguousarray(stored.T))
 
 
+def _cell_by_cell(family: Family, cells: Cells, effects: tuple[Array, Array]) -> list[tuple[Any, Any]]:
+    """For statistics that depend on a cell's row, as well as on its value and its column."""
+    cells, (n, p) = cells.densified(), cells.shape
+    i, j, x = cells.kept_entries
+    matrices = list(map(cells.matrix_of, family.cell_statistics(x, i, j, effects)))
+    if cells.is_sparse:
+        return [_both_ways(CellValues(n, np.zeros(p), m), np.ones(n), np.ones(p)) for m in matrices]
+    return [(Matrix(None, np.zeros(p), m), Matrix(None, np.zeros(n), m.T)) for m in matrices]
+
+
 def _matrix_pairs(
     family: Family, cells: Cells, effects: tuple[Array, Array]
 ) -> list[tuple[Any, Any]]:
+    if isinstance(family, Adjusted):
+        return _cell_by_cell(family, cells, effects)
     if not cells.is_sparse and family.n_indicated_levels > 1:
         exposure = [] if cells.has_missing else [_both_ways(cells.observed, *effects)]
         return [*exposure, _coded(cells, family.n_indicated_levels)]

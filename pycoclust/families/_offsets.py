@@ -1,0 +1,121 @@
+"""What covariates and margins add to each cell of a set, on the scale of its link.
+
+offset[i, j] = x[i] . effects[j] + c[i, j] . cell_effects + a[i] + b[j]
+"""
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pycoclust._typing import Array, StoredDict
+
+_DENSE_ENOUGH = 4  # one product over all the cells beats picking out a quarter of them
+
+
+@dataclass(frozen=True)
+class Margin:
+    """The normal effects of the rows, or of the columns, given their cells."""
+
+    means: Array
+    variances: Array
+    prior_variance: float
+
+    @classmethod
+    def unknown(cls, n_items: int, prior_variance: float = 1.0) -> "Margin":
+        return cls(np.zeros(n_items), np.zeros(n_items), prior_variance)
+
+    def subset(self, items: Array | slice) -> "Margin":
+        return Margin(self.means[items], self.variances[items], self.prior_variance)
+
+    def drawn(self, rng: np.random.Generator) -> "Margin":
+        return dataclasses.replace(self, means=rng.normal(self.means, np.sqrt(self.variances)))
+
+
+@dataclass(frozen=True)
+class Offsets:
+    covariates: Array  # x, (rows, terms), centred
+    effects: Array  # (columns, terms)
+    cell_covariates: Array  # c, (cell terms, rows, columns), centred
+    cell_centres: Array
+    cell_effects: Array
+    margins: tuple[Margin, ...] = ()  # a and b, or neither
+
+    @classmethod
+    def at_zero(cls, covariates: Array, cell_covariates: Array, has_margins: bool) -> "Offsets":
+        n_cell_terms, *shape = cell_covariates.shape
+        centres = cell_covariates.mean(axis=(1, 2))
+        return cls(
+            covariates,
+            np.zeros((shape[1], covariates.shape[1])),
+            cell_covariates - centres[:, None, None],
+            centres,
+            np.zeros(n_cell_terms),
+            tuple(map(Margin.unknown, shape)) if has_margins else (),
+        )
+
+    @property
+    def has_covariates(self) -> bool:
+        return bool(self.effects.size or self.cell_effects.size)
+
+    @cached_property
+    def of_all_cells(self) -> Array:
+        offsets = self.covariates @ self.effects.T
+        for matrix, effect in zip(self.cell_covariates, self.cell_effects, strict=True):
+            offsets += effect * matrix
+        if self.margins:
+            offsets += self.margins[0].means[:, None] + self.margins[1].means
+        return offsets
+
+    def at(self, i: Array, j: Array) -> Array:
+        """For rows and columns that broadcast together."""
+        shape = np.broadcast_shapes(i.shape, j.shape)
+        if len(self.covariates) * len(self.effects) <= _DENSE_ENOUGH * np.prod(shape):
+            return self.of_all_cells[i, j]
+        offsets = np.tensordot(self.cell_effects, self.cell_covariates[:, i, j], 1)
+        for x, effects in zip(self.covariates.T, self.effects.T, strict=True):
+            offsets += x[i] * effects[j]
+        if self.margins:
+            offsets += self.margins[0].means[i] + self.margins[1].means[j]
+        return offsets
+
+    def subset(self, rows: Array | slice, columns: Array | slice) -> "Offsets":
+        return dataclasses.replace(
+            self,
+            covariates=self.covariates[rows],
+            effects=self.effects[columns],
+            cell_covariates=self.cell_covariates[:, rows][:, :, columns],
+            margins=tuple(map(Margin.subset, self.margins, (rows, columns))),
+        )
+
+    def for_new_rows(self, covariates: Array, cell_covariates: Array) -> "Offsets":
+        """Their own effects, if the set has margins, are still to be fitted."""
+        rows = [Margin.unknown(len(covariates), m.prior_variance) for m in self.margins[:1]]
+        return dataclasses.replace(
+            self,
+            covariates=covariates,
+            cell_covariates=cell_covariates - self.cell_centres[:, None, None],
+            margins=(*rows, *self.margins[1:]),
+        )
+
+    def drawn_like(self, other: "Offsets", rng: np.random.Generator) -> "Offsets":
+        """With the covariates' effects of `other`, and margins drawn from their posterior."""
+        return dataclasses.replace(
+            self,
+            effects=other.effects,
+            cell_effects=other.cell_effects,
+            margins=tuple(margin.drawn(rng) for margin in self.margins),
+        )
+
+    def stored(self) -> StoredDict:
+        arrays = {name: getattr(self, name) for name in _STORED_ARRAYS}
+        return arrays | {"margins": [[m.means, m.variances, m.prior_variance] for m in self.margins]}
+
+    @classmethod
+    def from_stored(cls, stored: StoredDict) -> "Offsets":
+        margins = tuple(Margin(*parts) for parts in stored["margins"])
+        return cls(**{name: stored[name] for name in _STORED_ARRAYS}, margins=margins)
+
+
+_STORED_ARRAYS = "covariates", "effects", "cell_covariates", "cell_centres", "cell_effects"
