@@ -7,12 +7,14 @@ import pandas as pd
 
 from pycoclust._document import Section, formatted
 from pycoclust._errors import counted, listed, shown
+from pycoclust._numbering import label
 from pycoclust._typing import Array
 from pycoclust.core._fit import Fit, RowClusteredFit
 from pycoclust.data._covariates import Design
 
 _LEVEL = 0.95
 _TIED = 0.6  # an R² that inflates an effect's variance 2.5 times, the usual sign of collinearity
+_BY_CHANCE = 0.01
 _MOST_SHOWN = 12
 
 
@@ -87,7 +89,27 @@ def confounding_notes(fitted: RowClusteredFit, are_clusters_left: bool = True) -
         "break the tie. Compare a fit without it."
         for name, tie in zip(design.names, ties, strict=True)
         if tie >= _TIED
-    ]
+    ] or _confined_notes(fitted, design)
+
+
+def _confined_notes(fitted: RowClusteredFit, design: Design) -> list[str]:
+    """Under a strong tie the effect may take the clusters, and leave the rows that break it."""
+    for coding in design.codings:
+        values = design.frame[coding.name].to_numpy()
+        codes, levels = pd.factorize(values)
+        if len(levels) > 2 and not coding.levels:
+            continue
+        table = np.zeros((len(fitted.row_proportions), len(levels)))
+        np.add.at(table, (fitted.row_labels, codes), fitted.repeats)
+        sizes, commonest = table.sum(axis=1), table.argmax(axis=1)
+        chances = (table.sum(axis=0) / table.sum())[commonest] ** sizes
+        for g in np.flatnonzero((table.max(axis=1) == sizes) & (chances < _BY_CHANCE)):
+            return [
+                f"Covariate {shown(coding.name)} is {shown(levels[commonest[g]])} in all of row "
+                f"cluster {label(g)}, so the two can hardly be told apart. Larger groups that go "
+                "with the covariate may have been taken out with it. Compare a fit without it."
+            ]
+    return []
 
 
 def covariate_wording(design: Design) -> list[str]:

@@ -8,6 +8,14 @@ from pycoclust.data._table import Table
 from pycoclust.families._column_set import given_options
 
 
+def refuse_margins(table: Table, user: str) -> None:
+    for typed in (typed for typed in table.sets if typed.spec._has_additive_margins):
+        raise InputError(
+            f"Set {typed.name!r} has margins=True, which {user} cannot use in a "
+            f"{typed.spec.family} set. Remove it, or use coclust with its default criterion."
+        )
+
+
 def refuse_options(
     table: Table, user: str, allowed: Iterable[str] = (), has_blocks: bool = True
 ) -> None:
@@ -24,6 +32,7 @@ def refuse_options(
         *allowed,
     }
     usable |= {"transform", "zeros"} if has_blocks else set()
+    refuse_margins(table, user)
     for typed in table.sets:
         for option in given_options(typed.spec).keys() - usable:
             remedy = "Pass priors= instead." if option == "prior" else "Remove it."

@@ -14,11 +14,9 @@ from typing import Any, ClassVar, Self, TypeAlias
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from pycoclust._errors import InputError
 from pycoclust._typing import Array, Grid
 from pycoclust.cells._cells import Cells
 from pycoclust.families._binary import BinaryFamily
-from pycoclust.families._conjugate import Conjugate, Priors
 from pycoclust.families._family import SMALLEST_PROBABILITY, Family
 from pycoclust.families._gaussian import U_GRID, GaussianFamily, law_on_grid
 from pycoclust.families._offsets import Offsets
@@ -27,6 +25,7 @@ from pycoclust.families._poisson import PoissonFamily
 # From numbers by block, (G, H), to each cell's mean of them under the memberships.
 Averaging: TypeAlias = Callable[[Array], Array]
 
+_NO_EFFECTS = np.zeros(0), np.zeros(0)  # known effects are in the family itself
 _LARGEST_LOG_ODDS = 8.0  # of an offset; beyond it a cell is all but certain
 _LARGEST_LOG_RATIO = 30.0
 _INTERPOLATION_ERROR = 1e-5  # in one cell's log-probability
@@ -35,6 +34,8 @@ _INTERPOLATION_ERROR = 1e-5  # in one cell's log-probability
 @dataclass(frozen=True)
 class Adjusted(Family):
     offsets: Offsets = field(kw_only=True)
+    # For reports alone: the mean intercept of each column cluster, on the scale of the offsets.
+    cluster_levels: Array | float = field(default=0.0, kw_only=True)
 
     plain_type: ClassVar[type[Family]]
     link: ClassVar[str]  # what an effect is added to
@@ -42,7 +43,9 @@ class Adjusted(Family):
 
     @property
     def plain(self) -> Family:
-        return self.plain_type(*(getattr(self, f.name) for f in dataclasses.fields(self.plain_type)))
+        return self.plain_type(
+            *(getattr(self, f.name) for f in dataclasses.fields(self.plain_type))
+        )
 
     def stored_constants(self) -> dict[str, Any]:
         return self.plain.stored_constants()
@@ -55,48 +58,86 @@ class Adjusted(Family):
 
     def n_constants(self, n_rows: int, n_columns: int) -> tuple[int, int]:
         of_rows, of_columns = self.plain.n_constants(n_rows, n_columns)
-        offsets, has_margins = self.offsets, bool(self.offsets.margins)
-        of_columns += n_columns * offsets.effects.shape[1] + len(offsets.cell_effects)
-        return of_rows + has_margins * (n_rows - 1), of_columns + has_margins * (n_columns - 1)
+        of_rows += self.offsets.has_row_effects * (n_rows - 1)
+        return of_rows, max(of_columns, bool(self.offsets.margins) * (n_columns - 1))
+
+    @property
+    def n_effects(self) -> tuple[int, int]:
+        return self.offsets.effects.size, self.offsets.cell_effects.size
+
+    def in_units_left(self, cells: Cells) -> "Adjusted":
+        """With any scaling of the columns done again, by the spread that the offsets leave."""
+        return self
 
     def column_totals_of(self, cells: Cells) -> Array:
         i, j, x = cells.densified().entries()
         weights = 1 if cells.row_weights is None else cells.row_weights[i]
-        statistics = self.cell_statistics(x, i, j, self.effects(cells))
+        statistics = self.cell_statistics(x, i, j, _NO_EFFECTS)
         return np.array([np.bincount(j, t * weights, cells.shape[1]) for t in statistics])
 
     def sizes(self, cells: Cells, rows: Array, columns: Array) -> Array:
         return self.offsets.at(rows, columns)
 
+    def for_column_clusters(self, columns: Array) -> Family:
+        """Without margins=True the blocks are reported with their columns' intercepts in them."""
+        if not self.offsets.margins or self.offsets.has_row_effects:
+            return self
+        levels = columns @ self.offsets.margins[1].means / np.maximum(columns.sum(axis=1), 1e-300)
+        return dataclasses.replace(self, cluster_levels=levels)
+
+    @abstractmethod
+    def _at_cluster_levels(self, params: Array) -> Array: ...
+
+    def report(self, params: Array, levels: list[object]) -> dict[str, Array]:
+        return self.plain.report(self._at_cluster_levels(params), levels)
+
     def describe_blocks(self, params: Array, levels: list[object]) -> tuple[str, Array]:
-        caption, texts = self.plain.describe_blocks(params, levels)
+        caption, texts = self.plain.describe_blocks(self._at_cluster_levels(params), levels)
         return caption + self._where, texts
 
     def caption_for_levels(self, levels_by_column: Any) -> str | None:
-        return (caption := self.plain.caption_for_levels(levels_by_column)) and caption + self._where
+        caption = self.plain.caption_for_levels(levels_by_column)
+        return caption and caption + self._where
 
     @property
     def _where(self) -> str:
         held = ["covariates"] * self.offsets.has_covariates
-        held += ["row and column effects"] * bool(self.offsets.margins)
+        held += ["row and column effects"] * self.offsets.has_row_effects
         return f", at average {' and '.join(held)}"
 
     @property
     def effect_scale(self) -> str:
         return self.link
 
+    @property
+    def cell_effect_scale(self) -> str:
+        return self.effect_scale
+
     def effect_units(self) -> tuple[Array | float, float]:
         """What turns the columns' effects, and the cell covariates', into the data's units."""
         return 1.0, 1.0
 
+    def block_means(self, params: Array) -> Array:
+        return params[0]
+
     def linked(self, means: Array) -> Array:
-        raise NotImplementedError
+        """Means on the scale of the offsets."""
+        return means
 
     @abstractmethod
     def derivatives(
         self, x: Array, i: Array, j: Array, params: Array, averaged: Averaging
     ) -> tuple[Array, Array]:
         """The slope of each cell's expected log-density in its offset, and minus its curvature."""
+
+    def log_density(self, x: Array, i: Array, j: Array, params: Array) -> Array:
+        """Of cells whose blocks have `params`, less what neither those nor the offsets change."""
+        statistics = self.for_unseen_cells().cell_statistics(x, i, j, _NO_EFFECTS)
+        return (self.natural(params) * statistics).sum(axis=0) + self._of_offset(x, i, j)
+
+    def _of_offset(self, x: Array, i: Array, j: Array) -> Array:
+        """The part of each cell's log-density that has its offset, but no block's parameter."""
+        return np.zeros(len(x))
 
     def without_offsets(self, x: Array, i: Array, j: Array) -> Array:
         """These cells as they would be at an offset of 0, where that has a meaning."""
@@ -124,7 +165,7 @@ class AdjustedGaussian(Adjusted, GaussianFamily):
     ) -> Array:
         """The square is its mean over the margins' posterior.
 
-        Without their variances, rows with few cells would seem to fit perfectly, and form a cluster.
+        Without their variances, rows with few cells would fit perfectly, and form a cluster.
         """
         u = self._standardised(values, columns) - self.offsets.at(rows, columns)
         squares = u**2
@@ -138,23 +179,27 @@ class AdjustedGaussian(Adjusted, GaussianFamily):
         u, precision = self._standardised(x, j) - self.offsets.at(i, j), averaged(1 / params[1])
         return precision * u - averaged(params[0] / params[1]), precision
 
-    def linked(self, means: Array) -> Array:
-        return means
-
-    def rescaled(self, totals: Array) -> Family:
-        """By the spread that the covariates leave, unless the columns share an effect."""
-        if self.offsets.margins or self.offsets.cell_effects.size:
+    def in_units_left(self, cells: Cells) -> Adjusted:
+        """An effect that the columns share needs their units to stay as they are."""
+        if not self.is_scaled or self.offsets.has_row_effects or self.offsets.cell_effects.size:
             return self
-        scaled = GaussianFamily.rescaled(self, totals)
+        scaled = self.rescaled(self.column_totals_of(cells))
         assert isinstance(scaled, AdjustedGaussian)
-        return scaled.with_offsets(effects=self.offsets.effects * (self.unit / scaled.unit)[:, None])
+        ratios, (rows, columns) = self.unit / scaled.unit, self.offsets.margins
+        columns = dataclasses.replace(columns, means=columns.means * ratios)
+        effects = self.offsets.effects * ratios[:, None]
+        return scaled.with_offsets(effects=effects, margins=(rows, columns))
 
-    def with_drawn_constants(self, totals: Array, rng: np.random.Generator) -> Family:
-        return self
+    def _at_cluster_levels(self, params: Array) -> Array:
+        return np.array([params[0] + self.cluster_levels, params[1]])
 
     @property
     def effect_scale(self) -> str:
         return "mean" if self.transform is None else f"mean {self.transform.name}"
+
+    @property
+    def cell_effect_scale(self) -> str:
+        return self.effect_scale + ", in standard deviations" * self.is_scaled
 
     def effect_units(self) -> tuple[Array | float, float]:
         return self.unit[:, None], self._reported_scale[1]
@@ -207,7 +252,7 @@ class AdjustedPoisson(Adjusted, PoissonFamily):
         from scipy.special import gammaln
 
         i, j, x = cells.kept_entries
-        terms = x * self._log_exposure(i, j) - gammaln(x + 1)
+        terms = self._of_offset(x, i, j) - gammaln(x + 1)
         return float(terms.sum() if cells.row_weights is None else terms @ cells.row_weights[i])
 
     def derivatives(
@@ -216,8 +261,14 @@ class AdjustedPoisson(Adjusted, PoissonFamily):
         mean = averaged(params[0]) * np.exp(self._log_exposure(i, j))
         return x - mean, mean
 
+    def _of_offset(self, x: Array, i: Array, j: Array) -> Array:
+        return x * self._log_exposure(i, j)
+
     def linked(self, means: Array) -> Array:
         return np.log(np.maximum(means, SMALLEST_PROBABILITY))
+
+    def _at_cluster_levels(self, params: Array) -> Array:
+        return params * np.exp(self.cluster_levels)
 
     def without_offsets(self, x: Array, i: Array, j: Array) -> Array:
         return x * np.exp(-np.maximum(self.offsets.at(i, j), -_LARGEST_LOG_RATIO))
@@ -269,14 +320,17 @@ class AdjustedBinary(Adjusted, BinaryFamily):
     def sizes(self, cells: Cells, rows: Array, columns: Array) -> Array:
         return np.clip(self.offsets.at(rows, columns), -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS)
 
+    def _of_offset(self, x: Array, i: Array, j: Array) -> Array:
+        return x * np.clip(self.offsets.at(i, j), -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS)
+
     def cell_statistics(
         self, values: Array, rows: Array, columns: Array, effects: tuple[Array, Array]
     ) -> Array:
         return np.insert(self._polynomials(self.offsets.at(rows, columns)), 1, values, axis=0)
 
     def log_base(self, cells: Cells, effects: tuple[Array, Array]) -> float:
-        i, j, x = cells.kept_entries
-        terms = x * self.sizes(cells, i, j)
+        i, j, x = cells.densified().kept_entries
+        terms = self._of_offset(x, i, j)
         return float(terms.sum() if cells.row_weights is None else terms @ cells.row_weights[i])
 
     def natural(self, params: Array) -> Array:
@@ -319,8 +373,15 @@ class AdjustedBinary(Adjusted, BinaryFamily):
         p = np.clip(p, 1e-9, 1 - 1e-9)
         return x - p, p * (1 - p)
 
-    def conjugate(self, priors: Priors, pilot: Array) -> Conjugate:
-        raise InputError("A binary set with covariates has no exact ICL. Use criterion='icl'.")
+    def block_means(self, params: Array) -> Array:
+        return params[1]
+
+    def linked(self, means: Array) -> Array:
+        return _log_odds(np.array([1 - means, means]))
+
+    def _at_cluster_levels(self, params: Array) -> Array:
+        log_odds = _log_odds(params) + self.cluster_levels
+        return _logistic(np.array([-log_odds, log_odds]))
 
     def expectations(self, params: Array) -> Array:
         return self._coefficients(_logistic, _log_odds(params))
@@ -342,15 +403,13 @@ class AdjustedBinary(Adjusted, BinaryFamily):
         return 1.0 * (rng.random(p.shape) < p)
 
 
-_ADJUSTED = {law.plain_type: law for law in (AdjustedGaussian, AdjustedPoisson, AdjustedBinary)}
-
-
-def takes_offsets(family: Family) -> bool:
-    return type(family) in _ADJUSTED and not getattr(family, "common_dispersion", False)
+_ADJUSTED: dict[type[Family], type[Adjusted]] = {
+    law.plain_type: law for law in (AdjustedGaussian, AdjustedPoisson, AdjustedBinary)
+}
 
 
 def adjusted(family: Family, offsets: Offsets) -> Adjusted:
     """Counts give up their totals, whose place the offsets' margins take."""
     family = PoissonFamily(None, 1.0) if family.has_margins else family
     constants = (getattr(family, each.name) for each in dataclasses.fields(family))
-    return _ADJUSTED[type(family)](*constants, offsets=offsets)  # type: ignore[call-arg]
+    return _ADJUSTED[type(family)](*constants, offsets=offsets)

@@ -54,6 +54,10 @@ class Binary(DiscreteSet):
                 f"A binary set has two levels, not {listed(self.levels)}. Use a nominal set."
             )
 
+    @property
+    def _without_offsets(self) -> str:
+        return "has common_dispersion=True" * self.common_dispersion
+
     def _check_levels(self, column: Column, name: Hashable) -> None:
         if (n_levels := len(column.labels or column.tally[0])) > 2:
             raise InputError(

@@ -143,6 +143,16 @@ class ColumnSet:
         return self._separable
 
     @property
+    def _has_additive_margins(self) -> bool:
+        """Whether row and column effects are added to the blocks, as only `coclust` can do."""
+        return False
+
+    @property
+    def _without_offsets(self) -> str:
+        """Why the set's blocks cannot take covariates, or nothing if they can."""
+        return f"is {self.family}"
+
+    @property
     def _measure(self) -> Hashable:
         """Likelihoods can be compared only if this agrees, as a density's and a mass's cannot."""
         return None

@@ -83,6 +83,15 @@ class Family(ABC):
         """How many numbers were estimated for single rows, and for single columns."""
         return 0, 0
 
+    @property
+    def n_effects(self) -> tuple[int, int]:
+        """How many effects of covariates belong to single columns, and to the whole set."""
+        return 0, 0
+
+    def for_column_clusters(self, columns: Array) -> "Family":
+        """With all that `report` needs to know of the columns' membership, (H, columns)."""
+        return self
+
     def for_new_rows(self, cells: Cells, names: pd.Index, row_effects: Any) -> "Family":
         return self
 

@@ -92,8 +92,10 @@ class Gaussian(ColumnSet):
             raise InputError("common_variance leaves only the means to cluster by. Give k instead.")
         if self.transform is not None:
             one_of(self.transform, "transform", list(TRANSFORMS))
-        if self.zeros and self.margins:
-            raise InputError("A set with zeros=True has no margins. Remove one of the two.")
+        if self.margins and self._without_offsets:
+            raise InputError(
+                f"A set that {self._without_offsets} cannot have margins=True. Remove one of them."
+            )
         if self.zeros and (self.k_mean or self.k_variance):
             raise InputError("A set with zeros=True has one column partition. Give it k instead.")
         for name, bound in (("floor", self.floor), ("ceiling", self.ceiling)):
@@ -112,6 +114,12 @@ class Gaussian(ColumnSet):
     @property
     def _has_additive_margins(self) -> bool:
         return self.margins
+
+    @property
+    def _without_offsets(self) -> str:
+        if self.k_mean or self.k_variance:
+            return "has k_mean= or k_variance="
+        return "has zeros=True" * self.zeros
 
     @property
     def _partitions(self) -> tuple[str, ...]:
@@ -188,7 +196,9 @@ def law_on_grid(params: Array) -> Array:
     """Each block's mass at the points of `U_GRID`, (points, G, H)."""
     (u, weights), points = _quadrature(params), np.arange(len(U_GRID))
     places = np.interp(u, U_GRID, points)
-    return np.array([np.tensordot(weights, np.maximum(1 - np.abs(places - k), 0), 1) for k in points])
+    return np.array(
+        [np.tensordot(weights, np.maximum(1 - np.abs(places - k), 0), 1) for k in points]
+    )
 
 
 def _mean_and_spread(mean: float, variance: float) -> str:

@@ -30,7 +30,8 @@ class Margin:
         return Margin(self.means[items], self.variances[items], self.prior_variance)
 
     def drawn(self, rng: np.random.Generator) -> "Margin":
-        return dataclasses.replace(self, means=rng.normal(self.means, np.sqrt(self.variances)))
+        means = rng.normal(self.means, np.sqrt(self.variances))
+        return Margin(means, 0 * means, self.prior_variance)
 
 
 @dataclass(frozen=True)
@@ -40,11 +41,13 @@ class Offsets:
     cell_covariates: Array  # c, (cell terms, rows, columns), centred
     cell_centres: Array
     cell_effects: Array
-    margins: tuple[Margin, ...] = ()  # a and b, or neither
+    margins: tuple[Margin, ...] = ()  # a and b, or neither. A prior variance of 0 switches one off.
 
     @classmethod
     def at_zero(cls, covariates: Array, cell_covariates: Array, has_margins: bool) -> "Offsets":
+        """Under row covariates a column's level depends on their origin, so b is its intercept."""
         n_cell_terms, *shape = cell_covariates.shape
+        margins = Margin.unknown(shape[0], float(has_margins)), Margin.unknown(shape[1])
         centres = cell_covariates.mean(axis=(1, 2))
         return cls(
             covariates,
@@ -52,12 +55,22 @@ class Offsets:
             cell_covariates - centres[:, None, None],
             centres,
             np.zeros(n_cell_terms),
-            tuple(map(Margin.unknown, shape)) if has_margins else (),
+            margins if has_margins or covariates.size else (),
         )
 
     @property
     def has_covariates(self) -> bool:
         return bool(self.effects.size or self.cell_effects.size)
+
+    @property
+    def has_row_effects(self) -> bool:
+        return bool(self.margins and self.margins[0].prior_variance > 0)
+
+    @property
+    def size(self) -> int:
+        """How many numbers are estimated."""
+        of_margins = sum(len(margin.means) for margin in self.margins if margin.prior_variance)
+        return self.effects.size + self.cell_effects.size + of_margins
 
     @cached_property
     def of_all_cells(self) -> Array:
@@ -90,8 +103,9 @@ class Offsets:
         )
 
     def for_new_rows(self, covariates: Array, cell_covariates: Array) -> "Offsets":
-        """Their own effects, if the set has margins, are still to be fitted."""
-        rows = [Margin.unknown(len(covariates), m.prior_variance) for m in self.margins[:1]]
+        """Their own effects are still to be fitted, and vary as those of all the old rows do."""
+        spreads = [float(np.mean(m.means**2 + m.variances)) for m in self.margins[:1]]
+        rows = [Margin.unknown(len(covariates), variance) for variance in spreads]
         return dataclasses.replace(
             self,
             covariates=covariates,
@@ -99,18 +113,29 @@ class Offsets:
             margins=(*rows, *self.margins[1:]),
         )
 
-    def drawn_like(self, other: "Offsets", rng: np.random.Generator) -> "Offsets":
-        """With the covariates' effects of `other`, and margins drawn from their posterior."""
+    def with_columns_of(self, other: "Offsets", rng: np.random.Generator) -> "Offsets":
+        """With all that `other` says of the columns, and the rows' effects drawn."""
+        rows = [margin.drawn(rng) for margin in self.margins[:1]]
         return dataclasses.replace(
             self,
             effects=other.effects,
             cell_effects=other.cell_effects,
-            margins=tuple(margin.drawn(rng) for margin in self.margins),
+            margins=(*rows, *other.margins[1:]),
         )
+
+    def check(self, n: int, p: int, n_terms: int, n_cell_terms: int) -> None:
+        arrays = [getattr(self, name) for name in _STORED_ARRAYS]
+        arrays += [values for margin in self.margins for values in (margin.means, margin.variances)]
+        shapes = [(n, n_terms), (p, n_terms), (n_cell_terms, n, p), *[(n_cell_terms,)] * 2]
+        shapes += [(n,), (n,), (p,), (p,)] * bool(self.margins)
+        if [a.shape for a in arrays] != shapes or not all(np.isfinite(a).all() for a in arrays):
+            raise ValueError("its offsets do not fit its table")
 
     def stored(self) -> StoredDict:
         arrays = {name: getattr(self, name) for name in _STORED_ARRAYS}
-        return arrays | {"margins": [[m.means, m.variances, m.prior_variance] for m in self.margins]}
+        return arrays | {
+            "margins": [[m.means, m.variances, m.prior_variance] for m in self.margins]
+        }
 
     @classmethod
     def from_stored(cls, stored: StoredDict) -> "Offsets":

@@ -58,6 +58,10 @@ class Poisson(ColumnSet):
     def _uses_totals(self) -> bool:
         return self.margins is not False and not (self.row_effects or self.column_effects)
 
+    @property
+    def _without_offsets(self) -> str:
+        return ""
+
     def _invalid_cells(self, values: Array) -> tuple[Array, str]:
         return not_counts(values)
 

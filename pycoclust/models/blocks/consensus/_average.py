@@ -10,6 +10,7 @@ import pandas as pd
 from pycoclust._arguments import is_many, number
 from pycoclust._errors import InputError
 from pycoclust._numbering import label
+from pycoclust.families._adjusted import Adjusted
 from pycoclust.families._family import Family
 from pycoclust.models.blocks.consensus._bases import checked_fits
 from pycoclust.models.blocks.consensus._fit import AverageFit
@@ -87,6 +88,11 @@ def average(fits: Iterable[Result], *, weights: Sequence[float] | None = None) -
         if not isinstance(fitted, FittedBlockModel) or fitted.views or not fitted.has_data:
             raise InputError(
                 f"Fit {label(k)} cannot be averaged. Pass fits with data and without views."
+            )
+        if any(isinstance(family, Adjusted) for family in fitted.families):
+            raise InputError(
+                f"Fit {label(k)} has covariates or margins=True, whose effects average cannot "
+                "share. Average the tables of the fits' impute(point='mean')."
             )
         members.append(fitted)
         if fitted.table is not members[0].table and not _is_alike(members[0], fitted):

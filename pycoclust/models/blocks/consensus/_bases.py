@@ -13,10 +13,12 @@ from pycoclust._errors import InputError, counted, listed
 from pycoclust._numbering import label
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
+from pycoclust.core._preparation import refuse_margins
 from pycoclust.data._checked import read
 from pycoclust.data._table import Table, TypedSet
 from pycoclust.data.sources._as_source import Data
 from pycoclust.data.sources._sources import NamesOnly
+from pycoclust.families._adjusted import Adjusted
 from pycoclust.families._column_set import Formula
 from pycoclust.families._nominal import Nominal
 from pycoclust.metrics import _adjusted, ari
@@ -142,12 +144,18 @@ def table_for(
     fits: Sequence[object], data: Data | None, formula: Formula
 ) -> tuple[Table, list[Cells], list[str]]:
     """`data`, or else the first fit's own table, or else the first labels' names."""
-    tables = [
-        fit._fitted.table for fit in fits if isinstance(fit, CoclustResult) and fit._fitted.has_data
-    ]
+    fitted = [fit._fitted for fit in fits if isinstance(fit, CoclustResult)]
+    tables = [each.table for each in fitted if each.has_data]
+    if formula is None and any(isinstance(f, Adjusted) for each in fitted for f in each.families):
+        raise InputError(
+            "The blocks of a consensus have no covariates and no margins=True, and a fit has. To "
+            "combine the labels all the same, pass a formula= for blocks of the unadjusted cells."
+        )
     if data is not None or (tables and formula is not None):
         formula = tables[0].specs if tables and formula is None else formula
-        return read(tables[0].source if data is None else data, formula)
+        checked = read(tables[0].source if data is None else data, formula)
+        refuse_margins(checked[0], "consensus")
+        return checked
     if formula is not None:
         raise InputError("A formula needs a table. Pass data= too.")
     if tables:

@@ -259,7 +259,12 @@ class BlockModel:
         return np.array(shares), np.array([0, *blocks])
 
     def n_parameters(self, size: Size) -> int:
-        return int(np.sum(self._parameter_counts(size)))
+        return int(np.sum(self._parameter_counts(size)) + self._n_effects.sum())
+
+    @cached_property
+    def _n_effects(self) -> Array:
+        """(2, sides): those of covariates on single columns, and on whole sets."""
+        return np.transpose([(0, 0), *(family.n_effects for family in self.families)])
 
     @cached_property
     def _penalties(self) -> dict[Size, Array]:
@@ -269,10 +274,13 @@ class BlockModel:
         """(K - 1)/2 log(items) + nu/2 log(rows x columns), for each side.
 
         This is the ICL-BIC of Selosse et al. A set has nu block parameters, and the rows none.
+        A covariate's effect on one column rests on that column alone, and costs log(rows)/2.
         """
         if size not in self._penalties:
             (shares, blocks), logs = self._parameter_counts(size), np.log(self.n_effective)
-            self._penalties[size] = (shares * logs + blocks * (logs[ROWS] + logs)) / 2
+            own, shared = self._n_effects
+            of_cells = (blocks + shared) * (logs[ROWS] + logs)
+            self._penalties[size] = (shares * logs + of_cells + own * logs[ROWS]) / 2
         return self._penalties[size]
 
     def penalty(self, size: Size) -> float:

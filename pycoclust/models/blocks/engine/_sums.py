@@ -145,7 +145,9 @@ def _stacked(family: Family, cells: Cells, effects: tuple[Array, Array]) -> tupl
     return Stack(stored), Stack(np.ascontiguousarray(stored.T))
 
 
-def _cell_by_cell(family: Family, cells: Cells, effects: tuple[Array, Array]) -> list[tuple[Any, Any]]:
+def _cell_by_cell(
+    family: Family, cells: Cells, effects: tuple[Array, Array]
+) -> list[tuple[Any, Any]]:
     """For statistics that depend on a cell's row, as well as on its value and its column."""
     cells, (n, p) = cells.densified(), cells.shape
     i, j, x = cells.kept_entries

@@ -12,6 +12,7 @@ from pycoclust._typing import Array
 from pycoclust.cells._cells import CellFunction, Cells, Standardised
 from pycoclust.core.plots._picture import Picture
 from pycoclust.core.plots._style import MISSING, distinct_colours
+from pycoclust.families._adjusted import Adjusted
 from pycoclust.families._family import Family
 from pycoclust.models.blocks.fitted._fit import FittedSet
 
@@ -48,6 +49,14 @@ def _level_colours(family: Family, n_levels: int) -> list[ColorType]:
 def picture(fitted_set: FittedSet, rows: Array, columns: Array) -> Picture:
     cells, family = fitted_set.cells(), fitted_set.family
     label, shown = family.plotted_cells()
+    prefix = ""
+    if isinstance(family, Adjusted) and not fitted_set.levels:
+        # What the offsets explain would hide the blocks.
+        cells, prefix = cells.densified(), "adjusted "
+        i, j, x = cells.entries()
+        listed = cells.listed.copy()
+        listed[~cells.is_missing] = family.without_offsets(x, i, j)
+        cells = cells.with_listed(listed, np.nan)
     if family.is_continuous and cells.listed.ndim == 2 and label == "value":
         means, spreads = cells.column_moments
         widest = max(spreads.max(), np.ptp(means) / 2)
@@ -110,5 +119,10 @@ def picture(fitted_set: FittedSet, rows: Array, columns: Array) -> Picture:
     else:
         norm = colors.PowerNorm(0.5, 0, high or seen.max() or 1)
     return Picture(
-        values, mpl.colormaps[name].with_extremes(bad=MISSING), norm, label, None, reduction
+        values,
+        mpl.colormaps[name].with_extremes(bad=MISSING),
+        norm,
+        prefix + label,
+        None,
+        reduction,
     )

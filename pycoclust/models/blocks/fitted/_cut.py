@@ -19,7 +19,9 @@ from pycoclust.models.blocks.engine.em._solution import (
 )
 from pycoclust.models.blocks.engine.em._state import State
 from pycoclust.models.blocks.engine.em._to_convergence import em_to_convergence
+from pycoclust.models.blocks.engine.em._with_effects import with_fitted_offsets
 from pycoclust.models.blocks.engine.em._with_margins import with_fitted_margins
+from pycoclust.models.blocks.fitted._effects import with_effects_table
 from pycoclust.models.blocks.fitted._fit import FittedBlocks
 
 _MOST_ITERATIONS = 200
@@ -45,7 +47,9 @@ def pooled_fit(
     state, tables = State.of(model, size, memberships), {}
     if refit:
         solution = em_to_convergence(state, _MOST_ITERATIONS, False, lambda: None)
-        model, solution = with_fitted_margins(model, [s.cells() for s in fitted.sets], solution)
+        cells = [fitted_set.cells() for fitted_set in fitted.sets]
+        model, solution = with_fitted_offsets(model, cells, solution)
+        model, solution = with_fitted_margins(model, cells, solution)
     else:
         totals = SufficientStatistics.of(state)
         path = (history := SufficientStatistics.stacked([totals])).estimates(model, size)
@@ -64,7 +68,7 @@ def pooled_fit(
     scores = {name: getattr(solution, name) for name in ("icl", "complete_loglik", "n_parameters")}
     tables["selection"] = pd.DataFrame([line | scores | {"status": "fitted", "selected": True}])
     kept = ("equal_proportions", "proportion_prior", "random_state")
-    return dataclasses.replace(
+    cut = dataclasses.replace(
         fitted,
         families=model.families,
         settings={key: fitted.settings[key] for key in kept if key in fitted.settings}
@@ -77,3 +81,6 @@ def pooled_fit(
         coclusterings=(),
         blocks=(),
     )
+    if refit or fitted.effects is None:
+        return with_effects_table(cut)
+    return dataclasses.replace(cut, tables=tables | {"effects": fitted.effects})

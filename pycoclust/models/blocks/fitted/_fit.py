@@ -249,7 +249,7 @@ class FittedBlocks(FittedBlockModel, RowClusteredFit):
                 FittedSet(
                     self.table,
                     typed,
-                    family,
+                    family.for_column_clusters(probabilities),
                     solution.size[side],
                     occupied,
                     probabilities / probabilities.sum(axis=0),

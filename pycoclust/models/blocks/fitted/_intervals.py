@@ -1,5 +1,6 @@
 """Replicates of the block parameters, for intervals: by a bootstrap, or from posterior draws."""
 
+import dataclasses
 from collections.abc import Sequence
 from functools import partial
 
@@ -17,6 +18,7 @@ from pycoclust.models.blocks.engine.bayes._point_estimate import posterior_sums,
 from pycoclust.models.blocks.engine.em._solution import SufficientStatistics
 from pycoclust.models.blocks.engine.em._state import State
 from pycoclust.models.blocks.engine.em._variational_em import converge, sweep
+from pycoclust.models.blocks.engine.em._with_effects import with_effects
 from pycoclust.models.blocks.engine.em._with_margins import MarginsEm
 from pycoclust.models.blocks.fitted._dependence import dependent_sets
 from pycoclust.models.blocks.fitted._fit import FittedBlocks
@@ -55,10 +57,13 @@ def _refitted(
     """The parameters and the row proportions of one table, refitted from its own labels."""
     model, size = model_on(fitted, cells, rows), fitted.solution.size
     start = State.of_labels(model, size, labels)
+    model = with_effects(start, cells).model
+    start = dataclasses.replace(start, model=model)
     if model.lacks_totals:
         params = fitted.solution.estimates.params
         em = MarginsEm(model, cells, size, start.memberships, params, shrinks=True).converged()
         model, estimates = em.model_at([z.argmax(axis=0) for z in em.memberships]), em.estimates
+        memberships: Sequence[Array] = em.memberships
     else:
         state = _at_optimum(start)
         for side, grid in enumerate(size):
@@ -66,8 +71,12 @@ def _refitted(
                 side, aligned(state.memberships[side], start.memberships[side], grid)
             )
         estimates = SufficientStatistics.of(state).estimates(model.unregularised(), size)
+        memberships = state.memberships
+    families = [
+        f.for_column_clusters(w) for f, w in zip(model.families, memberships[1:], strict=True)
+    ]
     occupied = [p[..., s.combinations] for p, s in zip(estimates.params, fitted.sets, strict=True)]
-    return _in_params_order(fitted, model.families, occupied), estimates.proportions[ROWS]
+    return _in_params_order(fitted, families, occupied), estimates.proportions[ROWS]
 
 
 def _from_simulation(

@@ -15,6 +15,7 @@ from pycoclust.core._labels import draw, one_hot, softmax
 from pycoclust.core._predictive import AskedRows, Filler, Predictive
 from pycoclust.core._resampling import bootstrap_weights, rows_apart
 from pycoclust.data._restore import level_scores
+from pycoclust.families._adjusted import Adjusted
 from pycoclust.models.blocks.engine._model import SetStatistics
 from pycoclust.models.blocks.engine._predictive import (
     SetCoclustering,
@@ -23,6 +24,11 @@ from pycoclust.models.blocks.engine._predictive import (
     with_fitted_effects,
 )
 from pycoclust.models.blocks.fitted._fit import FittedBlockModel, FittedBlocks, FittedSet
+from pycoclust.models.blocks.fitted._new_offsets import (
+    averaged_over_clusters,
+    in_each_cluster,
+    with_new_covariates,
+)
 from pycoclust.models.blocks.fitted._redrawing import (
     SetBootstrap,
     drawn_labels,
@@ -33,12 +39,19 @@ from pycoclust.models.blocks.fitted._redrawing import (
 def on_new_rows(fitted: FittedBlocks, rows: AskedRows) -> FittedBlocks:
     """With the families of these rows, and P(row cluster | cells, column labels, parameters)."""
     scores, families = np.log(fitted.row_proportions)[:, None], []
-    for fitted_set, new in zip(fitted.sets, rows.cells, strict=True):
-        families.append(fitted_set.family.for_new_rows(new, rows.names, rows.effects))
+    by_cluster: dict[int, list[Adjusted]] = {}
+    for d, (fitted_set, new) in enumerate(zip(fitted.sets, rows.cells, strict=True)):
+        family = fitted_set.family.for_new_rows(new, rows.names, rows.effects)
+        families.append(family := with_new_covariates(family, rows, d))
         columns = one_hot(fitted_set.labels, fitted_set.n_clusters)
-        logliks = SetStatistics.of(families[-1], new).row_logliks(fitted_set.params, columns)
+        if isinstance(family, Adjusted) and family.offsets.has_row_effects:
+            by_cluster[d], logliks = in_each_cluster(family, new, fitted_set.params, columns)
+        else:
+            logliks = SetStatistics.of(family, new).row_logliks(fitted_set.params, columns)
         scores = scores + fitted_set.typed.spec.weight * logliks
     probabilities = softmax(scores)[0], *fitted.solution.probabilities[1:]
+    for d, each in by_cluster.items():
+        families[d] = averaged_over_clusters(each, probabilities[0])
     solution = dataclasses.replace(fitted.solution, probabilities=probabilities)
     return dataclasses.replace(
         fitted, families=tuple(families), solution=solution, coclusterings=()
@@ -155,7 +168,11 @@ class BlockPredictive(Predictive):
                 if (seen := self._targets[d].family.observed_totals) is not None:
                     coclustering = with_drawn_row_effects(coclustering, seen, rng)
             blocks, ratios = coclustering.drawn_blocks(i, j, rng)
-            sizes = self._targets[d].family.sizes(self._cells[d], i, j)
+            target = self._targets[d].family
+            if isinstance(target, Adjusted) and isinstance(family, Adjusted):
+                offsets = target.offsets.with_columns_of(family.offsets, rng)
+                target = dataclasses.replace(target, offsets=offsets)
+            sizes = target.sizes(self._cells[d], i, j)
             params = coclustering.params.reshape(len(coclustering.params), -1)
             return family.draw_missing(params, blocks, j, (sizes.T * ratios).T, rng)
 

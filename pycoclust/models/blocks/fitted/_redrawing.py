@@ -8,10 +8,12 @@ import numpy as np
 from pycoclust._typing import Array, Grid
 from pycoclust.cells._cells import Cells
 from pycoclust.core._labels import draw
+from pycoclust.families._adjusted import Adjusted
 from pycoclust.families._family import Family, by_partition, combined
 from pycoclust.families._margins import LEAST_TOTAL
 from pycoclust.models.blocks.engine._model import SetStatistics
 from pycoclust.models.blocks.engine._predictive import SetCoclustering
+from pycoclust.models.blocks.engine.em._regression import Regression
 from pycoclust.models.blocks.fitted._fit import FittedBlockModel
 
 
@@ -64,6 +66,16 @@ def with_drawn_row_effects(
     )
 
 
+def _with_drawn_offsets(
+    family: Adjusted, cells: Cells, coclustering: SetCoclustering, rng: np.random.Generator
+) -> Adjusted:
+    """The effects by a Newton step under the bootstrap's weights, and margins from posteriors."""
+    if family.offsets.has_covariates:
+        params, memberships = coclustering.params, coclustering.memberships
+        family = Regression(family, cells.densified(), params, *memberships).with_covariate_step()
+    return family.with_offsets(margins=tuple(m.drawn(rng) for m in family.offsets.margins))
+
+
 class SetBootstrap:
     """Block parameters by a Bayesian bootstrap of the rows, and the constants from posteriors."""
 
@@ -93,7 +105,9 @@ class SetBootstrap:
     ) -> tuple[Family, SetCoclustering]:
         """Blends keep their parameters, since their labels do not say which cells a block has."""
         family, cells, is_hard = self.family, self.cells.weighted(weights), not coclustering.is_soft
-        if family.needs_labels and is_hard:  # which estimates the scales again too
+        if isinstance(family, Adjusted):
+            family = _with_drawn_offsets(family, cells, coclustering, rng)
+        elif family.needs_labels and is_hard:  # which estimates the scales again too
             family = family.given_labels(cells, coclustering.rows, coclustering.columns)
         else:
             family = family.with_drawn_constants(self.totals, rng)

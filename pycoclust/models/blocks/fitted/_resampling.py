@@ -15,8 +15,11 @@ from pycoclust.core._labels import ROWS, KnownLabels, most_probable
 from pycoclust.core._resampling import with_holes_of
 from pycoclust.core._simulation import drawn_like
 from pycoclust.core._stability import Resampler
+from pycoclust.families._adjusted import Adjusted
+from pycoclust.families._family import Family
 from pycoclust.models.blocks.engine._model import BlockModel
 from pycoclust.models.blocks.engine.em._solution import SufficientStatistics
+from pycoclust.models.blocks.engine.em._with_effects import with_effects
 from pycoclust.models.blocks.engine.em._with_margins import MarginsEm
 from pycoclust.models.blocks.engine.starts._best_optimum import fresh
 from pycoclust.models.blocks.engine.starts._spectral import embed_rows
@@ -31,16 +34,19 @@ def model_on(
 ) -> BlockModel:
     """The fit's own constraints, on a table whose rows are like these fitted ones.
 
-    Margins and scales are estimated again. A transform is held, to keep the units.
+    Margins and scales are estimated again. A transform is held, to keep the units, and so is the
+    scale of a set with offsets, which are where `with_effects` starts.
     """
-    known, families = {}, []
+    known, families = {}, list[Family]()
     for side, given in fitted.known.items() if is_labelled else ():
         items = np.flatnonzero(np.isin(rows, given.items)) if side == ROWS else given.items
         classes = fitted.solution.labels[side][rows[items] if side == ROWS else items]
         known[side] = KnownLabels(items, classes, max(given.numbers) + 1)
     for fitted_set, set_cells in zip(fitted.sets, cells, strict=True):
         family = fitted_set.family.subset(rows, slice(None))
-        if family.has_margins:
+        if isinstance(family, Adjusted):
+            families.append(family)
+        elif family.has_margins:
             families.append(family.for_cells(set_cells, fitted_set.typed.spec, 0))
         else:
             families.append(family.rescaled(family.column_totals_of(set_cells)))
@@ -96,6 +102,8 @@ class BlockResampler(Resampler):
         like, size = rows if self.like is None else self.like[rows], self.fitted.solution.size
         model = model_on(self.fitted, cells, like, self.like is None)
         state = fresh(model, size, embed_rows(model, size[ROWS][0], rng), _STARTS, rng)
+        state = with_effects(state, cells)
+        model = state.model
         memberships: Sequence[Array] = state.memberships
         if model.lacks_totals:
             params = SufficientStatistics.of(state).estimates(model, size).params

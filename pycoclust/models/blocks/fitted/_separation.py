@@ -8,8 +8,12 @@ from pycoclust.cells._cells import Cells
 from pycoclust.cells._columns import UNTICKED
 from pycoclust.core._description import FEWEST_ANSWERS
 from pycoclust.core._labels import one_hot
+from pycoclust.families._gaussian import Gaussian
 from pycoclust.models.blocks.engine._model import SetStatistics
 from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedSet
+
+_MOST = 0.75  # unrelated block means reach a half by chance, in two column clusters
+_FEWEST_FOR_A_PATTERN = 6  # columns: among fewer, margins would leave little to cluster by
 
 
 def column_gains(fitted_set: FittedSet, rows: Array) -> Array:
@@ -61,6 +65,27 @@ def contributions(fitted: FittedBlocks) -> pd.DataFrame:
     weighted = (frame.weight * frame.gain_per_row).clip(lower=0)
     frame.insert(3, "share", weighted / (weighted.sum() or 1))
     return frame
+
+
+def sets_of_row_means(fitted: FittedBlocks) -> dict[str, float]:
+    """The sets that could take margins, and whose row clusters differ mostly in their level.
+
+    The share is of the sum of squares of the block means about their column's mean.
+    """
+    found = {}
+    for fitted_set in () if fitted.is_parameter_wise else fitted.sets:
+        spec, rows, columns = fitted_set.typed.spec, fitted.row_proportions, fitted_set.proportions
+        if not isinstance(spec, Gaussian) or spec.margins or spec._without_offsets:
+            continue
+        departures = fitted_set.params[0] - rows @ fitted_set.params[0]
+        of_levels, in_all = rows @ (departures @ columns) ** 2, rows @ departures**2 @ columns
+        # Only where the level stands out from the noise of a row's mean can it have made clusters.
+        noise = rows @ fitted_set.params[1] @ columns / len(fitted_set.labels)
+        if len(fitted_set.labels) >= _FEWEST_FOR_A_PATTERN and of_levels > max(
+            _MOST * in_all, noise
+        ):
+            found[fitted_set.title] = of_levels / in_all
+    return found
 
 
 def _gives(cells: Cells, column: int, code: int) -> Array:

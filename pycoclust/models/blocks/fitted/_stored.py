@@ -5,6 +5,9 @@ import numpy as np
 from pycoclust._typing import StoredDict
 from pycoclust.core.stored._sets import stored_typed_set
 from pycoclust.core.stored._stored_form import stored_fit
+from pycoclust.families._adjusted import Adjusted, adjusted
+from pycoclust.families._family import Family
+from pycoclust.families._offsets import Offsets
 from pycoclust.families._registry import FAMILIES
 from pycoclust.models.blocks.engine._predictive import SetCoclustering
 from pycoclust.models.blocks.engine.em._solution import Estimates, Solution, Trace
@@ -94,21 +97,30 @@ def _agrees(fitted: FittedBlocks) -> bool:
     return fits
 
 
+def _stored_family(family: Family) -> StoredDict:
+    offsets = {"offsets": family.offsets.stored()} if isinstance(family, Adjusted) else {}
+    return {"constants": family.stored_constants()} | offsets
+
+
+def _family_from(stored: StoredDict) -> Family:
+    family = FAMILIES[stored["family"]].from_stored(stored["constants"])
+    return (
+        adjusted(family, Offsets.from_stored(stored["offsets"])) if "offsets" in stored else family
+    )
+
+
 def stored_laws(fitted: FittedBlockModel) -> StoredDict:
     sets = zip(fitted.table.sets, fitted.families, strict=True)
     return {
-        "sets": [
-            stored_typed_set(t) | {"constants": family.stored_constants()} for t, family in sets
-        ],
+        "sets": [stored_typed_set(typed) | _stored_family(family) for typed, family in sets],
         "views": list(map(stored_fit, fitted.views)),
         "components": [list(map(_stored_coclustering, draws)) for draws in fitted.coclusterings],
     }
 
 
 def laws_in(stored: StoredDict) -> dict[str, object]:
-    families = (FAMILIES[each["family"]].from_stored(each["constants"]) for each in stored["sets"])
     by_set = (tuple(map(_coclustering_from, draws)) for draws in stored["components"])
-    return {"families": tuple(families), "coclusterings": tuple(by_set)}
+    return {"families": tuple(map(_family_from, stored["sets"])), "coclusterings": tuple(by_set)}
 
 
 def check_laws(fitted: FittedBlockModel) -> None:
@@ -117,6 +129,9 @@ def check_laws(fitted: FittedBlockModel) -> None:
     rows = np.arange(fitted.table.source.shape[0])
     for predicted in fitted.predicted_sets:
         columns = np.arange(fitted.table.cells(predicted.typed).shape[1])
+        if isinstance(predicted.family, Adjusted):
+            terms = len(fitted.design.terms if fitted.design else ()), len(fitted.cell_terms)
+            predicted.family.offsets.check(len(rows), len(columns), *terms)
         for coclustering in predicted.coclusterings:
             natural = predicted.family.natural(coclustering.params)
             coclustering.mean(natural[:1], rows, 0 * rows)

@@ -5,6 +5,8 @@ from typing import Literal
 
 from pycoclust._arguments import Clusters, GivenLabels, Jobs, Seed, cluster_choices
 from pycoclust.core._workers import Workers
+from pycoclust.data._cell_covariates import CellCovariates
+from pycoclust.data._covariates import Adjust
 from pycoclust.data._weights import RowWeights
 from pycoclust.data.sources._as_source import Data
 from pycoclust.data.sources._chunks import is_chunked
@@ -44,6 +46,8 @@ def coclust(
     random_state: Seed = None,
     n_jobs: Jobs = None,
     progress: bool | None = None,
+    adjust: Adjust = None,
+    cell_covariates: CellCovariates = None,
 ) -> CoclustResult:
     """Cluster a table's rows and columns at once, with a multiple latent block model.
 
@@ -94,6 +98,12 @@ def coclust(
         Parallel workers, or -1 for every core. It never changes a seeded result.
     progress : bool, optional
         By default a bar appears on a terminal or in a notebook, after a second of work.
+    adjust : column name, list of names, Series or DataFrame, optional
+        Row covariates. Their effect on each column is estimated together with the blocks, and the
+        clusters are what is left. A column that holds one is not modelled. Every set must be
+        Gaussian, Poisson or binary. The result's `effects` has the estimates.
+    cell_covariates : dict of matrices, optional
+        Covariates with a number for every cell, by name. Each has one effect in each set.
 
     Returns
     -------
@@ -134,7 +144,9 @@ def coclust(
         is_chunked=is_chunked(data),
     )
     workers = Workers(random_state, n_jobs, progress)
-    known = row_labels, column_labels
+    known, covariates = (row_labels, column_labels), (adjust, cell_covariates)
     return CoclustResult(
-        fit_table(data, formula, known, settings, workers, row_weights, frequency_weights)
+        fit_table(
+            data, formula, known, settings, workers, row_weights, frequency_weights, covariates
+        )
     )

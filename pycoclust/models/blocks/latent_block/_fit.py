@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from pycoclust._dialect import dialect
 from pycoclust._document import Facts
 from pycoclust._errors import counted
 from pycoclust.core._summary import algorithm_fact
+from pycoclust.families._adjusted import Adjusted
 from pycoclust.models.blocks.fitted._dependence import dependent_sets
 from pycoclust.models.blocks.fitted._interface import PARAMETER_WISE, GridFit
+from pycoclust.models.blocks.fitted._separation import sets_of_row_means
 from pycoclust.models.factor_blocks.laws._registry import has_law
 
 _ALGORITHMS = {"sem": "SEM-Gibbs", "vem": "Variational EM", "cem": "Classification EM"}
@@ -39,6 +42,12 @@ class LatentBlockFit(GridFit):
         facts.insert(-2, ("Numbers chosen", chosen if settings["search"] else "by the caller"))
         if sign := self._sign_of_factors():
             facts.append(("Consider", f"{sign}: factor_blocks may suit this table."))
+        for name, share in sets_of_row_means(self).items():
+            advice = (
+                f"The rows' means explain {share:.0%} of how the row clusters differ in set "
+                f"{name!r}. To cluster the rows by their pattern instead, give it margins=True."
+            )
+            facts.append(("Consider", dialect().message(advice)))
         assert trace is not None
         length = counted(len(trace.objective), "iteration")
         return [*facts, algorithm_fact(self, _ALGORITHMS[settings["algorithm"]], length)]
@@ -55,10 +64,14 @@ class LatentBlockFit(GridFit):
         works = " (Biernacki, Celeux and Govaert 2000; Keribin et al. 2015)"
         chosen = f"chosen among {tried} by {_CRITERIA[settings['criterion']]}"
         chosen += works * (settings["criterion"] != "perplexity")
+        margins = (
+            " Each row and each column had a normal random effect, added to the block's on the "
+            "scale of the link."
+        ) * any(isinstance(f, Adjusted) and f.offsets.has_row_effects for f in self.families)
         return (
             f"Rows and columns were clustered at once by {model}, fitted by "
             f"{_ALGORITHMS[settings['algorithm']]}. The numbers of clusters were "
-            f"{chosen if settings['search'] else 'given'}."
+            f"{chosen if settings['search'] else 'given'}.{margins}"
         )
 
     def _sign_of_factors(self) -> str:

@@ -70,7 +70,8 @@ class Regression:
     def terms(self) -> Array:
         """Each column's regressors, (rows, terms). With margins the last is its own level."""
         covariates = self.family.offsets.covariates
-        return np.hstack([covariates, np.ones((len(covariates), len(self.family.offsets.margins[1:])))])
+        ones = np.ones((len(covariates), len(self.family.offsets.margins[1:])))
+        return np.hstack([covariates, ones])
 
     @cached_property
     def _precisions(self) -> tuple[Array, Array]:
@@ -82,9 +83,24 @@ class Regression:
         return np.append(np.maximum(of_terms, 1e-300), of_level), of_cells
 
     @cached_property
+    def _absorbed(self) -> Array:
+        """(cell terms, rows): how far a row's effect gives way when a cell covariate's grows."""
+        offsets, v = self.family.offsets, self.derivatives[1]
+        if not offsets.has_row_effects:
+            return np.zeros(offsets.cell_covariates.shape[:2])
+        variances = 1 / (1 / offsets.margins[0].prior_variance + self._totals(0)[1])
+        by_row = [(v * matrix).sum(axis=1) for matrix in offsets.cell_covariates]
+        return np.reshape(by_row, (-1, len(variances))) * variances
+
+    @cached_property
+    def cell_terms(self) -> Array:
+        """The cell covariates, less the part that the rows' effects take."""
+        return self.family.offsets.cell_covariates - self._absorbed[:, :, None]
+
+    @cached_property
     def information(self) -> Information:
         v, z, w = self.derivatives[1] * self.weights[:, None], self.rows, self.columns
-        x, matrices = self.terms, self.family.offsets.cell_covariates
+        x, matrices = self.terms, self.cell_terms
         (p, n_terms), n_blocks = (v.shape[1], x.shape[1]), len(z) * len(w)
         own = np.zeros((p, n_terms, n_terms)) + np.diag(self._precisions[0])
         across = np.zeros((p, n_terms, n_blocks + len(matrices)))
@@ -98,6 +114,9 @@ class Regression:
             across[:, :, k] = weighted.T @ x
             shared[k, :n_blocks] = shared[:n_blocks, k] = (z @ weighted @ w.T).ravel()
             shared[k, n_blocks:] += [(weighted * other).sum() for other in matrices]
+        if (offsets := self.family.offsets).has_row_effects:
+            squares = (self._absorbed * self.weights) @ self._absorbed.T
+            shared[n_blocks:, n_blocks:] += squares / offsets.margins[0].prior_variance
         own_inverse = np.linalg.inv(own)
         slopes = own_inverse @ across
         left = shared - np.tensordot(across, slopes, ([0, 1], [0, 1]))
@@ -107,24 +126,27 @@ class Regression:
         return Information(own_inverse, slopes, inverse)
 
     def with_covariate_step(self) -> Adjusted:
-        """The blocks and the columns' levels are profiled out, and taken to be at their optimum."""
+        """The blocks follow at their next M step. The columns' levels are at their optimum."""
         offsets, s = self.family.offsets, self.derivatives[0] * self.weights[:, None]
         n_terms, n_blocks = offsets.effects.shape[1], len(self.rows) * len(self.columns)
         own = s.T @ self.terms
         own[:, :n_terms] -= self._precisions[0][:n_terms] * offsets.effects
         own[:, n_terms:] = 0
         of_cells = [(s * matrix).sum() for matrix in offsets.cell_covariates]
-        shared = np.append(np.zeros(n_blocks), of_cells - self._precisions[1] * offsets.cell_effects)
+        shared = np.append(
+            self.rows @ s @ self.columns.T, of_cells - self._precisions[1] * offsets.cell_effects
+        )
         step, cell_step = self.information.solved(own, shared)
         cell_step, longest = cell_step[n_blocks:], self.family.longest_step
         step /= np.maximum(np.abs(step) @ np.abs(self.terms).max(axis=0) / longest, 1)[:, None]
         reach = np.abs(offsets.cell_covariates).max(axis=(1, 2))
         cell_step /= max(np.abs(cell_step) @ reach / longest, 1)
-        levels = [dataclasses.replace(m, means=m.means + step[:, -1]) for m in offsets.margins[1:]]
+        moves = (-cell_step @ self._absorbed, step[:, -1]) if offsets.margins else ()
+        margins = zip(offsets.margins, moves, strict=True)
         return self.family.with_offsets(
             effects=offsets.effects + step[:, :n_terms],
             cell_effects=offsets.cell_effects + cell_step,
-            margins=(*offsets.margins[:1], *levels),
+            margins=tuple(dataclasses.replace(m, means=m.means + move) for m, move in margins),
         )
 
     def _totals(self, axis: int) -> tuple[Array, Array]:
@@ -136,7 +158,8 @@ class Regression:
 
     def _levels(self, axis: int) -> Array:
         """What the blocks add to an item's mean over the whole table. Its own effect takes that."""
-        means, sizes = self.params[0], (self.rows @ self.weights, self.columns.sum(axis=1))
+        means = self.family.block_means(self.params)
+        sizes = self.rows @ self.weights, self.columns.sum(axis=1)
         shares = sizes[1 - axis] / sizes[1 - axis].sum()
         levels = self.family.linked(shares @ means if axis else means @ shares)
         return (levels - np.average(levels, weights=sizes[axis])) @ (self.rows, self.columns)[axis]
@@ -147,14 +170,14 @@ class Regression:
         return np.hstack([self.rows.T, self.family.offsets.covariates])
 
     def with_margin_step(self, axis: int) -> Adjusted:
-        """The effects a ~ N(m, tau²) of one side, with m and tau² by empirical Bayes.
+        """One side's effects a ~ N(m, tau²), with tau² and each cluster's m by empirical Bayes.
 
         An item's cells give the estimate t = a + s / v, whose posterior mean is m + k (t - m) for
         k = tau² v / (1 + tau² v). The slopes of m in the covariates join the columns' effects.
         """
         offsets, (s, v) = self.family.offsets, self._totals(axis)
         weights = np.ones(len(s)) if axis else self.weights
-        regressors = np.ones((len(s), 1)) if axis else self.row_regressors
+        regressors = self.columns.T if axis else self.row_regressors
         before, longest = offsets.margins[axis].means + self._levels(axis), self.family.longest_step
         t = before + np.clip(s / np.maximum(v, 1e-12), -longest, longest)
         variance = float(t.var()) + _LEAST_VARIANCE
@@ -175,9 +198,10 @@ class Regression:
         margins[axis] = Margin(means - np.average(means, weights=weights), variances, variance)
         return self.family.with_offsets(effects=effects, margins=tuple(margins))
 
-    def with_new_row_step(self, prior_variance: float) -> Adjusted:
+    def with_new_row_step(self) -> Adjusted:
         """For rows that the fit has not seen: their effects move, and nothing else."""
         (rows, columns), (s, v) = self.family.offsets.margins, self._totals(0)
+        prior_variance = rows.prior_variance
         variances, longest = prior_variance / (1 + prior_variance * v), self.family.longest_step
         step = np.clip(variances * (s - rows.means / prior_variance), -longest, longest)
         rows = dataclasses.replace(rows, means=rows.means + step, variances=variances)

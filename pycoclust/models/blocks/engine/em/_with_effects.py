@@ -1,6 +1,6 @@
 """ECM (Meng and Rubin 1993) for the effects of covariates and margins, together with the blocks.
 
-The engine holds each cell's offset fixed. Here Newton steps on the offsets alternate with its sweeps.
+The engine holds each cell's offset fixed. Newton steps on the offsets alternate with its sweeps.
 """
 
 import dataclasses
@@ -42,18 +42,24 @@ def _steps(family: Adjusted) -> Iterator[Callable[[Regression], Adjusted]]:
         yield Regression.with_covariate_step
     if family.offsets.margins:
         yield partial(Regression.with_margin_step, axis=1)
+    if family.offsets.has_row_effects:
         yield partial(Regression.with_margin_step, axis=0)
 
 
 def with_effects(
-    state: State, cells: Sequence[Cells], holds_labels: bool = False, most_rounds: int = _MOST_ROUNDS
+    state: State,
+    cells: Sequence[Cells],
+    holds_labels: bool = False,
+    most_rounds: int = _MOST_ROUNDS,
 ) -> State:
     """The state whose model has the fitted offsets."""
     sides, cells = adjusted_sides(state.model), list(cells)
+    if not sides:
+        return state
     for side in sides:
         cells[side - 1] = cells[side - 1].densified()
-    n_effects = sum(family.offsets.n_effects for family in sides.values())
-    for _ in range(most_rounds if sides else 0):
+    n_effects = sum(family.offsets.size for family in sides.values())
+    for _ in range(most_rounds):
         distance = 0.0
         for side, first in sides.items():
             for step in _steps(first):
@@ -61,7 +67,9 @@ def with_effects(
                 family = step(regression)
                 distance += regression.squared_distance(family)
                 families = replaced(state.model.families, side - 1, family)
-                state = State.of(state.model.with_families(families, cells), state.size, state.memberships)
+                state = State.of(
+                    state.model.with_families(families, cells), state.size, state.memberships
+                )
         if not holds_labels:
             state = converge(state, _SWEEPS_IN_A_ROUND)[0]
         if distance < _SETTLED * n_effects:
