@@ -1,7 +1,4 @@
-"""The processor time of reading a CSV of 100,000 rows and 200 columns, and inferring its types.
-
-To time another version, put its checkout first on PYTHONPATH.
-"""
+"""Reading a CSV beside pandas, and checking a table, in processor time. The best of five runs."""
 
 import tempfile
 import time
@@ -9,40 +6,66 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from designs import planted
 from harness import main, report
 
 import pycoclust as pcc
 from pycoclust.data._checked import read
 
-_ROWS = 100_000
+_ROWS, _RUNS = 40_000, 5
 _AGREE = ["Strongly disagree", "Disagree", "Neutral", "Agree", "Strongly agree"]
 
 
-def _time_reading(case, columns):
+def _seconds(function, *args):
+    start = time.process_time()
+    function(*args)
+    return time.process_time() - start
+
+
+def _race(case, columns):
     with tempfile.TemporaryDirectory() as folder:
         pd.DataFrame(columns).to_csv(path := Path(folder, "table.csv"), index=False)
-        columns.clear()
-        start = time.process_time()
-        frame = pcc.read_table(path)
-        middle = time.process_time()
-        read(frame, None)
-        end = time.process_time()
-    report(case, f"reading {middle - start:.1f} s, inferring {end - middle:.1f} s")
+        runs = [[_seconds(f, path) for f in (pcc.read_table, pd.read_csv)] for _ in range(_RUNS)]
+    ours, theirs = np.min(runs, axis=0)
+    report(case, f"{ours:.2f} s | {theirs:.2f} s | {ours / theirs:.1f}")
 
 
-def codes(setting):
+def _with_holes(values, rng):
+    return pd.Series(values).convert_dtypes().mask(rng.random(_ROWS) < 0.05)
+
+
+def ratings(setting):
     rng = np.random.default_rng(setting.first_seed)
-    _time_reading("200 items, 1 to 5", {f"q{j}": rng.integers(1, 6, _ROWS) for j in range(200)})
+    columns = {f"q{j}": rng.integers(1, 6, _ROWS) for j in range(150)}
+    _race("150 ratings", columns)
+    _race("The same, with holes", {q: _with_holes(x, rng) for q, x in columns.items()})
+
+
+def measurements(setting):
+    rng = np.random.default_rng(setting.first_seed)
+    columns = {f"x{j}": rng.normal(size=_ROWS) for j in range(150)}
+    _race("150 measurements, all digits", columns)
+    _race("The same, three decimals", {name: x.round(3) for name, x in columns.items()})
 
 
 def mixed(setting):
     rng = np.random.default_rng(setting.first_seed)
-    columns = {f"q{j}": rng.integers(1, 6, _ROWS) for j in range(100)}
-    columns |= {f"a{j}": pd.Categorical.from_codes(columns[f"q{j}"] - 1, _AGREE) for j in range(40)}
-    columns |= {f"n{j}": rng.poisson(3, _ROWS) for j in range(30)}
-    columns |= {f"x{j}": rng.normal(size=_ROWS).round(3) for j in range(30)}
-    _time_reading("100 items, 40 worded items, 30 counts, 30 measurements", columns)
+    columns = {"id": [f"R_{k:x}" for k in rng.integers(2**60, size=_ROWS)]}
+    columns |= {f"q{j}": _with_holes(rng.integers(1, 6, _ROWS), rng) for j in range(69)}
+    columns |= {f"a{j}": _with_holes(rng.choice(_AGREE, _ROWS), rng) for j in range(40)}
+    columns |= {f"n{j}": rng.poisson(3, _ROWS) for j in range(20)}
+    columns |= {f"x{j}": rng.normal(size=_ROWS).round(3) for j in range(20)}
+    _race("An identifier, 69 ratings, 40 worded items, 20 counts, 20 measurements", columns)
+
+
+def checking(setting):
+    for family in ("gaussian", "binary", "nominal"):
+        for n, p in ((2000, 500), (500, 2000)):
+            tables = [planted(family, n, p, 5, 4, seed) for seed in setting.seeds(_RUNS)]
+            runs = [[_seconds(read, t.data, t.formula) for _ in range(2)] for t in tables]
+            first, again = 1000 * np.min(runs, axis=0)
+            report(f"Checking {family}, {n} x {p}", f"{first:.0f} ms | again {again:.0f} ms")
 
 
 if __name__ == "__main__":
-    main(__doc__, [codes, mixed])
+    main(__doc__, [ratings, measurements, mixed, checking])

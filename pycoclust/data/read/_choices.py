@@ -16,9 +16,13 @@ def are_numbered_answers(texts: Collection[str]) -> bool:
     return bool(found) and is_whole
 
 
+def could_be_choices(texts: Collection[str]) -> bool:
+    return all(map(_CODE_LIST.fullmatch, texts))
+
+
 def may_list_choices(texts: Collection[str]) -> bool:
     """Whether each cell is some different codes, such as "1,3", and some have several."""
-    if not all(map(_CODE_LIST.fullmatch, texts)):
+    if not could_be_choices(texts):
         return False
     lists = [re.findall(r"\d+", text) for text in texts]
     several = [codes for codes in lists if len(codes) > 1]

@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -16,11 +16,18 @@ from pycoclust.data.read._headings import (
     heading_length,
     heading_of,
 )
-from pycoclust.data.read._margins import without_notes, without_rules, without_title, without_totals
+from pycoclust.data.read._margins import n_totals, without_notes, without_rules, without_title
 from pycoclust.data.read._text import Findings, Line
-from pycoclust.data.read._values import ValueRules, looks_numeric, tidied_fields, typed_frame
+from pycoclust.data.read._values import (
+    Fields,
+    ValueRules,
+    looks_numeric,
+    tidied_fields,
+    typed_frame,
+)
 
-_FEATURE_HEADING = re.compile(
+UNNAMED = ("", "Unnamed: 0")  # above row names
+FEATURE_HEADING = re.compile(
     r"#?(genes?|transcript|ensembl([ _.]?gene)?|otu|asv|taxon)[ _.]?(id|name|symbol)?", re.I
 )
 
@@ -36,12 +43,32 @@ class Layout:
     row_names: str | bool | None
 
 
+@dataclass(frozen=True)
+class Outline:
+    """A table's lines, with the fields of the columns that are not empty throughout."""
+
+    headings: list[Line]
+    rows: list[Line]
+    width: int  # of a line in the file
+    used: list[int]  # the places of those fields in such a line
+    is_short: bool  # whether the first line left row names unheaded, as R does
+
+
+Body = tuple[list[Fields], Sequence[int]]  # the columns, and each row's line in the file
+
+
 def _is_header(
     first: Sequence[str], body: Sequence[Sequence[str]], rules: ValueRules
 ) -> bool | None:
     """Whether the first line is unlike the lines below it, or None if that is unclear."""
+    columns = list(zip(first, zip(*body, strict=True), strict=False))
+    if not any(
+        looks_numeric(cell) or cell and cell.casefold() in map(str.casefold, column)
+        for cell, column in columns
+    ):
+        return True  # no column would take its cell for a value
     votes: Counter[str] = Counter()
-    for cell, column in zip(first, zip(*body, strict=True), strict=False):
+    for cell, column in columns:
         seen = [cell.casefold() for cell in column if not rules.is_missing(cell)]
         if rules.is_missing(cell) or not seen:
             continue
@@ -84,10 +111,8 @@ def _table_lines(
     return lines
 
 
-def _even(
-    lines: list[Line], sep: str, may_name_rows: bool, findings: Findings
-) -> tuple[list[Line], bool]:
-    """The fields in columns, and whether the first line left row names unheaded, as R does."""
+def _even(lines: list[Line], sep: str, may_name_rows: bool, findings: Findings) -> Outline:
+    """The fields in columns, with every line still taken for a row."""
     first, rest = lines[0][1], [fields for _, fields in lines[1:]] or [lines[0][1]]
     width = Counter(map(len, rest)).most_common(1)[0][0]
     is_short = (
@@ -116,8 +141,10 @@ def _even(
             )
     used = [j for j in range(width) if any(fields[j] for _, fields in lines)]
     if len(used) == width:
-        return [(number, fields[:width]) for number, fields in lines], is_short
-    return [(number, [fields[j] for j in used]) for number, fields in lines], is_short
+        lines = [(k, fields[:width] if len(fields) > width else fields) for k, fields in lines]
+    else:
+        lines = [(number, [fields[j] for j in used]) for number, fields in lines]
+    return Outline([], lines, width, used, is_short)
 
 
 def _detected_header(
@@ -156,7 +183,7 @@ def _without_repeated_header(
 
 def _has_blank_corner(first: str, rows: Sequence[Line]) -> bool:
     """Whether the first column has no heading, and a different name in each row."""
-    if first not in ("", "Unnamed: 0") or not rows or len(rows[0][1]) < 2:
+    if first not in UNNAMED or not rows or len(rows[0][1]) < 2:
         return False
     return len({fields[0] for _, fields in rows} - {""}) == len(rows)
 
@@ -189,46 +216,76 @@ def _heading_length(
     return int(header)
 
 
-def _is_gene_table(cells: dict[str, Sequence[str]]) -> bool:
+def _is_gene_table(cells: dict[str, Fields]) -> bool:
     """Counts of genes or taxa, which the first column names."""
     (heading, names), *samples = cells.items()
     return (
-        bool(_FEATURE_HEADING.fullmatch(heading))
+        bool(FEATURE_HEADING.fullmatch(heading))
         and len(samples) > 1
-        and len(set(names)) == len(names)
-        and all("".join(counts).isdigit() for _, counts in samples)
-        and all(max(map(len, counts)) > 1 for _, counts in samples)
+        and names.are_distinct
+        and all("".join(counts.texts).isdigit() for _, counts in samples)
+        and all(max(map(len, counts.texts)) > 1 for _, counts in samples)
     )
 
 
-def _row_index(texts: Sequence[str], name: str | None) -> pd.Index:
-    is_whole = all(re.fullmatch(r"0|[1-9]\d{0,17}", text, re.A) for text in texts)
-    return pd.Index(list(map(int, texts)) if is_whole else texts, name=name)
+def _row_index(names: Fields, name: str | None) -> pd.Index:
+    is_whole = all(re.fullmatch(r"0|[1-9]\d{0,17}", text, re.A) for text in names.texts)
+    distinct = pd.Index(list(map(int, names.texts)) if is_whole else names.texts, name=name)
+    return distinct.take(names.codes)
+
+
+def outline_of(
+    lines: list[Line], sep: str, layout: Layout, rules: ValueRules, findings: Findings
+) -> Outline:
+    lines = _table_lines(lines, layout, rules, findings)
+    outline = _even(lines, sep, layout.header is not False, findings)
+    lines = outline.rows
+    if layout.header is not False:
+        lines = _without_repeated_header(lines, rules, findings)
+    length = _heading_length(lines, outline.is_short, layout, rules, findings)
+    findings.facts += [f"header in line {lines[0][0]}"] * bool(length)
+    if not lines[length:]:
+        raise findings.error("it has a header but no rows. Pass header=False if that line is data.")
+    return replace(outline, headings=lines[:length], rows=lines[length:])
+
+
+def heading_in(outline: Outline) -> Heading:
+    blank = [""] * len(outline.used)
+    lines = [fields for _, fields in outline.headings]
+    return heading_of(lines) if lines else Heading(blank, blank)
+
+
+def body_of(outline: Outline) -> Body:
+    columns = zip(*(fields for _, fields in outline.rows), strict=True)
+    return list(map(Fields.of, columns)), [number for number, _ in outline.rows]
 
 
 def frame_of(
-    lines: list[Line], sep: str, layout: Layout, rules: ValueRules, findings: Findings
+    outline: Outline,
+    sep: str,
+    layout: Layout,
+    rules: ValueRules,
+    findings: Findings,
+    read_body: Callable[[Outline], Body] = body_of,
 ) -> pd.DataFrame:
-    lines = _table_lines(lines, layout, rules, findings)
-    lines, is_short = _even(lines, sep, layout.header is not False, findings)
-    if layout.header is not False:
-        lines = _without_repeated_header(lines, rules, findings)
-    length = _heading_length(lines, is_short, layout, rules, findings)
-    findings.facts += [f"header in line {lines[0][0]}"] * bool(length)
-    if not (rows := lines[length:]):
-        raise findings.error("it has a header but no rows. Pass header=False if that line is data.")
-    rows = without_totals(rows, findings) if layout.skip_footer is None else rows
-    blank = [""] * len(rows[0][1])
-    heading = heading_of([f for _, f in lines[:length]]) if length else Heading(blank, blank)
+    columns, lines = read_body(outline)
+    if layout.skip_footer is None and (n := n_totals(outline.rows, columns, len(lines), findings)):
+        columns, lines = read_body(replace(outline, rows=outline.rows[:-n]))
+    heading, length = heading_in(outline), len(outline.headings)
     names, row_names = distinct_names(heading.names, findings), layout.row_names
-    columns = zip(*(fields for _, fields in rows), strict=True)
-    cells: dict[str, Sequence[str]] = dict(zip(names, columns, strict=True))
+    cells = dict(zip(names, columns, strict=True))
     if isinstance(row_names, str) and row_names not in cells:
         raise findings.error(
             f"row_names={row_names!r} is not a column.{suggestion(row_names, names)}"
         )
-    index = pd.RangeIndex(len(rows))
-    has_blank_corner = bool(length) and _has_blank_corner(heading.names[0], rows)
+    index = pd.RangeIndex(len(lines))
+    has_blank_corner = (
+        length > 0
+        and heading.names[0] in UNNAMED
+        and len(columns) > 1
+        and columns[0].are_distinct
+        and "" not in columns[0].texts
+    )
     is_gene_table = _is_gene_table(cells)
     if row_names or (row_names is None and (has_blank_corner or is_gene_table)):
         name = row_names if isinstance(row_names, str) else names[0]
@@ -237,7 +294,7 @@ def frame_of(
         findings.facts.append(
             "row names in " + (f"column {name!r}" if is_named else "the first column")
         )
-    frame = typed_frame(cells, [number for number, _ in rows], sep, rules, findings)
+    frame = typed_frame(cells, lines, sep, rules, findings)
     frame.index = index
     if is_gene_table:
         frame.attrs["measures"] = dict.fromkeys(names[1:], "count")

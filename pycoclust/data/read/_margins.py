@@ -9,7 +9,7 @@ import numpy as np
 
 from pycoclust._errors import counted, listed, shown
 from pycoclust.data.read._text import Findings, Line
-from pycoclust.data.read._values import ValueRules, looks_numeric, rough_number
+from pycoclust.data.read._values import Fields, ValueRules, looks_numeric, rough_number
 
 _MOST_SUMMARIES = 8
 _RULE = re.compile(r"[-\u2010-\u2015\u2212=_:~ ]+")
@@ -117,16 +117,17 @@ def _agrees(label: str, cell: str, values: Any) -> bool:
     return bool(is_mean or abs(number - values.sum()) <= 0.002 * abs(values).sum())
 
 
-def _summarises(fields: Sequence[str], rows: Sequence[Line]) -> bool:
-    """In most columns, or in all of three or more if no label says so."""
+def _summarises(fields: Sequence[str], columns: Sequence[Fields], n_rows: int) -> bool:
+    """The first rows, in most columns, or in all of three or more if no label says so."""
     agree, label = [], _summary_label(fields) or ""
     for j in [j for j, cell in enumerate(fields) if looks_numeric(cell)][:20]:
-        values = np.array([rough_number(row[j]) for _, row in rows if looks_numeric(row[j])])
+        values = columns[j].rough_numbers()[:n_rows]
+        values = values[~np.isnan(values)]
         if len(values) >= 3 and not values.min() == values.max() == rough_number(fields[j]):
             agree.append(_agrees(label, fields[j], values))
             if not (label or agree[-1]):
                 return False
-    return 2 * sum(agree) > len(agree) and (bool(label) or min(len(agree), len(rows) / 4) >= 3)
+    return 2 * sum(agree) > len(agree) and (bool(label) or min(len(agree), n_rows / 4) >= 3)
 
 
 def is_summary_label(text: str) -> bool:
@@ -138,15 +139,15 @@ def _summary_label(fields: Sequence[str]) -> str | None:
     return labels[0] if labels else None
 
 
-def without_totals(rows: list[Line], findings: Findings) -> list[Line]:
-    """Without last rows that are totals or means, nor named statistics beside them."""
+def n_totals(rows: list[Line], columns: Sequence[Fields], n_rows: int, findings: Findings) -> int:
+    """How many of the last rows are totals or means, or named statistics beside them."""
     n_named = 0
     while n_named < min(_MOST_SUMMARIES, len(rows) - 1) and _summary_label(rows[-1 - n_named][1]):
         n_named += 1
     for n in range(max(n_named, len(rows) > 1), 0, -1):
         has_total = any(is_summary_label(cell) for _, fields in rows[-n:] for cell in fields[:3])
         if (has_total or not n_named) and all(
-            _summarises(fields, rows[:-n]) for _, fields in rows[-n:]
+            _summarises(fields, columns, n_rows - n) for _, fields in rows[-n:]
         ):
             labels = listed(_summary_label(fields) or fields[0] for _, fields in rows[-n:])
             findings.guess(
@@ -154,5 +155,5 @@ def without_totals(rows: list[Line], findings: Findings) -> list[Line]:
                 "means of the columns",
                 "To keep every line, pass skip_footer=0.",
             )
-            return rows[:-n]
-    return rows
+            return n
+    return 0

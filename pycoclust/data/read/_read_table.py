@@ -26,11 +26,12 @@ from pycoclust.data.read._excel import excel_lines
 from pycoclust.data.read._formats import parquet, with_missing_codes, with_options
 from pycoclust.data.read._labelled import labelled, labelled_format
 from pycoclust.data.read._languages import GivenLanguage, own_language
-from pycoclust.data.read._layout import Layout, frame_of
+from pycoclust.data.read._layout import Layout, frame_of, outline_of
+from pycoclust.data.read._long_text import long_frame
 from pycoclust.data.read._packed import Archive, content_of
 from pycoclust.data.read._rds import rds
 from pycoclust.data.read._sparse import cells_by_genes, files_of_10x, matrix_market
-from pycoclust.data.read._text import Findings, Line, decoded, lines_of
+from pycoclust.data.read._text import Delimited, Findings, Line, decoded, delimited, lines_of
 from pycoclust.data.read._value_labels import decoded_frame, measures_of
 from pycoclust.data.read._values import MISSING, ValueRules
 
@@ -70,7 +71,7 @@ def _missing_codes(missing: Any) -> tuple[list[str], dict[str, list[str]]]:
 
 @dataclass
 class _Reader:
-    """Gives a typed table, or lines of fields with their separator."""
+    """Gives a typed table, a delimited text, or a sheet's lines of fields."""
 
     findings: Findings
 
@@ -102,7 +103,7 @@ class _Reader:
                 raise findings.error("it holds an archive within an archive. Unpack it first.")
             return self._of_archive(archive)
         if content.startswith((_ZIP, _OLD_EXCEL)):
-            return excel_lines(content, findings), ""
+            return excel_lines(content, findings)
         if content.startswith(b"PAR1") and content.endswith(b"PAR1"):
             return parquet(content, findings)
         if content[:14].lower() == b"%%matrixmarket":
@@ -114,7 +115,7 @@ class _Reader:
                 raise findings.error(problem)
         if content.startswith(b"X\n\0\0\0") or name.lower().endswith(".rds"):
             return rds(content, findings)
-        return lines_of(decoded(content, findings), findings)
+        return delimited(decoded(content, findings), findings)
 
     def _of_archive(self, archive: Archive) -> Any:
         sheet = self.findings.unused.get("sheet")
@@ -146,14 +147,25 @@ def _mark_as_ordered(frame: pd.DataFrame, names: Sequence[str], findings: Findin
         frame.attrs["measures"] = measures_of(frame) | dict.fromkeys(names, "ordinal")
 
 
+def _frame_of_lines(
+    found: Delimited | list[Line], layout: Layout, rules: ValueRules, findings: Findings
+) -> pd.DataFrame:
+    if not isinstance(found, Delimited):
+        lines, sep = found, ""
+    elif (frame := long_frame(found, layout, rules, findings)) is not None:
+        return frame
+    else:
+        lines, sep = lines_of(*found, findings), found.sep
+    return frame_of(outline_of(lines, sep, layout, rules, findings), sep, layout, rules, findings)
+
+
 def _table(
     found: Any, layout: Layout, rules: ValueRules, ordered: list[str] | bool, findings: Findings
 ) -> Any:
-    if isinstance(found, tuple):
-        lines: list[Line] = found[0]
+    if isinstance(found, Delimited | list):
         for name in ("decimal", "header", "header_lines", "skip_rows", "skip_footer"):
             findings.option(name)
-        frame = frame_of(lines, found[1], layout, rules, findings)
+        frame = _frame_of_lines(found, layout, rules, findings)
     elif isinstance(found, pd.DataFrame):
         frame = with_options(_decoded(found, rules, ordered, findings), rules, layout.row_names)
     elif layout.row_names or rules.missing or rules.missing_by_column:

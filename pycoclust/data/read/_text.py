@@ -2,13 +2,12 @@
 
 import codecs
 import csv
-import io
 import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from pycoclust._errors import InputError
 from pycoclust._progress import tracked
@@ -27,6 +26,11 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254"]
 _CODE_PAGES += ["cp932", "gb18030", "cp950", "cp949", "mac_roman"]
 # In order of preference: a comma may be a decimal mark, and a space part of an answer.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+
+
+class Delimited(NamedTuple):
+    text: str
+    sep: str
 
 
 @dataclass
@@ -84,23 +88,25 @@ def decoded(content: bytes, findings: Findings) -> str:
             text = content.decode(encoding := _code_page(content), errors="replace")
             fact = f"not UTF-8, so read as {encoding}"
         findings.guess(fact, "If names look wrong, pass encoding=.")
-    if "\0" in text.rstrip("\0"):
+    if "\0" in text and "\0" in text.rstrip("\0"):
         raise findings.error("it is not a text table. Save it as CSV, or pass encoding=.")
-    return re.sub("\r\r?\n?", "\n", text.rstrip("\0\x1a").replace("\ufeff", ""))
+    text = text.rstrip("\0\x1a").replace("\ufeff", "")
+    return re.sub("\r\r?\n?", "\n", text) if "\r" in text else text
 
 
-def _records(text: str, sep: str, is_strict: bool) -> Iterator[Line]:
-    lines = io.StringIO(text)
-    source = (re.sub("[ \t]+", " ", line.strip()) + "\n" for line in lines) if sep == " " else lines
-    reader = csv.reader(source, delimiter=sep, skipinitialspace=True)
+def records(text: str, sep: str, is_strict: bool) -> Iterator[Line]:
+    n_read = 0
+
+    def lines() -> Iterator[str]:
+        nonlocal n_read
+        for match in re.finditer(".*\n|.+", text):
+            n_read = match.end()
+            yield re.sub("[ \t]+", " ", match[0].strip()) + "\n" if sep == " " else match[0]
+
+    reader = csv.reader(lines(), delimiter=sep, skipinitialspace=True)
     number = 1
     for fields in reader:
-        if (
-            is_strict
-            and reader.line_num > number
-            and lines.tell() == len(text)
-            and text.count('"') % 2
-        ):
+        if is_strict and reader.line_num > number and n_read == len(text) and text.count('"') % 2:
             raise csv.Error(f"the quote that opens in line {number} is never closed")
         yield number, fields
         number = reader.line_num + 1
@@ -110,7 +116,7 @@ def _evenness(text: str, sep: str) -> float:
     """The share of the first lines that have the commonest number of fields, if that is over 1."""
     try:
         lines = [
-            fields for _, fields in itertools.islice(_records(text, sep, False), 300) if any(fields)
+            fields for _, fields in itertools.islice(records(text, sep, False), 300) if any(fields)
         ]
     except csv.Error:
         return 0.0
@@ -121,7 +127,7 @@ def _evenness(text: str, sep: str) -> float:
     return (count + (len(lines[0]) == width - 1 > 1)) / len(lines) * (width > 1)
 
 
-def lines_of(text: str, findings: Findings) -> tuple[list[Line], str]:
+def delimited(text: str, findings: Findings) -> Delimited:
     sep = findings.option("sep")
     if declared := re.match(r'"?sep=(.)"?[^\w\n]*\n', text):
         text, sep = "\n" + text[declared.end() :], sep or declared[1]
@@ -131,9 +137,13 @@ def lines_of(text: str, findings: Findings) -> tuple[list[Line], str]:
         sep = max(shares, key=shares.__getitem__)
         sep = sep if shares[sep] > 0.3 else ","
     findings.facts.append(f"separated by {_SEPARATORS.get(sep, repr(sep))}")
+    return Delimited(text, sep)
+
+
+def lines_of(text: str, sep: str, findings: Findings) -> list[Line]:
     try:
-        lines = _records(text, sep, True)
-        return list(tracked(lines, text.count("\\n"), "Reading", "lines", findings.progress)), sep
+        lines = records(text, sep, True)
+        return list(tracked(lines, text.count("\n"), "Reading", "lines", findings.progress))
     except csv.Error as error:
         raise findings.error(
             f"its quotes are unbalanced: {error}. Close or remove that quote."

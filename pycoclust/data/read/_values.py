@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -29,6 +29,8 @@ CURRENCY = (
 )
 _UNIT = re.compile(f"%|{CURRENCY}")
 _PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?", re.A)
+_WORD = re.compile(r"[A-Za-z](_|[a-z]{3})")  # no currency starts so
+_PADDED_CODE = re.compile("0[0-9]{2,}")
 _NUMBER_LIKE = re.compile(
     rf"[-+\u2212]?({_UNIT.pattern})? ?[-+\u2212]?(?i:[.,]?\d[\d.,' ]*(e[-+]?\d+)?|inf)"
     rf" ?({_UNIT.pattern})?"
@@ -43,6 +45,10 @@ _NUMBER = {
     )
     for mark, other in (".,", ",.")
 }
+
+
+class Irregular(Exception):
+    """The lines that were looked at do not stand for the whole file."""
 
 
 class StoredNumber(str):
@@ -87,9 +93,16 @@ def _is_accounting(text: str) -> bool:
 def looks_numeric(text: str) -> bool:
     if _PLAIN_NUMBER.fullmatch(text):
         return True
+    if _WORD.match(text):
+        return False
     return bool(_NUMBER_LIKE.fullmatch(text) or _is_accounting(text)) and any(
         pattern.fullmatch(_bare(text)) for pattern in _NUMBER.values()
     )
+
+
+def decimal_marks(text: str) -> list[str]:
+    """Those with which it is a number."""
+    return [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(_bare(text))]
 
 
 def rough_number(text: str) -> float:
@@ -122,8 +135,14 @@ class ValueRules:
         return replace(self, missing=[*self.missing, *codes]) if codes else self
 
     def is_missing(self, text: str) -> bool:
-        is_word = text.isalpha() and text.istitle()  # Na is sodium
-        return text in self.missing or (text.casefold() in self.usual_missing and not is_word)
+        if text in self.missing:
+            return True
+        # Na is sodium.
+        return text.casefold() in self.usual_missing and not (text.isalpha() and text.istitle())
+
+    def missing_among(self, texts: Iterable[str]) -> set[str]:
+        longest = max(map(len, [*self.usual_missing, *self.missing]), default=0)
+        return {text for text in texts if len(text) <= longest and self.is_missing(text)}
 
     @cached_property
     def missing_numbers(self) -> list[float]:
@@ -136,6 +155,38 @@ class ValueRules:
 
 
 @dataclass(frozen=True)
+class Fields:
+    """A column as the file has it. Each check then looks at a distinct text once."""
+
+    codes: np.ndarray
+    texts: Sequence[str]  # in the order of their first cells
+    # If a parser has read all the cells as plain numbers, the codes and texts are of some only.
+    numbers: np.ndarray | None = None
+    decimal: str = "."
+
+    @classmethod
+    def of(cls, cells: Sequence[str]) -> "Fields":
+        codes, distinct = pd.factorize(np.array(cells, dtype=object))
+        if StoredNumber not in set(map(type, cells)):
+            return cls(codes, distinct.tolist())
+        # The number 2.125 is not the text "2.125".
+        kinds = 2 * codes + [isinstance(cell, StoredNumber) for cell in cells]
+        _, first, codes = np.unique(kinds, return_index=True, return_inverse=True)
+        return cls(codes, [cells[k] for k in first])
+
+    @property
+    def are_distinct(self) -> bool:
+        return len(self.texts) == len(self.codes)
+
+    def rough_numbers(self) -> np.ndarray:
+        """Each cell's number, or NaN."""
+        if self.numbers is not None:
+            return self.numbers.astype(float)
+        found = [rough_number(text) if looks_numeric(text) else np.nan for text in self.texts]
+        return np.array(found)[self.codes]
+
+
+@dataclass(frozen=True)
 class _Cells:
     name: str
     codes: np.ndarray
@@ -145,35 +196,29 @@ class _Cells:
     lists_choices: bool = False
     refusals: tuple[str, ...] = ()  # words for no answer, among numbers
 
-    @property
+    @cached_property
     def answers(self) -> list[str]:
         return [text for text in self.texts if text]
 
-    @property
+    @cached_property
     def written(self) -> list[str]:
         """The answers that someone typed as text."""
         return [text for text in self.answers if not isinstance(text, StoredNumber)]
 
 
 def _column_cells(
-    name: str, cells: Sequence[str], lines: Sequence[int], rules: ValueRules, findings: Findings
+    name: str, fields: Fields, lines: Sequence[int], rules: ValueRules, findings: Findings
 ) -> _Cells:
-    codes, distinct = pd.factorize(np.array(cells, dtype=object))
-    if StoredNumber in set(map(type, cells)):  # the number 2.125 is not the text "2.125"
-        kinds = 2 * codes + [isinstance(cell, StoredNumber) for cell in cells]
-        _, first, codes = np.unique(kinds, return_index=True, return_inverse=True)
-        distinct = [cells[k] for k in first]
-    texts = [None if rules.is_missing(text) else text for text in distinct]
-    gaps = {written for written, text in zip(distinct, texts, strict=True) if written and not text}
+    codes, distinct = fields.codes, fields.texts
+    missing = rules.missing_among(distinct)
+    texts, gaps = [None if text in missing else text for text in distinct], missing - {""}
     as_text = _Cells(name, codes, texts, False, gaps)
     is_number = np.array([text is not None and looks_numeric(text) for text in texts])
     words = [t for t, is_one in zip(texts, is_number, strict=True) if t and not is_one]
     refusals = {t for t in words[:20] if is_non_answer(t) or is_non_answer(t, rules.language)}
     is_word = ~is_number & [t is not None and t not in DASHES and t not in refusals for t in texts]
     n_words = is_word[codes].sum()
-    is_code = len(texts) > len(cells) / 2 and any(
-        re.fullmatch("0[0-9]{2,}", text) for text in as_text.answers
-    )
+    is_code = len(texts) > len(codes) / 2 and any(map(_PADDED_CODE.fullmatch, as_text.answers))
     if (
         name in rules.text_columns
         or is_code
@@ -190,7 +235,7 @@ def _column_cells(
         lists_choices or name in rules.may_have_words or are_numbered_answers(answers)
     ):
         row = int(is_word[codes].argmax())
-        word = shown(cells[row])
+        word = shown(distinct[codes[row]])
         raise findings.error(
             f"row {row + 1} (line {lines[row]}), column {shown(name)} holds {word} among "
             f"numbers. Correct it, or pass missing=[{word}] if it means no answer, "
@@ -230,7 +275,9 @@ def _decimal_mark(columns: Sequence[_Cells], sep: str, findings: Findings) -> st
     only: dict[str, str] = {}  # a number that only this mark explains, or under "" that either does
     for column in (column for column in columns if column.is_numeric):
         for text in (text for text in column.written if "," in text or "." in text):
-            marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(_bare(text))]
+            if "." in only and _PLAIN_NUMBER.fullmatch(text):
+                continue  # it would add nothing
+            marks = decimal_marks(text)
             if len(marks) == 1 or _may_be_either(text, sep):
                 only.setdefault(marks[0] * (len(marks) == 1), f"{text!r} in column {column.name!r}")
     if "." in only and "," in only:
@@ -270,12 +317,19 @@ def _numbers(column: _Cells, mark: str, gaps: list[float], findings: Findings) -
             integers = pd.array([text and int(text) for text in exact], "Int64")
             integers[integers.isin(gaps)] = None
             return integers[column.codes]  # floats would round long identifiers
-    is_gap = np.isin(numbers, gaps)
-    return (np.where(is_gap, np.nan, numbers) if is_gap.any() else numbers)[column.codes]
+    return _without(numbers, gaps)[column.codes]
+
+
+def _without(numbers: np.ndarray, gaps: list[float]) -> np.ndarray:
+    is_gap = np.isin(numbers, gaps) if gaps else np.False_
+    return np.where(is_gap, np.nan, numbers) if is_gap.any() else numbers
 
 
 def _spellings(columns: Sequence[_Cells], findings: Findings) -> dict[str, str]:
     """The commonest spelling of each answer, over the whole table."""
+    words = set().union(*(column.answers for column in columns if not column.is_numeric))
+    if len(set(map(str.casefold, words))) == len(words):
+        return {}
     counts: Counter[str] = Counter()
     for column in (column for column in columns if not column.is_numeric):
         counts.update(
@@ -297,8 +351,8 @@ def _spellings(columns: Sequence[_Cells], findings: Findings) -> dict[str, str]:
 
 
 def _words(column: _Cells, spellings: dict[str, str]) -> Any:
-    texts = [text and spellings.get(text, text) for text in column.texts]
-    if {text.casefold() for text in texts if text} <= {"true", "false"}:
+    texts = [x and spellings.get(x, x) for x in column.texts] if spellings else column.texts
+    if all(text.casefold() in ("true", "false") for text in texts if text):
         return pd.array([text and text.casefold() == "true" for text in texts], "boolean")[
             column.codes
         ]
@@ -306,7 +360,8 @@ def _words(column: _Cells, spellings: dict[str, str]) -> Any:
         dates = pd.to_datetime(texts, format="ISO8601", errors="coerce")
         if dates.isna().sum() == texts.count(None):
             return dates[column.codes]
-    return np.array([text or np.nan for text in texts], dtype=object)[column.codes]
+    words = pd.Series(np.array([text or np.nan for text in texts], dtype=object))
+    return words.take(column.codes).reset_index(drop=True)  # pandas types each word only once
 
 
 def _has_units(numbers: Sequence[str]) -> bool:
@@ -314,7 +369,7 @@ def _has_units(numbers: Sequence[str]) -> bool:
 
 
 def typed_frame(
-    cells: dict[str, Sequence[str]],
+    cells: dict[str, Fields],
     lines: Sequence[int],
     sep: str,
     rules: ValueRules,
@@ -345,12 +400,17 @@ def typed_frame(
             f"To say so, pass missing={refusals}. For categories, pass text_columns=.",
         )
     spellings = _spellings(columns, findings) if rules.fold_case else {}
-    typed = {
-        column.name: _numbers(column, mark, rules.for_column(column.name).missing_numbers, findings)
-        if column.is_numeric
-        else _words(column, spellings)
-        for column in columns
-    }
+    typed = {}
+    for column, fields in zip(columns, cells.values(), strict=True):
+        codes = rules.for_column(column.name).missing_numbers
+        if fields.numbers is not None:
+            if fields.decimal != mark or not column.is_numeric:
+                raise Irregular
+            typed[column.name] = _without(fields.numbers, codes)
+        elif column.is_numeric:
+            typed[column.name] = _numbers(column, mark, codes, findings)
+        else:
+            typed[column.name] = _words(column, spellings)
     frame = pd.DataFrame(typed, pd.RangeIndex(len(lines)))
     if amounts := [c.name for c in columns if c.is_numeric and _has_units(c.answers)]:
         findings.facts.append(f"amounts of money or percentages in {listed(amounts)}")
