@@ -58,12 +58,17 @@ def mixed(setting):
     _race("An identifier, 69 ratings, 40 worded items, 20 counts, 20 measurements", columns)
 
 
+def _seconds_to_check(table):
+    """The first time, and again while the first result exists."""
+    kept = []
+    return [_seconds(lambda: kept.append(read(table.data, table.formula))) for _ in range(2)]
+
+
 def checking(setting):
     for family in ("gaussian", "binary", "nominal"):
         for n, p in ((2000, 500), (500, 2000)):
-            tables = [planted(family, n, p, 5, 4, seed) for seed in setting.seeds(_RUNS)]
-            runs = [[_seconds(read, t.data, t.formula) for _ in range(2)] for t in tables]
-            first, again = 1000 * np.min(runs, axis=0)
+            tables = (planted(family, n, p, 5, 4, seed) for seed in setting.seeds(_RUNS))
+            first, again = 1000 * np.min(list(map(_seconds_to_check, tables)), axis=0)
             report(f"Checking {family}, {n} x {p}", f"{first:.0f} ms | again {again:.0f} ms")
 
 

@@ -10,6 +10,7 @@ from pycoclust.cells._cells import Cells
 from pycoclust.cells._columns import Column, Levels
 from pycoclust.data._curves import with_times
 from pycoclust.data._derived import with_named_dummies, with_named_durations
+from pycoclust.data._recent import recalled, remember
 from pycoclust.data._table import Table, TypedSet
 from pycoclust.data.formula._parser import parse
 from pycoclust.data.formula._selectors import Untyped, resolve
@@ -68,7 +69,7 @@ def _declared_levels(
         ordered = {key: in_worded_order(column) for key, column in ordered.items()}
         rest = {j: ordered[id(column)] for j, column in rest.items()}
     share = partial(shared_levels, declared=True)
-    found = spec._levels_of(list(rest.values()), list(source.columns[list(rest)]), share)
+    found = spec._levels_of(list(rest.values()), source.columns[list(rest)].tolist(), share)
     levels = {**boxes, **dict(zip(rest, found, strict=True))}
     return {j: levels[j] for j in columns}
 
@@ -120,7 +121,9 @@ def _inferred_sets(
         return []
     boxes = {} if numbers_are_gaussian else _tick_boxes(source)
     has_named_rows = source.rows.inferred_type == "string"
-    families = infer_families(columns, dict(enumerate(source.columns)), boxes, has_named_rows)
+    families = infer_families(
+        columns, dict(enumerate(source.columns.tolist())), boxes, has_named_rows
+    )
     families = _as_in_codebook(source, families, columns) if source.entries else families
     numbers = [
         j
@@ -179,13 +182,27 @@ def read(
 ) -> tuple[Table, list[Cells], list[str]]:
     """The checked table, each set's cells, and what the user should be warned of, gravest first."""
     source = as_source(data)
+    options = formula, numbers_are_gaussian, has_margins, has_zeros
+    is_written = formula is None or isinstance(formula, str)  # typed sets may hold arrays
+    if is_written and (found := recalled(source, options)):
+        table, notes = found
+        return table, [table.cells(typed) for typed in table.sets], notes
+    table, cells, notes = _checked(source, *options)
+    if is_written:
+        remember(source, options, table, notes)
+    return table, cells, notes
+
+
+def _checked(
+    source: Source, formula: Formula, numbers_are_gaussian: bool, has_margins: bool, has_zeros: bool
+) -> tuple[Table, list[Cells], list[str]]:
     specs: list[ColumnSet] = [Untyped()] if formula is None else parse(formula)
     given = [spec.name for spec in specs if spec.name]
     if repeated := [name for name in given if given.count(name) > 1]:
         raise InputError(f"Two sets are named {repeated[0]!r}. Give each its own name.")
     source = with_named_dummies(source, specs)
     members = list(
-        zip(specs, resolve(specs, list(source.columns), source.design_positions), strict=True)
+        zip(specs, resolve(specs, source.columns.tolist(), source.design_positions), strict=True)
     )
     found = Screening(with_named_durations(source, members), members)
     source, missing, notes = found.source, found.missing, found.notes

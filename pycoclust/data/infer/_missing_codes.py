@@ -15,6 +15,7 @@ from pycoclust.data.infer._counts import (
 )
 from pycoclust.data.read._wording import is_non_answer, scale_of
 
+_WHOLE = re.compile(r"-?\d+")
 _CODES = {
     sign * code
     for sign in (1, -1)
@@ -32,7 +33,7 @@ def non_answers(column: Column) -> Levels:
     """Such as "Don't know" or "-99", among answers that are numbers or that have an order."""
     if column.kind not in ("text", "category", "ordered") or len(column.labels) > 500:
         return ()
-    numbers = [x for x in column.labels if re.fullmatch(r"-?\d+", str(x))]
+    numbers = [x for x in column.labels if _WHOLE.fullmatch(str(x))]
     is_numbered = any(float(str(x)) not in _CODES for x in numbers)
     codes = [
         x
@@ -40,10 +41,12 @@ def non_answers(column: Column) -> Levels:
         if float(str(x)) in _CODES and not (is_numbered and len(str(x).lstrip("-")) < 2)
     ]
     found = tuple(x for x in column.labels if x in codes or is_non_answer(x))
-    rest = column.without(found) if found else column
+    if not found:
+        return ()
+    rest = column.without(found)
     is_scale = len(rest.labels) > 1 and (rest.kind == "ordered" or scale_of(rest.labels))
     is_worded = len(numbers) < len(column.labels)
-    return found if found and is_worded and (rest.kind == "number" or is_scale) else ()
+    return found if is_worded and (rest.kind == "number" or is_scale) else ()
 
 
 def _off_the_run(column: Column) -> tuple[float, ...]:
@@ -108,6 +111,8 @@ def rare_ends(columns: Columns) -> dict[int, Levels]:
     """A value next to a usual scale, such as 0 or 6 beside 1 to 5, that few of its items have."""
     found: dict[int, Levels] = {}
     for items in by_battery({j: c for j, c in columns.items() if c.battery and is_short_scale(c)}):
+        if all(len(column.tally[0]) <= 4 for column in items.values()):
+            continue
         for end, inner in ((-1, 0), (0, 1), (6, 5), (8, 7), (11, 10)):
             cells = np.array(
                 [[c.level_counts.get(x, 0) for x in (end, inner)] for c in items.values()]

@@ -23,7 +23,7 @@ def _is_only_yes(column: Column) -> bool:
 def _holds_one_value_or_nothing(column: Column) -> bool:
     return (
         column.kind in ("number", "boolean", "text", "category", "ordered")
-        and len(column.tally[0]) == 1
+        and column.ends[0] == column.ends[1]
         and (len(column.labels) <= 1 or column.kind == "boolean" or _is_only_yes(column))
         and column.label(column.tally[0][0]) not in (0, UNTICKED)
         and len(column.values) >= _FEWEST_ROWS

@@ -18,7 +18,7 @@ from pycoclust.cells._columns import Levels, plain_number, read_column
 from pycoclust.data.read._excel import excel_lines
 from pycoclust.data.read._formats import library
 from pycoclust.data.read._languages import Language
-from pycoclust.data.read._text import Findings, decoded, lines_of
+from pycoclust.data.read._text import Findings, decoded, delimited, lines_of
 from pycoclust.data.read._values import tidied
 from pycoclust.data.read._wording import is_non_answer, scale_of, yes_or_no
 from pycoclust.families._registry import FAMILIES
@@ -94,7 +94,8 @@ def _rows_in(path: Path) -> list[list[object]]:
         content = path.read_bytes()
         if content.startswith((b"PK\3\4", b"\xd0\xcf")):
             return [list(fields) for _, fields in excel_lines(content, findings)]
-        return [list(fields) for _, fields in lines_of(decoded(content, findings), findings)[0]]
+        text, sep = delimited(decoded(content, findings), findings)
+        return [list(fields) for _, fields in lines_of(text, sep, findings)]
     except InputError:
         raise
     except Exception as error:  # each library has its own

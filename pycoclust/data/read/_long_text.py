@@ -66,7 +66,7 @@ def _is_word(text: str) -> bool:
 
 
 def _may_be_codes(numbers: np.ndarray) -> bool:
-    """Whole numbers, most of which could differ."""
+    """Whole numbers, most of which could differ. Among fractions, a stray 007 is a number."""
     spread = np.fmax.reduce(numbers) - np.fmin.reduce(numbers)
     return bool(spread > len(numbers) / 4 and not (np.floor(numbers) < numbers).any())
 

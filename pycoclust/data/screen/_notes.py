@@ -161,7 +161,7 @@ def set_notes(table: Table, cells: Sequence[Cells]) -> Iterator[Note]:
             is_measured = typed.spec.family == "gaussian" and len(names) < 20
             constant += [
                 j
-                for j, name in zip(typed.positions, names, strict=True)
+                for j, name in zip(typed.positions, names.tolist(), strict=True)
                 if is_constant(column := source._column(j))
                 and (is_measured or is_stray_constant(column, name, len(names)))
             ]

@@ -76,7 +76,8 @@ def _holds_sums(columns: list[Array], row: int, summed: slice) -> bool:
 def _rows_named_totals(source: Source) -> list[int]:
     if source.shape[0] > _MOST_ROWS_TO_SEARCH:
         return []
-    rows = [i for i, name in enumerate(source.rows) if is_summary_label(str(name))]
+    names = [] if source.rows.dtype.kind in "iuf" else source.rows.tolist()
+    rows = [i for i, name in enumerate(names) if is_summary_label(str(name))]
     for column in map(source._column, range(min(source.shape[1], 3))):
         codes = [k for k, label in enumerate(column.labels) if is_summary_label(str(label))]
         rows += np.flatnonzero(np.isin(column.values, codes)).tolist() if codes else []

@@ -35,7 +35,8 @@ class Screening:
         self.inferred = [j for _, own in members for j in own if j not in self.declared]
         self.missing = {j: spec.missing for j, spec in self.declared.items() if spec.missing}
         if isinstance(source, FrameSource):
-            self.named = {j for s, _ in members for j in named_outright(s, list(source.columns))}
+            names = source.columns.tolist()
+            self.named = {j for s, _ in members for j in named_outright(s, names)}
             self._check_is_not_correlations()
             self._find_missing()
             self._leave_out_by_kind()
@@ -105,9 +106,11 @@ class Screening:
             self.notes.append(note(Gravity.DONE, self.source, used, problem))
 
     def _leave_out_by_kind(self) -> None:
+        if not self.inferred:
+            return
         columns = self._answers()
         reasons = reasons_to_leave_out(
-            {j: columns[j] for j in self.inferred}, dict(enumerate(self.source.columns))
+            {j: columns[j] for j in self.inferred}, dict(enumerate(self.source.columns.tolist()))
         )
         for j in [j for j in reasons if not self._is_open(j)]:
             if reason := unusable(columns[j]):

@@ -7,12 +7,13 @@ from collections.abc import Hashable, Iterable
 
 _FEWEST_ITEMS = 3
 _LONG_STEM = 25  # characters
+_UNHEADED = re.compile(r"V\d+")
 # "Q1_2" and "uses_bus", "How far do you agree? - The food", "Rate [food]", and then "phq9".
 _STEMS = [re.compile(stem, re.S) for stem in (r"(.+?)(?: - | ?\[).+", r"(.+)[_./].+", r"(.*\D)\d+")]
 
 
 def _stems(name: Hashable) -> list[str]:
-    if not isinstance(name, str) or re.fullmatch(r"V\d+", name):  # columns without a heading
+    if not isinstance(name, str) or _UNHEADED.fullmatch(name):
         return []
     return list(dict.fromkeys(match[1] for stem in _STEMS if (match := stem.fullmatch(name))))
 

@@ -1,7 +1,6 @@
 """The forms that data comes in: a frame or array, or a sparse matrix. `_long` has ratings."""
 
 import copy
-import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
@@ -55,7 +54,7 @@ class Source(ABC):
 
     @cached_property
     def _short_names(self) -> tuple[dict[Hashable, str], dict[str, list[Hashable]]]:
-        labels, stems = short_names(self.columns)
+        labels, stems = short_names(self.columns.tolist())
         return labels | {name: e.label for name, e in self.entries.items() if e.label}, stems
 
     def shown_names(self, names: Iterable[Hashable]) -> pd.Index:
@@ -114,13 +113,14 @@ def _coded_zero(levels: Levels) -> float:
 
 class FrameSource(Source):
     def __init__(self, frame: pd.DataFrame, is_array: bool = False) -> None:
-        self.frame, self.is_array = frame.copy(deep=False), is_array
+        """The frame must be the caller's own copy."""
+        self.frame, self.is_array = frame.copy(deep=False) if frame.attrs else frame, is_array
         self.frame.attrs = {}  # pandas would copy them for each column that is taken
         self.questions, self.measures = questions_of(frame), measures_of(frame)
         self.entries, self.is_whole = entries_of(frame), not frame.attrs.get("is_sample")
         self._has_tick_boxes = True
         self.rows, self.columns = frame.index, frame.columns
-        self._dtypes, self.origin = list(frame.dtypes), str(frame.attrs.get("detected", ""))
+        self._dtypes, self.origin = frame.dtypes.tolist(), str(frame.attrs.get("detected", ""))
         self.read_options = dict(frame.attrs.get("options", {})) if self.origin else {}
 
     @cached_property
@@ -134,24 +134,26 @@ class FrameSource(Source):
     def _all_columns(self) -> list[Column]:
         numbers = dict(zip(self._numbers[0], self._numbers[1].T, strict=True))
         others = [j for j in range(self.shape[1]) if j not in numbers]
-        read = {j: Column("number", values) for j, values in numbers.items()}
-        rest = self.frame.iloc[:, others].items() if others else ()
-        for j, (_, series) in zip(others, rest, strict=True):
-            if self._is_sparse(j):
-                values = series.array.sp_values.astype(float)
-                read[j] = Column("number", values, zeros=len(series) - len(values))
+        # To take out a column costs more than to pass over three.
+        taken = others if 4 * len(others) < self.shape[1] else range(self.shape[1])
+        rest = self.frame if len(taken) == self.shape[1] else self.frame.iloc[:, taken]
+        series = {j: column for j, (_, column) in zip(taken, rest.items(), strict=True)}
+        names, columns = self.columns.tolist(), []
+        for j, (name, battery) in enumerate(zip(names, batteries(names), strict=True)):
+            known: dict[str, Any] = {"battery": battery, "is_integer": self._dtypes[j].kind in "iu"}
+            measure = self.measures.get(name)
+            if j in numbers:
+                column = Column("number", numbers[j], measure=measure, **known)
+            elif self._is_sparse(j):
+                values = series[j].array.sp_values.astype(float)
+                column = Column("number", values, (), self.shape[0] - len(values), measure, **known)
             else:
-                read[j] = read_column(series)
-        names = self.columns.tolist()
-        return [
-            dataclasses.replace(
-                read[j],
-                measure=self.measures.get(name, read[j].measure),
-                battery=battery,
-                is_integer=self._dtypes[j].kind in "iu",
-            )
-            for j, (name, battery) in enumerate(zip(names, batteries(names), strict=True))
-        ]
+                read = read_column(series[j])
+                column = Column(
+                    read.kind, read.values, read.labels, 0, measure or read.measure, **known
+                )
+            columns.append(column)
+        return columns
 
     def without(self, missing: Mapping[int, Levels]) -> "FrameSource":
         if not any(missing.values()):
