@@ -20,6 +20,7 @@ from pycoclust.core._names import with_names_of
 from pycoclust.core._prediction import asked_rows
 from pycoclust.core._predictive import RowEffects
 from pycoclust.core._workers import Workers
+from pycoclust.data._covariates import Adjust
 from pycoclust.data.sources._as_source import Data
 from pycoclust.models.factor_blocks import _frames, _lavaan, _other_scales, _scale_frames
 from pycoclust.models.factor_blocks._enumeration import enumeration
@@ -44,9 +45,9 @@ class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
 
     In `params` the scores have a `mean` and a `variance` in each block, a `proportion` for each row
     cluster, and a `correlation` between `column_cluster` and `other_cluster`. Each `column` has its
-    `loading`, and the parameters of its law. Their intervals come from a Bayesian bootstrap of the
-    rows, which allows for any row weights, and are conditional on the column clusters and the
-    transforms.
+    `loading`, and the parameters of its law. Their intervals allow for any row weights, and are
+    conditional on the column clusters and the transforms. With covariates they are those of a row
+    whose covariates are average.
 
     In the suggested level of `cut`, a number that was chosen stays, and one that was given falls
     to the best along its tree.
@@ -225,7 +226,12 @@ class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
         )
 
     def held_out_fit(
-        self, data: Data | None = None, *, row_effects: RowEffects = None, random_state: Seed = None
+        self,
+        data: Data | None = None,
+        *,
+        row_effects: RowEffects = None,
+        random_state: Seed = None,
+        adjust: Adjust = None,
     ) -> pd.DataFrame:
         """The `fit_indices` of scales in the rows that they were found in, and in other rows.
 
@@ -233,7 +239,9 @@ class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
         found anew in a random half of the fitted rows, and confirmed in the other half.
         """
         fitted, rng = self._fitted, np.random.default_rng(seed_from(random_state))
-        new = None if data is None else rows_in(fitted, asked_rows(fitted, data, row_effects))
+        new = (
+            None if data is None else rows_in(fitted, asked_rows(fitted, data, row_effects, adjust))
+        )
         return _other_scales.held_out_fit(fitted, new, rng)
 
     def lavaan_model(self, *, yea_saying: bool = False) -> str:
@@ -333,9 +341,11 @@ class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
             workers.announce("Enumeration")
             return enumeration(fitted, numbers, covariance, count, workers)
 
-    def predict_scores(self, data: Data, *, row_effects: RowEffects = None) -> pd.DataFrame:
+    def predict_scores(
+        self, data: Data, *, row_effects: RowEffects = None, adjust: Adjust = None
+    ) -> pd.DataFrame:
         """The `scores` of new rows, which are read as in `predict_proba`."""
-        rows = asked_rows(self._fitted, data, row_effects)
+        rows = asked_rows(self._fitted, data, row_effects, adjust)
         return _frames.by_score(scored(self._fitted, rows).scores, rows.names)
 
     def __repr__(self) -> str:

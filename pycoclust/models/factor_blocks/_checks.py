@@ -10,19 +10,23 @@ import pandas as pd
 from pycoclust._arguments import Choices, GivenLabels
 from pycoclust._dialect import spelled
 from pycoclust._errors import InputError, counted, listed
+from pycoclust._memory import check_memory
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
 from pycoclust.core._known_labels import known_labels
 from pycoclust.core._labels import ROWS
 from pycoclust.core._preparation import refuse_options
 from pycoclust.data._checked import read
-from pycoclust.data._table import Table
+from pycoclust.data._covariates import Adjust, Design, split_covariates
+from pycoclust.data._table import Table, TypedSet
 from pycoclust.data._weights import RowWeights, split_weights
 from pycoclust.data.sources._as_source import Data
 from pycoclust.data.sources._chunks import is_chunked
 from pycoclust.families._column_set import Formula
 from pycoclust.models.factor_blocks._fit import COLUMNS
 from pycoclust.models.factor_blocks.em._model import UNKNOWN
+from pycoclust.models.factor_blocks.em._table_rows import term_units
+from pycoclust.models.factor_blocks.laws._least_squares import residuals
 from pycoclust.models.factor_blocks.laws._registry import (
     check_has_law,
     is_measurement,
@@ -32,18 +36,20 @@ from pycoclust.models.factor_blocks.laws._registry import (
 from pycoclust.models.factor_blocks.search._outliers import wild_rows
 
 _SKEW_TO_WARN = 2.5
+_NUMBERS_FOR_AN_OFFSET = 20  # its cell, its place, and its shares of the statistics
 
 
 def read_for_factors(
-    data: Data, formula: Formula, row_weights: RowWeights, frequency_weights: bool
-) -> tuple[Table, list[Cells], Array | None, list[str]]:
-    """The table, its cells, the weights if there are any, and the warnings."""
+    data: Data, formula: Formula, row_weights: RowWeights, frequency_weights: bool, adjust: Adjust
+) -> tuple[Table, list[Cells], Array | None, Design | None, list[str]]:
+    """The table, its cells, any weights and covariates, and the warnings."""
     if is_chunked(data):
         raise InputError(
             "factor_blocks needs a table in memory. Call its compute(), or fit a sample and "
             "predict the rest. coclust takes a Dask table as it is."
         )
     data, weights = split_weights(data, row_weights, frequency_weights)
+    data, formula, design = split_covariates(data, formula, adjust, weights)
     table, cells, notes = read(data, formula, has_zeros=False)
     for typed, set_cells in zip(table.sets, cells, strict=True):
         check_has_law(typed.spec, typed.name)
@@ -57,28 +63,56 @@ def read_for_factors(
         of_blocks = typed.spec._doubts(table.titles[typed.name], names, set_cells)
         notes = [note for note in notes if note not in of_blocks]
     refuse_options(table, "factor_blocks", ["transform", "floor", "ceiling"], has_blocks=False)
-    return table, cells, weights, notes
+    if design is not None:
+        n_cells = table.source.shape[0] * sum(set_cells.shape[1] for set_cells in cells)
+        check_memory(_NUMBERS_FOR_AN_OFFSET * n_cells, "adjust=", "Pass fewer rows or columns.")
+    return table, cells, weights, design, notes
 
 
-def without_wild_rows(table: Table, cells: list[Cells], weights: Array, known: Array) -> Array:
-    """The weights, with 0 for each wild row whose class the user has not given."""
+def _unexplained(cells: Cells, design: Design | None, weights: Array) -> Cells:
+    if design is None:
+        return cells
+    return residuals(cells, np.insert(design.values / term_units(design), 0, 1, axis=1), weights)
+
+
+def _skews(typed: TypedSet, cells: Cells, design: Design | None, weights: Array) -> Array:
+    """A small batch that lies apart is no skew."""
+    if not is_measurement(typed.spec):
+        return np.zeros(cells.shape[1])
+    return skews(typed.spec, _unexplained(cells, design, weights), weights)
+
+
+def without_wild_rows(
+    table: Table, cells: list[Cells], design: Design | None, weights: Array, known: Array
+) -> Array:
+    """The weights, with 0 for each wild row that no given class or covariate excuses."""
     sets = zip(table.sets, cells, strict=True)
-    is_wild = wild_rows([each for typed, each in sets if is_measurement(typed.spec)], weights)
+    measurements = [each for typed, each in sets if is_measurement(typed.spec)]
+    is_wild = wild_rows(measurements, weights)
+    if design is not None and is_wild.any():
+        is_wild &= wild_rows([_unexplained(x, design, weights) for x in measurements], weights)
     return np.where(is_wild & (known == UNKNOWN), 0, weights)
 
 
-def with_inferred_transforms(table: Table, cells: list[Cells], weights: Array) -> Table:
+def with_inferred_transforms(
+    table: Table, cells: list[Cells], design: Design | None, weights: Array
+) -> Table:
     sets = [
-        dataclasses.replace(typed, spec=with_inferred_transform(typed.spec, set_cells, weights))
+        dataclasses.replace(
+            typed,
+            spec=with_inferred_transform(typed.spec, _skews(typed, set_cells, design, weights)),
+        )
         for typed, set_cells in zip(table.sets, cells, strict=True)
     ]
     return dataclasses.replace(table, sets=tuple(sets))
 
 
-def skew_notes(table: Table, cells: list[Cells], weights: Array) -> list[str]:
+def skew_notes(
+    table: Table, cells: list[Cells], design: Design | None, weights: Array
+) -> list[str]:
     notes = []
     for typed, set_cells in zip(table.sets, cells, strict=True):
-        is_skewed = skews(typed.spec, set_cells, weights) > _SKEW_TO_WARN
+        is_skewed = _skews(typed, set_cells, design, weights) > _SKEW_TO_WARN
         if len(
             names := table.source.shown_names(
                 table.source.columns[list(typed.positions)][is_skewed]

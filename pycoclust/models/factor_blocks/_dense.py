@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
 
 from pycoclust._typing import Array
 from pycoclust.cells._cells import CellValues
@@ -11,17 +10,10 @@ from pycoclust.models.factor_blocks.em._model import Rows
 from pycoclust.models.factor_blocks.laws._law import Law
 
 
-def _dense(values: CellValues) -> Array:
-    if (listed := values.matrix) is None:
-        return np.tile(values.background, (values.n_rows, 1))
-    return (listed.toarray() if sparse.issparse(listed) else listed) + values.background
-
-
 def side_by_side(rows: Rows, values: Sequence[CellValues]) -> Array:
     parts = zip(rows.cells, values, strict=True)
-    return np.hstack([np.where(_dense(c.observed) > 0.5, _dense(v), np.nan) for c, v in parts])
+    return np.hstack([np.where(c.observed.dense() > 0.5, v.dense(), np.nan) for c, v in parts])
 
 
 def normal_scores(rows: Rows, laws: Sequence[Law]) -> Array:
-    sets = zip(laws, rows.cells, rows.sizes, strict=True)
-    return side_by_side(rows, [law.normal_scores(cells, sizes) for law, cells, sizes in sets])
+    return side_by_side(rows, [rows.normal_scores(d, law) for d, law in enumerate(laws)])

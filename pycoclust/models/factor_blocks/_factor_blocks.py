@@ -19,6 +19,7 @@ from pycoclust._errors import InputError, warned
 from pycoclust.core._labels import ROWS
 from pycoclust.core._preparation import asked_numbers, given_frequencies
 from pycoclust.core._workers import Workers
+from pycoclust.data._covariates import Adjust
 from pycoclust.data._weights import RowWeights
 from pycoclust.data.sources._as_source import Data
 from pycoclust.families._column_set import Formula
@@ -62,6 +63,7 @@ def factor_blocks(
     random_state: Seed = None,
     n_jobs: Jobs = None,
     progress: bool | None = None,
+    adjust: Adjust = None,
 ) -> FactorBlocksResult:
     """Find the columns that measure one thing, and the groups of rows in those measures.
 
@@ -110,6 +112,9 @@ def factor_blocks(
         Parallel workers, or -1 for every core. It never changes a seeded result.
     progress : bool, optional
         By default a bar appears on a terminal or in a notebook, after a second of work.
+    adjust : DataFrame, Series, array, or names of columns, optional
+        Row covariates, such as a batch or age. Each column gets its own `effects` of them, and the
+        scores and clusters are what is left. Columns that it names are not modelled.
 
     Returns
     -------
@@ -139,7 +144,9 @@ def factor_blocks(
     n_init = 4 if n_init is None else whole(n_init, "n_init")
     n_iter = 500 if n_iter is None else whole(n_iter, "n_iter")
     workers = Workers(random_state, n_jobs, progress)
-    table, cells, weights, notes = read_for_factors(data, formula, row_weights, frequency_weights)
+    table, cells, weights, design, notes = read_for_factors(
+        data, formula, row_weights, frequency_weights, adjust
+    )
     known = known_classes(table, row_labels, column_labels)
     request = Request(
         row_numbers=possible_numbers(asked["row"], known[ROWS], "row"),
@@ -158,15 +165,15 @@ def factor_blocks(
         )
     counted_as = np.ones(table.source.shape[0]) if weights is None else weights
     if not keep_outliers:
-        counted_as = without_wild_rows(table, cells, counted_as, known[ROWS].codes)
+        counted_as = without_wild_rows(table, cells, design, counted_as, known[ROWS].codes)
     if formula is None:
-        table = with_inferred_transforms(table, cells, counted_as)
-    notes += skew_notes(table, cells, counted_as)
+        table = with_inferred_transforms(table, cells, design, counted_as)
+    notes += skew_notes(table, cells, design, counted_as)
     laws = first_laws(table, cells, counted_as)
     request = replace(
         request, open_transforms=open_transforms(table), open_margins=open_margins(table, laws)
     )
-    rows = rows_of(table, cells, laws, counted_as, known[ROWS].codes)
+    rows = rows_of(table, cells, laws, counted_as, known[ROWS].codes, design)
     warned(notes)
     with workers.running(cells):
         outcome = fit_factor_blocks(rows, laws, request, workers)
@@ -180,4 +187,6 @@ def factor_blocks(
         "random_state": workers.seed,
     }
     settings |= given_frequencies(frequency_weights)
-    return FactorBlocksResult(presented(table, request, outcome, known, settings, notes, weights))
+    return FactorBlocksResult(
+        presented(table, request, outcome, known, settings, notes, weights, design)
+    )

@@ -212,7 +212,6 @@ class FittedFactors(RowClusteredFit):
 
     def rows(self, cells: Sequence[Cells] = ()) -> Rows:
         """The fitted rows, as the engine takes them."""
-        weights = self.fitted_weights
-        return rows_of(
-            self.table, cells or self.cells(), self.factors.laws, weights, self.known_labels(ROWS)
-        )
+        weights, known = self.fitted_weights, self.known_labels(ROWS)
+        cells = cells or self.cells()
+        return rows_of(self.table, cells, self.factors.laws, weights, known, self.design)

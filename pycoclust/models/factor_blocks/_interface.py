@@ -1,6 +1,9 @@
 """How a fit of factor blocks answers the drivers."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
+
+import pandas as pd
 
 from pycoclust._document import Chapter, Section
 from pycoclust._typing import StoredDict
@@ -21,6 +24,7 @@ from pycoclust.models.factor_blocks import (
 )
 from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.models.factor_blocks._tree import FactorTrees
+from pycoclust.models.factor_blocks.errors._effects import effects_table
 from pycoclust.models.factor_blocks.errors._influences import FactorLinearisation
 
 if TYPE_CHECKING:
@@ -54,8 +58,12 @@ class FactorBlocksFit(FittedFactors):
         return _resampling.FactorResampler.of(self)
 
     def linearisation(self) -> Linearisation | None:
-        """Segments come from k-means, and not from the likelihood."""
-        return None if self.row_noun == "segment" else FactorLinearisation(self)
+        """Segments come from k-means, and the information matrix has no place for effects."""
+        return None if self.row_noun == "segment" or self.design else FactorLinearisation(self)
+
+    @cached_property
+    def effects(self) -> pd.DataFrame | None:
+        return self.design and effects_table(self, self.design)
 
     def trees(self) -> FactorTrees:
         return FactorTrees(self)

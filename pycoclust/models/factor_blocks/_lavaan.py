@@ -7,6 +7,7 @@ import numpy as np
 
 from pycoclust._errors import InputError
 from pycoclust._numbering import label
+from pycoclust.data._covariates import Design
 from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
 from pycoclust.models.factor_blocks.laws._probit import ProbitLaw
 
@@ -52,6 +53,10 @@ def _comment(heading: str, names: Iterable[object]) -> list[str]:
     return [f"# {heading}: {text}"] if text else []
 
 
+def _term_names(design: Design) -> list[str]:
+    return [f"{c.name}{level}" for c in design.codings for level in c.levels[1:] or [""]]
+
+
 def lavaan_model(fitted: FittedFactors, yea_saying: bool) -> str:
     is_kept, originals = fitted.evidence.is_judged, list(map(str, fitted.table.source.columns))
     if not is_kept.any():
@@ -80,6 +85,12 @@ def lavaan_model(fitted: FittedFactors, yea_saying: bool) -> str:
         ratings = names[is_kept & (fitted.intercept_loadings > 0)]
         lines.append(f"{factors[-1]} =~ {' + '.join(f'1*{name}' for name in ratings)}")
         lines.append(f"{factors[-1]} ~~ {' + '.join(f'0*{name}' for name in scales)}")
+    if fitted.design is not None:
+        terms = " + ".join(r_names(_term_names(fitted.design)))
+        lines += ["# Each category's terms are those of model.matrix()"] * any(
+            coding.levels for coding in fitted.design.codings
+        )
+        lines.append(f"{' + '.join(names[is_kept])} ~ {terms}")
     is_ordered = is_kept & fitted.for_columns(
         [isinstance(law, ProbitLaw) for law in fitted.factors.laws]
     )

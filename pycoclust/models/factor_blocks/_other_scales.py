@@ -71,7 +71,9 @@ def rival(fitted: FittedFactors, level: str, workers: Workers) -> FittedFactors:
         laws = first_laws(fitted.table, rows.cells, rows.weights)
         outcome = fit_factor_blocks(rows, laws, request, workers)
     settings = fitted.settings | {"n_column_clusters": n_scales, "rival": level}
-    return presented(fitted.table, request, outcome, known, settings, [], fitted.row_weights)
+    return presented(
+        fitted.table, request, outcome, known, settings, [], fitted.row_weights, fitted.design
+    )
 
 
 def _halves(rows: Rows, rng: np.random.Generator) -> list[Rows]:

@@ -15,15 +15,10 @@ from pycoclust.data._design import SamplingUnits
 from pycoclust.data._restore import level_scores
 from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.models.factor_blocks._leftovers import MOST_COLUMNS, Leftovers
-from pycoclust.models.factor_blocks.em._em import (
-    Design,
-    Estimate,
-    ScoredRows,
-    e_step,
-    posteriors,
-    run_to_maximum,
-)
+from pycoclust.models.factor_blocks.em._e_step import BatchedRows, Estimate, ScoredRows, posteriors
+from pycoclust.models.factor_blocks.em._em import run_to_maximum
 from pycoclust.models.factor_blocks.em._model import UNKNOWN, FactorModel, Rows
+from pycoclust.models.factor_blocks.em._table_rows import standardised
 from pycoclust.models.factor_blocks.laws._registry import new_row_sizes
 
 _CELLS_AT_ONCE = 20_000
@@ -39,18 +34,18 @@ class Bootstrap:
 
     def __init__(self, rows: Rows, model: FactorModel, units: SamplingUnits | None = None) -> None:
         self._units = units
-        self._model, self._design = model, Design(rows, model)
-        self._sites = e_step(self._design, model, None).sites
+        self._model, self._batched = model, BatchedRows(rows, model)
+        self._sites = self._batched.e_step(model).sites
 
     def draw(self, rng: np.random.Generator) -> tuple[Estimate, Array]:
         """The fit to a resample, and its rows' weights."""
-        rows = self._design.rows
+        rows = self._batched.rows
         weights = bootstrap_weights(rows.weights, rng, self._units)
-        design = self._design.reweighted(weights * rows.size / weights.sum(), self._model)
+        batched = self._batched.reweighted(weights * rows.size / weights.sum(), self._model)
         estimate = run_to_maximum(
-            design, self._model, self._sites, _MOST_STEPS, _GAIN_AT_CONVERGENCE
+            batched.e_step, self._model, self._sites, _MOST_STEPS, _GAIN_AT_CONVERGENCE
         )
-        return estimate, design.rows.weights
+        return estimate, batched.rows.weights
 
 
 def rows_in(fitted: FittedFactors, asked: AskedRows) -> Rows:
@@ -61,7 +56,8 @@ def rows_in(fitted: FittedFactors, asked: AskedRows) -> Rows:
     )
     sizes = tuple(new_row_sizes(*of_set, asked.names, asked.effects) for of_set in sets)
     n = len(asked.names)
-    return Rows(tuple(asked.cells), sizes, np.ones(n), np.full(n, UNKNOWN))
+    covariates = standardised(fitted.design, asked.covariates, n)
+    return Rows(tuple(asked.cells), sizes, np.ones(n), np.full(n, UNKNOWN), covariates)
 
 
 def scored(fitted: FittedFactors, asked: AskedRows) -> ScoredRows:
@@ -89,7 +85,7 @@ class FactorPredictive(Predictive):
         )
         parts = [
             (each.probabilities, *np.broadcast_arrays(each.given.means, each.given.variances))
-            for each in posteriors(self.rows, self.model)
+            for _, each in posteriors(self.rows, self.model)
         ]
         return tuple(map(np.concatenate, zip(*parts, strict=True)))
 
@@ -126,8 +122,9 @@ class FactorPredictive(Predictive):
         if len(i) and are_holes and self._leftovers:
             shifts, steps = self._leftovers.beyond_scores(self.rows, i, self._across_sets(d, j))
         for some, shares, means, variances in self._components(d, i, j):
-            given = j[some], means, variances, sizes[some], shifts[some], steps[some]
-            expected[:, some] += shares * law.expectations_beside(*given)
+            of_cells, columns = law.of_cells(j[some], self.rows.covariates[i[some]])
+            given = columns, means, variances, sizes[some], shifts[some], steps[some]
+            expected[:, some] += shares * of_cells.expectations_beside(*given)
         if not as_means:
             return law.best_guess(expected)
         scores = level_scores(self._fitted.table.sets[d])
@@ -136,7 +133,8 @@ class FactorPredictive(Predictive):
     def _log_densities(self, d: int, i: Array, j: Array, x: Array) -> Array:
         law, sizes, logs = self.model.laws[d], self.rows.sizes[d][i], np.full(len(i), -np.inf)
         for some, shares, means, variances in self._components(d, i, j):
-            part = law.log_predictive(x[some], j[some], means, variances, sizes[some])
+            of_cells, columns = law.of_cells(j[some], self.rows.covariates[i[some]])
+            part = of_cells.log_predictive(x[some], columns, means, variances, sizes[some])
             logs[some] = np.logaddexp(logs[some], np.log(shares) + part)
         return logs
 
@@ -157,7 +155,9 @@ class FactorPredictive(Predictive):
             model = estimate.model
             scores, means = posterior_draw(model, self.rows, rng)
             if self._leftovers is None:
-                yield partial(drawn_cells, model, scores, self.rows.sizes, rng)
+                yield partial(
+                    drawn_cells, model, scores, self.rows.sizes, self.rows.covariates, rng
+                )
             else:
                 noise = self._leftovers.noise(model, weights, self.rows, scores, means, rng)
                 yield partial(self._at_noise, model, scores, noise)
@@ -172,14 +172,15 @@ class FactorPredictive(Predictive):
             self.rows.sizes[d][i],
         )
         for chunk in chunks(len(i), 10):
-            values[chunk] = model.laws[d].quantile(j[chunk], u[chunk], sizes[chunk], e[chunk])
+            law, columns = model.laws[d].of_cells(j[chunk], self.rows.covariates[i[chunk]])
+            values[chunk] = law.quantile(columns, u[chunk], sizes[chunk], e[chunk])
         return values
 
 
 def posterior_draw(model: FactorModel, rows: Rows, rng: np.random.Generator) -> tuple[Array, Array]:
     """Scores, (n, H), from their joint law given each row's cells, and their means."""
     parts, means = [], []
-    for posterior in posteriors(rows, model):
+    for _, posterior in posteriors(rows, model):
         given, labels = posterior.given, draw(posterior.probabilities.T, rng)
         at = np.arange(len(labels)), labels
         noise = rng.standard_normal(given.means[at].shape)
@@ -198,6 +199,7 @@ def drawn_cells(
     model: FactorModel,
     scores: Array,
     sizes: tuple[Array, ...],
+    covariates: Array,
     rng: np.random.Generator,
     d: int,
     i: Array,
@@ -208,7 +210,8 @@ def drawn_cells(
     i, j = (np.broadcast_to(places, shape).ravel() for places in (i, j))
     u, values = scores[i, model.labels_by_set[d][j]], np.empty(len(i))
     for chunk in chunks(len(i), 10):
-        values[chunk] = model.laws[d].draw(j[chunk], u[chunk], sizes[d][i[chunk]], rng)
+        law, columns = model.laws[d].of_cells(j[chunk], covariates[i[chunk]])
+        values[chunk] = law.draw(columns, u[chunk], sizes[d][i[chunk]], rng)
     return values.reshape(shape)
 
 
@@ -219,8 +222,9 @@ def simulator(
     labels: Array,
     rng: np.random.Generator,
 ) -> Filler:
-    sizes = tuple(of_set[like] for of_set in fitted.rows(known).sizes)
+    rows = fitted.rows(known)
+    sizes = tuple(of_set[like] for of_set in rows.sizes)
     scores = fitted.clusters.draw(
         fitted.factors.mixture, fitted.scores, fitted.fitted_weights, labels, rng
     )
-    return partial(drawn_cells, fitted.factors, scores, sizes, rng)
+    return partial(drawn_cells, fitted.factors, scores, sizes, rows.covariates[like], rng)

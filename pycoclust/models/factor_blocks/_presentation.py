@@ -7,8 +7,10 @@ import pandas as pd
 
 from pycoclust._errors import counted, listed, warned
 from pycoclust._typing import Array, Keywords
+from pycoclust.core._effects import confounding_notes
 from pycoclust.core._known_labels import cluster_numbers
 from pycoclust.core._labels import ROWS, KnownLabels, largest_first
+from pycoclust.data._covariates import Design
 from pycoclust.data._table import Table
 from pycoclust.models.factor_blocks._checks import Classes
 from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
@@ -16,6 +18,7 @@ from pycoclust.models.factor_blocks._frames import selection_line, trace
 from pycoclust.models.factor_blocks._interface import FactorBlocksFit
 from pycoclust.models.factor_blocks._row_clusters import Groups
 from pycoclust.models.factor_blocks._segments import segmented
+from pycoclust.models.factor_blocks.em._e_step import ScoredRows
 from pycoclust.models.factor_blocks.em._model import UNKNOWN, Criteria
 from pycoclust.models.factor_blocks.laws._registry import without_margins
 from pycoclust.models.factor_blocks.search._algorithm import Outcome
@@ -56,7 +59,8 @@ def _tables(outcome: Outcome) -> dict[str, pd.DataFrame]:
     by_column: dict[str, Array] = {"intercept_loading": outcome.scales.intercept_loadings}
     for name, rival in outcome.scales.levels_around(outcome.partition.n_clusters).items():
         by_column[name] = np.argsort(largest_first(rival.labels))[rival.labels]
-    return {
+    close = {"runner_up": pd.DataFrame([outcome.runner_up])} if outcome.runner_up else {}
+    return close | {
         "selection": rows,
         "column_selection": columns,
         "column_search": pd.DataFrame(by_column),
@@ -136,6 +140,26 @@ def _findings(fitted: FittedFactors, request: Request) -> list[str]:
     return findings + fitted.identified.notes()
 
 
+def _confounding(fitted: FittedFactors, outcome: Outcome) -> list[str]:
+    """A covariate may also have taken up just enough of a group for the search to drop it."""
+    if fitted.design is None or fitted.settings["n_row_clusters"] == 1:
+        return []
+    if notes := confounding_notes(fitted, are_clusters_left=fitted.verdict is not False):
+        return notes
+    best = max(outcome.row_fits, key=lambda fit: fit.merit.bic)
+    if best.n_components <= fitted.factors.n_components:
+        return []
+    probabilities = ScoredRows.of(outcome.final.rows, best.model).probabilities
+    finer = dataclasses.replace(
+        fitted,
+        factors=best.model,
+        probabilities=probabilities,
+        clusters=Groups(np.arange(best.n_components)),
+    )
+    lead = f"BIC prefers {best.n_components} row clusters, which a covariate may hide. "
+    return [lead + note for note in confounding_notes(finer)]
+
+
 def presented(
     table: Table,
     request: Request,
@@ -144,6 +168,7 @@ def presented(
     settings: Keywords,
     notes: list[str],
     weights: Array | None,
+    design: Design | None,
 ) -> FittedFactors:
     final, scored = outcome.final, outcome.final.scored
     groups = Groups(outcome.groups)
@@ -177,7 +202,9 @@ def presented(
         affinities=outcome.partition.affinities,
         n_rows_correlated=outcome.scales.columns.r.n_rows,
         row_weights=weights,
+        design=design,
     ).arranged(row_order, column_order)
     if outcome.segment_numbers:
         fitted = segmented(fitted, outcome.segment_numbers)
-    return dataclasses.replace(fitted, notes=(*notes, *warned(_findings(fitted, request))))
+    findings = _findings(fitted, request) + _confounding(fitted, outcome)
+    return dataclasses.replace(fitted, notes=(*notes, *warned(findings)))

@@ -50,12 +50,15 @@ def simulated_rows(
     table: Table, rows: Rows, model: FactorModel, scores: Array, rng: np.random.Generator
 ) -> Rows:
     """With new cells for these scores, in the places of the observed ones."""
-    fill, every = partial(drawn_cells, model, scores, rows.sizes, rng), np.arange(len(rows))
+    fill, every = (
+        partial(drawn_cells, model, scores, rows.sizes, rows.covariates, rng),
+        np.arange(len(rows)),
+    )
     cells = [
         with_holes_of(known, drawn_like(table, known, every, partial(fill, d)))
         for d, known in enumerate(rows.cells)
     ]
-    return Rows(tuple(cells), rows.sizes, rows.weights, np.full(len(rows), UNKNOWN))
+    return replace(rows, cells=tuple(cells), known_labels=np.full(len(rows), UNKNOWN))
 
 
 @dataclass(frozen=True)

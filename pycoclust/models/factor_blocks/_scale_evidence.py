@@ -10,9 +10,11 @@ import numpy as np
 
 from pycoclust._repeats import repeats
 from pycoclust._typing import Array
+from pycoclust.cells._cells import Cells
 from pycoclust.models.factor_blocks._dense import normal_scores, side_by_side
 from pycoclust.models.factor_blocks.em._model import FactorModel, Rows
 from pycoclust.models.factor_blocks.laws._law import Law
+from pycoclust.models.factor_blocks.laws._least_squares import residuals
 from pycoclust.models.factor_blocks.laws._normal import NormalLaw
 from pycoclust.models.factor_blocks.psychometrics import _items, _published_rules
 from pycoclust.models.factor_blocks.psychometrics._confirmatory import Structure
@@ -68,8 +70,17 @@ class ScaleEvidence:
 
     @cached_property
     def _values(self) -> Array:
-        """Numbers as they are, and levels as their ranks."""
-        return side_by_side(self._rows, [cells.apply(lambda x, _: x) for cells in self._rows.cells])
+        """Numbers as they are, and levels as their ranks, less their regression on covariates."""
+        rows = self._rows
+        values = side_by_side(rows, [cells.apply(lambda x, _: x) for cells in rows.cells])
+        return self._unexplained(values)
+
+    def _unexplained(self, values: Array) -> Array:
+        if not self._rows.is_adjusted:
+            return values
+        terms = np.insert(self._rows.covariates, 0, 1, axis=1)
+        varies = np.fmax.reduce(values) > np.fmin.reduce(values)
+        return residuals(Cells(values), terms, self._rows.weights).stored * varies
 
     @cached_property
     def _spreads(self) -> Array:
@@ -96,13 +107,18 @@ class ScaleEvidence:
         if weights.sum() <= is_judged.sum():
             raise NoIndices("there are no more rows than columns")
         if not self._by_column([isinstance(law, NormalLaw) for law in laws])[is_judged].all():
+            if rows.is_adjusted:
+                raise NoIndices(
+                    "polychoric correlations cannot be adjusted here. lavaan gives them for "
+                    "lavaan_model()"
+                )
             counts = repeats(rows.weights, len(rows))[has_cells]
             return WeightedLeastSquares(self._values[used], weights, counts)
         transformed = [
             cells.apply(law.transform) if isinstance(law, NormalLaw) else cells.observed
             for law, cells in zip(laws, rows.cells, strict=True)
         ]
-        return MaximumLikelihood(side_by_side(rows, transformed)[used], weights)
+        return MaximumLikelihood(self._unexplained(side_by_side(rows, transformed))[used], weights)
 
     @property
     def _start(self) -> Structure:

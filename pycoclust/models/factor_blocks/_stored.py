@@ -11,7 +11,7 @@ from pycoclust.families._transforms import Log, Rank
 from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.models.factor_blocks._frames import loadings, parameter_lines
 from pycoclust.models.factor_blocks._row_clusters import Groups, Segments
-from pycoclust.models.factor_blocks.em._em import ScoredRows
+from pycoclust.models.factor_blocks.em._e_step import ScoredRows
 from pycoclust.models.factor_blocks.em._mixture import Covariance, ScoreMixture
 from pycoclust.models.factor_blocks.em._model import Criteria, FactorModel
 from pycoclust.models.factor_blocks.laws._censored import CensoredLaw
@@ -45,15 +45,19 @@ _KINDS = {part: kind for kind, (part, _) in _PARTS.items()}
 def _stored_part(part: Any) -> Any:
     if (kind := _KINDS.get(type(part))) is None:
         return part
-    values = [_stored_part(getattr(part, field.name)) for field in dataclasses.fields(part)]
-    return {"kind": kind} | dict(zip(_PARTS[kind][1], values, strict=True))
+    fields = [field.name for field in dataclasses.fields(part) if not field.kw_only]
+    values = [_stored_part(getattr(part, name)) for name in fields]
+    stored = {"kind": kind} | dict(zip(_PARTS[kind][1], values, strict=True))
+    effects = getattr(part, "effects", None)
+    return stored if effects is None else stored | {"effects": effects}
 
 
 def _part_from(stored: Any) -> Any:
     if not isinstance(stored, dict):
         return stored
     part, keys = _PARTS[stored["kind"]]
-    return part(*(_part_from(stored[key]) for key in keys))
+    effects = {"effects": stored["effects"]} if "effects" in stored else {}
+    return part(*(_part_from(stored[key]) for key in keys), **effects)
 
 
 def stored_factors(fitted: FittedFactors) -> StoredDict:
@@ -104,6 +108,7 @@ def check_factors(fitted: FittedFactors) -> None:
         (rows.weights.shape, (n,)),
         (np.unique(model.column_labels).tolist(), list(range(n_scores))),
         (len(loadings(fitted)), len(fitted.positions)),
+        *((law.effects is not None, rows.is_adjusted) for law in model.laws),
     ]
     if any(found != wanted for found, wanted in shapes) or model.mixture.covariance not in get_args(
         Covariance

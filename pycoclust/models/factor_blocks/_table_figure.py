@@ -56,9 +56,9 @@ def factor_picture(fitted: FittedFactors) -> Picture:
     across, signs = _pixels(column_order(fitted), most), np.where(fitted.is_reversed, -1, 1)
     totals, counts = np.zeros((2, down.shape[0], across.shape[0]))
     first = 0
-    for law, cells, sizes in zip(fitted.factors.laws, rows.cells, rows.sizes, strict=True):
+    for d, (law, cells) in enumerate(zip(fitted.factors.laws, rows.cells, strict=True)):
         columns = slice(first, first := first + cells.shape[1])
-        values = law.normal_scores(cells, sizes)
+        values = rows.normal_scores(d, law)
         n_cells = np.maximum(cells.observed.column_totals(), 1)
         means = values.column_totals() / n_cells
         spreads = np.sqrt(np.maximum(values.squared().column_totals() / n_cells - means**2, 1e-12))
@@ -77,7 +77,8 @@ def factor_picture(fitted: FittedFactors) -> Picture:
         mpl.colormaps["RdBu_r"].with_extremes(bad=MISSING),
         colors.Normalize(-limit, limit),
         "standard deviations from the column's mean",
-        reduction="Reversed columns (-) are flipped. " * bool(fitted.is_reversed.any())
+        reduction="The covariates' effects are taken out. " * rows.is_adjusted
+        + "Reversed columns (-) are flipped. " * bool(fitted.is_reversed.any())
         + "Columns in brackets go with no score. " * bool(has_names and fitted.is_unrelated.any())
         + "Each pixel averages a patch of cells." * is_averaged,
     )

@@ -26,7 +26,7 @@ from pycoclust.models.factor_blocks._frames import selection_line, trace
 from pycoclust.models.factor_blocks._row_clusters import Groups, Segments
 from pycoclust.models.factor_blocks._segments import segmented, with_segments
 from pycoclust.models.factor_blocks.em._converged import converged
-from pycoclust.models.factor_blocks.em._em import Design, ScoredRows, e_step
+from pycoclust.models.factor_blocks.em._e_step import BatchedRows, ScoredRows
 from pycoclust.models.factor_blocks.em._model import UNKNOWN, Criteria, FactorModel, by_set
 from pycoclust.models.factor_blocks.search._correlations import correlations_of
 from pycoclust.models.factor_blocks.search._partition import fitted_partition
@@ -52,8 +52,7 @@ class FactorTrees(Trees):
         self.fitted, self._mixture = fitted, fitted.factors.mixture
         self._rows = fitted.rows()
         sample = rows_to_correlate(self._rows, np.random.default_rng(0))
-        sums = e_step(Design(sample, fitted.factors), fitted.factors, None).score_sums
-        self._units = np.sqrt(sums.mean_precisions)
+        self._units = np.sqrt(BatchedRows(sample, fitted.factors).e_step(fitted.factors).precisions)
         self._covariance = self._mixture.overall()[1] * np.outer(self._units, self._units)
         self._covariance += np.eye(len(self._units))
         self._misfits: dict[bytes, float] = {}

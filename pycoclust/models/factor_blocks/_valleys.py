@@ -8,7 +8,7 @@ from pycoclust._repeats import has_repeats
 from pycoclust._typing import Array
 from pycoclust.data._weights import scaled_weights
 from pycoclust.models.factor_blocks._row_clusters import Groups
-from pycoclust.models.factor_blocks.em._em import Design, e_step
+from pycoclust.models.factor_blocks.em._e_step import BatchedRows
 from pycoclust.models.factor_blocks.em._mixture import ScoreMixture
 from pycoclust.models.factor_blocks.em._model import UNKNOWN, FactorModel, Rows
 from pycoclust.models.factor_blocks.search._modes import Density, Measured, Ridge
@@ -36,14 +36,10 @@ class Valleys:
         rows = replace(rows.take(self.rows), known_labels=np.full(len(self.rows), UNKNOWN))
         if not has_repeats(rows.weights):
             rows = replace(rows, weights=scaled_weights(rows.weights))
-        design = Design(rows, model)
-        self.density = Density(
-            model.mixture, e_step(design, model, None).score_sums.mean_precisions
-        )
+        e_step = BatchedRows(rows, model).e_step
+        self.density = Density(model.mixture, e_step(model).precisions)
         one_cloud = replace(model, mixture=ScoreMixture.loosely(model.mixture.correlations))
-        self.measured = Measured.of(e_step(design, one_cloud, None), rows.weights).in_units(
-            self.density.units
-        )
+        self.measured = Measured.of(e_step(one_cloud), rows.weights).in_units(self.density.units)
         self._centres = means * self.density.units
         self._probabilities = probabilities[self.rows]
         self.pairs = [

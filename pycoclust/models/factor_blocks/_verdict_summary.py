@@ -58,7 +58,27 @@ def _for_groups(fitted: FittedFactors) -> Facts:
     return [("Groups of rows?", verdict), ("Evidence", evidence)]
 
 
+def _close_call(fitted: FittedFactors) -> Facts:
+    if "runner_up" not in fitted.tables or fitted.factors.n_components == 1:
+        return []
+    (other,) = fitted.tables["runner_up"].itertuples()
+    criterion = "ICL" if fitted.settings["criterion"] == "icl" else "BIC"
+    rival = f"another fit, with {other.n_row_clusters} row clusters,"
+    agreement = f"Its labels differ (ARI {other.ari:.2f})"
+    if other.n_row_clusters == 1:
+        rival, agreement = "a fit without groups", "That is no firm lead"
+    text = (
+        f"The search's starts disagree: {rival} is only {abs(other.gap):.1f} away in {criterion}. "
+        f"{agreement}, so another seed or sample may give that one. See stability()."
+    )
+    return [("Close call", dialect().message(text))]
+
+
 def verdict_facts(fitted: FittedFactors) -> Facts:
+    return _verdict(fitted) + _close_call(fitted)
+
+
+def _verdict(fitted: FittedFactors) -> Facts:
     verdict, n = has_groups(fitted), fitted.n_row_clusters
     is_mixture = n > 1 and fitted.factors.n_components > 1
     cuts = f" The {n} segments below are useful cuts, and not types of row." * (n > 1)

@@ -6,7 +6,8 @@ import pytest
 import pycoclust as pcc
 from pycoclust.metrics import ari
 from pycoclust.models.factor_blocks._prediction import Bootstrap
-from pycoclust.models.factor_blocks.em._em import Design, run_em
+from pycoclust.models.factor_blocks.em._e_step import BatchedRows
+from pycoclust.models.factor_blocks.em._em import run_em
 
 pytestmark = pytest.mark.filterwarnings("ignore::pycoclust.CoclustWarning")
 ONE = {"n_row_clusters": 1, "random_state": 0}
@@ -74,8 +75,8 @@ def test_a_resample_of_overlapping_clusters_is_fitted_to_its_maximum():
     bootstrap, moves = Bootstrap(fitted.rows(), fitted.factors), []
     for _ in range(4):
         estimate, weights = bootstrap.draw(rng)
-        design = Design(fitted.rows(), fitted.factors).reweighted(weights, fitted.factors)
-        slow = run_em(design, fitted.factors, None, 300, 1e-5)
+        batched = BatchedRows(fitted.rows(), fitted.factors).reweighted(weights, fitted.factors)
+        slow = run_em(batched.e_step, fitted.factors, None, 300, 1e-5)
         moves.append(
             [
                 each.model.mixture.proportions[0] - fitted.row_proportions[0]

@@ -4,6 +4,7 @@ Cells give each row a likelihood for each of its scores, and the scores' posteri
 column the sums of its M step. Normal columns do both in closed form, and the others at the nodes.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy import sparse
 from pycoclust._typing import Array
 from pycoclust.cells._cells import CellValues
 from pycoclust.models.factor_blocks.em._model import FactorModel, Rows
+from pycoclust.models.factor_blocks.em._offset_grid import OffsetGrid
 from pycoclust.models.factor_blocks.laws._law import NODES, TabulatedLaw
 from pycoclust.models.factor_blocks.laws._normal import NormalLaw
 
@@ -49,16 +51,18 @@ def _column_sums(values: CellValues, by_row: Array, labels: Array) -> Array:
 class Batch:
     """The statistics of some rows, laid out for one partition of the columns."""
 
-    def __init__(self, rows: Rows, model: FactorModel) -> None:
-        self.known_labels, self._sizes = rows.known_labels, rows.sizes
+    def __init__(self, rows: Rows, model: FactorModel, grids: Mapping[int, OffsetGrid]) -> None:
+        """With covariates it serves this one model, and `grids` has each tabulated set."""
+        self.known_labels, self._sizes, self._grids = rows.known_labels, rows.sizes, grids
         self._labels = model.labels_by_set
         self._normal, statistics, labels = {}, {}, []
         for at, law in enumerate(model.laws):
             if isinstance(law, NormalLaw):
-                inside = law.bounds.between(rows.cells[at])
-                self._normal[at] = inside.observed, inside.apply(law.transform)
+                self._normal[at] = law.responses(rows.cells[at], rows.covariates)
             if isinstance(law, TabulatedLaw):
                 statistics[at] = law.statistics(rows.cells[at], rows.sizes[at])
+                if at in grids:
+                    statistics[at] = grids[at].spread(statistics[at], law, rows, at)
                 labels.append(self._labels[at][law.is_tabulated])
         self._backgrounds = {at: listed.background for at, listed in statistics.items()}
         self.tabulated_scores = np.unique(np.concatenate([np.zeros(0, int), *labels]))
@@ -80,13 +84,18 @@ class Batch:
     def __len__(self) -> int:
         return len(self.known_labels)
 
+    def coefficients(self, model: FactorModel, nodes: Array = NODES) -> dict[int, Array]:
+        """Those of each tabulated law at the nodes, by set. A design's batches all share them."""
+        return {
+            at: self._grids[at].coefficients(law, nodes) if self._grids else law.coefficients(nodes)
+            for at, law in enumerate(model.laws)
+            if isinstance(law, TabulatedLaw)
+        }
+
     def evidence(
         self, model: FactorModel, coefficients: dict[int, Array], nodes: Array = NODES
     ) -> Evidence:
-        """A normal cell adds b² / psi to tau, and b (y - a) / psi to nu.
-
-        coefficients : those of each tabulated law at the nodes, by set
-        """
+        """A normal cell adds b² / psi to tau, and b (y - a) / psi to nu."""
         n_clusters, n_scores = model.n_column_clusters, len(self.tabulated_scores)
         precisions, shifts = np.zeros((1, n_clusters)), np.zeros((len(self), n_clusters))
         for at, (observed, y) in self._normal.items():
@@ -131,12 +140,9 @@ class Batch:
                     self._places[at]
                 ]
                 counts += background[:, :, None] * exposed[:, None, :]
+            if at in self._grids:
+                counts = self._grids[at].by_point(counts)
             if at in sums:  # a censored law has sums of both kinds
                 counts = np.hstack([sums[at], counts.reshape(len(counts), -1)])
             sums[at] = counts
         return [sums[at] for at in sorted(sums)]
-
-
-def coefficients_of(model: FactorModel, nodes: Array = NODES) -> dict[int, Array]:
-    laws = enumerate(model.laws)
-    return {at: law.coefficients(nodes) for at, law in laws if isinstance(law, TabulatedLaw)}

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.cells._cells import Cells
+from pycoclust.cells._cells import Cells, CellValues
 from pycoclust.models.factor_blocks.em._mixture import ScoreMixture
 from pycoclust.models.factor_blocks.laws._law import Law
 
@@ -22,6 +23,30 @@ class Rows:
     sizes: tuple[Array, ...]  # each row's exposure in each set
     weights: Array  # (n,), which over the table sum to their effective number
     known_labels: Array  # (n,), row clusters or UNKNOWN
+    covariates: Array  # (n, terms), standardised, with no terms unless the fit is adjusted
+
+    def __post_init__(self) -> None:
+        if self.is_adjusted:  # the zeros of a sparse matrix each have an offset too
+            object.__setattr__(self, "cells", tuple(cells.densified() for cells in self.cells))
+
+    @property
+    def is_adjusted(self) -> bool:
+        return bool(self.covariates.shape[1])
+
+    @cached_property
+    def patterns(self) -> tuple[Array, Array]:
+        """The distinct lines of the covariates, and each row's."""
+        distinct, places = np.unique(self.covariates, axis=0, return_inverse=True)
+        return distinct, places.ravel()
+
+    def normal_scores(self, d: int, law: Law) -> CellValues:
+        """Those of set d under this law, less what any covariates make of them."""
+        cells, sizes = self.cells[d], self.sizes[d]
+        if law.effects is None:
+            return law.normal_scores(cells, sizes)
+        i, j, x = cells.kept_entries
+        residuals = law.of_cells(j, self.covariates[i])[0].residuals(x, sizes[i])
+        return CellValues(len(self), np.zeros(cells.shape[1]), cells.matrix_of(residuals))
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -49,6 +74,7 @@ class Rows:
             tuple(sizes[chosen] for sizes in self.sizes),
             self.weights[chosen],
             self.known_labels[chosen],
+            self.covariates[chosen],
         )
 
 
@@ -81,9 +107,19 @@ class FactorModel:
 
     @property
     def n_parameters(self) -> int:
-        return self.mixture.n_parameters + sum(law.n_parameters for law in self.laws)
+        n_terms = self._effects[0].shape[-1] if self._effects else 0
+        of_laws = (law.n_parameters + n_terms * len(law.slopes) * law.n_slopes for law in self.laws)
+        return self.mixture.n_parameters + sum(of_laws)
+
+    @property
+    def _effects(self) -> list[Array]:
+        return [law.effects for law in self.laws if law.effects is not None]
+
+    def log_constant(self, totals: Sequence[Array]) -> float:
+        return sum(law.log_constant(each) for law, each in zip(self.laws, totals, strict=True))
 
     def as_vector(self) -> Array:
+        """The effects are left to EM's own steps, which are Newton's."""
         return np.concatenate([*(law.as_vector() for law in self.laws), self.mixture.as_vector()])
 
     def with_vector(self, vector: Array) -> Self:
@@ -159,7 +195,8 @@ class Criteria:
         added = float(counts @ np.log(counts / counts.sum()))
         for law, cells, sizes in zip(model.laws, strays.cells, strays.sizes, strict=True):
             i, j, x = cells.densified().entries()
-            added += float(weights[outliers][i] @ law.log_stray(x, j, sizes[i]))
+            of_cells, j = law.of_cells(j, strays.covariates[i])
+            added += float(weights[outliers][i] @ of_cells.log_stray(x, j, sizes[i]))
         return cls(loglik + added, kept.complete_loglik + added, kept.icl + added - rows.penalty(1))
 
 

@@ -29,15 +29,18 @@ class Sites:
 
     precisions: Array
     shifts: Array
+    scores: Array  # (T,), which those are
 
     @classmethod
     def flat(cls, batch: Batch) -> Self:
-        return cls(*np.zeros((2, len(batch), len(batch.tabulated_scores))))
+        zeros = np.zeros((len(batch), len(batch.tabulated_scores)))
+        return cls(zeros, zeros, batch.tabulated_scores)
 
     def rescaled(self, centres: Array, spreads: Array) -> Self:
-        """In terms of (u - centres) / spreads."""
+        """In terms of (u - centres) / spreads. The centres are (H,), or (n, H)."""
+        centres, spreads = centres[..., self.scores], spreads[self.scores]
         shifts = (self.shifts - self.precisions * centres) * spreads
-        return type(self)(self.precisions * spreads**2, shifts)
+        return type(self)(self.precisions * spreads**2, shifts, self.scores)
 
 
 @dataclass(frozen=True)
@@ -141,7 +144,7 @@ def sweep(
         given,
         precisions,
         (averaging @ real.at_nodes).reshape(evidence.tabulated.shape),
-        Sites(site_precisions, site_shifts),
+        Sites(site_precisions, site_shifts, scores),
     )
 
 

@@ -90,7 +90,7 @@ def _on_nodes(
     """
     dtype = np.float32 if len(nodes) == len(NODES) else np.float64
     powers, factors = np.vander(nodes, 3, True).astype(dtype), np.array(quadratic, dtype)
-    weights = logliks.astype(dtype, copy=False).take(lines, axis=0)
+    weights: Array = logliks.astype(dtype, copy=False).take(lines, axis=0)
     moments = np.empty((3, len(lines)))
     for chunk in chunks(len(lines), len(nodes), _NUMBERS_IN_CACHE):
         logs = weights[chunk]

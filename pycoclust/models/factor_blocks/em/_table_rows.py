@@ -2,8 +2,11 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
+from pycoclust.data._covariates import Design
 from pycoclust.data._table import Table
 from pycoclust.models.factor_blocks.em._model import Rows
 from pycoclust.models.factor_blocks.laws._law import Law
@@ -36,8 +39,25 @@ def open_margins(table: Table, laws: Sequence[Law]) -> tuple[int, ...]:
     )
 
 
+def term_units(design: Design) -> Array:
+    """The laws' effects are those of one standard deviation of each term."""
+    return design.values.std(axis=0)
+
+
+def standardised(design: Design | None, covariates: Array | None, n_rows: int) -> Array:
+    if design is None or covariates is None:
+        return np.zeros((n_rows, 0))
+    return covariates / term_units(design)
+
+
 def rows_of(
-    table: Table, cells: Sequence[Cells], laws: Sequence[Law], weights: Array, known_labels: Array
+    table: Table,
+    cells: Sequence[Cells],
+    laws: Sequence[Law],
+    weights: Array,
+    known_labels: Array,
+    design: Design | None,
 ) -> Rows:
     sizes = map(row_sizes, [typed.spec for typed in table.sets], laws, cells)
-    return Rows(tuple(cells), tuple(sizes), weights, known_labels)
+    covariates = standardised(design, design.values if design else None, len(weights))
+    return Rows(tuple(cells), tuple(sizes), weights, known_labels, covariates)

@@ -67,7 +67,7 @@ def _jacobian(fitted: FittedFactors, information: Information, columns: Array) -
     return sparse.csr_array(sparse.vstack(blocks))
 
 
-def _inverses(blocks: Array) -> Array:
+def symmetric_inverses(blocks: Array) -> Array:
     """Of symmetric matrices. A curvature counts by its size: an estimate at a limit is no peak."""
     values, vectors = np.linalg.eigh(blocks)
     return vectors / np.maximum(np.abs(values), 1e-8)[:, None] @ vectors.swapaxes(1, 2)
@@ -100,7 +100,7 @@ class _Inverse:
         self.ridges = self._directions @ roots[:, flat]  # each as long as a standard error
         roots = np.delete(roots, flat, axis=1)
         self._exact = roots @ roots.T
-        self.of_blocks = list(map(_inverses, information.blocks))
+        self.of_blocks = list(map(symmetric_inverses, information.blocks))
         minor = [np.zeros_like(each) for each in self.of_blocks]
         for scale in information.scales:
             columns = scale.columns[scale.is_minor]

@@ -128,8 +128,8 @@ class Information:
         """Add some rows' terms, and return their scores."""
         n, n_scores, n_places = len(rows), scores.shape[1], len(self.along)
         statistics = [
-            free.statistics(*of_set)
-            for free, *of_set in zip(self.free, rows.cells, rows.sizes, strict=True)
+            free.statistics(cells, sizes)
+            for free, cells, sizes in zip(self.free, rows.cells, rows.sizes, strict=True)
         ]
         by_scale = [statistics[scale.d][:, scale.columns] for scale in self.scales]
         logliks = np.zeros((n, n_scores, len(self._rule.nodes)))
@@ -167,9 +167,9 @@ class Information:
         of_mixture -= np.tensordot(slopes, spread[:, :, -self.mixture.size :], ((0, 1), (0, 1)))
         self._of_mixture += of_mixture
         for scale, own in zip(self.scales, terms, strict=True):
-            directed = np.tensordot(own[:, 1:], scale.directions, 1)
-            spread[:, :, scale.along] = covariances[:, :, scale.h :: n_scores] @ directed[:, :2]
-            higher = weights[:, None, None] * directed[:, 2:]
+            along = np.tensordot(own[:, 1:], scale.directions, 1)
+            spread[:, :, scale.along] = covariances[:, :, scale.h :: n_scores] @ along[:, :2]
+            higher = weights[:, None, None] * along[:, 2:]
             self.along[scale.places, scale.along] -= np.tensordot(
                 own[:, 3:], higher, ((0, 1), (0, 1))
             )

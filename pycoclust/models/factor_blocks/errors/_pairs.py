@@ -95,7 +95,7 @@ class Pairs:
                 added = np.maximum((1 / ratios - 1) / v, -tau)
                 nu = nu + added * means + (1 / v + added) * np.sqrt(v) * centres
                 tau = tau + added
-        log_weights = np.full(priors.shape, -np.inf)
+        log_weights = np.full(rough.shape, -np.inf)
         log_weights[rows, components] = log_evidence + corrections.reshape(v.shape).sum(axis=1)
         probabilities = normalised(log_weights + priors)[1][rows, components]
         weighted = masses[:, :, None] * _orthonormal(x, masses, rule.degree)

@@ -12,9 +12,22 @@ from scipy import sparse
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
 from pycoclust.models.factor_blocks.laws._heaps import Bounds, censored_normal, tallies
+from pycoclust.models.factor_blocks.laws._least_squares import residuals
 from pycoclust.models.factor_blocks.laws._unskewing import Unskewing
 
 _GRID = 0.05 * 4.0 ** np.arange(8)  # for each standard deviation: from nearly straight to a log
+
+
+def _gain_of_covariates(cells: Cells, y: Unskewing, members: Array, covariates: Array) -> Array:
+    """n log(the ratio of residual variances) / 2, with any censored cells taken at their bounds."""
+    weights, (i, j, x) = members.sum(axis=0), cells.kept_entries
+    values = Cells.from_entries(i, j, y(x, j), cells.shape)
+    clusters = (members / np.maximum(weights, 1e-300)).T
+    without, given = (
+        residuals(values, terms, weights).column_means(lambda x, _: x**2, weights) + 1e-12
+        for terms in (clusters, np.hstack([clusters, covariates]))
+    )
+    return cells.observed.column_totals(weights) * np.log(without / given) / 2
 
 
 class Bends:
@@ -38,7 +51,7 @@ class Bends:
         reaches = np.nan_to_num(np.abs(bends) * (self._highest - self._lowest) / straight.units)
         return replace(straight, origins=origins, bends=bends, reaches=reaches)
 
-    def likeliest(self, cells: Cells, members: Array) -> Unskewing:
+    def likeliest(self, cells: Cells, members: Array, covariates: Array) -> Unskewing:
         """members : (G, n), each of these rows' weight times its probability of each cluster"""
         weights, grouping, bounds = members.sum(axis=0), sparse.csr_array(members), self._bounds
         inside, every = bounds.between(cells), np.arange(cells.shape[1])
@@ -46,6 +59,8 @@ class Bends:
         def loglik(bends: Array) -> Array:
             y = self._bent(bends).standardised(cells, weights)
             normal = censored_normal(bounds.sums(cells, y, grouping), bounds.transformed(y))[2]
+            if covariates.size:
+                normal += _gain_of_covariates(cells, y, members, covariates)
             return normal + inside.apply(y.log_slope).column_totals(weights)
 
         tried = np.append(_GRID, -_GRID)[:, None] + np.zeros(len(every))

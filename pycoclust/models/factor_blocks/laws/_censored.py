@@ -18,6 +18,8 @@ from pycoclust.models.factor_blocks.laws._heaps import SIDES, Bounds, censored_n
 from pycoclust.models.factor_blocks.laws._law import (
     NEARLY,
     NODES,
+    PLAIN,
+    Points,
     Statistics,
     TabulatedLaw,
     newton_step,
@@ -76,6 +78,27 @@ class CensoredLaw(NormalLaw, TabulatedLaw):
 
         return cells.apply(score)
 
+    def _sides(self, x: Array) -> tuple[Array, Array]:
+        """For one cell of each column: 1 at its floor, -1 at its ceiling or else 0, and its y."""
+        sides = 1.0 * (x <= self.floors) - (x >= self.ceilings)
+        return sides, self.transform(x.clip(self.floors, self.ceilings), np.arange(len(x)))
+
+    def residuals(self, x: Array, sizes: Array) -> Array:
+        (sides, y), spreads = self._sides(x), np.sqrt(self.slopes**2 + self.variances)
+        tails = -sides * spreads * hazard(sides * (y - self.baselines) / spreads)
+        return np.where(sides, tails, y - self.baselines)
+
+    def offset_derivatives(self, x: Array, u: Array, sizes: Array) -> tuple[Array, Array]:
+        (sides, y), spreads = self._sides(x), np.sqrt(self.variances)
+        z = (y - self.baselines - self.slopes * u) / spreads
+        ratios = hazard(sides * z)
+        first = np.where(sides, -sides * ratios, z) / spreads
+        return first, np.where(sides, ratios * (ratios + sides * z), 1) / self.variances
+
+    @property
+    def offset_units(self) -> Array:
+        return np.sqrt(self.variances)
+
     def started(self, loadings: Array) -> Self:
         return super().started(np.where(self.is_censored, loadings.clip(-0.98, 0.98), loadings))
 
@@ -93,7 +116,7 @@ class CensoredLaw(NormalLaw, TabulatedLaw):
         z = (self._cuts.T[:, :, None] - means[:, None]) / np.sqrt(self.variances)[:, None, None]
         return log_ndtr(SIDES * z)
 
-    def updated(self, expected: Array, totals: Array) -> Self:
+    def updated(self, expected: Array, totals: Array, points: Points = PLAIN) -> Self:
         """A Newton step in Olsen's (1978) theta = (a, b, 1) / sqrt(psi), where it is concave.
 
         With d = (-1, -u, y), the objective is n log theta_3 - sum (theta . d)² / 2 over the n cells
@@ -104,7 +127,8 @@ class CensoredLaw(NormalLaw, TabulatedLaw):
         plain = super().updated(expected[:, :3], totals)
         (n, y, yy), (u, uu, yu), counts = totals[:, :3].T, expected[:, :3].T, expected[:, 3:]
         moments = np.array([[n, u, -y], [u, uu, -yu], [-y, -yu, yy]]).transpose(2, 0, 1)
-        d = SIDES * np.array(np.broadcast_arrays(-1.0, -NODES, self._cuts.T[:, :, None]))
+        cuts = self._cuts.T[:, :, None] - points.offsets[..., None, :]
+        d = SIDES * np.array(np.broadcast_arrays(-1.0, -points.u, cuts))
         d = d.reshape(3, len(n), -1).transpose(1, 0, 2)  # (p, 3, bounds x nodes)
 
         def objective(theta: Array) -> Array:

@@ -20,6 +20,8 @@ from pycoclust.cells._cells import Cells, CellValues
 from pycoclust.models.factor_blocks.laws._law import (
     NEARLY,
     NODES,
+    PLAIN,
+    Points,
     Statistics,
     TabulatedLaw,
     newton_step,
@@ -87,6 +89,30 @@ class CountLaw(TabulatedLaw):
             lambda x, _: np.log1p(x)
         )
 
+    def raised(self, offsets: Array) -> Self:
+        return replace(self, baselines=self.baselines + offsets)
+
+    def residuals(self, x: Array, sizes: Array) -> Array:
+        """By Frullani, log(1 + y) is the integral over log t of exp(-t) (1 - exp(-t y)).
+
+        The mean of exp(-t y) is that of a negative binomial with the count's mean and variance.
+        """
+        means = np.exp(self.baselines + self.slopes**2 / 2)
+        shapes = 1 / ((1 + 1 / self.shapes) * np.exp(self.slopes**2) - 1)
+        residuals = np.log1p(x / sizes)
+        for t in np.exp(np.arange(-np.ceil(np.log1p(means.max(initial=0))) - 6, 3)):
+            logs = -sizes * shapes * np.log1p(-means / shapes * np.expm1(-t / sizes))
+            residuals += np.exp(-t) * np.expm1(logs)
+        return residuals
+
+    def offset_derivatives(self, x: Array, u: Array, sizes: Array) -> tuple[Array, Array]:
+        shares = expit(self.baselines - np.log(self.shapes) + self.slopes * u)
+        expected = (x + sizes * self.shapes) * shares
+        return x - expected, expected * (1 - shares)
+
+    def effect_scales(self, column: int, levels: Sequence[object]) -> dict[str, Array]:
+        return {"log mean" + " given the row's total" * self.has_margins: np.ones(1)}
+
     def started(self, loadings: Array) -> Self:
         # Inverts `loadings`, below.
         loadings = np.clip(loadings, -0.9, 0.9)
@@ -118,7 +144,7 @@ class CountLaw(TabulatedLaw):
         log_means = self.baselines[:, None] + self.slopes[:, None] * nodes
         return np.stack(_coefficients(log_means, self.shapes[:, None]), axis=1)
 
-    def totals(self, cells: Cells, sizes: Array, weights: Array) -> Array:
+    def totals(self, cells: Cells, sizes: Array, weights: Array, covariates: Array) -> Array:
         """sum_i log Gamma(x + s k) / (Gamma(s k) x!) for each k in SHAPES, (p, shapes)."""
         rows, columns, x = cells.entries()
         rows, columns, x = rows[x > 0], columns[x > 0], x[x > 0]
@@ -136,26 +162,26 @@ class CountLaw(TabulatedLaw):
     def log_constant(self, totals: Array) -> float:
         return float(totals[np.arange(len(totals)), np.searchsorted(SHAPES, self.shapes)].sum())
 
-    def updated(self, expected: Array, totals: Array) -> Self:
+    def updated(self, expected: Array, totals: Array, points: Points = PLAIN) -> Self:
         """A Newton step in (a, b), which is a logistic regression, and then the best nearby k.
 
         expected : (p, 2, nodes), the counts and the exposures at each node
         """
         counts, exposures = expected[:, 0], expected[:, 1]
-        design = np.array([np.ones_like(NODES), NODES])
+        design, offsets = np.array([np.ones_like(points.u), points.u]), points.offsets
         # A column of zeros counts as half a count, so that its baseline stays finite.
         lacking = np.maximum(0.5 - counts.sum(axis=1), 0) / np.maximum(exposures.sum(axis=1), 1e-9)
         counts = counts + lacking[:, None] * exposures
 
         def loglik(params: Array, shapes: Array) -> Array:
-            of_count, of_exposure = _coefficients(params @ design, shapes[:, None])
+            of_count, of_exposure = _coefficients(params @ design + offsets, shapes[:, None])
             return (counts * of_count + exposures * of_exposure).sum(axis=1)
 
         def objective(params: Array) -> Array:
             return loglik(params, self.shapes) - _SLOPE_PRECISION * params[:, 1] ** 2 / 2
 
         params = np.column_stack([self.baselines, self.slopes])
-        shares = expit(params @ design - np.log(self.shapes)[:, None])
+        shares = expit(params @ design + offsets - np.log(self.shapes)[:, None])
         trials = counts + self.shapes[:, None] * exposures
         prior = np.diag([0, _SLOPE_PRECISION])
         gradient = (counts - trials * shares) @ design.T - params @ prior

@@ -7,12 +7,15 @@ log-density is linear in a few statistics of the cell, with coefficients that ar
 
 So a law meets the data in two products only. Statistics times coefficients give each row's
 likelihood for its scores, and statistics times the scores' posterior give the M step its sums.
+
+Covariates x add an offset x . effects_j to the linear predictor a_j + b_j u. A cell with an offset
+has the plain law of a column whose baseline is that much higher, which `of_cells` gives.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -25,11 +28,22 @@ NORMAL_WEIGHTS = np.exp(-(NODES**2) / 2) / np.exp(-(NODES**2) / 2).sum()
 NEARLY = 0.99  # of a limit, which standardising the scores after each step blurs
 
 
+class Points(NamedTuple):
+    """Where a tabulated law has its sums: at the nodes, and then at them again for each offset."""
+
+    u: Array  # (points,)
+    offsets: Array  # (*slopes.shape, points)
+
+
+PLAIN = Points(NODES, np.zeros(1))
+
+
 @dataclass(frozen=True)
 class Law(ABC):
     """Subclasses are frozen dataclasses of arrays, by column first, which the stored form keeps."""
 
     slopes: Array
+    effects: Array | None = field(default=None, kw_only=True)  # (*slopes.shape, terms)
 
     has_direction: ClassVar[bool] = True  # whether a column can be said to be reversed
     _unbounded: ClassVar[tuple[str, ...]] = ("slopes", "baselines")  # the fields that EM moves
@@ -64,6 +78,10 @@ class Law(ABC):
         return 1
 
     @property
+    def has_offsets_in_totals(self) -> bool:
+        return False
+
+    @property
     def sizes_its_rows(self) -> bool:
         return False
 
@@ -80,6 +98,50 @@ class Law(ABC):
     def normal_scores(self, cells: Cells, sizes: Array) -> CellValues:
         """The cells on a roughly normal scale, whose correlations group the columns."""
 
+    def offsets(self, columns: Array, covariates: Array) -> Array:
+        """Of some cells, shaped as their slopes, from their rows' covariates, (cells, terms)."""
+        assert self.effects is not None
+        return np.einsum("c...t,ct->c...", self.effects[columns], covariates)
+
+    def of_columns(self, columns: Array) -> Self:
+        """With these columns, which may repeat, and with no effects."""
+        arrays = {
+            name: values.take(columns, axis=0)
+            for name, values in vars(self).items()
+            if isinstance(values, np.ndarray) and name != "effects"
+        }
+        return replace(self, **arrays, effects=None)
+
+    @abstractmethod
+    def raised(self, offsets: Array) -> Self:
+        """With each column's linear predictor this much higher."""
+
+    def of_cells(self, columns: Array, covariates: Array) -> tuple[Self, Array]:
+        """A law without effects that serves these cells, and each one's column in that law."""
+        if self.effects is None:
+            return self, columns
+        law = self.of_columns(columns).raised(self.offsets(columns, covariates))
+        return law, np.arange(len(columns))
+
+    def standardised(self) -> Self:
+        """A law that was fitted without slopes, in the form that `started` takes."""
+        return self
+
+    @abstractmethod
+    def residuals(self, x: Array, sizes: Array) -> Array:
+        """For one cell of each column, its normal score less the mean of that."""
+
+    @abstractmethod
+    def offset_derivatives(self, x: Array, u: Array, sizes: Array) -> tuple[Array, Array]:
+        """For one cell of each column, d log f / d offset and minus the second derivative.
+
+        u : (nodes, p). The results are too, with one more axis and two if the slopes have levels.
+        """
+
+    @abstractmethod
+    def effect_scales(self, column: int, levels: Sequence[object]) -> dict[str, Array]:
+        """What a column's effects are reported as adding to, and the weights that give each."""
+
     @abstractmethod
     def started(self, loadings: Array) -> Self:
         """A law without slopes, given those that these loadings of its normal scores suggest."""
@@ -88,7 +150,7 @@ class Law(ABC):
         """A fitted law as a start for EM, after its columns' clusters have changed."""
         return self
 
-    def totals(self, cells: Cells, sizes: Array, weights: Array) -> Array:
+    def totals(self, cells: Cells, sizes: Array, weights: Array, covariates: Array) -> Array:
         """Sums over weighted rows, (p, ...), that no score changes."""
         return np.zeros((cells.shape[1], 0))
 
@@ -97,7 +159,7 @@ class Law(ABC):
         return 0.0
 
     @abstractmethod
-    def updated(self, expected: Array, totals: Array) -> Self:
+    def updated(self, expected: Array, totals: Array, points: Points = PLAIN) -> Self:
         """The M step, from the statistics summed over the scores' posterior."""
 
     @abstractmethod
@@ -179,6 +241,11 @@ class TabulatedLaw(Law):
         """The columns that have statistics."""
         return np.ones(len(self.slopes), bool)
 
+    @property
+    def offset_units(self) -> Array:
+        """For each column, the change of offset over which its log-density is nearly a cubic."""
+        return np.ones(len(self.slopes))
+
     @abstractmethod
     def statistics(self, cells: Cells, sizes: Array) -> Statistics: ...
 
@@ -189,7 +256,7 @@ class TabulatedLaw(Law):
 
 def normal_quadrature(means: Array, variances: Array, n_nodes: int = 15) -> tuple[Array, Array]:
     """Gauss-Hermite scores, (nodes, cells), and weights, (nodes,), for u ~ N(mean, variance)."""
-    nodes, weights = np.polynomial.hermite_e.hermegauss(n_nodes)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(n_nodes if variances.any() else 1)
     return means + np.sqrt(variances) * nodes[:, None], weights / weights.sum()
 
 

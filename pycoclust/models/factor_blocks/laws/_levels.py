@@ -43,7 +43,9 @@ def with_prior(expected: Array) -> Array:
 
     It keeps unseen levels possible, and slopes finite where the score separates the levels.
     """
-    return expected + 0.25 * NORMAL_WEIGHTS / expected.shape[1]
+    counts = expected.copy()
+    counts[..., : len(NODES)] += 0.25 * NORMAL_WEIGHTS / expected.shape[1]
+    return counts
 
 
 @dataclass(frozen=True)

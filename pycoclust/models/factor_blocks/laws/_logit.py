@@ -12,6 +12,8 @@ from pycoclust.models.factor_blocks.laws._law import (
     NEARLY,
     NODES,
     NORMAL_WEIGHTS,
+    PLAIN,
+    Points,
     newton_step,
     normal_quadrature,
 )
@@ -20,8 +22,8 @@ from pycoclust.models.factor_blocks.laws._levels import LevelLaw, level_shares, 
 _STEEPEST = 6.0
 
 
-def _log_softmax(baselines: Array, slopes: Array, u: Array) -> Array:
-    logits = baselines[:, :, None] + slopes[:, :, None] * u[:, None, :]
+def _log_softmax(baselines: Array, slopes: Array, u: Array, offsets: Array | float = 0.0) -> Array:
+    logits = baselines[:, :, None] + offsets + slopes[:, :, None] * u[:, None, :]
     logits -= logits.max(axis=1, keepdims=True)
     return logits - np.log(np.exp(logits).sum(axis=1, keepdims=True))
 
@@ -60,6 +62,34 @@ class LogitLaw(LevelLaw):
         """With slopes in proportion to these numbers, (p, levels), which have variance 1."""
         return replace(self, slopes=level_scores)
 
+    def raised(self, offsets: Array) -> Self:
+        return replace(self, baselines=self.baselines + offsets)
+
+    def standardised(self) -> Self:
+        """Its baselines are then the log shares."""
+        return replace(self, baselines=self.coefficients(np.zeros(1))[..., 0])
+
+    def residuals(self, x: Array, sizes: Array) -> Array:
+        """The mean is that at u = 0, since a start's slopes are only scores for the levels."""
+        shares = np.exp(self.coefficients(np.zeros(1))[..., 0])
+        return self.slopes[np.arange(len(x)), x.astype(np.intp)] - (shares * self.slopes).sum(
+            axis=1
+        )
+
+    def offset_derivatives(self, x: Array, u: Array, sizes: Array) -> tuple[Array, Array]:
+        shares = np.exp(_log_softmax(self.baselines, self.slopes, u.T)).transpose(2, 0, 1)
+        levels = np.eye(self.n_levels)
+        return levels[x.astype(np.intp)] - shares, shares[..., None] * (
+            levels - shares[..., None, :]
+        )
+
+    def effect_scales(self, column: int, levels: Sequence[object]) -> dict[str, Array]:
+        first, *others = np.eye(self.n_levels)
+        return {
+            f"log odds of {level} against {levels[0]}": weights - first
+            for level, weights in zip(levels[1:], others, strict=True)
+        }
+
     def started(self, loadings: Array) -> Self:
         # If u | l ~ N(m_l, v), then b_l = m_l / v and a_l = log share_l - m_l² / 2v.
         loadings = np.clip(loadings, -0.8, 0.8)[:, None]
@@ -70,27 +100,27 @@ class LogitLaw(LevelLaw):
     def log_probabilities(self, columns: Array, u: Array) -> Array:
         return _log_softmax(self.baselines[columns], self.slopes[columns], u)
 
-    def updated(self, expected: Array, totals: Array) -> Self:
+    def updated(self, expected: Array, totals: Array, points: Points = PLAIN) -> Self:
         """A Newton step on sum_lq n_lq log p_l(u_q).
 
         expected : (p, levels, nodes), the counts n
         """
-        counts = with_prior(expected)
+        counts, (u, offsets) = with_prior(expected), points
 
         def objective(params: Array) -> Array:
             baselines, slopes = np.hsplit(params, 2)
-            return (counts * _log_softmax(baselines, slopes, NODES[None])).sum(axis=(1, 2))
+            return (counts * _log_softmax(baselines, slopes, u[None], offsets)).sum(axis=(1, 2))
 
-        shares = np.exp(self.coefficients())
+        shares = np.exp(_log_softmax(self.baselines, self.slopes, u[None], offsets))
         fitted = counts.sum(axis=1, keepdims=True) * shares
 
         def block(power: int) -> Array:
             """sum_q n_q u_q^power (diag(p) - p p'), and 1 1' to pin what the law leaves free."""
-            weighted = fitted * NODES**power
+            weighted = fitted * u**power
             diagonal = weighted.sum(axis=2)[:, :, None] * np.eye(self.n_levels)
             return diagonal - weighted @ shares.transpose(0, 2, 1) + (power != 1)
 
-        gradient = np.hstack([(counts - fitted).sum(axis=2), (counts - fitted) @ NODES])
+        gradient = np.hstack([(counts - fitted).sum(axis=2), (counts - fitted) @ u])
         information = np.block([[block(0), block(1)], [block(1), block(2)]])
         params = np.hstack([self.baselines, self.slopes])
         limits = np.repeat([np.inf, _STEEPEST], self.n_levels)

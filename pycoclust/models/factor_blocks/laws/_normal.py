@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import ndtri
@@ -11,7 +11,7 @@ from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells, CellValues
 from pycoclust.models.factor_blocks.laws._declared import Declared
 from pycoclust.models.factor_blocks.laws._heaps import Bounds
-from pycoclust.models.factor_blocks.laws._law import NEARLY, Law, normal_quadrature
+from pycoclust.models.factor_blocks.laws._law import NEARLY, PLAIN, Law, Points, normal_quadrature
 from pycoclust.models.factor_blocks.laws._unskewing import Unskewing
 
 # As a share of the column's variance. Without it, two copies of a column have infinite likelihood.
@@ -28,6 +28,23 @@ def _tied_variance(cells: Cells, ends: Array, weights: Array) -> Array:
     cuts = ndtri(shares)
     heights = np.exp(-(cuts**2) / 2) / np.sqrt(2 * np.pi)
     return shares - cuts * heights - heights**2 / shares
+
+
+@dataclass(frozen=True)
+class _OfColumns:
+    """A transform, for a law whose columns are these of its own."""
+
+    transform: Unskewing | Declared
+    columns: Array
+
+    def __call__(self, x: Array, columns: Array) -> Array:
+        return self.transform(x, self.columns[columns])
+
+    def log_slope(self, x: Array, columns: Array) -> Array:
+        return self.transform.log_slope(x, self.columns[columns])
+
+    def inverse(self, y: Array, columns: Array) -> Array:
+        return self.transform.inverse(y, self.columns[columns])
 
 
 @dataclass(frozen=True)
@@ -70,8 +87,51 @@ class NormalLaw(Law):
     def is_transformed(self) -> Array:
         return self.transform.is_bent
 
+    @property
+    def has_offsets_in_totals(self) -> bool:
+        return self.effects is not None
+
     def normal_scores(self, cells: Cells, sizes: Array) -> CellValues:
         return cells.apply(self.transform)
+
+    def of_columns(self, columns: Array) -> Self:
+        transform: Any = _OfColumns(self.transform, columns)
+        return replace(super().of_columns(columns), transform=transform)
+
+    def raised(self, offsets: Array) -> Self:
+        return replace(self, baselines=self.baselines + offsets)
+
+    def residuals(self, x: Array, sizes: Array) -> Array:
+        return self.transform(x, np.arange(len(x))) - self.baselines
+
+    def offset_derivatives(self, x: Array, u: Array, sizes: Array) -> tuple[Array, Array]:
+        errors = self.transform(x, np.arange(len(x))) - self.baselines - self.slopes * u
+        return errors / self.variances, np.broadcast_to(1 / self.variances, u.shape)
+
+    def effect_scales(self, column: int, levels: Sequence[object]) -> dict[str, Array]:
+        scale = "transformed mean" if self.is_transformed[column] else "mean"
+        return {scale: np.array([self.transform.reported(column)[1]])}
+
+    def standardised(self) -> Self:
+        """In the units of what the covariates leave."""
+        assert self.effects is not None
+        units, p = np.sqrt(self.variances), len(self.slopes)
+        return replace(
+            self,
+            baselines=np.zeros(p),
+            variances=np.ones(p),
+            transform=self.transform.shifted(self.baselines, self.variances),
+            effects=self.effects / units[:, None],
+        )
+
+    def responses(self, cells: Cells, covariates: Array) -> tuple[CellValues, CellValues]:
+        """Which cells lie between any bounds, and their y less any offset."""
+        inside = self.bounds.between(cells)
+        y = inside.apply(self.transform)
+        if self.effects is not None:
+            i, j, _ = inside.kept_entries
+            y = replace(y, matrix=y.matrix - inside.matrix_of(self.offsets(j, covariates[i])))
+        return inside.observed, y
 
     def started(self, loadings: Array) -> Self:
         return replace(self, slopes=loadings, variances=1 - loadings**2)
@@ -80,11 +140,11 @@ class NormalLaw(Law):
         """A column that was alone has next to no noise, and EM could not give it any."""
         return self.started(loadings)
 
-    def totals(self, cells: Cells, sizes: Array, weights: Array) -> Array:
+    def totals(self, cells: Cells, sizes: Array, weights: Array, covariates: Array) -> Array:
         """The sums of 1, y, y² and the log Jacobian over the cells between any bounds, (p, 4)."""
-        y, cells = self.transform, self.bounds.between(cells)
-        squares = cells.apply(lambda x, j: y(x, j) ** 2)
-        terms = [cells.observed, cells.apply(y), squares, cells.apply(y.log_slope)]
+        observed, y = self.responses(cells, covariates)
+        log_jacobians = self.bounds.between(cells).apply(self.transform.log_slope)
+        terms = [observed, y, y.squared(), log_jacobians]
         return np.transpose([term.column_totals(weights) for term in terms])
 
     def log_constant(self, totals: Array) -> float:
@@ -93,7 +153,7 @@ class NormalLaw(Law):
         log_normaliser = count * np.log(2 * np.pi * self.variances)
         return float((log_jacobian - (log_normaliser + deviations / self.variances) / 2).sum())
 
-    def updated(self, expected: Array, totals: Array) -> Self:
+    def updated(self, expected: Array, totals: Array, points: Points = PLAIN) -> Self:
         """Least squares of y on (1, u).
 
         expected : (p, 3), the sums of E[u], E[u²] and y E[u] over a column's observed cells

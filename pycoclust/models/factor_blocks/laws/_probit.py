@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells
-from pycoclust.models.factor_blocks.laws._law import NEARLY, NODES, newton_step
+from pycoclust.models.factor_blocks.laws._law import NEARLY, PLAIN, Points, newton_step
 from pycoclust.models.factor_blocks.laws._levels import LevelLaw, level_shares, with_prior
 
 _STEEPEST = 4.0  # a loading of 0.97
@@ -75,30 +75,60 @@ class ProbitLaw(LevelLaw):
     def level_scores(self) -> Array:
         return self._level_means()[0]
 
+    def raised(self, offsets: Array) -> Self:
+        return replace(self, thresholds=self.thresholds - offsets[:, None])
+
+    def _derivatives(self, x: Array, predictors: Array, units: Array) -> tuple[Array, Array]:
+        """Of log(Phi(upper - offset) - Phi(lower - offset)), with the limits in these units."""
+        ends = np.pad(self.thresholds, ((0, 0), (1, 1)), constant_values=(-_FAR, _FAR))
+        every, levels = np.arange(len(x)), x.astype(np.intp)
+        lower, upper = ((ends[every, levels + k] - predictors) / units for k in (0, 1))
+        signs = np.where(lower + upper > 0, -1, 1)  # so that a share in the upper tail keeps digits
+        shares = np.maximum(signs * (ndtr(signs * upper) - ndtr(signs * lower)), _LEAST)
+        below, above = _normal_density(lower) / shares, _normal_density(upper) / shares
+        first = below - above
+        return first, np.clip(first**2 + upper * above - lower * below, 0, 1)
+
+    def residuals(self, x: Array, sizes: Array) -> Array:
+        """The first derivative is also the latent response's mean within its level."""
+        return self._derivatives(x, 0 * x, np.sqrt(1 + self.slopes**2))[0]
+
+    def offset_derivatives(self, x: Array, u: Array, sizes: Array) -> tuple[Array, Array]:
+        return self._derivatives(x, self.slopes * u, np.ones(1))
+
+    def effect_scales(self, column: int, levels: Sequence[object]) -> dict[str, Array]:
+        return {"probit": np.ones(1)}
+
     def started(self, loadings: Array) -> Self:
         means, shares = self._level_means()
         # Cutting a normal response into levels shrinks its correlations by this much.
         attenuation = np.sqrt(np.maximum((shares * means**2).sum(axis=1), 0.1))
         latent = np.clip(loadings / attenuation, -0.9, 0.9)
-        noise = np.sqrt(1 - latent**2)
-        return replace(self, slopes=latent / noise, thresholds=self.thresholds / noise[:, None])
+        noise = np.sqrt(1 - latent**2)[:, None]
+        return replace(
+            self,
+            slopes=latent / noise[:, 0],
+            thresholds=self.thresholds / noise,
+            effects=None if self.effects is None else self.effects / noise,
+        )
 
     def log_probabilities(self, columns: Array, u: Array) -> Array:
         return np.log(_shares(_limits(self.thresholds[columns], self.slopes[columns, None] * u)))
 
-    def updated(self, expected: Array, totals: Array) -> Self:
+    def updated(self, expected: Array, totals: Array, points: Points = PLAIN) -> Self:
         """A Newton step on sum_lq n_lq log(Phi(t_l - b u_q) - Phi(t_(l-1) - b u_q)).
 
         expected : (p, levels, nodes), the counts n
         """
         counts, n_cuts = with_prior(expected), self.n_levels - 1
+        u, offsets = points
 
         def objective(params: Array) -> Array:
-            log_p = np.log(_shares(_limits(params[:, :-1], params[:, -1:] * NODES)))
+            log_p = np.log(_shares(_limits(params[:, :-1], params[:, -1:] * u + offsets)))
             is_ordered = (np.diff(params[:, :-1], axis=1) > 0).all(axis=1)
             return np.where(is_ordered, (counts * log_p).sum(axis=(1, 2)), -np.inf)
 
-        ends = _limits(self.thresholds, self.slopes[:, None] * NODES)
+        ends = _limits(self.thresholds, self.slopes[:, None] * u + offsets)
         lower, upper, shares = ends[:, :-1], ends[:, 1:], _shares(ends)
         counts, densities = counts * (shares > _LEAST), _normal_density(ends)
         # The first derivatives of log p in the two limits, and minus the second ones.
@@ -113,16 +143,16 @@ class ProbitLaw(LevelLaw):
         gradient = np.column_stack(
             [
                 by_threshold(counts * d_upper, counts * d_lower).sum(axis=2),
-                -(counts * (d_upper + d_lower)).sum(axis=1) @ NODES,
+                -(counts * (d_upper + d_lower)).sum(axis=1) @ u,
             ]
         )
         information, cut = np.zeros((len(counts), n_cuts + 1, n_cuts + 1)), np.arange(n_cuts)
         information[:, cut, cut] = by_threshold(dd_upper, dd_lower).sum(axis=2)
         neighbours = dd_both[:, 1:-1].sum(axis=2)
         information[:, cut[1:], cut[:-1]] = information[:, cut[:-1], cut[1:]] = neighbours
-        mixed = -by_threshold(dd_upper + dd_both, dd_lower + dd_both) @ NODES
+        mixed = -by_threshold(dd_upper + dd_both, dd_lower + dd_both) @ u
         information[:, -1, :-1] = information[:, :-1, -1] = mixed
-        information[:, -1, -1] = (dd_upper + 2 * dd_both + dd_lower).sum(axis=1) @ NODES**2
+        information[:, -1, -1] = (dd_upper + 2 * dd_both + dd_lower).sum(axis=1) @ u**2
         params = np.column_stack([self.thresholds, self.slopes])
         limits = np.append(np.full(n_cuts, np.inf), _STEEPEST)
         params = newton_step(objective, params, gradient, information, limits, counts.sum((1, 2)))

@@ -42,6 +42,11 @@ def check_has_law(spec: ColumnSet, set_name: str) -> None:
             f"Set {set_name!r} is {spec.family}, and factor_blocks takes only cells that hold one "
             "value. Use coclust for this table, or leave the set out."
         )
+    if isinstance(spec, Gaussian) and spec.margins:
+        raise InputError(
+            f"Set {set_name!r} has margins=True, which factor_blocks cannot give a gaussian set: "
+            "it looks for yea-saying by itself. Remove it, or use coclust."
+        )
 
 
 def skews(spec: ColumnSet, cells: Cells, weights: Array) -> Array:
@@ -51,8 +56,8 @@ def skews(spec: ColumnSet, cells: Cells, weights: Array) -> Array:
     return np.abs(Unskewing.straight(cells, weights).skews(cells, weights))
 
 
-def with_inferred_transform(spec: ColumnSet, cells: Cells, weights: Array) -> ColumnSet:
-    if isinstance(spec, Gaussian) and (skews(spec, cells, weights) > _CLEARLY_SKEWED).any():
+def with_inferred_transform(spec: ColumnSet, column_skews: Array) -> ColumnSet:
+    if isinstance(spec, Gaussian) and (column_skews > _CLEARLY_SKEWED).any():
         return dataclasses.replace(spec, transform="power")
     return spec
 

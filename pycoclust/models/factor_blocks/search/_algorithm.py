@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import get_args
 
 import numpy as np
@@ -11,7 +12,7 @@ from pycoclust._typing import Array
 from pycoclust.core._kmeans import centres_of
 from pycoclust.core._workers import Workers
 from pycoclust.models.factor_blocks.em._converged import Converged, converged
-from pycoclust.models.factor_blocks.em._em import ScoredRows
+from pycoclust.models.factor_blocks.em._e_step import ScoredRows
 from pycoclust.models.factor_blocks.em._mixture import Covariance
 from pycoclust.models.factor_blocks.em._model import UNKNOWN, FactorModel, Rows
 from pycoclust.models.factor_blocks.laws._law import Law
@@ -22,6 +23,7 @@ from pycoclust.models.factor_blocks.search._modes import Density
 from pycoclust.models.factor_blocks.search._partition import Partition
 from pycoclust.models.factor_blocks.search._request import Request
 from pycoclust.models.factor_blocks.search._row_search import RowFit, RowSearch
+from pycoclust.models.factor_blocks.search._runner_up import RunnerUp, runner_up
 from pycoclust.models.factor_blocks.search._scales import Scales
 from pycoclust.models.factor_blocks.search._verdict import Mixture
 
@@ -37,6 +39,7 @@ class Outcome:
     groups: Array  # each component's row cluster
     has_groups: bool | None = None  # None if it was not examined
     segment_numbers: tuple[int, ...] = ()  # if the rows are to be cut, into how many segments
+    runner_up: RunnerUp | None = None
 
 
 def fit_factor_blocks(
@@ -106,9 +109,12 @@ def _mixture(cloud: Cloud, search: MixtureSearch, best: Mixture, request: Reques
     model = with_close_calls_settled(cloud.rows, fit.model, best.partition, is_free)
     final = converged(cloud.rows, model, request.n_iter)
     components = np.arange(final.model.n_components)
-    return Outcome(
+    is_counted = request.row_numbers is None and (cloud.rows.known_labels == UNKNOWN).all()
+    second = search.runner_up(replace(best, fit=fit), bool(is_counted))
+    outcome = Outcome(
         final, search.scales, best.partition, fit, search.tried, cloud.some_rows, components
     )
+    return replace(outcome, runner_up=second)
 
 
 def _grouped(outcome: Outcome, smallest_share: float, request: Request) -> Outcome:
@@ -149,7 +155,7 @@ def _joined(outcome: Outcome, n_clusters: int) -> Outcome:
         costs = cdist(centres, centres, "sqeuclidean") / np.add.outer(1 / shares, 1 / shares)
         kept, joined = np.unravel_index(np.where(np.tri(k), np.inf, costs).argmin(), (k, k))
         groups = np.unique(np.where(groups == joined, kept, groups), return_inverse=True)[1]
-    return replace(outcome, groups=groups)
+    return replace(outcome, groups=groups, runner_up=None)
 
 
 def _without(rows: Rows, model: FactorModel, is_stray: Array) -> Rows:
@@ -181,4 +187,6 @@ def _by_criterion(
     fit = max(fits, key=merit)
     final = converged(rows, fit.model, request.n_iter)
     components = np.arange(final.model.n_components)
-    return Outcome(final, scales, best.partition, fit, fits, counted, components)
+    others = [(merit(fit) - merit(each), partial(getattr, each, "labels")) for each in fits]
+    second = runner_up(fit.labels, others)
+    return Outcome(final, scales, best.partition, fit, fits, counted, components, runner_up=second)

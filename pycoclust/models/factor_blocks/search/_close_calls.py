@@ -3,7 +3,8 @@
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.models.factor_blocks.em._em import Design, run_em
+from pycoclust.models.factor_blocks.em._e_step import BatchedRows
+from pycoclust.models.factor_blocks.em._em import run_em
 from pycoclust.models.factor_blocks.em._model import FactorModel, Rows
 from pycoclust.models.factor_blocks.search._partition import Partition
 
@@ -34,7 +35,7 @@ def with_close_calls_settled(
         return model
 
     def refitted(start: FactorModel) -> tuple[FactorModel, float]:
-        estimate = run_em(Design(rows, start), start, None, 12, 0.1)
+        estimate = run_em(BatchedRows(rows, start).e_step, start, None, 12, 0.1)
         return estimate.model, estimate.loglik
 
     model, loglik = refitted(model)

@@ -175,8 +175,7 @@ def spread_evenly(n_items: int, most: int) -> Array:
 
 
 def correlations_of(rows: Rows, laws: Sequence[Law]) -> Correlations:
-    sets = zip(laws, rows.cells, rows.sizes, strict=True)
-    parts = [(law.normal_scores(cells, sizes), cells.observed) for law, cells, sizes in sets]
+    parts = [(rows.normal_scores(d, law), rows.cells[d].observed) for d, law in enumerate(laws)]
     return Correlations.of(parts, rows.weights)
 
 
@@ -192,13 +191,13 @@ def with_levels_scored(rows: Rows, laws: Sequence[Law]) -> tuple[Law, ...]:
     if not any(isinstance(law, LogitLaw) for law in laws):
         return tuple(laws)
     parts, owners, trusts, first = [], [], [], 0
-    for law, cells, sizes in zip(laws, rows.cells, rows.sizes, strict=True):
+    for d, (law, cells) in enumerate(zip(laws, rows.cells, strict=True)):
         variants, trust = [law], np.ones(cells.shape[1])
         if isinstance(law, LogitLaw):
             variants = [law.scored(0 * law.slopes + level) for level in np.eye(law.n_levels)]
             counts = np.exp(law.baselines.T) * cells.observed.column_totals(rows.weights)
             trust = np.minimum(counts / _COMMON_LEVEL, 1).ravel()
-        parts += [(variant.normal_scores(cells, sizes), cells.observed) for variant in variants]
+        parts += [(rows.normal_scores(d, variant), cells.observed) for variant in variants]
         owners += [first + np.arange(cells.shape[1])] * len(variants)
         trusts.append(trust)
         first += cells.shape[1]

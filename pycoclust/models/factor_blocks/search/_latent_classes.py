@@ -1,8 +1,8 @@
 """Plain latent classes, in which the columns are independent and no score varies.
 
 On a small table of categories they can need far fewer parameters than scores do. This quick EM only
-says whether they are worth a real fit, and gives it a start. It takes a measurement or a
-count by its normal scores, with one variance for all classes.
+says whether they are worth a real fit, and gives it a start. It takes a measurement, a count
+or any adjusted column by its normal scores, with one variance for all classes.
 """
 
 from collections.abc import Sequence
@@ -37,13 +37,13 @@ class LatentClasses:
             [np.zeros((n, 0))],
             [np.zeros((n, 0))],
         )
-        for law, cells, sizes in zip(laws, rows.cells, rows.sizes, strict=True):
-            if isinstance(law, LevelLaw):
+        for d, (law, cells) in enumerate(zip(laws, rows.cells, strict=True)):
+            if isinstance(law, LevelLaw) and not rows.is_adjusted:
                 for level in range(law.n_levels):
                     levels.append(cells.apply(lambda x, _, level=level: x == level).dense())  # type: ignore[misc]
                 owners.append(sparse.hstack([sparse.eye_array(cells.shape[1])] * law.n_levels))
             else:
-                scores.append(law.normal_scores(cells, sizes).dense())
+                scores.append(rows.normal_scores(d, law).dense())
                 seen.append(cells.observed.dense())
         indicators, y, is_seen = map(np.hstack, (levels, scores, seen))
         of_column = sparse.block_diag(owners).toarray() if owners else np.zeros((0, 0))

@@ -8,7 +8,7 @@ import numpy as np
 
 from pycoclust._repeats import repeats
 from pycoclust.core._workers import Workers
-from pycoclust.models.factor_blocks.em._em import Design, e_step
+from pycoclust.models.factor_blocks.em._e_step import BatchedRows
 from pycoclust.models.factor_blocks.em._mixture import ScoreMixture
 from pycoclust.models.factor_blocks.em._model import UNKNOWN, FactorModel, Rows
 from pycoclust.models.factor_blocks.search._latent_classes import LatentClasses
@@ -16,6 +16,7 @@ from pycoclust.models.factor_blocks.search._partition import Partition
 from pycoclust.models.factor_blocks.search._request import Request
 from pycoclust.models.factor_blocks.search._row_count import MOST_ROW_CLUSTERS
 from pycoclust.models.factor_blocks.search._row_search import RowFit
+from pycoclust.models.factor_blocks.search._runner_up import RunnerUp, runner_up
 from pycoclust.models.factor_blocks.search._scales import Scales
 from pycoclust.models.factor_blocks.search._verdict import Mixture
 
@@ -61,8 +62,22 @@ class MixtureSearch:
 
     @property
     def tried(self) -> list[RowFit]:
-        searches = {id(each.search): each.search for each in self._tried}
-        return [fit for search in searches.values() for fit in search.tried]
+        return [each.fit for each in self._mixtures]
+
+    @property
+    def _mixtures(self) -> list[Mixture]:
+        searches = {id(each.search): each for each in self._tried}
+        return [replace(each, fit=fit) for each in searches.values() for fit in each.search.tried]
+
+    def runner_up(self, chosen: Mixture, is_free: bool) -> RunnerUp | None:
+        """Of a free search, any other groups. Otherwise, as many other components."""
+        chosen.search.try_other_optima(chosen.fit)
+        others = [each for each in self._mixtures if each.fit is not chosen.fit]
+        if is_free:
+            return runner_up(chosen.grouping(), [(chosen.bic - x.bic, x.grouping) for x in others])
+        rivals = [each for each in others if each.fit.n_components == chosen.fit.n_components]
+        gaps = [(chosen.bic - each.bic, partial(getattr, each.fit, "labels")) for each in rivals]
+        return runner_up(chosen.fit.labels, gaps)
 
     def _on(self, partitions: list[Partition], request: Request) -> list[Mixture]:
         task = partial(_on_partition, self._rows, self.scales, request, self._smallest_share)
@@ -122,7 +137,7 @@ class MixtureSearch:
         n_parameters = model.n_parameters - sum(
             len(law.slopes) * law.n_slopes for law in model.laws
         )
-        loglik = e_step(Design(rows, model), model, None).loglik
+        loglik = BatchedRows(rows, model).e_step(model).loglik
         return loglik - rows.penalty(n_parameters)
 
     def _or_latent_classes(self, best: Mixture, request: Request) -> Mixture:
@@ -133,9 +148,7 @@ class MixtureSearch:
         if not (is_open and numbers and p <= _MOST_COLUMNS_FOR_CLASSES):
             return best
         # The classes pay no charge for their number, so neither does their rival.
-        to_beat = max(
-            replace(each, fit=fit).bic for each in self._tried for fit in each.search.tried
-        )
+        to_beat = max(each.bic for each in self._mixtures)
         needed = to_beat - self._independent_bic()
         classes = LatentClasses(rows, scales.laws).best(numbers, needed, self._workers.rng())
         if classes.gain < needed:

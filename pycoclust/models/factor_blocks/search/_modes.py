@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import betainc, logsumexp
 
 from pycoclust._typing import Array
-from pycoclust.models.factor_blocks.em._em import Estimate
+from pycoclust.models.factor_blocks.em._e_step import Estimate
 from pycoclust.models.factor_blocks.em._mixture import ScoreMixture
 
 _STEPS = np.linspace(0, 1, 41)[:, None]
@@ -36,7 +36,7 @@ class Measured:
     @classmethod
     def of(cls, single: Estimate, weights: Array) -> Self:
         """From a fit without row clusters, so that no row has been drawn towards a centre."""
-        precisions = np.maximum(single.score_sums.mean_precisions, 1e-3)
+        precisions = np.maximum(single.precisions, 1e-3)
         prior, units = np.linalg.inv(single.model.mixture.covariances[0]), np.sqrt(precisions)
         return cls(single.scores @ (prior + np.diag(precisions)) / units, units, weights)
 

@@ -105,7 +105,8 @@ class RoughMixture:
             previous = logliks
             if is_done.any():
                 for at in np.flatnonzero(is_done):
-                    mixture = self._of_scores(*(part[at] for part in estimates), covariance)
+                    proportions, means, values, vectors = (part[at] for part in estimates)
+                    mixture = self._of_scores(proportions, means, values, vectors, covariance)
                     fits[unfinished[at]] = RoughFit(mixture, probabilities[at], logliks[at], rows)
                 if is_done.all():
                     break

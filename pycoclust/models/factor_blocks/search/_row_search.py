@@ -8,7 +8,9 @@ from typing import Self, get_args
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.models.factor_blocks.em._em import Design, Estimate, run_em, run_to_maximum
+from pycoclust.metrics import ari
+from pycoclust.models.factor_blocks.em._e_step import BatchedRows, Estimate
+from pycoclust.models.factor_blocks.em._em import final_tolerance, run_em, run_to_maximum
 from pycoclust.models.factor_blocks.em._mixture import Covariance, ScoreMixture
 from pycoclust.models.factor_blocks.em._model import Criteria, FactorModel, Rows, by_set
 from pycoclust.models.factor_blocks.laws._law import Law
@@ -23,6 +25,8 @@ _SCOUTED_BEYOND = 4
 _TOLERANCE, _MOST_STEPS = 5e-4, 25
 _SHARE_OF_GAIN = 1e-3  # or this much of what the components gain, if that is more
 _LOADING_IF_ALONE = 0.9995
+CLOSE = 5.0  # a lead in BIC short of what Kass and Raftery (1995) call very strong evidence
+SAME_GROUPING = 0.8  # an ARI, from which Steinley (2004) calls the agreement good
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class RowFit:
         model, loglik, probabilities = estimate.model, estimate.loglik, estimate.probabilities
         criteria = Criteria.of(model, loglik, probabilities, rows)
         merit = Merit.of(loglik, model.n_parameters, probabilities, rows)
-        return cls(model, probabilities, estimate.score_sums.mean_precisions, criteria, merit)
+        return cls(model, probabilities, estimate.precisions, criteria, merit)
 
     @property
     def labels(self) -> Array:
@@ -73,8 +77,8 @@ class RowSearch:
     """Fits that share a partition of the columns, and start from its model without row clusters."""
 
     def __init__(self, rows: Rows, start: FactorModel, n_init: int) -> None:
-        self.rows, self._design = rows, Design(rows, start)
-        self._single = run_em(self._design, start, None, 2 * _MOST_STEPS, _TOLERANCE * rows.size)
+        self.rows, self._e_step = rows, BatchedRows(rows, start).e_step
+        self._single = run_em(self._e_step, start, None, 2 * _MOST_STEPS, _TOLERANCE * rows.size)
         self.single, self.measured = (
             RowFit.of(self._single, rows),
             Measured.of(self._single, rows.weights),
@@ -95,7 +99,7 @@ class RowSearch:
             tolerance = max(_TOLERANCE * rows.size, _SHARE_OF_GAIN * gain)
             to_beat, sites = bic_to_beat + rows.penalty(model.n_parameters), self._single.sites
             fit = RowFit.of(
-                run_em(self._design, model, sites, _MOST_STEPS, tolerance, to_beat), rows
+                run_em(self._e_step, model, sites, _MOST_STEPS, tolerance, to_beat), rows
             )
         if not any(fit is earlier for earlier in self.tried):
             self.tried.append(fit)
@@ -114,8 +118,16 @@ class RowSearch:
     def at_maximum(self, k: int, covariance: Covariance, rng: np.random.Generator) -> RowFit:
         """Close enough to the maximum for its likelihood to be published."""
         model = self.at(k, covariance, rng).model
-        tolerance = self._design.final_tolerance(model)
-        return RowFit.of(run_to_maximum(self._design, model, None, 500, tolerance), self.rows)
+        tolerance = final_tolerance(model, self.rows.size)
+        return RowFit.of(run_to_maximum(self._e_step, model, None, 500, tolerance), self.rows)
+
+    def try_other_optima(self, fit: RowFit) -> None:
+        """Those with as many components, at which other starts ended nearly as high."""
+        ends = self._starts.ends.get((fit.n_components, "shared"), [])
+        seen, best = [fit.labels], max((rough.loglik for rough in ends), default=0)
+        for rough in (rough for rough in ends if rough.loglik > best - CLOSE):
+            if all(ari(rough.labels, labels) < SAME_GROUPING for labels in seen):
+                seen += [rough.labels, self._refined(rough).labels]
 
     def broadest(self, fits: Sequence[RowFit]) -> RowFit:
         by_number = {fit.n_components: fit for fit in fits}

@@ -11,7 +11,7 @@ from pycoclust._repeats import repeats
 from pycoclust._typing import Array
 from pycoclust.core._kmeans import centres_of, kmeans
 from pycoclust.core._labels import one_hot
-from pycoclust.models.factor_blocks.em._em import Estimate
+from pycoclust.models.factor_blocks.em._e_step import Estimate
 from pycoclust.models.factor_blocks.em._mixture import Covariance
 from pycoclust.models.factor_blocks.em._model import Rows
 from pycoclust.models.factor_blocks.search._correlations import spread_evenly
@@ -37,6 +37,7 @@ class RowStarts:
             self._scores @ vectors / np.sqrt(values + 0.1),
         )
         self._best: dict[tuple[int, Covariance], RoughFit] = {}
+        self.ends: dict[tuple[int, Covariance], list[RoughFit]] = {}  # of the leading starts
         self._repeats = repeats(rows.weights, len(rows))
         self.single = self.from_labels(np.zeros(len(rows), np.intp), 1, "shared")
 
@@ -94,6 +95,7 @@ class RowStarts:
         short = self._runs(starts, n_clusters, covariance, _SHORT_RUN)
         leading = np.array([fit.probabilities for fit in sorted(short, key=merit)[-2 * effort :]])
         longer = self._rough.runs(leading, covariance, _LONG_RUN)
+        self.ends[n_clusters, covariance] = longer
         self._best[n_clusters, covariance] = max(longer, key=merit)
         return self._best[n_clusters, covariance]
 

@@ -18,6 +18,7 @@ from pycoclust.models.factor_blocks.search._column_count import (
 )
 from pycoclust.models.factor_blocks.search._column_search import ColumnSearch
 from pycoclust.models.factor_blocks.search._correlations import correlations_of
+from pycoclust.models.factor_blocks.search._first_effects import with_first_effects
 from pycoclust.models.factor_blocks.search._partition import Partition
 from pycoclust.models.factor_blocks.search._request import Request
 from pycoclust.models.factor_blocks.search._row_search import RowSearch, first_model
@@ -76,12 +77,14 @@ def laws_without_needless_margins(
     also hide one score, so the rival has one more.
     """
     plain = tuple(
-        replace(law, has_margins=False)
+        replace(law, has_margins=False, effects=None)
         if d in request.open_margins and isinstance(law, CountLaw)
         else law
         for d, law in enumerate(scales.laws)
     )
-    columns = _column_search(many_rows.sized_by(plain, request.open_margins), plain, request)
+    many_rows = many_rows.sized_by(plain, request.open_margins)
+    plain = with_first_effects(many_rows, plain)
+    columns = _column_search(many_rows, plain, request)
     n_scores = min(scales.clear.n_clusters + 1, columns.most_clusters)
     rival = columns.completed(columns.best(max(request.column_numbers or [n_scores])))
     unsized = some_rows.sized_by(plain, request.open_margins)

@@ -10,6 +10,7 @@ from pycoclust.models.factor_blocks.laws._bends import Bends
 from pycoclust.models.factor_blocks.laws._law import Law
 from pycoclust.models.factor_blocks.laws._normal import NormalLaw
 from pycoclust.models.factor_blocks.laws._registry import normal_law
+from pycoclust.models.factor_blocks.search._first_effects import with_first_effects
 from pycoclust.models.factor_blocks.search._partition import Partition
 from pycoclust.models.factor_blocks.search._row_search import RowSearch, first_model
 
@@ -29,9 +30,10 @@ class Transforms:
         """The laws that suit these row clusters, (n, G)."""
         bent = list(laws)
         for d, straight in self._straight.items():
-            transform = self._bends[d].likeliest(rows.cells[d], probabilities.T * rows.weights)
+            members = probabilities.T * rows.weights
+            transform = self._bends[d].likeliest(rows.cells[d], members, rows.covariates)
             bent[d] = normal_law(rows.cells[d], rows.weights, transform, straight.bounds)
-        return tuple(bent)
+        return with_first_effects(rows, bent)
 
     def with_mixture(
         self,
@@ -48,7 +50,8 @@ class Transforms:
         if not any(pooled[d].is_transformed.any() for d in self._straight):
             return pooled
         bics = []
-        for laws in (pooled, tuple(self._straight.get(d, law) for d, law in enumerate(pooled))):
+        straight = [self._straight.get(d, law) for d, law in enumerate(pooled)]
+        for laws in (pooled, with_first_effects(rows, straight)):
             fit = RowSearch(rows, first_model(laws, partition), 2).scouted(
                 numbers[:_MOST_NUMBERS], "shared", rng
             )

@@ -44,6 +44,13 @@ class Mixture:
         is_group = self._modes(fit)[1] >= self.smallest_share
         return bool(self.search.gain(fit) > 0 and is_group.sum() > 1)
 
+    def grouping(self) -> Array:
+        """Each row's mode, or zeros if no clear valley parts two groups."""
+        if (self._modes(self.fit)[1] >= self.smallest_share).sum() < 2:
+            return np.zeros_like(self.fit.labels)
+        is_spread = self.fit.model.mixture.covariance != "none"
+        return self.fit.density.modes()[self.fit.labels] if is_spread else self.fit.labels
+
     @cached_property
     def _own_shapes(self) -> list[RowFit]:
         is_settled = (
