@@ -26,18 +26,23 @@ for name in pcc.datasets.names():
     assert len(pcc.datasets.load(name)) and pcc.datasets.describe(name)
 pcc.datasets.load("zoo").to_csv("zoo.csv")
 """
+EXTRAS = ["sklearn", "excel", "parquet", "labelled", "rds", "dask"]
 # Between them these run every model, the reader, the saved fits and the estimators.
 TESTS = [
     "tests/test_docstrings.py",
     "tests/data/read/test_reading.py",
+    "tests/data/read/test_long_text.py",
+    "tests/data/test_recent.py",
     "tests/test_sklearn.py::test_output_as_a_frame",
 ]
 
 
 def oldest_requirements():
-    """The lower bounds of the required packages and of scikit-learn, as pins."""
+    """The lower bounds of the required packages and of the extras, as pins."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-    declared = project["dependencies"] + project["optional-dependencies"]["sklearn"]
+    declared = project["dependencies"] + [
+        requirement for extra in EXTRAS for requirement in project["optional-dependencies"][extra]
+    ]
     return [requirement.replace(">=", "==") for requirement in declared]
 
 

@@ -11,9 +11,12 @@ from released import interface
 import pycoclust as pcc
 
 ROOT = Path(__file__).parents[1]
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("vignettes/*.md")]
 EACH_RELEASE = pytest.mark.parametrize(
     "release", sorted(ROOT.glob("tests/released/*.json")), ids=lambda path: path.stem
 )
+# An argument that has a new name in its old place, and still takes the old name.
+RENAMED = {"pycoclust_r.cross_check": ("against=", "peer=")}
 
 
 @pytest.mark.parametrize(
@@ -60,6 +63,10 @@ def test_released_names_and_arguments_stand(release):
     then, now = json.loads(release.read_text())["functions"], interface.functions()
     assert not set(then) - set(now)
     for name, arguments in then.items():
+        if name in RENAMED:
+            old, new = RENAMED[name]
+            assert old in now[name].split(", "), name
+            arguments = arguments.replace(old, new)
         if arguments is not None:
             assert calls_still_work(arguments, now[name]), name
 
@@ -77,7 +84,12 @@ def test_the_reference_has_every_public_name():
     assert set(pcc.__all__) <= set(listed)
 
 
+def test_only_the_stored_form_names_a_commit():
+    for page in set(PAGES) - {ROOT / "docs" / "stored-form.md"}:
+        assert not re.findall(r"\b(?=\d*[a-f])(?=[a-f]*\d)[0-9a-f]{7}\b", page.read_text("utf-8"))
+
+
 def test_every_example_is_in_a_language_that_is_run():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("vignettes/*.md")]:
+    for page in PAGES:
         languages = set(re.findall(r"^```(\w+)", page.read_text("utf-8"), re.MULTILINE))
         assert languages <= {"python", "sh", "r", "output"}, page.name

@@ -75,7 +75,7 @@ def test_its_own_field_reaches_r_and_the_command_line(fit, table, tmp_path, monk
     in_r = r_value(fit)
     assert in_r.inherits("pycoclust_toy") and list(in_r.by_name["means"].attribute("dim")) == [2, 3]
     monkeypatch.setattr(pcc, "toy", toy, raising=False)
-    monkeypatch.setattr(_parser, "MODELS", ["toy"])
+    monkeypatch.setitem(_parser._OF_FIT["--model"], "choices", ["toy"])
     table.to_csv(file := tmp_path / "table.csv", index=False)
     assert main(["fit", str(file), "--model", "toy", "--out", str(tmp_path), "--quiet"]) == 0
     np.testing.assert_allclose(pd.read_csv(tmp_path / "means.csv", index_col=0), fit.means)

@@ -77,7 +77,11 @@ class _Stream(io.RawIOBase):
     def __init__(self, lines: list[str], sep: str) -> None:
         self._lines, self._sep, self.n_seps = iter(lines), ord(sep), 0
 
+    def readable(self) -> bool:
+        return True
+
     def read(self, size: int = -1) -> bytes:
+        """Whole lines, whatever the size. pandas takes what it gets."""
         piece = "\n".join([*itertools.islice(self._lines, 100), ""]).encode()
         self.n_seps += int(np.count_nonzero(np.frombuffer(piece, np.uint8) == self._sep))
         return piece
