@@ -80,6 +80,30 @@ def tastes(setting):
     )
 
 
+def _report_check(case, fit):
+    from pycoclust_r import cross_check
+
+    check = cross_check(fit, "blockmodels")
+    effects, seconds = check.comparisons.query("quantity == 'effect'"), check.seconds
+    report(
+        case,
+        f"{check.verdict}; ARI {slashed([check.row_ari, *check.column_ari.values()])}; effects "
+        f"within {((effects.ours - effects.theirs).abs() / effects.tolerance).max():.2f} errors; "
+        f"{seconds['ours']:.2f} s against {seconds['theirs']:.1f} s",
+    )
+
+
+def blockmodels(setting):
+    """Both choose the numbers of clusters. It needs R, with the package."""
+    options = {"gaussian": ", common_variance=True", "poisson": ", margins=False", "binary": ""}
+    for family, option in options.items():
+        rng = np.random.default_rng(setting.first_seed)
+        linked, matrices = blocks(SIZES[family], 80, 40, rng)[2], rng.normal(size=(2, 80, 40))
+        table = cells(family, linked + np.tensordot([0.8, -0.4], matrices, 1), rng)
+        given = {"cell_covariates": dict(zip("ab", matrices, strict=True)), "random_state": 0}
+        _report_check(family, pcc.coclust(table, f"{family}(.{option})", **given))
+
+
 def jester(setting):
     table, lines = setting.jester(), []
     for seed in setting.seeds(3):
@@ -95,4 +119,4 @@ def jester(setting):
 
 
 if __name__ == "__main__":
-    main(__doc__, [batches, tastes, jester])
+    main(__doc__, [batches, tastes, blockmodels, jester])

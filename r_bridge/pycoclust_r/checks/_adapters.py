@@ -9,6 +9,7 @@ import numpy as np
 from pycoclust._errors import InputError
 from pycoclust._typing import Array
 from pycoclust.core._labels import one_hot
+from pycoclust.families._adjusted import Adjusted
 from pycoclust.families._column_set import given_options
 from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedSet
 from pycoclust_r._blockcluster import model_name
@@ -28,6 +29,7 @@ _MIXED = {
 class Answer:
     memberships: Sequence[Array]  # for each side, (clusters, items)
     params: Sequence[Sequence[Any]]  # for each set, in the order and the units that we report
+    cell_effects: Sequence[float] = ()
 
 
 def set_values(fitted_set: FittedSet, first_level: int = 1) -> Array:
@@ -54,6 +56,10 @@ def _refuse(fitted: FittedBlocks, package: str, allowed: Sequence[str]) -> None:
     extras |= {"proportion_prior"} if fitted.settings["proportion_prior"] != 1 else set()
     extras |= {"known labels"} if fitted.known else set()
     extras |= set() if fitted.row_weights is None else {"row_weights"}
+    extras |= {"adjust"} if fitted.design else set()
+    extras |= {"cell_covariates"} if fitted.cell_terms else set()
+    if any(typed.spec._has_additive_margins for typed in fitted.typed_sets):
+        extras.add("margins=True in a gaussian set")
     if unknown := sorted(extras - usual):
         raise InputError(f"{package} has no counterpart of {', '.join(unknown)}. Refit without.")
 
@@ -194,7 +200,7 @@ def read_clust(fitted: FittedBlocks, slots: dict[str, Any]) -> Answer:
 
 
 def ask_blockmodels(fitted: FittedBlocks) -> Request:
-    _refuse(fitted, "blockmodels", ["common_variance"])
+    _refuse(fitted, "blockmodels", ["common_variance", "cell_covariates"])
     fitted_set, options = fitted.sets[0], vars(fitted.sets[0].typed.spec)
     suits = (
         fitted_set.family.name == "binary"
@@ -215,13 +221,20 @@ def ask_blockmodels(fitted: FittedBlocks) -> Request:
     }
     if not fitted.settings["search"]:  # it always searches, and keeps one model for each total
         arguments |= dict.fromkeys(["explore_min", "explore_max"], sum(fitted_set.params.shape[1:]))
-    return "BM_" + fitted_set.family.name.replace("binary", "bernoulli"), arguments
+    name = "BM_" + fitted_set.family.name.replace("binary", "bernoulli")
+    if not isinstance(fitted_set.family, Adjusted):
+        return name, arguments
+    # Centred, so that its blocks too are those at the average covariates.
+    matrices = list(fitted_set.family.offsets.cell_covariates)
+    return f"{name}_covariates", arguments | {"covariates": matrices}
 
 
 def read_blockmodels(fitted: FittedBlocks, slots: dict[str, Any]) -> Answer:
     params = [np.atleast_2d(slots[name]) for name in ("pi", "lambda", "mu") if name in slots]
     params += [np.full_like(params[0], np.ravel(slots["sigma2"])[0])] if "sigma2" in slots else []
-    return Answer([slots["rows"].T, slots["columns"].T], [params])
+    params += [1 / (1 + np.exp(-np.atleast_2d(slots["m"])))] if "m" in slots else []
+    effects = np.ravel(slots.get("beta", ())).tolist()
+    return Answer([slots["rows"].T, slots["columns"].T], [params], effects)
 
 
 ADAPTERS: dict[

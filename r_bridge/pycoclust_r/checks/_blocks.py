@@ -13,10 +13,13 @@ import pandas as pd
 import pycoclust as pcc
 from pycoclust._numbering import label
 from pycoclust._typing import Array, Keywords
+from pycoclust.cells._cells import Cells
 from pycoclust.core._labels import best_match, hardened
+from pycoclust.families._adjusted import Adjusted
 from pycoclust.models.blocks.engine._model import BlockModel
 from pycoclust.models.blocks.engine.em._solution import SufficientStatistics
 from pycoclust.models.blocks.engine.em._state import State
+from pycoclust.models.blocks.engine.em._with_effects import with_effects
 from pycoclust.models.blocks.fitted._fit import FittedBlocks, FittedSet
 from pycoclust.models.blocks.fitted._frames import by_set_column
 from pycoclust.models.blocks.latent_block._fit import LatentBlockFit
@@ -28,6 +31,7 @@ _SAME_SCORE = 0.5
 _MOST_CLUSTERS_TO_REORDER = 8
 _NO_EVIDENCE = "a likelihood ratio under 1.65 is no evidence for either partition."
 _ONE_ERROR = "one standard error of a block's estimate, since chains and soft labels move it less."
+_ITS_ERROR = "one standard error of the effect."
 
 
 def _totals(model: BlockModel, memberships: Sequence[Array]) -> tuple[SufficientStatistics, Any]:
@@ -35,8 +39,11 @@ def _totals(model: BlockModel, memberships: Sequence[Array]) -> tuple[Sufficient
     return SufficientStatistics.of(State.of(model, size, memberships)), size
 
 
-def rescored(model: BlockModel, memberships: Sequence[Array]) -> float:
+def rescored(model: BlockModel, memberships: Sequence[Array], cells: Sequence[Cells] = ()) -> float:
+    """Any effects of covariates are fitted again to these labels, which takes the `cells`."""
     hard = [membership[membership.any(axis=1)] for membership in map(hardened, memberships)]
+    state = State.of(model, tuple((len(membership),) for membership in hard), hard)
+    model = with_effects(state, cells, holds_labels=True).model
     totals, size = _totals(model, hard)
     return float(totals.complete_loglik(model, totals.estimates(model, size))) - model.penalty(size)
 
@@ -87,9 +94,8 @@ def _in_order_of_labels(fitted: FittedBlocks, model: BlockModel, answer: Answer)
     for columns in itertools.permutations(range(theirs.shape[2])):
         distances = ((ours[:, :, None] - theirs[:, None][..., columns]) ** 2).sum(axis=(0, 3))
         trials.append(theirs[:, best_match(-distances)][..., columns])
-    return Answer(
-        answer.memberships, [list(min(trials, key=lambda trial: ((trial - ours) ** 2).sum()))]
-    )
+    nearest = min(trials, key=lambda trial: ((trial - ours) ** 2).sum())
+    return dataclasses.replace(answer, params=[list(nearest)])
 
 
 def _standard_errors(
@@ -124,6 +130,13 @@ def _parameters(fitted: FittedBlocks, answer: Answer) -> list[Quantity]:
     return quantities
 
 
+def _effects(fitted: FittedBlocks, answer: Answer) -> list[Quantity]:
+    if (effects := fitted.effects) is None:
+        return []
+    ours, errors = effects.estimate.to_numpy(), effects.std_error.to_numpy()
+    return [Quantity("effect", ours, answer.cell_effects, errors, _ITS_ERROR, fitted.cell_terms)]
+
+
 class BlockPeer(Peer[Answer]):
     checks = LatentBlockFit
     function = "coclust"
@@ -131,7 +144,8 @@ class BlockPeer(Peer[Answer]):
     def __init__(self, fitted: FittedBlocks, package: str) -> None:
         super().__init__(fitted, package)
         check_plain(fitted, package)
-        self.fitted, self.model = fitted, fitted.engine_model()
+        self.fitted, self.cells = fitted, [fitted_set.cells() for fitted_set in fitted.sets]
+        self.model = fitted.engine_model((), self.cells)
 
     def request(self) -> Request:
         return ADAPTERS[self.package][0](self.fitted)
@@ -140,7 +154,7 @@ class BlockPeer(Peer[Answer]):
         return ADAPTERS[self.package][1](self.fitted, slots)
 
     def merit(self, answer: Answer) -> float:
-        return rescored(self.model, answer.memberships)
+        return rescored(self.model, answer.memberships, self.cells)
 
     def compared(self, answer: Answer) -> Mapping[str, object]:
         fitted, model, ours, notes = self.fitted, self.model, self.fitted.solution.labels, []
@@ -155,11 +169,15 @@ class BlockPeer(Peer[Answer]):
             )
         labels = [membership.argmax(axis=0) for membership in answer.memberships]
         aris, parameters = list(map(pcc.metrics.ari, ours, labels)), _parameters(fitted, answer)
-        icl = {"ours": rescored(model, fitted.solution.probabilities), "theirs": self.merit(answer)}
+        own = rescored(model, fitted.solution.probabilities, self.cells)
+        icl = {"ours": own, "theirs": self.merit(answer)}
         score = Quantity(
             "ICL-BIC of the labels", icl["ours"], icl["theirs"], _SAME_SCORE, _NO_EVIDENCE
         )
-        found, gain = findings([score, *parameters], notes), icl["ours"] - icl["theirs"]
+        found, gain = (
+            findings([score, *parameters, *_effects(fitted, answer)], notes),
+            icl["ours"] - icl["theirs"],
+        )
         if not is_same:
             found["verdict"] = "models differ"
         elif abs(gain) >= _SAME_SCORE:
@@ -182,6 +200,9 @@ class BlockPeer(Peer[Answer]):
         table = self.fitted.table
         options: Keywords = self.fitted.keywords()
         options["priors"] = options.get("priors") or None
+        if isinstance(family := self.fitted.families[0], Adjusted):
+            matrices = family.offsets.cell_covariates[..., np.argsort(self.fitted.positions)]
+            options["cell_covariates"] = dict(zip(self.fitted.cell_terms, matrices, strict=True))
         start = time.perf_counter()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pcc.CoclustWarning)
