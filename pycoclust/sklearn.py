@@ -1,5 +1,6 @@
 """`coclust` and `factor_blocks` as scikit-learn estimators. They need the extra `sklearn`."""
 
+from collections.abc import Hashable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -152,6 +153,7 @@ class Coclustering(_Blocks):
     array is Gaussian, since arrays in a pipeline are measurements. Frames and sparse matrices
     have their types inferred. In new rows, an answer that the fitted rows never gave counts as
     missing, with a warning, so that a rare rating cannot fail a fold of a cross-validation.
+    `adjust` names columns of X, so that the covariates go with their rows into each fold.
 
     Attributes
     ----------
@@ -176,13 +178,14 @@ class Coclustering(_Blocks):
         n_iter: int | None = None,
         random_state: Seed = None,
         n_jobs: Jobs = None,
+        adjust: Sequence[Hashable] | str | None = None,
     ) -> None:
         self.n_row_clusters, self.n_column_clusters = n_row_clusters, n_column_clusters
         self.formula, self.algorithm = formula, algorithm
         self.search, self.criterion = search, criterion
         self.frequency_weights = frequency_weights
         self.n_init, self.n_iter = n_init, n_iter
-        self.random_state, self.n_jobs = random_state, n_jobs
+        self.random_state, self.n_jobs, self.adjust = random_state, n_jobs, adjust
 
     def fit(self, X: Data, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
         """`y` is ignored. The weights are survey weights, unless `frequency_weights` is set."""
@@ -219,12 +222,13 @@ class FactorBlocks(_Blocks):
         n_iter: int | None = None,
         random_state: Seed = None,
         n_jobs: Jobs = None,
+        adjust: Sequence[Hashable] | str | None = None,
     ) -> None:
         self.n_row_clusters, self.n_column_clusters = n_row_clusters, n_column_clusters
         self.formula, self.covariance, self.criterion = formula, covariance, criterion
         self.frequency_weights = frequency_weights
         self.n_init, self.n_iter = n_init, n_iter
-        self.random_state, self.n_jobs = random_state, n_jobs
+        self.random_state, self.n_jobs, self.adjust = random_state, n_jobs, adjust
 
     def fit(self, X: Data, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
         """`y` is ignored. The weights are survey weights, unless `frequency_weights` is set."""

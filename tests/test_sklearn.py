@@ -130,3 +130,15 @@ def test_a_rating_outside_the_declared_levels_is_refused():
     model = Coclustering(1, 1, formula="ordinal(., levels=1:4)").fit(X)
     with pytest.raises(pcc.InputError, match="not among its levels"):
         model.score(X + 1)
+
+
+@pytest.mark.parametrize("estimator", [Coclustering, FactorBlocks])
+def test_covariates_go_with_their_rows_into_each_fold(estimator):
+    rng = np.random.default_rng(0)
+    site = rng.choice(["north", "south"], 90)
+    X = pd.DataFrame(rng.normal(size=(90, 4)) + 6 * (site == "south")[:, None]).add_prefix("x")
+    model = estimator(1, 1, formula="gaussian(x0:x3)", random_state=0)
+    search = GridSearchCV(model, {"adjust": [None, ["site"]]}, cv=2).fit(X.assign(site=site))
+    assert search.best_params_ == {"adjust": ["site"]}
+    assert search.best_estimator_.transform(X.assign(site=site)).shape == (90, 1)
+    assert search.best_estimator_.column_labels_[-1] == -1

@@ -79,6 +79,22 @@ def test_mclust_agrees_finds_wrong_labels_and_explains_its_number():
     assert merged.verdict == "models differ" and "was given" in merged.notes[0]
 
 
+@needs_r
+def test_lavaan_checks_an_adjusted_fit_on_residuals():
+    sizes = {"n_row_clusters": 1, "n_column_clusters": 2}
+    data = pcc.simulate.factor_blocks(400, 8, **sizes, families="gaussian", random_state=0).data
+    shift = np.arange(400) % 2
+    fit = pcc.factor_blocks(
+        data.add(3 * shift * data.std().mean(), axis=0),
+        "gaussian(.)",
+        **sizes,
+        adjust=shift,
+        random_state=0,
+    )
+    check = judge_of(fit, "lavaan")()
+    assert check.verdict == "agree" and "covariates" in check.notes[0]
+
+
 def test_what_a_peer_cannot_check_is_refused_before_r_runs(fit, monkeypatch):
     monkeypatch.setattr(_cross_check, "run_peer", None)
     weighted = planted_fit(families="gaussian", row_weights=np.arange(400) % 3 + 1)
@@ -86,6 +102,7 @@ def test_what_a_peer_cannot_check_is_refused_before_r_runs(fit, monkeypatch):
         (fit, {"against": "lavaan"}, "checks a result of factor_blocks"),
         (weighted, {"peer": "blockmodels"}, "choose one of lavaan, psych, mclust"),
         (weighted, {"peer": "psych"}, "no counterpart of row_weights"),
+        (planted_fit(adjust=np.arange(400) % 2), {}, "measurements only"),
         (weighted, {"peer": "lavan"}, "lavaan"),
         (planted_fit(families="binary", formula="nominal(.)"), {}, "Choose mclust"),
     ]:

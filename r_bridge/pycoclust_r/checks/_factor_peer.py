@@ -42,7 +42,21 @@ class FactorPeer(Peer[Reading]):
             )
             for law, cells in zip(self.fitted.factors.laws, rows.cells, strict=True)
         ]
-        return side_by_side(rows, values)[self.rows]
+        cells = side_by_side(rows, values)[self.rows]
+        return cells if self.fitted.design is None else self._residuals(cells)
+
+    def _residuals(self, cells: Array) -> Array:
+        """Of each column's least squares on the covariates."""
+        assert self.fitted.design is not None
+        terms = np.insert(self.fitted.design.values[self.rows], 0, 1, axis=1)
+        roots = np.sqrt(self.fitted.fitted_weights / self.fitted.repeats)[self.rows]
+        for column in cells.T:
+            seen = ~np.isnan(column)
+            effects = np.linalg.lstsq(
+                (roots[:, None] * terms)[seen], (roots * column)[seen], rcond=None
+            )[0]
+            column -= terms @ effects
+        return cells
 
     def has_law(self, kind: type[Law]) -> Array:
         return self.fitted.for_columns([isinstance(law, kind) for law in self.fitted.factors.laws])
@@ -51,9 +65,11 @@ class FactorPeer(Peer[Reading]):
         names = self.fitted.class_names(1)
         return [str(names.get(h, f"scale {label(h)}")) for h in clusters]
 
-    def left_out(self) -> list[str]:
+    def notes_on_cells(self) -> list[str]:
         names = self.fitted.shown_columns[~self.fitted.evidence.is_judged]
-        return [f"Left out, for having no correlations: {listed(names)}."] * bool(len(names))
+        notes = [f"Left out, for having no correlations: {listed(names)}."] * bool(len(names))
+        adjusted = f"{self.package} was given each column less its regression on the covariates."
+        return notes + [adjusted] * (self.fitted.design is not None)
 
     def other_models(self) -> list[str]:
         """What the fit has that one normal cloud of scores, seen through plain columns, lacks."""
@@ -79,6 +95,11 @@ class FactorPeer(Peer[Reading]):
             )
         if len(capped):
             reasons.append(f"Only the fit holds the loadings of {listed(capped)} at a limit.")
+        if fitted.design is not None and self.has_law(ProbitLaw).any():
+            reasons.append(
+                f"The fit adjusts ratings on the probit scale, and {package} takes their residuals "
+                "as plain numbers."
+            )
         if not is_judged.all():
             reasons.append(f"Columns that {package} was not given also shape the fit's scores.")
         return reasons

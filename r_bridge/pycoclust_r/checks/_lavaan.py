@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from pycoclust._errors import InputError
 from pycoclust._typing import Array
 from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.models.factor_blocks._scale_frames import fit_indices
@@ -30,6 +31,11 @@ class Lavaan(FactorPeer[Slots]):
             fitted.column_labels[self.columns], return_inverse=True
         )
         self.is_ordered = not self.has_law(NormalLaw)[self.columns].all()
+        if self.is_ordered and fitted.design is not None:
+            raise InputError(
+                "With covariates, lavaan is compared on measurements only. Choose psych, or give "
+                "lavaan_model() to lavaan yourself."
+            )
 
     def request(self) -> Request:
         values = self.values(not self.is_ordered)[:, self.columns]
@@ -49,7 +55,7 @@ class Lavaan(FactorPeer[Slots]):
         return slots
 
     def compared(self, slots: Slots) -> Mapping[str, object]:
-        notes = [*self.left_out(), *(f"lavaan warned: {text}" for text in slots["warnings"])]
+        notes = [*self.notes_on_cells(), *(f"lavaan warned: {text}" for text in slots["warnings"])]
         if self.is_ordered:
             gap = np.abs(np.abs(numbers(slots, "usual_loadings")) - np.abs(slots["loadings"])).max()
             notes.append(

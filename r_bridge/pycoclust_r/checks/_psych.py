@@ -41,7 +41,7 @@ class Psych(FactorPeer[Slots]):
             "transformed": self.values(True)[:, self.columns],
             "scales": self.labels + 1,
             "keys": np.where(self.fitted.loadings[self.columns] < 0, -1, 1),
-            "is_ordered": self.has_law(ProbitLaw)[self.columns],
+            "is_ordered": self.has_law(ProbitLaw)[self.columns] & (self.fitted.design is None),
         }
 
     def read(self, slots: Slots) -> Slots:
@@ -73,7 +73,7 @@ class Psych(FactorPeer[Slots]):
             ),
             placed,
         ]
-        return findings(quantities, [*notes, *self.left_out()]) | {
+        return findings(quantities, [*notes, *self.notes_on_cells()]) | {
             "column_ari": {"columns": metrics.ari(self.labels, labels)},
             "column_labels": pd.Series(
                 self.scales[labels], fitted.columns[self.columns], name="column_cluster"

@@ -46,6 +46,18 @@ in_cells_of <- function(x, data) {
   in_rows_of(x, data)
 }
 
+# A model matrix as a data frame, with each main effect of a factor as that factor, since Python
+# then names its levels and its reference.
+with_whole_factors <- function(values, frame) {
+  labels <- attr(attr(frame, "terms"), "term.labels")
+  parts <- lapply(seq_along(labels), function(k) {
+    name <- gsub("^`|`$", "", labels[k])
+    if (name %in% names(frame) && inherits(frame[[name]], c("factor", "character", "logical"))) return(frame[name])
+    as.data.frame(values[, attr(values, "assign") == k, drop = FALSE])
+  })
+  do.call(cbind, parts)
+}
+
 # The terms of a formula for some rows. Its attribute `coding` gives those of other rows alike.
 term_values <- function(coding, rows) {
   if (is.matrix(rows)) rows <- as.data.frame(rows)
@@ -64,7 +76,7 @@ term_values <- function(coding, rows) {
   values <- stats::model.matrix(terms, frame, contrasts.arg = coding$contrasts)
   coding <- list(terms = terms, levels = stats::.getXlevels(terms, frame),
                  contrasts = attr(values, "contrasts"))
-  values <- as.data.frame(values[, -1, drop = FALSE])
+  values <- with_whole_factors(values, frame)
   if (is.null(rows) || !has_own_row_names(rows)) rownames(values) <- NULL
   structure(values, coding = coding)
 }
@@ -95,8 +107,12 @@ with_covariates <- function(arguments, coding = NULL) {
     adjust <- if (is.null(coding)) adjust_for(adjust, data) else term_values(coding, data)
   } else if (!is.null(coding)) {
     rows <- adjust %||% data
-    has_terms <- !any(all.vars(coding$terms) %in% colnames(rows))
-    if (!has_terms) adjust <- term_values(coding, rows)
+    wanted <- all.vars(coding$terms)
+    if (is.null(adjust) && !is.character(data) && !any(wanted %in% colnames(data))) {
+      refuse("The fit was adjusted for %s. Give the new rows those columns, or pass adjust.",
+             toString(wanted))
+    }
+    if (any(wanted %in% colnames(rows))) adjust <- term_values(coding, rows)
   }
   if (is.matrix(adjust)) adjust <- as.data.frame(adjust)
   if (is.data.frame(adjust)) adjust <- in_rows_of(adjust, data)

@@ -49,6 +49,9 @@ fit_model <- function(name, arguments, call) {
 #' @param random_state A seed that overrides R's. It gives the same result as in Python.
 #' @param n_jobs The number of threads, or -1 for every core. It never changes a result.
 #' @param progress Whether to show a progress bar.
+#' @param adjust Row covariates whose [effects][effects.pycoclust()] are taken out: a formula such as
+#'   `~ site + age`, the names of columns, or a data frame.
+#' @param cell_covariates A named list of matrices, each with a number for every cell.
 #' @return A [fit][pycoclust-fit].
 #' @family models
 #' @examplesIf pycoclust_available()
@@ -62,7 +65,8 @@ coclust <- function(data, formula = NULL, ..., n_row_clusters = NULL, n_column_c
                     column_labels = NULL, row_weights = NULL, frequency_weights = FALSE,
                     equal_proportions = FALSE, proportion_prior = 1, priors = NULL,
                     init = "spectral", n_init = NULL, n_iter = NULL, burn_in = NULL,
-                    random_state = NULL, n_jobs = NULL, progress = NULL) {
+                    random_state = NULL, n_jobs = NULL, progress = NULL, adjust = NULL,
+                    cell_covariates = NULL) {
   fit_model("coclust", given("coclust"), match.call())
 }
 
@@ -100,7 +104,8 @@ factor_blocks <- function(data, formula = NULL, ..., n_row_clusters = NULL,
                           n_column_clusters = NULL, covariance = NULL, criterion = "groups",
                           keep_outliers = FALSE, row_labels = NULL, column_labels = NULL,
                           row_weights = NULL, frequency_weights = FALSE, n_init = NULL,
-                          n_iter = NULL, random_state = NULL, n_jobs = NULL, progress = NULL) {
+                          n_iter = NULL, random_state = NULL, n_jobs = NULL, progress = NULL,
+                          adjust = NULL) {
   fit_model("factor_blocks", given("factor_blocks"), match.call())
 }
 

@@ -1,16 +1,19 @@
 #' Intervals for the parameters
 #'
-#' Bootstrap intervals, conditional on the numbers of clusters. A sampled fit gives credible
-#' intervals from its draws.
+#' Standard errors and intervals, conditional on the numbers of clusters. A sampled fit gives
+#' credible intervals from its draws.
 #'
 #' @inheritParams coclust
 #' @param fit,object A fit.
 #' @param level The intervals' level.
 #' @param method `"parametric"` simulates from the fitted blocks, and so assumes that their cells
-#'   are independent. `"rows"` draws rows with replacement, which suits real tables. By default it
-#'   is the first for the parameters, and the second for the proportions.
+#'   are independent. `"rows"` draws rows with replacement, which suits real tables. A block
+#'   model's default is the first for the parameters, and the second for the proportions.
+#'   `"sandwich"`, the default for [factor_blocks()], draws nothing: it takes the errors from the
+#'   information matrix and the rows' scores. The last two follow a [survey design][SurveyDesign()].
 #' @param of `"params"`, or `"row_proportions"`.
-#' @param n_resamples The number of bootstrap samples.
+#' @param n_resamples The number of bootstrap samples, 200 by default. Without a `method`, to give it
+#'   is to ask for resampling.
 #' @param parm The parameters, by their names in [coef()] or by position. By default, all.
 #' @param ... For `confint()`, further arguments of `conf_int()`.
 #' @return `conf_int()` gives the estimates with `std_error`, `lower` and `upper`. `confint()` gives
@@ -20,7 +23,7 @@
 #' fit <- coclust(scale(swiss), n_row_clusters = 2, n_column_clusters = 2)
 #' confint(fit, n_resamples = 20)
 #' @export
-conf_int <- function(fit, level = 0.95, ..., method = NULL, of = "params", n_resamples = 200,
+conf_int <- function(fit, level = 0.95, ..., method = NULL, of = "params", n_resamples = NULL,
                      random_state = NULL, n_jobs = NULL, progress = NULL) {
   if (!is_fit(fit)) return(handed_on("conf_int", fit))
   call_python("conf_int", given("conf_int", "fit"), fit, is_random = TRUE)

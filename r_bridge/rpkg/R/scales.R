@@ -19,6 +19,8 @@
 #' @param data New rows, in which this fit's scales are confirmed. By default the scales are found
 #'   anew in a random half of the fitted rows, and confirmed in the other half.
 #' @param row_effects For a count set with known row effects, those of the rows of `data`.
+#' @param adjust The [covariates][effects.pycoclust()] of those rows, if they are not among their
+#'   columns.
 #' @param level `"broader"` or `"finer"`.
 #' @param ... Not used.
 #' @return One string; a data frame of two lines; a [fit][pycoclust-fit].
@@ -34,7 +36,8 @@ lavaan_model <- function(fit, ..., yea_saying = FALSE) {
 
 #' @rdname lavaan_model
 #' @export
-held_out_fit <- function(fit, data = NULL, ..., row_effects = NULL, random_state = NULL) {
+held_out_fit <- function(fit, data = NULL, ..., row_effects = NULL, adjust = NULL,
+                         random_state = NULL) {
   call_python("held_out_fit", given("held_out_fit", "fit"), fit, is_random = TRUE)
 }
 

@@ -26,7 +26,9 @@ coclust(
   burn_in = NULL,
   random_state = NULL,
   n_jobs = NULL,
-  progress = NULL
+  progress = NULL,
+  adjust = NULL,
+  cell_covariates = NULL
 )
 }
 \arguments{
@@ -77,6 +79,11 @@ and 20. The EM algorithms stop at convergence, or after 500.}
 \item{n_jobs}{The number of threads, or -1 for every core. It never changes a result.}
 
 \item{progress}{Whether to show a progress bar.}
+
+\item{adjust}{Row covariates whose \link[=effects.pycoclust]{effects} are taken out: a formula such as
+\code{~ site + age}, the names of columns, or a data frame.}
+
+\item{cell_covariates}{A named list of matrices, each with a number for every cell.}
 }
 \value{
 A \link[=pycoclust-fit]{fit}.

@@ -11,7 +11,7 @@ conf_int(
   ...,
   method = NULL,
   of = "params",
-  n_resamples = 200,
+  n_resamples = NULL,
   random_state = NULL,
   n_jobs = NULL,
   progress = NULL
@@ -27,12 +27,15 @@ conf_int(
 \item{...}{For \code{confint()}, further arguments of \code{conf_int()}.}
 
 \item{method}{\code{"parametric"} simulates from the fitted blocks, and so assumes that their cells
-are independent. \code{"rows"} draws rows with replacement, which suits real tables. By default it
-is the first for the parameters, and the second for the proportions.}
+are independent. \code{"rows"} draws rows with replacement, which suits real tables. A block
+model's default is the first for the parameters, and the second for the proportions.
+\code{"sandwich"}, the default for \code{\link[=factor_blocks]{factor_blocks()}}, draws nothing: it takes the errors from the
+information matrix and the rows' scores. The last two follow a \link[=SurveyDesign]{survey design}.}
 
 \item{of}{\code{"params"}, or \code{"row_proportions"}.}
 
-\item{n_resamples}{The number of bootstrap samples.}
+\item{n_resamples}{The number of bootstrap samples, 200 by default. Without a \code{method}, to give it
+is to ask for resampling.}
 
 \item{random_state}{A seed that overrides R's. It gives the same result as in Python.}
 
@@ -47,8 +50,8 @@ is the first for the parameters, and the second for the proportions.}
 the bounds as a matrix.
 }
 \description{
-Bootstrap intervals, conditional on the numbers of clusters. A sampled fit gives credible
-intervals from its draws.
+Standard errors and intervals, conditional on the numbers of clusters. A sampled fit gives
+credible intervals from its draws.
 }
 \examples{
 \dontshow{if (pycoclust_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -5,12 +5,19 @@
 \alias{as.hclust.pycoclust}
 \title{Broad groups of the clusters}
 \usage{
-\method{cut}{pycoclust}(x, n_row_clusters = NULL, n_column_clusters = NULL, ..., refit = FALSE)
+\method{cut}{pycoclust}(
+  x,
+  n_row_clusters = NULL,
+  n_column_clusters = NULL,
+  ...,
+  refit = FALSE,
+  n_views = NULL
+)
 
 \method{as.hclust}{pycoclust}(x, side = if (is.null(set)) "rows" else "columns", set = NULL, ...)
 }
 \arguments{
-\item{x}{A fit with one row partition. For a view, use \code{\link[=fit_view]{fit_view()}}.}
+\item{x}{A fit. For the tree of one view, use \code{\link[=fit_view]{fit_view()}}.}
 
 \item{n_row_clusters}{The number of groups of rows.}
 
@@ -20,6 +27,8 @@
 \item{...}{Must be empty. The arguments after it are given by their full names.}
 
 \item{refit}{Whether to let rows and columns move afterwards.}
+
+\item{n_views}{For \code{\link[=multi_view]{multi_view()}}, the number of views to merge the fit's into.}
 
 \item{side}{\code{"rows"} or \code{"columns"}.}
 
@@ -38,7 +47,8 @@ full, coarser fit whose clusters are unions of these. \code{as.hclust()} gives a
 With no number given, \code{cut()} takes the suggested level. That is the whole fit if its blocks
 hold, and otherwise the clusters that each gain a fifth of what the rows' best split gains. For
 \code{\link[=factor_blocks]{factor_blocks()}}, a number that was chosen stays, and one that was given falls to the best along
-its tree.
+its tree. For \code{\link[=multi_view]{multi_view()}}, views that group the rows alike are merged and fitted afresh, and
+then each view's row clusters are merged.
 }
 \examples{
 \dontshow{if (pycoclust_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

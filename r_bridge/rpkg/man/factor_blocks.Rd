@@ -21,7 +21,8 @@ factor_blocks(
   n_iter = NULL,
   random_state = NULL,
   n_jobs = NULL,
-  progress = NULL
+  progress = NULL,
+  adjust = NULL
 )
 }
 \arguments{
@@ -63,6 +64,9 @@ of response patterns. The sample's size is then their sum.}
 \item{n_jobs}{The number of threads, or -1 for every core. It never changes a result.}
 
 \item{progress}{Whether to show a progress bar.}
+
+\item{adjust}{Row covariates whose \link[=effects.pycoclust]{effects} are taken out: a formula such as
+\code{~ site + age}, the names of columns, or a data frame.}
 }
 \value{
 A \link[=pycoclust-fit]{fit} that also has \code{loadings}, \code{scores}, \code{score_means}, \code{correlations}

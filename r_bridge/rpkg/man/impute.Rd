@@ -15,6 +15,8 @@ impute(x, ...)
   n_draws = NULL,
   cells = NULL,
   row_effects = NULL,
+  adjust = NULL,
+  cell_covariates = NULL,
   random_state = NULL,
   progress = NULL
 )
@@ -36,6 +38,9 @@ count from 1.}
 \item{cells}{For \code{\link[=from_long]{from_long()}} data, a data frame of the row and column pairs wanted.}
 
 \item{row_effects}{For a count set with known row effects, those of the rows of \code{data}.}
+
+\item{adjust, cell_covariates}{The \link[=effects.pycoclust]{covariates} of the new rows. By default
+\code{adjust} comes from their own columns.}
 
 \item{random_state}{A seed that overrides R's. It gives the same result as in Python.}
 

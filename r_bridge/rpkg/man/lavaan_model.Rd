@@ -8,7 +8,14 @@
 \usage{
 lavaan_model(fit, ..., yea_saying = FALSE)
 
-held_out_fit(fit, data = NULL, ..., row_effects = NULL, random_state = NULL)
+held_out_fit(
+  fit,
+  data = NULL,
+  ...,
+  row_effects = NULL,
+  adjust = NULL,
+  random_state = NULL
+)
 
 rival(fit, level, ..., n_jobs = NULL, progress = NULL)
 }
@@ -23,6 +30,9 @@ rival(fit, level, ..., n_jobs = NULL, progress = NULL)
 anew in a random half of the fitted rows, and confirmed in the other half.}
 
 \item{row_effects}{For a count set with known row effects, those of the rows of \code{data}.}
+
+\item{adjust}{The \link[=effects.pycoclust]{covariates} of those rows, if they are not among their
+columns.}
 
 \item{random_state}{A seed that overrides R's. It gives the same result as in Python.}
 

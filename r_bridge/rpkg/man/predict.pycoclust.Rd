@@ -10,7 +10,9 @@
   type = c("cluster", "prob", "class", "scores"),
   ...,
   classes = FALSE,
-  row_effects = NULL
+  row_effects = NULL,
+  adjust = NULL,
+  cell_covariates = NULL
 )
 }
 \arguments{
@@ -27,6 +29,9 @@ own name, or the scores of \code{\link[=factor_blocks]{factor_blocks()}}.}
 \item{classes}{\code{TRUE} is the same as \code{type = "class"}.}
 
 \item{row_effects}{For a count set with known row effects, those of the new rows.}
+
+\item{adjust, cell_covariates}{The \link[=effects.pycoclust]{covariates} of the new rows. By default
+\code{adjust} comes from their own columns.}
 }
 \value{
 A named vector, or a matrix with a line for each row. For \code{\link[=multi_view]{multi_view()}} the clusters are

@@ -7,7 +7,7 @@
 \usage{
 short_form(fit, n, ...)
 
-\method{predict}{pycoclust_short_form}(object, newdata, ...)
+\method{predict}{pycoclust_short_form}(object, newdata, ..., adjust = NULL)
 }
 \arguments{
 \item{fit}{A fit.}
@@ -19,6 +19,8 @@ short_form(fit, n, ...)
 \item{object}{What \code{short_form()} returned.}
 
 \item{newdata}{Rows that have at least those columns. Cells may be missing.}
+
+\item{adjust}{Their \link[=effects.pycoclust]{covariates}, if they are not among their columns.}
 }
 \value{
 A list that prints, of the \code{columns}, their cross-validated \code{accuracy}, a \code{confusion}

@@ -19,7 +19,15 @@ augment(x, ...)
 
 \method{glance}{pycoclust}(x, ...)
 
-\method{augment}{pycoclust}(x, data = NULL, newdata = NULL, ..., row_effects = NULL)
+\method{augment}{pycoclust}(
+  x,
+  data = NULL,
+  newdata = NULL,
+  ...,
+  row_effects = NULL,
+  adjust = NULL,
+  cell_covariates = NULL
+)
 }
 \arguments{
 \item{x}{A fit.}
@@ -33,6 +41,9 @@ augment(x, ...)
 \item{newdata}{New rows instead.}
 
 \item{row_effects}{For a count set with known row effects, those of the new rows.}
+
+\item{adjust, cell_covariates}{The \link[=effects.pycoclust]{covariates} of the new rows. By default
+\code{adjust} comes from their own columns.}
 }
 \value{
 A tibble, or a data frame if tibble is not installed.

@@ -2,8 +2,8 @@
 # an @param line, and run `make r-help`. Nothing else is needed, since all that is given is passed on.
 
 # Python's name, and R's where it differs.
-r_names <- c(segments = "segments.pycoclust",
-             
+r_names <- c(
+  segments = "segments.pycoclust",
   cut = "cut.pycoclust", impute = "impute.pycoclust", plot = "plot.pycoclust",
   profile = "profile.pycoclust", describe = "describe.pycoclust", rename = "rename.pycoclust",
   simulate = "simulate.pycoclust", summary = "summary.pycoclust", predict = "predict.pycoclust",
@@ -14,7 +14,7 @@ only_in_python <- list(plot.pycoclust = "path", predict.pycoclust = "data")
 only_in_r <- list(
   plot.pycoclust = c("which", "main", "sub", "xlab", "ylab"),
   simulate.pycoclust = c("nsim", "seed"),
-  predict.pycoclust = c("newdata", "type", "classes")
+  predict.pycoclust = c("newdata", "type", "classes", "cell_covariates") # not with scores
 )
 
 test_that("every Python function and method is in R, with its arguments and their defaults", {

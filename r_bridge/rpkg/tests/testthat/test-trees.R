@@ -30,9 +30,12 @@ test_that("with many clusters the summary is short, and says in R how to see the
 })
 
 test_that("a multi-view fit is cut to fewer views", {
-  views <- suppressWarnings(multi_view(swiss, ~ gaussian(., scale = TRUE), n_init = 1, random_state = 1))
+  set.seed(1)
+  crossed <- data.frame(replicate(5, rnorm(60, rep(c(0, 6), 30))),
+                        replicate(5, rnorm(60, rep(c(0, 6), each = 30))))
+  views <- multi_view(crossed, n_init = 2, random_state = 1)
   one <- cut(views, 2, n_views = 1)
   expect_gt(views$n_views, 1)
   expect_identical(one$n_views, 1L)
-  expect_equal(predict(one, swiss), one$row_labels)
+  expect_equal(predict(one, crossed), one$row_labels)
 })
