@@ -86,7 +86,9 @@ def test_the_reference_has_every_public_name():
 
 def test_only_the_stored_form_names_a_commit():
     for page in set(PAGES) - {ROOT / "docs" / "stored-form.md"}:
-        assert not re.findall(r"\b(?=\d*[a-f])(?=[a-f]*\d)[0-9a-f]{7}\b", page.read_text("utf-8"))
+        assert not re.findall(
+            r"\b(?<!\.)(?=\d*[a-f])(?=[a-f]*\d)[0-9a-f]{7}\b", page.read_text("utf-8")
+        )
 
 
 def test_every_example_is_in_a_language_that_is_run():

@@ -29,6 +29,9 @@ def test_effects_are_written_and_new_rows_are_adjusted(model, table):
     table.assign(a=np.nan).drop(columns="site").to_csv("new.csv", index=False)
     assert main(["predict", "fit", "new.csv"]) == 2
     assert main(["predict", "fit", "new.csv", "--adjust-from", "table.csv", "--out", "z.csv"]) == 0
+    table.assign(a=np.nan).to_csv("both.csv", index=False)
+    assert main(["predict", "fit", "both.csv", "--out", "same.csv"]) == 0
+    pd.testing.assert_frame_equal(pd.read_csv("z.csv"), pd.read_csv("same.csv"))
     assert main(["impute", "fit", "new.csv", "--adjust-from", "table.csv", "--out", "x.csv"]) == 0
     assert np.corrcoef(pd.read_csv("x.csv").a, table.a)[0, 1] > 0.9
 
@@ -39,6 +42,7 @@ def test_a_cell_covariate_comes_from_its_own_file(table):
     dose.to_csv("dose.csv", index=False)
     assert main(["fit", "table.csv", "--cell-covariate", "dose=dose.csv", *FLAGS]) == 0
     assert pd.read_csv("fit/effects.csv").estimate.item() == pytest.approx(30, abs=1)
+    assert main(["predict", "fit", "table.csv", "--cell-covariate", "dose=dose.csv"]) == 0
 
 
 def test_intervals_follow_the_design(table):

@@ -5,7 +5,8 @@
 #' the effective number of rows. `deviance()` is -2 times [logLik()][pycoclust-fit], and
 #' `extractAIC()` follows from that.
 #'
-#' `anova()`, `sigma()` and `vcov()` have no counterpart, and say what to call instead.
+#' `anova()`, `as.data.frame()`, `biplot()`, `screeplot()`, `sigma()`, `terms()` and `vcov()` have no
+#' counterpart, and say what to call instead.
 #'
 #' @param formula,object,fit A fit.
 #' @param scale Not used.
@@ -58,6 +59,24 @@ extractAIC.pycoclust <- function(fit, scale = 0, k = 2, ...) {
 anova.pycoclust <- function(object, ...) {
   refuse(paste("The likelihood ratio of two clusterings is not chi-squared. Use compare(), or",
                "enumeration() for a bootstrap test."))
+}
+
+#' @export
+as.data.frame.pycoclust <- function(x, ...) {
+  refuse("A fit holds several tables. tidy() gives its estimates, and augment() its rows.")
+}
+
+#' @exportS3Method stats::biplot
+biplot.pycoclust <- function(x, ...) refuse("A fit has no biplot. See the kinds of plot(fit, kind).")
+
+#' @exportS3Method stats::screeplot
+screeplot.pycoclust <- function(x, ...) {
+  refuse("A fit has no eigenvalues. plot(fit, \"selection\") shows how its numbers were chosen.")
+}
+
+#' @exportS3Method stats::terms
+terms.pycoclust <- function(x, ...) {
+  refuse("A fit has column sets, and no terms or model matrix. See formula() and model.frame().")
 }
 
 #' @export

@@ -43,7 +43,8 @@ the effective number of rows. \code{deviance()} is -2 times \link[=pycoclust-fit
 \code{extractAIC()} follows from that.
 }
 \details{
-\code{anova()}, \code{sigma()} and \code{vcov()} have no counterpart, and say what to call instead.
+\code{anova()}, \code{as.data.frame()}, \code{biplot()}, \code{screeplot()}, \code{sigma()}, \code{terms()} and \code{vcov()} have no
+counterpart, and say what to call instead.
 }
 \examples{
 \dontshow{if (pycoclust_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
