@@ -16,7 +16,7 @@ from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.models.factor_blocks._resampling import simulated_rows
 from pycoclust.models.factor_blocks.em._mixture import Covariance, ScoreMixture
 from pycoclust.models.factor_blocks.em._model import UNKNOWN, FactorModel, Rows
-from pycoclust.models.factor_blocks.search._row_search import RowFit, RowSearch
+from pycoclust.models.factor_blocks.search._row_search import OneCloud, RowFit, RowSearch
 
 
 def _n_parameters(model: FactorModel) -> int:
@@ -56,7 +56,7 @@ def _null_ratio(
     """What one more component gains on a table drawn from `null`, as in McLachlan (1987)."""
     components = draw(np.tile(null.mixture.proportions[:, None], len(rows)), rng)
     drawn = simulated_rows(fitted.table, rows, null, null.mixture.draw(components, rng), rng)
-    search, k = RowSearch(drawn, start, fitted.settings["n_init"]), null.n_components
+    search, k = RowSearch(OneCloud(drawn, start), fitted.settings["n_init"]), null.n_components
     smaller, larger = (search.at_maximum(size, covariance, rng) for size in (k, k + 1))
     return larger.merit.loglik - smaller.merit.loglik
 
@@ -81,7 +81,7 @@ def enumeration(
         )
     model = fitted.factors
     start = replace(model, mixture=ScoreMixture.loosely(model.mixture.correlations))
-    search = RowSearch(rows, start, fitted.settings["n_init"])
+    search = RowSearch(OneCloud(rows, start), fitted.settings["n_init"])
     sizes = sorted({*numbers, *(k - 1 for k in numbers if n_resamples and k > 1)})
     found = workers.map([partial(search.at_maximum, k, covariance) for k in sizes])
     fits = dict(zip(sizes, found, strict=True))

@@ -48,9 +48,10 @@ def run_em(
     tolerance: float,
     to_beat: float = -np.inf,
 ) -> Estimate:
-    """Until the log-likelihood moves by less than `tolerance`, twice running.
+    """Until the log-likelihood gains less than `tolerance`, twice running.
 
-    EM's steps shrink, so it also gives up once ten like the last would not bring it `to_beat`.
+    It may fall, as the priors on rare columns take their share. EM's steps shrink, so it also
+    gives up once ten like the last would not bring it `to_beat`.
     """
     estimate, boldness = e_step(model, sites), 1.0
     trace = [estimate.loglik]
@@ -59,8 +60,10 @@ def run_em(
         trace.append(estimate.loglik)
         if trace[-1] < trace[-2] - tolerance:
             boldness /= 2
-        steps = np.abs(np.diff(trace[-3:]))
-        if len(steps) == 2 and (steps.max() < tolerance or trace[-1] + 10 * steps[1] < to_beat):
+        gains = np.diff(trace[-3:])
+        if len(gains) == 2 and (
+            gains.max() < tolerance or trace[-1] + 10 * abs(gains[1]) < to_beat
+        ):
             break
     return replace(estimate, trace=tuple(trace))
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Self
 
 import numpy as np
@@ -97,7 +98,7 @@ class FactorModel:
     def n_column_clusters(self) -> int:
         return self.mixture.means.shape[1]
 
-    @property
+    @cached_property
     def labels_by_set(self) -> list[Array]:
         return by_set(self.column_labels, self.laws)
 
@@ -202,4 +203,5 @@ class Criteria:
 
 def by_set(values: Array, laws: Sequence[Law]) -> list[Array]:
     """One value for each column, cut into those of each set."""
-    return np.split(values, np.cumsum([len(law.slopes) for law in laws])[:-1])
+    ends = accumulate((len(law.slopes) for law in laws), initial=0)
+    return [values[start:stop] for start, stop in pairwise(ends)]

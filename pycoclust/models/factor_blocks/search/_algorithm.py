@@ -22,7 +22,7 @@ from pycoclust.models.factor_blocks.search._mixtures import MixtureSearch, possi
 from pycoclust.models.factor_blocks.search._modes import Density
 from pycoclust.models.factor_blocks.search._partition import Partition
 from pycoclust.models.factor_blocks.search._request import Request
-from pycoclust.models.factor_blocks.search._row_search import RowFit, RowSearch
+from pycoclust.models.factor_blocks.search._row_search import OneCloud, RowFit, RowSearch
 from pycoclust.models.factor_blocks.search._runner_up import RunnerUp, runner_up
 from pycoclust.models.factor_blocks.search._scales import Scales
 from pycoclust.models.factor_blocks.search._verdict import Mixture
@@ -169,7 +169,7 @@ def _by_criterion(
 ) -> Outcome:
     """The plain BIC or ICL of converged fits to all the rows, until it has fallen twice."""
     counted = rows.take(np.flatnonzero(rows.weights))
-    search = RowSearch(counted, best.search.single.model, request.n_init)
+    search = RowSearch(OneCloud(counted, best.search.single.model), request.n_init)
     covariances: Sequence[Covariance] = get_args(Covariance)
 
     def merit(fit: RowFit) -> float:

@@ -8,11 +8,12 @@ from pycoclust.core._workers import Workers
 from pycoclust.models.factor_blocks.em._model import Rows
 from pycoclust.models.factor_blocks.laws._law import Law
 from pycoclust.models.factor_blocks.search._correlations import with_levels_scored
+from pycoclust.models.factor_blocks.search._margins import chosen_margins
 from pycoclust.models.factor_blocks.search._mixtures import MixtureSearch, possible_row_numbers
 from pycoclust.models.factor_blocks.search._outliers import fewest_in_a_group
 from pycoclust.models.factor_blocks.search._request import Request
 from pycoclust.models.factor_blocks.search._samples import rows_to_cluster, rows_to_correlate
-from pycoclust.models.factor_blocks.search._scales import Scales, laws_without_needless_margins
+from pycoclust.models.factor_blocks.search._scales import Scales
 from pycoclust.models.factor_blocks.search._transforms import Transforms
 
 
@@ -26,18 +27,15 @@ class Cloud:
         self._transforms = Transforms(rows, laws, request.open_transforms)
         everyone = self._many_rows
         pooled = self._transforms.within(everyone, laws, np.ones((len(everyone), 1)))
-        self.scales = self._scales(with_levels_scored(everyone, pooled))
+        laws, columns = chosen_margins(
+            everyone, self.some_rows, with_levels_scored(everyone, pooled), request
+        )
         if request.open_margins:
-            plain = laws_without_needless_margins(everyone, self.some_rows, self.scales, request)
-            if plain is not self.scales.laws:
-                self.rows, self._many_rows, self.some_rows = (
-                    each.sized_by(plain, request.open_margins)
-                    for each in (rows, everyone, self.some_rows)
-                )
-                self.scales = self._scales(plain)
-
-    def _scales(self, laws: tuple[Law, ...]) -> Scales:
-        return Scales(self._many_rows, laws, self._request, self._workers.tick)
+            self.rows, self._many_rows, self.some_rows = (
+                each.sized_by(laws, request.open_margins)
+                for each in (rows, everyone, self.some_rows)
+            )
+        self.scales = Scales(self._many_rows, laws, request, workers.tick, columns)
 
     def scales_for_mixtures(self) -> Scales:
         scales, clear = self.scales, self.scales.columns.completed(self.scales.clear)
@@ -45,7 +43,9 @@ class Cloud:
         laws = self._transforms.with_mixture(
             self.some_rows, scales.laws, clear, numbers, self._workers.rng()
         )
-        return scales if laws is scales.laws else self._scales(laws)
+        if laws is scales.laws:
+            return scales
+        return Scales(self._many_rows, laws, self._request, self._workers.tick)
 
     def mixtures(self, scales: Scales) -> MixtureSearch:
         smallest_share = fewest_in_a_group(self.rows.size) / self.rows.size

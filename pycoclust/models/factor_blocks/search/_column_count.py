@@ -160,7 +160,7 @@ def clearest(search: ColumnSearch, found: list[Candidate]) -> Candidate:
     """
     if not search.has_related:
         return found[0]
-    n_components = (search.components[0] > noise_edge(search.r.n_columns, search.r.n_rows)).sum()
+    n_components = (search.r.components[0] > noise_edge(search.r.n_columns, search.r.n_rows)).sum()
     limit = _SAME_MEASURE if n_components > 1 else _SAME_MEASURE_IF_ONE_COMPONENT
     distinct = [each for each in supported(found) if closest_scores(each.matching) < limit]
     best = max((each.match for each in distinct), default=0)

@@ -77,7 +77,7 @@ def _is_related(r: Correlations, n_slopes: Array) -> Array:
 
 def _is_on_a_component(r: Correlations) -> Array:
     """Thin data, such as ratings, shows in no one correlation what it shows in all together."""
-    values, vectors = np.linalg.eigh(r.explicit)
+    values, vectors = r.components
     is_clear = values > 1.25 * noise_edge(r.n_columns, r.n_rows)
     # The squared correlation with each component, less the column's own part in it.
     squares = vectors[:, is_clear] ** 2 * (values[is_clear] - 1) ** 2 / values[is_clear]
@@ -99,14 +99,15 @@ class ColumnSearch:
         if r.n_columns > (most := max(MOST_EXPLICIT_COLUMNS, 4 * fewest_clusters)):
             classes, examples = np.unique(known, return_index=True)
             core = np.union1d(_strongest(r, most - len(classes)), examples)
-        is_kept = _is_related(r.some(core), n_slopes[core]) | (known[core] != UNKNOWN)
+        of_core = r.some(core)
+        is_kept = _is_related(of_core, n_slopes[core]) | (known[core] != UNKNOWN)
         n_free = (known[core][is_kept] == UNKNOWN).sum()
         has_enough = (
             is_kept.sum() >= 2 * fewest_clusters and n_free >= fewest_clusters - known.max() - 1
         )
-        self.core = core[is_kept] if has_enough else core
-        self.has_related = bool(is_kept.any())
-        self.r, self._known = r.some(self.core), known[self.core]
+        kept = np.flatnonzero(is_kept | (not has_enough))
+        self.core, self.has_related = core[kept], bool(is_kept.any())
+        self.r, self._known = of_core.some(kept), known[self.core]
         self.fewest_clusters = max(int(known.max()) + 1, 1)
         self.most_clusters = int(known.max() + 1 + (self._known == UNKNOWN).sum())
         self.intercept_loadings = np.zeros(r.n_columns)
@@ -116,7 +117,7 @@ class ColumnSearch:
     def given_intercept(self, loadings: Array) -> Self:
         """A new search of the same core, with a row's own intercept partialled out."""
         search = copy(self)
-        for name in ("components", "network", "_tree"):
+        for name in ("network", "_tree"):
             vars(search).pop(name, None)
         search._best, search._optima, search.intercept_loadings = {}, {}, loadings
         search._all = self._all.given_intercept(loadings)
@@ -124,14 +125,8 @@ class ColumnSearch:
         return search
 
     @cached_property
-    def components(self) -> tuple[Array, Array]:
-        """The eigenvalues and eigenvectors of the core's correlations, largest first."""
-        values, vectors = np.linalg.eigh(self.r.explicit)
-        return np.maximum(values[::-1], 0), vectors[:, ::-1]
-
-    @cached_property
     def network(self) -> Array:
-        return partial_network(self.r.explicit, *self.components)
+        return partial_network(self.r.explicit, *self.r.components)
 
     @cached_property
     def _tree(self) -> Array:
@@ -141,7 +136,7 @@ class ColumnSearch:
     def _starts(self, n_clusters: int) -> list[Array]:
         if n_clusters == 1 or (self._known != UNKNOWN).all():
             return [np.zeros(len(self.core), np.intp)]
-        values, vectors = (part[..., :n_clusters] for part in self.components)
+        values, vectors = (part[..., :n_clusters] for part in self.r.components)
         rotated = _varimax(vectors * np.sqrt(values))
         starts = [tree_clusters(self._tree, n_clusters), np.abs(rotated).argmax(axis=1)]
         coarser = self._best.get(n_clusters - 1)

@@ -100,7 +100,7 @@ class Correlations:
         """With a row's own intercept partialled out, on which the columns load this much."""
         partial = copy(self)
         partial._intercept_loadings = loadings
-        for name in ("explicit", "_in_single_precision"):
+        for name in ("explicit", "components", "_in_single_precision"):
             vars(partial).pop(name, None)
         return partial
 
@@ -142,6 +142,12 @@ class Correlations:
         if not a.any():
             return r
         return nearest_correlations((r - np.outer(a, a)) / np.sqrt(np.outer(1 - a**2, 1 - a**2)))
+
+    @cached_property
+    def components(self) -> tuple[Array, Array]:
+        """The eigenvalues and eigenvectors of R, largest first."""
+        values, vectors = np.linalg.eigh(self.explicit)
+        return np.maximum(values[::-1], 0), vectors[:, ::-1]
 
     def variances(self) -> Array:
         """Of `zero_filled`, if it is truly 0. Two rare words that meet once have a large one."""

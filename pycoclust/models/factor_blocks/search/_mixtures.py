@@ -42,12 +42,16 @@ def _on_partition(
     scales: Scales,
     request: Request,
     smallest_share: float,
+    needs_groups: bool,
     partition: Partition,
     rng: np.random.Generator,
 ) -> Mixture:
     search, completed = scales.row_search(rows, partition)
     numbers, covariance = possible_row_numbers(rows, request), request.covariance or "shared"
-    if isinstance(numbers, range):
+    is_free = isinstance(numbers, range) and numbers[0] == 1 and covariance == "shared"
+    if needs_groups and is_free and not search.may_have_groups(numbers, rng):
+        fit = search.at(1, covariance, rng)
+    elif isinstance(numbers, range):
         fit = search.best_within(numbers, covariance, rng)
     else:
         fit = search.broadest([search.at(k, covariance, rng) for k in numbers])
@@ -79,8 +83,12 @@ class MixtureSearch:
         gaps = [(chosen.bic - each.bic, partial(getattr, each.fit, "labels")) for each in rivals]
         return runner_up(chosen.fit.labels, gaps)
 
-    def _on(self, partitions: list[Partition], request: Request) -> list[Mixture]:
-        task = partial(_on_partition, self._rows, self.scales, request, self._smallest_share)
+    def _on(
+        self, partitions: list[Partition], request: Request, needs_groups: bool = False
+    ) -> list[Mixture]:
+        task = partial(
+            _on_partition, self._rows, self.scales, request, self._smallest_share, needs_groups
+        )
         found = self._workers.map([partial(task, partition) for partition in partitions])
         self._tried += found
         return found
@@ -116,7 +124,7 @@ class MixtureSearch:
             return best
         n_found = best.fit.n_components
         narrowed = replace(request, row_numbers=(n_found,)) if n_found >= _MANY_GROUPS else request
-        (finest,) = self._on(finer[-1:], narrowed)
+        (finest,) = self._on(finer[-1:], narrowed, needs_groups=True)
         needed = _SHARE_KEPT * finest.gain
         if needed <= best.gain or not finest.has_groups:
             return best
@@ -154,12 +162,15 @@ class MixtureSearch:
         if classes.gain < needed:
             return best
 
+        trials: list[Mixture] = []
+
         def trial(partition: Partition) -> Mixture:
             search, completed = scales.row_search(rows, partition)
-            fit = search.from_labels(classes.labels, classes.n_classes, "none")
+            price = replace(best, partition=completed).bic - best.fit.merit.bic
+            highest = max((each.bic for each in trials), default=-np.inf)
+            fit = search.from_labels(classes.labels, classes.n_classes, "none", highest - price)
             return replace(best, search=search, partition=completed, fit=fit)
 
-        trials: list[Mixture] = []
         for candidate in scales.found:
             trials.append(trial(candidate.partition))
             if len(trials) > 1 and trials[-1].bic < trials[-2].bic:

@@ -23,7 +23,7 @@ from pycoclust.models.factor_blocks.search._row_starts import RowStarts
 _SCOUTED_BEYOND = 4
 # In log-likelihood for each row. Comparing fits needs far less than reporting one.
 _TOLERANCE, _MOST_STEPS = 5e-4, 25
-_SHARE_OF_GAIN = 1e-3  # or this much of what the components gain, if that is more
+_FOR_A_PARAMETER = _SHARE_OF_GAIN = 1e-3  # or this much of either, if that is more
 _LOADING_IF_ALONE = 0.9995
 CLOSE = 5.0  # a lead in BIC short of what Kass and Raftery (1995) call very strong evidence
 SAME_GROUPING = 0.8  # an ARI, from which Steinley (2004) calls the agreement good
@@ -73,17 +73,27 @@ def _around(number: int, numbers: range) -> set[int]:
     return {k for k in numbers if abs(k - number) <= 1}
 
 
+def _tolerance(rows: Rows, model: FactorModel) -> float:
+    return max(_TOLERANCE * rows.size, _FOR_A_PARAMETER * model.n_parameters)
+
+
+class OneCloud:
+    """The fit without row clusters, for one partition of the columns."""
+
+    def __init__(self, rows: Rows, start: FactorModel) -> None:
+        self.rows, self.e_step = rows, BatchedRows(rows, start).e_step
+        self.estimate = run_em(self.e_step, start, None, 2 * _MOST_STEPS, _tolerance(rows, start))
+        self.fit = RowFit.of(self.estimate, rows)
+
+
 class RowSearch:
     """Fits that share a partition of the columns, and start from its model without row clusters."""
 
-    def __init__(self, rows: Rows, start: FactorModel, n_init: int) -> None:
-        self.rows, self._e_step = rows, BatchedRows(rows, start).e_step
-        self._single = run_em(self._e_step, start, None, 2 * _MOST_STEPS, _TOLERANCE * rows.size)
-        self.single, self.measured = (
-            RowFit.of(self._single, rows),
-            Measured.of(self._single, rows.weights),
-        )
-        self._starts = RowStarts(rows, self._single, self.measured, n_init)
+    def __init__(self, cloud: OneCloud, n_init: int) -> None:
+        self.rows, self._e_step = cloud.rows, cloud.e_step
+        self._single, self.single = cloud.estimate, cloud.fit
+        self.measured = Measured.of(self._single, self.rows.weights)
+        self._starts = RowStarts(self.rows, self._single, self.measured, n_init)
         self.tried: list[RowFit] = []
 
     def gain(self, fit: RowFit) -> float:
@@ -96,7 +106,7 @@ class RowSearch:
             fit = self.single
         else:
             gain = rough.merit.loglik - self._starts.single.merit.loglik
-            tolerance = max(_TOLERANCE * rows.size, _SHARE_OF_GAIN * gain)
+            tolerance = max(_tolerance(rows, model), _SHARE_OF_GAIN * gain)
             to_beat, sites = bic_to_beat + rows.penalty(model.n_parameters), self._single.sites
             fit = RowFit.of(
                 run_em(self._e_step, model, sites, _MOST_STEPS, tolerance, to_beat), rows
@@ -135,16 +145,30 @@ class RowSearch:
         single = by_number.get(1, self.single).merit
         return by_number[broad_number({k: fit.merit for k, fit in by_number.items()}, single)]
 
-    def scouted(
+    def _rough_peak(
         self, numbers: Sequence[int], covariance: Covariance, rng: np.random.Generator
-    ) -> RowFit:
-        """The best by rough fits alone. They look ahead, since BIC can fall before it rises."""
+    ) -> RoughFit:
+        """They look ahead, since BIC can fall before it rises."""
         single, merits = self._starts.best(1, covariance, rng).merit, {}
         for k in numbers:
             merits[k] = self._starts.best(k, covariance, rng).merit
             if k - (peak := broad_number(merits, single)) > _SCOUTED_BEYOND:
                 break
-        rough = self._starts.best(peak, covariance, rng)
+        return self._starts.best(peak, covariance, rng)
+
+    def may_have_groups(self, numbers: Sequence[int], rng: np.random.Generator) -> bool:
+        """Whether the best rough fit, or the next, has any valley at all."""
+        peak = self._rough_peak(numbers, "shared", rng).mixture
+        fits = [
+            self._starts.best(k, "shared", rng) for k in numbers if 0 <= k - len(peak.means) <= 1
+        ]
+        return any(Density(fit.mixture, self.single.precisions).modes().any() for fit in fits)
+
+    def scouted(
+        self, numbers: Sequence[int], covariance: Covariance, rng: np.random.Generator
+    ) -> RowFit:
+        """The best by rough fits alone, refined."""
+        rough = self._rough_peak(numbers, covariance, rng)
         return self._refined(rough, self._fallback_bic(numbers, covariance))
 
     def _fallback_bic(self, numbers: Sequence[int], covariance: Covariance) -> float:
@@ -156,11 +180,12 @@ class RowSearch:
         self, numbers: range, covariance: Covariance, rng: np.random.Generator
     ) -> RowFit:
         """Real fits, around the best of the rough ones."""
-        best = self.scouted(numbers, covariance, rng)
-        fits = {best.n_components: best}
+        scouted = self.scouted(numbers, covariance, rng)
+        fits, margin = (
+            {scouted.n_components: scouted},
+            self.rows.penalty(len(self.measured.units) + 1),
+        )
         wanted, fallback = set(numbers[:2]), self._fallback_bic(numbers, covariance)
-        if best.merit.bic > fallback - self.rows.penalty(best.model.n_column_clusters + 1):
-            wanted |= _around(best.n_components, numbers)
         while True:
             for k in sorted(wanted - fits.keys()):
                 # Fewer components may win at a lower BIC, as each is charged for. More may not.
@@ -171,6 +196,8 @@ class RowSearch:
             wanted = _around(found, numbers)
             if found == max(fits) > 3 and (further := min(found * 3 // 2, numbers[-1])) > found:
                 wanted = {further}  # still rising, so stride
+            if scouted.merit.bic > best.merit.bic - margin:
+                wanted |= _around(scouted.n_components, numbers)
             if wanted <= fits.keys():
                 return best
 

@@ -12,7 +12,7 @@ from pycoclust.models.factor_blocks.laws._normal import NormalLaw
 from pycoclust.models.factor_blocks.laws._registry import normal_law
 from pycoclust.models.factor_blocks.search._first_effects import with_first_effects
 from pycoclust.models.factor_blocks.search._partition import Partition
-from pycoclust.models.factor_blocks.search._row_search import RowSearch, first_model
+from pycoclust.models.factor_blocks.search._row_search import OneCloud, RowSearch, first_model
 
 _MOST_NUMBERS = 8  # of components: enough to tell a minority from a tail
 
@@ -52,13 +52,13 @@ class Transforms:
         bics = []
         straight = [self._straight.get(d, law) for d, law in enumerate(pooled)]
         for laws in (pooled, with_first_effects(rows, straight)):
-            fit = RowSearch(rows, first_model(laws, partition), 2).scouted(
+            fit = RowSearch(OneCloud(rows, first_model(laws, partition)), 2).scouted(
                 numbers[:_MOST_NUMBERS], "shared", rng
             )
             bics.append((fit.merit.bic, laws))
             if fit.n_components > 1:
                 laws = self.within(rows, laws, fit.probabilities)
-                search = RowSearch(rows, first_model(laws, partition), 1)
+                search = RowSearch(OneCloud(rows, first_model(laws, partition)), 1)
                 fit = search.from_labels(fit.labels, fit.n_components, "shared")
                 bics.append((fit.merit.bic, laws))
         return max(bics, key=lambda pair: pair[0])[1]

@@ -117,7 +117,7 @@ def without_yea_saying(search: ColumnSearch, is_rating: Array) -> ColumnSearch:
     variance = float(np.clip(among.mean(), _LEAST_VARIANCE, _MOST_VARIANCE))
     for _ in range(_ROUNDS):
         trial = search.given_intercept(np.sqrt(variance) * is_rating)
-        n_scales = (trial.components[0] > noise_edge(len(r), n_rows)).sum()
+        n_scales = (trial.r.components[0] > noise_edge(len(r), n_rows)).sum()
         partition = trial.best(int(np.clip(n_scales, trial.fewest_clusters, trial.most_clusters)))
         variance = intercept_variance(r, n_rows, partition, in_core)
         if variance < _LEAST_VARIANCE:
