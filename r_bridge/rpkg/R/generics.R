@@ -66,15 +66,15 @@ as.data.frame.pycoclust <- function(x, ...) {
   refuse("A fit holds several tables. tidy() gives its estimates, and augment() its rows.")
 }
 
-#' @exportS3Method stats::biplot
+#' @export
 biplot.pycoclust <- function(x, ...) refuse("A fit has no biplot. See the kinds of plot(fit, kind).")
 
-#' @exportS3Method stats::screeplot
+#' @export
 screeplot.pycoclust <- function(x, ...) {
   refuse("A fit has no eigenvalues. plot(fit, \"selection\") shows how its numbers were chosen.")
 }
 
-#' @exportS3Method stats::terms
+#' @export
 terms.pycoclust <- function(x, ...) {
   refuse("A fit has column sets, and no terms or model matrix. See formula() and model.frame().")
 }

@@ -13,7 +13,7 @@
 #'   [pycoclust-fit] for what a fit holds.
 #' @importFrom stats as.hclust coef confint fitted formula getCall logLik nobs predict profile
 #' @importFrom stats residuals simulate update anova as.dendrogram case.names deviance extractAIC
-#' @importFrom stats effects model.frame sigma variable.names vcov weights
+#' @importFrom stats biplot effects model.frame screeplot sigma terms variable.names vcov weights
 "_PACKAGE"
 
 .onLoad <- function(libname, pkgname) {
