@@ -39,6 +39,13 @@ def _without_unseen_levels(table: Table, X: Any) -> Data:
     """With a cell missing if its level was neither in the fitted rows nor declared."""
     source, unseen = as_source(X), {}
     for typed in table.sets:
+        if typed.spec.family == "gaussian":  # a constant has no variance to judge other values by
+            for j in typed.positions:
+                low, high = table.source._column(j).ends
+                if low == high and j < source.shape[1] and source._column(j).kind == "number":
+                    cells = source._cells([j], None)
+                    if len(rows := cells.locate(abs(cells.listed - low) > 0)[0]):
+                        unseen[j] = rows
         if not typed.levels or typed.spec._has_vector_cells or getattr(typed.spec, "levels", None):
             continue
         answers = source.without(dict(zip(typed.positions, typed.missing, strict=False)))

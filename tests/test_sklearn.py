@@ -125,6 +125,13 @@ def test_a_rating_that_was_never_fitted_counts_as_missing(Estimator, form):
     assert score == pytest.approx(model.score(form(np.where(X == 5, np.nan, X))))
 
 
+def test_a_column_that_was_constant_does_not_ruin_the_score():
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 4))).add_prefix("x").assign(rare=0)
+    model = FactorBlocks(1, 1, random_state=0).fit(X)
+    with pytest.warns(pcc.CoclustWarning, match="'rare'"):
+        assert model.score(X.assign(rare=[1] + [0] * 59)) == pytest.approx(model.score(X), abs=0.2)
+
+
 def test_a_rating_outside_the_declared_levels_is_refused():
     X = np.random.default_rng(0).integers(1, 5, (40, 4))
     model = Coclustering(1, 1, formula="ordinal(., levels=1:4)").fit(X)
