@@ -89,7 +89,7 @@ class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
         by_name = {f"score_{h}": scores[h].to_numpy() for h in scores}
         if data is None:
             by_name["outlier"] = ~self._fitted.is_member
-            if (intercepts := self.yea_saying) is not None:
+            if (intercepts := self.yea_saying) is not None and len(intercepts) == len(scores):
                 by_name["yea_saying"] = intercepts.to_numpy()
         return super()._row_fields(data).assign(**by_name)
 
@@ -137,13 +137,13 @@ class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
     @property
     def scores(self) -> pd.DataFrame:
         """The scores' posterior means, rows by column clusters."""
-        return _frames.by_score(self._fitted.scores, self._fitted.table.source.rows)
+        return _frames.by_score(self._fitted.all_scores[0], self._fitted.all_rows[1])
 
     @property
     def score_errors(self) -> pd.DataFrame:
         """The scores' posterior standard deviations, rows by column clusters."""
-        errors = np.sqrt(self._fitted.score_variances)
-        return _frames.by_score(errors, self._fitted.table.source.rows)
+        errors = np.sqrt(self._fitted.all_scores[1])
+        return _frames.by_score(errors, self._fitted.all_rows[1])
 
     @property
     def score_means(self) -> pd.DataFrame:
@@ -208,7 +208,10 @@ class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
 
     @property
     def yea_saying(self) -> pd.Series | None:
-        """Each row's own intercept, in a rating's standard deviations, or None if none is found."""
+        """Each row's own intercept, in a rating's standard deviations, or None if none is found.
+
+        Of a Dask table, only the rows of the sample have one.
+        """
         return _scale_frames.yea_saying(self._fitted)
 
     def rival(
@@ -219,6 +222,7 @@ class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
         The columns are not searched again. The rows are examined on the new scores.
         """
         one_of(level, "level", _scale_frames.RIVALS)
+        self._refuse_sample("rival")
         fitted = self._fitted
         workers = Workers(fitted.settings["random_state"], n_jobs, progress)
         return FactorBlocksResult(
@@ -287,7 +291,7 @@ class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
     @property
     def outliers(self) -> pd.Index:
         """The rows that belong to no cluster and shape no estimate. Each has the nearest label."""
-        return self._fitted.table.source.rows[self._fitted.outliers]
+        return self._fitted.outlier_names
 
     def segments(self, n: int | None = None) -> "FactorBlocksResult":
         """A fit whose row clusters cut the rows into `n` useful parts, which need not be groups.
@@ -331,6 +335,7 @@ class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
             If not 0, `blrt_p_value` has the bootstrap likelihood-ratio test of each number against
             one fewer. 99 is usual.
         """
+        self._refuse_sample("enumeration")
         fitted = self._fitted
         most = min(max(fitted.factors.n_components + 2, 6), int((fitted.fitted_weights > 0).sum()))
         numbers = cluster_choices(n_row_clusters, "n_row_clusters") or range(1, most + 1)

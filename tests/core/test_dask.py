@@ -1,5 +1,8 @@
 """Dask, on a local cluster with worker processes."""
 
+import os
+import signal
+
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
@@ -11,6 +14,7 @@ from planted import assert_same_fit, fit_3_by_2, mixed, planted
 import pycoclust as pcc
 from pycoclust.data.sources import _chunks
 from pycoclust.models.blocks.latent_block import _chunked
+from pycoclust.models.factor_blocks.em import _chunked_rows, _em
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::pycoclust.CoclustWarning"),
@@ -155,6 +159,62 @@ def test_all_the_rows_tell_apart_columns_that_the_sample_cannot():
     fit = pcc.coclust(da.from_array(values, (5000, -1)), n_row_clusters=1, random_state=0)
     assert fit.selection["n_column_clusters[gaussian]"][fit.selection.selected].item() == 1
     assert pcc.metrics.ari(fit.column_labels, columns) == 1
+
+
+@pytest.fixture(scope="module")
+def scales():
+    truth = pcc.simulate.factor_blocks(
+        2400, 12, n_column_clusters=2, families=("gaussian", "ordinal"), separation=6,
+        missing=0.05, random_state=0,
+    )  # fmt: skip
+    frame = truth.data.astype(float).rename(index="r{:04}".format)
+    frame.iloc[[1234, 2222], 0] = 9999, -9999
+    return frame, dd.from_pandas(frame, npartitions=3), truth.formula
+
+
+def test_factor_blocks_on_chunks_are_those_in_memory(scales, tmp_path, monkeypatch):
+    monkeypatch.setattr(_chunks, "_SAMPLED_ROWS", (600, 600))
+    monkeypatch.setattr(_chunked_rows, "_CELLS_AT_ONCE", 6000)
+    frame, chunked, formula = scales
+    fit, whole = (pcc.factor_blocks(form, formula, random_state=0) for form in (chunked, frame))
+    assert list(fit.outliers) == list(whole.outliers) == ["r1234", "r2222"]
+    assert pcc.metrics.ari(fit.row_labels, whole.row_labels) > 0.998
+    assert fit.icl == pytest.approx(whole.icl, abs=1)
+    pd.testing.assert_frame_equal(fit.params, whole.params, atol=0.02, rtol=0.01)
+    assert list(fit.scores.index) == list(frame.index)
+    np.testing.assert_allclose(*(x.scores.drop(x.outliers) for x in (fit, whole)), atol=0.02)
+    assert "2,400 rows, in chunks" in str(fit.summary())
+    fit.save(tmp_path / "fit.pcc")
+    pd.testing.assert_frame_equal(pcc.load(tmp_path / "fit.pcc").score_errors, fit.score_errors)
+    for refit in (lambda: fit.cut(2), fit.segments, fit.enumeration, fit.conf_int):
+        with pytest.raises(pcc.InputError, match="keeps only a sample"):
+            refit()
+    with pytest.raises(pcc.InputError, match="adjust= needs a table in memory"):
+        pcc.factor_blocks(chunked, adjust=frame.columns[0])
+
+
+def test_segments_cut_all_the_chunks(scales):
+    frame, chunked, formula = scales
+    numbers = {"n_row_clusters": 1, "n_column_clusters": 2, "random_state": 0}
+    fit, whole = (pcc.factor_blocks(x, formula, **numbers).segments(3) for x in (chunked, frame))
+    assert pcc.metrics.ari(fit.row_labels, whole.row_labels) > 0.99
+    np.testing.assert_allclose(fit.row_proportions, whole.row_proportions, atol=0.005)
+
+
+def test_factor_blocks_survive_a_lost_worker(client, scales, monkeypatch):
+    options = {"n_row_clusters": 1, "n_column_clusters": 2, "random_state": 0}
+    expected, m_step = pcc.factor_blocks(*scales[1:], **options), _em.m_step
+    victims = [next(iter(client.run(os.getpid).values()))]
+
+    def end_a_worker(estimate, boldness):
+        if victims and estimate.sites is None:
+            os.kill(victims.pop(), signal.SIGTERM)
+        return m_step(estimate, boldness)
+
+    monkeypatch.setattr(_em, "m_step", end_a_worker)
+    fit = pcc.factor_blocks(*scales[1:], **options, n_jobs=client)
+    pd.testing.assert_frame_equal(fit.params, expected.params)
+    assert not victims
 
 
 def test_losing_the_only_worker_is_explained():

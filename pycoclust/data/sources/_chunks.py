@@ -69,5 +69,5 @@ class Chunks:
             [chunk_rows + start for chunk_rows, start in zip(rows, starts, strict=False)]
         )
         sample = pd.concat([frame for frame in frames if len(frame)] or frames)
-        sample.attrs["is_sample"] = True
+        sample.attrs["is_sample"] = bool(len(sample) < starts[-1])
         return sample.to_numpy() if self.is_array else sample, places, starts

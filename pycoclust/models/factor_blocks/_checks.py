@@ -20,8 +20,8 @@ from pycoclust.data._checked import read
 from pycoclust.data._covariates import Adjust, Design, split_covariates
 from pycoclust.data._table import Table, TypedSet
 from pycoclust.data._weights import RowWeights, split_weights
+from pycoclust.data.formula._parser import parse
 from pycoclust.data.sources._as_source import Data
-from pycoclust.data.sources._chunks import is_chunked
 from pycoclust.families._column_set import Formula
 from pycoclust.models.factor_blocks._fit import COLUMNS
 from pycoclust.models.factor_blocks.em._model import UNKNOWN
@@ -39,15 +39,18 @@ _SKEW_TO_WARN = 2.5
 _NUMBERS_FOR_AN_OFFSET = 20  # its cell, its place, and its shares of the statistics
 
 
+def check_for_chunks(formula: Formula, **by_row: object) -> None:
+    """Nothing that has a value for each row can follow the chunks."""
+    specs = [] if formula is None else parse(formula)
+    by_row["row_effects"] = any(getattr(spec, "row_effects", None) for spec in specs) or None
+    for name in (name for name, given in by_row.items() if given is not None):
+        raise InputError(f"{name}= needs a table in memory. Call its compute().")
+
+
 def read_for_factors(
     data: Data, formula: Formula, row_weights: RowWeights, frequency_weights: bool, adjust: Adjust
 ) -> tuple[Table, list[Cells], Array | None, Design | None, list[str]]:
     """The table, its cells, any weights and covariates, and the warnings."""
-    if is_chunked(data):
-        raise InputError(
-            "factor_blocks needs a table in memory. Call its compute(), or fit a sample and "
-            "predict the rest. coclust takes a Dask table as it is."
-        )
     data, weights = split_weights(data, row_weights, frequency_weights)
     data, formula, design = split_covariates(data, formula, adjust, weights)
     table, cells, notes = read(data, formula, has_zeros=False)

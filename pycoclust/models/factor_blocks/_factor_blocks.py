@@ -16,14 +16,18 @@ from pycoclust._arguments import (
     whole,
 )
 from pycoclust._errors import InputError, warned
+from pycoclust.core._dask import lost_workers_explained
 from pycoclust.core._labels import ROWS
 from pycoclust.core._preparation import asked_numbers, given_frequencies
 from pycoclust.core._workers import Workers
+from pycoclust.data._chunk_reader import ChunkReader
 from pycoclust.data._covariates import Adjust
 from pycoclust.data._weights import RowWeights
 from pycoclust.data.sources._as_source import Data
+from pycoclust.data.sources._chunks import Chunks, is_chunked
 from pycoclust.families._column_set import Formula
 from pycoclust.models.factor_blocks._checks import (
+    check_for_chunks,
     known_classes,
     possible_numbers,
     read_for_factors,
@@ -31,8 +35,10 @@ from pycoclust.models.factor_blocks._checks import (
     with_inferred_transforms,
     without_wild_rows,
 )
+from pycoclust.models.factor_blocks._chunked import on_all_chunks
 from pycoclust.models.factor_blocks._fit import COLUMNS
-from pycoclust.models.factor_blocks._presentation import presented
+from pycoclust.models.factor_blocks._presentation import fit_of, presented
+from pycoclust.models.factor_blocks.em._chunked_rows import ChunkedRows
 from pycoclust.models.factor_blocks.em._mixture import Covariance
 from pycoclust.models.factor_blocks.em._table_rows import (
     first_laws,
@@ -74,8 +80,9 @@ def factor_blocks(
 
     Parameters
     ----------
-    data : DataFrame, array, sparse matrix, path, or the result of `from_long`
-        Rows by columns. A cell absent from a sparse matrix is 0. The data is never changed.
+    data : DataFrame, array, sparse matrix, path, Dask table, or the result of `from_long`
+        Rows by columns. A cell absent from a sparse matrix is 0. The data is never changed, and a
+        Dask array or data frame is never gathered.
     formula : str, column set, or list of column sets, optional
         The columns' types, such as ``"ordinal(q1:q40) + gaussian(age)"``. By default they are
         inferred, and clearly skewed measurements are transformed. In a formula of your own, ask
@@ -144,6 +151,13 @@ def factor_blocks(
     n_init = 4 if n_init is None else whole(n_init, "n_init")
     n_iter = 500 if n_iter is None else whole(n_iter, "n_iter")
     workers = Workers(random_state, n_jobs, progress)
+    chunks = None
+    if is_chunked(data):
+        check_for_chunks(formula, row_labels=row_labels, row_weights=row_weights, adjust=adjust)
+        chunks = Chunks.of(data, workers.client)
+        with lost_workers_explained():
+            data, sampled, starts = chunks.sample(workers.seed)
+        workers = Workers(workers.seed, 1, workers.progress)
     table, cells, weights, design, notes = read_for_factors(
         data, formula, row_weights, frequency_weights, adjust
     )
@@ -187,6 +201,11 @@ def factor_blocks(
         "random_state": workers.seed,
     }
     settings |= given_frequencies(frequency_weights)
-    return FactorBlocksResult(
-        presented(table, request, outcome, known, settings, notes, weights, design)
-    )
+    fitted = fit_of(table, request, outcome, known, settings, weights, design)
+    if chunks and len(sampled) < starts[-1]:
+        with workers.running([]), lost_workers_explained():
+            workers.announce("Sweeping the chunks")
+            reader = ChunkReader(fitted.table.sets, starts)
+            every = ChunkedRows(chunks, reader, workers.tick, outliers=sampled[fitted.outliers])
+            fitted = on_all_chunks(fitted, request, every, sampled)
+    return FactorBlocksResult(presented(fitted, request, outcome, notes))

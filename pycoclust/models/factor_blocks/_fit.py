@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from scipy.special import chdtri
 
 from pycoclust._typing import Array
@@ -29,6 +30,8 @@ _NO_NOISE = 0.998  # a loading
 @dataclass(frozen=True, kw_only=True)
 class FittedFactors(RowClusteredFit):
     """Arrays by column have the sets' columns end to end."""
+
+    tables_by_row = "all_rows", "all_scores", "all_score_variances", "all_outliers"
 
     factors: FactorModel
     clusters: Groups
@@ -54,6 +57,12 @@ class FittedFactors(RowClusteredFit):
         return self.probabilities.shape[1]
 
     @property
+    def n_rare_groups(self) -> int:
+        """Those that only all the rows showed, and not the sample that `selection` is about."""
+        tried = self.tables["selection"]
+        return max(self.factors.n_components - int(tried.n_row_clusters[tried.selected].max()), 0)
+
+    @property
     def row_noun(self) -> str:
         """What its row clusters may be called."""
         is_mixture = self.factors.n_components > 1
@@ -67,12 +76,30 @@ class FittedFactors(RowClusteredFit):
         return weights
 
     @property
+    def all_weights(self) -> Array:
+        """`fitted_weights`, for `all_rows`."""
+        return 1.0 * self.is_member if "all_rows" in self.tables else self.fitted_weights
+
+    @property
     def is_member(self) -> Array:
+        if (flags := self.tables.get("all_outliers")) is not None:
+            return ~flags.to_numpy(bool)[:, 0]
         return ~np.isin(np.arange(len(self.scores)), self.outliers)
+
+    @property
+    def outlier_names(self) -> pd.Index:
+        return self.all_rows[1][~self.is_member]
+
+    @property
+    def all_scores(self) -> tuple[Array, Array]:
+        """`scores` and `score_variances`, for `all_rows`."""
+        if "all_rows" not in self.tables:
+            return self.scores, self.score_variances
+        return self.tables["all_scores"].to_numpy(), self.tables["all_score_variances"].to_numpy()
 
     @cached_property
     def moments(self) -> Moments:
-        return self.clusters.moments(self.factors.mixture, self.scores, self.fitted_weights)
+        return self.clusters.moments(self.factors.mixture, self.all_scores[0], self.all_weights)
 
     @cached_property
     def identified(self) -> Identified:
@@ -108,7 +135,7 @@ class FittedFactors(RowClusteredFit):
     @property
     def icl_terms(self) -> IclTerms:
         n_parameters = self.factors.n_parameters + self.factors.n_column_clusters - 1
-        n_parameters += bool(len(self.outliers))  # their share
+        n_parameters += not self.is_member.all()  # their share
         return IclTerms(self.criteria.icl, self.criteria.complete_loglik, n_parameters)
 
     @cached_property
@@ -170,7 +197,7 @@ class FittedFactors(RowClusteredFit):
     @property
     def constants_penalty(self) -> float:
         """What BIC would charge for the rows' sizes, which the ICL-BIC takes as given."""
-        return float(self.repeats.sum() * sum(law.size_penalty for law in self.factors.laws))
+        return float(self.all_repeats.sum() * sum(law.size_penalty for law in self.factors.laws))
 
     def free_constants(self) -> dict[str, tuple[bool, ...]]:
         """The ICL-BIC charges for those of the columns."""

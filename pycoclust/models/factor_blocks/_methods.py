@@ -28,6 +28,10 @@ _CHECKS = (
     " That had to hold under a shared covariance, and also under unequal covariances unless those "
     "were worse by 10 in BIC on the scale of the log-likelihood."
 )
+_RARE = (
+    "That search ran on a random sample. A clump among the worst-fitting of all the rows was then "
+    "added as a group if it had 30 rows, and significantly fewer in such a valley."
+)
 _JOINING = " Components with no valley below 0.85 between them were then joined."
 
 
@@ -72,6 +76,7 @@ def _of_groups(fitted: FittedFactors) -> list[str]:
         "The rows' scores were modelled as a mixture of normal components.",
         count,
         _VALLEYS + _CHECKS * is_searched + _JOINING * (is_searched and not is_given),
+        *[_RARE] * bool(is_searched and fitted.n_rare_groups),
         f"By this rule the rows {'formed' if verdict else 'did not form'} groups.",
     ]
 
@@ -85,10 +90,8 @@ def factor_methods(fitted: FittedFactors) -> list[str]:
             f"Values at the floor or ceiling of {counted(n_censored, 'column')} were taken as "
             "censored (Tobin 1958)."
         )
-    if len(fitted.outliers):
-        sentences.append(
-            f"The estimates leave out {counted(len(fitted.outliers), 'outlying row')}."
-        )
+    if n_outliers := len(fitted.outlier_names):
+        sentences.append(f"The estimates leave out {counted(n_outliers, 'outlying row')}.")
     if fitted.row_noun == "segment":
         is_chosen = fitted.settings.get("segments") is None and "refit" not in fitted.settings
         sentences.append(

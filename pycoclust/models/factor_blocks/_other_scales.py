@@ -12,7 +12,7 @@ from pycoclust.core._workers import Workers
 from pycoclust.data._weights import scaled_weights
 from pycoclust.models.factor_blocks._checks import Classes
 from pycoclust.models.factor_blocks._fit import COLUMNS, FittedFactors
-from pycoclust.models.factor_blocks._presentation import presented
+from pycoclust.models.factor_blocks._presentation import fit_of, presented
 from pycoclust.models.factor_blocks._scale_evidence import ScaleEvidence
 from pycoclust.models.factor_blocks._scale_frames import fit_indices, rival_labels
 from pycoclust.models.factor_blocks.em._model import UNKNOWN, Rows
@@ -71,9 +71,10 @@ def rival(fitted: FittedFactors, level: str, workers: Workers) -> FittedFactors:
         laws = first_laws(fitted.table, rows.cells, rows.weights)
         outcome = fit_factor_blocks(rows, laws, request, workers)
     settings = fitted.settings | {"n_column_clusters": n_scales, "rival": level}
-    return presented(
-        fitted.table, request, outcome, known, settings, [], fitted.row_weights, fitted.design
+    found = fit_of(
+        fitted.table, request, outcome, known, settings, fitted.row_weights, fitted.design
     )
+    return presented(found, request, outcome, [])
 
 
 def _halves(rows: Rows, rng: np.random.Generator) -> list[Rows]:

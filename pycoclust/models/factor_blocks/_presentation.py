@@ -125,10 +125,10 @@ def _findings(fitted: FittedFactors, request: Request) -> list[str]:
             f"The loadings of {listed(fitted.shown_columns[is_capped], 4)} stopped at the "
             "model's limit, as such a column is nearly a copy of its score. They get no intervals."
         )
-    if len(fitted.outliers):
-        names = listed(fitted.table.source.rows[fitted.outliers], 4)
+    if len(outliers := fitted.outlier_names):
+        names = listed(outliers, 4)
         findings.append(
-            f"The estimates leave out {counted(len(fitted.outliers), 'outlier')}: {names}. Such "
+            f"The estimates leave out {counted(len(outliers), 'outlier')}: {names}. Such "
             "rows lie far from the rest, and are too few for a group. If their cells are right and "
             "they should count, pass keep_outliers=True."
         )
@@ -160,13 +160,12 @@ def _confounding(fitted: FittedFactors, outcome: Outcome) -> list[str]:
     return [lead + note for note in confounding_notes(finer)]
 
 
-def presented(
+def fit_of(
     table: Table,
     request: Request,
     outcome: Outcome,
     known: dict[int, Classes],
     settings: Keywords,
-    notes: list[str],
     weights: Array | None,
     design: Design | None,
 ) -> FittedFactors:
@@ -183,7 +182,7 @@ def presented(
     ]
     column_order, known_columns = _order(final.model.column_labels, known[COLUMNS])
     sides = [side for side in known if known[side].names]
-    fitted: FittedFactors = FactorBlocksFit(
+    return FactorBlocksFit(
         table=dataclasses.replace(table, sets=tuple(sets)),
         settings=settings,
         tables=_tables(outcome),
@@ -204,6 +203,12 @@ def presented(
         row_weights=weights,
         design=design,
     ).arranged(row_order, column_order)
+
+
+def presented(
+    fitted: FittedFactors, request: Request, outcome: Outcome, notes: list[str]
+) -> FittedFactors:
+    """With any segments, and with the findings among its notes."""
     if outcome.segment_numbers:
         fitted = segmented(fitted, outcome.segment_numbers)
     findings = _findings(fitted, request) + _confounding(fitted, outcome)

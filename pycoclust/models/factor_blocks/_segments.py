@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from scipy.spatial.distance import cdist
 
 from pycoclust._errors import InputError, counted
@@ -87,10 +88,8 @@ def segmented(single: FittedFactors, numbers: Sequence[int]) -> FittedFactors:
             f"{counted(numbers[0], 'segment')}. Ask for fewer."
         )
     rng = np.random.default_rng(single.settings["random_state"])
-    return with_segments(
-        single,
-        best_segments(single.scores, single.score_variances, strengths, weights, possible, rng),
-    )
+    segments = best_segments(*single.all_scores, strengths, single.all_weights, possible, rng)
+    return with_segments(single, segments)
 
 
 def with_segments(single: FittedFactors, segments: Segments) -> FittedFactors:
@@ -98,5 +97,10 @@ def with_segments(single: FittedFactors, segments: Segments) -> FittedFactors:
         single.probabilities, single.scores, single.score_variances
     )
     fitted = replace(single, clusters=segments, probabilities=probabilities)
-    order = largest_first(fitted.row_labels, fitted.fitted_weights)
+    is_chunked = "all_rows" in single.tables
+    every = segments.memberships(probabilities, *single.all_scores) if is_chunked else probabilities
+    order = largest_first(every.argmax(axis=1), single.all_weights)
+    if is_chunked:
+        all_rows = pd.DataFrame(every[:, order], single.all_rows[1])
+        fitted = replace(fitted, tables=fitted.tables | {"all_rows": all_rows})
     return fitted.arranged(order, np.arange(fitted.n_column_clusters))

@@ -56,6 +56,8 @@ def _how_chosen(fitted: FittedFactors, name: str, side: int) -> str:
         return "from the labels"
     if side == ROWS and (criterion := fitted.settings.get("criterion", "groups")) != "groups":
         return f"chosen by {criterion.upper()}"
+    if side == ROWS and fitted.n_rare_groups:
+        return f"chosen on a sample, but for {counted(fitted.n_rare_groups, 'rare group')}"
     tried = fitted.tables.get("column_selection")
     if side == COLUMNS and tried is not None and not tried.selected[tried.clearest].all():
         clearest = tried.n_column_clusters[tried.clearest].item()

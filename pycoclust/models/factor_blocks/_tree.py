@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from pycoclust._errors import InputError
 from pycoclust._typing import Array
 from pycoclust.core._labels import ROWS, largest_first, one_hot
 from pycoclust.core._tree import (
@@ -129,6 +130,7 @@ class FactorTrees(Trees):
         fitted, shape = self.fitted, [numbers.get(p, self.n_leaves(p)) for p in self.sizes]
         if (is_whole := np.equal(shape, fitted.moments.means.shape)).all():
             return fitted
+        self._refuse_chunks("cut")
         merges = [groups_at(self.tree(p), k) for p, k in zip(self.sizes, shape, strict=True)]
         if fitted.factors.n_components < fitted.n_row_clusters:
             coarse = self._cut_segments(merges, refit)
@@ -141,6 +143,13 @@ class FactorTrees(Trees):
         }
         return dataclasses.replace(coarse, settings=fitted.settings | numbers_cut, notes=())
 
+    def _refuse_chunks(self, action: str) -> None:
+        if "all_rows" in self.fitted.tables:
+            raise InputError(
+                f"{action} refits every row, and a fit of a Dask table keeps only a sample. Fit "
+                "again with the numbers of clusters that you want."
+            )
+
     def one_cloud(self) -> FittedFactors:
         """The fit with the same column clusters, and no row clusters."""
         fitted = self.fitted
@@ -149,6 +158,7 @@ class FactorTrees(Trees):
             return dataclasses.replace(
                 fitted, clusters=Groups(np.zeros(1, np.intp)), probabilities=whole
             )
+        self._refuse_chunks("segments() of a mixture")
         merges = [np.zeros(fitted.n_row_clusters, np.intp), np.arange(fitted.n_column_clusters)]
         return self._cut_mixture(merges, np.array([False, True]), refit=False)
 

@@ -96,12 +96,12 @@ def _verdict(fitted: FittedFactors) -> Facts:
 
 
 def outlier_facts(fitted: FittedFactors) -> Facts:
-    if not len(fitted.outliers):
+    if not len(outliers := fitted.outlier_names):
         return []
-    names = name_list(fitted.table.source.rows[fitted.outliers], 6)
+    names = name_list(outliers, 6)
     return [
         (
             "Outliers",
-            f"{counted(len(fitted.outliers), 'row')} set aside from the estimates: {names}",
+            f"{counted(len(outliers), 'row')} set aside from the estimates: {names}",
         )
     ]

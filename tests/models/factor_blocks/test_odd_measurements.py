@@ -179,7 +179,9 @@ def test_a_bend_is_the_likeliest_within_the_groups():
         [np.exp(y) + 3, -np.exp(y), y + 6 * (labels == 0), np.exp(2 * y - 3).round()]
     )
     cells, members = Cells(x), np.eye(2)[labels].T
-    bends = Bends(cells, np.ones(2000), Bounds.none(4)).likeliest(cells, members)
+    bends = Bends(cells, np.ones(2000), Bounds.none(4)).likeliest(
+        cells, members, np.zeros((2000, 0))
+    )
 
     def misfit(origin):
         logs = pd.Series(np.log(x[:, 0] - origin))

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pycoclust._typing import Array
 from pycoclust.models.factor_blocks.em._e_step import BatchedRows, ScoredRows
 from pycoclust.models.factor_blocks.em._em import final_tolerance, run_to_maximum
 from pycoclust.models.factor_blocks.em._model import FactorModel, Rows
@@ -15,6 +16,7 @@ class Converged:
     model: FactorModel
     scored: ScoredRows
     loglik: float
+    precisions: Array  # (H,), of a row's evidence on each score, on average
     trace: tuple[float, ...]
 
 
@@ -27,5 +29,5 @@ def converged(rows: Rows, model: FactorModel, n_iter: int) -> Converged:
         occupied = np.unique(scored.probabilities[rows.weights > 0].argmax(axis=1))
         if len(occupied) == model.n_components:
             loglik = model.log_constant(estimate.totals) + float(rows.weights @ scored.logliks)
-            return Converged(rows, model, scored, loglik, estimate.trace)
+            return Converged(rows, model, scored, loglik, estimate.precisions, estimate.trace)
         model = replace(model, mixture=model.mixture.some_clusters(occupied))

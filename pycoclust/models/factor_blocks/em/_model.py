@@ -119,6 +119,15 @@ class FactorModel:
     def log_constant(self, totals: Sequence[Array]) -> float:
         return sum(law.log_constant(each) for law, each in zip(self.laws, totals, strict=True))
 
+    def log_stray(self, rows: Rows) -> float:
+        """The log-likelihood of these rows as outliers."""
+        total = 0.0
+        for law, cells, sizes in zip(self.laws, rows.cells, rows.sizes, strict=True):
+            i, j, x = cells.densified().entries()
+            of_cells, j = law.of_cells(j, rows.covariates[i])
+            total += float(rows.weights[i] @ of_cells.log_stray(x, j, sizes[i]))
+        return total
+
     def as_vector(self) -> Array:
         """The effects are left to EM's own steps, which are Newton's."""
         return np.concatenate([*(law.as_vector() for law in self.laws), self.mixture.as_vector()])
@@ -172,33 +181,37 @@ class Criteria:
     icl: float
 
     @classmethod
-    def of(cls, model: FactorModel, loglik: float, probabilities: Array, rows: Rows) -> Self:
+    def of(cls, model: FactorModel, loglik: float, probabilities: Array, weights: Array) -> Self:
         """ICL-BIC = complete log-likelihood - parameters log(n) / 2 - (H - 1) log(p) / 2."""
         sizes = np.bincount(model.column_labels)
-        of_labels = rows.weights @ np.log(probabilities.max(axis=1)) + sizes @ np.log(
+        of_labels = weights @ np.log(probabilities.max(axis=1)) + sizes @ np.log(
             sizes / sizes.sum()
         )
-        penalty = rows.penalty(model.n_parameters) + (len(sizes) - 1) * np.log(sizes.sum()) / 2
-        return cls(loglik, float(loglik + of_labels), float(loglik + of_labels - penalty))
+        penalty = model.n_parameters * np.log(weights.sum()) + (len(sizes) - 1) * np.log(
+            sizes.sum()
+        )
+        return cls(loglik, float(loglik + of_labels), float(loglik + of_labels - penalty / 2))
+
+    def with_strays(self, loglik: float, n_kept: float, n_strays: float) -> Self:
+        """With the outliers, whose cells have this `loglik`, as known members of a noise component.
+
+        So the criteria are those of the whole table, and any two fits of it can be compared.
+        """
+        counts = np.array([n_kept, n_strays])
+        added = loglik + float(counts @ np.log(counts / counts.sum()))
+        icl = self.icl + added - float(np.log(n_kept)) / 2
+        return type(self)(self.loglik + added, self.complete_loglik + added, icl)
 
     @classmethod
     def with_outliers(
         cls, model: FactorModel, loglik: float, probabilities: Array, rows: Rows, weights: Array
     ) -> Self:
-        """The rows that have lost their `weights` are taken as known members of a noise component.
-
-        So the criteria are those of the whole table, and any two fits of it can be compared.
-        """
-        kept = cls.of(model, loglik, probabilities, rows)
+        """The outliers are the rows that have lost their `weights`."""
+        kept = cls.of(model, loglik, probabilities, rows.weights)
         if not len(outliers := np.flatnonzero(weights > rows.weights)):
             return kept
-        strays, counts = rows.take(outliers), np.array([rows.size, weights[outliers].sum()])
-        added = float(counts @ np.log(counts / counts.sum()))
-        for law, cells, sizes in zip(model.laws, strays.cells, strays.sizes, strict=True):
-            i, j, x = cells.densified().entries()
-            of_cells, j = law.of_cells(j, strays.covariates[i])
-            added += float(weights[outliers][i] @ of_cells.log_stray(x, j, sizes[i]))
-        return cls(loglik + added, kept.complete_loglik + added, kept.icl + added - rows.penalty(1))
+        strays = replace(rows.take(outliers), weights=weights[outliers])
+        return kept.with_strays(model.log_stray(strays), rows.size, strays.size)
 
 
 def by_set(values: Array, laws: Sequence[Law]) -> list[Array]:

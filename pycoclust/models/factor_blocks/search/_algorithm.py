@@ -21,6 +21,7 @@ from pycoclust.models.factor_blocks.search._cloud import Cloud
 from pycoclust.models.factor_blocks.search._mixtures import MixtureSearch, possible_row_numbers
 from pycoclust.models.factor_blocks.search._modes import Density
 from pycoclust.models.factor_blocks.search._partition import Partition
+from pycoclust.models.factor_blocks.search._rare_groups import with_rare_groups
 from pycoclust.models.factor_blocks.search._request import Request
 from pycoclust.models.factor_blocks.search._row_search import OneCloud, RowFit, RowSearch
 from pycoclust.models.factor_blocks.search._runner_up import RunnerUp, runner_up
@@ -80,7 +81,30 @@ def fit_factor_blocks(
             cloud = Cloud(kept, cloud.scales.laws, replace(request, open_margins=()), workers)
         outcome = _one_cloud(cloud, search, best, request, workers.rng())
         outcome = replace(outcome, segment_numbers=() if may_be_one else numbers or ())
-    return replace(outcome, has_groups=has_groups)
+    outcome = replace(outcome, has_groups=has_groups)
+
+    # 4. Add any group that is too rare to have shown in the sample.
+    final = outcome.final
+    if seeks_rare_groups(rows, request) and outcome.rows_searched.size < 0.99 * final.rows.size:
+        mixture = with_rare_groups(
+            final.model.mixture, final.precisions, final.scored, final.rows.weights
+        )
+        if len(mixture.means) > final.model.n_components:
+            larger = converged(final.rows, replace(final.model, mixture=mixture), request.n_iter)
+            if larger.model.n_components == len(mixture.means):
+                groups = with_new_groups(outcome.groups, len(mixture.means))
+                outcome = replace(outcome, final=larger, groups=groups, has_groups=True)
+    return outcome
+
+
+def seeks_rare_groups(rows: Rows, request: Request) -> bool:
+    is_free = request.row_numbers is None and bool((rows.known_labels == UNKNOWN).all())
+    return is_free and request.criterion == "groups"
+
+
+def with_new_groups(groups: Array, n_components: int) -> Array:
+    """Each further component is a row cluster of its own."""
+    return np.append(groups, groups.max() + 1 + np.arange(n_components - len(groups)))
 
 
 def _one_cloud(

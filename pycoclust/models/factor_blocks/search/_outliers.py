@@ -73,23 +73,41 @@ class _RobustDeviates:
         return np.nan_to_num((x - self._medians[j]) / spreads[j])
 
 
-def wild_rows(measurements: list[Cells], weights: Array) -> Array:
-    """Flags for the rows that are wild or have a wild cell, and suit Cauchy's law best.
+class WildRows:
+    """The rule for rows that are wild or have a wild cell, and suit Cauchy's law best.
 
-    The second condition spares a row with one long tail among hundreds of columns. Wild rows that
-    lie as close together as ordinary ones are spared too, since they are a group.
+    The second condition spares a row with one long tail among hundreds of columns.
     """
-    sets = [(cells, _RobustDeviates(cells, weights)) for cells in measurements]
-    n_wild, excess, log_ratios = sum(
-        (z.row_sums(cells) for cells, z in sets), np.zeros((3, len(weights)))
-    )
-    is_wild = (
-        ((n_wild > 0.5) | (excess > 1e-6)) & (log_ratios > np.log(weights.sum())) & (weights > 0)
-    )
-    if weights[is_wild].sum() >= (fewest := fewest_in_a_group(weights.sum())):
-        wild = np.flatnonzero(is_wild)
-        points = np.hstack([c.rows(wild).densified().apply(z.linear).matrix for c, z in sets])
-        # Within twice the usual distance of two rows, whose square is 2 for each column.
-        is_near = cdist(points, points[:_MOST_COMPARED], "sqeuclidean") < 8 * points.shape[1]
-        is_wild[wild] = is_near @ weights[wild[:_MOST_COMPARED]] < fewest
+
+    def __init__(self, measurements: list[Cells], weights: Array, n_rows: float) -> None:
+        self._deviates = [_RobustDeviates(cells, weights) for cells in measurements]
+        self._n_rows = n_rows
+
+    def among(
+        self, measurements: list[Cells], is_counted: Array | bool = True
+    ) -> tuple[Array, Array]:
+        """Flags for any rows, and the standardised cells of those flagged."""
+        sets = list(zip(measurements, self._deviates, strict=True))
+        n_wild, excess, log_ratios = np.sum([z.row_sums(cells) for cells, z in sets], axis=0)
+        is_wild = ((n_wild > 0.5) | (excess > 1e-6)) & (log_ratios > np.log(self._n_rows))
+        if not len(wild := np.flatnonzero(is_wild := is_wild & is_counted)):
+            return is_wild, np.zeros((0, sum(cells.shape[1] for cells in measurements)))
+        return is_wild, np.hstack(
+            [c.rows(wild).densified().apply(z.linear).dense() for c, z in sets]
+        )
+
+
+def lone_rows(points: Array, weights: Array, n_rows: float) -> Array:
+    """Flags for these wild rows, but for those that lie as close together as a group's do."""
+    # Within twice the usual distance of two rows, whose square is 2 for each column.
+    is_near = cdist(points, points[:_MOST_COMPARED], "sqeuclidean") < 8 * points.shape[1]
+    return is_near @ weights[:_MOST_COMPARED] < fewest_in_a_group(n_rows)
+
+
+def wild_rows(measurements: list[Cells], weights: Array) -> Array:
+    if not measurements:
+        return np.zeros(len(weights), bool)
+    rule = WildRows(measurements, weights, weights.sum())
+    is_wild, points = rule.among(measurements, weights > 0)
+    is_wild[is_wild] = lone_rows(points, weights[is_wild], weights.sum())
     return is_wild

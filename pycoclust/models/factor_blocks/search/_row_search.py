@@ -40,7 +40,7 @@ class RowFit:
     @classmethod
     def of(cls, estimate: Estimate, rows: Rows) -> Self:
         model, loglik, probabilities = estimate.model, estimate.loglik, estimate.probabilities
-        criteria = Criteria.of(model, loglik, probabilities, rows)
+        criteria = Criteria.of(model, loglik, probabilities, rows.weights)
         merit = Merit.of(loglik, model.n_parameters, probabilities, rows)
         return cls(model, probabilities, estimate.precisions, criteria, merit)
 
