@@ -23,13 +23,14 @@ lint: .venv/installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-# The build runs the vignette, and the check the examples and the tests. A warning fails too.
+# The build runs the vignette, and the check the examples and the tests. A warning or a note fails
+# too, but for one on the examples' time, which depends on the machine's load.
 check-r: .venv/installed
 	mkdir -p build/src/contrib && touch build/src/contrib/PACKAGES
 	echo 'options(repos = c(CRAN = "file://$(CURDIR)/build"))' > build/offline.R
 	cd build && $(R_ENV) R CMD build ../r_bridge/rpkg
 	cd build && $(R_ENV) $(R_OFFLINE) R CMD check --as-cran --no-manual --no-vignettes pycoclust_*.tar.gz
-	! grep WARNING build/pycoclust.Rcheck/00check.log
+	! grep -E 'WARNING|^\* checking.*NOTE' build/pycoclust.Rcheck/00check.log | grep -v 'examples.*NOTE'
 
 # Writes the R package's help pages and NAMESPACE from its roxygen comments.
 r-help:

@@ -34,6 +34,7 @@ TESTS = [
     "tests/data/read/test_long_text.py",
     "tests/data/test_recent.py",
     "tests/test_sklearn.py::test_output_as_a_frame",
+    "tests/core/test_dask.py::test_parameter_wise_on_an_array[vem]",
 ]
 
 
