@@ -32,7 +32,9 @@ def _undeclared_codes(table: Table, open_columns: Columns) -> Iterator[Note]:
         j: non_answers(c) or far_codes(c, c.battery in sliders and c.ends[1] <= 100)
         for j, c in open_columns.items()
     }
-    for found in (rare_ends(open_columns), *off_their_scale(open_columns)):
+    doubted = {column.battery for j, column in open_columns.items() if j not in counts} | {None}
+    peers = {j: column for j, column in open_columns.items() if column.battery in doubted}
+    for found in (rare_ends(peers), *off_their_scale(peers)):
         codes |= {j: x for j, x in found.items() if j not in counts}
     if codes := {j: x for j, x in codes.items() if x}:
         every = dict.fromkeys(code for found in codes.values() for code in found)

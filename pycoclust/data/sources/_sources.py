@@ -3,6 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any
@@ -17,7 +18,7 @@ from pycoclust._errors import InputError, listed
 from pycoclust._memory import check_sparse_shape
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells, dense_cells
-from pycoclust.cells._columns import Column, Levels, is_plain_number, level_codes, read_column
+from pycoclust.cells._columns import Column, Kind, Levels, is_plain_number, level_codes, read_column
 from pycoclust.data._design import SamplingUnits
 from pycoclust.data.read._codebook import Entry, entries_of
 from pycoclust.data.read._value_labels import measures_of, questions_of
@@ -130,28 +131,32 @@ class FrameSource(Source):
         block = self.frame if len(plain) == self.shape[1] else self.frame.iloc[:, plain]
         return {j: place for place, j in enumerate(plain)}, block.to_numpy(dtype=float)
 
+    def _array(self, position: int) -> Any:
+        """pandas's own way spares a Series, which on a wide table takes a quarter of the checks."""
+        quick = getattr(self.frame, "_get_column_array", None)
+        return quick(position) if quick else self.frame.iloc[:, position].array
+
     @cached_property
     def _all_columns(self) -> list[Column]:
         numbers = dict(zip(self._numbers[0], self._numbers[1].T, strict=True))
-        others = [j for j in range(self.shape[1]) if j not in numbers]
-        # To take out a column costs more than to pass over three.
-        taken = others if 4 * len(others) < self.shape[1] else range(self.shape[1])
-        rest = self.frame if len(taken) == self.shape[1] else self.frame.iloc[:, taken]
-        series = {j: column for j, (_, column) in zip(taken, rest.items(), strict=True)}
         names, columns = self.columns.tolist(), []
         for j, (name, battery) in enumerate(zip(names, batteries(names), strict=True)):
             known: dict[str, Any] = {"battery": battery, "is_integer": self._dtypes[j].kind in "iu"}
             measure = self.measures.get(name)
             if j in numbers:
                 column = Column("number", numbers[j], measure=measure, **known)
+            elif isinstance(dtype := self._dtypes[j], pd.CategoricalDtype):
+                codes, labels = self._array(j).codes, tuple(dtype.categories.tolist())
+                kind: Kind = "ordered" if dtype.ordered else "category"
+                column = Column(
+                    kind, np.where(codes < 0, np.nan, codes), labels, 0, measure, **known
+                )
             elif self._is_sparse(j):
-                values = series[j].array.sp_values.astype(float)
+                values = self._array(j).sp_values.astype(float)
                 column = Column("number", values, (), self.shape[0] - len(values), measure, **known)
             else:
-                read = read_column(series[j])
-                column = Column(
-                    read.kind, read.values, read.labels, 0, measure or read.measure, **known
-                )
+                read = read_column(self.frame.iloc[:, j])
+                column = replace(read, measure=measure or read.measure, **known)
             columns.append(column)
         return columns
 
