@@ -94,13 +94,15 @@ def _report_check(case, fit):
 
 
 def blockmodels(setting):
-    """Both choose the numbers of clusters. It needs R, with the package."""
+    """It needs R. The binary table is smaller and its numbers given, or the peer takes too long."""
     options = {"gaussian": ", common_variance=True", "poisson": ", margins=False", "binary": ""}
     for family, option in options.items():
         rng = np.random.default_rng(setting.first_seed)
-        linked, matrices = blocks(SIZES[family], 80, 40, rng)[2], rng.normal(size=(2, 80, 40))
+        shape, k = ((60, 30), 3) if family == "binary" else ((80, 40), None)
+        linked, matrices = blocks(SIZES[family], *shape, rng)[2], rng.normal(size=(2, *shape))
         table = cells(family, linked + np.tensordot([0.8, -0.4], matrices, 1), rng)
         given = {"cell_covariates": dict(zip("ab", matrices, strict=True)), "random_state": 0}
+        given |= {"n_row_clusters": k, "n_column_clusters": k}
         _report_check(family, pcc.coclust(table, f"{family}(.{option})", **given))
 
 
