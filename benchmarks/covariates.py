@@ -1,7 +1,10 @@
 """Blocks with covariates and margins: recovery, the effects' intervals, and blockmodels."""
 
+import time
+
 import numpy as np
 import pandas as pd
+from designs import planted
 from harness import main, report, slashed, timed
 
 import pycoclust as pcc
@@ -120,5 +123,17 @@ def jester(setting):
         report(f"Jester {name} margins", f"RMSE {rmse:.3f}, {k:.0f} row clusters, {seconds:.1f} s")
 
 
+def without_options(setting):
+    """Run this under an older release too, to see that the options cost other fits nothing."""
+    for family in ("gaussian", "binary", "nominal"):
+        seconds = []
+        for seed in setting.seeds(5):
+            truth = planted(family, 1000, 200, 4, 3, seed)
+            start = time.process_time()
+            pcc.coclust(truth.data, truth.formula, random_state=seed)
+            seconds.append(time.process_time() - start)
+        report(f"{family}, 1000 x 200, free search", f"{np.median(seconds):.3f} s of CPU")
+
+
 if __name__ == "__main__":
-    main(__doc__, [batches, tastes, blockmodels, jester])
+    main(__doc__, [batches, tastes, blockmodels, jester, without_options])
