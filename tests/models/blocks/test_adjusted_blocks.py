@@ -191,7 +191,10 @@ def test_margins_find_tastes_and_are_suggested_where_levels_rule():
     plain, fit = (pcc.coclust(data.table, f, random_state=0) for f in ("gaussian(.)", MARGINS))
     assert ari(fit.row_labels, data.rows) == 1 == ari(fit.column_labels, data.columns)
     assert "give it margins=True" in " ".join(str(plain.summary()).split())
-    for other in fit, pcc.coclust(planted("gaussian", effect=0.0).table, **SIZE):
+    by_spread = np.random.default_rng(0).normal(0, 1 + 3 * data.rows[:, None], (N, P))
+    tables = planted("gaussian", effect=0.0).table, by_spread, data.table[["x1", "x2", "x4"]]
+    ks = [SIZE | {"n_column_clusters": k} for k in (2, 1, 1)]
+    for other in fit, *(pcc.coclust(table, **k) for table, k in zip(tables, ks, strict=True)):
         assert "give it margins" not in " ".join(str(other.summary()).split())
     long = data.table.stack().dropna().rename_axis(["r", "c"]).rename("v").reset_index()
     listed = pcc.coclust(pcc.from_long(long, row="r", column="c", value="v"), MARGINS, **SIZE)
@@ -253,9 +256,12 @@ def test_clusters_that_go_with_a_covariate_are_found_and_the_tie_is_noted():
     with pytest.warns(pcc.CoclustWarning, match="'batch' is so tied"):
         fit = pcc.coclust(table.assign(batch=batch), adjust="batch", random_state=0)
     assert ari(fit.row_labels, data.rows) == 1 and "batch" not in fit.column_labels
-    batch = data.rows * (rng.random(200) < 0.85)  # no row says which group batch 1 is like
-    with pytest.warns(pcc.CoclustWarning, match="can hardly be told apart"):
-        pcc.coclust(data.table, adjust={"batch": batch}, random_state=0)
+    means = fit.conf_int(n_resamples=30, random_state=0).query("parameter == 'mean'")
+    n_cells = np.outer(np.bincount(fit.row_labels), np.bincount(fit.column_labels)).ravel() * 0.9
+    assert (means.std_error / (7 / np.sqrt(n_cells))).mean() > 1.2  # as the effects are refitted
+    batch = data.rows * (rng.random(200) < 0.7)
+    with pytest.warns(pcc.CoclustWarning, match="'batch' is 0 in all of row cluster 1"):
+        pcc.coclust(data.table, adjust={"batch": batch}, row_labels=data.rows - batch, **SIZE)
     with pytest.warns(pcc.CoclustWarning, match="no clusters once they are adjusted"):
         pcc.coclust(data.table, adjust={"group": data.rows}, random_state=0)
 
