@@ -184,7 +184,7 @@ def posterior_draw(model: FactorModel, rows: Rows, rng: np.random.Generator) -> 
         given, labels = posterior.given, draw(posterior.probabilities.T, rng)
         at = np.arange(len(labels)), labels
         noise = rng.standard_normal(given.means[at].shape)
-        if given.covariances is None:
+        if given.roots is None:
             noise *= np.sqrt(np.broadcast_to(given.variances, given.means.shape)[at])
         else:
             roots = np.linalg.cholesky(given.covariances)

@@ -65,7 +65,7 @@ def cell_derivatives(
 def score_gradients(posterior: Posterior, model: FactorModel) -> Array:
     """Sigma_g^-1 (E[u | g] - mu_g), (n, G, H): that of a row's log-likelihood in mu_g, given g."""
     departures = (posterior.given.means - model.mixture.means).swapaxes(0, 1)
-    return (departures @ np.linalg.inv(model.mixture.covariances)).swapaxes(0, 1)
+    return (departures @ model.mixture.precisions).swapaxes(0, 1)
 
 
 def crossed(terms: Array, weights: Array) -> Array:
@@ -133,7 +133,7 @@ class EffectSums:
         centres = self.of_terms[:, 1:] / counts
         within = self.squares - centres.T @ (counts * centres)
         gradient = self.of_scores[:, 1:].sum(axis=0) - centres.T @ self.of_scores[:, 0]
-        precision = (mixture.proportions[:, None, None] * np.linalg.inv(mixture.covariances)).sum(0)
+        precision = (mixture.proportions[:, None, None] * mixture.precisions).sum(0)
         within += np.eye(len(within))  # one more row, for a term that the components determine
         slopes = np.linalg.solve(within, gradient) @ np.linalg.inv(precision)
         laws = []

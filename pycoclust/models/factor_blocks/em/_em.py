@@ -48,7 +48,7 @@ def run_em(
     tolerance: float,
     to_beat: float = -np.inf,
 ) -> Estimate:
-    """Until the log-likelihood gains less than `tolerance`, twice running.
+    """Until the log-likelihood gains less than `tolerance` twice running, or a third of it once.
 
     It may fall, as the priors on rare columns take their share. EM's steps shrink, so it also
     gives up once ten like the last would not bring it `to_beat`.
@@ -61,6 +61,8 @@ def run_em(
         if trace[-1] < trace[-2] - tolerance:
             boldness /= 2
         gains = np.diff(trace[-3:])
+        if abs(gains[-1]) < tolerance / 3:
+            break
         if len(gains) == 2 and (
             gains.max() < tolerance or trace[-1] + 10 * abs(gains[1]) < to_beat
         ):
@@ -75,7 +77,7 @@ def run_to_maximum(
 
     Where groups overlap or items are rare, EM's steps are tiny long before the maximum. With r the
     first of two steps and v their difference, it jumps by 2 s r + s² v, where s = |r| / |v|.
-    It stops when two such cycles running gain less than `tolerance`.
+    It stops when two such cycles running gain less than `tolerance`, or one gains a tenth of it.
     """
     start, boldness = e_step(model, sites), 1.0
     trace, longest, n_quiet = [start.loglik], 4.0, 0
@@ -96,7 +98,8 @@ def run_to_maximum(
             longest = max(longest, 4 * s)
         else:
             end, longest = e_step(second, sites), max(s / 4, 1)
-        n_quiet = n_quiet + 1 if end.loglik - start.loglik < tolerance else 0
+        gain = end.loglik - start.loglik
+        n_quiet = n_quiet + 1 + (abs(gain) < tolerance / 10) if gain < tolerance else 0
         trace += [first.loglik, end.loglik]
         start = end
     return replace(start, trace=tuple(trace))

@@ -6,6 +6,7 @@ G row clusters and H scores. An axis of length 1 stands for all rows, or for all
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, Self, TypeAlias
 
 import numpy as np
@@ -28,7 +29,15 @@ class Conditional:
     log_evidence: Array  # (n, G): the log of the evidence's mean under the row cluster's law
     means: Array  # (n, G, H)
     variances: Array  # (n or 1, G or 1, H)
-    covariances: Array | None  # (n or 1, G or 1, H, H), or None if they are diagonal
+    roots: Array | None  # M, (G or 1, H, H, n or 1), where V = M' M, or None if V is diagonal
+
+    @cached_property
+    def covariances(self) -> Array:
+        """V, (n or 1, G or 1, H, H)."""
+        if self.roots is None:
+            return self.variances[..., None] * np.eye(self.variances.shape[2])
+        roots = np.ascontiguousarray(self.roots.transpose(3, 0, 1, 2))
+        return roots.swapaxes(2, 3) @ roots
 
 
 @dataclass(frozen=True)
@@ -46,10 +55,10 @@ class ScoreSums:
         means = given.means.transpose(1, 2, 0)
         weighted = means * weights.T[:, None]
         squares = weighted @ means.transpose(0, 2, 1)
-        if given.covariances is None:
+        if given.roots is None:
             squares += _summed(weights, given.variances)[:, :, None] * np.eye(means.shape[1])
         else:
-            squares += _summed(weights, given.covariances)
+            squares += _summed_covariances(weights, given.roots)
         return cls(
             weights.sum(axis=0),
             weighted.sum(axis=2),
@@ -64,6 +73,16 @@ class ScoreSums:
     def __add__(self, other: Self) -> Self:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         return type(self)(*(first + second for first, second in pairs))
+
+
+def _summed_covariances(weights: Array, roots: Array) -> Array:
+    """sum_i weights_ig V_ig, (G, H, H). Of a shared V, each g has its part of the total."""
+    counts = weights.sum(axis=0)
+    if roots.shape[3] == 1:
+        return counts[:, None, None] * (roots[..., 0].swapaxes(1, 2) @ roots[..., 0])
+    by_root = weights.T if len(roots) > 1 else weights.sum(axis=1)[None]
+    sums = ((roots * by_root[:, None, None]) @ roots.swapaxes(2, 3)).sum(axis=1)
+    return sums if len(roots) > 1 else sums * (counts / max(counts.sum(), 1e-300))[:, None, None]
 
 
 def _summed(weights: Array, values: Array) -> Array:
@@ -114,6 +133,14 @@ class ScoreMixture:
             covariances=covariances,
         )
 
+    @cached_property
+    def precisions(self) -> Array:
+        return np.linalg.inv(self.covariances)
+
+    @cached_property
+    def _log_determinants(self) -> Array:
+        return np.linalg.slogdet(self.covariances)[1]
+
     def given(self, precisions: Array, shifts: Array) -> Conditional:
         """V = (Sigma^-1 + diag tau)^-1, and the mean is mu + V r with r = nu - tau mu. Then
 
@@ -124,21 +151,21 @@ class ScoreMixture:
         """
         # The rows come last in memory, as NumPy is slow along an axis as short as the scores'.
         tau, nu, mu = precisions.T.copy(), shifts.T.copy(), self.means[:, :, None]
-        residuals, covariances = nu - tau * mu, None
+        residuals, roots = nu - tau * mu, None
         if self.covariance in ("none", "diagonal"):
             prior = np.einsum("ghh->gh", self.covariances)[:, :, None]
             shrinkage = 1 + prior * tau
             variances, log_det = prior / shrinkage, np.log(shrinkage).sum(axis=1)
             steps = variances * residuals
         else:
-            inverses, log_det = _inverses(np.linalg.inv(self.covariances), tau)
-            log_det += np.linalg.slogdet(self.covariances)[1][:, None]
-            variances, steps = np.einsum("ghhi->ghi", inverses), _times(inverses, residuals)
-            covariances = inverses.transpose(3, 0, 1, 2)
+            roots, log_det = _inverse_roots(self.precisions, tau)
+            log_det += self._log_determinants[:, None]
+            variances = np.einsum("gkhi,gkhi->ghi", roots, roots)
+            steps = _times(roots.swapaxes(1, 2), _times(roots, residuals))
         at_means = self.means @ nu - self.means**2 @ tau / 2
         log_evidence = at_means + (np.einsum("ghi,ghi->gi", residuals, steps) - log_det) / 2
         means, variances = (mu + steps).transpose(2, 0, 1), variances.transpose(2, 0, 1)
-        return Conditional(log_evidence.T, means, variances, covariances)
+        return Conditional(log_evidence.T, means, variances, roots)
 
     def updated(self, sums: ScoreSums, boldness: float) -> Self:
         """The M step: each row cluster's share, and the mean and covariance of its scores.
@@ -290,25 +317,25 @@ def shrunk(scatter: Array, counts: Array, covariance: Covariance) -> Array:
     return covariances if covariance == "full" else covariances * np.eye(n_scores)
 
 
-def _inverses(matrices: Array, diagonals: Array) -> tuple[Array, Array]:
-    """(A_g + diag d_i)^-1, (G, H, H, n), and log det(A_g + diag d_i), (G, n), by bordering.
+def _inverse_roots(matrices: Array, diagonals: Array) -> tuple[Array, Array]:
+    """M = L^-1, (G, H, H, n), where L L' = A_g + diag d_i, and that sum's log determinant, (G, n).
 
-    With V the inverse so far, the next column a gives v = V a and the pivot s = A_kk + d_k - a . v.
-    For many small matrices, that is several times as fast as LAPACK.
+    With M so far, the next column a gives l = M a, the pivot s = A_kk + d_k - l . l, and the line
+    (-l' M, 1) / sqrt(s). For many small matrices, that is several times as fast as LAPACK.
     """
     size, n = diagonals.shape
     if n < 30:
-        sums = matrices[:, None] + diagonals.T[:, :, None] * np.eye(size)
-        return np.linalg.inv(sums).transpose(0, 2, 3, 1), np.linalg.slogdet(sums)[1]
-    inverses, pivots = np.empty((len(matrices), size, size, n)), np.empty((len(matrices), size, n))
-    for matrix, inverse, s in zip(matrices, inverses, pivots, strict=True):
+        lower = np.linalg.cholesky(matrices[:, None] + diagonals.T[:, :, None] * np.eye(size))
+        log_det = 2 * np.log(np.einsum("gihh->gih", lower)).sum(axis=2)
+        return np.linalg.inv(lower).transpose(0, 2, 3, 1), log_det
+    roots, pivots = np.zeros((len(matrices), size, size, n)), np.empty((len(matrices), size, n))
+    for matrix, root, s in zip(matrices, roots, pivots, strict=True):
         for k in range(size):
-            v = matrix[k, :k] @ inverse[:k, :k]
-            s[k] = matrix[k, k] + diagonals[k] - matrix[k, :k] @ v
-            inverse[k, :k] = inverse[:k, k] = line = v / -s[k]
-            inverse[:k, :k] -= v[:, None] * line
-            inverse[k, k] = 1 / s[k]
-    return inverses, np.log(pivots).sum(axis=1)
+            line = matrix[k, :k] @ root[:k, :k]
+            s[k] = matrix[k, k] + diagonals[k] - np.einsum("ki,ki->i", line, line)
+            root[k, k] = 1 / np.sqrt(s[k])
+            np.einsum("ki,khi->hi", line * -root[k, k], root[:k, :k], out=root[k, :k])
+    return roots, np.log(pivots).sum(axis=1)
 
 
 def _times(matrices: Array, vectors: Array) -> Array:

@@ -68,11 +68,10 @@ def _curvatures(posterior: Posterior, model: FactorModel) -> Array:
     shares, given = posterior.probabilities, posterior.given
     identity = np.eye(model.n_column_clusters)
     tau = posterior.precisions[..., None] * identity
-    v = given.variances[..., None] * identity if given.covariances is None else given.covariances
     gradients = score_gradients(posterior, model)
     gradients = gradients - np.einsum("ig,igh->ih", shares, gradients)[:, None]
     between = np.einsum("ig,igh,igk->ihk", shares, gradients, gradients)
-    return tau - tau @ (shares[..., None, None] * v).sum(axis=1) @ tau - between
+    return tau - tau @ (shares[..., None, None] * given.covariances).sum(axis=1) @ tau - between
 
 
 def _by_term(scores: Array, terms: Array) -> Array:

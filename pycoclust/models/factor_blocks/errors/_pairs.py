@@ -128,13 +128,11 @@ def _given(
     mixture: ScoreMixture, by_component: list[slice], precisions: Array, shifts: Array
 ) -> tuple[Array, ...]:
     """Each pair's log evidence, means and covariance."""
-    parts, identity = [], np.eye(shifts.shape[1])
+    parts = []
     for g, own in enumerate(by_component):
         if own.stop > own.start:
             given = mixture.some_clusters(np.array([g])).given(precisions[own], shifts[own])
-            full = given.covariances
-            full = given.variances[..., None] * identity if full is None else full
-            parts.append((given.log_evidence[:, 0], given.means[:, 0], full[:, 0]))
+            parts.append((given.log_evidence[:, 0], given.means[:, 0], given.covariances[:, 0]))
     return tuple(map(np.concatenate, zip(*parts, strict=True)))
 
 

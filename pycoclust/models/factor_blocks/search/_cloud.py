@@ -38,10 +38,12 @@ class Cloud:
         self.scales = Scales(self._many_rows, laws, request, workers.tick, columns)
 
     def scales_for_mixtures(self) -> Scales:
-        scales, clear = self.scales, self.scales.columns.completed(self.scales.clear)
+        if not self._transforms.are_bent((scales := self.scales).laws):
+            return scales
+        cloud, clear = scales.one_cloud(self.some_rows, scales.clear)
         numbers = possible_row_numbers(self.some_rows, self._request)
         laws = self._transforms.with_mixture(
-            self.some_rows, scales.laws, clear, numbers, self._workers.rng()
+            self.some_rows, scales.laws, cloud, clear, numbers, self._workers.rng()
         )
         if laws is scales.laws:
             return scales

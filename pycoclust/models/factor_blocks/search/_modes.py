@@ -12,9 +12,10 @@ from itertools import combinations
 from typing import Self
 
 import numpy as np
-from scipy.special import betainc, logsumexp
+from scipy.special import betainc
 
 from pycoclust._typing import Array
+from pycoclust.core._labels import softmax
 from pycoclust.models.factor_blocks.em._e_step import Estimate
 from pycoclust.models.factor_blocks.em._mixture import ScoreMixture
 
@@ -37,7 +38,7 @@ class Measured:
     def of(cls, single: Estimate, weights: Array) -> Self:
         """From a fit without row clusters, so that no row has been drawn towards a centre."""
         precisions = np.maximum(single.precisions, 1e-3)
-        prior, units = np.linalg.inv(single.model.mixture.covariances[0]), np.sqrt(precisions)
+        prior, units = single.model.mixture.precisions[0], np.sqrt(precisions)
         return cls(single.scores @ (prior + np.diag(precisions)) / units, units, weights)
 
     def in_units(self, units: Array) -> Self:
@@ -97,7 +98,7 @@ class Density:
         y, centres = points @ whitening.transpose(0, 2, 1), whitening @ self.means[:, :, None]
         squares = (y**2).sum(axis=2) - 2 * (y @ centres)[..., 0] + (centres**2).sum(axis=1)
         log_heights = np.log(self.proportions) + np.linalg.slogdet(whitening)[1]
-        return logsumexp(log_heights[:, None] - squares / 2, axis=0)
+        return softmax(log_heights[:, None] - squares / 2)[1]
 
     def ridge_between(self, ends: Array, covariances: Array) -> Ridge:
         """x(t) = m_1 + t S_1 (t S_1 + (1 - t) S_2)^-1 (m_2 - m_1), a straight line if S_1 = S_2."""

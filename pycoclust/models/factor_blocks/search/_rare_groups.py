@@ -26,7 +26,7 @@ def _measured(scored: ScoredRows, mixture: ScoreMixture, precisions: Array) -> A
     """The points y = sqrt(tau) u + noise, (n, H), with the pull of each row's component undone."""
     points, labels = scored.scores.copy(), scored.probabilities.argmax(axis=1)
     departures = scored.scores - scored.probabilities @ mixture.means
-    for g, inverse in enumerate(np.linalg.inv(mixture.covariances)):
+    for g, inverse in enumerate(mixture.precisions):
         members = (labels == g) | (len(mixture.covariances) == 1)
         points[members] += departures[members] @ inverse / precisions
     return points * np.sqrt(precisions)

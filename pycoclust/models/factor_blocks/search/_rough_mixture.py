@@ -5,13 +5,14 @@ Gaussian mixture whose covariances are at least the identity. Its M step has a c
 each eigenvalue of the scatter to 1. So it converges in a few steps, which are all matrix products.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from pycoclust._typing import Array
-from pycoclust.core._labels import most_probable, one_hot, softmax
+from pycoclust.core._labels import most_probable, one_hot, quick_softmax
 from pycoclust.models.factor_blocks.em._mixture import (
     SMALLEST_VARIANCE,
     Covariance,
@@ -28,10 +29,14 @@ _ROOM_TO_MOVE = 0.1
 
 @dataclass(frozen=True)
 class RoughFit:
-    mixture: ScoreMixture
+    mixture_of: Callable[[], ScoreMixture]  # few runs are ever asked for theirs
     probabilities: Array  # (G, n)
     loglik: float  # up to a constant
     rows: Rows
+
+    @cached_property
+    def mixture(self) -> ScoreMixture:
+        return self.mixture_of()
 
     @cached_property
     def labels(self) -> Array:
@@ -99,14 +104,13 @@ class RoughMixture:
             log_weights, shared = self._log_weights(*estimates)
             if not is_free.all():
                 log_weights[:, is_barred] = -np.inf
-            probabilities, by_row = softmax(log_weights)
+            probabilities, by_row = quick_softmax(log_weights)
             logliks = by_row @ rows.weights + shared
             is_done = (np.abs(logliks - previous) < 2e-4 * rows.size) | (step == n_iter)
             previous = logliks
             if is_done.any():
                 for at in np.flatnonzero(is_done):
-                    proportions, means, values, vectors = (part[at] for part in estimates)
-                    mixture = self._of_scores(proportions, means, values, vectors, covariance)
+                    mixture = partial(self._of_scores, covariance, *(x[at] for x in estimates))
                     fits[unfinished[at]] = RoughFit(mixture, probabilities[at], logliks[at], rows)
                 if is_done.all():
                     break
@@ -115,7 +119,7 @@ class RoughMixture:
         return [fits[run] for run in range(n_runs)]
 
     def _of_scores(
-        self, proportions: Array, means: Array, values: Array, vectors: Array, form: Covariance
+        self, form: Covariance, proportions: Array, means: Array, values: Array, vectors: Array
     ) -> ScoreMixture:
         """With the noise taken out."""
         spreads = vectors * np.maximum(values - 1, _ROOM_TO_MOVE)[:, None] @ vectors.swapaxes(1, 2)

@@ -20,7 +20,7 @@ from pycoclust.models.factor_blocks.search._rough_mixture import RoughFit
 from pycoclust.models.factor_blocks.search._row_count import Merit, broad_number
 from pycoclust.models.factor_blocks.search._row_starts import RowStarts
 
-_SCOUTED_BEYOND = 4
+_SCOUTED_AHEAD = 1, 2, 5
 # In log-likelihood for each row. Comparing fits needs far less than reporting one.
 _TOLERANCE, _MOST_STEPS = 5e-4, 25
 _FOR_A_PARAMETER = _SHARE_OF_GAIN = 1e-3  # or this much of either, if that is more
@@ -115,11 +115,17 @@ class RowSearch:
             self.tried.append(fit)
         return fit
 
+    def expected_bic(self, rough: RoughFit) -> float:
+        """What it would have as a real fit, but for what the columns' parameters would add."""
+        return self.single.merit.bic + rough.merit.bic - self._starts.single.merit.bic
+
+    def rough_from(self, labels: Array, n_components: int, covariance: Covariance) -> RoughFit:
+        return self._starts.from_labels(labels, n_components, covariance)
+
     def from_labels(
         self, labels: Array, n_components: int, covariance: Covariance, bic_to_beat: float = -np.inf
     ) -> RowFit:
-        rough = self._starts.from_labels(labels, n_components, covariance)
-        return self._refined(rough, bic_to_beat)
+        return self._refined(self.rough_from(labels, n_components, covariance), bic_to_beat)
 
     def at(self, k: int, covariance: Covariance, rng: np.random.Generator) -> RowFit:
         """With no smaller fit to split, it needs more starts."""
@@ -145,20 +151,24 @@ class RowSearch:
         single = by_number.get(1, self.single).merit
         return by_number[broad_number({k: fit.merit for k, fit in by_number.items()}, single)]
 
-    def _rough_peak(
+    def rough_peak(
         self, numbers: Sequence[int], covariance: Covariance, rng: np.random.Generator
     ) -> RoughFit:
         """They look ahead, since BIC can fall before it rises."""
-        single, merits = self._starts.best(1, covariance, rng).merit, {}
-        for k in numbers:
-            merits[k] = self._starts.best(k, covariance, rng).merit
-            if k - (peak := broad_number(merits, single)) > _SCOUTED_BEYOND:
+        single, merits = self._starts.best(1, covariance, rng).merit, dict[int, Merit]()
+        peak = numbers[0]
+        while True:
+            ahead = (min(peak + step, numbers[-1]) for step in _SCOUTED_AHEAD)
+            wanted = {*ahead, *range(numbers[0], peak + 1)}.intersection(numbers) - merits.keys()
+            if not wanted:
                 break
+            merits[min(wanted)] = self._starts.best(min(wanted), covariance, rng).merit
+            peak = broad_number(merits, single)
         return self._starts.best(peak, covariance, rng)
 
     def may_have_groups(self, numbers: Sequence[int], rng: np.random.Generator) -> bool:
         """Whether the best rough fit, or the next, has any valley at all."""
-        peak = self._rough_peak(numbers, "shared", rng).mixture
+        peak = self.rough_peak(numbers, "shared", rng).mixture
         fits = [
             self._starts.best(k, "shared", rng) for k in numbers if 0 <= k - len(peak.means) <= 1
         ]
@@ -168,7 +178,7 @@ class RowSearch:
         self, numbers: Sequence[int], covariance: Covariance, rng: np.random.Generator
     ) -> RowFit:
         """The best by rough fits alone, refined."""
-        rough = self._rough_peak(numbers, covariance, rng)
+        rough = self.rough_peak(numbers, covariance, rng)
         return self._refined(rough, self._fallback_bic(numbers, covariance))
 
     def _fallback_bic(self, numbers: Sequence[int], covariance: Covariance) -> float:

@@ -64,10 +64,14 @@ class Scales:
         found = broader_and_finer(self.found, n_clusters) if self.columns.has_related else {}
         return {name: self.columns.completed(each) for name, each in found.items()}
 
-    def row_search(self, rows: Rows, partition: Partition) -> tuple[RowSearch, Partition]:
+    def one_cloud(self, rows: Rows, partition: Partition) -> tuple[OneCloud, Partition]:
         """With the partition extended to all the columns."""
         completed = self.columns.completed(partition)
         key = id(rows), completed.labels.tobytes() + completed.loadings.tobytes()
         if key not in self._clouds:
             self._clouds[key] = OneCloud(rows, first_model(self.laws, completed))
-        return RowSearch(self._clouds[key], self._n_init), completed
+        return self._clouds[key], completed
+
+    def row_search(self, rows: Rows, partition: Partition) -> tuple[RowSearch, Partition]:
+        cloud, completed = self.one_cloud(rows, partition)
+        return RowSearch(cloud, self._n_init), completed

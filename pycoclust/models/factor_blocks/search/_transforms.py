@@ -39,26 +39,36 @@ class Transforms:
         self,
         rows: Rows,
         pooled: tuple[Law, ...],
+        cloud: OneCloud,
         partition: Partition,
         numbers: Sequence[int],
         rng: np.random.Generator,
     ) -> tuple[Law, ...]:
         """Components are sought with and without the `pooled` transforms, as each can hide some.
 
-        The transforms are then chosen again within those components.
+        The transforms are then chosen again within those components. `cloud` has the `pooled`.
         """
-        if not any(pooled[d].is_transformed.any() for d in self._straight):
-            return pooled
-        bics = []
         straight = [self._straight.get(d, law) for d, law in enumerate(pooled)]
-        for laws in (pooled, with_first_effects(rows, straight)):
-            fit = RowSearch(OneCloud(rows, first_model(laws, partition)), 2).scouted(
-                numbers[:_MOST_NUMBERS], "shared", rng
-            )
-            bics.append((fit.merit.bic, laws))
-            if fit.n_components > 1:
-                laws = self.within(rows, laws, fit.probabilities)
-                search = RowSearch(OneCloud(rows, first_model(laws, partition)), 1)
-                fit = search.from_labels(fit.labels, fit.n_components, "shared")
-                bics.append((fit.merit.bic, laws))
+        clouds, bics = {self._bends_of(pooled): (pooled, cloud)}, []
+
+        def search(laws: tuple[Law, ...]) -> tuple[tuple[Law, ...], RowSearch]:
+            if (key := self._bends_of(laws)) not in clouds:
+                clouds[key] = laws, OneCloud(rows, first_model(laws, partition))
+            return clouds[key][0], RowSearch(clouds[key][1], 2)
+
+        for laws, first in map(search, (pooled, with_first_effects(rows, straight))):
+            rough = first.rough_peak(numbers[:_MOST_NUMBERS], "shared", rng)
+            bics.append((first.expected_bic(rough), laws))
+            if (k := len(rough.probabilities)) > 1:
+                laws, second = search(self.within(rows, laws, rough.probabilities.T))
+                bics.append(
+                    (second.expected_bic(second.rough_from(rough.labels, k, "shared")), laws)
+                )
         return max(bics, key=lambda pair: pair[0])[1]
+
+    def are_bent(self, laws: Sequence[Law]) -> bool:
+        return any(laws[d].is_transformed.any() for d in self._straight)
+
+    def _bends_of(self, laws: Sequence[Law]) -> bytes:
+        transforms = [vars(laws[d])["transform"] for d in self._straight]
+        return b"".join(transform.bends.tobytes() for transform in transforms)
