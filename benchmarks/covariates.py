@@ -123,16 +123,20 @@ def jester(setting):
         report(f"Jester {name} margins", f"RMSE {rmse:.3f}, {k:.0f} row clusters, {seconds:.1f} s")
 
 
+def _cpu_seconds(truth, seed):
+    start = time.process_time()
+    pcc.coclust(truth.data.copy(), truth.formula, random_state=seed)
+    return time.process_time() - start
+
+
 def without_options(setting):
     """Run this under an older release too, to see that the options cost other fits nothing."""
     for family in ("gaussian", "binary", "nominal"):
         seconds = []
         for seed in setting.seeds(5):
             truth = planted(family, 1000, 200, 4, 3, seed)
-            start = time.process_time()
-            pcc.coclust(truth.data, truth.formula, random_state=seed)
-            seconds.append(time.process_time() - start)
-        report(f"{family}, 1000 x 200, free search", f"{np.median(seconds):.3f} s of CPU")
+            seconds.append(min(_cpu_seconds(truth, seed) for _ in range(5)))
+        report(f"{family}, 1000 x 200, free search", f"{np.mean(seconds):.3f} s of CPU")
 
 
 if __name__ == "__main__":

@@ -102,7 +102,7 @@ def _confined_notes(fitted: RowClusteredFit, design: Design) -> list[str]:
         table = np.zeros((len(fitted.row_proportions), len(levels)))
         np.add.at(table, (fitted.row_labels, codes), fitted.repeats)
         sizes, commonest = table.sum(axis=1), table.argmax(axis=1)
-        chances = (table.sum(axis=0) / table.sum())[commonest] ** sizes
+        chances = len(table) * (table.sum(axis=0) / table.sum())[commonest] ** sizes
         for g in np.flatnonzero((table.max(axis=1) == sizes) & (chances < _BY_CHANCE)):
             return [
                 f"Covariate {shown(coding.name)} is {shown(levels[commonest[g]])} in all of row "
