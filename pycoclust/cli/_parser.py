@@ -168,7 +168,9 @@ _FORMATS = "CSV, TSV, Excel, Parquet, Matrix Market, 10x, SPSS, Stata or RDS; ma
 _FILE = {"file": {"metavar": "FILE", "help": _FORMATS}}
 _NEW_ROWS = {"file": _FILE["file"] | {"nargs": "?"}}
 _FIT = {"fit": {"metavar": "FIT", "help": "a saved fit, or the folder that fit wrote"}}
-_FORCE: dict[str, _Settings] = {"--force": {"action": "store_true", "help": "replace files that exist"}}
+_FORCE: dict[str, _Settings] = {
+    "--force": {"action": "store_true", "help": "replace files that exist"}
+}
 _FOLDER: dict[str, _Settings] = _FORCE | {
     "--out": {"metavar": "DIR", "required": True, "help": "the folder to write to"},
     "--quiet": {"action": "store_true", "help": "no summary and no progress bar"},

@@ -60,7 +60,9 @@ def as_source(data: Any) -> Source:
     if isinstance(data, str | os.PathLike):
         data = read_table(data)
     if is_chunked(data):
-        raise InputError("Only coclust and parameter_wise take a Dask table. Call its compute().")
+        raise InputError(
+            "Only coclust, parameter_wise and factor_blocks take a Dask table. Call its compute()."
+        )
     if hasattr(data, "to_pandas") and len(getattr(data, "shape", ())) == 2:  # Arrow, Polars, xarray
         data = data.to_pandas()
     if isinstance(data, Source):
