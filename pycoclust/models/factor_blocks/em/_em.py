@@ -11,6 +11,8 @@ from pycoclust.models.factor_blocks.em._model import FactorModel
 from pycoclust.models.factor_blocks.em._posterior import Sites
 from pycoclust.models.factor_blocks.laws._law import PLAIN, TabulatedLaw
 
+_SHORT_JUMP = 3.0  # EM's steps then shrink by a third each, so little is left to gain
+
 EStep: TypeAlias = Callable[[FactorModel, list[Sites] | None], Estimate]
 
 
@@ -77,7 +79,7 @@ def run_to_maximum(
 
     Where groups overlap or items are rare, EM's steps are tiny long before the maximum. With r the
     first of two steps and v their difference, it jumps by 2 s r + s² v, where s = |r| / |v|.
-    It stops when two such cycles running gain less than `tolerance`, or one gains a tenth of it.
+    It stops when two such cycles running gain less than `tolerance`, or one does with a short jump.
     """
     start, boldness = e_step(model, sites), 1.0
     trace, longest, n_quiet = [start.loglik], 4.0, 0
@@ -99,7 +101,7 @@ def run_to_maximum(
         else:
             end, longest = e_step(second, sites), max(s / 4, 1)
         gain = end.loglik - start.loglik
-        n_quiet = n_quiet + 1 + (abs(gain) < tolerance / 10) if gain < tolerance else 0
+        n_quiet = n_quiet + 1 + (s < _SHORT_JUMP) if gain < tolerance else 0
         trace += [first.loglik, end.loglik]
         start = end
     return replace(start, trace=tuple(trace))

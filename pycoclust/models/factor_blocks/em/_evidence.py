@@ -79,7 +79,10 @@ class Batch:
             matrices.append(sparse.csr_array((listed.values, places), shape))
         self._matrix = sparse.hstack(matrices, "csr") if matrices else sparse.csr_array((0, 0))
         # The sums of the M step need only the single precision that the posterior has.
-        self._transposed = self._matrix.T.astype(np.float32, copy=False)
+        single = self._matrix.astype(np.float32)
+        self._transposed = single.T
+        # So do sums of indicators, whereas large counts would lose their digits.
+        self._for_nodes = single if (np.abs(single.data) == 1).all() else self._matrix
 
     def __len__(self) -> int:
         return len(self.known_labels)
@@ -110,7 +113,8 @@ class Batch:
         stacked = np.vstack([table.reshape(-1, len(nodes)) for table in coefficients.values()])
         at_zero = stacked[:, len(nodes) // 2]
         constants = (self._matrix @ at_zero).reshape(len(self), n_scores).sum(axis=1)
-        tabulated = self._matrix @ (stacked - at_zero[:, None])
+        matrix = self._for_nodes if nodes is NODES else self._matrix
+        tabulated = matrix @ (stacked - at_zero[:, None]).astype(matrix.dtype, copy=False)
         tabulated = tabulated.reshape(len(self), n_scores, len(nodes))
         for at, background in self._backgrounds.items():
             if background.any():

@@ -13,7 +13,7 @@ from pycoclust.models.factor_blocks.search._mixtures import MixtureSearch, possi
 from pycoclust.models.factor_blocks.search._outliers import fewest_in_a_group
 from pycoclust.models.factor_blocks.search._request import Request
 from pycoclust.models.factor_blocks.search._samples import rows_to_cluster, rows_to_correlate
-from pycoclust.models.factor_blocks.search._scales import Scales
+from pycoclust.models.factor_blocks.search._scales import Scales, column_search
 from pycoclust.models.factor_blocks.search._transforms import Transforms
 
 
@@ -47,7 +47,9 @@ class Cloud:
         )
         if laws is scales.laws:
             return scales
-        return Scales(self._many_rows, laws, self._request, self._workers.tick)
+        columns = column_search(self._many_rows, laws, self._request)
+        columns.start_from(scales.columns)
+        return Scales(self._many_rows, laws, self._request, self._workers.tick, columns)
 
     def mixtures(self, scales: Scales) -> MixtureSearch:
         smallest_share = fewest_in_a_group(self.rows.size) / self.rows.size

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pycoclust._typing import Array
 from pycoclust.models.factor_blocks.search._column_search import ColumnSearch
 from pycoclust.models.factor_blocks.search._forms import noise_edge
 from pycoclust.models.factor_blocks.search._network import network_match
@@ -21,6 +22,7 @@ _MOST_CLUSTERS = 60
 _MOST_SCORES_FOR_ROWS = 20
 _PATIENCE = 4
 _CLIFF, _FEWEST_IN_A_SCALE = 3.0, 4
+_BEHIND = 0.9  # a match under this share of the best one is not in the running
 _TIE = 0.005  # of matches this close, the one with fewer clusters wins
 # With so few columns, the rows may need a score for each, whatever the correlations say.
 _FEW_COLUMNS = 12
@@ -91,9 +93,19 @@ def candidates(
         return Candidate(partition, n * partition.loglik - penalty, matching, match)
 
     found: list[Candidate] = []
+
+    def is_behind(each: Candidate) -> bool:
+        """Such a number only traces the BIC, and so needs fewer starts."""
+        best = max(found, key=lambda other: other.match)
+        is_beyond = each.partition.n_clusters > best.partition.n_clusters + 1
+        return may_stop and is_beyond and each.match < _BEHIND * best.match
+
     for n_clusters in asked or range(search.fewest_clusters, most + 1):
         tick()
-        likeliest = search.best(n_clusters)
+        if found and is_behind(found[-1]):
+            likeliest = search.from_coarser(n_clusters)
+        else:
+            likeliest = search.best(n_clusters)
         found.append(candidate(likeliest, likeliest))
         since_bic, since_match = (
             len(found) - 1 - np.argmax([(c.bic, c.match) for c in found], axis=0)
@@ -101,8 +113,11 @@ def candidates(
         has_both = n_clusters >= _MOST_SCORES_FOR_ROWS and since_match >= 2 * _PATIENCE
         if may_stop and (since_bic >= _PATIENCE or has_both):
             break
-    improved = [search.improved(each.partition.n_clusters) for each in found[::-1]][::-1]
-    return [candidate(each, search.best_matching(each.n_clusters)) for each in improved]
+    for at in reversed(range(len(found))):
+        if not is_behind(found[at]):
+            likeliest = search.improved(n_clusters := found[at].partition.n_clusters)
+            found[at] = candidate(likeliest, search.best_matching(n_clusters))
+    return found
 
 
 def supported(found: list[Candidate]) -> list[Candidate]:
@@ -110,11 +125,17 @@ def supported(found: list[Candidate]) -> list[Candidate]:
     return found[: int(np.argmax([each.bic for each in found])) + 1]
 
 
-def finer_than(search: ColumnSearch, clear: Partition, found: list[Candidate]) -> list[Partition]:
+def finer_than(
+    search: ColumnSearch, clear: Partition, found: list[Candidate], needs_company: Array
+) -> list[Partition]:
     """Those that may show groups of rows which `clear` hides."""
     tried = supported(found) if search.has_related else []
     tried = found if len(search.core) <= _FEW_COLUMNS else tried
     partitions = [each.partition for each in tried]
+    if len(search.core) > _FEW_COLUMNS:
+        partitions = [
+            x for x in partitions if (np.bincount(x.labels)[x.labels[needs_company]] > 1).all()
+        ]
     finer = [
         each for each in partitions if clear.n_clusters < each.n_clusters <= _MOST_SCORES_FOR_ROWS
     ]

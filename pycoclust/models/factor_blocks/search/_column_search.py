@@ -113,13 +113,25 @@ class ColumnSearch:
         self.intercept_loadings = np.zeros(r.n_columns)
         self._best: dict[int, Partition] = {}
         self._optima: dict[int, dict[bytes, Partition]] = {}  # every one that a start led to
+        self._halves: dict[bytes, tuple[float, Array]] = {}  # of each cluster met, by its members
+        self._earlier: dict[int, list[Array]] = {}
+
+    def start_from(self, other: Self) -> None:
+        """From the best optima of the same columns under other transforms, which change little."""
+        if np.array_equal(self.core, other.core):
+            self._earlier = {k: [x.labels for x in other.optima(k)[:2]] for k in other._optima}
 
     def given_intercept(self, loadings: Array) -> Self:
         """A new search of the same core, with a row's own intercept partialled out."""
         search = copy(self)
         for name in ("network", "_tree"):
             vars(search).pop(name, None)
-        search._best, search._optima, search.intercept_loadings = {}, {}, loadings
+        search._best, search._optima, search._halves, search.intercept_loadings = (
+            {},
+            {},
+            {},
+            loadings,
+        )
         search._all = self._all.given_intercept(loadings)
         search.r = self.r.given_intercept(loadings[self.core])
         return search
@@ -136,6 +148,8 @@ class ColumnSearch:
     def _starts(self, n_clusters: int) -> list[Array]:
         if n_clusters == 1 or (self._known != UNKNOWN).all():
             return [np.zeros(len(self.core), np.intp)]
+        if n_clusters in self._earlier:
+            return self._earlier[n_clusters]
         values, vectors = (part[..., :n_clusters] for part in self.r.components)
         rotated = _varimax(vectors * np.sqrt(values))
         starts = [tree_clusters(self._tree, n_clusters), np.abs(rotated).argmax(axis=1)]
@@ -147,11 +161,13 @@ class ColumnSearch:
         highest, half = -np.inf, np.zeros(0, np.intp)
         for cluster in np.flatnonzero(np.bincount(partition.labels) > 1):
             members = np.flatnonzero(partition.labels == cluster)
-            block, last = self.r.explicit[np.ix_(members, members)], len(members) - 1
-            values, vectors = eigh(block, subset_by_index=[last - 1, last])
-            if values[-2] > highest:
+            if (key := members.tobytes()) not in self._halves:
+                block, last = self.r.explicit[np.ix_(members, members)], len(members) - 1
+                values, vectors = eigh(block, subset_by_index=[last - 1, last], check_finite=False)
                 sides = vectors[:, -1] * vectors[:, -2] > 0
-                highest, half = values[-2], members[sides != sides[0]]
+                self._halves[key] = values[-2], members[sides != sides[0]]
+            if self._halves[key][0] > highest:
+                highest, half = self._halves[key]
         labels = partition.labels.copy()
         labels[half] = partition.n_clusters
         return labels
@@ -186,6 +202,10 @@ class ColumnSearch:
     def best(self, n_clusters: int) -> Partition:
         """From Ward's tree, from varimax, and from a split of the best with one cluster fewer."""
         return self._keep_best(n_clusters, self._starts(n_clusters))
+
+    def from_coarser(self, n_clusters: int) -> Partition:
+        """From that split alone."""
+        return self._keep_best(n_clusters, [self._split(self._best[n_clusters - 1])])
 
     def improved(self, n_clusters: int) -> Partition:
         """Also from a merger in the best with one cluster more, if that has been found."""

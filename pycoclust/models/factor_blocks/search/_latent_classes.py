@@ -94,6 +94,7 @@ class LatentClasses:
             found.append(Classes(probabilities[logliks.argmax()].argmax(axis=0), k, gain))
             if (best := max(found, key=lambda each: each.gain)).n_classes <= k - 2:
                 break
-            if len(found) > 2 and best.gain + 5 * max(gain - found[-3].gain, 0) < needed_gain:
+            pace = (gain - found[-3:][0].gain) / max(len(found[-3:]) - 1, 1)
+            if len(found) > 1 and best.gain + 10 * max(pace, 0) < needed_gain:
                 break
         return best

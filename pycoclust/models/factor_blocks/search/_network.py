@@ -1,6 +1,7 @@
 """The network of partial correlations, and how well a partition of the columns matches it."""
 
 import numpy as np
+from scipy import sparse
 
 from pycoclust._typing import Array
 from pycoclust.models.factor_blocks.search._partition import Partition
@@ -24,6 +25,12 @@ def partial_network(r: Array, values: Array, vectors: Array) -> Array:
     return network
 
 
+def _links(network: Array, labels: Array) -> Array:
+    """Each column's weight with each cluster, (p, H)."""
+    members = sparse.csc_array((np.ones(len(labels)), labels, np.arange(len(labels) + 1)))
+    return (members @ network).T
+
+
 def _match(within: Array, by_chance: Array) -> Array:
     return (within - by_chance) / np.sqrt(np.maximum(by_chance * (1 - by_chance), 1e-6))
 
@@ -33,22 +40,22 @@ def network_match(network: Array, labels: Array) -> float:
 
     w is the share of the network's weight within clusters, and e is that share by chance.
     """
-    total = network.sum()
-    if total < 1e-9 or not labels.any():
+    links = _links(network, labels)
+    if (total := links.sum()) < 1e-9 or not labels.any():
         return 0.0
-    within = network[labels[:, None] == labels].sum() / total
-    return float(_match(within, (np.bincount(labels, network.sum(axis=1)) ** 2).sum() / total**2))
+    within = links[np.arange(len(labels)), labels].sum() / total
+    return float(_match(within, (links.sum(axis=0) ** 2).sum() / total**2))
 
 
 def with_doubts_settled(network: Array, partition: Partition, is_fixed: Array) -> Array:
     """The labels after columns in doubt have moved, one at a time, to raise the match most."""
     labels, every = partition.labels.copy(), np.arange(len(network))
-    if network.sum() < 1e-9:
+    affinities, links = np.abs(partition.affinities), _links(network, labels)
+    if (total := links.sum()) < 1e-9:
         return labels
-    affinities, shares = np.abs(partition.affinities), network / network.sum()
+    links /= total
     may_go = (affinities >= _IN_DOUBT * affinities.max(axis=1, keepdims=True)) & ~is_fixed[:, None]
-    degrees = shares.sum(axis=1, keepdims=True)
-    links = shares @ np.eye(partition.n_clusters)[labels]  # (p, H)
+    degrees = links.sum(axis=1, keepdims=True)
     for _ in every:
         at_home, totals = links[every, labels], links.sum(axis=0)
         within, by_chance = at_home.sum(), totals @ totals
@@ -61,7 +68,7 @@ def with_doubts_settled(network: Array, partition: Partition, is_fixed: Array) -
         column, cluster = np.unravel_index(gains.round(9).argmax(), gains.shape)
         if gains[column, cluster] < 1e-9:
             break
-        links[:, labels[column]] -= shares[:, column]
-        links[:, cluster] += shares[:, column]
+        links[:, labels[column]] -= network[column] / total
+        links[:, cluster] += network[column] / total
         labels[column] = cluster
     return labels

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
 from pycoclust._typing import Array
 from pycoclust.models.factor_blocks.search._correlations import Correlations
@@ -47,12 +48,14 @@ def _by_cluster(values: Array, labels: Array, n_clusters: int) -> Array:
 
 def first_loadings(r: Array, labels: Array) -> Array:
     """From the first principal component of each cluster, given the explicit correlations."""
-    within = r * (labels[:, None] == labels)
+    j, k = np.nonzero(labels[:, None] == labels)
+    within = r[j, k]
     # The power method, from the column of each cluster that correlates most with the others.
-    order = np.lexsort((np.einsum("jk,jk->j", within, within).round(9), labels))
-    loadings = within[order[np.bincount(labels).cumsum() - 1]].sum(axis=0)
+    order = np.lexsort((np.bincount(j, within**2).round(9), labels))
+    loadings = r[order[np.bincount(labels).cumsum() - 1][labels], np.arange(len(labels))]
     for _ in range(6):
-        loadings = within @ (loadings / np.sqrt(np.bincount(labels, loadings**2))[labels])
+        loadings /= np.sqrt(np.bincount(labels, loadings**2))[labels]
+        loadings = np.bincount(j, within * loadings[k])
     values = np.sqrt(np.bincount(labels, loadings**2))[labels]
     loadings *= np.sqrt(np.maximum(values - 0.5, 0.1)) / values
     return np.clip(loadings, -0.95, 0.95)
@@ -116,11 +119,11 @@ def fitted_partition(
         products = r.times(weights, labels)
         of_sums = weights.T @ products
         shrinkage = identity + correlations * (loadings @ weights)
-        posterior = np.linalg.solve(shrinkage, correlations)
+        factors, _, posterior, _ = dgesv(shrinkage, correlations)  # its LU gives the determinant
         crossed, spread = products @ posterior, posterior @ of_sums @ posterior
         has_settled = False
         if step % _STEPS_BETWEEN_MOVES == 0:
-            log_det = np.log(noise).sum() + np.linalg.slogdet(shrinkage)[1]
+            log_det = np.log(noise).sum() + np.log(np.abs(factors.diagonal())).sum()
             loglik = -(log_det + (1 / noise - 1).sum() - (posterior * of_sums).sum()) / 2
             affinities = left_out_affinities(labels, loadings, posterior, crossed, spread)
             partition = Partition(labels, loadings, correlations, loglik, affinities)
@@ -136,9 +139,9 @@ def fitted_partition(
             previous = loglik
         if has_settled:
             break
-        units = np.sqrt(np.diag(spread + posterior))
-        loadings = (crossed[columns, labels] / units[labels]).clip(
-            -_HIGHEST_LOADING, _HIGHEST_LOADING
-        )
-        correlations = (spread + posterior) / units / units[:, None]
+        covariance = spread + posterior
+        units = np.sqrt(covariance.diagonal())
+        loadings = crossed[columns, labels] / units[labels]
+        loadings = np.maximum(np.minimum(loadings, _HIGHEST_LOADING), -_HIGHEST_LOADING)
+        correlations = covariance / units / units[:, None]
     return partition

@@ -204,7 +204,11 @@ class RowSearch:
             best = self.broadest(list(fits.values()))
             found = best.n_components
             wanted = _around(found, numbers)
-            if found == max(fits) > 3 and (further := min(found * 3 // 2, numbers[-1])) > found:
+            if (
+                best is not scouted
+                and found == max(fits) > 3
+                and (further := min(found * 3 // 2, numbers[-1])) > found
+            ):
                 wanted = {further}  # still rising, so stride
             if scouted.merit.bic > best.merit.bic - margin:
                 wanted |= _around(scouted.n_components, numbers)

@@ -6,6 +6,7 @@ import numpy as np
 
 from pycoclust.models.factor_blocks.em._model import Rows
 from pycoclust.models.factor_blocks.laws._law import Law
+from pycoclust.models.factor_blocks.laws._normal import NormalLaw
 from pycoclust.models.factor_blocks.search._column_count import (
     broader_and_finer,
     candidates,
@@ -57,7 +58,13 @@ class Scales:
 
     @property
     def finer(self) -> list[Partition]:
-        return finer_than(self.columns, self.clear, self.found)
+        """One discrete column cannot measure a score well enough to show a valley along it."""
+        is_discrete = [
+            np.full(len(law.slopes), not isinstance(law, NormalLaw)) for law in self.laws
+        ]
+        return finer_than(
+            self.columns, self.clear, self.found, np.concatenate(is_discrete)[self.columns.core]
+        )
 
     def levels_around(self, n_clusters: int) -> dict[str, Partition]:
         """The best broader partition and the best finer one, of all the columns."""
