@@ -103,6 +103,22 @@ def minorities(setting):
             )
 
 
+def rare_groups(setting):
+    """A long table is searched on 1,500 rows, of which such a group has a handful or none."""
+    for n_rare in (50, 150, 500):
+        n_found, is_rare = 0, np.arange(50_000) < n_rare
+        for seed in setting.seeds(10):
+            rng = np.random.default_rng(seed)
+            scores = rng.normal(size=(50_000, 4)) + np.outer(is_rare, [5, -5, 0, 0])
+            table = rng.normal(scores.repeat(5, axis=1), 0.8)
+            labels = pcc.factor_blocks(table, random_state=seed).row_labels.to_numpy()
+            n_found += ari(labels, is_rare) > 0.9
+        report(f"{n_rare} of 50,000 rows, 7 standard deviations away", f"found in {n_found} of 10")
+    tables = [table for seed in setting.seeds(2) for table in clouds(seed, 30_000).values()]
+    fits = [pcc.factor_blocks(table, random_state=setting.first_seed) for table in tables]
+    report(f"Of {len(fits)} clouds of 30,000 rows, given groups", sum(f.has_groups for f in fits))
+
+
 def classes(setting):
     report("Row ARI", "given / free / free, with segments() where there are no groups")
     lines = []
@@ -167,6 +183,7 @@ if __name__ == "__main__":
             false_groups_of_mclust,
             power,
             minorities,
+            rare_groups,
             classes,
             survey_segments,
             latent_classes,

@@ -18,7 +18,6 @@ from pycoclust.models.factor_blocks._frames import selection_line, trace
 from pycoclust.models.factor_blocks._interface import FactorBlocksFit
 from pycoclust.models.factor_blocks._row_clusters import Groups
 from pycoclust.models.factor_blocks._segments import segmented
-from pycoclust.models.factor_blocks.em._e_step import ScoredRows
 from pycoclust.models.factor_blocks.em._model import UNKNOWN, Criteria
 from pycoclust.models.factor_blocks.laws._registry import without_margins
 from pycoclust.models.factor_blocks.search._algorithm import Outcome
@@ -137,27 +136,9 @@ def _findings(fitted: FittedFactors, request: Request) -> list[str]:
         findings.append(
             f"The rows form no groups, so the {fitted.n_row_clusters} row clusters are {kind}."
         )
+    if request.row_numbers != (1,):
+        findings += confounding_notes(fitted, are_clusters_left=fitted.verdict is not False)
     return findings + fitted.identified.notes()
-
-
-def _confounding(fitted: FittedFactors, outcome: Outcome) -> list[str]:
-    """A covariate may also have taken up just enough of a group for the search to drop it."""
-    if fitted.design is None or fitted.settings["n_row_clusters"] == 1:
-        return []
-    if notes := confounding_notes(fitted, are_clusters_left=fitted.verdict is not False):
-        return notes
-    best = max(outcome.row_fits, key=lambda fit: fit.merit.bic)
-    if best.n_components <= fitted.factors.n_components:
-        return []
-    probabilities = ScoredRows.of(outcome.final.rows, best.model).probabilities
-    finer = dataclasses.replace(
-        fitted,
-        factors=best.model,
-        probabilities=probabilities,
-        clusters=Groups(np.arange(best.n_components)),
-    )
-    lead = f"BIC prefers {best.n_components} row clusters, which a covariate may hide. "
-    return [lead + note for note in confounding_notes(finer)]
 
 
 def fit_of(
@@ -211,5 +192,4 @@ def presented(
     """With any segments, and with the findings among its notes."""
     if outcome.segment_numbers:
         fitted = segmented(fitted, outcome.segment_numbers)
-    findings = _findings(fitted, request) + _confounding(fitted, outcome)
-    return dataclasses.replace(fitted, notes=(*notes, *warned(findings)))
+    return dataclasses.replace(fitted, notes=(*notes, *warned(_findings(fitted, request))))

@@ -147,6 +147,12 @@ def test_a_batch_that_leans_to_a_group_does_not_take_its_difference():
     assert len(fit.trace) < 15  # the scores' regression spares EM its creeping
 
 
+def test_two_groups_that_lean_to_two_batches_are_not_one_group_and_its_exceptions():
+    table, formula, batch, groups, _ = groups_in_batches(tie=0.7)
+    fit = pcc.factor_blocks(table[groups < 2], formula, adjust=batch[groups < 2], random_state=0)
+    assert pcc.metrics.ari(fit.row_labels, groups[groups < 2]) > 0.95
+
+
 @pytest.mark.parametrize("tie", [0.85, 1])
 def test_a_covariate_that_is_tied_to_the_groups_is_named(tie):
     table, formula, batch, groups, _ = groups_in_batches(tie=tie)

@@ -136,13 +136,9 @@ class EffectSums:
         precision = (mixture.proportions[:, None, None] * mixture.precisions).sum(0)
         within += np.eye(len(within))  # one more row, for a term that the components determine
         slopes = np.linalg.solve(within, gradient) @ np.linalg.inv(precision)
-        laws = []
-        for d, (law, labels) in enumerate(zip(model.laws, model.labels_by_set, strict=True)):
-            law = self._stepped(law, d)
-            through_score = np.einsum("j...,tj->j...t", law.slopes, slopes[:, labels])
-            laws.append(replace(law, effects=law.effects + through_score))
+        laws = tuple(self._stepped(law, d) for d, law in enumerate(model.laws))
         mixture = replace(mixture, means=mixture.means - centres @ slopes)
         if sites:
             pairs, units = zip(sites, self.covariates, strict=True), np.ones(slopes.shape[1])
             sites = [old.rescaled(x @ slopes, units) for old, x in pairs]
-        return replace(model, laws=tuple(laws), mixture=mixture), sites
+        return replace(model, laws=laws, mixture=mixture).with_score_effects(slopes), sites

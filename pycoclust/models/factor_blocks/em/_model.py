@@ -10,6 +10,7 @@ import numpy as np
 
 from pycoclust._typing import Array
 from pycoclust.cells._cells import Cells, CellValues
+from pycoclust.core._kmeans import kmeans
 from pycoclust.models.factor_blocks.em._mixture import ScoreMixture
 from pycoclust.models.factor_blocks.laws._law import Law
 
@@ -39,6 +40,13 @@ class Rows:
         """The distinct lines of the covariates, and each row's."""
         distinct, places = np.unique(self.covariates, axis=0, return_inverse=True)
         return distinct, places.ravel()
+
+    @cached_property
+    def strata(self) -> Array:
+        """A few sets of rows with like covariates, which are their patterns if those are few."""
+        n_strata = min(len(self.patterns[0]), 2 * self.covariates.shape[1])
+        (labels,) = kmeans(self.covariates.T, n_strata, 1, 10, np.random.default_rng(0))
+        return np.unique(labels, return_inverse=True)[1]
 
     def normal_scores(self, d: int, law: Law) -> CellValues:
         """Those of set d under this law, less what any covariates make of them."""
@@ -145,6 +153,16 @@ class FactorModel:
             laws=tuple(law.rescaled(centres[labels], spreads[labels]) for law, labels in laws),
             mixture=self.mixture.rescaled(centres, spreads),
         )
+
+    def with_score_effects(self, slopes: Array) -> Self:
+        """The covariates' slopes on the scores, (terms, H), joined to the columns' effects."""
+        laws = [
+            replace(
+                law, effects=law.effects + np.einsum("j...,tj->j...t", law.slopes, slopes[:, h])
+            )
+            for law, h in zip(self.laws, self.labels_by_set, strict=True)
+        ]
+        return replace(self, laws=tuple(laws))
 
     def with_columns_in(self, labels: Array, signs: Array) -> Self:
         """With the columns in these clusters, and each column's slopes times its sign."""

@@ -197,7 +197,8 @@ def _by_criterion(
     covariances: Sequence[Covariance] = get_args(Covariance)
 
     def merit(fit: RowFit) -> float:
-        return round(fit.merit.bic if request.criterion == "bic" else fit.merit.icl, 6)
+        criterion = fit.merit.bic if request.criterion == "bic" else fit.merit.icl
+        return round(criterion - fit.merit.of_strata, 6)
 
     fits = []
     for covariance in [request.covariance] if request.covariance else covariances:

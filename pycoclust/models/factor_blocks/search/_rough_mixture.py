@@ -33,6 +33,7 @@ class RoughFit:
     probabilities: Array  # (G, n)
     loglik: float  # up to a constant
     rows: Rows
+    score_effects: Array | None = None  # (terms, H): what covariates still add to the scores
 
     @cached_property
     def mixture(self) -> ScoreMixture:

@@ -9,8 +9,10 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy.special import rel_entr
 
 from pycoclust._typing import Array
+from pycoclust.core._labels import one_hot
 from pycoclust.models.factor_blocks.em._model import Rows
 
 MOST_ROW_CLUSTERS = 30
@@ -21,17 +23,32 @@ _SHARE_OF_BEST_GAIN = 0.2
 _CLIFF = 3.0
 
 
+def _gain_of_strata(probabilities: Array, rows: Rows) -> float:
+    """What BIC would gain if each stratum of the covariates had proportions of its own.
+
+    Without it, two groups that lean to two batches fit worse than one group and two of exceptions.
+    """
+    if not rows.is_adjusted:
+        return 0.0
+    counts = (one_hot(rows.strata, rows.strata.max() + 1) * rows.weights) @ probabilities
+    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / rows.size
+    n_parameters = (len(counts) - 1) * (counts.shape[1] - 1)
+    return max(rel_entr(counts, expected + 1e-300).sum() - rows.penalty(n_parameters), 0)
+
+
 @dataclass(frozen=True)
 class Merit:
     loglik: float
     bic: float
     icl: float  # BIC plus the log probability of each row's own component
+    of_strata: float  # a part of both
 
     @classmethod
     def of(cls, loglik: float, n_parameters: int, probabilities: Array, rows: Rows) -> Self:
         """probabilities : (n, G)"""
-        bic = loglik - rows.penalty(n_parameters)
-        return cls(loglik, bic, bic + rows.weights @ np.log(probabilities.max(axis=1)))
+        of_strata = _gain_of_strata(probabilities, rows)
+        bic = loglik - rows.penalty(n_parameters) + of_strata
+        return cls(loglik, bic, bic + rows.weights @ np.log(probabilities.max(axis=1)), of_strata)
 
 
 def broad_number(merits: Mapping[int, Merit], single: Merit) -> int:

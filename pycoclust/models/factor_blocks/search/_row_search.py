@@ -107,7 +107,10 @@ class RowSearch:
         else:
             gain = rough.merit.loglik - self._starts.single.merit.loglik
             tolerance = max(_tolerance(rows, model), _SHARE_OF_GAIN * gain)
-            to_beat, sites = bic_to_beat + rows.penalty(model.n_parameters), self._single.sites
+            to_beat = bic_to_beat + rows.penalty(model.n_parameters) - rough.merit.of_strata
+            sites = self._single.sites
+            if rough.score_effects is not None:
+                model, sites = model.with_score_effects(rough.score_effects), None
             fit = RowFit.of(
                 run_em(self._e_step, model, sites, _MOST_STEPS, tolerance, to_beat), rows
             )

@@ -17,6 +17,7 @@ from pycoclust.models.factor_blocks.em._model import Rows
 from pycoclust.models.factor_blocks.search._correlations import spread_evenly
 from pycoclust.models.factor_blocks.search._labels import agreeing, tree_clusters
 from pycoclust.models.factor_blocks.search._modes import Measured
+from pycoclust.models.factor_blocks.search._realigned import realigned_labels, realigned_run
 from pycoclust.models.factor_blocks.search._rough_mixture import RoughFit, RoughMixture
 
 _ROWS_IN_TREE = 600
@@ -29,7 +30,7 @@ class RowStarts:
 
     def __init__(self, rows: Rows, single: Estimate, measured: Measured, n_init: int) -> None:
         self._rows, self._scores, self._n_init = rows, single.scores, n_init
-        self._rough = RoughMixture(rows, measured)
+        self._measured, self._rough = measured, RoughMixture(rows, measured)
         # Distances as between the rows' fitted cells, and with the correlations taken out.
         values, vectors = np.linalg.eigh(np.atleast_2d(self._scores.T @ self._scores) / len(rows))
         self._spaces = (
@@ -81,6 +82,8 @@ class RowStarts:
             if (n_classes := rows.known_labels.max() + 1) > 1:
                 centres = centres_of(self._spaces[0].T, rows.known_labels, n_classes, 1.0)
                 starts.append(cdist(self._spaces[0], centres).argmin(axis=1))
+            for _ in range(n_runs if rows.is_adjusted else 0):
+                starts.append(realigned_labels(rows, self._spaces[0], n_clusters, rng))
             if n_clusters == 2:
                 # k-means follows what the scores share, and misses groups that one alone shows.
                 starts += list((self._scores.T > 0).astype(np.intp))
@@ -90,17 +93,25 @@ class RowStarts:
         def merit(fit: RoughFit) -> tuple[bool, float]:
             # A few outlying rows fit well as a cluster, but should not use one up.
             sizes = np.bincount(fit.labels, self._repeats, n_clusters)
-            return sizes.min() > sizes.sum() / max(100, 10 * n_clusters), round(fit.loglik, 6)
+            loglik = fit.loglik + (fit.merit.of_strata if rows.is_adjusted else 0)
+            return sizes.min() > sizes.sum() / max(100, 10 * n_clusters), round(loglik, 6)
 
         short = self._runs(starts, n_clusters, covariance, _SHORT_RUN)
         leading = np.array([fit.probabilities for fit in sorted(short, key=merit)[-2 * effort :]])
-        longer = self._rough.runs(leading, covariance, _LONG_RUN)
+        longer = self._runs_from(leading, covariance, _LONG_RUN)
         self.ends[n_clusters, covariance] = longer
         self._best[n_clusters, covariance] = max(longer, key=merit)
         return self._best[n_clusters, covariance]
 
     def from_labels(self, labels: Array, n_clusters: int, covariance: Covariance) -> RoughFit:
         return self._runs([labels], n_clusters, covariance, _LONG_RUN)[0]
+
+    def _runs_from(self, memberships: Array, covariance: Covariance, n_iter: int) -> list[RoughFit]:
+        if not self._rows.is_adjusted:
+            return self._rough.runs(memberships, covariance, n_iter)
+        return [
+            realigned_run(self._rows, self._measured, z, covariance, n_iter) for z in memberships
+        ]
 
     def _runs(
         self, starts: list[Array], n_clusters: int, covariance: Covariance, n_iter: int
@@ -109,5 +120,5 @@ class RowStarts:
         return [
             fit
             for some in chunks(len(labels), n_clusters * len(self._rows), _NUMBERS_AT_ONCE)
-            for fit in self._rough.runs(one_hot(labels[some], n_clusters), covariance, n_iter)
+            for fit in self._runs_from(one_hot(labels[some], n_clusters), covariance, n_iter)
         ]
