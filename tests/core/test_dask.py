@@ -186,7 +186,13 @@ def test_factor_blocks_on_chunks_are_those_in_memory(scales, tmp_path, monkeypat
     assert "2,400 rows, in chunks" in str(fit.summary())
     fit.save(tmp_path / "fit.pcc")
     pd.testing.assert_frame_equal(pcc.load(tmp_path / "fit.pcc").score_errors, fit.score_errors)
-    for refit in (lambda: fit.cut(2), fit.segments, fit.enumeration, fit.conf_int):
+    assert pcc.metrics.ari(fit.cut(2).row_labels, whole.cut(2).row_labels) > 0.998
+    for refit in (
+        lambda: fit.cut(n_column_clusters=1),
+        fit.segments,
+        fit.enumeration,
+        fit.conf_int,
+    ):
         with pytest.raises(pcc.InputError, match="keeps only a sample"):
             refit()
     with pytest.raises(pcc.InputError, match="adjust= needs a table in memory"):

@@ -6,6 +6,7 @@ Later releases must open these files, so those of a released version are never w
 import sys
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import dask.dataframe as dd
 import numpy as np
@@ -14,6 +15,7 @@ from scipy import sparse
 
 import pycoclust as pcc
 from pycoclust.core.stored._stored_form import VERSION
+from pycoclust.data.sources import _chunks
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from planted import MODELS, as_ratings, fit_3_by_2, mixed, planted  # noqa: E402
@@ -26,6 +28,10 @@ truth, counts, short = (
     planted("poisson", 20, 8).data,
     {"n_iter": 10, "random_state": 0},
 )
+covariates = {"site": ["a", "b"] * 10, "age": 20 + np.arange(20) % 7}
+distances = np.random.default_rng(0).random(counts.shape)
+with mock.patch.object(_chunks, "_SAMPLED_ROWS", (12, 12)):
+    chunked_factors = pcc.factor_blocks(dd.from_pandas(counts, npartitions=2), **short)
 fits = {name: model(truth.data, truth.formula, **short) for name, model in MODELS.items()}
 fits |= {
     "factor_cut": fits["factor_blocks"].cut(1, 1),
@@ -58,6 +64,15 @@ fits |= {
         )
         for name in ("log", "power", "rank")
     },
+    "adjusted": fit_3_by_2(counts, adjust=covariates, **short),
+    "adjusted_factors": pcc.factor_blocks(truth.data, truth.formula, adjust=covariates, **short),
+    "cell_covariates": fit_3_by_2(counts, cell_covariates={"distance": distances}, **short),
+    "margins": fit_3_by_2(counts + 0.5, "gaussian(., margins=True)", **short),
+    "survey_design": pcc.factor_blocks(
+        counts, row_weights=pcc.SurveyDesign(clusters=np.arange(20) // 2), **short
+    ),
+    "view_cut": fits["multi_view"].cut(),
+    "chunked_factors": chunked_factors,
     "view": fits["multi_view"].views[0],
     "draw": fits["mondrian"].draw(0),
     "average": pcc.average([fits["coclust"], fits["mondrian"].draw(0)]),
@@ -66,7 +81,7 @@ lines = {}
 for name, fit in fits.items():
     fit.save(folder / f"{name}.pcc")
     lines[name] = {"model": fit.model}
-    if name not in ("chunked", "labels_only"):
+    if name not in ("chunked", "chunked_factors", "labels_only"):
         lines[name]["perplexity"] = fit.perplexity(
             as_ratings(counts) if name == "ratings" else fit.impute()
         )

@@ -130,9 +130,10 @@ class FactorTrees(Trees):
         fitted, shape = self.fitted, [numbers.get(p, self.n_leaves(p)) for p in self.sizes]
         if (is_whole := np.equal(shape, fitted.moments.means.shape)).all():
             return fitted
-        self._refuse_chunks("cut")
         merges = [groups_at(self.tree(p), k) for p, k in zip(self.sizes, shape, strict=True)]
-        if fitted.factors.n_components < fitted.n_row_clusters:
+        if "all_rows" in fitted.tables and is_whole[COLUMNS]:
+            coarse = self._pooled(merges[ROWS])
+        elif fitted.factors.n_components < fitted.n_row_clusters:
             coarse = self._cut_segments(merges, refit)
         else:
             coarse = self._cut_mixture(merges, is_whole, refit)
@@ -143,12 +144,20 @@ class FactorTrees(Trees):
         }
         return dataclasses.replace(coarse, settings=fitted.settings | numbers_cut, notes=())
 
-    def _refuse_chunks(self, action: str) -> None:
-        if "all_rows" in self.fitted.tables:
-            raise InputError(
-                f"{action} refits every row, and a fit of a Dask table keeps only a sample. Fit "
-                "again with the numbers of clusters that you want."
-            )
+    def _pooled(self, merges: Array) -> FittedFactors:
+        """The row clusters of a Dask table are joined as they stand."""
+        fitted, (every, names) = self.fitted, self.fitted.all_rows
+        merges = np.argsort(largest_first(merges[every.argmax(axis=0)]))[merges]
+        pooling = one_hot(merges, merges.max() + 1)
+        return dataclasses.replace(
+            fitted,
+            clusters=dataclasses.replace(
+                fitted.clusters, of_parts=merges[fitted.clusters.of_parts]
+            ),
+            probabilities=pooled_membership(pooling, fitted.row_probabilities).T,
+            tables=fitted.tables
+            | {"all_rows": pd.DataFrame(pooled_membership(pooling, every).T, names)},
+        )
 
     def one_cloud(self) -> FittedFactors:
         """The fit with the same column clusters, and no row clusters."""
@@ -158,7 +167,6 @@ class FactorTrees(Trees):
             return dataclasses.replace(
                 fitted, clusters=Groups(np.zeros(1, np.intp)), probabilities=whole
             )
-        self._refuse_chunks("segments() of a mixture")
         merges = [np.zeros(fitted.n_row_clusters, np.intp), np.arange(fitted.n_column_clusters)]
         return self._cut_mixture(merges, np.array([False, True]), refit=False)
 
@@ -177,6 +185,11 @@ class FactorTrees(Trees):
     def _cut_mixture(self, merges: list[Array], is_whole: Array, refit: bool) -> FittedFactors:
         """Each row cluster of the cut is one component."""
         fitted = self.fitted
+        if "all_rows" in fitted.tables:
+            raise InputError(
+                "That refits every row, and a fit of a Dask table keeps only a sample. Fit again "
+                "with the numbers of clusters that you want."
+            )
         # Classes cannot be merged and still be kept apart, so only an uncut side keeps its own.
         known = {side: labels for side, labels in fitted.known.items() if is_whole[side]}
         base = dataclasses.replace(

@@ -59,7 +59,7 @@ def _for_groups(fitted: FittedFactors) -> Facts:
 
 
 def _close_call(fitted: FittedFactors) -> Facts:
-    if "runner_up" not in fitted.tables or fitted.factors.n_components == 1:
+    if "runner_up" not in fitted.tables or "refit" in fitted.settings:
         return []
     (other,) = fitted.tables["runner_up"].itertuples()
     criterion = "ICL" if fitted.settings["criterion"] == "icl" else "BIC"

@@ -24,7 +24,9 @@ _FINE_NODES = np.linspace(-6, 6, 101)
 
 
 def _slices(rows: Rows, model: FactorModel) -> list[slice]:
-    return list(chunks(len(rows), min(model.n_column_clusters, 30), _BATCH_SCORES))
+    """Each batch also handles every column's table, so a wide table has larger ones."""
+    size = max(_BATCH_SCORES, 5 * len(model.column_labels))
+    return list(chunks(len(rows), min(model.n_column_clusters, 30), size))
 
 
 def _parts(rows: Rows, model: FactorModel) -> Iterator[Rows]:

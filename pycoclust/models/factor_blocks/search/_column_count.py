@@ -113,9 +113,13 @@ def candidates(
         has_both = n_clusters >= _MOST_SCORES_FOR_ROWS and since_match >= 2 * _PATIENCE
         if may_stop and (since_bic >= _PATIENCE or has_both):
             break
+    peak = len(supported(found)) - 1  # BIC's own number may yet be taken
     for at in reversed(range(len(found))):
-        if not is_behind(found[at]):
-            likeliest = search.improved(n_clusters := found[at].partition.n_clusters)
+        n_clusters = found[at].partition.n_clusters
+        if (is_at_peak := abs(at - peak) <= 1) and at and is_behind(found[at - 1]):
+            search.best(n_clusters)
+        if is_at_peak or not is_behind(found[at]):
+            likeliest = search.improved(n_clusters)
             found[at] = candidate(likeliest, search.best_matching(n_clusters))
     return found
 

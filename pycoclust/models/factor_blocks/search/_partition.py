@@ -48,14 +48,12 @@ def _by_cluster(values: Array, labels: Array, n_clusters: int) -> Array:
 
 def first_loadings(r: Array, labels: Array) -> Array:
     """From the first principal component of each cluster, given the explicit correlations."""
-    j, k = np.nonzero(labels[:, None] == labels)
-    within = r[j, k]
+    within = r * (labels[:, None] == labels)
     # The power method, from the column of each cluster that correlates most with the others.
-    order = np.lexsort((np.bincount(j, within**2).round(9), labels))
-    loadings = r[order[np.bincount(labels).cumsum() - 1][labels], np.arange(len(labels))]
+    order = np.lexsort((np.einsum("jk,jk->j", within, within).round(9), labels))
+    loadings = within[order[np.bincount(labels).cumsum() - 1]].sum(axis=0)
     for _ in range(6):
-        loadings /= np.sqrt(np.bincount(labels, loadings**2))[labels]
-        loadings = np.bincount(j, within * loadings[k])
+        loadings = within @ (loadings / np.sqrt(np.bincount(labels, loadings**2))[labels])
     values = np.sqrt(np.bincount(labels, loadings**2))[labels]
     loadings *= np.sqrt(np.maximum(values - 0.5, 0.1)) / values
     return np.clip(loadings, -0.95, 0.95)
