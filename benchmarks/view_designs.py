@@ -128,6 +128,17 @@ def wide(rng, n_rows=100):
     return _table(parts, partitions)
 
 
+def precise(rng, n_rows=300):
+    """Each column is precise and lumpy in a way of its own, so that no two share a view."""
+    partitions, parts = _partitions(rng, n_rows, 3)[:2], []
+    for labels in partitions:
+        p = rng.integers(8, 16)
+        lumps = rng.integers(3, size=(n_rows, p)) * rng.uniform(0.1, 0.5, p)
+        part = _signal(rng, labels, p) + lumps + 0.02 * rng.normal(size=(n_rows, p))
+        parts.append((part - part.mean(axis=0)) / part.std(axis=0))
+    return _table(parts, partitions)
+
+
 DESIGNS = (
     correlated,
     skewed,
@@ -139,4 +150,5 @@ DESIGNS = (
     overlapping,
     nested,
     wide,
+    precise,
 )

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+
 from pycoclust._errors import InputError
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -42,6 +44,14 @@ def check_sparse_shape(n_rows: int, n_columns: int) -> None:
         f"A sparse matrix of {n_rows:,} rows and {n_columns:,} columns",
         "Drop the rows and columns that are empty.",
     )
+
+
+def reuse_freed_pages() -> None:
+    """glibc gives each temporary of a few megabytes fresh pages, which are slow to touch.
+
+    It stops once a larger block has been freed. This one is never written, so it takes no memory.
+    """
+    np.empty(30_000_000, np.uint8)
 
 
 def chunks(n_items: int, numbers_each: int, most_numbers: int = 2_000_000) -> Iterator[slice]:

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pycoclust._arguments import Jobs, Seed, flag, job_count, seed_from
+from pycoclust._memory import reuse_freed_pages
 from pycoclust._progress import is_wanted, progress_bar
 from pycoclust.cells._cells import Cells
 from pycoclust.core._dask import Runner, client_runner, is_client
@@ -69,6 +70,7 @@ class Workers:
         """Leaving the block, by Ctrl-C too, closes the bar and cancels the tasks that remain."""
         with ExitStack() as stack:
             stack.enter_context(_one_blas_thread())
+            reuse_freed_pages()
             if self.client:
                 self._runner = stack.enter_context(client_runner(self.client, run_alone))
             elif self._n_jobs != 1:

@@ -112,8 +112,8 @@ class Batch:
             return Evidence(precisions, shifts, none, nodes, np.zeros(len(self)))
         stacked = np.vstack([table.reshape(-1, len(nodes)) for table in coefficients.values()])
         at_zero = stacked[:, len(nodes) // 2]
-        constants = (self._matrix @ at_zero).reshape(len(self), n_scores).sum(axis=1)
-        matrix = self._for_nodes if nodes is NODES else self._matrix
+        constants = (self._matrix @ at_zero).reshape(len(self), n_scores) @ np.ones(n_scores)
+        matrix = self._for_nodes
         tabulated = matrix @ (stacked - at_zero[:, None]).astype(matrix.dtype, copy=False)
         tabulated = tabulated.reshape(len(self), n_scores, len(nodes))
         for at, background in self._backgrounds.items():

@@ -6,8 +6,10 @@ score given all else. The cavity times the real likelihood is integrated, and th
 give the same mean and variance. This is exact for normal columns, and for independent scores.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -49,8 +51,13 @@ class Posterior:
     probabilities: Array  # (n, G)
     given: Conditional
     precisions: Array  # (n or 1, H), of all the evidence on each score
-    at_nodes: Array  # (n, T, nodes)
+    masses: Callable[[], Array]  # only an M step needs them
     sites: Sites  # for the next sweep
+
+    @cached_property
+    def at_nodes(self) -> Array:
+        """(n, T, nodes)"""
+        return self.masses()
 
     def moments(self) -> tuple[Array, Array]:
         """E[u] and E[u²], each (n, H)."""
@@ -95,12 +102,17 @@ def sweep(
     given = mixture.given(precisions, shifts)
     log_weights = given.log_evidence + log_priors(mixture, batch.known_labels)
     if not len(scores):
-        return Posterior(*normalised(log_weights), given, precisions, evidence.tabulated, sites)
+        return Posterior(
+            *normalised(log_weights), given, precisions, evidence.tabulated.copy, sites
+        )
 
     # From here on, one line for each pair of a row and a row cluster that it may be in.
     is_possible = log_weights > log_weights.max(axis=1, keepdims=True) - negligible
     rows, clusters = np.nonzero(is_possible)
-    pairs = rows[:, None], clusters[:, None], scores
+    is_certain = len(rows) == len(batch)  # each row has one pair, so there is nothing to average
+    pairs: tuple[Any, ...] = rows[:, None], clusters[:, None], scores
+    if len(mixture.means) == 1:
+        pairs = slice(None), 0, scores
     means, variances = (
         given.means[pairs],
         np.broadcast_to(given.variances, given.means.shape)[pairs],
@@ -126,6 +138,8 @@ def sweep(
 
     def averaged(values: Array) -> Array:
         """Over each row's clusters, (n, T)."""
+        if is_certain:
+            return values.reshape(means.shape)
         return np.bincount(lines, shares * values.ravel()).reshape(len(batch), len(scores))
 
     given.means[pairs] = real.means.reshape(means.shape)
@@ -134,16 +148,22 @@ def sweep(
     site_precisions = np.maximum(real_precisions - mean_cavity_precisions, 0)
     site_shifts = averaged(real.means) * (mean_cavity_precisions + site_precisions)
     site_shifts -= averaged(cavity_shifts / cavity_precisions) * mean_cavity_precisions
-    averaging = sparse.csc_array(
-        ((shares / real.totals).astype(np.float32), lines, np.arange(len(lines) + 1)),
-        (site_shifts.size, len(lines)),
-    )
+
+    def masses() -> Array:
+        scales, shape = (shares / real.totals).astype(np.float32), evidence.tabulated.shape
+        if is_certain:
+            return (real.at_nodes * scales[:, None]).reshape(shape)
+        entries = scales, lines, np.arange(len(lines) + 1)
+        return (sparse.csc_array(entries, (site_shifts.size, len(lines))) @ real.at_nodes).reshape(
+            shape
+        )
+
     return Posterior(
         logliks + evidence.constants,
         probabilities,
         given,
         precisions,
-        (averaging @ real.at_nodes).reshape(evidence.tabulated.shape),
+        masses,
         Sites(site_precisions, site_shifts, scores),
     )
 
