@@ -11,6 +11,7 @@ from pycoclust.metrics import ari
 from pycoclust.models.blocks._preparation import model_for
 from pycoclust.models.blocks.multi_view._levels import (
     cross_evidence,
+    holds,
     knee,
     suggested_view_groups,
     view_tree,
@@ -146,3 +147,14 @@ def test_the_evidence_is_each_columns_marginal_within_the_row_clusters():
         for (columns,) in members
     ]
     np.testing.assert_allclose(cross_evidence(problem, members, rows), expected)
+
+
+def test_tiny_views_of_one_partition_are_merged_though_their_blocks_hold():
+    rng = np.random.default_rng(0)
+    first, second = rng.integers(2, size=(2, 200))
+    means = np.hstack([np.outer(labels, rng.uniform(1, 3, 6)) for labels in (first, second)])
+    lumps = rng.integers(3, size=means.shape) * rng.uniform(0.2, 0.5, 12)
+    fit = fit_of(stats.zscore(rng.normal(means + lumps, 0.02)))[1]
+    assert fit.n_views > 4 and all(map(holds, fit._fitted.views))
+    assert fit.cut().n_views == 2
+    assert best_ari(fit.cut(), first) == best_ari(fit.cut(), second) == 1

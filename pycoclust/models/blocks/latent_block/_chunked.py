@@ -14,13 +14,11 @@ import numpy as np
 import pandas as pd
 
 from pycoclust._typing import Array
-from pycoclust.cells._cells import Cells
 from pycoclust.core._frames import probability_frame
 from pycoclust.core._labels import ROWS, draw, hardened, one_hot, refilled, softmax
 from pycoclust.core._workers import run_alone
-from pycoclust.data._table import Table, TypedSet
+from pycoclust.data._chunk_reader import ChunkReader, with_rows
 from pycoclust.data.sources._chunks import Chunks
-from pycoclust.data.sources._sources import FrameSource
 from pycoclust.families._family import Family
 from pycoclust.families._margins import ObservedTotals
 from pycoclust.models.blocks.engine._model import BlockModel, Size
@@ -55,20 +53,8 @@ def _next_membership(probabilities: Array, algorithm: str, rng: np.random.Genera
 
 
 @dataclass(frozen=True)
-class _Reader:
-    """What a worker needs to know to read a chunk."""
-
-    sets: tuple[TypedSet, ...]
+class _Reader(ChunkReader):
     families: tuple[Family, ...]
-    starts: Array
-
-    def frame(self, chunk: pd.DataFrame | Array, number: int) -> pd.DataFrame:
-        if isinstance(chunk, pd.DataFrame):
-            return chunk
-        return pd.DataFrame(chunk, pd.RangeIndex(*self.starts[number : number + 2]), copy=False)
-
-    def cells(self, chunk: pd.DataFrame | Array, number: int) -> list[Cells]:
-        return list(map(Table(FrameSource(self.frame(chunk, number)), self.sets).cells, self.sets))
 
 
 @dataclass(frozen=True)
@@ -154,21 +140,6 @@ def _columns_step(
     return new, probabilities
 
 
-def _with_rows(
-    table: Table, sampled: Array, frames: Sequence[pd.DataFrame], places: Array
-) -> tuple[Table, Array]:
-    """The sample with some more rows, and the places of them all."""
-    source = table.source
-    assert isinstance(source, FrameSource)
-    sampled, firsts = np.unique(np.append(sampled, places), return_index=True)
-    frame = pd.concat([source.frame, *frames]).iloc[firsts]
-    larger = FrameSource(
-        frame.reset_index(drop=True) if source.is_array else frame, source.is_array
-    )
-    larger.questions, larger.measures = source.questions, source.measures
-    return Table(larger, table.sets), sampled
-
-
 def _change_notes(allowed: AllowedSizes, of_sample: Size, size: Size) -> list[str]:
     return [
         f"The search on a sample, which `selection` lists, chose {axis.of(of_sample)} "
@@ -193,7 +164,7 @@ def fit_chunks(
     families = tuple(
         f.rescaled(f.column_totals_of(s.cells())) if f.has_margins else f for f, s in sample
     )
-    reader, n_rows = _Reader(start.table.sets, families, starts), int(starts[-1])
+    reader, n_rows = _Reader(start.table.sets, starts, families), int(starts[-1])
     column_totals = _added(chunks.map(_column_totals, reader))
     families = tuple(
         f.rescaled(totals).for_unseen_cells()
@@ -228,7 +199,7 @@ def fit_chunks(
         # Figures show the sample, which needs some rows of every cluster.
         if added := [np.flatnonzero(z)[:_MOST_ADDED] for z in rows[size[ROWS][0] :]]:
             frames = [misfits.frame.iloc[members] for members in added]
-            table, sampled = _with_rows(table, sampled, frames, misfits.places[np.hstack(added)])
+            table, sampled = with_rows(table, sampled, frames, misfits.places[np.hstack(added)])
         full = with_best_columns(model, full, allowed, rng)
         if full.size == size:
             break

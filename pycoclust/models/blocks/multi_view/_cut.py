@@ -17,6 +17,7 @@ from pycoclust.models.blocks.engine._model import BlockModel
 from pycoclust.models.blocks.engine.em._state import State
 from pycoclust.models.blocks.fitted._fit import FittedBlockModel, FittedBlocks
 from pycoclust.models.blocks.multi_view._levels import (
+    are_independent,
     cross_evidence,
     holds,
     row_groups,
@@ -34,7 +35,9 @@ _N_STARTS = 6
 def _view_groups(fitted: FittedBlockModel, problem: MultiView, n_views: int | None) -> Array:
     """Each view's group: `n_views` of them, or else the suggested ones."""
     views = fitted.views
-    if n_views == len(views) or (n_views is None and all(map(holds, views))):
+    if n_views == len(views) or (
+        n_views is None and all(map(holds, views)) and are_independent(views)
+    ):
         return np.arange(len(views))
     rows = [groups[view.row_labels] for view, groups in zip(views, row_groups(views), strict=True)]
     evidence = cross_evidence(problem, [members_of(fitted.table, view) for view in views], rows)

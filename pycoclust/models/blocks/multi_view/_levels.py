@@ -5,8 +5,10 @@ views. So both trees are read at the knee of their criterion.
 """
 
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
+from scipy.special import chdtri, rel_entr
 
 from pycoclust._typing import Array
 from pycoclust.core._labels import one_hot
@@ -19,6 +21,7 @@ from pycoclust.models.blocks.multi_view._posterior import Members, MultiView
 # The knee of a short curve would drop about half of its splits, however much each one gains.
 _FEWEST_STEPS = 6
 _FEW_CLUSTERS = 8
+_BY_CHANCE = 0.001
 
 
 def knee(scores: Array) -> int:
@@ -32,6 +35,20 @@ def knee(scores: Array) -> int:
 def holds(view: FittedBlocks) -> bool:
     """Columns that group no rows have no clusters to be misled about."""
     return len(view.row_proportions) == 1 or blocks_hold(view)
+
+
+def are_independent(views: Sequence[FittedBlocks]) -> bool:
+    """Whether the views' rows are unrelated, as the model has them, by a G test of each pair.
+
+    The blocks of one or two columns always hold, so only this shows such a view to be a fragment.
+    """
+    pairs = list(combinations([one_hot(v.row_labels, v.row_labels.max() + 1) for v in views], 2))
+    for first, second in pairs:
+        counts, df = first @ second.T, (len(first) - 1) * (len(second) - 1)
+        expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
+        if df and 2 * rel_entr(counts, expected).sum() > chdtri(df, _BY_CHANCE / len(pairs)):
+            return False
+    return True
 
 
 def row_groups(views: Sequence[FittedBlocks], most: int | None = None) -> list[Array]:
