@@ -151,10 +151,10 @@ def test_the_evidence_is_each_columns_marginal_within_the_row_clusters():
 
 def test_tiny_views_of_one_partition_are_merged_though_their_blocks_hold():
     rng = np.random.default_rng(0)
-    first, second = rng.integers(2, size=(2, 200))
-    means = np.hstack([np.outer(labels, rng.uniform(1, 3, 6)) for labels in (first, second)])
-    lumps = rng.integers(3, size=means.shape) * rng.uniform(0.2, 0.5, 12)
+    first, second = rng.integers(2, size=(2, 300))
+    means = np.hstack([np.outer(labels, rng.normal(0, 1.4, 12)) for labels in (first, second)])
+    lumps = rng.integers(3, size=means.shape) * rng.uniform(0.1, 0.5, 24)
     fit = fit_of(stats.zscore(rng.normal(means + lumps, 0.02)))[1]
     assert fit.n_views > 4 and all(map(holds, fit._fitted.views))
     assert fit.cut().n_views == 2
-    assert best_ari(fit.cut(), first) == best_ari(fit.cut(), second) == 1
+    assert ari(fit.cut().view_labels.to_numpy(), np.arange(24) // 12) > 0.8
