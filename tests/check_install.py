@@ -59,7 +59,7 @@ def check(folder, source, oldest):
     if source is None:
         run(*pip, "wheel", "--no-deps", clone)
         (source,) = folder.glob("*.whl")
-    others = [*oldest_requirements(), "pytest", "hypothesis"] if oldest else []
+    others = [*oldest_requirements(), "pytest", "pytest-xdist", "hypothesis"] if oldest else []
     run(*pip, "--python", python, "install", "--no-compile", source, *others)
     run(python, "-c", MAIN_JOB + README_EXAMPLE)
     run(programs / "pycoclust", "fit", "zoo.csv", "--out", "zoo", "--row-clusters", "3", "--quiet")
@@ -67,7 +67,15 @@ def check(folder, source, oldest):
     # In a clone, Python finds the clone's own package before the installed one.
     run(python, "-c", "import pycoclust as pcc; pcc.datasets.load('zoo')", place=clone)
     if oldest:
-        run(programs / "pytest", "-q", "--disable-warnings", "-m", "not slow", *TESTS, place=clone)
+        run(
+            programs / "pytest",
+            "-q",
+            "--disable-warnings",
+            "-m",
+            "not slow or xdist_group",
+            *TESTS,
+            place=clone,
+        )
     print("The installed package works.")
 
 
