@@ -143,7 +143,8 @@ def autonr(setting):
     try:
         from clustpy.alternative import AutoNR
     except ImportError:
-        return report("AutoNR", "skipped: it needs clustpy")
+        report("AutoNR", "skipped: it needs clustpy")
+        return
     for name, table, truths in _labelled_tables(setting):
         peer, seconds = timed(AutoNR(random_state=setting.first_seed).fit, table.to_numpy(float))
         best = [max(ari(truths[z].to_numpy(), view) for view in peer.labels_.T) for z in truths]

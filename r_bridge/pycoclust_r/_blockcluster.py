@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from pycoclust._errors import InputError
+from pycoclust.families._adjusted import Adjusted
 from pycoclust.models.blocks.fitted._fit import FittedBlocks
 from pycoclust.results._coclust import CoclustResult
 
@@ -56,6 +57,8 @@ def as_blockcluster(fit: Any) -> dict[str, Any]:
     if not isinstance(fit, CoclustResult) or fit.model != "latent_block":
         raise InputError("blockcluster has only the latent block model. Pass a result of coclust.")
     check_plain(fitted := fit._fitted, "blockcluster")
+    if any(isinstance(family, Adjusted) for family in fitted.families):
+        raise InputError("blockcluster has no covariates or Gaussian margins. Refit without them.")
     fitted_set, (datatype, model) = fitted.sets[0], model_name(fitted)
     slots = {
         "datatype": datatype,

@@ -25,6 +25,11 @@ _MIXED = {
 }
 
 
+def _lacks_margins(fitted_set: FittedSet) -> bool:
+    """Of counts, since the peers' measurements never have any."""
+    return fitted_set.family.name == "poisson" and vars(fitted_set.typed.spec)["margins"] is False
+
+
 @dataclass(frozen=True)
 class Answer:
     memberships: Sequence[Array]  # for each side, (clusters, items)
@@ -136,10 +141,7 @@ def _mixed_order(fitted: FittedBlocks) -> list[int]:
 def _ask_clust(fitted: FittedBlocks, package: str, families: Sequence[str]) -> dict[str, Any]:
     _refuse(fitted, package, [])
     for fitted_set in fitted.sets:
-        if (
-            fitted_set.family.name not in families
-            or vars(fitted_set.typed.spec).get("margins") is False
-        ):
+        if fitted_set.family.name not in families or _lacks_margins(fitted_set):
             raise InputError(
                 f"{package} has no model for set {fitted_set.name!r}. "
                 f"It takes {', '.join(families)} sets"
@@ -205,7 +207,7 @@ def ask_blockmodels(fitted: FittedBlocks) -> Request:
     suits = (
         fitted_set.family.name == "binary"
         or options.get("common_variance")
-        or options.get("margins") is False
+        or _lacks_margins(fitted_set)
     )
     if len(fitted.sets) > 1 or not suits:
         raise InputError(
