@@ -161,7 +161,7 @@ def wide_counts(setting):
 
 def speed(setting):
     """Smallest first, since the peak of memory is that of the whole process."""
-    for n, p in ((10_000, 200), (1000, 200), (1000, 2000), (100_000, 200)):
+    for n, p in ((1000, 200), (10_000, 200), (1000, 2000), (100_000, 200)):
         truth = pcc.simulate.factor_blocks(
             n, p, n_column_clusters=5, missing=0.1, random_state=setting.first_seed
         )
