@@ -8,6 +8,8 @@ from scipy import sparse, special, stats
 from slow_factors import column_params
 
 import pycoclust as pcc
+from pycoclust.models.factor_blocks.em._e_step import BatchedRows
+from pycoclust.models.factor_blocks.em._em import run_em
 
 pytestmark = pytest.mark.filterwarnings("ignore::pycoclust.CoclustWarning")
 FAMILIES = ["gaussian", "censored", "binary", "ordinal", "nominal", "poisson"]
@@ -144,11 +146,21 @@ def test_a_batch_that_leans_to_a_group_does_not_take_its_difference():
     fit = pcc.factor_blocks(table, formula, adjust=batch, random_state=0)
     assert pcc.metrics.ari(fit.row_labels, groups) > 0.95
     assert np.abs((fit.effects.estimate - effects) / fit.effects.std_error).max() < 3.5
-    assert len(fit.trace) < 15  # the scores' regression spares EM its creeping
 
 
-def test_two_groups_that_lean_to_two_batches_are_not_one_group_and_its_exceptions():
-    table, formula, batch, groups, _ = groups_in_batches(tie=0.7)
+def test_em_takes_a_covariate_out_of_precise_scores_in_a_few_steps():
+    table, formula, batch, _, _ = groups_in_batches()
+    fitted = pcc.factor_blocks(
+        table, formula, adjust=batch, n_row_clusters=1, random_state=0
+    )._fitted
+    start = fitted.factors.with_score_effects(np.full((1, fitted.n_column_clusters), 0.5))
+    found = run_em(BatchedRows(fitted.rows(), start).e_step, start, None, 4, 0)
+    assert found.loglik == pytest.approx(fitted.criteria.loglik, abs=0.5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_two_groups_that_lean_to_two_batches_are_not_one_group_and_its_exceptions(seed):
+    table, formula, batch, groups, _ = groups_in_batches(tie=0.75, seed=seed)
     fit = pcc.factor_blocks(table[groups < 2], formula, adjust=batch[groups < 2], random_state=0)
     assert pcc.metrics.ari(fit.row_labels, groups[groups < 2]) > 0.95
 

@@ -36,10 +36,12 @@ def test_a_rare_group_is_found_among_all_the_rows(is_chunked, monkeypatch, tmp_p
 def test_far_rows_alone_make_no_group(shape):
     rng = np.random.default_rng(0)
     scores = {
-        "heavy tails": rng.standard_t(5, (N_ROWS, 2)),
-        "a long tail": np.exp(0.5 * rng.normal(size=(N_ROWS, 2))) * 2,
+        "heavy tails": rng.standard_t(3, (N_ROWS, 2)),
+        "a long tail": np.exp(0.7 * rng.normal(size=(N_ROWS, 2))) * 2,
         "too few for a group": rng.normal(size=(N_ROWS, 2))
-        + np.outer(np.arange(N_ROWS) < 24, [5, -5]),
+        + np.outer(np.arange(N_ROWS) < 26, [6, -6]),
     }
-    fit = pcc.factor_blocks(items(scores[shape], rng), "gaussian(.)", random_state=0)
+    fit = pcc.factor_blocks(
+        items(scores[shape], rng), "gaussian(.)", keep_outliers=True, random_state=0
+    )
     assert fit.n_row_clusters == 1
