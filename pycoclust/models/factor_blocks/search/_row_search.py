@@ -194,10 +194,8 @@ class RowSearch:
     ) -> RowFit:
         """Real fits, around the best of the rough ones."""
         scouted = self.scouted(numbers, covariance, rng)
-        fits, margin = (
-            {scouted.n_components: scouted},
-            self.rows.penalty(len(self.measured.units) + 1),
-        )
+        fits = {scouted.n_components: scouted}
+        margin = self.rows.penalty(scouted.model.n_column_clusters + 1)  # one component's price
         wanted, fallback = set(numbers[:2]), self._fallback_bic(numbers, covariance)
         while True:
             for k in sorted(wanted - fits.keys()):
