@@ -121,7 +121,8 @@ def test_views_and_sampled_fits_can_be_cut():
 def test_saved_fits_can_be_cut(path):
     fit = pcc.load(path)
     if hasattr(fit, "cut") and path.stem != "labels_only":
-        assert fit.cut(1).n_row_clusters == 1 and fit.cut().summary().as_text()
+        one_each = dict.fromkeys(range(fit.n_views), 1) if fit.model == "multi_view" else 1
+        assert fit.cut(1).n_row_clusters == one_each and fit.cut().summary().as_text()
         assert fit.cut().row_labels.index.equals(fit.row_labels.index)
 
 

@@ -252,7 +252,9 @@ class ScoreMixture:
         """Of the scores over all rows, (H, H)."""
         covariance = self.overall()[1]
         spreads = np.sqrt(np.diag(covariance))
-        return covariance / np.outer(spreads, spreads)
+        correlations = covariance / np.outer(spreads, spreads)
+        np.fill_diagonal(correlations, 1)
+        return correlations
 
     def draw(self, labels: Array, rng: np.random.Generator) -> Array:
         """Scores, (n, H), for rows in these clusters."""

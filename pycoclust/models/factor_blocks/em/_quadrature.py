@@ -88,7 +88,7 @@ def _on_nodes(
 
     Single precision is several times as fast, and is ample on the coarse nodes that EM uses.
     """
-    dtype = np.float32 if len(nodes) == len(NODES) else logliks.dtype
+    dtype = np.float32 if len(nodes) == len(NODES) else np.float64
     powers: Array = np.vander(nodes, 3, True).astype(dtype)
     factors: Array = np.array(quadratic, dtype)
     weights: Array = logliks.astype(dtype, copy=False).take(lines, axis=0)
