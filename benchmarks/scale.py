@@ -3,12 +3,11 @@
 import multiprocessing
 import os
 import resource
-import signal
 import subprocess
 import sys
 import tempfile
-import threading
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -84,34 +83,23 @@ def talks(setting):
 
 def dask(setting):
     import dask.dataframe as dd
-    from distributed import Client, LocalCluster
+    from dask_workers import report_killed_worker, two_workers
 
     rng = np.random.default_rng(setting.first_seed)
     rows, columns, means = rng.integers(5, size=10**6), np.arange(200) % 4, rng.normal(size=(5, 4))
-    options = {"n_workers": 2, "threads_per_worker": 1, "memory_limit": "750MB"}
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        LocalCluster(**options, host="127.0.0.1", dashboard_address=None) as cluster,
-        Client(cluster) as client,
-    ):
+    with tempfile.TemporaryDirectory() as folder, two_workers("750MB") as client:
         for k, chunk_rows in enumerate(np.split(rows, 80)):
             chunk = pd.DataFrame(rng.normal(means[chunk_rows][:, columns])).add_prefix("x")
             chunk.to_parquet(f"{folder}/{k:02}.parquet", index=False, use_dictionary=False)
         table, given = dd.read_parquet(folder), SIZE | {"random_state": setting.first_seed}
-        fit, seconds = timed(pcc.coclust, table, **given, n_jobs=client)
+        fitting = partial(pcc.coclust, table, **given, n_jobs=client)
+        fit, seconds = timed(fitting)
         found = ari(rows, fit.row_labels.to_numpy()), ari(columns, fit.column_labels)
         report(
             "1,000,000 x 200 (1.6 GB), 2 workers of 0.75 GB",
             f"ARI {slashed(found)}, {seconds:.0f} s",
         )
-        victim = next(iter(client.run(os.getpid).values()))
-        threading.Timer(seconds / 2, os.kill, (victim, signal.SIGKILL)).start()
-        again, seconds = timed(pcc.coclust, table, **given, n_jobs=client)
-        is_same = again.params.equals(fit.params) and again.row_labels.equals(fit.row_labels)
-        is_gone = victim not in client.run(os.getpid).values()
-        report(
-            "One worker killed halfway", f"killed {is_gone}, same result {is_same}, {seconds:.0f} s"
-        )
+        report_killed_worker(client, fitting, fit, seconds)
         part = table.partitions[:4]
         chunked, whole = (
             pcc.coclust(form, **given).params.estimate for form in (part, part.compute())
