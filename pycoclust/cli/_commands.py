@@ -89,25 +89,12 @@ def _deliver(content: bytes, out: str | None) -> None:
         write_all(Path(out).parent, {Path(out).name: bytes_writer(content)})
 
 
-def _adjusted_fields(result: Any, rows: Any, extras: Keywords) -> pd.DataFrame:
-    """The fields of new rows whose covariates come from other files."""
-    if not hasattr(result, "effects"):
-        raise InputError("This fit has no covariates. Remove --cell-covariate.")
-    fields = result.predict(rows, **extras).to_frame()
-    fields["probability"] = result.predict_proba(rows, **extras).max(axis=1).to_numpy()
-    if hasattr(result, "predict_scores") and "cell_covariates" not in extras:
-        for name, scores in result.predict_scores(rows, **extras).items():
-            fields[f"score_{name}"] = scores.to_numpy()
-    return fields
-
-
 def predict(arguments: Namespace) -> None:
     result = _loaded(arguments)
     if not hasattr(result, "predict"):
         raise InputError("An average of fits has no clusters to predict. Use one of its fits.")
     rows = table_of(arguments, result)
-    extras = covariates(arguments, rows, result)
-    labels = _adjusted_fields(result, rows, extras) if extras else result._row_fields(rows)
+    labels = result._row_fields(rows, **covariates(arguments, rows, result))
     _deliver(as_csv(with_row_names(labels)), arguments.out)
 
 

@@ -1,7 +1,7 @@
 """The result of factor blocks."""
 
 from dataclasses import replace
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -84,14 +84,15 @@ class FactorBlocksResult(RowClustered["FactorBlocksResult"]):
     )
     _r_cluster_matrices = "score_means", "correlations"
 
-    def _row_fields(self, data: Data | None = None) -> pd.DataFrame:
-        scores = self.scores if data is None else self.predict_scores(data)
+    def _row_fields(self, data: Data | None = None, **covariates: Any) -> pd.DataFrame:
+        fields = super()._row_fields(data, **covariates)
+        scores = self.scores if data is None else self.predict_scores(data, **covariates)
         by_name = {f"score_{h}": scores[h].to_numpy() for h in scores}
         if data is None:
             by_name["outlier"] = ~self._fitted.is_member
             if (intercepts := self.yea_saying) is not None and len(intercepts) == len(scores):
                 by_name["yea_saying"] = intercepts.to_numpy()
-        return super()._row_fields(data).assign(**by_name)
+        return fields.assign(**by_name)
 
     def _column_tables(self) -> dict[str, pd.DataFrame]:
         return {"Loadings": self.loadings, "Items": self.item_statistics}

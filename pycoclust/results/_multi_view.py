@@ -1,11 +1,13 @@
 """The result of multi-view co-clustering."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pycoclust._arguments import whole
+from pycoclust._errors import InputError
 from pycoclust.core._frames import column_series
 from pycoclust.core._predictive import RowEffects
 from pycoclust.core._tree import number_to_cut_at
@@ -41,7 +43,9 @@ class MultiViewResult(Clustered):
     _presents = (MultiViewFit,)
     _r_matrices = (*Result._r_matrices, "view_probabilities")
 
-    def _row_fields(self, data: Data | None = None) -> pd.DataFrame:
+    def _row_fields(self, data: Data | None = None, **covariates: Any) -> pd.DataFrame:
+        if covariates:
+            raise InputError("This fit has no covariates. Remove --cell-covariate.")
         return (self.row_labels if data is None else self.predict(data)).add_prefix("view_")
 
     def _column_fields(self) -> list[pd.Series]:

@@ -1,7 +1,7 @@
 """What a result with one row partition says about its rows, whatever the model."""
 
 from collections.abc import Mapping
-from typing import Generic, Literal, Self, TypeVar, cast
+from typing import Any, Generic, Literal, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -235,9 +235,11 @@ class RowClustered(Clustered, Generic[Cut]):
             sheets["Codebook"] = [excel.flat(self.codebook, index_name="column")]
         excel.write_workbook(sheets, path)
 
-    def _row_fields(self, data: Data | None = None) -> pd.DataFrame:
+    def _row_fields(self, data: Data | None = None, **covariates: Any) -> pd.DataFrame:
         """What the command line writes about each row: of the fit, or else of `data`."""
-        probabilities = self.row_probabilities if data is None else self.predict_proba(data)
+        probabilities = (
+            self.row_probabilities if data is None else self.predict_proba(data, **covariates)
+        )
         labels = with_names(self._fitted, _most_probable(probabilities)).to_frame()
         return labels.assign(probability=probabilities.max(axis=1).to_numpy())
 
