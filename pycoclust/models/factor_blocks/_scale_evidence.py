@@ -78,9 +78,8 @@ class ScaleEvidence:
     def _unexplained(self, values: Array) -> Array:
         if not self._rows.is_adjusted:
             return values
-        terms = np.insert(self._rows.covariates, 0, 1, axis=1)
         varies = np.fmax.reduce(values) > np.fmin.reduce(values)
-        return residuals(Cells(values), terms, self._rows.weights).stored * varies
+        return residuals(Cells(values), self._rows.regressors, self._rows.weights).stored * varies
 
     @cached_property
     def _spreads(self) -> Array:

@@ -6,9 +6,11 @@ from pycoclust._errors import InputError, listed
 from pycoclust._numbering import label
 from pycoclust._repeats import has_repeats, repeated_rows
 from pycoclust._typing import Array
+from pycoclust.cells._cells import Cells
 from pycoclust.models.factor_blocks._dense import side_by_side
 from pycoclust.models.factor_blocks._fit import FittedFactors
 from pycoclust.models.factor_blocks.laws._law import Law
+from pycoclust.models.factor_blocks.laws._least_squares import residuals
 from pycoclust.models.factor_blocks.laws._normal import NormalLaw
 from pycoclust.models.factor_blocks.laws._probit import ProbitLaw
 from pycoclust_r.checks._comparison import Peer, Reading, Slots
@@ -42,21 +44,10 @@ class FactorPeer(Peer[Reading]):
             )
             for law, cells in zip(self.fitted.factors.laws, rows.cells, strict=True)
         ]
-        cells = side_by_side(rows, values)[self.rows]
-        return cells if self.fitted.design is None else self._residuals(cells)
-
-    def _residuals(self, cells: Array) -> Array:
-        """Of each column's least squares on the covariates."""
-        assert self.fitted.design is not None
-        terms = np.insert(self.fitted.design.values[self.rows], 0, 1, axis=1)
-        roots = np.sqrt(self.fitted.fitted_weights / self.fitted.repeats)[self.rows]
-        for column in cells.T:
-            seen = ~np.isnan(column)
-            effects = np.linalg.lstsq(
-                (roots[:, None] * terms)[seen], (roots * column)[seen], rcond=None
-            )[0]
-            column -= terms @ effects
-        return cells
+        cells = side_by_side(rows, values)
+        if rows.is_adjusted:
+            cells = residuals(Cells(cells), rows.regressors, rows.weights).stored
+        return cells[self.rows]
 
     def has_law(self, kind: type[Law]) -> Array:
         return self.fitted.for_columns([isinstance(law, kind) for law in self.fitted.factors.laws])

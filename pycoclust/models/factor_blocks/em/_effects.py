@@ -88,7 +88,7 @@ class EffectSums:
 
     @classmethod
     def of(cls, rows: Rows, model: FactorModel, posterior: Posterior) -> Self:
-        z, nodes = np.insert(rows.covariates, 0, 1, axis=1), three_nodes(posterior)
+        z, nodes = rows.regressors, three_nodes(posterior)
         weighted, gradients, informations = z * rows.weights[:, None], [], []
         for d in range(len(model.laws)):
             first, second = cell_derivatives(rows, model, d, nodes)

@@ -88,7 +88,7 @@ class Batch:
         return len(self.known_labels)
 
     def coefficients(self, model: FactorModel, nodes: Array = NODES) -> dict[int, Array]:
-        """Those of each tabulated law at the nodes, by set. A design's batches all share them."""
+        """Those of each tabulated law at the nodes, by set. A table's batches all share them."""
         return {
             at: self._grids[at].coefficients(law, nodes) if self._grids else law.coefficients(nodes)
             for at, law in enumerate(model.laws)

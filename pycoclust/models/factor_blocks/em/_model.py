@@ -36,6 +36,11 @@ class Rows:
         return bool(self.covariates.shape[1])
 
     @cached_property
+    def regressors(self) -> Array:
+        """A constant, and then the covariates."""
+        return np.insert(self.covariates, 0, 1, axis=1)
+
+    @cached_property
     def patterns(self) -> tuple[Array, Array]:
         """The distinct lines of the covariates, and each row's."""
         distinct, places = np.unique(self.covariates, axis=0, return_inverse=True)

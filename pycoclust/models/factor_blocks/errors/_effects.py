@@ -85,8 +85,9 @@ class _Errors:
         rows, by_row, by_set = self._rows, [], [[] for _ in model.laws]  # type: ignore[var-annotated]
         for part, posterior in posteriors(rows, model, NODES):
             by_row.append((posterior.probabilities, _curvatures(posterior, model)))
+            nodes = three_nodes(posterior)
             for d, found in enumerate(by_set):
-                found.append(_Derivatives.of(part, model, d, three_nodes(posterior)))
+                found.append(_Derivatives.of(part, model, d, nodes))
         shares, curvatures = map(np.concatenate, zip(*by_row, strict=True))
         self._sets = [_Derivatives(*map(np.concatenate, zip(*x, strict=True))) for x in by_set]
 
@@ -130,7 +131,7 @@ class _Errors:
         fitted, rows = self._fitted, self._rows
         b, h = fitted.factors.laws[d].slopes[j].ravel(), fitted.factors.labels_by_set[d][j]
         first, second, of_law = (each[:, j] for each in self._sets[d])
-        z, slopes = np.insert(rows.covariates, 0, 1, axis=1), (weights @ b)[:, None]
+        z, slopes = rows.regressors, (weights @ b)[:, None]
         priors = np.tile(np.where(np.arange(z.shape[1]), PRIOR_PRECISION, 1e-6), len(b))
         information = crossed(z, (rows.weights[:, None, None] * second)[:, None])[0]
         inverse = np.linalg.inv(information + np.diag(priors)).reshape(-1, len(b), z.shape[1])
